@@ -46,7 +46,7 @@ _TIMING = """
         (filters, "take_channel high_pass notch decimate keep_history"),
         (measures, "find_faults zero_crossings emg_levels"),
         (spectrum, "band_levels"),
-        (hmm, "_decide"),
+        (hmm.Hmm, "decide"),
     ):
         for name in names.split():
             setattr(module, name, timed(name, getattr(module, name)))

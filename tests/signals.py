@@ -27,7 +27,7 @@ class Puppet(Animal):
         self.truth.append(self.behaviour.stage)
         return self._physiology.sample(self.behaviour) if self.fault is None else self.fault
 
-    def stimulate(self, pulse_ms):
+    def stimulate(self, pulse_ms, angle_deg=0):
         self.pulses.append((len(self.truth) / 2, pulse_ms))
 
 

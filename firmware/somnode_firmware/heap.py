@@ -28,6 +28,14 @@ class Tidy:
             _collector.threshold(-1)
 
 
+def shed(modules: "tuple[str, ...]") -> None:
+    """Let go of modules, whose code lives in the heap. An import brings one back."""
+    for name in modules if _collector else ():
+        if sys.modules.pop(name, None):
+            package, module = name.rsplit(".", 1)
+            delattr(sys.modules[package], module)
+
+
 def free_bytes() -> "int | None":
     if not _collector:
         return None

@@ -2,12 +2,9 @@
 
 from somnode_firmware.control.run import Run
 from somnode_firmware.heap import Tidy
-from somnode_firmware.link.commands import Commands
 from somnode_firmware.link.live import Live
-from somnode_firmware.link.server import Server
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
-from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.archive import Archive
 from somnode_firmware.storage.disk import Disk
 from somnode_firmware.storage.setup import FILE as SETUP_FILE
@@ -15,16 +12,17 @@ from somnode_firmware.storage.setup import Setup
 from somnode_protocol import messages, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT
-from somnode_protocol.template import DEFAULT_BANDS
-from somnode_protocol.timebase import TICK_MS
+from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.drivers.interfaces import Hardware
+    from somnode_firmware.link.server import Server
     from somnode_protocol.fields import Map
 
 # A header, and room for some hours of stages and events.
 _LEAST_FREE_BYTES = 32768
+_LEAST_PAIRED_TICKS = 3600 * TICKS_PER_S
 
 
 class Node:
@@ -38,21 +36,14 @@ class Node:
         self.run: Run | None = None
         self.last_run: Map | None = None
         self.problem: str | None = None
+        self.ended_run: Run | None = None
         self._boot_utc_ms: int | None = None
-        self.handlers = Commands(self).handlers
-        self._server = Server(hardware, self.handlers)
+        self._ended_at = 0
         with Tidy():
-            try:
-                self._recover()
-            except Refusal as refusal:
-                self.problem = refusal.message
-            self._connect(_pipeline_for(self.setup))
+            self._recover()
 
-    def step(self) -> bool:
-        """Do whatever is due, and return True if that was a tick.
-
-        Whoever catches an exception from here resets the board.
-        """
+    def step(self, server: "Server") -> bool:
+        """Do whatever is due, and return True if that was a tick."""
         try:
             ticked = self.sense()
             if self.run:
@@ -60,7 +51,7 @@ class Node:
                 if self.run.phase is None:
                     self.stop(records.FINISHED)
             if not ticked:
-                self._server.poll()
+                server.poll()
             return ticked
         except BaseException as error:
             self.hardware.outputs.off()
@@ -80,11 +71,13 @@ class Node:
         frames = self.live.buffer()
         if not self.hardware.input.read(frames):
             return False
-        epoch_done = pipeline.process(frames, 1, run.tick if run else self.live.tick)
+        masked = run is not None and run.tick < run.stimulator.masked_until
+        tick = run.tick if run else self.live.tick
+        epoch_done = pipeline.mask(tick) if masked else pipeline.process(frames, 1, tick)
         action = 0
         if run:
             decisions = pipeline.decisions
-            action = run.act(decisions)
+            action = run.act(decisions, masked)
             if epoch_done:
                 run.log.epoch(run.tick, decisions[STAGE], decisions[CONFIDENCE], pipeline.epochs)
         self.live.add(pipeline, action)
@@ -102,16 +95,21 @@ class Node:
     def start(self) -> Run:
         if not self.setup:
             raise Refusal("the board has no settings", messages.NOT_READY)
-        self.setup.require_outputs(self.hardware.outputs.kinds)
+        self.ended_run = None
+        self.setup.require(self)
         self.disk.require(_LEAST_FREE_BYTES)
         self.hardware.input.test_leads(False)
         latest = max([self.last_run["number"] if self.last_run else 0] + self.archive.numbers())
-        run = Run(self.hardware, self.disk, self.setup, latest + 1, self.utc_ms())
+        run = Run(self, self.setup, latest + 1, self.utc_ms(), 0)
         run.begin()
+        utc_ms = self.utc_ms()
         self.hardware.input.restart()
-        run.mark_phase()
+        run.mark()
         self.pipeline.reset()
         self.run, self.problem = run, None
+        if utc_ms is not None:
+            self.set_clock(utc_ms)
+        run.log.flush(0)
         return run
 
     def stop(self, reason: int) -> None:
@@ -120,46 +118,52 @@ class Node:
         if run:
             run.end(reason)
             self.last_run = run.status()
+            if self.pipeline.scorer:
+                self.pipeline.scorer.shift(0, 0)
+            if run.tick >= _LEAST_PAIRED_TICKS and run.stimulator.time_known:
+                self.ended_run, self._ended_at = run, self.live.tick
 
-    def adopt(self, setup: Setup) -> None:
-        """Swap in new settings and template. On any failure the old ones stay."""
-        pipeline = _pipeline_for(setup)
-        self.disk.require(len(setup.sealed))
-        self.disk.replace(SETUP_FILE, setup.sealed)
-        self.disk.recount()
-        self.setup, self.problem = setup, None
-        self._connect(pipeline)
+    def pipeline_for(self, setup: "Setup | None") -> Pipeline:
+        if setup:
+            return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
+        from somnode_protocol.template import DEFAULT_BANDS
 
-    def _connect(self, pipeline: Pipeline) -> None:
+        return Pipeline(DEFAULT_BANDS, None)
+
+    def connect(self, pipeline: Pipeline) -> None:
         wiring: Map = self.setup.input if self.setup else DEFAULT_INPUT
         self.pipeline = pipeline
         self.live.resize(len(wiring["channels"]))
         self.hardware.configure(wiring)
 
     def utc_ms(self) -> "int | None":
-        return None if self._boot_utc_ms is None else self._boot_utc_ms + self.live.tick * TICK_MS
+        if self._boot_utc_ms is None:
+            return None
+        return self._boot_utc_ms + self.live.tick * TICK_MS + self.hardware.input.age_ms()
 
     def set_clock(self, utc_ms: int) -> None:
+        utc_ms -= self.hardware.input.age_ms()
+        run, expected_ms = self.ended_run, self._boot_utc_ms or 0
         self._boot_utc_ms = utc_ms - self.live.tick * TICK_MS
         if self.run:
             self.run.set_clock(utc_ms)
+        elif run and abs(self._boot_utc_ms - expected_ms) < run.tick * TICK_MS // 100:
+            # Samples are still being counted, so one late pair gives an unvisited run its drift.
+            self.ended_run = None
+            if run.log.size():
+                run.log_pair(run.tick + self.live.tick - self._ended_at, utc_ms)
+                run.log.flush(run.tick)
 
     def _recover(self) -> None:
-        if self.disk.size(SETUP_FILE) is not None:
-            self.setup = Setup(self.disk.read(SETUP_FILE))
-        saved = checkpoint.load(self.disk)
-        self.last_run = status = saved and saved["status"]
-        if saved and status and status["ended"] is None:
-            if not self.setup or self.setup.sha256 != saved["setup_sha256"]:
-                raise Refusal(f"run {status['number']} could not resume: its settings are gone")
-            run = Run(
-                self.hardware, self.disk, self.setup, status["number"], status["start_utc_ms"]
-            )
-            run.resume(saved, self.archive.last_tick(run.number))
-            self.run = run
+        from somnode_firmware.storage.recovery import recover
 
-
-def _pipeline_for(setup: "Setup | None") -> Pipeline:
-    if setup is None:
-        return Pipeline(DEFAULT_BANDS, None)
-    return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
+        try:
+            if self.disk.size(SETUP_FILE) is not None:
+                self.setup = Setup(self.disk.read(SETUP_FILE))
+        except (Refusal, OSError) as error:
+            self.problem = f"its settings cannot be read: {error}"
+        self.connect(self.pipeline_for(self.setup))
+        try:
+            recover(self)
+        except (Refusal, OSError) as error:
+            self.problem = self.problem or str(error)

@@ -4,7 +4,7 @@ from somnode_firmware.dsp import features
 from somnode_firmware.dsp.epochs import epoch_codes
 from somnode_firmware.native import int32s, micropython, ptr16, ptr32
 from somnode_firmware.scorers import SCORERS
-from somnode_firmware.scorers.decision import STAGE, STRIDE
+from somnode_firmware.scorers.decision import CONFIDENCE, STAGE, STRIDE
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 from somnode_protocol.timebase import EPOCH_TICKS
 
@@ -39,6 +39,7 @@ class Pipeline:
         self.epoch_size = 1 + self.features.levels
         self.epochs = int32s((capacity // EPOCH_TICKS + 1) * self.epoch_size)
         self._sums = int32s(2 + self.features.levels)
+        self._masked = 0
 
     def reset(self) -> None:
         self.features.reset()
@@ -50,6 +51,7 @@ class Pipeline:
     def process(self, frames: ptr16, ticks: int, tick: int) -> int:
         """Take `ticks` ticks of frames that start at `tick`. Return the epochs completed."""
         self.features.process(frames, ticks)
+        self._masked = 0
         rows, stride = self.features.rows, self.features.stride
         if self.scorer:
             self.scorer.decide(rows, ticks, stride, self.decisions)
@@ -57,3 +59,15 @@ class Pipeline:
             eeg, emg = features.EEG_FAULT, features.EMG_FAULT
             _mark_faults(rows, ticks, stride, self.decisions, eeg, emg)
         return epoch_codes(rows, ticks, stride, tick, self._sums, self.epochs)
+
+    def mask(self, tick: int) -> int:
+        """Pass over one tick, so that later windows join the signal before it to that after.
+
+        The last decision stands for up to half an epoch, and then becomes Artifact.
+        """
+        self._masked += 1
+        if 2 * self._masked > EPOCH_TICKS:
+            self.decisions[STAGE], self.decisions[CONFIDENCE] = ARTIFACT, 0
+        rows = self.features.rows
+        rows[features.FILLING] = 1
+        return epoch_codes(rows, 1, self.features.stride, tick, self._sums, self.epochs)

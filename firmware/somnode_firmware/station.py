@@ -1,36 +1,59 @@
 """A node, and all that is optional around it. Nothing here can stop a run by failing."""
 
+from somnode_firmware import heap
 from somnode_firmware.control.environment import Environment
 from somnode_firmware.control.panel import Panel
 from somnode_firmware.control.timekeeper import Timekeeper
-from somnode_firmware.link.maintenance import Maintenance
+from somnode_firmware.link.server import Server
 from somnode_firmware.node import Node
-from somnode_firmware.storage import boots
 from somnode_firmware.storage.card import Card
+from somnode_firmware.uptime import since
 from somnode_protocol import records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.drivers.interfaces import Hardware
+    from somnode_firmware.link.upload import Upload
+
+_LEAD_TEST_MS = 10000
+# No run needs these, and their code would take a tenth of its heap.
+_BETWEEN_RUNS = (
+    "somnode_firmware.control.trials",
+    "somnode_firmware.link.files",
+    "somnode_firmware.link.maintenance",
+    "somnode_firmware.link.upload",
+    "somnode_firmware.storage.boots",
+    "somnode_firmware.storage.recovery",
+    "somnode_protocol.rules",
+    "somnode_protocol.template",
+)
 
 
 class Station:
     def __init__(self, hardware: "Hardware") -> None:
+        from somnode_firmware.storage import boots
+
         self.hardware = hardware
         self.node = node = Node(hardware)
-        self.panel = Panel(node)
+        self.panel = Panel(self)
         self.timekeeper = Timekeeper(node)
         self.environment = Environment(node)
         self.card = Card(node)
         self.boots = boots.add(node.disk, hardware.boot_cause, node.utc_ms())
-        self.maintenance = Maintenance(self)
-        self.triggers = 0
+        self.booted_ms = hardware.now_ms()
+        self.upload: Upload | None = None
+        self.testing_ms: int | None = None
+        self.triggers = self._lightened_for = 0
         self._edges = hardware.trigger_count()
+        self._server = Server(self)
 
     def step(self) -> bool:
-        """Return True if a tick was taken, in which case another may be waiting."""
+        """Return True if a tick was taken, in which case another may be waiting.
+
+        Whoever catches an exception from here resets the board.
+        """
         node, run = self.node, self.node.run
-        ticked = node.step()
+        ticked = node.step(self._server)
         now_ms = self.hardware.now_ms()
         if ticked:
             # Slow work goes here, where the next decision is furthest off.
@@ -39,8 +62,13 @@ class Station:
         if ticked or self.hardware.input.stalled:
             self.hardware.input.tend()
             self.environment.poll(now_ms)
-            self.maintenance.poll(now_ms)
-        if self.card.recording and not node.run:
+            if self.testing_ms is not None and since(self.testing_ms, now_ms) > _LEAD_TEST_MS:
+                self.testing_ms = None
+                self.hardware.input.test_leads(False)
+        if node.run and node.run.number != self._lightened_for:
+            self._lightened_for, self.upload = node.run.number, None
+            heap.shed(_BETWEEN_RUNS)
+        elif self.card.recording and not node.run:
             self.card.close()
         self.timekeeper.poll(now_ms)
         self.panel.poll(now_ms)

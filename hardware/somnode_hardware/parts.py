@@ -163,6 +163,7 @@ GROUPS: dict[str, dict[str, Part]] = {
         "R44": resistor(470),
         "R44b": resistor(2.7e3),
         "R45": resistor(4.7e3),
+        "R46": resistor(470),
     },
 }
 PARTS = {name: part for group in GROUPS.values() for name, part in group.items()}

@@ -3,6 +3,8 @@
 import logging
 
 notices = logging.getLogger("somnode")
+# A thread whose name begins with this is working on one cage of a rack, and its notices say which.
+THREAD_PREFIX = "Cage "
 
 
 class SomnodeError(Exception):

@@ -11,7 +11,7 @@ from somnode_protocol import records, stages
 Floats = NDArray[np.float64]
 Codes = NDArray[np.uint8]
 
-DB_PER_LOG2 = 10 * np.log10(2)
+DB_PER_LOG2 = float(10 * np.log10(2))
 SCORED = (stages.WAKE, stages.NREM, stages.REM, stages.SLEEP)
 
 

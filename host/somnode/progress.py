@@ -1,5 +1,6 @@
 """Progress bars for long work. They show on a terminal only."""
 
+import threading
 from typing import NoReturn
 
 from tqdm import tqdm
@@ -7,4 +8,6 @@ from tqdm import tqdm
 
 def progress(task: str, total: float | None) -> "tqdm[NoReturn]":
     layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left" if total else "{desc} {n:.0f} s"
-    return tqdm(desc=task, total=total, disable=None, leave=False, delay=0.5, bar_format=layout)
+    # A rack's boards are worked on in threads, and share one bar.
+    hidden = None if threading.current_thread() is threading.main_thread() else True
+    return tqdm(desc=task, total=total, disable=hidden, leave=False, delay=0.5, bar_format=layout)

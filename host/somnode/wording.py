@@ -13,19 +13,34 @@ ALARMS = {
     "log_space": "the flash was too full to log stages",
     "log_write": "a write to the flash failed",
     "card": "the SD card failed or was taken out, so raw signal was not kept",
+    "drift": "the signal drifted away from its template, so the scoring may be wrong",
+    "rarely_fires": "the trigger let 20 bouts in a row, or 12 h, go by with no stimulus",
+    "log_damaged": "part of the log in the flash was damaged, and cannot be read",
 }
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
     "bad_signal": "Check the leads and the amplifier.",
     "time_unknown": "Run somnode clock.",
     "log_space": "After the run, make room with somnode pull --erase.",
+    "log_write": "The flash is full or failing. The run goes on: pull its log now.",
+    "card": "The run goes on, and the board looks for a card each minute.",
+    "drift": "Check the leads and the gain, and train again before the next run.",
+    "rarely_fires": "Check the trigger's conditions, and a yoked cage's wire.",
+    "log_damaged": "The run goes on, and the rest of the log is sound: pull it now.",
 }
 WITHHELD = {
     "hourly_limit": "hourly limit",
     "duty_limit": "duty cycle limit",
     "not_waking": "paused, animal not waking",
     "time_unknown": "time unknown",
+    "backlog": "the board was behind with its samples",
+    "sham": "sham",
+    "skipped": "left out at random",
+    "delayed": "put off until later",
+    "missed": "their time had passed",
 }
+# These are a control condition at work, and no trouble.
+PLANNED = ("sham", "skipped", "delayed")
 GAPS = {"overrun": "samples lost", "reset": "board reset", "log_write": "log write failed"}
 BOOTS = {
     "power": "a loss of power",
@@ -52,6 +67,26 @@ def count(number: int, one: str, many: str | None = None) -> str:
     return f"{number} {one if number == 1 else many or one + 's'}"
 
 
+def cages(names: list[str]) -> str:
+    return f"Cage{'s' * (len(names) > 1)} {', '.join(names)}"
+
+
+def by_cage(sentences: dict[str, list[str]]) -> list[str]:
+    """Say each sentence once, naming its cages unless it holds for all."""
+    owners: dict[str, list[str]] = {}
+    for cage, own in sentences.items():
+        for sentence in dict.fromkeys(own):
+            owners.setdefault(sentence, []).append(cage)
+    return [
+        sentence if len(names) == len(sentences) else f"{cages(names)}: {sentence}"
+        for sentence, names in owners.items()
+    ]
+
+
+def pace(drift_ppm: float) -> str:
+    return f"{abs(drift_ppm):.1f} ppm {'fast' if drift_ppm > 0 else 'slow'}"
+
+
 def figure(value: float | None, digits: int = 1) -> str:
     return "n/a" if value is None else f"{value:.{digits}f}"
 
@@ -68,6 +103,29 @@ def peripherals(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield job, ", ".join(parts) or "absent"
 
 
+def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
+    return [
+        f"{count(times, 'stimulus', 'stimuli')} withheld: {WITHHELD.get(reason, reason)}."
+        for reason, times in summary["withheld"].items()
+        if (reason in PLANNED) == planned
+    ]
+
+
+def remarks(summary: dict[str, Any]) -> list[str]:
+    """Return a sentence for each thing in a summary that is worth knowing, and is no trouble."""
+    found, run = _withheld(summary, planned=True), summary["run"] or {}
+    if drift := run.get("signal_drift"):
+        found.append(
+            f"At the end the EEG was {drift['eeg_db']:+.1f} dB from the template, and the EMG"
+            f" {drift['emg_db']:+.1f} dB{', which the scorer followed' * drift['corrected']}."
+        )
+    if (ppm := run.get("clock_drift_ppm")) is not None:
+        found.append(
+            f"The board's clock ran {pace(ppm)}. The UTC of exported events is corrected for that."
+        )
+    return found
+
+
 def troubles(summary: dict[str, Any]) -> list[str]:
     """Return a sentence for each thing in a summary that did not go to plan."""
     found = []
@@ -79,10 +137,7 @@ def troubles(summary: dict[str, Any]) -> list[str]:
     }
     for alarm, times in run["alarms"].items():
         found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}).")
-    for reason, times in summary["withheld"].items():
-        found.append(
-            f"{count(times, 'stimulus', 'stimuli')} withheld: {WITHHELD.get(reason, reason)}."
-        )
+    found += _withheld(summary, planned=False)
     for cause, times in run["gaps"].items():
         found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.")
     for cause, times in run.get("boots", {}).items():

@@ -30,4 +30,5 @@ class Envelope:
 TEMPLATE = Envelope("template", b"SNTP", 1)
 SETUP = Envelope("setup", b"SNSU", 1)
 BOOTS = Envelope("list of boots", b"SNBT", 1)
+TESTS = Envelope("list of test pulses", b"SNTS", 1)
 CHECKPOINT = Envelope("checkpoint", b"SNCP", 1)

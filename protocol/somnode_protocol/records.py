@@ -26,7 +26,7 @@ FAULT = 5  # UTF-8 text
 # The payload of each of these is EVENT_PAYLOAD: two small numbers, then a larger one.
 PHASE = 6  # index, 0, 0
 STIMULUS = 7  # stage, confidence, pulse in ms
-WITHHELD = 8  # stage, reason, 0
+WITHHELD = 8  # stage, reason, how many if more than one
 ALARM = 9  # alarm, 1 if raised or 0 if cleared, 0
 GAP = 10  # cause, 0, ticks (0 if unknown)
 SHIFT = 11  # 0, 0, ticks by which all since the last reset really came later
@@ -36,6 +36,14 @@ TRIGGER = 14  # 0, 0, rising edges in the tick that has just ended
 
 ENVIRONMENT = 15  # ENVIRONMENT_PAYLOAD
 RAW = 16  # a tick of frames. Only on an SD card, in RAW_FOLDER
+
+# These have an EVENT_PAYLOAD too.
+MANNER = 17  # of the stimulus before it, unless that is plain: level, cause, a train's pulses
+CUT = 18  # a train ends early. 0, 0, 0
+DRIFT = 19  # the EEG's and the EMG's, as a level's steps plus DRIFT_ZERO; 1 if it is corrected
+SYNC = 20  # 0, 0, ms from the tick to the rising edge
+QUOTA = 21  # the day's quota is used up. 0, 0, 0
+
 RAW_FOLDER = "somnode"
 RAW_SUFFIX = ".somraw"
 
@@ -57,13 +65,39 @@ CLEAN = 128
 # A level is stored as (log2 of power + LEVEL_OFFSET) * LEVEL_STEPS, in a byte: steps of 0.38 dB.
 LEVEL_OFFSET = 4
 LEVEL_STEPS = 8
+DRIFT_ZERO = 128
 
 # Each code is the index of its name.
-WITHHELD_REASONS = ("", "hourly_limit", "duty_limit", "not_waking", "time_unknown")
+WITHHELD_REASONS = (
+    "",
+    "hourly_limit",
+    "duty_limit",
+    "not_waking",
+    "time_unknown",
+    "backlog",
+    "sham",
+    "skipped",
+    "delayed",
+    "missed",
+)
 HOURLY_LIMIT = 1
 DUTY_LIMIT = 2
 PAUSED = 3
 NO_TIME = 4
+BACKLOG = 5
+SHAM = 6
+SKIPPED = 7
+DELAYED = 8
+MISSED = 9
+# What a tick led to is this, or a reason for withholding, or 0.
+STIMULATED = 255
+
+CAUSES = ("state", "timer", "partner", "replay", "delayed")
+BY_STATE = 0
+BY_TIMER = 1
+BY_PARTNER = 2
+BY_REPLAY = 3
+BY_DELAY = 4
 
 ALARMS = (
     "not_waking",
@@ -73,6 +107,9 @@ ALARMS = (
     "log_space",
     "log_write",
     "card",
+    "drift",
+    "rarely_fires",
+    "log_damaged",
 )
 ALARM_NOT_WAKING = 0
 ALARM_BAD_SIGNAL = 1
@@ -81,6 +118,9 @@ ALARM_HOURLY_LIMIT = 3
 ALARM_LOG_SPACE = 4
 ALARM_LOG_WRITE = 5
 ALARM_CARD = 6
+ALARM_DRIFT = 7
+ALARM_RARELY_FIRES = 8
+ALARM_LOG_DAMAGED = 9
 
 BOOT_CAUSES = ("power", "watchdog", "fault", "requested")
 BOOT_POWER = 0

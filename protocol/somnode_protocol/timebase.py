@@ -6,6 +6,7 @@ TICK_MS = 500
 TICKS_PER_S = 2
 EPOCH_TICKS = 8
 EPOCH_S = 4
+DAY_S = 86400
 
 # A frame is one signed 16-bit sample of each channel, in this order. An input may add the extra
 # ones, which are recorded and not scored.

@@ -62,7 +62,7 @@ import machine, time
 from somnode_firmware.drivers.pico.run import run
 from somnode_firmware.station import Station
 def step(station):
-    station.panel.fire("solenoid", 500, 0)
+    station.hardware.outputs.give("solenoid", 500, 0)
     time.sleep_ms(20)
     {}
 Station.step = step

@@ -13,6 +13,7 @@ from signals import frames_of
 from somnode.formats.template import body_of
 from somnode_firmware.dsp import filters
 from somnode_firmware.pipeline import Pipeline
+from somnode_firmware.scorers import decision
 from somnode_protocol import limits
 from somnode_protocol import template as rules
 
@@ -66,7 +67,7 @@ def square(hz, phase=0.1):
 def decide(values, bands, body):
     pipeline = Pipeline(bands, body, 8)
     assert pipeline.process(array("h", frames_of(values).tobytes()), 8, 0) == 1
-    return pipeline.decisions[-6:]
+    return pipeline.decisions[-decision.STRIDE :]
 
 
 WORST = {

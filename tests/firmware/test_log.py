@@ -68,7 +68,7 @@ def test_as_the_flash_fills_features_go_first_and_stimuli_last(bench, template):
         bench.wait(90, Mode.ACTIVE)
         bench.wait(30, Mode.NREM)
         log = bench.log()
-        features = not np.isnan(log.hypnogram.columns["delta_db"][-1])
+        features = not np.isnan(log.hypnogram.columns["confidence"][-1])
         kept.append((features, log.hypnogram.stage[-1]))
     assert kept == [(True, "NREM"), (False, "NREM"), (False, "n/a")]
     assert len(events(log, "stimulus")) == len(bench.source.pulses) > 9

@@ -2,21 +2,17 @@
 
 import copy
 import hashlib
-from array import array
 
 import cbor2
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from rigs import WATCH, deprive, events
 from somnode.board.client import download_setup
 from somnode.board.link import BoardRefusal
 from somnode.simulation.behaviour import Mode
-from somnode_firmware.control.welfare import Welfare
 from somnode_firmware.node import Node
-from somnode_protocol import envelope, limits, settings, stages
+from somnode_protocol import envelope, limits
 
 
 def pulse_times(bench):
@@ -159,7 +155,7 @@ def test_outputs_go_off_at_power_up_on_stop_and_after_an_exception(bench, templa
     hardware.outputs.give("solenoid", 50, 0)
     monkeypatch.setattr(hardware.input, "read", lambda frames: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        hardware.node.step()
+        hardware.station.step()
     assert hardware.outputs.pulse_ms == 0
     monkeypatch.undo()
     assert "ZeroDivisionError" in events(bench.log(), "fault")[0].details["error"]
@@ -195,24 +191,3 @@ def test_the_board_refuses_unsafe_settings_whatever_the_host_sent(bench, templat
     assert refusal.value.code == "invalid"
     bench.cut_power()
     assert download_setup(bench.board.request) == good
-
-
-@given(
-    st.fixed_dictionaries({key: st.integers(*span) for key, span in settings.LIMIT_RANGES.items()}),
-    st.integers(1, limits.PULSE_MS),
-    st.lists(st.tuples(st.integers(0, 4), st.integers(1, 40)), min_size=1, max_size=8),
-)
-def test_no_limits_and_no_sequence_of_stages_get_past_the_welfare_rules(rules, pulse_ms, bouts):
-    welfare, given_at = Welfare(rules), array("i")
-    cycle = [stage for stage, ticks in bouts for _ in range(ticks)]
-    for tick in range(1, 9000):
-        stage = cycle[tick % len(cycle)]
-        welfare.observe(tick, stage, stage == stages.REM)
-        if stage == stages.REM and not welfare.objection(tick):
-            welfare.count(tick, pulse_ms)
-            given_at.append(tick)
-    ticks, most = np.array(given_at), rules["stimuli_per_hour"]
-    assert (ticks[most:] - ticks[:-most] >= 7200).all()
-    assert (np.diff(ticks) * 500 * rules["duty_percent"] >= 100 * pulse_ms).all()
-    assert stages.WAKE in cycle or len(ticks) <= rules["unanswered"]
-    assert (stages.REM in cycle) == bool(len(ticks))

@@ -84,8 +84,8 @@ def test_export_writes_every_stage_and_event(run, tmp_path):
     )
     rows = (tmp_path / "out/run_events.tsv").read_text().splitlines()
     assert len(rows) == 1 + len(somnode.read_log(LOG).events)
-    assert "132.5\t0.04\tstimulus\tNREM\t0.91\tn/a" in rows
-    assert "180.0\t8\tgap\tn/a\tn/a\toverrun" in rows
+    assert "132.5\t0.04\tstimulus\tNREM\t0.91\tn/a\t1\t2027-01-15T08:02:12.500+00:00" in rows
+    assert any(row.startswith("180.0\t8\tgap\tn/a\tn/a\toverrun") for row in rows)
 
 
 def test_the_report_is_one_offline_file_that_tells_of_trouble(run, tmp_path, simulated):

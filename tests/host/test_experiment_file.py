@@ -3,9 +3,9 @@ import shutil
 import pytest
 
 from somnode import SomnodeError
-from somnode.analysis.plan import describe
 from somnode.durations import format_duration, parse_duration
-from somnode.formats.experiment import read_experiment
+from somnode.experiment.file import read_experiment
+from somnode.experiment.plan import describe
 
 TEXT = """\
 name = "privation-é"

@@ -154,7 +154,7 @@ def test_with_no_board_it_says_how_to_attach_one(run):
 
 def test_the_start_up_scripts_use_the_pins_of_the_table():
     folder = Path(pins.__file__).parent / "pico"
-    outputs = (pins.SOLENOID, pins.TTL, pins.SYNC, pins.SERVO_1, pins.SERVO_2)
+    outputs = (pins.SOLENOID, pins.TTL, pins.SYNC, pins.SERVO_1, pins.SERVO_2, pins.YOKE)
     assert f"for number in {outputs}:" in (folder / "boot.py").read_text()
     assert f"_JUMPER = {pins.REPL_JUMPER}\n" in (folder / "main.py").read_text()
     assert pins.ADS_DRDY - pins.ADS_DOUT == 4

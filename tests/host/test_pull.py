@@ -54,6 +54,7 @@ def test_a_copy_that_differs_is_mended_and_kept(logged, tmp_path, caplog):
 def test_erase_waits_for_the_run_to_end_and_keeps_the_copy(logged, tmp_path):
     assert logged.board.pull(tmp_path, erase=True)[0]["erased"] is False
     logged.board.stop()
+    logged.board.set_clock()
     whole = on_board(logged)
     assert Path(logged.board.pull(tmp_path, erase=True)[0]["path"]).read_bytes() == whole
     assert logged.board.pull(tmp_path) == []

@@ -7,8 +7,9 @@ import pytest
 
 import somnode
 from rigs import FIXTURES, Bench, events
+from somnode.experiment.file import read_experiment
+from somnode.experiment.setup import make_setup
 from somnode.formats import raw
-from somnode.formats.experiment import read_experiment, sealed_setup
 from somnode_protocol import framing, records
 
 V1 = FIXTURES / "v1"
@@ -31,7 +32,7 @@ def test_a_version_1_template_is_the_one_that_its_log_names():
 
 
 def test_a_version_1_experiment_file_gives_the_same_settings():
-    assert sealed_setup(read_experiment(V1 / "experiment.toml"), "A1") == (
+    assert make_setup(read_experiment(V1 / "experiment.toml"), "A1").sealed == (
         (V1 / "flash/setup.bin").read_bytes()
     )
 

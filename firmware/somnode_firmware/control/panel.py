@@ -1,12 +1,12 @@
 """The button and the LED, with which a board is used with no computer."""
 
 from somnode_firmware.uptime import since
-from somnode_protocol import limits, messages, records, settings
+from somnode_protocol import records, settings
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.node import Node
+    from somnode_firmware.station import Station
 
 # Each bit is an eighth of a second of the LED, lowest first.
 WAITING = 0x0001
@@ -17,20 +17,18 @@ FAULT = 0x5555
 _TAP_MS = 30
 _HOLD_MS = 2000
 _COMPLAINT_MS = 4000
-# Even the longest pulse then keeps within the hard limits on duty and stimuli per hour.
-_TEST_REST_MS = limits.PULSE_MS * 100 // limits.DUTY_PERCENT
-_DEFAULT_TEST = (settings.SOLENOID, 50, 0)
+_DEFAULT_TEST = {"type": settings.SOLENOID, "pulse_ms": 50}
 
 
 class Panel:
-    def __init__(self, node: "Node") -> None:
-        self._node = node
+    def __init__(self, station: "Station") -> None:
+        self._station = station
+        self._node = node = station.node
         self._hardware = node.hardware
         # A button that is down at power-up is stuck, and does nothing until it is let go.
         self._down = self._spent = node.hardware.pressed()
         self._down_ms = 0
         self._refused_ms: int | None = None
-        self._fired_ms: dict[str, int] = {}
         self._lit = False
 
     def poll(self, now_ms: int) -> None:
@@ -53,9 +51,10 @@ class Panel:
             return FAULT
         if not run:
             return WAITING
-        if run.alarms:
+        if run.alarms.bits:
             return FAULT
-        return DEPRIVING if run.phase and run.phase.targets else RECORDING
+        policy = run.phase and run.phase.policy
+        return DEPRIVING if policy and policy.active else RECORDING
 
     def _follow_button(self, down: bool, now_ms: int) -> None:
         node, was_down, self._down = self._node, self._down, down
@@ -73,13 +72,8 @@ class Panel:
             else:
                 raise Refusal("the signal is faulty")
         elif not down and held_ms >= _TAP_MS and not node.run:
-            self.fire(*((node.setup and node.setup.first_stimulus) or _DEFAULT_TEST))
+            from somnode_firmware.control import trials
 
-    def fire(self, kind: str, pulse_ms: int, angle_deg: int) -> None:
-        """Try an output, outside a run."""
-        self._node.require_idle()
-        now_ms = self._hardware.now_ms()
-        if kind in self._fired_ms and since(self._fired_ms[kind], now_ms) < _TEST_REST_MS:
-            raise Refusal(f"the {kind} rests for 5 s between tests", messages.NOT_READY)
-        self._fired_ms[kind] = now_ms
-        self._hardware.outputs.give(kind, pulse_ms, angle_deg)
+            phases = node.setup.settings()["phases"] if node.setup else []
+            stimuli = [phase["stimulus"] for phase in phases if "stimulus" in phase]
+            trials.fire(self._station, stimuli[0] if stimuli else _DEFAULT_TEST)

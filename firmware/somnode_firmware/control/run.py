@@ -1,289 +1,220 @@
 """One run: it follows the schedule, acts on each decision, and logs all that happens.
 
 `tick` is the time since the start. A decision and its stimulus belong to the tick at which their
-last sample ends.
+last sample ends. `storage/checkpoint.py` carries a run over a reset.
 """
 
 import struct
 
+from somnode_firmware.control.alarms import Alarms
+from somnode_firmware.control.drift import Drift, code_of
+from somnode_firmware.control.phase import Phase
 from somnode_firmware.control.schedule import Schedule
-from somnode_firmware.control.welfare import Welfare
+from somnode_firmware.control.stimulator import Stimulator
 from somnode_firmware.link import cbor
-from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
-from somnode_firmware.storage import checkpoint, log
+from somnode_firmware.scorers.decision import STAGE
+from somnode_firmware.storage import checkpoint
+from somnode_firmware.storage.log import Log
 from somnode_protocol import RELEASE, limits, records, settings, stages
 from somnode_protocol.timebase import EPOCH_TICKS, RATE_HZ, TICK_FRAMES, TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.control.schedule import Phase
-    from somnode_firmware.drivers.interfaces import Hardware
+    from somnode_firmware.control.sync import Sync
     from somnode_firmware.native import ptr32
-    from somnode_firmware.storage.disk import Disk
+    from somnode_firmware.node import Node
     from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
-# What `act` returns: this, or a reason for withholding, or 0.
-STIMULATED = 255
-
-_BAD_SIGNAL_TICKS = 60 * TICKS_PER_S
 _CLOCK_SLACK_MS = 60000
-_SYNC_MS = 10
+_MARK_MS = 10
+_HOUR_TICKS = 3600 * TICKS_PER_S
 
 
 class Run:
     def __init__(
-        self,
-        hardware: "Hardware",
-        disk: "Disk",
-        setup: "Setup",
-        number: int,
-        start_utc_ms: "int | None",
+        self, node: "Node", setup: "Setup", number: int, start_utc_ms: "int | None", tick: int
     ) -> None:
-        self._hardware = hardware
-        self._disk = disk
-        self._setup = setup
+        self.hardware, self.disk, self.setup = node.hardware, node.disk, setup
+        self.number, self.start_utc_ms, self.tick = number, start_utc_ms, tick
         plan = setup.settings()
-        self._schedule = Schedule(plan["phases"])
-        self._welfare = Welfare(plan["limits"])
-        self._start_utc_ms = start_utc_ms
-        self.time_known = True
-        self._armed_at = 0
-        self._bad_ticks = 0
-        self.alarms = 0
-        self._unsaved = False
-        self._stimuli = 0
-        self._withheld = 0
-        self._last_stimulus_tick = -1
-        self._ended: int | None = None
-        self.card_failing = False
-        self.resets = self.shift = 0
-        self.number = number
-        self.tick = 0
-        self.phase: Phase | None = None
+        self.schedule = Schedule(plan, start_utc_ms)
+        self._sync: Sync | None = None
+        if "sync" in plan:
+            from somnode_firmware.control import sync
 
-    def _open_log(self) -> None:
-        levels = 1 + len(self._setup.bands)
-        self.log = log.Log(self._disk, self.number, self.tick, self._schedule.planned_ticks, levels)
+            seed = f"{node.hardware.board_id}/{number}/{start_utc_ms}/{tick}"
+            self._sync = sync.Sync(plan["sync"], seed, tick)
+        syncs_per_hour = 3600 // plan["sync"]["every_s"] if self._sync else 0
+        levels = 1 + len(setup.bands)
+        self.log = Log(self.disk, number, tick, self.schedule.planned_ticks, levels, syncs_per_hour)
+        self.stimulator = Stimulator(node.hardware.outputs, self.log, plan["limits"])
+        self.drift = Drift(node.pipeline, setup.bands, "adapt" in plan)
+        self.alarms = Alarms()
+        self.ended: int | None = None
+        self.resets = self.shift = 0
+        self.phase: Phase | None = None
+        self._next: Phase | None = None
 
     def begin(self) -> None:
-        self._open_log()
-        self._write_header()
-        if self._start_utc_ms is not None:
-            self.set_clock(self._start_utc_ms)
-        self._follow_schedule()
-        self.log.flush(0)
-        checkpoint.save(self._disk, self._state())
-
-    def resume(self, saved: "Map", logged_tick: int) -> None:
-        """Go on after a reset, of unknown length until someone sets the clock."""
-        self.time_known = False
-        self._stimuli = saved["status"]["stimuli"]
-        self._withheld = saved["status"]["withheld"]
-        self.alarms = saved["alarm_bits"]
-        self.resets = saved.get("resets", 0) + 1
-        self._welfare.restore(saved["welfare"])
-        self.tick = _whole_epochs(max(saved["tick"], logged_tick))
-        self._open_log()
-        if saved.get("log_bytes") == self.log.size():
-            self.log.append_block(saved["unlogged"])
-        self.log.event(records.GAP, self.tick, records.GAP_RESET, 0, self.tick - logged_tick)
-        self.log.event(records.BOOT, self.tick, self._hardware.boot_cause, 0, 0)
-        self._follow_schedule()
-        if self.phase and self.phase.targets:
-            # The power may have failed between a pulse and the saving of its count.
-            self._welfare.count(self.tick, self.phase.pulse_ms)
-        self._raise_alarms()
-        self.log.flush(self.tick)
-        self._save()
+        self.write_header()
+        self.follow_schedule()
+        checkpoint.save(self)
 
     def earliest_utc_ms(self) -> int:
         """A clock that reads less than this is wrong, even if the samples have run fast."""
-        if self._start_utc_ms is None:
+        if self.start_utc_ms is None:
             return limits.EARLIEST_UTC_MS
-        return self._start_utc_ms + self.tick * (TICK_MS - 1) - _CLOCK_SLACK_MS
+        return self.start_utc_ms + self.tick * (TICK_MS - 1) - _CLOCK_SLACK_MS
 
     def set_clock(self, utc_ms: int) -> None:
-        if self._start_utc_ms is None:
+        """Take the time at which the present tick ended."""
+        out = self.stimulator
+        if self.start_utc_ms is None:
             # Started by the button with no clock. After a reset, nothing says how far it has got.
-            if self.time_known:
-                self._start_utc_ms = utc_ms - self.tick * TICK_MS
-                self._unsaved = True
-        elif not self.time_known:
-            self.shift = shift = _whole_epochs(
-                max(0, (utc_ms - self._start_utc_ms) // TICK_MS - self.tick)
+            if out.time_known:
+                self.start_utc_ms = utc_ms - self.tick * TICK_MS
+                out.unsaved = True
+        elif not out.time_known:
+            self.shift = shift = checkpoint.whole_epochs(
+                max(0, (utc_ms - self.start_utc_ms) // TICK_MS - self.tick)
             )
             self.log.event(records.SHIFT, self.tick, 0, 0, shift)
             self.log.flush(self.tick)
             self.tick += shift
-            self.time_known = True
-            self._unsaved = True
-        pair = struct.pack(records.CLOCK_PAYLOAD, self.tick * TICK_FRAMES, utc_ms)
+            out.time_known = out.unsaved = True
+        self.log_pair(self.tick, utc_ms)
+        self.follow_schedule()
+
+    def log_pair(self, tick: int, utc_ms: int) -> None:
+        pair = struct.pack(records.CLOCK_PAYLOAD, tick * TICK_FRAMES, utc_ms)
         self.log.note(records.CLOCK, self.tick, pair)
-        self._follow_schedule()
 
     def skip(self, ticks: int) -> None:
         """Account for samples that the input lost."""
+        self.stimulator.cut(self.tick)
         self.log.flush(self.tick)
         self.tick += ticks
         self.log.event(records.GAP, self.tick, records.GAP_OVERRUN, 0, ticks)
-        self._follow_schedule()
-        self._bad_ticks = min(self._bad_ticks + ticks, _BAD_SIGNAL_TICKS)
-        self._raise_alarms()
+        if self.phase and self.phase.policy:
+            self.phase.policy.target.forget()
+        self.follow_schedule()
+        self.alarms.review(self, ticks)
 
-    def mark_phase(self) -> None:
-        self._hardware.outputs.give(settings.SYNC, _SYNC_MS, 0)
+    def mark(self, pulse_ms: int = _MARK_MS) -> None:
+        """Pulse the sync output, and log how long after the tick that was."""
+        self.hardware.outputs.give(settings.SYNC, pulse_ms, 0)
+        self.log.event(records.SYNC, self.tick, 0, 0, self.hardware.input.age_ms())
+        if self._sync:
+            self._sync.postpone(self.tick)
 
-    def act(self, decisions: "ptr32") -> int:
+    def act(self, decisions: "ptr32", masked: bool) -> int:
         """Take the next tick's decision, and stimulate if it calls for that and is allowed."""
-        self.tick += 1
-        if self.phase and self.tick >= self.phase.end_tick:
-            self._follow_schedule()
+        self.tick = tick = self.tick + 1
+        if self.phase and tick >= self.phase.end_tick:
+            self.follow_schedule()
             if self.phase:
-                self.mark_phase()
-        tick, phase, stage = self.tick, self.phase, decisions[STAGE]
-        in_target = phase is not None and stage in phase.targets
-        if self._welfare.observe(tick, stage, in_target):
-            self._unsaved = True
-        action = 0
-        # While it works off a backlog, the board's decisions are about the past.
-        armed = tick >= self._armed_at and not self._hardware.input.behind
-        if phase and in_target and armed and phase.is_sure(decisions):
-            self._armed_at = tick + phase.refractory_ticks
-            action = self._stimulate(phase, stage, decisions[CONFIDENCE])
-        if stage == stages.ARTIFACT:
-            self._bad_ticks = min(self._bad_ticks + 1, _BAD_SIGNAL_TICKS)
-        elif self._bad_ticks:
-            self._bad_ticks -= 1
-        self._raise_alarms()
+                self.mark()
+        out, policy, stage = self.stimulator, self.phase and self.phase.policy, decisions[STAGE]
+        if policy and not masked:
+            policy.follow(tick, decisions)
+        if masked:
+            stage = stages.UNSCORED
+        if out.welfare.observe(tick, stage, policy.target.held if policy else False):
+            out.unsaved = True
+        action = policy.act(tick, decisions) if policy else 0
+        if self._sync and tick >= self._sync.due_at and not self.hardware.input.behind:
+            self.mark(self._sync.pulse_ms)
+        if tick % EPOCH_TICKS == 0:
+            self._follow_drift(masked)
+        self.alarms.review(self, 1 if stage == stages.ARTIFACT else masked - 1)
         return action
 
-    def _stimulate(self, phase: "Phase", stage: int, confidence: int) -> int:
-        tick = self.tick
-        reason = self._welfare.objection(tick) if self.time_known else records.NO_TIME
-        if reason:
-            self._withheld += 1
-            self.log.event(records.WITHHELD, tick, stage, reason, 0)
-            return reason
-        pulse_ms = self._welfare.count(tick, phase.pulse_ms)
-        self._hardware.outputs.give(phase.output, pulse_ms, phase.angle_deg)
-        self._stimuli += 1
-        self._last_stimulus_tick = tick
-        self._unsaved = True
-        self.log.event(records.STIMULUS, tick, stage, confidence, pulse_ms)
-        return STIMULATED
+    def _follow_drift(self, masked: bool) -> None:
+        drift = self.drift
+        if not masked:
+            drift.follow()
+        if self.tick % _HOUR_TICKS == 0 and self.setup.template_sha256:
+            eeg, emg = code_of(drift.eeg), code_of(drift.emg)
+            self.log.event(records.DRIFT, self.tick, eeg, emg, drift.adapt)
+            self.stimulator.unsaved = True
 
-    def _follow_schedule(self) -> None:
-        phase = self._schedule.phase_at(self.tick)
-        if phase is not self.phase:
-            self.phase = phase
-            if phase:
-                self.log.event(records.PHASE, self.tick, phase.index, 0, 0)
-
-    def _raise_alarms(self) -> None:
-        was_bad = self.alarms >> records.ALARM_BAD_SIGNAL & 1
-        bad = self._bad_ticks >= (1 if was_bad else _BAD_SIGNAL_TICKS)
-        alarms = (
-            self._welfare.paused() << records.ALARM_NOT_WAKING
-            | bad << records.ALARM_BAD_SIGNAL
-            | (not self.time_known) << records.ALARM_TIME_UNKNOWN
-            | self._welfare.at_hourly_limit() << records.ALARM_HOURLY_LIMIT
-            | (self.log.detail >= log.NO_STAGES) << records.ALARM_LOG_SPACE
-            | self.log.failing << records.ALARM_LOG_WRITE
-            | self.card_failing << records.ALARM_CARD
-        )
-        changed, self.alarms = alarms ^ self.alarms, alarms
-        if changed:
-            self._unsaved = True
-            for alarm in range(len(records.ALARMS)):
-                if changed >> alarm & 1:
-                    self.log.event(records.ALARM, self.tick, alarm, alarms >> alarm & 1, 0)
+    def follow_schedule(self) -> None:
+        """Allocates only after a jump in time, since `store` has the next phase ready."""
+        index, old, phase = self.schedule.index_at(self.tick), self.phase, self._next
+        if old and old.index == index:
+            return
+        if old and old.policy:
+            old.policy.end(self.tick)
+        self.phase = self._next = None
+        if index < len(self.schedule.ends):
+            self.phase = phase = phase if phase and phase.index == index else Phase(self, index)
+            self.log.event(records.PHASE, self.tick, index, 0, 0)
+            if phase.policy:
+                phase.policy.begin(self.tick)
 
     def store(self) -> None:
         """Write to flash whatever is due. This is the only part of a tick that allocates."""
+        phase = self.phase
+        if phase and phase.policy:
+            phase.policy.tend(self.tick)
         if self.log.due(self.tick):
             self.log.flush(self.tick)
-        if self._unsaved:
-            self._save()
+            self.log.verify()
+        if self.stimulator.unsaved:
+            checkpoint.try_to_save(self)
+        if phase and not self._next and phase.end_tick < self.schedule.ends[-1]:
+            self._next = Phase(self, self.schedule.index_at(phase.end_tick))
 
     def fail(self, error: BaseException) -> None:
         self.log.note(records.FAULT, self.tick, repr(error).encode())
         self.log.flush(self.tick)
 
     def end(self, reason: int) -> None:
-        self._ended = reason
-        self._save()  # first, so that no power cut can bring a stopped run back
+        if self.phase and self.phase.policy:
+            self.phase.policy.end(self.tick)
+        self.ended, self.phase, self._next = reason, None, None
         self.log.event(records.END, self.tick, reason, 0, 0)
+        checkpoint.try_to_save(self)  # first, so that no power cut can bring a stopped run back
         self.log.flush(self.tick)
-        self._write_header()  # a second copy, in case the first is damaged
+        self.write_header()  # a second copy, in case the first is damaged
 
     def status(self) -> "Map":
-        phase = self.phase if self._ended is None else None
-        timed = self._ended is None and not self._schedule.open_ended
-        alarms = self.alarms if self._ended is None else 0
-        since = self.tick - self._last_stimulus_tick
+        out, going = self.stimulator, self.ended is None
+        left_s = (self.schedule.ends[-1] - self.tick) // TICKS_PER_S
+        since_s = (self.tick - out.last_tick) // TICKS_PER_S
         return {
             "number": self.number,
-            "start_utc_ms": self._start_utc_ms,
+            "start_utc_ms": self.start_utc_ms,
             "tick": self.tick,
             "elapsed_s": self.tick // TICKS_PER_S,
-            "left_s": (self._schedule.end_tick - self.tick) // TICKS_PER_S if timed else None,
-            "ended": None if self._ended is None else records.END_REASONS[self._ended],
-            "phase": phase and self._phase_status(phase),
-            "stimuli": self._stimuli,
-            "stimuli_last_hour": min(self._welfare.in_last_hour, self._stimuli),
-            "since_stimulus_s": since // TICKS_PER_S if self._last_stimulus_tick >= 0 else None,
-            "withheld": self._withheld,
-            "alarms": [name for i, name in enumerate(records.ALARMS) if alarms >> i & 1],
-            "logging_features": self.log.detail == log.EVERYTHING,
+            "left_s": left_s if going and not self.schedule.open_ended else None,
+            "ended": None if self.ended is None else records.END_REASONS[self.ended],
+            "phase": self.phase and self.phase.status(self.tick),
+            "stimuli": out.stimuli,
+            "stimuli_last_hour": min(out.welfare.in_last_hour, out.stimuli),
+            "since_stimulus_s": since_s if out.last_tick >= 0 else None,
+            "withheld": out.withheld,
+            "alarms": self.alarms.names() if going else [],
+            "logging_features": self.log.has_features(),
+            "drift_q8": [self.drift.eeg >> 8, self.drift.emg >> 8],
+            "adapting": self.drift.adapt,
         }
 
-    def _phase_status(self, phase: "Phase") -> "Map":
-        return {
-            "index": phase.index,
-            "name": phase.name,
-            "deprive": [stages.NAMES[stage] for stage in phase.targets],
-            "elapsed_s": (self.tick - phase.start_tick) // TICKS_PER_S,
-            "left_s": None if phase.open_ended else (phase.end_tick - self.tick) // TICKS_PER_S,
-        }
-
-    def _state(self) -> "Map":
-        return {
-            "status": self.status(),
-            "tick": self.tick,
-            "log_bytes": self.log.size(),
-            "unlogged": self.log.waiting_block(self.tick),
-            "resets": self.resets,
-            "alarm_bits": self.alarms,
-            "welfare": self._welfare.save(),
-            "setup_sha256": self._setup.sha256,
-        }
-
-    def _save(self) -> None:
-        self._unsaved = False
-        try:
-            checkpoint.save(self._disk, self._state())
-        except OSError:
-            self.log.failing = True
-            if self._ended is not None:
-                checkpoint.discard(self._disk)
-
-    def header(self) -> "Map":
-        return {
+    def header(self, extra: "Map") -> "tuple[bytes, ...]":
+        """Return its CBOR in pieces, because the heap may have no room for a copy of the setup."""
+        header: Map = {
             "firmware": RELEASE,
-            "board": self._hardware.board_id,
-            "model": self._hardware.model,
+            "board": self.hardware.board_id,
+            "model": self.hardware.model,
             "run": self.number,
-            "start_utc_ms": self._start_utc_ms,
+            "start_utc_ms": self.start_utc_ms,
             "rate_hz": RATE_HZ,
-            "bands": self._setup.bands,
-            "setup": self._setup.sealed,
-            "template_sha256": self._setup.template_sha256,
+            "bands": self.setup.bands,
+            "template_sha256": self.setup.template_sha256,
         }
+        header.update(extra)
+        return cbor.dumps_around(header, "setup", self.setup.sealed)
 
-    def _write_header(self) -> None:
-        self.log.header(self.tick, cbor.dumps(self.header()))
-
-
-def _whole_epochs(ticks: int) -> int:
-    return (ticks + EPOCH_TICKS - 1) // EPOCH_TICKS * EPOCH_TICKS
+    def write_header(self) -> None:
+        self.log.header(self.tick, *self.header({}))

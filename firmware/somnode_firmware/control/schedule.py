@@ -1,53 +1,46 @@
-"""The phases of a run, laid out in ticks from its start."""
+"""Where each phase of a run ends, in ticks from its start."""
 
-from somnode_protocol import limits, stages
-from somnode_protocol.settings import stimulus_of
-from somnode_protocol.timebase import TICKS_PER_S
+from somnode_protocol import limits, messages
+from somnode_protocol.fields import Refusal
+from somnode_protocol.timebase import DAY_S, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.native import ptr32
+    from somnode_firmware.control.calendar import Calendar
     from somnode_protocol.fields import Map
 
 
-class Phase:
-    def __init__(self, index: int, start_tick: int, settings: "Map") -> None:
-        self.index = index
-        self.start_tick = start_tick
-        self.name: str = settings["name"]
-        self.open_ended = "duration_s" not in settings
-        self.end_tick: int = start_tick + settings.get("duration_s", limits.RUN_S) * TICKS_PER_S
-        self.targets = tuple(stages.NAMES.index(name) for name in settings.get("deprive", ()))
-        stimulus = stimulus_of(settings["stimulus"]) if self.targets else ("", 0, 0)
-        self.output, self.pulse_ms, self.angle_deg = stimulus
-        trigger = settings.get("trigger", {})
-        self.refractory_ticks: int = trigger.get("refractory_s", 0) * TICKS_PER_S
-        self.min_confidence: int = trigger.get("min_confidence_percent", 0)
-
-    def is_sure(self, decisions: "ptr32") -> bool:
-        """Doubt between two stages that are both targets is no reason to hold back."""
-        chance = 0
-        for stage in self.targets:
-            chance += decisions[stage]
-        return chance >= self.min_confidence
-
-
 class Schedule:
-    def __init__(self, phases: "list[Map]") -> None:
-        self.phases: list[Phase] = []
-        self.end_tick = 0
-        for index, settings in enumerate(phases):
-            self.phases.append(Phase(index, self.end_tick, settings))
-            self.end_tick = self.phases[-1].end_tick
-        self.open_ended = self.phases[-1].open_ended
-        # The log keeps space for stages up to here: an open end is taken to be two days.
-        self.planned_ticks = self.end_tick
-        if self.open_ended:
-            self.planned_ticks -= (limits.RUN_S - 2 * 86400) * TICKS_PER_S
+    """Raises Refusal if the phases cannot be laid out from this start."""
 
-    def phase_at(self, tick: int) -> "Phase | None":
-        """Return None once the run is over."""
-        for phase in self.phases:
-            if tick < phase.end_tick:
-                return phase
-        return None
+    def __init__(self, settings: "Map", start_utc_ms: "int | None") -> None:
+        self.ends: list[int] = []
+        self.calendar: Calendar | None = None
+        self.cycle_s: int = settings.get("cycle_s", DAY_S)
+        phases, end_s = settings["phases"], 0
+        if any("until" in phase or "daily" in phase for phase in phases):
+            if start_utc_ms is None:
+                raise Refusal("the phases keep to a clock, and it is not set", messages.NOT_READY)
+            from somnode_firmware.control import calendar
+
+            self.calendar = calendar.Calendar(settings, start_utc_ms)
+        for phase in phases:
+            start_s, end_s = end_s, end_s + phase.get("duration_s", limits.RUN_S)
+            if self.calendar and "until" in phase:
+                end_s = self.calendar.end_s(phase, start_s, end_s)
+            self.ends.append(end_s * TICKS_PER_S)
+        self.open_ended = "duration_s" not in phases[-1]
+        # The log keeps space for stages up to here: an open end is taken to be two days.
+        self.planned_ticks = self.ends[-1]
+        if self.open_ended:
+            self.planned_ticks -= (limits.RUN_S - 2 * DAY_S) * TICKS_PER_S
+
+    def index_at(self, tick: int) -> int:
+        """Return the number of phases once the run is over."""
+        index = 0
+        while index < len(self.ends) and tick >= self.ends[index]:
+            index += 1
+        return index
+
+    def start_tick(self, index: int) -> int:
+        return self.ends[index - 1] if index else 0

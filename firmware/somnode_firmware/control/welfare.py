@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _MINUTE_TICKS = 60 * TICKS_PER_S
 _MINUTES = 61  # the present minute and the 60 before it cover any hour that ends now
 
-# The actuator's own artefact reads as Wake for some seconds. An answer has to outlast it.
+# Whatever of the actuator's artefact outlasts its mask reads as Wake. An answer must outlast that.
 ANSWER_TICKS = 10 * TICKS_PER_S
 
 
@@ -25,7 +25,7 @@ class Welfare:
         self._by_minute = array("B", bytes(_MINUTES))
         self._minute = 0
         self.in_last_hour = 0
-        self._rested_at = 0
+        self.rested_at = 0
         self._unanswered = 0
         self._paused_until = -1
         self._clear_ticks = 0
@@ -74,26 +74,28 @@ class Welfare:
             return records.PAUSED
         if self.at_hourly_limit():
             return records.HOURLY_LIMIT
-        return records.DUTY_LIMIT if tick < self._rested_at else 0
+        return records.DUTY_LIMIT if tick < self.rested_at else 0
 
-    def count(self, tick: int, pulse_ms: int) -> int:
-        """Count a stimulus, and return the length that it may have."""
-        pulse_ms = min(pulse_ms, limits.PULSE_MS)
+    def count(self, tick: int, on_ms: int, awake: bool) -> None:
+        """Count a stimulus. One that finds the animal awake needs no answer."""
         self.advance(tick)
         self._by_minute[self._minute % _MINUTES] += 1
         self.in_last_hour += 1
-        period_ms = (pulse_ms * 100 + self._duty_percent - 1) // self._duty_percent
-        self._rested_at = tick + (period_ms + TICK_MS - 1) // TICK_MS
-        self._unanswered += 1
-        self._clear_ticks = 0
-        self._seen_awake = False
-        return pulse_ms
+        self.rest(tick, on_ms)
+        if not awake:
+            self._unanswered += 1
+            self._clear_ticks = 0
+            self._seen_awake = False
+
+    def rest(self, tick: int, on_ms: int) -> None:
+        period_ms = (on_ms * 100 + self._duty_percent - 1) // self._duty_percent
+        self.rested_at = tick + (period_ms + TICK_MS - 1) // TICK_MS
 
     def save(self) -> "Map":
         return {
             "minute": self._minute,
             "by_minute": bytes(self._by_minute),
-            "rested_at": self._rested_at,
+            "rested_at": self.rested_at,
             "unanswered": self._unanswered,
             "paused_until": self._paused_until,
         }
@@ -102,6 +104,6 @@ class Welfare:
         self._minute = saved["minute"]
         self._by_minute = array("B", saved["by_minute"])
         self.in_last_hour = sum(self._by_minute)
-        self._rested_at = saved["rested_at"]
+        self.rested_at = saved["rested_at"]
         self._unanswered = saved["unanswered"]
         self._paused_until = saved["paused_until"]

@@ -24,6 +24,9 @@ class Input(Protocol):
     def read(self, frames: ptr16) -> bool:
         """Fill `frames` with the next tick, if all of it has arrived. Never waits."""
 
+    def age_ms(self) -> int:
+        """Return the time since the last sample of the tick that was last read."""
+
     def restart(self) -> None:
         """Drop what is waiting: the next frame is a run's first."""
 
@@ -42,6 +45,22 @@ class Outputs(Protocol):
 
     def give(self, kind: str, pulse_ms: int, angle_deg: int) -> None:
         """Start a pulse that ends without any further call."""
+
+    def play(self, steps: bytes, angle_deg: int, variation: int) -> None:
+        """Start a servo pattern. A `variation` other than 0 picks its first step and its signs."""
+
+    def train(self, pulse_ms: int, period_us: int, pulses: int) -> None:
+        """Start a train on the TTL line, which ends without any further call."""
+
+    def cut(self) -> None:
+        """End the train now."""
+
+    def tell(self, code: int) -> None:
+        """Send a yoked cage this many edges."""
+
+    @property
+    def shakes(self) -> bool:
+        """Whether a stimulus can put an artefact into the signal."""
 
     def off(self) -> None: ...
 
@@ -123,6 +142,9 @@ class Hardware(Protocol):
 
     def trigger_count(self) -> int:
         """Return the rising edges so far, modulo 2**16."""
+
+    def settled_count(self) -> int:
+        """Return the same, once any burst from a partner is over."""
 
     @property
     def boot_cause(self) -> int: ...

@@ -1,5 +1,7 @@
 """Which GPIO does what, on a Pico and a Pico 2. The pin map in `hardware/` is drawn from this."""
 
+YOKE = 1
+
 # To ground.
 BUTTON = 2
 REPL_JUMPER = 3

@@ -137,6 +137,9 @@ class RingInput:
         self._drop(self._waiting)
         self._lost_ms, self._broken = 0, False
 
+    def age_ms(self) -> int:
+        return self._waiting * 1000 // self._nominal_hz + since(self._seen_ms, self._now_ms())
+
     def due_ms(self) -> int:
         """Return the time from the last look at the ring until the next tick is whole."""
         if self.stalled:

@@ -18,6 +18,11 @@ RESTARTED = 2  # a run has just begun
 STREAMING = 4  # a host is reading the raw signal
 STREAM_FULL = 8  # and would lose samples if time moved on
 NEW_SETUP = 16  # settings have just been loaded
+SYNCED = 32  # the sync output has pulsed
+TRAINING = 64  # the pulse is the first of a train
+CUTTING = 128  # a train has been cut short
+YOKE_SHIFT = 8  # four bits: the edges sent to a yoked cage
+ANGLE_SHIFT = 12  # the rest: the servos' angle
 
 
 @micropython.viper
@@ -51,6 +56,9 @@ class VirtualInput:
             _copy(self.frames, frames, self.channels)
         return ready
 
+    def age_ms(self) -> int:
+        return 0
+
     def restart(self) -> None:
         self.restarted = True
 
@@ -66,14 +74,36 @@ class VirtualInput:
 
 
 class VirtualOutputs:
+    """Notes what one step does, as a pulse and some bits of the state."""
+
     kinds: "tuple[str, ...]" = settings.STIMULI
 
     def __init__(self) -> None:
-        self.pulse_ms = 0
+        self.pulse_ms = self.bits = 0
+        self.shakes = True
 
     def give(self, kind: str, pulse_ms: int, angle_deg: int) -> None:
-        if kind != settings.SYNC:
+        if kind == settings.SYNC:
+            self.bits |= SYNCED
+        else:
             self.pulse_ms = pulse_ms
+            self.bits |= angle_deg << ANGLE_SHIFT
+
+    def play(self, steps: bytes, angle_deg: int, variation: int) -> None:
+        length = 0
+        for at in range(len(steps) // settings.STEP_BYTES):
+            length += steps[at * settings.STEP_BYTES]
+        self.give(settings.SERVO, length * settings.STEP_MS, angle_deg)
+
+    def train(self, pulse_ms: int, period_us: int, pulses: int) -> None:
+        self.pulse_ms = pulse_ms
+        self.bits |= TRAINING
+
+    def cut(self) -> None:
+        self.bits |= CUTTING
+
+    def tell(self, code: int) -> None:
+        self.bits |= code << YOKE_SHIFT
 
     def off(self) -> None:
         self.pulse_ms = 0
@@ -93,7 +123,7 @@ class VirtualPort:
 
 
 class VirtualHardware:
-    """Its time is that of its samples. It has no button or trigger, and may be given the rest."""
+    """Its time is that of its samples. It has no button, and may be given the rest."""
 
     model = "virtual"
     boot_cause = records.BOOT_POWER
@@ -109,7 +139,7 @@ class VirtualHardware:
         self.outputs = VirtualOutputs()
         self.port = VirtualPort()
         self.leaving: str | None = None
-        self.uptime_ms = 0
+        self.uptime_ms = self.edges = 0
         self.lit = False
         self.station = Station(self)
         self.node = self.station.node
@@ -131,7 +161,10 @@ class VirtualHardware:
         self.lit = on
 
     def trigger_count(self) -> int:
-        return 0
+        return self.edges & 0xFFFF
+
+    def settled_count(self) -> int:
+        return self.trigger_count()
 
     def step(
         self, has_frames: bool, missed: int, ended: bool, received: bytes
@@ -140,7 +173,7 @@ class VirtualHardware:
         node = self.node
         self.input.ready, self.input.missed, self.input.restarted = has_frames, missed, False
         self.port.received, self.port.sent = received, b""
-        self.outputs.pulse_ms = 0
+        self.outputs.pulse_ms = self.outputs.bits = 0
         if ended:
             node.stop(records.INPUT_ENDED)
         self.uptime_ms = (self.uptime_ms + (missed + has_frames) * TICK_MS) & MASK
@@ -152,4 +185,4 @@ class VirtualHardware:
         if node.setup is not self._setup:
             self._setup = node.setup
             state |= NEW_SETUP
-        return state, self.outputs.pulse_ms, self.port.sent
+        return state | self.outputs.bits, self.outputs.pulse_ms, self.port.sent

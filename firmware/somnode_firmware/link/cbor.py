@@ -63,6 +63,15 @@ def dumps(value: object) -> bytes:
     return bytes(out)
 
 
+def dumps_around(pairs: "dict[str, Any]", key: str, data: bytes) -> "tuple[bytes, ...]":
+    """Add `data` to the map under `key`, and return the encoding in pieces, with no copy of it."""
+    pairs[key] = b""
+    before, after = dumps(pairs).rsplit(dumps(key) + dumps(b""), 1)
+    head = bytearray(before + dumps(key))
+    _put_head(head, _BYTES, len(data))
+    return bytes(head), data, after
+
+
 def _half_float(bits: int) -> float:
     exponent, fraction = bits >> 10 & 31, bits & 1023
     if exponent == 31:

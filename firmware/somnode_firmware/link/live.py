@@ -18,8 +18,8 @@ _DECISION_TICKS = 128
 _HEALTH_TICKS = 32
 _FAULT_NAMES = ("", "flat", "saturated")
 
-# A kept decision is the scorer's row, and then these.
-_ACTION = decision.STRIDE
+# A kept decision is the start of the scorer's row, and then these.
+_ACTION = decision.MISFIT + 1
 _EEG_FAULT = _ACTION + 1
 _EMG_FAULT = _ACTION + 2
 _SIZE = _ACTION + 3
@@ -52,7 +52,7 @@ class Live:
     def add(self, pipeline: "Pipeline", action: int) -> None:
         at = self.tick % _DECISION_TICKS * _SIZE
         kept = self._decisions
-        for i in range(decision.STRIDE):
+        for i in range(_ACTION):
             kept[at + i] = pipeline.decisions[i]
         kept[at + _ACTION] = action
         kept[at + _EEG_FAULT] = pipeline.features.rows[features.EEG_FAULT]

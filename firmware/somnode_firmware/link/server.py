@@ -3,25 +3,22 @@
 from binascii import crc32
 
 from somnode_firmware.heap import Tidy
-from somnode_firmware.link import cbor
+from somnode_firmware.link import cbor, commands
 from somnode_protocol import fields, framing, messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from somnode_firmware.drivers.interfaces import Hardware
+    from somnode_firmware.station import Station
     from somnode_protocol.fields import Map
 
 _REMEMBERED = 8
 
 
 class Server:
-    def __init__(self, hardware: "Hardware", handlers: "dict[str, Callable[[Map], Map]]") -> None:
-        self._port = hardware.port
-        self._outputs = hardware.outputs
-        self._handlers = handlers
+    def __init__(self, station: "Station") -> None:
+        self._station = station
+        self._port = station.hardware.port
         self._deframer = framing.Deframer()
         self._replies: list[tuple[int, int, bytes]] = []
 
@@ -66,9 +63,7 @@ class Server:
                     f"the firmware speaks protocol version {messages.VERSION} at the most",
                     messages.NEWER_VERSION,
                 )
-            if command not in self._handlers:
-                raise Refusal(f"the firmware has no command {command}", messages.UNKNOWN_COMMAND)
-            return {"ok": self._handlers[command](request)}
+            return {"ok": commands.handle(self._station, command, request)}
         except Refusal as refusal:
             return {"error": refusal.code, "message": refusal.message}
         except MemoryError:
@@ -76,5 +71,5 @@ class Server:
         except OSError as error:
             return {"error": messages.STORAGE, "message": f"the flash failed ({error})"[:200]}
         except Exception as error:  # a fault in one command must not end a run
-            self._outputs.off()
+            self._station.hardware.outputs.off()
             return {"error": messages.INTERNAL, "message": repr(error)[:200]}

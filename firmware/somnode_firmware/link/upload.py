@@ -1,44 +1,81 @@
-"""Collects an upload in memory, so that nothing is stored until all of it has been checked."""
+"""The commands that upload. A setup collects in memory, and is stored once it has been checked."""
 
 from hashlib import sha256
 
-from somnode_protocol import fields, limits, messages
+from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, Setup, replay_file
+from somnode_protocol import fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.station import Station
     from somnode_protocol.fields import Map
 
 
 class Upload:
-    def __init__(self) -> None:
-        self._data = bytearray()
-        self._received = 0
-        self._sha256 = b""
-
-    def begin(self, request: "Map") -> "Map":
+    def __init__(self, request: "Map") -> None:
         size = fields.integer(request, "size", 1, limits.UPLOAD_BYTES)
         self._sha256 = fields.binary(request, "sha256", 32, 32)
         self._data = bytearray(size)
         self._received = 0
-        return {}
 
-    def add(self, request: "Map") -> "Map":
-        self._require_begun()
+    def add(self, request: "Map") -> int:
         offset = fields.integer(request, "offset", 0, self._received)
         chunk = fields.binary(request, "data", 1, len(self._data) - offset)
         self._data[offset : offset + len(chunk)] = chunk
         self._received = max(self._received, offset + len(chunk))
-        return {"received": self._received}
+        return self._received
 
     def finish(self) -> bytes:
-        self._require_begun()
         data = bytes(memoryview(self._data)[: self._received])
-        self._data = bytearray()
         if sha256(data).digest() != self._sha256:
             raise Refusal("the upload is incomplete or does not match its hash", messages.DAMAGED)
         return data
 
-    def _require_begun(self) -> None:
-        if not self._data:
-            raise Refusal("no upload has begun", messages.NOT_READY)
+
+def _begun(station: "Station") -> Upload:
+    if not station.upload:
+        raise Refusal("no upload has begun", messages.NOT_READY)
+    return station.upload
+
+
+def upload_begin(station: "Station", request: "Map") -> "Map":
+    station.node.require_idle()
+    station.upload = station.node.ended_run = None  # the heap is needed
+    station.upload = Upload(request)
+    return {}
+
+
+def upload_chunk(station: "Station", request: "Map") -> "Map":
+    return {"received": _begun(station).add(request)}
+
+
+def upload_commit(station: "Station", request: "Map") -> "Map":
+    """On any failure the old settings stay."""
+    node = station.node
+    node.require_idle()
+    sealed, station.upload = _begun(station).finish(), None
+    setup = Setup(sealed)
+    setup.require(node)
+    pipeline = node.pipeline_for(setup)
+    node.disk.require(len(sealed))
+    node.disk.replace(FILE, sealed)
+    node.setup, node.problem = setup, None
+    node.connect(pipeline)
+    for name in node.disk.names():
+        if name.endswith(REPLAY_SUFFIX) and name != setup.replay_file:
+            node.disk.remove(name)
+    node.disk.recount()
+    return {"setup_sha256": setup.sha256}
+
+
+def replay_chunk(station: "Station", request: "Map") -> "Map":
+    """Only a chunk that follows on is taken, so a repeat does nothing and a break is resumed."""
+    station.node.require_idle()
+    disk, name = station.node.disk, replay_file(fields.binary(request, "sha256", 32, 32))
+    data = fields.binary(request, "data", 1, limits.CHUNK_BYTES)
+    most = len(settings.REPLAY_HEAD) + 4 * limits.REPLAY_ENTRIES - len(data)
+    if fields.integer(request, "offset", 0, most) == (disk.size(name) or 0):
+        disk.require(len(data))
+        disk.append(name, data)
+    return {"received": disk.size(name) or 0}

@@ -6,4 +6,5 @@ CHANCE_NREM = 2
 CHANCE_REM = 3
 CONFIDENCE = 4  # the chance of the stage that was called
 MISFIT = 5  # 1 if the signal is unlike every state of the template
-STRIDE = 6
+CHANCE_DEEP = 6  # the part of the chance of NREM that is deep
+STRIDE = 7

@@ -8,7 +8,8 @@ from array import array
 from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT, FILLING, LEVELS
 from somnode_firmware.dsp.logmath import exp2_q15, log2_q8
 from somnode_firmware.native import const, int32s, micropython, ptr32
-from somnode_firmware.scorers.decision import CONFIDENCE, MISFIT, STAGE, STRIDE
+from somnode_firmware.scorers.decision import CHANCE_DEEP, CONFIDENCE, MISFIT, STAGE, STRIDE
+from somnode_protocol.settings import DEEP_NREM
 from somnode_protocol.stages import ARTIFACT, NREM, REM, UNSCORED, WAKE
 
 TYPE_CHECKING = False
@@ -24,7 +25,8 @@ _TAIL = const(4)
 _MISFIT = const(5)
 _REM_ON = const(6)
 _REM_OFF = const(7)
-_FLOORS = const(8)
+_DEEP = const(8)  # which state is deep NREM
+_FLOORS = const(9)
 # A state opens with these. The chance of each next state follows, then mean, then whitening.
 _STAGE = const(0)
 _PEAK = const(1)
@@ -128,6 +130,7 @@ def _conclude(model: ptr32, memory: ptr32, out: ptr32, at: int) -> int:
     for stage in range(4):
         memory[_MASS + stage] = 0
     total = 0
+    deep = 0
     for k in range(model[_STATES]):
         belief = memory[_PRIOR + k] - best
         if belief < _LEAST_BELIEF:
@@ -137,6 +140,9 @@ def _conclude(model: ptr32, memory: ptr32, out: ptr32, at: int) -> int:
         state = _FLOORS + 2 * model[_LEVELS] + k * model[_STATE_SIZE]
         memory[_MASS + model[state + _STAGE]] += mass
         total += mass
+        if k == model[_DEEP]:
+            deep = mass
+    out[at + int(CHANCE_DEEP)] = (100 * deep + (total >> 1)) // total
     for stage in range(wake, rem + 1):
         out[at + stage] = (100 * memory[_MASS + stage] + (total >> 1)) // total
     threshold = model[_REM_ON]
@@ -186,10 +192,12 @@ class Hmm:
         numbers = [len(model["floor"]), len(states), len(packed[0])]
         for key in ("smoothing_q8", "tail_q8", "misfit_q8", "rem_on_q15", "rem_off_q15"):
             numbers.append(model[key])
+        numbers.append(([each.get("name") for each in states] + [DEEP_NREM]).index(DEEP_NREM))
         for part in [model["floor"], model["ceiling"]] + packed:
             numbers.extend(part)
         self._model = array("i", numbers)
         self._memory = int32s(_MEMORY_SIZE)
+        self._eeg_shift = self._emg_shift = 0
         self.reset()
 
     def reset(self) -> None:
@@ -202,9 +210,25 @@ class Hmm:
         """Write a decision to `out` for each row of features."""
         _decide(rows, ticks, stride, self._model, self._memory, out)
 
-    def expected_levels(self) -> "list[int]":
-        """Return the levels of the state that is likeliest now."""
+    def likeliest(self) -> int:
+        """Return the state that is likeliest now, whose belief is zero."""
+        k = 0
+        while self._memory[_BELIEF + k] < 0 and k < self._model[_STATES] - 1:
+            k += 1
+        return k
+
+    def expected(self, state: int, level: int) -> int:
+        return self._model[self._mean_at(state) + level]
+
+    def _mean_at(self, state: int) -> int:
         model = self._model
-        likeliest = max(range(model[_STATES]), key=lambda k: self._memory[_BELIEF + k])
-        state = _FLOORS + 2 * model[_LEVELS] + likeliest * model[_STATE_SIZE]
-        return list(model[state + _NEXT + model[_STATES] :][: model[_LEVELS]])
+        return _FLOORS + 2 * model[_LEVELS] + state * model[_STATE_SIZE] + _NEXT + model[_STATES]
+
+    def shift(self, eeg_q8: int, emg_q8: int) -> None:
+        """Expect levels this far from the template's. The floors stay, so a dead lead is seen."""
+        for state in range(self._model[_STATES]):
+            at = self._mean_at(state)
+            self._model[at] += emg_q8 - self._emg_shift
+            for level in range(1, self._model[_LEVELS]):
+                self._model[at + level] += eeg_q8 - self._eeg_shift
+        self._eeg_shift, self._emg_shift = eeg_q8, emg_q8

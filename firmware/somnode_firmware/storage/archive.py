@@ -1,6 +1,8 @@
 """The logs on the board: one file for each run, named by its number."""
 
-from somnode_protocol import messages, records
+from binascii import crc32
+
+from somnode_protocol import limits, messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
@@ -8,7 +10,6 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.disk import Disk
 
 _SUFFIX = ".log"
-_TAIL_BYTES = 4096
 
 
 def file_name(number: int) -> str:
@@ -30,16 +31,15 @@ class Archive:
         return size
 
     def read(self, number: int, offset: int, size: int) -> bytes:
-        return self._disk.read(file_name(number), offset, size)
+        size = max(0, min(size, self.size(number) - offset))
+        return self._disk.salvage(file_name(number), offset, size)
 
     def crc32(self, number: int, offset: int, size: int) -> int:
-        return self._disk.crc32(file_name(number), offset, size)
-
-    def last_tick(self, number: int) -> int:
-        """Return the tick at which the log's last sound block ends."""
-        size = self._disk.size(file_name(number))
-        tail = self.read(number, max(0, size - _TAIL_BYTES), _TAIL_BYTES) if size else b""
-        return max([0] + [tick + span for _, _, _, tick, span in records.blocks(tail)])
+        checksum = 0
+        for at in range(0, size, limits.CHUNK_BYTES):
+            part = self.read(number, offset + at, min(limits.CHUNK_BYTES, size - at))
+            checksum = crc32(part, checksum)
+        return checksum
 
     def erase(self, number: int, size: int, checksum: int) -> None:
         """Erase a log, given the proof that the host holds all of it."""

@@ -4,11 +4,8 @@ A new file begins every hour, so that a power cut, which can damage FAT, puts li
 """
 
 import os
-import struct
-from binascii import crc32
 
-from somnode_firmware.link import cbor
-from somnode_firmware.storage.log import block_head
+from somnode_firmware.storage.log import lone_block
 from somnode_firmware.uptime import since
 from somnode_protocol import messages, records
 from somnode_protocol.fields import Refusal
@@ -84,10 +81,11 @@ class Card:
             if (
                 not self.recording
                 or self._ticks == _FILE_TICKS
-                or run.time_known != self._time_known
+                or run.stimulator.time_known != self._time_known
             ):
                 self._begin_file(run)
-            self._write(run.tick - 1, records.RAW, self._node.live.latest(), 1)
+            frames = self._node.live.latest()
+            self._write(lone_block(run.tick - 1, 1, records.RAW, 2 * len(frames), (frames,)))
             self._ticks += 1
             if self._ticks % _SYNC_TICKS == 0:
                 self._file.flush()
@@ -96,7 +94,7 @@ class Card:
             self._fail(error)
         # With no card from the start, none is expected.
         self._wanted = self._wanted or self.state != "absent"
-        run.card_failing = self._wanted and not self.recording
+        run.alarms.card_failing = self._wanted and not self.recording
 
     def _begin_file(self, run: "Run") -> None:
         if self._file:
@@ -109,16 +107,15 @@ class Card:
             if name.startswith(stem) and digits.isdigit():
                 part = max(part, int(digits))
         self._file = open(self.path(f"{stem}{part + 1:04}{records.RAW_SUFFIX}"), "wb")  # noqa: SIM115
-        self.recording, self._ticks, self._time_known = True, 0, run.time_known
-        header = run.header()
-        header.update({"resets": run.resets, "time_known": run.time_known, "shift": run.shift})
-        self._write(run.tick - 1, records.HEADER, cbor.dumps(header), 0)
+        self.recording, self._ticks, self._time_known = True, 0, run.stimulator.time_known
+        extra = {"resets": run.resets, "time_known": self._time_known, "shift": run.shift}
+        header = run.header(extra)
+        self._write(lone_block(run.tick - 1, 0, records.HEADER, sum(map(len, header)), header))
         self._file.flush()
 
-    def _write(self, tick: int, kind: int, payload: "Any", span: int) -> None:
-        head = block_head(tick, span, kind, len(payload) * (2 if kind == records.RAW else 1))
-        for part in (head, payload, struct.pack("<I", crc32(payload, crc32(head)))):
-            self._file.write(part)
+    def _write(self, block: "tuple[Any, ...]") -> None:
+        for piece in block:
+            self._file.write(piece)
 
     def close(self) -> None:
         """Leave the card safe to take out."""

@@ -1,30 +1,44 @@
-"""What a run needs in order to go on after a reset."""
+"""What a run needs in order to go on after a reset. `recovery.py` reads it."""
 
 from somnode_firmware.link import cbor
-from somnode_protocol import envelope, fields
+from somnode_protocol import envelope
+from somnode_protocol.timebase import EPOCH_TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.storage.disk import Disk
-    from somnode_protocol.fields import Map
+    from somnode_firmware.control.run import Run
 
-_FILE = "run.bin"
-
-
-def save(disk: "Disk", state: "Map") -> None:
-    disk.replace(_FILE, envelope.CHECKPOINT.seal(cbor.dumps(state)))
+FILE = "run.bin"
 
 
-def load(disk: "Disk") -> "Map | None":
-    """Return the last state saved, if any. Raises Refusal if it is damaged."""
-    if disk.size(_FILE) is None:
-        return None
-    return fields.as_map(cbor.loads(envelope.CHECKPOINT.open(disk.read(_FILE))), "the checkpoint")
+def save(run: "Run") -> None:
+    run.stimulator.unsaved = False
+    policy = run.phase and run.phase.policy
+    state = {
+        "status": run.status(),
+        "tick": run.tick,
+        "log_bytes": run.log.size(),
+        "unlogged": run.log.waiting_block(run.tick),
+        "resets": run.resets,
+        "alarm_bits": run.alarms.bits,
+        "welfare": run.stimulator.welfare.save(),
+        "policy": policy.save() if policy else None,
+        "setup_sha256": run.setup.sha256,
+    }
+    run.disk.replace(FILE, envelope.CHECKPOINT.seal(cbor.dumps(state)))
 
 
-def discard(disk: "Disk") -> None:
-    """Remove a state that could not be replaced, if the flash still allows even that."""
+def try_to_save(run: "Run") -> None:
     try:
-        disk.remove(_FILE)
+        save(run)
     except OSError:
-        pass
+        run.log.failing = True
+        try:
+            if run.ended is not None:  # the old state would bring the run back
+                run.disk.remove(FILE)
+        except OSError:
+            pass
+
+
+def whole_epochs(ticks: int) -> int:
+    return (ticks + EPOCH_TICKS - 1) // EPOCH_TICKS * EPOCH_TICKS

@@ -1,9 +1,8 @@
 """Files under one folder, and the space left for them."""
 
 import os
-from binascii import crc32
 
-from somnode_protocol import limits, messages
+from somnode_protocol import messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
@@ -13,17 +12,9 @@ if TYPE_CHECKING:
 # littlefs copies a file's last block to append to it, and needs blocks to compact its folders.
 _SLACK_BYTES = 16384
 _RECOUNT_BYTES = 32768
+_PIECE_BYTES = 256
 # MicroPython has no os.replace, and on Windows os.rename will not overwrite.
 _replace = getattr(os, "replace", os.rename)
-
-
-def file_crc32(path: str, offset: int, size: int) -> int:
-    checksum = 0
-    with open(path, "rb") as file:
-        file.seek(offset)
-        for at in range(0, size, limits.CHUNK_BYTES):
-            checksum = crc32(file.read(min(limits.CHUNK_BYTES, size - at)), checksum)
-    return checksum
 
 
 class Disk:
@@ -59,8 +50,21 @@ class Disk:
             file.seek(offset)
             return file.read(size)
 
-    def crc32(self, name: str, offset: int, size: int) -> int:
-        return file_crc32(self._folder + name, offset, size)
+    def salvage(self, name: str, offset: int, size: int) -> bytes:
+        """Return exactly `size` bytes, with zeros for any that the flash will not give up."""
+        try:
+            data = self.read(name, offset, size)
+        except OSError:
+            data = b""
+        if len(data) == size:
+            return data
+        # In pieces on a fixed grid, so that the result does not depend on how it was asked for.
+        first = _PIECE_BYTES - offset % _PIECE_BYTES
+        if size <= first:
+            return bytes(size)
+        edges = [offset] + list(range(offset + first, offset + size, _PIECE_BYTES))
+        ends = edges[1:] + [offset + size]
+        return b"".join([self.salvage(name, at, end - at) for at, end in zip(edges, ends)])
 
     def append(self, name: str, *parts: "bytes | memoryview") -> None:
         with open(self._folder + name, "ab") as file:

@@ -12,6 +12,8 @@ from somnode_protocol.timebase import EPOCH_TICKS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from somnode_firmware.native import ptr32
     from somnode_firmware.storage.disk import Disk
 
@@ -30,10 +32,22 @@ EVENT_RESERVE_BYTES = 98304
 STAGE_BYTES_PER_MINUTE = 24
 _STAGES_FLOOR_BYTES = 49152
 _WITHHELD_FLOOR_BYTES = 32768
+_DISPENSABLE = (records.TRIGGER, records.ENVIRONMENT, records.SYNC, records.DRIFT)
+_SYNC_BYTES = 7
+_VERIFY_BYTES = 4096
 
 
 class Log:
-    def __init__(self, disk: "Disk", number: int, tick: int, end_tick: int, levels: int) -> None:
+    def __init__(
+        self,
+        disk: "Disk",
+        number: int,
+        tick: int,
+        end_tick: int,
+        levels: int,
+        syncs_per_hour: int = 0,
+    ) -> None:
+        self._bytes_per_minute = STAGE_BYTES_PER_MINUTE + (syncs_per_hour * _SYNC_BYTES + 59) // 60
         self._disk = disk
         self._name = file_name(number)
         self._end_tick = end_tick
@@ -43,7 +57,8 @@ class Log:
         extra = 2 * records.RECORD_HEAD_BYTES + len(self._stages) + len(self._features)
         self._block = bytearray(_EVENT_BYTES + _LONGEST_EVENT + extra + records.CRC_BYTES)
         self._lost_from = -1
-        self.failing = False
+        self._verified = 0
+        self.failing = self.damaged = False
         self._open_block(tick)
 
     def _open_block(self, tick: int) -> None:
@@ -54,7 +69,7 @@ class Log:
         self._runs = 0
         free = self._disk.free_bytes
         minutes_left = max(0, self._end_tick - tick) // BLOCK_TICKS
-        if free > EVENT_RESERVE_BYTES + minutes_left * STAGE_BYTES_PER_MINUTE:
+        if free > EVENT_RESERVE_BYTES + minutes_left * self._bytes_per_minute:
             self.detail = EVERYTHING
         elif free > _STAGES_FLOOR_BYTES:
             self.detail = NO_FEATURES
@@ -81,9 +96,19 @@ class Log:
     def event(self, kind: int, tick: int, first: int, second: int, large: int) -> None:
         if kind == records.WITHHELD and self.detail == STIMULI_ONLY:
             return
-        if kind == records.TRIGGER and self.detail >= NO_STAGES:
+        if self.detail >= NO_STAGES and kind in _DISPENSABLE:
             return
         self._make_room(tick)
+        self._event(kind, tick, first, second, large)
+
+    def stimulus(
+        self, tick: int, stage: int, chance: int, pulse_ms: int, level: int, cause: int, pulses: int
+    ) -> None:
+        self.event(records.STIMULUS, tick, stage, chance, pulse_ms)
+        if level > 1 or cause or pulses:  # in the same block, so that neither is lost alone
+            self._event(records.MANNER, tick, level, cause, pulses)
+
+    def _event(self, kind: int, tick: int, first: int, second: int, large: int) -> None:
         size = 0
         while large >> 8 * size:
             size += 1
@@ -94,7 +119,7 @@ class Log:
             self._block[at + 2 + i] = large >> 8 * i & 255
 
     def note(self, kind: int, tick: int, payload: bytes) -> None:
-        if kind == records.ENVIRONMENT and self.detail >= NO_STAGES:
+        if self.detail >= NO_STAGES and kind in _DISPENSABLE:
             return
         self._make_room(tick)
         self._add(kind, tick, payload[: _LONGEST_EVENT - records.RECORD_HEAD_BYTES])
@@ -136,6 +161,27 @@ class Log:
             lost_from, self._lost_from = self._lost_from, -1
             self.event(records.GAP, tick, records.GAP_LOG_WRITE, 0, first - lost_from)
 
+    def has_features(self) -> bool:
+        return self.detail == EVERYTHING
+
+    def verify(self) -> None:
+        """Read back the next few blocks, going round and round the log, and note any damage."""
+        at, size = self._verified, self.size()
+        if self.damaged or at >= size:
+            self._verified = 0
+            return
+        data, sound = self._disk.salvage(self._name, at, min(_VERIFY_BYTES, size - at)), 0
+        for start, end, _, _, _ in records.blocks(data):
+            if start != sound:
+                break
+            sound = end
+        if not sound and len(data) == _VERIFY_BYTES and data.startswith(records.MAGIC):
+            # Only a header is this long, and it has a second copy.
+            length = struct.unpack_from(records.BLOCK_HEAD, data)[3]
+            length += records.BLOCK_HEAD_BYTES + records.CRC_BYTES
+            sound = length if _VERIFY_BYTES < length <= size and not at else 0
+        self._verified, self.damaged = at + sound, not sound
+
     def size(self) -> int:
         return self._disk.size(self._name) or 0
 
@@ -150,10 +196,9 @@ class Log:
         if block:
             self._write(self._first_tick, block)
 
-    def header(self, tick: int, payload: bytes) -> None:
+    def header(self, tick: int, *payload: bytes) -> None:
         """Write a block that holds the header alone."""
-        head = block_head(tick, 0, records.HEADER, len(payload))
-        self._write(tick, head, payload, struct.pack("<I", crc32(payload, crc32(head))))
+        self._write(tick, *lone_block(tick, 0, records.HEADER, sum(map(len, payload)), payload))
 
     def _write(self, tick: int, *parts: "bytes | memoryview") -> None:
         self.failing = sum(len(part) for part in parts) > self._disk.free_bytes
@@ -166,10 +211,16 @@ class Log:
             self._lost_from = tick
 
 
-def block_head(tick: int, span: int, kind: int, size: int) -> bytes:
-    """Return all that comes before the payload, in a block of one record."""
+def lone_block(
+    tick: int, span: int, kind: int, size: int, payload: "tuple[Any, ...]"
+) -> "tuple[Any, ...]":
+    """Return the pieces of a block of one record, whose payload is in pieces too."""
     head = _block_head(tick, span, records.BLOCK_HEAD_BYTES + records.RECORD_HEAD_BYTES + size)
-    return head + struct.pack(records.RECORD_HEAD, kind, 0, size)
+    head += struct.pack(records.RECORD_HEAD, kind, 0, size)
+    checksum = crc32(head)
+    for piece in payload:
+        checksum = crc32(piece, checksum)
+    return (head,) + payload + (struct.pack("<I", checksum),)
 
 
 def _block_head(tick: int, span: int, size: int) -> bytes:

@@ -1,17 +1,25 @@
 """A cage's settings and template. They travel and are stored as one, so they change as one."""
 
+from binascii import hexlify
 from hashlib import sha256
 
 from somnode_firmware.link import cbor
-from somnode_protocol import envelope, fields, limits, settings, template
+from somnode_protocol import envelope, fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.node import Node
     from somnode_protocol.fields import Map
 
 FILE = "setup.bin"
 NAMES = ("experiment", "cage", "animal")
+REPLAY_SUFFIX = ".replay"
+
+
+def replay_file(digest: bytes) -> str:
+    """A replay is named by its content, so a new one cannot disturb the settings in force."""
+    return hexlify(digest[:8]).decode() + REPLAY_SUFFIX
 
 
 class Setup:
@@ -21,22 +29,33 @@ class Setup:
     """
 
     def __init__(self, sealed: bytes) -> None:
+        from somnode_protocol import rules, template
+
         self.sealed = sealed
         self.sha256 = sha256(sealed).digest()
         body = self._body()
-        checked = settings.check(body.get("settings"), "template" in body)
-        self.names = {key: checked.get(key) for key in NAMES}
+        checked = rules.check(body.get("settings"), "template" in body)
+        stored = (
+            fields.binary(body, "template", 1, limits.UPLOAD_BYTES) if "template" in body else b""
+        )
+        self.names: Map = {key: checked.get(key) for key in NAMES}
         self.input: Map = checked.get("input", settings.DEFAULT_INPUT)
-        stimuli = [each["stimulus"] for each in checked["phases"] if "stimulus" in each]
-        self._stimuli = {each["type"] for each in stimuli}
-        self.first_stimulus = settings.stimulus_of(stimuli[0]) if stimuli else None
-        self.template_sha256 = None
-        if "template" in body:
-            stored = fields.binary(body, "template", 1, limits.UPLOAD_BYTES)
-            self.template_sha256 = sha256(stored).digest()
-        del body, checked, stimuli
-        decoded = self.template()
-        self.bands = decoded["bands"] if decoded else template.DEFAULT_BANDS
+        self._replay: Map | None = checked.get("replay")
+        self.replay_file = replay_file(self._replay["sha256"]) if self._replay else ""
+        self._phases: list[bytes] = []
+        self._stimuli, targets = set(), set()
+        while checked["phases"]:
+            phase = checked["phases"].pop(0)
+            self._phases.append(cbor.dumps(phase))
+            targets.update(phase.get("deprive", ()))
+            if "stimulus" in phase:
+                self._stimuli.add(phase["stimulus"]["type"])
+        self.template_sha256 = sha256(stored).digest() if stored else None
+        self.bands = template.DEFAULT_BANDS
+        if stored:
+            decoded = template.check(cbor.loads(envelope.TEMPLATE.open(stored)))
+            rules.check_targets(targets, decoded)
+            self.bands = decoded["bands"]
 
     def _body(self) -> "Map":
         body = cbor.loads(envelope.SETUP.open(self.sealed))
@@ -45,12 +64,26 @@ class Setup:
     def settings(self) -> "Map":
         return fields.as_map(self._body()["settings"], "settings")
 
+    def phase(self, index: int) -> "Map":
+        """Unlike `settings`, this needs little memory, and so may be called during a run."""
+        return fields.as_map(cbor.loads(self._phases[index]), "a phase")
+
     def template(self) -> "Map | None":
         if not self.template_sha256:
             return None
-        return template.check(cbor.loads(envelope.TEMPLATE.open(self._body()["template"])))
+        return fields.as_map(cbor.loads(envelope.TEMPLATE.open(self._body()["template"])), "it")
 
-    def require_outputs(self, kinds: "tuple[str, ...]") -> None:
+    def require(self, node: "Node") -> None:
+        """Raises Refusal unless the board has the outputs and the replay that these name."""
         for kind in self._stimuli:
-            if kind not in kinds:
+            if kind not in node.hardware.outputs.kinds:
                 raise Refusal(f"the board has no {kind}")
+        if self._replay:
+            digest, size = sha256(b""), len(settings.REPLAY_HEAD) + 4 * self._replay["entries"]
+            for at in range(0, size, limits.CHUNK_BYTES):
+                wanted = min(limits.CHUNK_BYTES, size - at)
+                digest.update(node.disk.salvage(self.replay_file, at, wanted))
+            if digest.digest() != self._replay["sha256"]:
+                if node.disk.size(self.replay_file) is not None:
+                    node.disk.remove(self.replay_file)
+                raise Refusal("the replay is missing or damaged; push again", messages.DAMAGED)

@@ -121,8 +121,8 @@ def modules() -> str:
 
 
 def controls() -> str:
-    sheet = _page("Button, LED and logic lines", 18, 15.5)
-    rows = {"BUTTON": 12.8, "REPL_JUMPER": 11, "LED": 9.2, "TTL": 7.4, "SYNC": 5.9}
+    sheet = _page("Button, LED and logic lines", 18, 17)
+    rows = {"BUTTON": 14.3, "REPL_JUMPER": 12.5, "LED": 10.7, "YOKE": 8.9, "TTL": 7.4, "SYNC": 5.9}
     rows |= {"TRIGGER": 4.4, "GND": 1.4}
     sheet.legs(_PICO_EDGE, "right", {y: label(signal) for signal, y in rows.items()})
     for signal, symbol, name in (
@@ -133,9 +133,11 @@ def controls() -> str:
         sheet.drawing.add(symbol.endpoints((_PICO_EDGE, y), (10, y)))
         sheet.text((8, y + 0.8), name)
         sheet.ground((10, y))
-    sheet.part("R41", (_PICO_EDGE, 9.2), (10, 9.2))
-    sheet.part("D41", (10, 9.2), (15, 9.2))
-    sheet.ground((15, 9.2))
+    sheet.part("R41", (_PICO_EDGE, 10.7), (10, 10.7))
+    sheet.part("D41", (10, 10.7), (15, 10.7))
+    sheet.ground((15, 10.7))
+    sheet.part("R46", (_PICO_EDGE, 8.9), (12, 8.9))
+    sheet.net((12, 8.9), "to a yoked cage's trigger input", "right")
     sheet.part("R42", (_PICO_EDGE, 7.4), (12, 7.4))
     sheet.net((12, 7.4), "to a stimulator's input", "right")
     sheet.part("R43", (_PICO_EDGE, 5.9), (12, 5.9))

@@ -4,10 +4,14 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
+from somnode.analysis.clock import fit_clock
+from somnode.experiment.timetable import Span, logged_spans
 from somnode.formats.files import PathLike
 from somnode.formats.log import Log
 from somnode.formats.sources import hypnogram_of, read_source
-from somnode.hypnogram import SCORED, Hypnogram
+from somnode.hypnogram import SCORED, Floats, Hypnogram
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 
@@ -23,14 +27,23 @@ def summarise(source: Log | Hypnogram | PathLike) -> dict[str, Any]:
     }
 
 
+def _shown(hypnogram: Hypnogram) -> list[int]:
+    if SLEEP in hypnogram.codes:
+        return [code for code in SCORED if code == WAKE or code in hypnogram.codes]
+    return [WAKE, NREM, REM]
+
+
+def _percent(seconds: Floats, shown: list[int]) -> dict[str, float | None]:
+    scored_s = seconds[list(SCORED)].sum()
+    return {NAMES[c]: float(100 * seconds[c] / scored_s) if scored_s else None for c in shown}
+
+
 def _figures(source: Log | Hypnogram, start_s: float, stop_s: float) -> dict[str, Any]:
     hypnogram = hypnogram_of(source)
     events, total_s = (source.events, source.duration_s) if isinstance(source, Log) else ([], 0)
     seconds = hypnogram.seconds_by_code(start_s, stop_s)
     scored = float(seconds[list(SCORED)].sum())
-    shown = [WAKE, NREM, REM]
-    if SLEEP in hypnogram.codes:
-        shown = [code for code in SCORED if code == WAKE or code in hypnogram.codes]
+    shown = _shown(hypnogram)
     bouts = {}
     for code in shown:
         starts, ends = hypnogram.bouts(code)
@@ -46,7 +59,7 @@ def _figures(source: Log | Hypnogram, start_s: float, stop_s: float) -> dict[str
     return {
         "duration_s": stop_s - start_s,
         "scored_s": scored,
-        "percent": {NAMES[c]: float(100 * seconds[c] / scored) if scored else None for c in shown},
+        "percent": _percent(seconds, shown),
         "seconds": {NAMES[code]: float(seconds[code]) for code in (*shown, ARTIFACT, UNSCORED)},
         "bouts": bouts,
         "stimuli": sum(event.kind == "stimulus" for event in during),
@@ -55,25 +68,25 @@ def _figures(source: Log | Hypnogram, start_s: float, stop_s: float) -> dict[str
 
 
 def _phases(log: Log) -> list[dict[str, Any]]:
-    # The board keeps to the plan through gaps and resets, so the plan says where each phase lay.
-    if log.settings:
-        plan = log.settings["phases"]
-    else:
-        seen = [event for event in log.events if event.kind == "phase"]
-        ends = [event.time_s for event in seen[1:]] + [log.duration_s]
-        plan = [
-            e.details | {"duration_s": end - e.time_s} for e, end in zip(seen, ends, strict=False)
-        ]
-    phases, start_s = [], 0.0
-    for phase in plan:
-        stop_s = min(start_s + phase.get("duration_s", log.duration_s), log.duration_s)
-        if stop_s > start_s:
-            phases.append(
-                {"name": phase["name"], "start_s": start_s, "deprive": phase.get("deprive", [])}
-                | _figures(log, start_s, stop_s)
-            )
-        start_s = stop_s
-    return phases
+    return [
+        {"name": span.name, "start_s": span.start_s, "deprive": span.plan.get("deprive", [])}
+        | _figures(log, span.start_s, span.stop_s)
+        | {"windows": [list(each) for each in span.windows], "in_windows": _in_windows(log, span)}
+        for span in logged_spans(log)
+    ]
+
+
+def _in_windows(log: Log, span: Span) -> dict[str, Any] | None:
+    """Return the figures of the daily windows together, if the phase has any."""
+    if "daily" not in span.plan or not span.windows:
+        return None
+    seconds = np.sum([log.hypnogram.seconds_by_code(*each) for each in span.windows], axis=0)
+    scored_s = float(seconds[list(SCORED)].sum())
+    return {
+        "duration_s": float(seconds.sum()),
+        "scored_s": scored_s,
+        "percent": _percent(seconds, _shown(log.hypnogram)),
+    }
 
 
 def _run(log: Log) -> dict[str, Any]:
@@ -82,7 +95,7 @@ def _run(log: Log) -> dict[str, Any]:
 
     digest = log.header.get("template_sha256")
     return {
-        **{key: log.settings.get(key) for key in ("experiment", "cage", "animal")},
+        **{key: log.settings.get(key) for key in ("experiment", "cage", "animal", "group")},
         **{key: log.header.get(key) for key in ("board", "model", "firmware")},
         "number": log.header.get("run"),
         "start": log.start.isoformat(timespec="seconds") if log.start else None,
@@ -92,5 +105,7 @@ def _run(log: Log) -> dict[str, Any]:
         "gaps": dict(Counter(gap["cause"] for gap in of_kind("gap"))),
         "boots": dict(Counter(boot["cause"] for boot in of_kind("boot"))),
         "faults": [fault["error"] for fault in of_kind("fault")],
+        "clock_drift_ppm": fit_clock(log).drift_ppm,
+        "signal_drift": next(reversed(of_kind("drift")), None),
         "damaged_bytes": log.damaged_bytes,
     }

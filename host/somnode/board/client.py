@@ -14,11 +14,13 @@ from somnode.board import download, signal_check
 from somnode.board.discovery import find_port
 from somnode.board.link import DEFAULT_TIMEOUT_S, Link, open_port
 from somnode.errors import SomnodeError, notices
+from somnode.experiment.file import Cage, Experiment, read_experiment
+from somnode.experiment.setup import Setup, differences, make_setup
 from somnode.formats import raw
-from somnode.formats.experiment import Experiment, read_experiment, sealed_setup
 from somnode.formats.files import PathLike
 from somnode.formats.log import utc_time
 from somnode.formats.template import Template, body_of
+from somnode.hypnogram import DB_PER_LOG2
 from somnode_protocol import envelope, limits, messages
 from somnode_protocol.template import DEFAULT_BANDS
 
@@ -27,8 +29,9 @@ def connect(
     port: str | None = None, *, cage: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
 ) -> "Board":
     """Open a board by its port (any pyserial URL), by its cage, or as the only one attached."""
-    port = port or os.environ.get("SOMNODE_PORT") or find_port(cage, timeout_s)
-    link = Link(open_port(port), timeout_s)
+    listed = port or os.environ.get("SOMNODE_PORT", "")
+    ports = [each.strip() for each in listed.split(",") if each.strip()]
+    link = Link(open_port(find_port(cage, timeout_s, ports)), timeout_s)
     try:
         board = Board(link)
         if cage is not None and board.cage != cage:
@@ -76,6 +79,10 @@ class Board:
         status["signal"] = {key: status["signal"][key] for key in ("ticks", "misfit", "eeg", "emg")}
         if status["run"]:
             status["run"]["start"] = _iso(status["run"].pop("start_utc_ms"))
+            drift = (
+                round(each / 256 * DB_PER_LOG2, 1) for each in status["run"].pop("drift_q8", (0, 0))
+            )
+            status["run"]["drift_db"] = dict(zip(("eeg", "emg"), drift, strict=True))
         for boot in status["boots"]:
             boot["time"] = _iso(boot.pop("utc_ms"))
         return {"port": self.port, **identity, **status}
@@ -90,34 +97,16 @@ class Board:
     def push(self, experiment: PathLike, cage: str | None = None) -> str:
         """Upload one cage's settings and template, and return the cage's name.
 
-        A board keeps its cage unless `cage` says otherwise.
+        A board takes the cage that names its id. Otherwise it keeps its cage, unless `cage` says.
         """
         plan = read_experiment(experiment)
-        cage = cage or self._own_cage(plan)
-        sealed = sealed_setup(plan, cage)
-        digest = hashlib.sha256(sealed).digest()
-        self.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=digest)
-        for at in range(0, len(sealed), limits.CHUNK_BYTES):
-            self.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at:][: limits.CHUNK_BYTES])
-        self.request(messages.UPLOAD_COMMIT)
-        if self.cage not in (None, cage):
-            notices.warning(
-                "The board on %s was cage %s and is now %s.", self.port, self.cage, cage
-            )
-        self.cage, self.channels = cage, self.request(messages.HELLO)["channels"]
-        return cage
+        name = cage_for(self, plan, cage).name
+        upload(self, make_setup(plan, name))
+        return name
 
-    def _own_cage(self, experiment: Experiment) -> str:
-        names = list(experiment.cages)
-        if self.cage in experiment.cages:
-            return str(self.cage)
-        if self.cage is None and len(names) == 1:
-            return names[0]
-        actual = f"is cage {self.cage}" if self.cage else "has no cage yet"
-        raise SomnodeError(
-            f"The board on {self.port} {actual}, and {experiment.path.name} is for"
-            f" {', '.join(names)}. To make it cage {names[0]}, say, pass --cage {names[0]}."
-        )
+    def differences(self, experiment: PathLike) -> list[str]:
+        """Say how the board's settings and template differ from the file's, if they do."""
+        return differences_from(self, read_experiment(experiment))
 
     def start(self, *, force: bool = False) -> int:
         """Check the live signal, set the clock and start a run. Return the run's number.
@@ -150,11 +139,10 @@ class Board:
         With `erase`, logs are then removed from the board, once their copies are verified.
         """
         running = self.request(messages.STATUS)["running"]
-        if running:
-            try:
-                self.set_clock()
-            except SomnodeError as error:  # the logs matter more than the time
-                notices.warning("The board's clock was not set. %s", error)
+        try:
+            self.set_clock()  # which logs a pair, from which the drift of its samples is known
+        except SomnodeError as error:  # the logs matter more than the time
+            notices.warning("The board's clock was not set. %s", error)
         if erase and running:
             notices.warning("A run is in progress, so nothing is erased.")
         return download.pull(self._link, self.id, Path(folder), erase and not running)
@@ -163,6 +151,51 @@ class Board:
         """Copy the SD card's raw files, and return the paths of the EDF made for each run."""
         files = download.pull_card(self._link, Path(folder))
         return list(map(str, raw.convert(files, Path(folder)))) if files else []
+
+
+def cage_for(board: Board, experiment: Experiment, wanted: str | None) -> Cage:
+    """Raises SomnodeError unless the file lets this board have that cage, or any."""
+    own, file = experiment.cage_of(board.id, board.cage), experiment.path.name
+    names = list(experiment.cages)
+    if wanted is None and own:
+        return own
+    if wanted is None and board.cage not in names and (board.cage or len(names) > 1):
+        actual = f"is cage {board.cage}" if board.cage else "has no cage yet"
+        raise SomnodeError(
+            f"The board on {board.port} {actual}, and {file} is for {', '.join(names)}."
+            f' Put board = "{board.id}" under its cage, or pass --cage {names[0]}, say.'
+        )
+    cage = experiment.cage(wanted or board.cage or names[0])
+    if cage is not own and (cage.board or (own and own.board)):
+        owner = cage if cage.board else own
+        raise SomnodeError(
+            f"The board on {board.port} is {board.id}, and {file} gives cage {owner and owner.name}"
+            f" to board {owner and owner.board}. If a board has moved, change that line."
+        )
+    return cage
+
+
+def upload(board: Board, setup: Setup) -> None:
+    at, digest = 0, hashlib.sha256(setup.replay).digest()
+    while at < len(setup.replay):
+        chunk = setup.replay[at : at + limits.CHUNK_BYTES]
+        at = board.request(messages.REPLAY_CHUNK, sha256=digest, offset=at, data=chunk)["received"]
+    sealed, cage = setup.sealed, setup.settings["cage"]
+    board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=hashlib.sha256(sealed).digest())
+    for at in range(0, len(sealed), limits.CHUNK_BYTES):
+        board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + limits.CHUNK_BYTES])
+    board.request(messages.UPLOAD_COMMIT)
+    if board.cage not in (None, cage):
+        notices.warning("The board on %s was cage %s and is now %s.", board.port, board.cage, cage)
+    board.cage, board.channels = cage, board.request(messages.HELLO)["channels"]
+
+
+def differences_from(board: Board, experiment: Experiment) -> list[str]:
+    setup = make_setup(experiment, cage_for(board, experiment, None).name)
+    digest = board.request(messages.STATUS)["setup_sha256"]
+    if digest == hashlib.sha256(setup.sealed).digest():
+        return []
+    return differences(setup, download_setup(board.request) if digest else None)
 
 
 def download_setup(request: Callable[..., dict[str, Any]]) -> dict[str, Any]:

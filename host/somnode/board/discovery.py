@@ -1,5 +1,6 @@
 """Finds the board that the user means."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import Any
@@ -19,20 +20,39 @@ def attached_ports() -> list[str]:
     return sorted(each.device for each in list_ports.comports() if (each.vid, each.pid) == _USB_ID)
 
 
-def find_port(cage: str | None, timeout_s: float) -> str:
-    """Return the only board's port, or else that of the only board with this cage's name."""
-    ports = attached_ports()
-    if not ports:
-        raise SomnodeError(
-            "No board is attached by USB. Plug one in, or pass --port."
-            " To try somnode without one, run somnode virtual."
-        )
+def usb_ids() -> dict[str, str]:
+    """A board's USB serial number is its id, so even one that is silent can be named."""
+    return {
+        each.device: each.serial_number.lower()
+        for each in list_ports.comports()
+        if each.serial_number
+    }
+
+
+def require_ports() -> list[str]:
+    if ports := attached_ports():
+        return ports
+    raise SomnodeError(
+        "No board is attached by USB. Plug one in, or pass --port."
+        " To try somnode without one, run somnode virtual."
+    )
+
+
+def find_port(
+    cage: str | None, timeout_s: float, among: list[str] | None = None, board_id: str | None = None
+) -> str:
+    """Return the only board's port, or else that of the only one with this id or cage's name."""
+    ports = among or require_ports()
     if len(ports) == 1:
         return ports[0]
     if cage is None:
         raise SomnodeError(f"Boards are attached at {', '.join(ports)}. Pass --cage or --port.")
     found = survey(ports, timeout_s)
-    matches = [each["port"] for each in found if each["cage"] == cage]
+    matches = [
+        each["port"]
+        for each in found
+        if ((each["board"] or "").endswith(board_id) if board_id else each["cage"] == cage)
+    ]
     if len(matches) != 1:
         listing = "; ".join(f"{each['port']} is {_describe(each)}" for each in found)
         count = "More than one" if matches else "No"
@@ -54,7 +74,12 @@ def survey(ports: list[str], timeout_s: float = 3) -> list[dict[str, Any]]:
     """Ask every port at once who is there. The result is in the order of the cages."""
     with ThreadPoolExecutor(max(1, len(ports))) as pool:
         found = pool.map(lambda port: _greet(port, timeout_s), ports)
-    return sorted(found, key=lambda each: (each["cage"] is None, each["cage"] or ""))
+    return sorted(found, key=lambda each: cage_order(each["cage"]))
+
+
+def cage_order(cage: str | None) -> tuple[bool, str]:
+    """A2 comes before A10, and a board with no cage last."""
+    return cage is None, re.sub(r"\d+", lambda digits: digits[0].zfill(9), cage or "")
 
 
 def _greet(port: str, timeout_s: float) -> dict[str, Any]:

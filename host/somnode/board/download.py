@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from somnode.board.link import Link
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import check_folder, write_bytes
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
 from somnode.progress import progress
 from somnode_protocol import limits, messages, records
+
+_RECOGNISED_BYTES = 256
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,16 @@ def pull(link: Link, board_id: str, folder: Path, erase: bool) -> list[dict[str,
     results = []
     for number, size in logs:
         remote = _Remote(link, {"run": number}, size)
-        path = folder / f"{_stem(remote) or f'unknown_{board_id[-8:]}-{number}'}{SUFFIX}"
-        result = {"run": number, "path": str(path), "bytes": size, "new_bytes": _copy(remote, path)}
+        ending = f"_{board_id[-8:]}-{number}{SUFFIX}"
+        stem = _stem(remote)
+        path = folder / f"{stem}{SUFFIX}" if stem else _headless_path(folder, ending, remote)
+        data, new_bytes = _copy(remote, path)
+        result = {"run": number, "path": str(path), "bytes": size, "new_bytes": new_bytes}
         if erase:
             # The proof is made from what is on the disk, not from what was meant to be.
             stored = path.read_bytes()
-            link.request(messages.ERASE, run=number, size=len(stored), crc32=crc32(stored))
+            proof = data if stored == _mended(data, stored) else stored
+            link.request(messages.ERASE, run=number, size=len(proof), crc32=crc32(proof))
         results.append(result | {"erased": erase})
     return results
 
@@ -86,6 +94,15 @@ def pull_card(link: Link, folder: Path) -> list[Path]:
     return paths
 
 
+def _headless_path(folder: Path, ending: str, remote: _Remote) -> Path:
+    """A log whose header is damaged keeps the name of an earlier copy that ends as it does."""
+    for path in sorted(folder.glob(f"*{ending}")):
+        held = path.read_bytes()
+        if held and remote.begins_with(held, max(0, len(held) - _RECOGNISED_BYTES)):
+            return path
+    return folder / f"unknown{ending}"
+
+
 def _stem(remote: _Remote) -> str | None:
     start = bytearray()
     while len(start) < min(remote.size, HEADER_BYTES):
@@ -99,8 +116,20 @@ def _stem(remote: _Remote) -> str | None:
     return None
 
 
-def _copy(remote: _Remote, path: Path) -> int:
-    """Bring `path` up to date, and return how many bytes that took."""
+def _mended(data: bytes, earlier: bytes) -> bytes:
+    """Put back, from an earlier copy, the blocks that have since been damaged on the board."""
+    sound = np.zeros(len(data), bool)
+    for start, end, *_ in records.blocks(data):
+        sound[start:end] = True
+    mended = bytearray(data)
+    for start, end, *_ in records.blocks(earlier):
+        if end <= len(data) and not sound[start:end].any():
+            mended[start:end] = earlier[start:end]
+    return bytes(mended)
+
+
+def _copy(remote: _Remote, path: Path) -> tuple[bytes, int]:
+    """Bring `path` up to date. Return the board's bytes, and how many of them were fetched."""
     partial = path.with_name(f".{path.name}.partial")
     old, resumed = (each.read_bytes() if each.is_file() else b"" for each in (path, partial))
     old_is_sound = remote.begins_with(old)
@@ -119,11 +148,14 @@ def _copy(remote: _Remote, path: Path) -> int:
         if len(data) > held:
             write_bytes(partial, bytes(data))
         raise
-    if not old_is_sound:
+    best = bytes(data) if old_is_sound else _mended(bytes(data), old)
+    if not best.startswith(old):
         kept = path.with_name(f"{path.name}.{crc32(old):08x}.old")
         write_bytes(kept, old)
         notices.warning("%s differed from the board's. It is kept as %s.", path.name, kept.name)
-    if data != old or not path.exists():
-        write_bytes(path, bytes(data))
+    elif best != data:
+        notices.warning("The board's copy of %s is damaged. An earlier pull made it good.", remote)
+    if best != old or not path.exists():
+        write_bytes(path, best)
     partial.unlink(missing_ok=True)
-    return remote.size - held
+    return bytes(data), remote.size - held

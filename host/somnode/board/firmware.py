@@ -7,7 +7,7 @@ from pathlib import Path
 
 import somnode_firmware
 import somnode_protocol
-from somnode.board.slimming import slim
+from somnode.board.slimming import shorten_names, slim
 from somnode.errors import SomnodeError
 
 PAK = "somnode.pak"
@@ -27,18 +27,26 @@ def sources() -> dict[Path, Path]:
     }
 
 
-def slim_source(place: Path, source: Path) -> str:
-    return slim(source.read_text(encoding="utf-8"), ".".join(place.with_suffix("").parts))
+def slim_modules(left_out: tuple[str, ...]) -> dict[Path, str]:
+    """Return the text of each module, but for those with one of these names in their path."""
+    return shorten_names(
+        {
+            place: slim(path.read_text(encoding="utf-8"), ".".join(place.with_suffix("").parts))
+            for place, path in sources().items()
+            if not set(place.parts) & set(left_out)
+        }
+    )
 
 
-def compile_module(text: str, name: str) -> bytes:
+def compile_module(text: str, name: str, optimise: bool = True) -> bytes:
     """Viper is never compiled on a board: the compilers of 1.26 to 1.28 have faults on Arm."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
         source, compiled = Path(folder) / "module.py", Path(folder) / "module.mpy"
         source.write_text(text, encoding="utf-8")
-        arguments = ["-march=armv6m", "-O3", "-s", name, "-o", str(compiled), str(source)]
+        level = "-O3" if optimise else "-O0"  # the first drops the numbers of the lines
+        arguments = ["-march=armv6m", level, "-s", name, "-o", str(compiled), str(source)]
         with mpy_cross.run(*arguments, stderr=subprocess.PIPE) as compiler:
             complaint = compiler.communicate()[1].decode(errors="replace").strip()
         if compiler.returncode:
@@ -56,8 +64,7 @@ def pack(modules: dict[Path, str]) -> bytes:
 
 
 def pico_modules() -> dict[Path, str]:
-    kept = (each for each in sources().items() if each[0].name not in _VIRTUAL_ONLY + _SCRIPTS)
-    return {place: slim_source(place, path) for place, path in kept}
+    return slim_modules(_VIRTUAL_ONLY + _SCRIPTS)
 
 
 def pico_files() -> dict[str, bytes]:

@@ -3,8 +3,9 @@
 import errno
 import re
 import secrets
+import threading
 import time
-from typing import Any
+from typing import Any, Protocol
 
 import cbor2
 import serial
@@ -16,6 +17,14 @@ DEFAULT_TIMEOUT_S = 8.0
 _FIRST_RETRY_SHARE = 1 / 20
 _BACKOFF = 1.3
 _BUSY_ERRORS = (errno.EBUSY, errno.EAGAIN)
+
+
+class Port(Protocol):
+    @property
+    def port(self) -> object: ...
+    def read(self, size: int, /) -> bytes: ...
+    def write(self, data: bytes, /) -> object: ...
+    def close(self) -> None: ...
 
 
 class BoardRefusal(SomnodeError):
@@ -71,7 +80,15 @@ def _why_closed(port: str, error: Exception) -> str:
 
 
 class Link:
-    def __init__(self, port: serial.SerialBase, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
+    """Setting `interrupted` passes a Ctrl-C to the thread that uses the link."""
+
+    def __init__(
+        self,
+        port: Port,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+        interrupted: threading.Event | None = None,
+    ) -> None:
+        self._interrupted = interrupted or threading.Event()
         self.name = str(port.port)
         self._port = port
         self._timeout_s = timeout_s
@@ -88,6 +105,8 @@ class Link:
             socket.close()
 
     def request(self, command: str, **arguments: Any) -> dict[str, Any]:
+        if self._interrupted.is_set():
+            raise KeyboardInterrupt
         self._id += 1
         request = {"v": messages.VERSION, "id": self._id, "cmd": command, **arguments}
         try:

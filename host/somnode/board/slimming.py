@@ -1,27 +1,33 @@
 """Rewrites a firmware module to take less of a Pico's heap, where every name costs memory.
 
-It drops what only a type checker reads, and puts the value of each whole-number constant of
-`_CONSTANT_MODULES` where its name stood.
+It drops what only a type checker reads, puts the value of each number or word in
+`_CONSTANT_MODULES` where its name stood, and lets modules share a few short private names.
 """
 
 import ast
+import re
+from collections import Counter
+from collections.abc import Iterator
 from importlib import import_module
+from pathlib import Path
 
 _CONSTANT_MODULES = {
     *(f"somnode_protocol.{name}" for name in ("limits", "records", "stages", "timebase")),
+    *(f"somnode_protocol.{name}" for name in ("messages", "settings")),
     "somnode_firmware.drivers.pins",
     "somnode_firmware.scorers.decision",
     "somnode_firmware.dsp.features",
     "somnode_firmware.dsp.filters",
     "somnode_firmware.dsp.spectrum",
 }
+_PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
 
 
-def _constant(module: str, name: str) -> int | None:
+def _constant(module: str, name: str) -> str | None:
     if module not in _CONSTANT_MODULES or not name.isupper():
         return None
     value = getattr(import_module(module), name, None)
-    return value if type(value) is int else None
+    return repr(value) if type(value) in (int, str) else None
 
 
 class _Slimmer(ast.NodeVisitor):
@@ -87,3 +93,26 @@ def slim(source: str, module: str) -> str:
         before, after = lines[first][: node.col_offset], lines[stop - 1][node.end_col_offset :]
         lines[first:stop] = [before + text.encode() + after] + [b""] * (stop - first - 1)
     return b"\n".join(lines).decode()
+
+
+def _definitions(tree: ast.AST) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield node.id if isinstance(node, ast.Name) else node.attr
+
+
+def shorten_names(modules: dict[Path, str]) -> dict[Path, str]:
+    """Number each module's private names. One that a subclass elsewhere may use is left alone."""
+    names = {place: dict.fromkeys(_PRIVATE.findall(text)) for place, text in modules.items()}
+    users = Counter(name for own in names.values() for name in own)
+    shortened = {}
+    for place, text in modules.items():
+        # A class and its base share an instance, so the two must not number from the same start.
+        mark = "_1" if re.search(r"^class \w+\((?!Exception)", text, re.MULTILINE) else "_0"
+        defined = set(_definitions(ast.parse(text)))
+        own = [name for name in names[place] if users[name] == 1 and name in defined]
+        short = {name: f"{mark}{number}" for number, name in enumerate(own)}
+        shortened[place] = _PRIVATE.sub(lambda found: short.get(found[0], found[0]), text)  # noqa: B023
+    return shortened

@@ -15,7 +15,6 @@ from somnode.board.link import LinkLost
 from somnode.errors import SomnodeError, notices
 from somnode.formats.edf_writer import EdfWriter
 from somnode.progress import progress
-from somnode_firmware.control.run import STIMULATED
 from somnode_firmware.scorers import decision
 from somnode_protocol import messages, records, stages
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
@@ -66,7 +65,7 @@ def decisions(board: Board) -> Iterator[dict[str, Any]]:
                     stages.NAMES[code]: row[code] / 100
                     for code in (stages.WAKE, stages.NREM, stages.REM)
                 },
-                "stimulus": action == STIMULATED,
+                "stimulus": action == records.STIMULATED,
                 "withheld": records.WITHHELD_REASONS[action] if withheld else None,
             }
 

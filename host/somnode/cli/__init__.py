@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from somnode.cli import boards, experiments, live, rehearsal, results, scoring, setup
-from somnode.errors import SomnodeError, notices
+from somnode.cli import boards, experiments, live, rehearsal, results, scoring, setup, status
+from somnode.errors import THREAD_PREFIX, SomnodeError, notices
 from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {
@@ -20,22 +20,29 @@ _SECTIONS: dict[str, list[click.Command]] = {
     "Templates and scoring": [scoring.train, scoring.score, scoring.compare],
     "Run an experiment": [
         experiments.check,
-        experiments.push,
+        experiments.simulate,
+        boards.push,
         boards.start,
-        boards.status,
+        status.status,
         live.watch,
         live.record,
         boards.clock,
         boards.stop,
         boards.pull,
     ],
-    "Results": [results.summary, results.report, results.export],
+    "Results": [results.summary, results.report, results.export, results.align],
 }
 
 
 class _Notices(logging.Handler):
+    _last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(f"Note: {record.getMessage()}", err=True)
+        text, thread = record.getMessage(), record.threadName or ""
+        text = f"{thread}: {text}" if thread.startswith(THREAD_PREFIX) else text
+        if text != self._last:
+            click.echo(f"Note: {text}", err=True)
+        self._last = text
 
 
 class _Somnode(click.Group):

@@ -1,6 +1,7 @@
-"""`start`, `status`, `clock`, `stop` and `pull`."""
+"""`push`, `start`, `clock`, `stop` and `pull`."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,127 +11,135 @@ import somnode
 from somnode import wording
 from somnode.board.link import LinkLost
 from somnode.cli import options
-from somnode.cli.printing import show, table
-from somnode.durations import format_duration
+from somnode.cli.racks import Targets, targets
+from somnode.daylight import zone_of
+from somnode.errors import SomnodeError
 
-
-def _signal(signal: dict[str, Any], has_template: bool) -> str:
-    half = signal["ticks"] / 2
-    faults = [
-        f"{channel.upper()} {fault}"
-        for channel in ("eeg", "emg")
-        for fault, ticks in signal[channel].items()
-        if ticks > half
-    ]
-    if not faults and has_template and signal["misfit"] > half:
-        faults = ["unlike the template"]
-    return ", ".join(faults) or ("good" if half else "none yet")
-
-
-def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    elapsed = format_duration(run["elapsed_s"])
-    if run["ended"]:
-        ending = wording.ENDINGS.get(run["ended"], run["ended"])
-        yield "Run", f"none; run {run['number']} {ending}, after {elapsed}"
-    else:
-        left = (
-            "until stopped" if run["left_s"] is None else f"{format_duration(run['left_s'])} left"
-        )
-        yield (
-            "Run",
-            f"{run['number']}, started {run['start'] or 'by the button'}; {elapsed} done, {left}",
-        )
-    if phase := run["phase"]:
-        target = f", depriving {' and '.join(phase['deprive'])}" if phase["deprive"] else ""
-        left = "" if phase["left_s"] is None else f"; {format_duration(phase['left_s'])} left"
-        yield "Phase", f"{phase['name']}{target}{left}"
-    recent = "" if run["ended"] else f" ({run['stimuli_last_hour']} in the last hour)"
-    yield "Stimuli", f"{run['stimuli']} given{recent}, {run['withheld']} withheld"
-    for alarm in run["alarms"]:
-        remedy = wording.ALARM_REMEDIES.get(alarm, "")
-        yield "ALARM", f"{wording.ALARMS.get(alarm, alarm)}. {remedy}"
-
-
-def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Board", f"{status['board']} ({status['model']}), firmware {status['firmware']}"
-    yield "Port", status["port"]
-    if status["cage"]:
-        yield "Cage", status["cage"] + (f", animal {status['animal']}" if status["animal"] else "")
-    yield "Experiment", status["experiment"] or "none; upload one with somnode push"
-    if status["run"] and (status["running"] or status["run"]["ended"]):
-        yield from _run_rows(status["run"])
-    else:
-        yield "Run", "none"
-    signal = status["input"]["problem"] or _signal(
-        status["signal"], bool(status["template_sha256"])
-    )
-    yield "Signal", f"{signal} ({status['input']['type']} input)"
-    if status["template_sha256"]:
-        yield "Stage", f"{status['stage']} ({status['confidence']:.0%} confidence)"
-    yield "Clock", status["clock"] or "not set"
-    yield "Flash", f"{status['free_bytes'] // 1024} KiB free"
-    yield from (row for row in wording.peripherals(status) if row[1] != "absent")
-    boot = status["boots"][-1]
-    yield "Boots", f"{boot['number']}; the last followed {wording.BOOTS.get(boot['cause'], '?')}"
-    if status["problem"]:
-        yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
+_STILL_GOING = "A run may still be stimulating: to be sure, cut the actuator's power."
 
 
 @click.command()
-@options.board
+@click.argument("experiment", type=options.PATH)
+@options.boards
 @options.as_json
-def status(as_json: bool, **where: Any) -> None:
-    """Show what a board is doing."""
-    with somnode.connect(**where) as board:
-        result = board.status()
-    show(result, as_json, table(list(_status_rows(result)), numeric=False))
+def push(as_json: bool, **where: Any) -> None:
+    """Upload a cage's settings and template to its board.
+
+    A board takes the cage that names its id, and otherwise keeps the cage that it has. To give it
+    another, pass --cage, with --port if several boards are attached.
+    """
+    from somnode.board.client import cage_for, upload
+    from somnode.experiment.setup import make_setup
+
+    boards = Targets(**where)
+    experiment = boards.experiment
+    assert experiment is not None
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        upload(board, make_setup(experiment, cage_for(board, experiment, boards.cage).name))
+        status = board.status()
+        return {k: status[k] for k in ("experiment", "animal", "setup_sha256", "template_sha256")}
+
+    def lines(result: dict[str, Any]) -> Iterator[str]:
+        if boards.everyone:
+            yield f'Board {result["board"]} now has "{experiment.name}".'
+        else:
+            place = f"Cage {result['cage']} on {result['port']}"
+            yield f'{place} now has "{experiment.name}". Begin it with somnode start.'
+
+    boards.run("Pushing", act, as_json, lines, exclusive=True)
+
+
+def _first_stimulation(board: "somnode.Board") -> str | None:
+    """Return the local time from which a run that keeps to a clock may stimulate."""
+    from somnode.board.client import download_setup
+    from somnode.experiment.timetable import spans
+
+    settings = download_setup(board.request)["settings"]
+    if "utc_offsets" not in settings:
+        return None
+    began = datetime.fromisoformat(board.status()["run"]["start"])
+    windows = [window for span in spans(settings, began) for window in span.windows]
+    if not windows:
+        return None
+    first = began + timedelta(seconds=windows[0][0] + 1)
+    return first.astimezone(zone_of(settings)).isoformat(timespec="minutes")
 
 
 @click.command()
-@options.board
+@targets
 @click.option("--force", is_flag=True, help="Start even if the signal fails its check.")
 @options.as_json
 def start(force: bool, as_json: bool, **where: Any) -> None:
     """Check the signal, set the clock and begin the run.
 
-    From then on the board needs power, and no computer.
+    From then on the board needs power, and no computer. Given an EXPERIMENT, it starts only a
+    board that holds what the file says.
     """
-    with somnode.connect(**where) as board:
-        number = board.start(force=force)
-    line = f"Cage {board.cage} has started run {number}. It needs only power from here on."
-    show({"port": board.port, "cage": board.cage, "run": number}, as_json, [line])
+    from somnode.board.client import differences_from
+
+    boards = Targets(**where)
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
+        if boards.experiment and (found := differences_from(board, boards.experiment)):
+            raise SomnodeError(
+                f"The board differs from {boards.experiment.path.name}: {'; '.join(found)}."
+                " Run somnode push first."
+            )
+        return {"run": board.start(force=force), "stimulates_from": _first_stimulation(board)}
+
+    def lines(result: dict[str, Any]) -> Iterator[str]:
+        line = f"Cage {result['cage']} has started run {result['run']}."
+        line = f"Started run {result['run']}." if boards.everyone else line
+        if first := result["stimulates_from"]:
+            line += f" It stimulates from {datetime.fromisoformat(first):%a %Y-%m-%d %H:%M}."
+        yield line if boards.everyone else f"{line} It needs only power from here on."
+
+    boards.run("Starting", act, as_json, lines, exclusive=True)
 
 
 @click.command()
-@options.board
+@targets
 @options.as_json
 def clock(as_json: bool, **where: Any) -> None:
     """Set a board's clock, as it needs after a power cut."""
-    with somnode.connect(**where) as board:
+    boards = Targets(**where)
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
         board.set_clock()
-        now = board.status()["clock"]
-    show({"port": board.port, "cage": board.cage, "clock": now}, as_json, [f"The clock is {now}."])
+        return {"clock": board.status()["clock"]}
+
+    boards.run("Setting clocks", act, as_json, lambda each: [f"The clock is {each['clock']}."])
 
 
 @click.command()
-@options.board
+@targets
 @options.as_json
 def stop(as_json: bool, **where: Any) -> None:
     """Turn the outputs off and end the run."""
+    boards = Targets(**where)
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
+        return {"run": board.stop()}
+
+    def lines(result: dict[str, Any]) -> Iterator[str]:
+        done = f"Stopped run {result['run']}. Fetch its log with somnode pull."
+        yield f"The outputs are off. {done if result['run'] else 'No run was in progress.'}"
+
     try:
-        with somnode.connect(**where) as board:
-            number = board.stop()
-    except LinkLost as error:
-        warning = "A run may still be stimulating: to be sure, cut the actuator's power."
-        raise LinkLost(f"{error} {warning}") from None
-    done = f"Stopped run {number}. Fetch its log with somnode pull."
-    line = f"The outputs are off. {done if number else 'No run was in progress.'}"
-    show({"port": board.port, "cage": board.cage, "run": number}, as_json, [line])
+        boards.run("Stopping", act, as_json, lines)
+    except SomnodeError as error:
+        if boards.everyone or isinstance(error, LinkLost):
+            raise SomnodeError(f"{error} {_STILL_GOING}") from None
+        raise
 
 
 @click.command()
 @options.output("DIR", "The folder for the logs.", default=".")
-@options.board
+@targets
 @click.option("--erase", is_flag=True, help="Then erase from the board what has been verified.")
 @click.option("--raw", is_flag=True, help="Also fetch the SD card's signal as EDF. This is slow.")
 @options.as_json
@@ -139,14 +148,19 @@ def pull(output: Path, erase: bool, raw: bool, as_json: bool, **where: Any) -> N
 
     It is safe to repeat, and does not disturb a run.
     """
-    with somnode.connect(**where) as board:
+    boards = Targets(**where)
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
         logs = board.pull(output, erase=erase)
-        recordings = board.pull_raw(output) if raw else []
-    lines = [
-        f"{log['path']}: {wording.count(log['new_bytes'], 'new byte')}, verified"
-        + (", erased from the board" if log["erased"] else "")
-        for log in logs
-    ]
-    result = {"port": board.port, "cage": board.cage, "logs": logs, "raw": recordings}
-    lines = lines or ["The board has no logs."]
-    show(result, as_json, lines + [f"Wrote {path}" for path in recordings])
+        return {"logs": logs, "raw": board.pull_raw(output) if raw else []}
+
+    def lines(result: dict[str, Any]) -> Iterator[str]:
+        for log in result["logs"]:
+            erased = ", erased from the board" if log["erased"] else ""
+            yield f"{log['path']}: {wording.count(log['new_bytes'], 'new byte')}, verified{erased}"
+        if not result["logs"]:
+            yield "The board has no logs."
+        yield from (f"Wrote {path}" for path in result["raw"])
+
+    boards.run("Pulling", act, as_json, lines)

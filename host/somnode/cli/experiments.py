@@ -1,100 +1,179 @@
-"""`check` and `push`."""
+"""`check` and `simulate`."""
 
+import textwrap
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import click
 
-import somnode
+from somnode import wording
 from somnode.cli import options
 from somnode.cli.printing import show, table
+from somnode.daylight import zone_of
 from somnode.durations import format_duration
-from somnode.formats.experiment import read_experiment
-from somnode.wording import count
+from somnode.experiment.file import Experiment, read_experiment
 from somnode_protocol.timebase import CHANNELS, EXTRA_CHANNELS
 
+_WIDTH = 100
+_PROTOCOL = ("phases", "explanation", "assumed_start")
 
-def _explain_phase(phase: dict[str, Any]) -> str:
-    if not phase["deprive"]:
-        return "Records, and gives no stimulus."
-    trigger = phase["trigger"]
-    sure = f" with {trigger['min_confidence']:.0%} confidence" if trigger["min_confidence"] else ""
-    stimulus = phase["stimulus"]
-    action = f"gives a {stimulus['pulse_ms']} ms {stimulus['type']} pulse"
-    if "angle_deg" in stimulus:
-        action = f"swings the servos {stimulus['angle_deg']} degrees for {stimulus['pulse_ms']} ms"
-    return (
-        f"On {' or '.join(phase['deprive'])}{sure}, {action}, and tries again every"
-        f" {format_duration(trigger['refractory_s'])} while it lasts."
+_start = click.option(
+    "--start", metavar="TIME", help='When the run begins, as in 09:30, ZT2 or "2027-01-15 09:30".'
+)
+
+
+def _start_time(text: str | None, experiment: Experiment) -> datetime | None:
+    from somnode.experiment.times import next_time
+
+    try:
+        return next_time(text, next(iter(experiment.cages.values())).settings) if text else None
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.", param_hint="--start") from None
+
+
+def _wrapped(sentences: list[str], indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        " ".join(sentences), _WIDTH, initial_indent=indent, subsequent_indent=indent
     )
+
+
+def _protocol(cage: dict[str, Any]) -> Iterator[str]:
+    length = f"lasts {format_duration(cage['duration_s'])}" if cage["duration_s"] else None
+    start = cage["assumed_start"] and datetime.fromisoformat(cage["assumed_start"])
+    since = f"If started on {start:%a %Y-%m-%d at %H:%M}" if start else "From somnode start"
+    yield f"{since}, it {length or 'runs until stopped'}.\n"
+    for phase in cage["phases"]:
+        begins = f"{format_duration(phase['start_s'])} in" if phase["start_s"] else "the start"
+        if start and phase["start_s"]:
+            begins += f" ({start + timedelta(seconds=phase['start_s']):%a %H:%M})"
+        yield f"  {phase['name']}: from {begins}, {phase['timing']}"
+        yield from _wrapped(phase["explanation"], " " * 6)
+    if cage["explanation"]:
+        yield ""
+        yield from _wrapped(cage["explanation"], "  ")
 
 
 def _explain(plan: dict[str, Any]) -> Iterator[str]:
-    length = f"lasts {format_duration(plan['duration_s'])}" if plan["duration_s"] else None
-    yield f'"{plan["name"]}" is valid. From somnode start, it {length or "runs until stopped"}.'
-    if plan["lights_on"]:
-        yield f"Lights go on at {plan['lights_on']}, {plan['timezone'] or 'local'} time."
-    yield ""
-    phases = [["Phase", "Starts at", "Lasts", "The board"]]
-    for phase in plan["phases"]:
-        lasts = format_duration(phase["duration_s"]) if phase["duration_s"] else "until stopped"
-        phases.append(
-            [phase["name"], format_duration(phase["start_s"]), lasts, _explain_phase(phase)]
-        )
-    yield from table(phases, numeric=False)
-    yield ""
-    cages = [["Cage", "Animal", "Input", "Template"]]
+    yield f'"{plan["name"]}" is valid.\n'
+    rows = [["Cage", "Animal", "Group", "Board", "Input", "Template"]]
+    alike: dict[str, list[str]] = {}
     for name, cage in plan["cages"].items():
         pairs = zip(CHANNELS + EXTRA_CHANNELS, cage["input"]["channels"], strict=False)
         wiring = f"{cage['input']['type']}: " + ", ".join(f"{label} {n}" for label, n in pairs)
-        template = cage["template"] or "none: logs features to train on"
-        cages.append([name, cage["animal"] or "-", wiring, template])
-    yield from table(cages, numeric=False)
-    if any(phase["deprive"] for phase in plan["phases"]):
-        limits = plan["limits"]
-        yield (
-            f"\nThe board gives at most {count(limits['stimuli_per_hour'], 'stimulus', 'stimuli')}"
-            f" an hour, with the output on for at most {limits['duty_percent']} % of the time."
-        )
-        yield (
-            f"After {limits['unanswered']} in a row that do not wake the animal, it raises an alarm"
-            f" and pauses for {format_duration(limits['pause_s'])}, and until the animal has woken."
-        )
-    yield from (f"\nNote: {warning}" for warning in plan["warnings"])
+        names = (cage[key] or "-" for key in ("animal", "group", "board"))
+        rows.append([name, *names, wiring, cage["template"] or "none: logs features to train on"])
+        alike.setdefault(repr([cage[key] for key in _PROTOCOL]), []).append(name)
+    yield from table(rows, numeric=False)
+    for cages in alike.values():
+        yield ""
+        if len(alike) > 1:
+            yield from _wrapped([f"{wording.cages(cages)}:"])
+        yield from _protocol(plan["cages"][cages[0]])
+    for warning in plan["warnings"]:
+        yield from ["", *_wrapped([f"Note: {warning}"])]
 
 
 @click.command()
 @click.argument("experiment", type=options.PATH)
+@_start
 @options.as_json
-def check(experiment: Path, as_json: bool) -> None:
+def check(experiment: Path, start: str | None, as_json: bool) -> None:
     """Validate an experiment file, and say what it will do."""
-    from somnode.analysis.plan import describe
+    from somnode.experiment.plan import describe
 
-    plan = describe(read_experiment(experiment))
+    read = read_experiment(experiment)
+    plan = describe(read, _start_time(start, read))
     show(plan, as_json, _explain(plan))
 
 
+def _residue(phase: dict[str, Any]) -> Iterator[str]:
+    if residual := phase["residual"]:
+        text = (
+            f'In "{phase["name"]}", {format_duration(residual["seconds"])} of'
+            f" {' and '.join(residual['stages'])} remained in {format_duration(residual['of_s'])}"
+        )
+        if residual["undisturbed_s"] is not None:
+            text += f", against {format_duration(residual['undisturbed_s'])} undisturbed"
+        if residual["bouts"]:
+            longest = format_duration(residual["longest_s"])
+            text += f", in {wording.count(residual['bouts'], 'bout')} of up to {longest}"
+        yield f"{text}."
+    if phase["withheld"]:
+        reasons = (f"{n} ({wording.WITHHELD[why]})" for why, n in phase["withheld"].items())
+        yield f"Withheld: {', '.join(reasons)}."
+
+
+def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
+    start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
+    yield from _wrapped([f"{wording.cages(run['cages'])}, started at {start:%H:%M}:"])
+    stages = list(run["phases"][0]["percent"])
+    rows = [["", "Duration", "Stimuli", "Peak an hour", *(f"{stage} %" for stage in stages)]]
+    for phase in run["phases"]:
+        shares = [wording.figure(share) for share in phase["percent"].values()]
+        if true := phase["true_percent"]:
+            shares = [
+                f"{wording.figure(true[s])} ({n})" for s, n in zip(stages, shares, strict=True)
+            ]
+        times = format_duration(phase["duration_s"]), phase["stimuli"], phase["peak_per_hour"]
+        rows.append([phase["name"], *times, *shares])
+    yield from table(rows)
+    yield ""
+    for phase in run["phases"]:
+        yield from _wrapped(list(_residue(phase)))
+    reached = (f"{wording.WITHHELD[why]}, {n} withheld" for why, n in run["limits_reached"].items())
+    yield f"Limits reached: {'; '.join(reached) or 'none'}."
+    kept = "the whole run" if run["features_s"] >= run["duration_s"] else None
+    yield (
+        f"The log takes {run['log_bytes'] // 1024} KiB, and leaves {run['free_bytes'] // 1024} KiB"
+        f" of an empty Pico. It has band powers for {kept or format_duration(run['features_s'])}."
+    )
+    if run["log"]:
+        yield f"Wrote {run['log']}"
+
+
+def _rehearsals(result: dict[str, Any], experiment: Experiment) -> Iterator[str]:
+    about = (
+        f"SIMULATED: the firmware ran on a simulated {result['animal']}, with a template trained"
+        " on it. Shares are its true ones, with the board's scoring in brackets. A real animal"
+        " will differ."
+    )
+    if result["input"] == "recorded":
+        about = (
+            f"REHEARSED: the firmware ran on {result['recording']}, played round and round. A"
+            " recording cannot be woken, so expect more stimuli and more sleep than from an animal."
+        )
+    yield from _wrapped([about])
+    for run in result["runs"]:
+        yield ""
+        yield from _rehearsal(run, experiment.cages[run["cages"][0]].settings)
+    for warning in result["warnings"]:
+        yield from ["", *_wrapped([f"WARNING: {warning}"])]
+
+
 @click.command()
 @click.argument("experiment", type=options.PATH)
-@options.board
+@click.option("--cage", metavar="NAME", help="Only this cage, and any that it is yoked to.")
+@options.subject
+@_start
+@click.option("-o", "--output", type=options.PATH, metavar="DIR", help="Keep the logs here.")
 @options.as_json
-def push(experiment: Path, cage: str | None, as_json: bool, **where: Any) -> None:
-    """Upload a cage's settings and template to its board.
+def simulate(
+    experiment: Path,
+    cage: str | None,
+    start: str | None,
+    output: Path | None,
+    as_json: bool,
+    **subject: Any,
+) -> None:
+    """Rehearse an experiment, and say what to expect of it.
 
-    A board keeps the cage it has. To give it another, pass --cage, with --port if several boards
-    are attached.
+    It runs the real firmware on a simulated animal or a recording, once for each set of cages
+    that have the same protocol. The run begins at lights-on, unless --start says otherwise.
     """
-    from somnode.board.discovery import find_port
+    from somnode.simulation.rehearsal import Subject, rehearse
 
-    name = read_experiment(experiment).name
-    where["port"] = where["port"] or find_port(cage, where["timeout_s"])
-    with somnode.connect(**where) as board:
-        board.push(experiment, cage)
-        status = board.status()
-    keys = ("port", "board", "experiment", "cage", "animal", "setup_sha256", "template_sha256")
-    show(
-        {key: status[key] for key in keys},
-        as_json,
-        [f'Cage {board.cage} on {board.port} now has "{name}". Begin it with somnode start.'],
-    )
+    read = read_experiment(experiment)
+    result = rehearse(read, Subject(**subject), cage, _start_time(start, read), output)
+    show(result, as_json, _rehearsals(result, read))

@@ -5,6 +5,7 @@ import math
 import signal
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ import click
 import somnode
 from somnode import wording
 from somnode.cli import options
-from somnode.cli.printing import show
+from somnode.cli.racks import Targets, targets
 from somnode.durations import format_duration
 from somnode.errors import notices
+from somnode.formats.files import check_folder
 from somnode_protocol.timebase import EPOCH_S
 
 _STATUS_EVERY_S = 2
@@ -69,20 +71,34 @@ def watch(duration: float | None, as_json: bool, **where: Any) -> None:
 
 
 @click.command()
-@options.output("FILE.edf", "The recording to write.")
-@options.board
+@options.output("FILE.edf", "The recording to write. With --all, a folder for them.")
+@targets
 @click.option("--duration", type=options.DURATION, help="As in 20min or 24h. Otherwise, Ctrl-C.")
 @options.as_json
 def record(output: Path, duration: float | None, as_json: bool, **where: Any) -> None:
     """Stream a board's raw signal to an EDF file, in or out of a run."""
     from somnode.board import streams
+    from somnode.formats.log import file_stem
+
+    boards = Targets(**where)
+    if boards.everyone:
+        check_folder(output)
+        if output.suffix.lower() == ".edf":
+            raise click.UsageError("With --all each cage gets a file, so give -o a folder.")
+    began = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
+        name = f"{file_stem(board.cage or 'uncaged', began, board.id[-8:])}.edf"
+        return streams.record(board, output / name if boards.everyone else output, duration)
+
+    def lines(result: dict[str, Any]) -> list[str]:
+        return [f"Wrote {format_duration(result['duration_s'])} of signal to {result['path']}"]
 
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with somnode.connect(**where) as board:
-            if duration is None:
-                click.echo("Recording. Press Ctrl-C to finish.", err=True)
-            result = streams.record(board, output, duration)
+        if duration is None:
+            click.echo("Recording. Press Ctrl-C to finish.", err=True)
+        boards.run("Recording", act, as_json, lines)
     finally:
         signal.signal(signal.SIGTERM, previous)
-    show(result, as_json, [f"Wrote {format_duration(result['duration_s'])} of signal to {output}"])

@@ -2,7 +2,7 @@
 
 import json
 import signal
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
@@ -10,15 +10,12 @@ import click
 from somnode.cli import options
 from somnode.cli.printing import show
 from somnode.cli.results import summary_lines
-
-_recording = click.option(
-    "--recording", type=options.PATH, metavar="FILE", help="Play this EDF or BDF file instead."
-)
+from somnode.progress import progress
 
 
 @click.command()
 @click.option("--out", type=options.PATH, default="somnode-demo", show_default=True, metavar="DIR")
-@_recording
+@options.recording
 @options.channels
 @options.as_json
 def demo(
@@ -35,11 +32,11 @@ def demo(
 
 
 @click.command()
-@click.option("--animal", type=click.Choice(["mouse", "rat"]), default="mouse", show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, help="Which individual to simulate.")
+@options.subject
 @click.option("--mains", type=click.Choice(["50", "60"]), default="50", help="Its hum, in Hz.")
-@_recording
-@options.channels
+@click.option(
+    "--boards", type=click.IntRange(1, 64), default=1, help="Serve a rack, of successive seeds."
+)
 @click.option(
     "--runtime", type=click.Choice(["cpython", "micropython"]), default="cpython", show_default=True
 )
@@ -55,6 +52,7 @@ def virtual(
     animal: str,
     seed: int,
     mains: str,
+    boards: int,
     recording: Path | None,
     eeg: str | None,
     emg: str | None,
@@ -70,19 +68,35 @@ def virtual(
     """
     from somnode.simulation.animal import Animal
     from somnode.simulation.playback import Playback
-    from somnode.simulation.virtual import virtual_board
+    from somnode.simulation.virtual import serve, virtual_board
 
-    source = Playback(recording, eeg, emg) if recording else Animal(animal, seed, float(mains))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with (
-        suppress(KeyboardInterrupt),
-        virtual_board(source, runtime, speed, flash, tcp_port) as board,
-    ):
+    with suppress(KeyboardInterrupt), ExitStack() as stack, progress("Powering", boards) as bar:
+        rack = []
+        for n in range(boards):
+            source = (
+                Playback(recording, eeg, emg)
+                if recording
+                else Animal(animal, seed + n, float(mains))
+            )
+            folder = flash / str(n + 1) if flash and boards > 1 else flash
+            number = tcp_port and tcp_port + n
+            rack.append(stack.enter_context(virtual_board(source, runtime, speed, folder, number)))
+            bar.update()
+        bar.close()
+        ports = ",".join(board.port for board in rack)
         hearing = recording.name if recording else f"a simulated {animal}"
-        text = (
-            f"A virtual board with {hearing} is at {board.port}\n"
-            f"In another terminal, try: somnode status --port {board.port}\n"
-            "Ctrl-C cuts its power."
-        )
-        click.echo(json.dumps({"port": board.port, "runtime": runtime}) if as_json else text)
-        board.serve()
+        lines = [
+            f"A virtual board with {hearing} is at {ports}",
+            f"In another terminal, try: somnode status --port {ports}",
+        ]
+        if boards > 1:
+            lines = [
+                f"{boards} virtual boards, each with {hearing}:",
+                *(f"  {board.id}  {board.port}" for board in rack),
+                f"In another terminal, set SOMNODE_PORT to\n{ports}\nand try: somnode status --all",
+            ]
+        listing = [{"board": board.id, "port": board.port} for board in rack]
+        result = {"port": ports, "runtime": runtime, "boards": listing}
+        click.echo(json.dumps(result) if as_json else "\n".join([*lines, "Ctrl-C cuts the power."]))
+        serve(rack)

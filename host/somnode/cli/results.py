@@ -14,6 +14,7 @@ from somnode.durations import format_duration
 from somnode.errors import SomnodeError
 from somnode.formats.files import SCORES, check_folder, check_output
 
+_TABLES = {"hypnogram": SCORES, "events": "table of events"}
 _sources = click.argument(
     "sources", nargs=-1, required=True, type=options.PATH, metavar="SOURCE..."
 )
@@ -36,9 +37,15 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
         times = [format_duration(part["duration_s"]), wording.figure(scored)]
         shares = [wording.figure(share) for share in part["percent"].values()]
         rows.append([part["name"], *times, *shares, *[part["stimuli"]] * len(stimuli)])
+        if inside := part.get("in_windows"):
+            scored = wording.figure(100 * inside["scored_s"] / inside["duration_s"])
+            shares = [wording.figure(share) for share in inside["percent"].values()]
+            rows.append(
+                ["  daily windows", format_duration(inside["duration_s"]), scored, *shares, ""]
+            )
     yield from table(rows)
-    if troubles := wording.troubles(result):
-        yield "\n" + "\n".join(troubles)
+    if notes := wording.troubles(result) + wording.remarks(result):
+        yield "\n" + "\n".join(notes)
 
 
 @click.command()
@@ -90,12 +97,54 @@ def export(sources: tuple[Path, ...], output: Path, as_json: bool) -> None:
         raise SomnodeError("Two sources have the same name. Export them to separate folders.")
     written = list(map(str, raw.convert(raw_files, output))) if raw_files else []
     for stem, source in opened.items():
-        stages, events = (output / f"{stem}_{kind}.tsv" for kind in ("hypnogram", "events"))
+        stages, events = (output / f"{stem}_{kind}.tsv" for kind in _TABLES)
         check_output(stages, files, SCORES)
         somnode.write_hypnogram(hypnogram_of(source), stages)
         written.append(str(stages))
         if isinstance(source, somnode.Log):
-            check_output(events, files, "table of events")
+            check_output(events, files, _TABLES["events"])
             write_events(source, events)
             written.append(str(events))
     show({"paths": written}, as_json, [f"Wrote {path}" for path in written])
+
+
+@click.command()
+@click.argument("log", type=options.PATH)
+@click.argument("other", type=options.PATH)
+@click.option("--channel", metavar="CH", help="OTHER's signal or column that has the pulses.")
+@click.option(
+    "-o", "--output", type=options.PATH, metavar="DIR", help="Write tables on OTHER's clock here."
+)
+@options.as_json
+def align(log: Path, other: Path, channel: str | None, output: Path | None, as_json: bool) -> None:
+    """Align a log with another system's recording of its sync pulses.
+
+    OTHER is an EDF or BDF file with the pulses on a channel, or a table of their times in seconds.
+    """
+    from somnode.analysis.alignment import Alignment
+    from somnode.formats.events import write_events
+    from somnode.formats.pulses import read_pulses
+    from somnode.formats.sources import only_file
+
+    file = only_file(log)
+    source = somnode.read_log(file)
+    alignment = Alignment(source, read_pulses(other, channel), other.name)
+    result, paths = alignment.figures(), []
+    if output:
+        check_folder(output)
+        paths = [output / f"{file.stem}_on_{other.stem}_{kind}.tsv" for kind in _TABLES]
+        for path, kind in zip(paths, _TABLES.values(), strict=True):
+            check_output(path, [file, other], kind)
+        somnode.write_hypnogram(alignment.moved(source.hypnogram), paths[0])
+        write_events(source, paths[1], alignment.convert)
+    lines = [
+        f"{result['matched']} of the log's {result['logged']} pulses match those in {other.name},"
+        f" which has {result['recorded']}, to within {result['residual_ms']:g} ms rms.",
+        f"The run began at {result['offset_s']:.3f} s on that clock, and the board ran"
+        f" {wording.pace(result['drift_ppm'])} against it.",
+        *(
+            [f"Wrote {path}" for path in paths]
+            or ["Pass -o DIR for the stages and events on that clock."]
+        ),
+    ]
+    show(result | {"paths": list(map(str, paths))}, as_json, lines)

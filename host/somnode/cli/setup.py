@@ -96,9 +96,9 @@ def flash(
 
 
 @click.command()
-@click.option("--port", "ports", multiple=True, envvar="SOMNODE_PORT", help="Ask here too.")
+@options.ports("Ask here too.")
 @options.as_json
-def boards(ports: tuple[str, ...], as_json: bool) -> None:
+def boards(ports: list[str], as_json: bool) -> None:
     """List the boards that are attached."""
     from somnode.flashing.drives import attached_drives
 

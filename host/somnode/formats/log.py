@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import PathLike, read_bytes
-from somnode.hypnogram import Hypnogram, level_columns
+from somnode.hypnogram import DB_PER_LOG2, Hypnogram, level_columns
 from somnode_protocol import envelope, limits, records, stages
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, RATE_HZ, TICKS_PER_S
@@ -21,6 +22,9 @@ from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, RATE_HZ, TICKS_PER_S
 SUFFIX = ".somlog"
 # The first block, which holds the whole setup, ends within this many bytes.
 HEADER_BYTES = limits.UPLOAD_BYTES + 1024
+
+_BARE = {records.CUT: "train_cut", records.SYNC: "sync", records.QUOTA: "quota_used"}
+_EVENT_KINDS = {*range(records.PHASE, records.TRIGGER + 1), records.DRIFT, *_BARE} - {records.SHIFT}
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,10 @@ def stem_of(header: dict[str, Any]) -> str:
     """Return the name that a run's files go by."""
     utc_ms = header["start_utc_ms"]
     start = "undated" if utc_ms is None else f"{utc_time(utc_ms):%Y%m%dT%H%M%SZ}"
-    words = (settings_of(header)["cage"], start, f"{header['board'][-8:]}-{header['run']}")
+    return file_stem(settings_of(header)["cage"], start, f"{header['board'][-8:]}-{header['run']}")
+
+
+def file_stem(*words: str) -> str:
     return "_".join(re.sub(r"[^\w-]", "-", word) for word in words)
 
 
@@ -122,7 +129,7 @@ def parse_log(data: bytes, name: str) -> Log:
             header,
             settings,
             _hypnogram(contents, header.get("bands")),
-            list(_events(contents.records, settings)),
+            _timed_trains(list(_events(contents.records, settings)), settings),
             contents.last_tick / TICKS_PER_S,
             len(data) - contents.sound_bytes,
         )
@@ -189,7 +196,7 @@ def _name(names: tuple[str, ...], code: int) -> str:
 
 
 def _events(found: list[_Record], settings: dict[str, Any]) -> Iterator[Event]:
-    for record in found:
+    for record, after in zip_longest(found, found[1:]):
         time_s, payload = record.tick / TICKS_PER_S, record.payload
         if record.kind == records.CLOCK:
             frames, utc_ms = struct.unpack_from(records.CLOCK_PAYLOAD, payload)
@@ -204,10 +211,38 @@ def _events(found: list[_Record], settings: dict[str, Any]) -> Iterator[Event]:
                 if code != absent
             }
             yield Event(time_s, "environment", readings)
-        elif records.PHASE <= record.kind <= records.TRIGGER and record.kind != records.SHIFT:
-            first, second = struct.unpack_from(records.EVENT_PAYLOAD, payload)
-            large = int.from_bytes(payload[2:], "little")
-            yield Event(time_s, *_describe(record.kind, first, second, large, settings))
+        elif record.kind in _EVENT_KINDS:
+            first, second, large = _numbers(payload)
+            kind, details = _describe(record.kind, first, second, large, settings)
+            if record.kind == records.STIMULUS and after and after.kind == records.MANNER:
+                level, cause, pulses = _numbers(after.payload)
+                details |= {"level": level, "cause": _name(records.CAUSES, cause)}
+                details |= {"pulses": pulses} if pulses else {}
+            elif record.kind == records.SYNC:
+                time_s += large / 1000
+            times = min(large, limits.REPLAY_ENTRIES) if record.kind == records.WITHHELD else 1
+            yield from [Event(time_s, kind, details)] * max(1, times)
+
+
+def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
+    """Give each train the length that it had."""
+    period_s, train = None, None
+    for event in events:
+        if event.kind == "phase" and settings:
+            stimulus = settings["phases"][event.details["index"]].get("stimulus", {})
+            period_s = stimulus["train"]["period_us"] / 1e6 if "train" in stimulus else None
+        elif event.kind == "stimulus" and "pulses" in event.details and period_s:
+            train = event
+            train.details["duration_s"] = round(event.details["pulses"] * period_s, 4)
+        elif event.kind == "train_cut" and train:
+            planned_s = train.details["duration_s"]
+            train.details["duration_s"] = min(planned_s, event.time_s - train.time_s)
+    return events
+
+
+def _numbers(payload: bytes) -> tuple[int, int, int]:
+    first, second = struct.unpack_from(records.EVENT_PAYLOAD, payload)
+    return first, second, int.from_bytes(payload[2:6], "little")
 
 
 def _describe(
@@ -218,7 +253,16 @@ def _describe(
         name = settings["phases"][first]["name"] if settings else f"phase {first + 1}"
         return "phase", {"index": first, "name": name}
     if kind == records.STIMULUS:
-        return "stimulus", {"stage": stage, "confidence": second / 100, "pulse_ms": large}
+        details = {"stage": stage, "confidence": second / 100, "pulse_ms": large}
+        return "stimulus", details | {"level": 1, "cause": records.CAUSES[records.BY_STATE]}
+    if kind == records.DRIFT:
+        eeg_db, emg_db = (
+            round((code - records.DRIFT_ZERO) / records.LEVEL_STEPS * DB_PER_LOG2, 2)
+            for code in (first, second)
+        )
+        return "drift", {"eeg_db": eeg_db, "emg_db": emg_db, "corrected": bool(large)}
+    if kind in _BARE:
+        return _BARE[kind], {}
     if kind == records.WITHHELD:
         return "withheld", {"stage": stage, "reason": _name(records.WITHHELD_REASONS, second)}
     if kind == records.ALARM:

@@ -41,6 +41,11 @@ class Table:
                 raise self.error(f'unknown key "{key}". {suggestion(key, known)}')
         return self
 
+    def refuse(self, reason: str, *keys: str) -> None:
+        for key in keys:
+            if key in self.values:
+                raise self.error(f"{reason}. Remove {key}.")
+
     def require(self, key: str, example: str) -> Any:
         if key not in self.values:
             raise self.error(f"{key} is missing. Add a line such as {key} = {example}.")
@@ -69,6 +74,21 @@ class Table:
             raise self.error(f"{key} is longer than {limits.NAME_BYTES} bytes. Shorten it.")
         return text
 
+    def path(self, key: str, example: str, folder: Path) -> Path:
+        return folder / self.text(key, example).replace("\\", "/")
+
+    def listed(self, key: str) -> list[Any]:
+        """A lone value is a list of one."""
+        value = self.values.get(key, [])
+        return value if isinstance(value, list) else [value]
+
+    def flags(self, key: str) -> dict[str, bool]:
+        """Return the key with True if it is true, and otherwise nothing."""
+        value = self.values.get(key, False)
+        if not isinstance(value, bool):
+            raise self.error(f"{key} is {value!r}. It must be true or false, with no quotes.")
+        return {key: True} if value else {}
+
     def choice(self, key: str, word: object, known: Sequence[str]) -> str:
         for each in known:
             if str(word).strip().lower() == each.lower():
@@ -84,6 +104,19 @@ class Table:
                 f"{key} is {value!r}. It must be a whole number from {bounds[0]} to {bounds[1]}."
             )
         return int(value)
+
+    def wholes(self, key: str, bounds: tuple[int, int], default: list[int]) -> list[int]:
+        if key not in self.values:
+            return default
+        return [self.nested({key: each}, "").whole(key, bounds, 0) for each in self.listed(key)]
+
+    def number(self, key: str, bounds: tuple[float, float]) -> float:
+        value = self.values[key]
+        if type(value) not in (int, float) or not bounds[0] <= value <= bounds[1]:
+            raise self.error(
+                f"{key} is {value!r}. It must be a number from {bounds[0]:g} to {bounds[1]:g}."
+            )
+        return float(value)
 
     def percent(self, key: str) -> int:
         """Read a chance from 0 to 1, which is 0 if absent."""

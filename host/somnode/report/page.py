@@ -13,6 +13,7 @@ from somnode import wording
 from somnode.analysis.summary import summarise
 from somnode.daylight import zone_of
 from somnode.durations import format_duration
+from somnode.errors import SomnodeError, notices
 from somnode.formats.files import PathLike, check_output, write_bytes
 from somnode.formats.log import Log
 from somnode.formats.sources import expand, hypnogram_of, read_source
@@ -24,13 +25,19 @@ from somnode_protocol import RELEASE
 
 def write_report(sources: PathLike | Iterable[PathLike], path: PathLike) -> None:
     """Report on logs, folders of logs or hypnograms, with a section for each."""
-    named = [sources] if isinstance(sources, str | os.PathLike) else sources
-    files = expand(Path(each) for each in named)
+    named = list(map(Path, [sources] if isinstance(sources, str | os.PathLike) else sources))
+    files = expand(named)
     check_output(Path(path), files, "report")
-    sections = []
+    sections, unread = [], list[str]()
     with progress("Drawing", len(files)) as bar:
         for file in files:
-            sections.append(_section(file))
+            try:
+                sections.append(_section(file))
+            except SomnodeError as error:  # one cage's bad log must not hold up a rack's report
+                if file in named or len(unread) + 1 == len(files):
+                    raise
+                notices.warning("%s It is left out of the report.", error)
+                unread.append(file.name)
             bar.update()
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("somnode.report", "."),
@@ -41,7 +48,11 @@ def write_report(sources: PathLike | Iterable[PathLike], path: PathLike) -> None
     )
     environment.filters |= {"duration": format_duration, "figure": wording.figure}
     page = environment.get_template("page.html").render(
-        sections=sections, colours=style.COLOURS, endings=wording.ENDINGS, release=RELEASE
+        sections=sections,
+        unread=unread,
+        colours=style.COLOURS,
+        endings=wording.ENDINGS,
+        release=RELEASE,
     )
     write_bytes(Path(path), page.encode())
 
@@ -59,6 +70,7 @@ def _section(file: Path) -> dict[str, Any]:
     title, start = file.name, None
     if log and log.header:
         title = f"Cage {run['cage']}" + (f": {run['animal']}" if run["animal"] else "")
+        title += f" ({run['group']})" if run["group"] else ""
         start = "at an unknown time"
         if log.start:
             start = f"{log.start.astimezone(zone_of(log.settings)):%Y-%m-%d %H:%M %Z}"
@@ -71,5 +83,6 @@ def _section(file: Path) -> dict[str, Any]:
         "run": run if start else None,
         "parts": summary["phases"] + [whole] * (len(summary["phases"]) != 1),
         "troubles": wording.troubles(summary),
+        "remarks": wording.remarks(summary),
         "timeline": timeline,
     }

@@ -16,6 +16,7 @@ COLOURS = {
     "n/a": "#C8C8C8",
 }
 STIMULUS = "#111111"
+ALARM = "#B00020"
 WITHHELD = "#D55E00"
 WIDTH_IN = 10.5
 

@@ -29,10 +29,12 @@ def draw_timeline(hypnogram: Hypnogram, events: list[Event], summary: dict[str, 
     }
     emg = levels.pop("emg", None)
     stimulated = summary["stimuli"] or summary["withheld"]
+    alarms = _alarm_spans(events, duration_s)
     heights = {
         "phases": 0.25 * bool(summary["phases"]),
         "stages": 1.4,
-        "stimuli": 0.5 * bool(stimulated or any(each["deprive"] for each in summary["phases"])),
+        "stimuli": 0.5 * bool(stimulated or any(each["windows"] for each in summary["phases"])),
+        "alarms": 0.1 + 0.2 * len(alarms) if alarms else 0,
         "shares": 1.0 * bool(duration_s >= _SHARES_FROM_S and summary["scored_s"]),
         "bands": 1.3 * bool(levels),
         "emg": 0.8 * (emg is not None),
@@ -50,6 +52,8 @@ def draw_timeline(hypnogram: Hypnogram, events: list[Event], summary: dict[str, 
         _draw_phases(axes, summary, unit_s)
     if "stimuli" in axes:
         _draw_stimuli(axes["stimuli"], events, unit_s)
+    if alarms:
+        _draw_alarms(axes["alarms"], alarms, unit_s)
     if "shares" in axes:
         _draw_shares(axes["shares"], hypnogram, summary, unit_s)
     if levels:
@@ -79,15 +83,17 @@ def _draw_phases(axes: dict[str, Axes], summary: dict[str, Any], unit_s: int) ->
     strip = axes["phases"]
     for phase in summary["phases"]:
         start, length = phase["start_s"] / unit_s, phase["duration_s"] / unit_s
-        colour = "#444444" if phase["deprive"] else "#E4E4E4"
+        colour = "#444444" if phase["windows"] else "#E4E4E4"
         strip.axvspan(start, start + length, facecolor=colour, edgecolor="white")
         room = int(130 * phase["duration_s"] / summary["duration_s"])
         name = (
             phase["name"] if len(phase["name"]) <= room else phase["name"][: max(room - 1, 0)] + "…"
         )
         if room > 1:
-            ink = "white" if phase["deprive"] else "black"
+            ink = "white" if phase["windows"] else "black"
             strip.text(start + length / 2, 0.45, name, ha="center", va="center", color=ink)
+        for first_s, stop_s in phase["windows"] if phase["in_windows"] else ():
+            axes["stimuli"].axvspan(first_s / unit_s, stop_s / unit_s, color="#E4E4E4", zorder=0)
         for each in axes.values():
             if start and each is not strip:
                 each.axvline(start, color="#444444", linewidth=0.7, linestyle="--")
@@ -120,9 +126,31 @@ def _draw_stimuli(axes: Axes, events: list[Event], unit_s: int) -> None:
         (("stimulus", style.STIMULUS), ("withheld", style.WITHHELD))
     ):
         times = [event.time_s / unit_s for event in events if event.kind == kind]
-        axes.vlines(times, lane - 0.4, lane + 0.4, color=colour, linewidth=0.6)
+        # The height of a mark shows the level of a stimulus that escalates.
+        levels = np.array([event.details.get("level", 1) for event in events if event.kind == kind])
+        tops = lane + 0.4 - 0.8 * levels / levels.max(initial=1)
+        axes.vlines(times, tops, lane + 0.4, color=colour, linewidth=0.6)
     axes.set_yticks([0, 1], ["Stimuli", "Withheld"])
     axes.set_ylim(1.5, -0.5)
+
+
+def _alarm_spans(events: list[Event], duration_s: float) -> dict[str, list[list[float]]]:
+    spans: dict[str, list[list[float]]] = {}
+    for event in filter(lambda each: each.kind == "alarm", events):
+        name = event.details["alarm"]
+        if event.details["raised"]:
+            spans.setdefault(name, []).append([event.time_s, duration_s])
+        elif name in spans:
+            spans[name][-1][1] = event.time_s
+    return spans
+
+
+def _draw_alarms(axes: Axes, alarms: dict[str, list[list[float]]], unit_s: int) -> None:
+    for lane, spans in enumerate(alarms.values()):
+        bars = [(start / unit_s, (stop - start) / unit_s) for start, stop in spans]
+        axes.broken_barh(bars, (lane - 0.35, 0.7), color=style.ALARM, linewidth=0.8)
+    axes.set_yticks(range(len(alarms)), [f"Alarm: {name.replace('_', ' ')}" for name in alarms])
+    axes.set_ylim(len(alarms) - 0.5, -0.5)
 
 
 def _draw_shares(axes: Axes, hypnogram: Hypnogram, summary: dict[str, Any], unit_s: int) -> None:

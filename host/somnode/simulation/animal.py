@@ -1,11 +1,13 @@
 """A simulated mouse or rat that answers stimuli."""
 
+import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
 from somnode.simulation.behaviour import Behaviour
-from somnode.simulation.physiology import SPECIES, Physiology
-from somnode_protocol.timebase import TICKS_PER_S
+from somnode.simulation.physiology import COUNTS_PER_UV, SPECIES, Physiology
+from somnode_protocol.timebase import DAY_S, TICKS_PER_S
 
 
 class Animal:
@@ -24,7 +26,9 @@ class Animal:
         self._runs = 0
         self.restart()
 
-    def restart(self, since_lights_on_s: int = 0) -> None:
+    def restart(
+        self, since_lights_on_s: int = 0, light_s: int = DAY_S // 2, cycle_s: int = DAY_S
+    ) -> None:
         """Begin afresh, awake and rested, so that no run depends on the wait before it."""
         self._runs += 1
         self.behaviour = Behaviour(
@@ -33,6 +37,9 @@ class Animal:
             self._wake_chance,
             since_lights_on_s * TICKS_PER_S,
         )
+        self.behaviour.light_ticks = light_s * TICKS_PER_S
+        self.behaviour.day_ticks = cycle_s * TICKS_PER_S
+        self._twin = copy.deepcopy(self.behaviour)
         self._physiology.restart(np.random.default_rng([self._seed, self._runs]))
         self.truth = bytearray()
 
@@ -41,7 +48,20 @@ class Animal:
         self.truth.append(self.behaviour.stage)
         return self._physiology.sample(self.behaviour)
 
-    def stimulate(self, pulse_ms: int) -> None:
-        strength = min(pulse_ms / 50, 2)
-        self._physiology.jolt(400 * strength, 200 * strength)
-        self.behaviour.stimulate()
+    def undisturbed(self) -> bytearray:
+        """Return what `truth` would have been with no stimulus."""
+        twin, codes = copy.deepcopy(self._twin), bytearray()
+        for _ in self.truth:
+            twin.advance()
+            codes.append(twin.stage)
+        return codes
+
+    def set_gain(self, gain: float) -> None:
+        """Scale all that the electrodes pick up, as when they age."""
+        self._physiology.counts_per_uv = COUNTS_PER_UV * gain
+
+    def stimulate(self, pulse_ms: int, angle_deg: int = 0) -> None:
+        """A pulse of 50 ms, or a servo at 30 degrees, has a strength of 1."""
+        strength = min(angle_deg / 30 if angle_deg else pulse_ms / 50, 2)
+        self._physiology.jolt(400 * strength, 200 * strength, pulse_ms / 1000 if angle_deg else 0)
+        self.behaviour.stimulate(strength)

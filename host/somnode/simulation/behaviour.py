@@ -40,7 +40,7 @@ class Behaviour:
     """Bouts end with the chances fitted to real mice, bent by the debt of NREM and of REM.
 
     Tick 0 is at lights-on. `tempo` stretches every bout, and `wake_chance` is the chance that a
-    stimulus wakes a rested animal.
+    stimulus of strength 1 wakes a rested animal. Twice the strength is as good as two tries.
     """
 
     def __init__(self, seed: str, tempo: float, wake_chance: float, tick: int) -> None:
@@ -48,6 +48,7 @@ class Behaviour:
         self._tempo = tempo
         self._wake_chance = wake_chance
         self.tick = tick
+        self.light_ticks, self.day_ticks = DAY_TICKS // 2, DAY_TICKS
         self.mode = Mode.ACTIVE
         self.age_ticks = 0
         self.nrem_debt_h = 0.0
@@ -59,10 +60,11 @@ class Behaviour:
     def stage(self) -> int:
         return STAGE_OF_MODE[self.mode]
 
-    def stimulate(self) -> None:
+    def stimulate(self, strength: float = 1) -> None:
         if self.stage != stages.WAKE:
             pressure = 0.05 * max(self.nrem_debt_h, 0) + 0.15 * max(self.rem_debt_h, 0)
-            if self._random.random() < self._wake_chance * max(0.6, 1 - pressure):
+            sleeps_on = 1 - self._wake_chance * max(0.6, 1 - pressure)
+            if self._random.random() < 1 - sleeps_on**strength:
                 self._planned = (self.tick + self._random.randint(1, 2), Mode.ACTIVE)
 
     def advance(self) -> None:
@@ -77,7 +79,7 @@ class Behaviour:
             self._review()
 
     def _dark(self) -> bool:
-        return self.tick % DAY_TICKS >= DAY_TICKS // 2
+        return self.tick % self.day_ticks >= self.light_ticks
 
     def _settle_debts(self) -> None:
         hours = EPOCH_TICKS / HOUR_TICKS

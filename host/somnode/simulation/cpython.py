@@ -63,6 +63,8 @@ class CPythonRuntime:
         flash = FolderFlash(folder / "flash", flash_bytes)
         self.hardware = VirtualHardware(board_id, flash, FolderCard(folder / "card"), i2c)
         self._frames = np.frombuffer(self.hardware.input.frames, np.int16).reshape(-1, 2)
+        self.edges = 0
+        self.shakes = True
 
     def step(
         self, frames: Samples | None, missed: int, ended: bool, received: bytes
@@ -70,6 +72,7 @@ class CPythonRuntime:
         """Run the loop once. Return the state bits, any pulse in ms, and the bytes sent."""
         if frames is not None:
             self._frames[:] = frames
+        self.hardware.edges, self.hardware.outputs.shakes = self.edges, self.shakes
         return self.hardware.step(frames is not None, missed, ended, received)
 
     def close(self) -> None:

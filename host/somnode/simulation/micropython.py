@@ -1,6 +1,8 @@
 """Runs the firmware on desktop MicroPython, with a Pico's heap and real littlefs."""
 
 import ast
+import atexit
+import functools
 import shutil
 import struct
 import subprocess
@@ -23,10 +25,14 @@ try:
     gc.threshold(4096)  # or the compiler's leavings would riddle the heap with holes
     from somnode_firmware.drivers.desktop import main
     gc.threshold(-1)
-    main({!r}, {!r})
+    main({!r}, {!r}, {})
 except Exception as error:
     sys.print_exception(error, sys.stderr)
 """
+
+
+class PowerCut(Exception):
+    """The power has failed, as `fail_at_write` asked."""
 
 
 def find_micropython() -> str | None:
@@ -58,27 +64,42 @@ class _SignExtender(ast.NodeTransformer):
         return node
 
 
-def stage_firmware(folder: Path) -> None:
-    """Copy the firmware to `folder`, fit to run on a 64-bit MicroPython."""
-    for place, source in firmware.sources().items():
-        if "pico" in place.parts:
+@functools.cache
+def _staged_firmware() -> Path:
+    """Return a copy of the firmware that is fit to run on a 64-bit MicroPython."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for place, text in firmware.slim_modules(("pico",)).items():
+        (folder / place).parent.mkdir(parents=True, exist_ok=True)
+        if "\n@micropython.viper" not in text:  # as on a Pico, loading it then takes no compiler
+            (folder / place).with_suffix(".mpy").write_bytes(
+                firmware.compile_module(text, place.name, optimise=False)
+            )
             continue
-        text = firmware.slim_source(place, source)
         lines = text.split("\n")
         for node in reversed(ast.parse(text).body):
             if isinstance(node, ast.FunctionDef) and "micropython.viper" in lines[node.lineno - 2]:
                 lines[node.lineno - 2 : node.end_lineno] = [
                     ast.unparse(_SignExtender(node).visit(node))
                 ]
-        (folder / place).parent.mkdir(parents=True, exist_ok=True)
         (folder / place).write_text("\n".join(lines), encoding="utf-8")
+    return folder
 
 
 class MicroPythonRuntime:
-    """With `lock_heap`, an allocation in the sample and scoring path stops the board."""
+    """With `lock_heap`, an allocation in the sample and scoring path stops the board.
+
+    `fail_at_write` cuts the power in the middle of that write or erase, counting from 1. It may be
+    set again at any time.
+    """
 
     def __init__(
-        self, board_id: str, folder: Path, flash_bytes: int = FLASH_BYTES, lock_heap: bool = False
+        self,
+        board_id: str,
+        folder: Path,
+        flash_bytes: int = FLASH_BYTES,
+        lock_heap: bool = False,
+        fail_at_write: int = 0,
     ) -> None:
         program = find_micropython()
         if program is None:
@@ -90,18 +111,18 @@ class MicroPythonRuntime:
         if not image.exists():
             folder.mkdir(parents=True, exist_ok=True)
             image.write_bytes(b"\xff" * flash_bytes)
-        self._code = tempfile.TemporaryDirectory()
-        stage_firmware(Path(self._code.name))
-        script = _SCRIPT.format(board_id, str(image))
+        script = _SCRIPT.format(board_id, str(image), fail_at_write)
         self._process = subprocess.Popen(
             [program, "-X", f"heapsize={HEAP_KB}k", "-c", script],
-            cwd=self._code.name,
+            cwd=_staged_firmware(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for the harness, which then ends this process
         )
         self._flags = desktop.LOCK_HEAP * lock_heap
+        self.edges = self.fail_at_write = 0
+        self.shakes = True
 
     def step(
         self, frames: Samples | None, missed: int, ended: bool, received: bytes
@@ -122,15 +143,18 @@ class MicroPythonRuntime:
     ) -> tuple[int, int, int, bytes]:
         orders, results, errors = self._process.stdin, self._process.stdout, self._process.stderr
         assert orders is not None and results is not None and errors is not None  # noqa: PT018
+        flags |= desktop.SHAKES * self.shakes
+        numbers = flags, missed, self.edges & 0xFFFF, self.fail_at_write, len(received)
+        self.fail_at_write = 0
         try:
-            orders.write(
-                struct.pack(desktop.ORDER, flags, missed, len(received)) + received + samples
-            )
+            orders.write(struct.pack(desktop.ORDER, *numbers) + received + samples)
             orders.flush()
             head = results.read(struct.calcsize(desktop.RESULT))
             state, pulse_ms, heap_bytes, size = struct.unpack(desktop.RESULT, head)
         except (OSError, struct.error):
             trace = errors.read().decode(errors="replace")
+            if not trace and self._process.wait() == 0:
+                raise PowerCut from None
             raise SomnodeError(f"The firmware stopped on MicroPython.\n{trace}") from None
         return state, pulse_ms, heap_bytes, results.read(size)
 
@@ -139,4 +163,3 @@ class MicroPythonRuntime:
         self._process.kill()
         with suppress(OSError):
             self._process.communicate()
-        self._code.cleanup()

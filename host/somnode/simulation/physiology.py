@@ -1,5 +1,6 @@
 """The EEG and EMG of a simulated animal, in the counts of a board's input."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +82,7 @@ class Physiology:
         self._hum_uv = rng.uniform(5, 40, 2)
         self._mains_hz = mains_hz + rng.uniform(-0.03, 0.03)
         self._offset_uv = rng.uniform(-100, 100, 2)
+        self.counts_per_uv: float = COUNTS_PER_UV
         self._ramp = np.linspace(0, 1, TICK_FRAMES, endpoint=False)
         self._mix = np.zeros((7, 2))
         self._mix[:_EMG, 0] = self._mix[_EMG, 1] = 1
@@ -93,11 +95,12 @@ class Physiology:
         self._jolt = np.zeros((0, 2))
         self._tick = int(rng.integers(4096)) * _CHUNK_TICKS
 
-    def jolt(self, eeg_uv: float, emg_uv: float) -> None:
+    def jolt(self, eeg_uv: float, emg_uv: float, lasting_s: float = 0) -> None:
         """Add the artefact of a swinging cable, starting with the next tick."""
-        seconds = np.arange(2 * TICK_FRAMES) / RATE_HZ
-        swing = np.sin(2 * np.pi * self._rng.uniform(2, 9) * seconds) * np.exp(-seconds / 0.15)
-        rattle = self._rng.normal(size=seconds.size) * np.exp(-seconds / 0.08)
+        seconds = np.arange((2 + math.ceil(2 * lasting_s)) * TICK_FRAMES) / RATE_HZ
+        after_s = np.maximum(seconds - lasting_s, 0)
+        swing = np.sin(2 * np.pi * self._rng.uniform(2, 9) * seconds) * np.exp(-after_s / 0.15)
+        rattle = self._rng.normal(size=seconds.size) * np.exp(-after_s / 0.08)
         self._jolt = np.column_stack([eeg_uv * (swing + 0.15 * rattle), emg_uv * rattle])
 
     def sample(self, behaviour: Behaviour) -> NDArray[np.int16]:
@@ -126,7 +129,7 @@ class Physiology:
         if len(self._jolt):
             microvolts += self._jolt[:TICK_FRAMES]
             self._jolt = self._jolt[TICK_FRAMES:]
-        counts = np.minimum(np.maximum(microvolts * COUNTS_PER_UV, -32768), 32767)
+        counts = np.minimum(np.maximum(microvolts * self.counts_per_uv, -32768), 32767)
         return np.asarray(counts, np.int16)
 
     def _prepare_chunk(self) -> None:

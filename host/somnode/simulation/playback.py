@@ -13,7 +13,10 @@ from somnode_protocol.timebase import TICKS_PER_S
 class Playback:
     """Every run hears the recording from its start. It cannot be woken."""
 
-    def __init__(self, path: Path, eeg: str | None = None, emg: str | None = None) -> None:
+    def __init__(
+        self, path: Path, eeg: str | None = None, emg: str | None = None, looped: bool = False
+    ) -> None:
+        self._looped = looped
         self._input = self._fitted = RecordingInput(path, eeg, emg)
         self.duration_s = self._input.ticks // TICKS_PER_S
         if not self.duration_s:
@@ -41,7 +44,11 @@ class Playback:
 
     def next_tick(self) -> Samples | int | None:
         """Return frames, or the ticks in a gap, or None at the end."""
-        return next(self._ticks, None)
+        frames = next(self._ticks, None)
+        if frames is None and self._looped:
+            self.restart()
+            return next(self._ticks)
+        return frames
 
-    def stimulate(self, pulse_ms: int) -> None:
+    def stimulate(self, pulse_ms: int, angle_deg: int = 0) -> None:
         pass

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import cbor2
 
 from somnode.board.client import download_setup
-from somnode.daylight import since_lights_on_s
+from somnode.daylight import light_cycle_s, since_lights_on_s
 from somnode.formats.template import Template
 from somnode.scoring.input import Samples
 from somnode.simulation.animal import Animal
@@ -19,6 +19,9 @@ _ROUNDING_S = 1800
 
 
 class Runtime(Protocol):
+    edges: int  # at the trigger input, so far
+    shakes: bool
+
     def step(
         self, frames: Samples | None, missed: int, ended: bool, received: bytes
     ) -> tuple[int, int, bytes]: ...
@@ -27,9 +30,16 @@ class Runtime(Protocol):
 
 
 class Rig:
-    """`state` holds the bits that `somnode_firmware.drivers.virtual` defines."""
+    """`state` holds the bits that `somnode_firmware.drivers.virtual` defines.
 
-    def __init__(self, runtime: Runtime, source: Animal | Playback) -> None:
+    `start` is when runs are taken to begin in the animal's day. Otherwise that is now.
+    """
+
+    def __init__(
+        self, runtime: Runtime, source: Animal | Playback, start: datetime | None = None
+    ) -> None:
+        runtime.shakes = isinstance(source, Animal)  # nothing done now can reach a recording
+        self._start = start
         self.runtime = runtime
         self.source = source
         self.state = 0
@@ -39,6 +49,11 @@ class Rig:
     @property
     def running(self) -> bool:
         return bool(self.state & virtual.RUNNING)
+
+    @property
+    def told(self) -> int:
+        """The edges that the last step sent to a yoked cage."""
+        return self.state >> virtual.YOKE_SHIFT & 15
 
     def advance(self) -> None:
         """Let half a second pass. A recording's end ends the run, and it plays again."""
@@ -58,11 +73,11 @@ class Rig:
     def _step(self, frames: Samples | None, missed: int, ended: bool, received: bytes) -> bytes:
         state, pulse_ms, sent = self.runtime.step(frames, missed, ended, received)
         self.state = state
-        if pulse_ms:
-            self.source.stimulate(pulse_ms)
+        if pulse_ms and not state & virtual.TRAINING:  # a train is light, which wakes nobody
+            self.source.stimulate(pulse_ms, state >> virtual.ANGLE_SHIFT)
         if state & virtual.RESTARTED:
             if isinstance(self.source, Animal):
-                self.source.restart(self._since_lights_on_s())
+                self.source.restart(self._since_lights_on_s(), *light_cycle_s(self._settings))
             else:
                 self.source.restart()
         if state & virtual.NEW_SETUP:
@@ -73,6 +88,8 @@ class Rig:
         return sent
 
     def _since_lights_on_s(self) -> int:
+        if self._start:
+            return since_lights_on_s(self._settings, self._start) or 0
         since_s = since_lights_on_s(self._settings, datetime.now(UTC)) or 0
         return round(since_s / _ROUNDING_S) * _ROUNDING_S
 
@@ -83,3 +100,23 @@ class Rig:
             return dict(cbor2.loads(framing.Deframer().feed(sent)[-1])["ok"])
 
         return download_setup(request)
+
+
+class DirectPort:
+    """A serial port to a rig, with no socket and no thread. Time does not pass in it."""
+
+    port = "the virtual board"
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self._waiting = b""
+
+    def write(self, data: bytes) -> None:
+        self._waiting += self._rig.exchange(data)
+
+    def read(self, size: int) -> bytes:
+        data, self._waiting = self._waiting[:size], self._waiting[size:]
+        return data
+
+    def close(self) -> None:
+        pass

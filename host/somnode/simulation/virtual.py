@@ -1,12 +1,13 @@
 """A virtual board on a loopback port. The host reaches it through pyserial, like any other."""
 
 import hashlib
+import math
 import select
 import socket
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -34,54 +35,55 @@ _USB_BUFFER_BYTES = 512
 class VirtualBoard:
     """`speed` is a multiple of real time, or None for as fast as possible."""
 
-    def __init__(self, rig: Rig, listener: socket.socket, speed: float | None) -> None:
+    def __init__(
+        self, rig: Rig, listener: socket.socket, speed: float | None, board_id: str
+    ) -> None:
         self.rig = rig
+        self.id = board_id
         self.port = f"socket://127.0.0.1:{listener.getsockname()[1]}"
         self.stopping = threading.Event()
         self._listener = listener
         self._speed = speed
         self._host: socket.socket | None = None
+        self._due = time.monotonic()
 
-    def serve(self) -> None:
-        """Run until `stopping` is set."""
-        due = time.monotonic()
-        try:
-            while not self.stopping.is_set():
-                hurried = self.rig.state & (virtual.RUNNING | virtual.STREAMING)
-                speed = self._speed or (None if hurried else _IDLE_SPEED)
-                self._poll(min(max(0.0, due - time.monotonic()), 0.1))
-                now = time.monotonic()
-                if now < due:
-                    continue
-                if speed:
-                    self.rig.advance()
-                    due = max(due, now - 1) + 1 / (TICKS_PER_S * speed)
-                elif self._host and self.rig.state & virtual.STREAM_FULL:
-                    self._poll(0.1)
-                else:
-                    self._hurry()
-        finally:
-            self._hang_up()
+    def sockets(self) -> list[socket.socket]:
+        return [self._listener, *filter(None, [self._host])]
 
-    def _hurry(self) -> None:
+    def _pace(self) -> float | None:
+        hurried = self.rig.state & (virtual.RUNNING | virtual.STREAMING)
+        return self._speed or (None if hurried else _IDLE_SPEED)
+
+    def due(self) -> float:
+        """Return when it next has a tick to take. For a host that streams, it waits."""
+        waiting = not self._pace() and self._host and self.rig.state & virtual.STREAM_FULL
+        return math.inf if waiting else self._due
+
+    def attend(self, ready: Container[socket.socket]) -> None:
+        if self._host and self._host in ready:
+            self._answer(self._host)
+        elif self._listener in ready:
+            self._accept()
+        now = time.monotonic()
+        if now < self.due():
+            return
+        if speed := self._pace():
+            self.rig.advance()
+            self._due = max(self._due, now - 1) + 1 / (TICKS_PER_S * speed)
+            return
         for _ in range(_TICKS_BETWEEN_POLLS):
             self.rig.advance()
             if self.rig.state & virtual.STREAM_FULL:
                 return
 
-    def _poll(self, wait_s: float) -> None:
-        watched = [self._listener, *filter(None, [self._host])]
-        ready = select.select(watched, [], [], wait_s)[0]
-        if self._host and self._host in ready:
-            self._answer(self._host)
-        elif ready:
-            caller, _ = self._listener.accept()
-            if self._host:
-                caller.close()  # a serial port has one owner
-            else:
-                caller.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                caller.settimeout(0.5)
-                self._host = caller
+    def _accept(self) -> None:
+        caller, _ = self._listener.accept()
+        if self._host:
+            caller.close()  # a serial port has one owner
+        else:
+            caller.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            caller.settimeout(0.5)
+            self._host = caller
 
     def _answer(self, host: socket.socket) -> None:
         try:
@@ -89,17 +91,31 @@ class VirtualBoard:
         except OSError:
             received = b""
         if not received:
-            self._hang_up()
+            self.hang_up()
         elif sent := self.rig.exchange(received):
             try:
                 host.sendall(sent)
             except OSError:
-                self._hang_up()
+                self.hang_up()
 
-    def _hang_up(self) -> None:
+    def hang_up(self) -> None:
         if self._host:
             self._host.close()
             self._host = None
+
+
+def serve(boards: Sequence[VirtualBoard]) -> None:
+    """Run them all from this thread. One that is `stopping` falls silent."""
+    try:
+        while live := [board for board in boards if not board.stopping.is_set()]:
+            wait_s = min(board.due() for board in live) - time.monotonic()
+            watched = [each for board in live for each in board.sockets()]
+            ready = set(select.select(watched, [], [], min(max(0.0, wait_s), 0.1))[0])
+            for board in live:
+                board.attend(ready)
+    finally:
+        for board in boards:
+            board.hang_up()
 
 
 @contextmanager
@@ -114,7 +130,7 @@ def virtual_board(
     with ExitStack() as stack:
         try:
             listener = stack.enter_context(socket.create_server(("127.0.0.1", tcp_port)))
-        except OSError:
+        except (OSError, OverflowError):
             raise SomnodeError(f"TCP port {tcp_port} is not free. Choose another.") from None
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         check_folder(folder)
@@ -129,16 +145,17 @@ def virtual_board(
         firmware = stack.enter_context(closing(RUNTIMES[runtime](board_id, folder)))
         if isinstance(firmware, CPythonRuntime):
             compile_kernels()
-        yield VirtualBoard(Rig(firmware, source), listener, speed)
+        yield VirtualBoard(Rig(firmware, source), listener, speed, board_id)
 
 
 @contextmanager
-def serving(board: VirtualBoard) -> Iterator[None]:
-    """Serve from a thread. If the board fails, its error is raised here."""
+def serving(*boards: VirtualBoard) -> Iterator[None]:
+    """Serve from a thread. If a board fails, its error is raised here."""
     with ThreadPoolExecutor(1) as pool:
-        served = pool.submit(board.serve)
+        served = pool.submit(serve, boards)
         try:
             yield
         finally:
-            board.stopping.set()
+            for board in boards:
+                board.stopping.set()
             served.result()

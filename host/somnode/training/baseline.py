@@ -1,5 +1,6 @@
 """The mean levels of each 4 s epoch: all that training reads, from a recording or from a log."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,14 @@ from somnode.formats.log import Log, is_log, read_log
 from somnode.formats.template import Scale
 from somnode.hypnogram import Floats, level_columns, level_names
 from somnode.progress import progress
-from somnode.scoring.input import RecordingInput
+from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import replay
 from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import CHANNELS, EPOCH_S, EPOCH_TICKS, RATE_HZ
 
 Mask = NDArray[np.bool_]
+
+_COUNTS = [Scale(label, COUNT, 1.0, float(RATE_HZ)) for label in CHANNELS]
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def read_baseline(
     path: Path, eeg: str | None, emg: str | None, bands: list[Any] | None
 ) -> Baseline:
     if not is_log(path, read_bytes(path, 8)):
-        return _from_recording(RecordingInput(path, eeg, emg), bands or DEFAULT_BANDS)
+        source = RecordingInput(path, eeg, emg)
+        bands = bands or DEFAULT_BANDS
+        return from_blocks(path.name, source.blocks(), source.ticks, bands, source.scales)
     log = read_log(path)
     if not log.header:
         raise SomnodeError(f"{path.name} has lost its header, so its features cannot be read.")
@@ -55,15 +60,16 @@ def read_baseline(
     return _from_log(path.name, log)
 
 
-def _from_recording(source: RecordingInput, bands: list[Any]) -> Baseline:
-    stored = np.zeros((source.ticks // EPOCH_TICKS, 2 + len(bands)), np.uint8)
-    with progress("Reading", source.ticks) as bar:
-        for output in replay(source.blocks(), bands, None):
+def from_blocks(
+    name: str, blocks: Iterable[Block], ticks: int, bands: list[Any], scales: list[Scale] = _COUNTS
+) -> Baseline:
+    stored = np.zeros((ticks // EPOCH_TICKS, 2 + len(bands)), np.uint8)
+    with progress("Reading the baseline", ticks) as bar:
+        for output in replay(blocks, bands, None):
             stored[output.first_epoch : output.first_epoch + len(output.epochs)] = output.epochs
             bar.update(len(output.features))
     columns = level_columns(bands, stored[:, 1:], stored[:, 0] == 1)
-    levels = np.column_stack(list(columns.values()))
-    return Baseline(source.recording.path.name, bands, source.scales, levels)
+    return Baseline(name, bands, scales, np.column_stack(list(columns.values())))
 
 
 def _from_log(name: str, log: Log) -> Baseline:
@@ -73,6 +79,4 @@ def _from_log(name: str, log: Log) -> Baseline:
         if event.kind == "stimulus":  # its artefact, and the startle after it
             first = int(event.time_s // EPOCH_S)
             levels[first : first + 2] = np.nan
-    return Baseline(
-        name, bands, [Scale(label, COUNT, 1.0, float(RATE_HZ)) for label in CHANNELS], levels
-    )
+    return Baseline(name, bands, _COUNTS, levels)

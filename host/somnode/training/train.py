@@ -49,16 +49,22 @@ def train(
     """
     if method not in _BUILDERS:
         raise SomnodeError(f'There is no method "{method}". Choose from: {", ".join(_BUILDERS)}.')
-    thresholds = rem_thresholds(sensitivity)
+    rem_thresholds(sensitivity)  # to refuse a bad one before the long work
     given = labels if labels is None or isinstance(labels, Hypnogram) else read_hypnogram(labels)
     baseline = read_baseline(only_file(Path(source)), eeg, emg, _bands(bands) if bands else None)
     separation.require_signal(baseline)
-    if given is None:
-        codes = discover(baseline)
-    else:
+    codes = None
+    if given is not None:
         name = "the labels" if labels is None or labels is given else Path(str(labels)).name
         codes = _align(given, name, baseline)
         separation.require_labelled(baseline, codes, name)
+    return train_on(baseline, sensitivity, method, codes)
+
+
+def train_on(
+    baseline: Baseline, sensitivity: int, method: str = "hmm", given: Codes | None = None
+) -> Template:
+    codes = discover(baseline) if given is None else given
     training = separation.describe(baseline, codes)
     _warn_of_weakness(training)
     trained = make_template(
@@ -68,7 +74,7 @@ def train(
             "filters": template.FILTERS,
             "bands": baseline.bands,
             "input": dict(zip(("eeg", "emg"), map(asdict, baseline.scales), strict=True)),
-            "model": _BUILDERS[method](baseline, codes) | thresholds,
+            "model": _BUILDERS[method](baseline, codes) | rem_thresholds(sensitivity),
             "training": training | {"labelled": given is not None, "sensitivity": sensitivity},
         }
     )

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
 _TRIGGER_MACHINE = 3
+_BETWEEN_EDGES_US = 600
 _LONGEST_REST_MS = 40
 _HURRIED_REST_MS = 4
 # A request that was begun later than this before a tick could delay its stimulus.
@@ -109,6 +110,15 @@ class Pico:
         for instruction in self._ask:
             self._edges.exec(instruction)
         return -self._edges.get() & 0xFFFF
+
+    def settled_count(self) -> int:
+        count = self.trigger_count()
+        for _ in range(settings.YOKE_CUT):
+            time.sleep_us(_BETWEEN_EDGES_US)
+            before, count = count, self.trigger_count()
+            if count == before:
+                break
+        return count
 
     def rest(self, hurried: bool) -> None:
         """Sleep until there is something to do."""

@@ -6,6 +6,7 @@
 from rp2 import PIO, asm_pio
 
 ONE_SHOT_HZ = 10000
+TRAIN_CYCLES = 7
 ADS_HZ = 4000000
 
 
@@ -21,6 +22,27 @@ def one_shot() -> None:
     set(y, 31)
     label("rest")
     jmp(y_dec, "rest")[31]
+
+
+@asm_pio(set_init=PIO.OUT_LOW, out_shiftdir=PIO.SHIFT_RIGHT)
+def train() -> None:
+    # The first word is the pulses less one. The second is a word for `one_shot`, and above its
+    # nine bits, the cycles from a fall to the next rise less TRAIN_CYCLES.
+    pull()
+    out(y, 13)
+    pull()
+    mov(isr, osr)
+    label("pulse")
+    mov(osr, isr)
+    out(x, 9)
+    set(pins, 1)
+    label("high")
+    jmp(x_dec, "high")[9]
+    set(pins, 0)
+    out(x, 16)
+    label("low")
+    jmp(x_dec, "low")
+    jmp(y_dec, "pulse")
 
 
 @asm_pio()

@@ -1,0 +1,55 @@
+"""A phase's stimulus: a pulse, a swing, a pattern or a train, at one or more levels."""
+
+from somnode_protocol import settings
+from somnode_protocol.timebase import TICK_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.drivers.interfaces import Outputs
+    from somnode_protocol.fields import Map
+
+
+def ticks_in(milliseconds: int) -> int:
+    return (milliseconds + TICK_MS - 1) // TICK_MS
+
+
+class Stimulus:
+    """Levels count from 1. `pulses` is 0 unless it is a train."""
+
+    def __init__(self, plan: "Map") -> None:
+        self.kind: str = plan["type"]
+        train = plan.get("train", {})
+        self.pulses: int = train.get("pulses", 0)
+        self.period_us: int = train.get("period_us", 0)
+        self._mask_ms: int = plan.get("mask_ms", 0 if train else settings.DEFAULT_MASK_MS)
+        self._levels: list[tuple[int, int, bytes, bool]] = []
+        for level in [plan] + plan.get("escalate", {}).get("levels", []):
+            steps = level.get("steps", b"")
+            lengths = [steps[at] for at in range(0, len(steps), settings.STEP_BYTES)]
+            pulse_ms = level.get("pulse_ms", settings.STEP_MS * sum(lengths))
+            self._levels.append((pulse_ms, level.get("angle_deg", 0), steps, "irregular" in level))
+        self.top = len(self._levels)
+
+    def pulse_ms(self, level: int) -> int:
+        """The whole of a pattern counts as its pulse."""
+        return self._levels[level - 1][0]
+
+    def on_ms(self, level: int) -> int:
+        return self.pulse_ms(level) * (self.pulses or 1)
+
+    def length_ms(self, level: int) -> int:
+        if self.pulses:
+            return self.pulses * self.period_us // 1000
+        return self.pulse_ms(level) + settings.SERVO_RETURN_MS * (self.kind == settings.SERVO)
+
+    def mask_ticks(self, level: int) -> int:
+        return self._mask_ms and ticks_in(self.length_ms(level) + self._mask_ms)
+
+    def give(self, outputs: "Outputs", level: int, variation: int) -> None:
+        pulse_ms, angle_deg, steps, irregular = self._levels[level - 1]
+        if self.pulses:
+            outputs.train(pulse_ms, self.period_us, self.pulses)
+        elif steps:
+            outputs.play(steps, angle_deg, variation * irregular)
+        else:
+            outputs.give(self.kind, pulse_ms, angle_deg)

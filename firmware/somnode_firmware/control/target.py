@@ -1,0 +1,70 @@
+"""Follows the animal in and out of the states that a phase acts on."""
+
+from somnode_firmware.scorers.decision import CHANCE_DEEP, CHANCE_NREM, CHANCE_REM, STAGE
+from somnode_protocol import settings, stages
+from somnode_protocol.timebase import EPOCH_TICKS, TICKS_PER_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.native import ptr32
+    from somnode_protocol.fields import Map
+
+# REM often comes back after a shorter arousal, so only this much wake puts an end to sleep.
+_AWAKE_TICKS = 20 * TICKS_PER_S
+
+
+class Target:
+    """A bout goes on through any break shorter than an epoch.
+
+    `held` is true in a target state that has lasted long enough, and `ripe` once every condition
+    of the trigger is met.
+    """
+
+    def __init__(self, names: "list[str]", trigger: "Map") -> None:
+        self.names = names
+        self._rem = "REM" in names
+        self._nrem = "NREM" in names
+        self._deep = settings.DEEP_NREM in names and not self._nrem
+        self._least_chance: int = trigger["min_confidence_percent"]
+        self._least_ticks: int = trigger.get("min_time_s", 0) * TICKS_PER_S
+        self._least_sleep_ticks: int = trigger.get("rem_after_sleep_s", 0) * TICKS_PER_S
+        self.inside = self.held = self.ripe = False
+        self.bout_ticks = self.out_ticks = self.wake_ticks = self._nrem_ticks = 0
+
+    def follow(self, decisions: "ptr32") -> None:
+        stage = decisions[STAGE]
+        if stage == stages.WAKE:
+            self.wake_ticks += 1
+            if self.wake_ticks >= _AWAKE_TICKS:
+                self._nrem_ticks = 0
+        elif stage == stages.NREM:
+            self.wake_ticks = 0
+            self._nrem_ticks += 1
+        elif stage == stages.REM:
+            self.wake_ticks = 0
+        if stage == stages.NREM:
+            deep = self._deep and 2 * decisions[CHANCE_DEEP] > decisions[CHANCE_NREM]
+            self.inside = self._nrem or deep
+        else:
+            self.inside = self._rem and stage == stages.REM
+        if not self.inside:
+            self.held = self.ripe = False
+            self.out_ticks += 1
+            if self.out_ticks >= EPOCH_TICKS:
+                self.bout_ticks = 0
+            return
+        self.out_ticks = 0
+        self.bout_ticks += 1
+        self.held = self.bout_ticks >= self._least_ticks
+        # Doubt between two stages that are both targets is no reason to hold back.
+        chance = (
+            self._rem * decisions[CHANCE_REM]
+            + self._nrem * decisions[CHANCE_NREM]
+            + self._deep * decisions[CHANCE_DEEP]
+        )
+        rested = stage != stages.REM or self._nrem_ticks >= self._least_sleep_ticks
+        self.ripe = self.held and rested and chance >= self._least_chance
+
+    def forget(self) -> None:
+        """After a gap, nothing is known of how long any state has lasted."""
+        self.bout_ticks = self.out_ticks = self.wake_ticks = self._nrem_ticks = 0

@@ -1,0 +1,96 @@
+"""The commands that read, or erase, what is in the flash or on the card."""
+
+import os
+from binascii import crc32
+
+from somnode_protocol import fields, limits, messages
+from somnode_protocol.fields import Refusal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.station import Station
+    from somnode_protocol.fields import Map
+
+_LARGEST = 0xFFFFFFFF
+_LOGS_PER_REPLY = 64
+_FILES_PER_REPLY = 32
+
+
+def settings(station: "Station", request: "Map") -> "Map":
+    setup = station.node.setup
+    if not setup:
+        raise Refusal("the board has no settings", messages.NOT_READY)
+    offset = fields.integer(request, "offset", 0, len(setup.sealed))
+    return {"size": len(setup.sealed), "data": setup.sealed[offset : offset + limits.CHUNK_BYTES]}
+
+
+def logs(station: "Station", request: "Map") -> "Map":
+    node = station.node
+    after = fields.integer(request, "after", 0, _LARGEST) if "after" in request else 0
+    if node.run:
+        node.run.log.flush(node.run.tick)
+    numbers = [number for number in node.archive.numbers() if number > after]
+    sizes = [[number, node.archive.size(number)] for number in numbers[:_LOGS_PER_REPLY]]
+    return {"logs": sizes, "more": len(numbers) > _LOGS_PER_REPLY}
+
+
+def _log_range(station: "Station", request: "Map", most: int) -> "tuple[int, int, int]":
+    number = fields.integer(request, "run", 1, _LARGEST)
+    offset = fields.integer(request, "offset", 0, station.node.archive.size(number))
+    return number, offset, fields.integer(request, "size", 1, most)
+
+
+def read(station: "Station", request: "Map") -> "Map":
+    return {"data": station.node.archive.read(*_log_range(station, request, limits.CHUNK_BYTES))}
+
+
+def digest(station: "Station", request: "Map") -> "Map":
+    return {"crc32": station.node.archive.crc32(*_log_range(station, request, limits.DIGEST_BYTES))}
+
+
+def erase(station: "Station", request: "Map") -> "Map":
+    node = station.node
+    node.require_idle()
+    node.archive.erase(
+        fields.integer(request, "run", 1, _LARGEST),
+        fields.integer(request, "size", 0, _LARGEST),
+        fields.integer(request, "crc32", 0, _LARGEST),
+    )
+    return {"free_bytes": node.disk.free_bytes}
+
+
+def card_files(station: "Station", request: "Map") -> "Map":
+    card, skip = station.card, fields.integer(request, "skip", 0, 1 << 20)
+    files: list[object] = []
+    try:
+        for index, name in enumerate(card.names()):
+            if len(files) == _FILES_PER_REPLY:
+                return {"files": files, "more": True}
+            if index >= skip:
+                files.append([name, os.stat(card.path(name))[6]])
+    except OSError as error:
+        raise Refusal(f"the SD card cannot be read ({error})", messages.NOT_FOUND)
+    return {"files": files, "more": False}
+
+
+def _card_range(station: "Station", request: "Map", most: int) -> "tuple[str, int, int]":
+    path = station.card.path(fields.as_name(request.get("name"), "name"))
+    offset = fields.integer(request, "offset", 0, (1 << 30) - 1)
+    return path, offset, fields.integer(request, "size", 1, most)
+
+
+def card_read(station: "Station", request: "Map") -> "Map":
+    path, offset, size = _card_range(station, request, limits.CHUNK_BYTES)
+    with open(path, "rb") as file:
+        file.seek(offset)
+        return {"data": file.read(size)}
+
+
+def card_digest(station: "Station", request: "Map") -> "Map":
+    path, offset, size = _card_range(station, request, limits.DIGEST_BYTES)
+    checksum = 0
+    with open(path, "rb") as file:
+        file.seek(offset)
+        for at in range(0, size, limits.CHUNK_BYTES):
+            checksum = crc32(file.read(min(limits.CHUNK_BYTES, size - at)), checksum)
+    return {"crc32": checksum}

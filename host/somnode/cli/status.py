@@ -1,0 +1,148 @@
+"""`status`, of one board or of a rack."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+import somnode
+from somnode import wording
+from somnode.cli import options
+from somnode.cli.printing import table
+from somnode.cli.racks import Targets, targets
+from somnode.durations import format_duration
+
+
+def _signal(signal: dict[str, Any], has_template: bool) -> str:
+    half = signal["ticks"] / 2
+    faults = [
+        f"{channel.upper()} {fault}"
+        for channel in ("eeg", "emg")
+        for fault, ticks in signal[channel].items()
+        if ticks > half
+    ]
+    if not faults and has_template and signal["misfit"] > half:
+        faults = ["unlike the template"]
+    return ", ".join(faults) or ("good" if half else "none yet")
+
+
+def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    elapsed = format_duration(run["elapsed_s"])
+    if run["ended"]:
+        ending = wording.ENDINGS.get(run["ended"], run["ended"])
+        yield "Run", f"none; run {run['number']} {ending}, after {elapsed}"
+    else:
+        left = (
+            "until stopped" if run["left_s"] is None else f"{format_duration(run['left_s'])} left"
+        )
+        yield (
+            "Run",
+            f"{run['number']}, started {run['start'] or 'by the button'}; {elapsed} done, {left}",
+        )
+    if phase := run["phase"]:
+        target = f", depriving {' and '.join(phase['deprive'])}" if phase["deprive"] else ""
+        left = "" if phase["left_s"] is None else f"; {format_duration(phase['left_s'])} left"
+        yield "Phase", f"{phase['name']}{target}{left}"
+        if doing := _doing(phase):
+            yield "Now", doing
+    recent = "" if run["ended"] else f" ({run['stimuli_last_hour']} in the last hour)"
+    yield "Stimuli", f"{run['stimuli']} given{recent}, {run['withheld']} withheld"
+    if not run["ended"] and any(run["drift_db"].values()):
+        drift = ", ".join(f"{name.upper()} {db:+.1f} dB" for name, db in run["drift_db"].items())
+        yield "Drift", f"{drift} from the template{', followed' * run['adapting']}"
+
+
+def _doing(phase: dict[str, Any]) -> str:
+    parts = []
+    if phase.get("quota_left_s"):
+        parts.append(f"{format_duration(phase['quota_left_s'])} of today's quota is left")
+    elif phase["deprive"] and not phase.get("active", True):
+        parts.append("outside the daily window")
+    if phase.get("level"):
+        parts.append(f"stimulus at level {phase['level']}")
+    if phase.get("owed"):
+        parts.append(f"{wording.count(phase['owed'], 'stimulus', 'stimuli')} put off")
+    return "; ".join(parts)
+
+
+def _troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for alarm in status["run"]["alarms"] if status["running"] else ():
+        remedy = wording.ALARM_REMEDIES.get(alarm, "")
+        yield "ALARM", f"{wording.ALARMS.get(alarm, alarm)}. {remedy}"
+    if status["problem"]:
+        yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
+    yield from (("DIFFERS", difference) for difference in status["differences"] or ())
+
+
+def _signal_of(status: dict[str, Any]) -> str:
+    problem = status["input"]["problem"]
+    return problem or _signal(status["signal"], bool(status["template_sha256"]))
+
+
+def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Board", f"{status['board']} ({status['model']}), firmware {status['firmware']}"
+    yield "Port", status["port"]
+    if status["cage"]:
+        yield "Cage", status["cage"] + (f", animal {status['animal']}" if status["animal"] else "")
+    yield "Experiment", status["experiment"] or "none; upload one with somnode push"
+    if status["run"] and (status["running"] or status["run"]["ended"]):
+        yield from _run_rows(status["run"])
+    else:
+        yield "Run", "none"
+    yield "Signal", f"{_signal_of(status)} ({status['input']['type']} input)"
+    if status["template_sha256"]:
+        yield "Stage", f"{status['stage']} ({status['confidence']:.0%} confidence)"
+    yield "Clock", status["clock"] or "not set"
+    yield "Flash", f"{status['free_bytes'] // 1024} KiB free"
+    yield from (row for row in wording.peripherals(status) if row[1] != "absent")
+    boot = status["boots"][-1]
+    yield "Boots", f"{boot['number']}; the last followed {wording.BOOTS.get(boot['cause'], '?')}"
+    if status["differences"] == []:
+        yield "File", "the board holds what the experiment file says"
+    yield from _troubles(status)
+
+
+def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
+    rows = [["Cage", "Animal", "Board", "Phase", "Run left", "Stage", "Stimuli", "Signal", ""]]
+    notes = []
+    for status in statuses:
+        run, name = status["run"], status["cage"] or status["port"]
+        state = ["waiting" if not run else run["ended"] or "not resumed", "-"]
+        if status["running"]:
+            left = "open" if run["left_s"] is None else format_duration(run["left_s"])
+            state = [run["phase"]["name"], left]
+        troubles = list(_troubles(status))
+        notes += [f"{name}: {kind}: {text}" for kind, text in troubles]
+        names = [status["cage"] or "-", status["animal"] or "-", status["board"][-8:]]
+        seen = [status["stage"], run["stimuli"] if run else "-", _signal_of(status)]
+        rows.append([*names, *state, *seen, " ".join(dict(troubles))])
+    yield from table(rows, numeric=False)
+    yield from [""] * bool(notes) + notes
+
+
+@click.command()
+@targets
+@options.as_json
+def status(as_json: bool, **where: Any) -> None:
+    """Show what a board is doing.
+
+    Given an EXPERIMENT, it also shows how the board differs from that file.
+    """
+    from somnode.board.client import differences_from
+
+    boards = Targets(**where)
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
+        differences = None
+        if boards.experiment:
+            try:
+                differences = differences_from(board, boards.experiment)
+            except somnode.SomnodeError as error:  # a lost template must not hide an alarm
+                differences = [f"it cannot be compared. {error}"]
+        return board.status() | {"differences": differences}
+
+    def lines(result: dict[str, Any]) -> list[str]:
+        return table(list(_status_rows(result)), numeric=False)
+
+    boards.run("Asking", act, as_json, lines, _overview)

@@ -1,0 +1,99 @@
+"""What in a valid experiment deserves a second look."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+from somnode.durations import format_duration
+from somnode.experiment.explain import retry_s
+from somnode.experiment.setup import Setup
+from somnode.experiment.timetable import Span
+from somnode.formats.edf_writer import COUNT
+from somnode.formats.template import scales_of
+from somnode.wording import by_cage
+from somnode_firmware.control.stimulus import Stimulus
+from somnode_protocol.settings import REPLAY_HEAD
+from somnode_protocol.timebase import DAY_S, TICKS_PER_S
+
+# What a Pico holds with features, by `benchmarks/log_size.py`, rounded down.
+_FEATURE_DAYS = 5
+# Few bouts of a rodent's last longer.
+_LONG_REM_S, _LONG_NREM_S = 90, 420
+
+
+def doubts(setups: dict[str, Setup], laid_out: dict[str, list[Span]]) -> list[str]:
+    found = {name: list(_of_cage(setups, laid_out, name)) for name in setups}
+    return by_cage(found) + list(_of_rack(setups))
+
+
+def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: str) -> Iterator[str]:
+    setup, own = setups[name], laid_out[name]
+    for span in filter(lambda each: each.acts, own):
+        control = span.plan.get("control", {})
+        sentences = list(_of_phase(span, setup.settings["limits"]))
+        if partner := control.get("yoked_to"):
+            sentences += _of_yoke(span, setup, setups[partner], laid_out[partner])
+        elif "replay" in control:
+            at = len(REPLAY_HEAD) + 4 * (sum(control["replay"]) - 1)
+            last_s = (struct.unpack_from("<I", setup.replay, at)[0] >> 4) / TICKS_PER_S
+            if last_s >= span.stop_s - span.start_s:
+                sentences.append(f"the replay lasts {format_duration(last_s)}, and is cut short.")
+        yield from (f'In "{span.name}" {sentence}' for sentence in sentences)
+    total_s = own[-1].stop_s if "duration_s" in own[-1].plan else own[-1].start_s
+    if total_s > _FEATURE_DAYS * DAY_S:
+        yield (
+            f"The run lasts over {_FEATURE_DAYS} days. A Pico may not have room for band powers"
+            " beyond that; stages and stimuli have the first claim on its space."
+        )
+
+
+def _of_phase(span: Span, limits: dict[str, int]) -> Iterator[str]:
+    plan = span.plan
+    trigger, made, targets = plan["trigger"], Stimulus(plan["stimulus"]), plan.get("deprive", [])
+    if not span.windows:
+        yield "the daily window never opens, so nothing is stimulated."
+    if {"sham", "yoked_to", "replay"} & set(plan.get("control", {})):
+        return
+    for level in range(1, made.top + 1):
+        period_s = made.on_ms(level) / 10 / limits["duty_percent"]
+        if period_s > trigger.get("every_s", retry_s(plan, level)):
+            what = "a train" if made.pulses else "a pulse" if made.top == 1 else f"level {level}"
+            yield (
+                f"the duty cycle limit allows {what} only every {period_s:g} s, so some will be"
+                " withheld."
+            )
+            break
+    if not targets and 3600 / trigger["every_s"] >= limits["stimuli_per_hour"]:
+        yield "the timer alone reaches the hourly limit, so some stimuli will be withheld."
+    long_s = _LONG_REM_S if targets == ["REM"] else _LONG_NREM_S
+    if trigger.get("min_time_s", 0) > long_s or trigger["min_confidence_percent"] > 98:
+        yield "the trigger may hardly ever fire. Try it with somnode simulate."
+
+
+def _of_yoke(span: Span, setup: Setup, partner: Setup, theirs: list[Span]) -> Iterator[str]:
+    name = partner.settings["cage"]
+    beside = [each for each in theirs if each.windows == span.windows and each.acts]
+    if not beside:
+        yield f"the times at which it and cage {name} stimulate differ."
+    elif "sham" in beside[0].plan.get("control", {}):
+        yield f"cage {name} is a sham, so it passes on no stimulus."
+    elif beside[0].plan["stimulus"] != span.plan["stimulus"]:
+        yield f"the stimulus differs from cage {name}'s."
+    ours, others = setup.settings["limits"], partner.settings["limits"]
+    if any(ours[key] < others[key] for key in ("stimuli_per_hour", "duty_percent")):
+        yield f"the limits are tighter than cage {name}'s, so it may get fewer stimuli."
+
+
+def _of_rack(setups: dict[str, Setup]) -> Iterator[str]:
+    owners: dict[Any, str] = {}
+    for name, setup in setups.items():
+        template, animal = setup.template, setup.settings.get("animal")
+        if template and (owner := owners.setdefault(template.data, name)) != name:
+            yield f"Cages {owner} and {name} share a template. Each animal needs its own."
+        if animal and (owner := owners.setdefault(animal, name)) != name:
+            yield f"Cages {owner} and {name} both hold the animal {animal}."
+        if template and scales_of(template)[0].unit != COUNT:
+            yield (
+                f"Cage {name}'s template was not trained on a board's own signal."
+                " somnode start will check that it fits."
+            )

@@ -1,0 +1,183 @@
+"""A board's settings in plain words."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from somnode.daylight import clock_text, light_cycle_s, zone_of
+from somnode.durations import format_duration
+from somnode.experiment.stimuli import Patterns
+from somnode.wording import count
+from somnode_firmware.control.stimulus import Stimulus, ticks_in
+from somnode_protocol.timebase import DAY_S, TICKS_PER_S
+
+Plan = dict[str, Any]
+
+# As in the firmware's stimulator, which the command line need not load.
+_LOOK_S = 2
+
+
+def _moment(moment: Plan, settings: Plan) -> str:
+    if "zt_s" in moment:
+        return f"ZT{moment['zt_s'] / 3600:.4g}"
+    if "clock_s" in moment:
+        return clock_text(moment["clock_s"])
+    local = datetime.fromtimestamp(moment["utc_s"], UTC).astimezone(zone_of(settings))
+    return f"{local:%Y-%m-%d %H:%M}"
+
+
+def timing(plan: Plan, settings: Plan) -> str:
+    if "duration_s" not in plan:
+        return "until stopped"
+    lasts = f"for {format_duration(plan['duration_s'])}"
+    if "until" not in plan:
+        return lasts
+    until = f"until {_moment(plan['until'], settings)}"
+    return f"{lasts} and then {until}" if plan["duration_s"] > 1 else until
+
+
+def pattern_name(level: Plan, patterns: Patterns) -> str:
+    own = {key: level[key] for key in ("steps", "irregular") if key in level}
+    return next(name for name, pattern in reversed(patterns.items()) if pattern == own)
+
+
+def _action(stimulus: Plan, level: int, patterns: Patterns) -> str:
+    made = Stimulus(stimulus)
+    own = [stimulus, *stimulus.get("escalate", {}).get("levels", [])][level - 1]
+    if made.pulses:
+        return (
+            f"gives a {made.length_ms(1) / 1000:.3g} s TTL train of {own['pulse_ms']} ms pulses at"
+            f" {1e6 / made.period_us:.4g} Hz"
+        )
+    if "steps" in own:
+        return (
+            f'moves the servos in the pattern "{pattern_name(own, patterns)}", by up to'
+            f" {own['angle_deg']} degrees, for {made.pulse_ms(level)} ms"
+        )
+    if "angle_deg" in own:
+        return f"swings the servos {own['angle_deg']} degrees for {own['pulse_ms']} ms"
+    return f"gives a {own['pulse_ms']} ms {made.kind.replace('ttl', 'TTL')} pulse"
+
+
+def retry_s(plan: Plan, level: int = 1) -> float:
+    """Return the least time between two tries on the animal's own state."""
+    made = Stimulus(plan["stimulus"])
+    masked_s = made.mask_ticks(level) / TICKS_PER_S
+    busy_s = ticks_in(made.length_ms(level)) / TICKS_PER_S
+    return float(max(plan["trigger"]["refractory_s"], busy_s, masked_s and masked_s + _LOOK_S))
+
+
+def _condition(plan: Plan) -> str:
+    trigger, text = plan["trigger"], " or ".join(plan["deprive"])
+    if "min_time_s" in trigger:
+        text += f" that has lasted {format_duration(trigger['min_time_s'])}"
+    if trigger["min_confidence_percent"]:
+        text += f" with {trigger['min_confidence_percent']}% confidence"
+    return text
+
+
+def _cause(plan: Plan, action: str) -> Iterator[str]:
+    trigger, control = plan["trigger"], plan.get("control", {})
+    whatever = "" if "delay_s" in control else ", whatever this animal's state"
+    if "yoked_to" in control:
+        yield (
+            f"Whenever cage {control['yoked_to']} is stimulated, {action}{whatever}. That board's"
+            " YOKE pin must be wired to this one's TRIGGER."
+        )
+        return
+    if "replay" in control:
+        yield f"At the {control['replay'][1]} moments in the replayed log, {action}{whatever}."
+        return
+    if "every_s" in trigger:
+        state = f"in {_condition(plan)} only" if "deprive" in plan else "awake or asleep"
+        yield f"Every {format_duration(trigger['every_s'])}, {state}, {action}."
+    elif "sham" in control or "delay_s" in control:
+        yield f"Once in each bout of {_condition(plan)}, {action}."
+    else:
+        again = f"{retry_s(plan):g} s" if retry_s(plan) < 60 else format_duration(retry_s(plan))
+        yield f"On {_condition(plan)}, {action}, and tries again every {again} while it lasts."
+    if "rem_after_sleep_s" in trigger:
+        yield f"REM counts only after {format_duration(trigger['rem_after_sleep_s'])} of NREM."
+    if "train" in plan["stimulus"] and "deprive" in plan and "delay_s" not in control:
+        yield "The train stops as soon as the state ends."
+
+
+def _control(control: Plan, targets: str) -> Iterator[str]:
+    if "skip_percent" in control:
+        yield (
+            f"A random {control['skip_percent']}% of those occasions, drawn once a bout from seed"
+            f" {control['seed']}, are logged and left unstimulated."
+        )
+    if "sham" in control:
+        yield "SHAM: each stimulus is logged as withheld, and none is given."
+    elif "delay_s" in control:
+        yield (
+            f"DELAYED: each stimulus is held back until the animal has been out of {targets} for"
+            f" {format_duration(control['delay_s'])}."
+        )
+
+
+def phase(plan: Plan, patterns: Patterns) -> Iterator[str]:
+    if "stimulus" not in plan:
+        yield "Records, and gives no stimulus."
+        return
+    stimulus, control = plan["stimulus"], plan.get("control", {})
+    made, targets = Stimulus(stimulus), " and ".join(plan.get("deprive", []))
+    if daily := plan.get("daily"):
+        yield (
+            f"Acts for {format_duration(daily['duration_s'])} from {_moment(daily, {})} each day,"
+            " and only records in between."
+        )
+    if "quota_s" in plan:
+        yield (
+            f"Allows {format_duration(plan['quota_s'])} of {targets} each day, counting days from"
+            " the start of the phase, and acts once that is used up."
+        )
+    yield from _cause(plan, _action(stimulus, 1, patterns))
+    if ladder := stimulus.get("escalate"):
+        rule = (
+            f"Goes up one of {made.top} levels if the animal sleeps on or tries again within"
+            f" {format_duration(ladder['within_s'])}, and down one for each"
+            f" {format_duration(ladder['relax_s'])} of unbroken wake."
+        )
+        if "yoked_to" in control or "replay" in control:
+            rule = "Uses the level that its partner got."
+        yield f"{rule} At the cap, it {_action(stimulus, made.top, patterns)}."
+    yield from _control(control, targets)
+    if made.mask_ticks(1) and "sham" not in control:
+        yield f"Scoring is masked for {made.mask_ticks(1) / TICKS_PER_S:g} s after a stimulus."
+
+
+def _light(settings: Plan) -> str:
+    light_s, cycle_s = light_cycle_s(settings)
+    on = {"clock_s": settings["lights_on_s"]}
+    if "lights_on_utc_s" in settings:
+        on = {"utc_s": settings["lights_on_utc_s"]}
+    text = f"Lights go on at {_moment(on, settings)}, {settings.get('timezone', 'local')} time"
+    if cycle_s != DAY_S or "utc_s" in on:
+        text += f", and every {format_duration(cycle_s)} before and after"
+    return text + (f", for {format_duration(light_s)}." if "light_s" in settings else ".")
+
+
+def whole_run(settings: Plan) -> Iterator[str]:
+    if "lights_on_s" in settings:
+        yield _light(settings)
+    if "utc_offsets" in settings:
+        yield "Times keep the offset from UTC that holds at the start, through any daylight saving."
+    if sync := settings.get("sync"):
+        yield (
+            f"The sync output gives {sync['pulse_ms']} ms pulses at random, one every"
+            f" {format_duration(sync['every_s'])} on average."
+        )
+    if "adapt" in settings:
+        yield "The scorer follows a slow change in the signal's gain, of up to 9 dB."
+    if any("stimulus" in each for each in settings["phases"]):
+        limits = settings["limits"]
+        yield (
+            f"The board gives at most {count(limits['stimuli_per_hour'], 'stimulus', 'stimuli')}"
+            f" an hour, with the output on for at most {limits['duty_percent']} % of the time."
+        )
+        yield (
+            f"After {limits['unanswered']} in a row that do not wake the animal, it raises an alarm"
+            f" and pauses for {format_duration(limits['pause_s'])}, and until the animal has woken."
+        )

@@ -1,0 +1,175 @@
+"""Reads an experiment file into the settings of each cage."""
+
+import re
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from somnode.errors import SomnodeError
+from somnode.experiment import overrides
+from somnode.experiment.phases import Context, read_phases
+from somnode.experiment.stimuli import Patterns, read_patterns
+from somnode.experiment.times import read_light
+from somnode.formats.files import PathLike
+from somnode.formats.toml import Table, read_table, suggestion
+from somnode_protocol import limits, rules, settings
+
+VERSION = 1
+DEFAULT_LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
+DEFAULT_SYNC = {"every_s": 60, "pulse_ms": 50}
+
+
+@dataclass(frozen=True)
+class Cage:
+    """`settings` lacks only what `setup.py` adds. `board` is an id, or the end of one."""
+
+    name: str
+    board: str | None
+    template: Path | None
+    settings: dict[str, Any]
+
+    @property
+    def partners(self) -> set[str]:
+        controls = (phase.get("control", {}) for phase in self.settings["phases"])
+        return {control["yoked_to"] for control in controls if "yoked_to" in control}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    path: Path
+    name: str
+    cages: dict[str, Cage]
+    patterns: Patterns
+
+    def cage(self, name: str) -> Cage:
+        if name not in self.cages:
+            raise SomnodeError(
+                f'{self.path.name} has no cage "{name}". {suggestion(name, list(self.cages))}'
+            )
+        return self.cages[name]
+
+    def cage_of(self, board_id: str, stored: str | None) -> Cage | None:
+        """Return the cage that names this board, or else the one that it was given by a push."""
+        for cage in self.cages.values():
+            if cage.board and board_id.endswith(cage.board):
+                return cage
+        known = self.cages.get(stored or "")
+        return known if known and not known.board else None
+
+
+def read_experiment(path: PathLike) -> Experiment:
+    """Open and validate an experiment file. Templates and logs are opened when they are needed."""
+    path = Path(path)
+    top = read_table(path)
+    if top.whole("version", (1, 9999), VERSION) > VERSION:
+        raise top.error(
+            f"it has format version {top.values['version']}, and this release reads up to version"
+            f" {VERSION}. Upgrade somnode."
+        )
+    top.allow("version", "name", *overrides.SHARED_KEYS, "patterns", "groups", "cages", "phases")
+    name, patterns = top.name("name", "rem-deprivation"), read_patterns(top.table("patterns"))
+    groups = {
+        group: top.nested(values, f"group {group}").allow(*overrides.KEYS)
+        for group, values in top.table("groups").values.items()
+    }
+    if not top.table("cages").values:
+        raise top.error("it names no cage. Add a line such as [cages.A1].")
+    cages = {
+        cage: _cage(top, cage, groups, patterns, path.parent) for cage in top.table("cages").values
+    }
+    _check_pairs(top, cages)
+    return Experiment(path, name, cages, patterns)
+
+
+def _cage(
+    top: Table, name: str, groups: dict[str, Table], patterns: Patterns, folder: Path
+) -> Cage:
+    table = top.nested(top.values["cages"][name], f"cage {name}")
+    table.allow("animal", "template", "board", "group", *overrides.KEYS)
+    if not name.isprintable() or not 1 <= len(name.encode()) <= limits.NAME_BYTES:
+        raise table.error(f"a cage's name must be text of 1 to {limits.NAME_BYTES} bytes.")
+    own: dict[str, Any] = {"experiment": top.name("name", ""), "cage": name}
+    own |= {key: table.name(key, "m12") for key in ("animal", "group") if key in table}
+    layers = [table]
+    if "group" in own and groups:
+        own["group"] = table.choice("group", own["group"], list(groups))
+        layers.insert(0, groups[own["group"]])
+    shared = overrides.shared_table(top, layers)
+    light, welfare = read_light(shared), _limits(shared.table("limits"))
+    phases = read_phases(
+        overrides.phase_tables(top, layers), Context(folder, light, welfare, patterns)
+    )
+    own |= light | {"limits": welfare, "phases": phases} | shared.flags("adapt")
+    if "input" in shared:
+        own["input"] = _input(shared.table("input"))
+    if isinstance(shared.values.get("sync"), dict):
+        own["sync"] = _sync(shared.table("sync"))
+    elif shared.flags("sync"):
+        own["sync"] = DEFAULT_SYNC
+    template = None
+    if "template" in table or "adapt" in own or any("stimulus" in phase for phase in phases):
+        template = table.path("template", "m12.template", folder)
+    return Cage(name, _board(table) if "board" in table else None, template, own)
+
+
+def _board(table: Table) -> str:
+    board = table.text("board", "e6614c311b2a7f25").lower()
+    if not re.fullmatch("[0-9a-f]{8,32}", board):
+        raise table.error(
+            f'board is "{board}". Write the id that somnode boards shows, or its last 8'
+            " characters. A port's name will not do, because it can change."
+        )
+    return board
+
+
+def _check_pairs(top: Table, cages: dict[str, Cage]) -> None:
+    for one, other in combinations(cages.values(), 2):
+        if one.board and other.board and one.board[-8:] == other.board[-8:]:
+            shorter, longer = sorted((one.board, other.board), key=len)
+            if longer.endswith(shorter):
+                raise top.error(f"cages {one.name} and {other.name} have the same board.")
+    for cage in cages.values():
+        table = top.nested({}, f"cage {cage.name}")
+        if len(cage.partners) > 1:
+            raise table.error("it is yoked to more than one cage, and a board has one input.")
+        for partner in cage.partners:
+            if partner not in cages:
+                hint = suggestion(partner, [each for each in cages if each != cage.name])
+                raise table.error(f'it is yoked to "{partner}", which is not in the file. {hint}')
+            if cages[partner].partners:
+                raise table.error(
+                    f"it is yoked to {partner}, which is itself yoked. Put control under the"
+                    " yoked cage alone, and name a cage that is deprived."
+                )
+
+
+def _limits(table: Table) -> dict[str, int]:
+    counts = ("stimuli_per_hour", "duty_percent", "unanswered")
+    table.allow(*counts, "pause")
+    ranges = rules.LIMIT_RANGES
+    return {key: table.whole(key, ranges[key], DEFAULT_LIMITS[key]) for key in counts} | {
+        "pause_s": table.duration_s("pause", ranges["pause_s"], DEFAULT_LIMITS["pause_s"])
+    }
+
+
+def _sync(table: Table) -> dict[str, int]:
+    table.allow("every", "pulse_ms")
+    ranges = rules.SYNC_RANGES
+    return {
+        "every_s": table.duration_s("every", ranges["every_s"], DEFAULT_SYNC["every_s"]),
+        "pulse_ms": table.whole("pulse_ms", ranges["pulse_ms"], DEFAULT_SYNC["pulse_ms"]),
+    }
+
+
+def _input(table: Table) -> dict[str, Any]:
+    table.allow("type", "eeg", "emg", "extra")
+    kind = table.choice("type", table.values.get("type", settings.ANALOG), list(settings.INPUTS))
+    bounds = (1, settings.INPUTS[kind])
+    channels = [table.whole("eeg", bounds, 1), table.whole("emg", bounds, 2)]
+    channels += table.wholes("extra", bounds, [])
+    if len(set(channels)) < len(channels) or len(channels) > limits.CHANNELS:
+        raise table.error(
+            f"it uses the channels {channels}. Name up to {limits.CHANNELS}, each once."
+        )
+    return {"type": kind, "channels": channels}

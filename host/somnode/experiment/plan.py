@@ -1,0 +1,103 @@
+"""What an experiment file asks of each board, as `check` reports it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from somnode.daylight import clock_text, zone_of
+from somnode.errors import SomnodeError
+from somnode.experiment import explain
+from somnode.experiment.doubts import doubts
+from somnode.experiment.file import Experiment
+from somnode.experiment.setup import Setup, make_setup
+from somnode.experiment.timetable import Span, spans, typical_start
+from somnode.formats.edf_writer import COUNT
+from somnode.formats.template import scales_of
+from somnode_protocol.settings import DEFAULT_INPUT
+
+# These stand at the top too, as they are for the first cage.
+_SHARED = ("duration_s", "lights_on", "timezone", "phases", "limits")
+
+
+def describe(experiment: Experiment, start: datetime | None = None) -> dict[str, Any]:
+    """Raises SomnodeError unless every cage's board would accept its settings.
+
+    Phases that keep to a clock are laid out from `start`, or from now.
+    """
+    setups = {name: make_setup(experiment, name) for name in experiment.cages}
+    now = datetime.now(UTC).replace(microsecond=0)
+    cages, laid_out, warnings = {}, {}, []
+    for name, setup in setups.items():
+        own_start = start or now
+        try:
+            laid_out[name] = spans(setup.settings, own_start)
+        except SomnodeError as error:
+            if start:
+                raise
+            warnings.append(f"As of now: {error}")
+            own_start = typical_start(setup.settings)
+            laid_out[name] = spans(setup.settings, own_start)
+        cages[name] = _cage(experiment, setup, laid_out[name], own_start)
+    first = next(iter(cages.values()))
+    return {
+        "name": experiment.name,
+        **{key: first[key] for key in _SHARED},
+        "cages": cages,
+        "warnings": warnings + doubts(setups, laid_out),
+    }
+
+
+def _cage(
+    experiment: Experiment, setup: Setup, laid_out: list[Span], start: datetime
+) -> dict[str, Any]:
+    settings, template = setup.settings, setup.template
+    cage = experiment.cages[settings["cage"]]
+    phases = [_phase(span, experiment, settings) for span in laid_out]
+    local = start.astimezone(zone_of(settings)).isoformat(timespec="seconds")
+    return {
+        "animal": settings.get("animal"),
+        "group": settings.get("group"),
+        "board": cage.board,
+        "input": settings.get("input", DEFAULT_INPUT),
+        "template": cage.template and str(cage.template),
+        "template_sha256": template and template.sha256,
+        "method": template and template.method,
+        "trained_on_board": template and scales_of(template)[0].unit == COUNT,
+        "assumed_start": local if "utc_offsets" in settings else None,
+        "duration_s": None if phases[-1]["duration_s"] is None else round(laid_out[-1].stop_s),
+        "lights_on": clock_text(settings["lights_on_s"]) if "lights_on_s" in settings else None,
+        "timezone": settings.get("timezone"),
+        "phases": phases,
+        "limits": settings["limits"],
+        "explanation": list(explain.whole_run(settings)),
+    }
+
+
+def _phase(span: Span, experiment: Experiment, settings: dict[str, Any]) -> dict[str, Any]:
+    plan, trigger = span.plan, dict(span.plan.get("trigger", {}))
+    if trigger:
+        trigger["min_confidence"] = trigger.pop("min_confidence_percent") / 100
+    return {
+        "name": span.name,
+        "start_s": round(span.start_s),
+        "duration_s": round(span.stop_s - span.start_s) if "duration_s" in plan else None,
+        "deprive": plan.get("deprive", []),
+        "stimulus": _named(plan.get("stimulus"), experiment),
+        "trigger": trigger or None,
+        "control": plan.get("control"),
+        "quota_s": plan.get("quota_s"),
+        "windows": [list(window) for window in span.windows],
+        "timing": explain.timing(plan, settings),
+        "explanation": list(explain.phase(plan, experiment.patterns)),
+    }
+
+
+def _named(value: Any, experiment: Experiment) -> Any:
+    """Put each pattern's name in the place of its steps."""
+    if isinstance(value, list):
+        return [_named(each, experiment) for each in value]
+    if not isinstance(value, dict):
+        return value
+    named = {key: _named(each, experiment) for key, each in value.items() if key != "steps"}
+    if "steps" in value:
+        named["pattern"] = explain.pattern_name(value, experiment.patterns)
+    return named

@@ -1,0 +1,110 @@
+"""What `push` uploads to the board of one cage, and how a board's differs from it."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import cbor2
+
+from somnode.daylight import utc_offsets, zone_of
+from somnode.errors import SomnodeError
+from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.replay import replay_entries
+from somnode.formats.template import Template, body_of, read_template
+from somnode_firmware.link import cbor
+from somnode_protocol import envelope, limits, rules, settings
+from somnode_protocol.fields import Refusal
+
+
+@dataclass(frozen=True)
+class Setup:
+    settings: dict[str, Any]
+    template: Template | None
+    sealed: bytes
+    replay: bytes
+
+
+def make_setup(experiment: Experiment, name: str, template: Template | None = None) -> Setup:
+    """Raises SomnodeError unless a board would accept it. `template` replaces the cage's own."""
+    cage = experiment.cage(name)
+    where = f"{experiment.path.name}, cage {cage.name}"
+    try:
+        template = template or (read_template(cage.template) if cage.template else None)
+        plan, replay = _complete(cage)
+        rules.check(plan, template is not None)
+        if template:
+            targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
+            rules.check_targets(targets, body_of(template))
+        body = {"settings": plan} | ({"template": template.data} if template else {})
+        sealed = envelope.SETUP.seal(cbor2.dumps(body, canonical=True))
+        if len(sealed) > limits.UPLOAD_BYTES:
+            raise SomnodeError(
+                f"the settings and template take {len(sealed)} bytes, and a board holds"
+                f" {limits.UPLOAD_BYTES}. Use fewer phases, and daily for what repeats."
+            )
+        cbor.loads(envelope.SETUP.open(sealed))
+    except Refusal as refusal:
+        raise SomnodeError(f"{where}: {refusal.message}.") from None
+    except SomnodeError as error:
+        raise SomnodeError(f"{where}: {error}") from None
+    return Setup(plan, template, sealed, replay)
+
+
+def _complete(cage: Cage) -> tuple[dict[str, Any], bytes]:
+    plan: dict[str, Any] = cage.settings | {"phases": []}
+    entries = b""
+    for phase in cage.settings["phases"]:
+        if "replay" in phase.get("control", {}):
+            turn = sum(each["name"] == phase["name"] for each in plan["phases"])
+            own = replay_entries(phase["control"]["replay"], phase["name"], turn)
+            control = phase["control"] | {"replay": [len(entries) // 4, len(own) // 4]}
+            phase, entries = phase | {"control": control}, entries + own
+        plan["phases"].append(phase)
+    if any("until" in phase or "daily" in phase for phase in plan["phases"]):
+        plan["utc_offsets"] = utc_offsets(zone_of(plan))
+    if not entries:
+        return plan, b""
+    if (count := len(entries) // 4) > limits.REPLAY_ENTRIES:
+        raise SomnodeError(f"it replays {count} stimuli, and {limits.REPLAY_ENTRIES} is the most.")
+    replay = settings.REPLAY_HEAD + entries
+    return plan | {"replay": {"entries": count, "sha256": hashlib.sha256(replay).digest()}}, replay
+
+
+def differences(setup: Setup, stored: dict[str, Any] | None) -> list[str]:
+    """Return a sentence for each way in which a board's decoded setup is not this one."""
+    if stored is None:
+        return ["the board has no settings"]
+    # The offsets from UTC depend on the year of the push, and follow from the time zone.
+    file, board = (each | {"utc_offsets": None} for each in (setup.settings, stored["settings"]))
+    found = list(_compare(file, board, ""))
+    if stored.get("template") != (setup.template and setup.template.data):
+        found.append(
+            "the board has another template"
+            if "template" in stored
+            else "the board has no template"
+        )
+    return found
+
+
+def _compare(file: Any, board: Any, place: str) -> Iterator[str]:
+    if file == board:
+        return
+    if isinstance(file, dict) and isinstance(board, dict):
+        for key in file | board:
+            yield from _compare(file.get(key), board.get(key), f"{place} {key}".strip())
+    elif place == "phases" and len(file) == len(board):
+        for ours, theirs in zip(file, board, strict=True):
+            yield from _compare(ours, theirs, f'phase "{ours["name"]}":')
+    elif place == "phases":
+        yield f"the file has {len(file)} phases and the board {len(board)}"
+    elif isinstance(file, bytes) or isinstance(board, bytes) or place.endswith("levels"):
+        yield f"{place} differs"
+    else:
+        yield f"{place} is {_shown(file)} in the file and {_shown(board)} on the board"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "absent" if value is None else "set" if isinstance(value, dict | bool) else str(value)

@@ -1,0 +1,98 @@
+"""The times of sync pulses in another system's file: a channel of an EDF, or a list of seconds."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from somnode.errors import SomnodeError
+from somnode.formats.edf import Recording, is_edf
+from somnode.formats.files import read_bytes, read_text
+from somnode.hypnogram import Floats
+
+_USUAL_LABELS = ("sync", "ttl", "trig")
+_TIME_COLUMN = re.compile(r"time|onset|sec|^[ts]$", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
+
+
+def read_pulses(path: Path, channel: str | None) -> Floats:
+    """Return seconds from the start of that file. `channel` names a signal or a column."""
+    if is_edf(read_bytes(path, 8)):
+        return _edges(Recording(path), channel)
+    return _listed(path, channel)
+
+
+def _edges(recording: Recording, label: str | None) -> Floats:
+    found = [
+        each
+        for each in recording.channels
+        if (label and each.label.lower() == label.lower())
+        or (not label and any(word in each.label.lower() for word in _USUAL_LABELS))
+    ]
+    if len(found) != 1:
+        names = ", ".join(each.label for each in recording.channels)
+        raise SomnodeError(
+            f"{recording.path.name} has the channels {names}. Pass --channel with the one that"
+            " recorded the sync pulses."
+        )
+    pieces = (p for each in recording.stretches for (p,) in recording.pieces(each.records, found))
+    levels = np.array([np.percentile(piece, (0, 50, 100)) for piece in pieces])
+    rest = np.median(levels[:, 1])
+    # Through an optocoupler the pulses may go down.
+    peak = max(levels[:, 0].min(), levels[:, 2].max(), key=lambda level: abs(level - rest))
+    times_s = [np.zeros(0)]
+    for stretch in recording.stretches:
+        at, was_on = 0, True
+        for (piece,) in recording.pieces(stretch.records, found):
+            on = (piece - rest) * np.sign(peak - rest) > abs(peak - rest) / 2
+            rises = np.flatnonzero(on & ~np.append(was_on, on[:-1]))
+            # The edge fell somewhere between this sample and the one before.
+            times_s.append(float(stretch.onset_s) + (at + rises - 0.5) / float(found[0].rate_hz))
+            at, was_on = at + len(piece), bool(on[-1])
+    return np.concatenate(times_s)
+
+
+def _listed(path: Path, column: str | None) -> Floats:
+    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    last = lines[-1][1].strip().strip('"') if lines else ""
+    delimiter = next((each for each in "\t;|" if each in last), ",")
+    # A lone number with a comma in it is a decimal, unless a header has named two columns.
+    if delimiter == "," and re.fullmatch(r"\d+,\d+", last):
+        heads = [line for _, line in lines if re.search("[a-z]", line, re.IGNORECASE)]
+        delimiter = "," if heads and heads[-1].count(",") == 1 else ";"
+    try:
+        cells = csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True)
+        rows = [
+            (number, [cell.strip() for cell in row])
+            for (number, _), row in zip(lines, cells, strict=False)
+            if any(map(str.strip, row))
+        ]
+    except csv.Error as error:
+        raise SomnodeError(f"{path.name} is not a table: {error}.") from None
+    first = next((i for i, (_, row) in enumerate(rows) if any(map(_NUMBER.fullmatch, row))), None)
+    if first is None:
+        raise SomnodeError(
+            f"{path.name} holds no times. Give the seconds of one pulse on each line."
+        )
+    names = rows[first - 1][1] if first else []
+    index = _column(path, names, column, sum(map(bool, rows[first][1])))
+    times_s = []
+    for number, row in rows[first:]:
+        cell = row[index] if index < len(row) else ""
+        if row != names and not _NUMBER.fullmatch(cell):
+            raise SomnodeError(f'{path.name}, line {number}: "{cell}" is not a number of seconds.')
+        times_s += [float(cell.replace(",", "."))] if row != names else []
+    return np.array(times_s)
+
+
+def _column(path: Path, names: list[str], wanted: str | None, width: int) -> int:
+    if wanted:
+        found = [i for i, name in enumerate(names) if name.lower() == wanted.lower()]
+    else:
+        found = [i for i, name in enumerate(names) if _TIME_COLUMN.search(name)]
+        found = found or [0] * (width == 1)
+    if len(found) != 1:
+        listing = f"the columns {', '.join(names)}" if names else f"{width} columns and no header"
+        raise SomnodeError(f"{path.name} has {listing}. Name the column of seconds with --channel.")
+    return found[0]

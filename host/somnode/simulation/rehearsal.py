@@ -1,0 +1,172 @@
+"""Runs an experiment file on virtual boards, as fast as they go."""
+
+import tempfile
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somnode.board import download
+from somnode.board.client import Board, upload
+from somnode.board.link import Link
+from somnode.errors import notices
+from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.setup import Setup, make_setup
+from somnode.experiment.timetable import spans, typical_start
+from somnode.formats.files import check_folder
+from somnode.formats.log import read_log
+from somnode.formats.template import DEFAULT_SENSITIVITY, Template, body_of, read_template
+from somnode.progress import progress
+from somnode.scoring.input import Block
+from somnode.simulation.animal import Animal
+from somnode.simulation.cpython import CPythonRuntime, compile_kernels
+from somnode.simulation.outcome import assess
+from somnode.simulation.playback import Playback
+from somnode.simulation.rig import DirectPort, Rig
+from somnode.training.baseline import from_blocks
+from somnode.training.train import train, train_on
+from somnode.wording import by_cage
+from somnode_protocol import messages
+from somnode_protocol.template import DEFAULT_BANDS
+from somnode_protocol.timebase import DAY_S, TICKS_PER_S
+
+_BASELINE_HOURS = 12
+_BASELINE_FROM_S = 3 * 3600  # most of the light, and the first of the dark
+_OPEN_END_S = DAY_S
+_PROGRESS_TICKS = 1024
+_IDENTITY = ("cage", "animal", "group", "input")
+
+
+@dataclass(frozen=True)
+class Subject:
+    animal: str = "mouse"
+    seed: int = 0
+    recording: Path | None = None
+    eeg: str | None = None
+    emg: str | None = None
+
+
+def stand_in(
+    species: str,
+    seed: int,
+    bands: list[Any] = DEFAULT_BANDS,
+    sensitivity: int = DEFAULT_SENSITIVITY,
+) -> Template:
+    """Train on a baseline of the simulated animal, which no real animal's template would fit."""
+    animal, hour = Animal(species, seed), 3600 * TICKS_PER_S
+    animal.restart(_BASELINE_FROM_S)
+    blocks = (
+        Block(tick, np.array([animal.next_tick() for _ in range(hour)]))
+        for tick in range(0, _BASELINE_HOURS * hour, hour)
+    )
+    baseline = from_blocks(f"The simulated {species}", blocks, _BASELINE_HOURS * hour, bands)
+    return train_on(baseline, sensitivity)
+
+
+@dataclass
+class _Rehearsal:
+    experiment: Experiment
+    subject: Subject
+    start: datetime
+    output: Path | None
+    runs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By the same key as `runs`: the edges that the cage sent to a yoked one, at each tick.
+    told: dict[str, dict[int, int]] = field(default_factory=dict)
+    stand_ins: dict[str, Template] = field(default_factory=dict)
+
+    def cover(self, cage: Cage) -> str:
+        """Run the cage, unless one like it has been run, and return the key of that run."""
+        leader = next((self.cover(self.experiment.cage(name)) for name in cage.partners), "")
+        seed = self.subject.seed + bool(leader)  # a yoked animal is another individual
+        setup = make_setup(self.experiment, cage.name, self._template(cage, seed))
+        protocol = {key: value for key, value in setup.settings.items() if key not in _IDENTITY}
+        for partner in cage.partners:
+            protocol["phases"] = repr(protocol["phases"]).replace(f"'yoked_to': {partner!r}", "")
+        key = repr((protocol, setup.template and setup.template.sha256, leader))
+        if key not in self.runs:
+            self.told[key] = {}
+            with tempfile.TemporaryDirectory() as folder:
+                heard = self.told.get(leader, {})
+                self.runs[key] = self._run(setup, seed, Path(folder), heard, self.told[key])
+        if cage.name not in self.runs[key]["cages"]:
+            self.runs[key]["cages"].append(cage.name)
+        return key
+
+    def _template(self, cage: Cage, seed: int) -> Template | None:
+        subject = self.subject
+        own = read_template(cage.template) if cage.template and cage.template.exists() else None
+        if cage.template and not own:
+            notices.warning("%s does not exist yet. The real run will need it.", cage.template)
+        if own and subject.recording:
+            return own
+        bands = body_of(own)["bands"] if own else DEFAULT_BANDS
+        sensitivity = (own.training if own else {}).get("sensitivity", DEFAULT_SENSITIVITY)
+        key = repr((bands, sensitivity, seed))
+        if key not in self.stand_ins:
+            self.stand_ins[key] = (
+                train(subject.recording, eeg=subject.eeg, emg=subject.emg)
+                if subject.recording
+                else stand_in(subject.animal, seed, bands, sensitivity)
+            )
+        return self.stand_ins[key]
+
+    def _run(
+        self, setup: Setup, seed: int, folder: Path, heard: dict[int, int], told: dict[int, int]
+    ) -> dict[str, Any]:
+        subject, last = self.subject, spans(setup.settings, self.start)[-1]
+        end_s = last.stop_s if "duration_s" in last.plan else last.start_s + _OPEN_END_S
+        source = (
+            Playback(subject.recording, subject.eeg, subject.emg, looped=True)
+            if subject.recording
+            else Animal(subject.animal, seed)
+        )
+        with closing(CPythonRuntime(f"{seed:016x}", folder)) as runtime:
+            rig = Rig(runtime, source, self.start)
+            link = Link(DirectPort(rig))
+            board = Board(link)
+            upload(board, setup)
+            board.request(messages.CLOCK, utc_ms=round(1000 * self.start.timestamp()))
+            board.request(messages.START)
+            run = runtime.hardware.node.run
+            with progress(f"Simulating {board.cage}", end_s) as bar:
+                while run and run.ended is None and run.tick < end_s * TICKS_PER_S:
+                    runtime.edges += heard.get(run.tick, 0)
+                    rig.advance()
+                    if rig.told:
+                        told[run.tick] = rig.told
+                    if run.tick % _PROGRESS_TICKS == 0:
+                        bar.update(run.tick / TICKS_PER_S - bar.n)
+            board.stop()
+            (pulled,) = download.pull(link, board.id, self.output or folder / "logs", False)
+            space = {"log_bytes": pulled["bytes"], "free_bytes": board.status()["free_bytes"]}
+        result = assess(read_log(pulled["path"]), source if isinstance(source, Animal) else None)
+        return {"cages": [], "log": pulled["path"] if self.output else None} | space | result
+
+
+def rehearse(
+    experiment: Experiment,
+    subject: Subject,
+    cage: str | None = None,
+    start: datetime | None = None,
+    output: Path | None = None,
+) -> dict[str, Any]:
+    if output:
+        check_folder(output)
+    cages = [experiment.cage(cage)] if cage else list(experiment.cages.values())
+    compile_kernels()
+    rehearsal = _Rehearsal(experiment, subject, start or typical_start(cages[0].settings), output)
+    for each in cages:
+        rehearsal.cover(each)
+    runs = list(rehearsal.runs.values())
+    return {
+        "name": experiment.name,
+        "input": "recorded" if subject.recording else "simulated",
+        "recording": subject.recording and subject.recording.name,
+        "animal": None if subject.recording else subject.animal,
+        "seed": None if subject.recording else subject.seed,
+        "runs": runs,
+        "warnings": by_cage({name: run["warnings"] for run in runs for name in run["cages"]}),
+    }
