@@ -1,6 +1,8 @@
 """A virtual board with no socket and no thread, where time moves only when a test says so."""
 
 import json
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 from signals import Puppet
@@ -8,13 +10,16 @@ from somnode.board import download
 from somnode.board.client import Board
 from somnode.board.link import Link
 from somnode.formats.log import read_log
+from somnode.simulation.behaviour import Mode
 from somnode.simulation.cpython import FLASH_BYTES
 from somnode.simulation.rig import Rig
 from somnode.simulation.virtual import RUNTIMES
 from somnode_protocol import messages
 
 FIXTURES = Path(__file__).parent / "fixtures"
+EXAMPLES = Path(__file__).parents[1] / "examples"
 WATCH = 'name = "watch"'
+SOLENOID = 'type = "solenoid"'
 
 
 def deprive(stages=("NREM", "REM"), duration="1h", pulse_ms=50, trigger=""):
@@ -24,9 +29,15 @@ def deprive(stages=("NREM", "REM"), duration="1h", pulse_ms=50, trigger=""):
     )
 
 
-def write_experiment(folder, template, *phases, limits="", cage="A1", cage_lines=""):
+def acting(*lines, stages=("NREM", "REM"), duration="1h", stimulus=SOLENOID, name="act"):
+    head = f'name = "{name}"', f'duration = "{duration}"', f"stimulus = {{ {stimulus} }}"
+    return "\n".join([*head, *lines, f"deprive = {json.dumps(list(stages))}" * bool(stages)])
+
+
+def write_experiment(folder, template, *phases, limits="", cage="A1", cage_lines="", top=""):
     lines = [
         'name = "test"',
+        top,
         f"limits = {{ {limits} }}",
         f'[cages."{cage}"]',
         'animal = "m12"',
@@ -66,7 +77,7 @@ class Bench:
     def __init__(self, folder, source=None, runtime="cpython", flash_bytes=FLASH_BYTES, **options):
         self.folder = folder
         self.source = source or Puppet()
-        self._make = lambda: RUNTIMES[runtime]("00c0ffee12345678", folder, flash_bytes, **options)
+        self._make = partial(RUNTIMES[runtime], "00c0ffee12345678", folder, flash_bytes, **options)
         self.rig = Rig(self._make(), self.source)
         self.wire = Wire(self)
         self.board = Board(Link(self.wire, timeout_s=2))
@@ -74,16 +85,20 @@ class Bench:
     def close(self):
         self.rig.runtime.close()
 
-    def cut_power(self):
+    def cut_power(self, **options):
         self.close()
-        self.rig = Rig(self._make(), self.source)
+        self.rig.runtime = runtime = self._make(**options)  # to be closed, even if it fails to boot
+        self.rig = Rig(runtime, self.source)
 
     def push(self, template, *phases, **options):
         self.board.push(write_experiment(self.folder, template, *phases, **options))
 
-    def start(self, template, *phases, **options):
+    def start(self, template, *phases, at=None, **options):
+        """`at` is the time of the start, as ISO text. Otherwise it is now."""
         self.push(template, *phases, **options)
-        self.board.set_clock()
+        moment = datetime.fromisoformat(at) if at else datetime.now(UTC)
+        self.start_utc_ms = round(1000 * moment.timestamp())
+        self.tell_time(0)
         return self.board.request(messages.START)["run"]
 
     def wait(self, seconds, mode=None):
@@ -91,6 +106,19 @@ class Bench:
             self.source.mode = mode
         for _ in range(int(2 * seconds)):
             self.rig.advance()
+
+    def tell_time(self, elapsed_s):
+        self.board.request(messages.CLOCK, utc_ms=self.start_utc_ms + round(1000 * elapsed_s))
+
+    def doze(self, times, mode=Mode.NREM, asleep_s=15, awake_s=15):
+        for _ in range(times):
+            self.wait(asleep_s, mode)
+            self.wait(awake_s, Mode.ACTIVE)
+
+    def jump(self, seconds):
+        """Let time pass at once, as lost samples."""
+        self.rig.runtime.step(None, int(2 * seconds), False, b"")
+        self.source.truth.extend(bytes(int(2 * seconds)))
 
     def finish(self):
         while self.rig.running:
@@ -107,3 +135,11 @@ class Bench:
 
 def events(log, kind):
     return [event for event in log.events if event.kind == kind]
+
+
+def times(log, kind="stimulus"):
+    return [event.time_s for event in events(log, kind)]
+
+
+def details(log, kind, key):
+    return [event.details[key] for event in events(log, kind)]

@@ -20,10 +20,11 @@ class Puppet(Animal):
 
     def __init__(self):
         self.mode, self.fault, self.pulses = Mode.ACTIVE, None, []
+        self.age_ticks = 100  # NREM deepens with the age of its bout
         super().__init__()
 
     def next_tick(self):
-        self.behaviour.mode, self.behaviour.age_ticks = self.mode, 100
+        self.behaviour.mode, self.behaviour.age_ticks = self.mode, self.age_ticks
         self.truth.append(self.behaviour.stage)
         return self._physiology.sample(self.behaviour) if self.fault is None else self.fault
 

@@ -10,6 +10,17 @@ if TYPE_CHECKING:
 # A collection takes a Pico 25 ms. Where pointers are twice the size, the heap is far tighter.
 _GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
 _collector: "Any" = gc if sys.implementation.name == "micropython" else None
+# No run needs these, and their code would take a tenth of its heap.
+_BETWEEN_RUNS = (
+    "somnode_firmware.control.trials",
+    "somnode_firmware.link.files",
+    "somnode_firmware.link.maintenance",
+    "somnode_firmware.link.upload",
+    "somnode_firmware.storage.boots",
+    "somnode_firmware.storage.recovery",
+    "somnode_protocol.rules",
+    "somnode_protocol.template",
+)
 
 
 class Tidy:
@@ -21,17 +32,19 @@ class Tidy:
     def __enter__(self) -> None:
         if _collector:
             _collector.collect()
+            self._outside = _collector.threshold()
             _collector.threshold(_collector.mem_free() // _GARBAGE_SHARE)
 
     def __exit__(self, *error: object) -> None:
         if _collector:
-            _collector.threshold(-1)
+            _collector.threshold(self._outside)
 
 
-def shed(modules: "tuple[str, ...]") -> None:
-    """Let go of modules, whose code lives in the heap. An import brings one back."""
-    for name in modules if _collector else ():
-        if sys.modules.pop(name, None):
+def shed(but: str = "") -> None:
+    """Let go of the modules that only some commands need. An import brings one back."""
+    for name in _BETWEEN_RUNS if _collector else ():
+        if name != but and name in sys.modules:
+            del sys.modules[name]
             package, module = name.rsplit(".", 1)
             delattr(sys.modules[package], module)
 

@@ -1,7 +1,7 @@
 """The board's one loop: samples, features, stage, action, log, and then any host."""
 
 from somnode_firmware.control.run import Run
-from somnode_firmware.heap import Tidy
+from somnode_firmware.heap import Tidy, shed
 from somnode_firmware.link.live import Live
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
@@ -96,6 +96,7 @@ class Node:
         if not self.setup:
             raise Refusal("the board has no settings", messages.NOT_READY)
         self.ended_run = None
+        shed()
         self.setup.require(self)
         self.disk.require(_LEAST_FREE_BYTES)
         self.hardware.input.test_leads(False)

@@ -16,17 +16,6 @@ if TYPE_CHECKING:
     from somnode_firmware.link.upload import Upload
 
 _LEAD_TEST_MS = 10000
-# No run needs these, and their code would take a tenth of its heap.
-_BETWEEN_RUNS = (
-    "somnode_firmware.control.trials",
-    "somnode_firmware.link.files",
-    "somnode_firmware.link.maintenance",
-    "somnode_firmware.link.upload",
-    "somnode_firmware.storage.boots",
-    "somnode_firmware.storage.recovery",
-    "somnode_protocol.rules",
-    "somnode_protocol.template",
-)
 
 
 class Station:
@@ -43,9 +32,10 @@ class Station:
         self.booted_ms = hardware.now_ms()
         self.upload: Upload | None = None
         self.testing_ms: int | None = None
-        self.triggers = self._lightened_for = 0
+        self.triggers = 0
         self._edges = hardware.trigger_count()
         self._server = Server(self)
+        heap.shed()
 
     def step(self) -> bool:
         """Return True if a tick was taken, in which case another may be waiting.
@@ -65,10 +55,9 @@ class Station:
             if self.testing_ms is not None and since(self.testing_ms, now_ms) > _LEAD_TEST_MS:
                 self.testing_ms = None
                 self.hardware.input.test_leads(False)
-        if node.run and node.run.number != self._lightened_for:
-            self._lightened_for, self.upload = node.run.number, None
-            heap.shed(_BETWEEN_RUNS)
-        elif self.card.recording and not node.run:
+        if node.run:
+            self.upload = None
+        elif self.card.recording:
             self.card.close()
         self.timekeeper.poll(now_ms)
         self.panel.poll(now_ms)

@@ -9,7 +9,8 @@ from somnode_protocol.timebase import DAY_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import TypeAlias
+    from collections.abc import Callable
+    from typing import Any, TypeAlias
 
     from somnode_protocol.fields import Map
 
@@ -198,21 +199,23 @@ def _check_options(top: "Map") -> None:
             fields.as_int(offset_s, "an offset", -DAY_S, DAY_S)
 
 
-def check(value: object, has_template: bool) -> "Map":
-    """Return the settings if a board may run them."""
+def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | None" = None) -> "Map":
+    """Return the settings if a board may run them. Any `unpack` decodes a phase."""
     top = _table(value, "settings", _TOP_RANGES, False, _NAMES + _TOP_KEYS)
     for key in _NAMES:
         if key in top or key in ("experiment", "cage"):
             fields.as_name(top.get(key), key)
     _check_options(top)
     _table(top.get("limits"), "limits", LIMIT_RANGES, True)
-    phases = fields.as_list(top.get("phases"), "phases", 1, limits.PHASES)
-    for i, phase in enumerate(phases):
+    phases, total_s = fields.as_list(top.get("phases"), "phases", 1, limits.PHASES), 0
+    for i, entry in enumerate(phases):
         known = ("name", "duration_s", "until") + _ACTING_KEYS
-        _check_phase(fields.as_map(phase, "a phase", known), top, i == len(phases) - 1)
+        phase = fields.as_map(unpack(entry) if unpack else entry, "a phase", known)
+        _check_phase(phase, top, i == len(phases) - 1)
         if "stimulus" in phase and not has_template:  # even on a timer, waking has to be seen
             raise Refusal("a phase that stimulates needs a template")
-    if sum(phase.get("duration_s", 0) for phase in phases) > limits.RUN_S:
+        total_s += phase.get("duration_s", 0)
+    if total_s > limits.RUN_S:
         raise Refusal(f"a run may last {limits.RUN_S // DAY_S} days at the most")
     return top
 

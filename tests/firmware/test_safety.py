@@ -19,12 +19,6 @@ def pulse_times(bench):
     return [time_s for time_s, _ in bench.source.pulses]
 
 
-def doze(bench, times):
-    for _ in range(times):
-        bench.wait(15, Mode.NREM)
-        bench.wait(15, Mode.ACTIVE)
-
-
 def test_only_the_target_stage_draws_a_stimulus(make_bench, template, runtime):
     bench = make_bench(runtime=runtime)
     bench.start(template, deprive(["REM"], pulse_ms=70, trigger="min_confidence = 0.9"))
@@ -88,15 +82,15 @@ def test_an_animal_that_does_not_wake_is_left_alone_until_it_does(bench, templat
 
 def test_the_hourly_limit_holds_and_survives_a_reset(bench, template):
     bench.start(template, deprive(duration="3h"), limits="stimuli_per_hour = 12")
-    doze(bench, 20)
+    bench.doze(20)
     assert len(bench.source.pulses) == 12
     assert "hourly_limit" in {e.details["reason"] for e in events(bench.log(), "withheld")}
     bench.cut_power()
     bench.board.set_clock()
-    doze(bench, 20)
+    bench.doze(20)
     assert len(bench.source.pulses) == 12
     bench.wait(3000)
-    doze(bench, 1)
+    bench.doze(1)
     assert len(bench.source.pulses) > 12
 
 

@@ -17,19 +17,21 @@ class Schedule:
         self.ends: list[int] = []
         self.calendar: Calendar | None = None
         self.cycle_s: int = settings.get("cycle_s", DAY_S)
-        phases, end_s = settings["phases"], 0
-        if any("until" in phase or "daily" in phase for phase in phases):
-            if start_utc_ms is None:
-                raise Refusal("the phases keep to a clock, and it is not set", messages.NOT_READY)
-            from somnode_firmware.control import calendar
+        end_s = 0
+        for phase in settings["phases"]:
+            if ("until" in phase or "daily" in phase) and not self.calendar:
+                if start_utc_ms is None:
+                    raise Refusal(
+                        "the phases keep to a clock, which is not set", messages.NOT_READY
+                    )
+                from somnode_firmware.control import calendar
 
-            self.calendar = calendar.Calendar(settings, start_utc_ms)
-        for phase in phases:
+                self.calendar = calendar.Calendar(settings, start_utc_ms)
             start_s, end_s = end_s, end_s + phase.get("duration_s", limits.RUN_S)
             if self.calendar and "until" in phase:
                 end_s = self.calendar.end_s(phase, start_s, end_s)
             self.ends.append(end_s * TICKS_PER_S)
-        self.open_ended = "duration_s" not in phases[-1]
+            self.open_ended = "duration_s" not in phase
         # The log keeps space for stages up to here: an open end is taken to be two days.
         self.planned_ticks = self.ends[-1]
         if self.open_ended:

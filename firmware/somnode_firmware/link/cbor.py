@@ -82,8 +82,9 @@ def _half_float(bits: int) -> float:
 
 
 class _Reader:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, packed: "str | None") -> None:
         self.data = data
+        self.packed = packed
         self.at = 0
         self.items = 0
 
@@ -93,7 +94,12 @@ class _Reader:
         self.at += count
         return self.data[self.at - count : self.at]
 
-    def item(self, depth: int) -> "Any":
+    def encoded(self, depth: int) -> bytes:
+        start = self.at
+        self.item(depth)
+        return self.data[start : self.at]
+
+    def item(self, depth: int, packed: bool = False) -> "Any":
         self.items += 1
         if depth > limits.NESTING or self.items > limits.ITEMS:
             raise Refusal("the CBOR is too deep or has too many items")
@@ -119,13 +125,14 @@ class _Reader:
         if value > limits.ITEMS:
             raise Refusal("the CBOR has too many items")
         if major == _ARRAY:
-            return [self.item(depth + 1) for _ in range(value)]
+            read = self.encoded if packed else self.item
+            return [read(depth + 1) for _ in range(value)]
         pairs: dict[str, Any] = {}
         for _ in range(value):
             key = self.item(depth + 1)
             if not isinstance(key, str) or key in pairs:
                 raise Refusal("a CBOR map has a key that is repeated or is not text")
-            pairs[key] = self.item(depth + 1)
+            pairs[key] = self.item(depth + 1, key == self.packed)
         return pairs
 
     def simple(self, info: int, value: int, extra: bytes) -> "Any":
@@ -138,8 +145,9 @@ class _Reader:
         return struct.unpack(">f" if len(extra) == 4 else ">d", extra)[0]
 
 
-def loads(data: bytes) -> "Any":
-    reader = _Reader(data)
+def loads(data: bytes, packed: "str | None" = None) -> "Any":
+    """The items of a list under the key `packed` stay encoded, in a tenth of the memory."""
+    reader = _Reader(data, packed)
     value = reader.item(0)
     if reader.at != len(data):
         raise Refusal("bytes follow the CBOR item")

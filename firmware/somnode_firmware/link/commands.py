@@ -49,8 +49,11 @@ _HOMES = {
 def handle(station: "Station", command: str, request: "Map") -> "Map":
     for home, commands in _HOMES.items():
         if command in commands:
-            module = __import__("somnode_firmware.link." + home, None, None, (command,))
-            result: Map = getattr(module, command)(station, request)
+            name = "somnode_firmware.link." + home
+            if name not in sys.modules:
+                with heap.Tidy():
+                    __import__(name)
+            result: Map = getattr(sys.modules[name], command)(station, request)
             return result
     raise Refusal(f"the firmware has no command {command}", messages.UNKNOWN_COMMAND)
 

@@ -23,12 +23,14 @@ class Server:
         self._replies: list[tuple[int, int, bytes]] = []
 
     def poll(self) -> None:
-        data = self._port.read()
-        if data:
-            for payload in self._deframer.feed(data):
+        try:
+            data = self._port.read()
+            for payload in self._deframer.feed(data) if data else ():
                 reply = self._answer(payload)
                 if reply:
                     self._port.write(reply)
+        except MemoryError:
+            pass  # the host asks again, and nothing that it sends may end a run
 
     def _answer(self, payload: bytes) -> "bytes | None":
         try:

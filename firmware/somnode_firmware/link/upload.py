@@ -2,6 +2,7 @@
 
 from hashlib import sha256
 
+from somnode_firmware.heap import shed
 from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, Setup, replay_file
 from somnode_protocol import fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
@@ -42,6 +43,7 @@ def _begun(station: "Station") -> Upload:
 def upload_begin(station: "Station", request: "Map") -> "Map":
     station.node.require_idle()
     station.upload = station.node.ended_run = None  # the heap is needed
+    shed(__name__)
     station.upload = Upload(request)
     return {}
 
@@ -56,6 +58,7 @@ def upload_commit(station: "Station", request: "Map") -> "Map":
     node.require_idle()
     sealed, station.upload = _begun(station).finish(), None
     setup = Setup(sealed)
+    shed(__name__)
     setup.require(node)
     pipeline = node.pipeline_for(setup)
     node.disk.require(len(sealed))

@@ -31,7 +31,7 @@ def save(run: "Run") -> None:
 def try_to_save(run: "Run") -> None:
     try:
         save(run)
-    except OSError:
+    except (OSError, MemoryError):
         run.log.failing = True
         try:
             if run.ended is not None:  # the old state would bring the run back

@@ -34,7 +34,7 @@ class Setup:
         self.sealed = sealed
         self.sha256 = sha256(sealed).digest()
         body = self._body()
-        checked = rules.check(body.get("settings"), "template" in body)
+        checked = rules.check(body.get("settings"), "template" in body, cbor.loads)
         stored = (
             fields.binary(body, "template", 1, limits.UPLOAD_BYTES) if "template" in body else b""
         )
@@ -42,11 +42,9 @@ class Setup:
         self.input: Map = checked.get("input", settings.DEFAULT_INPUT)
         self._replay: Map | None = checked.get("replay")
         self.replay_file = replay_file(self._replay["sha256"]) if self._replay else ""
-        self._phases: list[bytes] = []
+        self._phases: list[bytes] = checked["phases"]
         self._stimuli, targets = set(), set()
-        while checked["phases"]:
-            phase = checked["phases"].pop(0)
-            self._phases.append(cbor.dumps(phase))
+        for phase in map(cbor.loads, checked["phases"]):
             targets.update(phase.get("deprive", ()))
             if "stimulus" in phase:
                 self._stimuli.add(phase["stimulus"]["type"])
@@ -58,11 +56,14 @@ class Setup:
             self.bands = decoded["bands"]
 
     def _body(self) -> "Map":
-        body = cbor.loads(envelope.SETUP.open(self.sealed))
+        body = cbor.loads(envelope.SETUP.open(self.sealed), "phases")
         return fields.as_map(body, "the setup", ("settings", "template"))
 
     def settings(self) -> "Map":
-        return fields.as_map(self._body()["settings"], "settings")
+        """Its phases can be gone through once, and are decoded as that happens."""
+        top = fields.as_map(self._body()["settings"], "settings")
+        top["phases"] = map(cbor.loads, self._phases)
+        return top
 
     def phase(self, index: int) -> "Map":
         """Unlike `settings`, this needs little memory, and so may be called during a run."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import somnode_firmware
 import somnode_protocol
-from somnode.board.slimming import shorten_names, slim
+from somnode.board.slimming import drop_unused, shorten_names, slim
 from somnode.errors import SomnodeError
 
 PAK = "somnode.pak"
@@ -29,13 +29,12 @@ def sources() -> dict[Path, Path]:
 
 def slim_modules(left_out: tuple[str, ...]) -> dict[Path, str]:
     """Return the text of each module, but for those with one of these names in their path."""
-    return shorten_names(
-        {
-            place: slim(path.read_text(encoding="utf-8"), ".".join(place.with_suffix("").parts))
-            for place, path in sources().items()
-            if not set(place.parts) & set(left_out)
-        }
-    )
+    slimmed = {
+        place: slim(path.read_text(encoding="utf-8"), ".".join(place.with_suffix("").parts))
+        for place, path in sources().items()
+        if not set(place.parts) & set(left_out)
+    }
+    return shorten_names(drop_unused(slimmed))
 
 
 def compile_module(text: str, name: str, optimise: bool = True) -> bytes:

@@ -95,6 +95,21 @@ def slim(source: str, module: str) -> str:
     return b"\n".join(lines).decode()
 
 
+def drop_unused(modules: dict[Path, str]) -> dict[Path, str]:
+    """Drop the constants that only the host reads."""
+    uses = Counter(word for text in modules.values() for word in re.findall(r"\w+", text))
+    kept = {}
+    for place, text in modules.items():
+        lines = text.split("\n")
+        for node in ast.parse(text).body:
+            name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else ""
+            if name.isupper() and uses[name] == 1:
+                first, stop = node.lineno - 1, node.end_lineno or node.lineno
+                lines[first:stop] = [""] * (stop - first)
+        kept[place] = "\n".join(lines)
+    return kept
+
+
 def _definitions(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef | ast.ClassDef):

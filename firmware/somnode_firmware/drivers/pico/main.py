@@ -70,4 +70,5 @@ if jumper():
     from somnode_firmware.drivers.pico.run import run
 
     pak.index = b""  # few modules are still to come, and the heap has better uses
+    gc.threshold(-1)
     run()

@@ -1,0 +1,66 @@
+"""A simulated week in which the gain falls by half, with sleep denied through every light period.
+
+Usage: adaptation.py [SEED]
+"""
+
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+import somnode
+from rigs import Bench, acting, events
+from signals import truth_of
+from somnode.hypnogram import Hypnogram
+from somnode.simulation.animal import Animal
+from somnode.simulation.rehearsal import stand_in
+
+_HOURS = 7 * 24
+_DAY_EPOCHS = 21600
+
+
+def _day(hypnogram: Hypnogram, day: int) -> Hypnogram:
+    epochs = slice(day * _DAY_EPOCHS, (day + 1) * _DAY_EPOCHS)
+    return Hypnogram(hypnogram.onset[epochs], hypnogram.duration[epochs], hypnogram.codes[epochs])
+
+
+def week(seed: int, last_gain: float, adapt: bool) -> str:
+    animal = Animal(seed=seed)
+    with tempfile.TemporaryDirectory() as name, closing(Bench(Path(name), animal)) as bench:
+        stand_in("mouse", seed).save(bench.folder / "m.template")
+        phase = acting('daily = { start = "ZT0", duration = "12h" }', duration="7d")
+        top = f'lights_on = "00:00"\ntimezone = "UTC"\nadapt = {str(adapt).lower()}'
+        bench.start("m.template", phase, top=top, at="2027-01-15T00:00Z")
+        animal.restart()
+        for step in range(6 * _HOURS):
+            animal.set_gain(last_gain ** (step / (6 * _HOURS)))
+            bench.wait(600)
+        log = bench.log()
+    truth = truth_of(animal)
+    kappas = [somnode.compare(_day(truth, d), _day(log.hypnogram, d))["kappa"] for d in range(7)]
+    drifts = events(log, "drift")
+    true_db = np.array([20 * np.log10(last_gain) * e.time_s / 3600 / _HOURS for e in drifts])
+    errors = {
+        key: np.abs([e.details[key] for e in drifts] - true_db).max()
+        for key in ("eeg_db", "emg_db")
+    }
+    flags = [e.time_s / 3600 for e in events(log, "alarm") if e.details["alarm"] == "drift"]
+    asleep = 100 * np.mean(truth.codes.reshape(14, -1)[::2] != 1)
+    return (
+        f"Gain to {last_gain:g}, adapt {'on' if adapt else 'off'}: kappa by day"
+        f" {' '.join(f'{each:.2f}' for each in kappas)}; estimate within {errors['eeg_db']:.1f} dB"
+        f" (EEG) and {errors['emg_db']:.1f} dB (EMG); {asleep:.0f} % asleep in the light;"
+        f" {f'flagged after {flags[0]:.0f} h' if flags else 'never flagged'}"
+    )
+
+
+if __name__ == "__main__":
+    seeds = [int(sys.argv[1]) if len(sys.argv) > 1 else 0] * 4
+    with ProcessPoolExecutor(2) as pool:
+        for line in pool.map(week, seeds, (0.5, 0.5, 1, 1), (False, True, False, True)):
+            print(line, flush=True)
