@@ -174,9 +174,9 @@ def test_the_stated_limits_are_the_real_ones(spare, fits):
     assert bool(framing.Deframer().feed(framing.encode(long))) == fits
 
 
-def test_a_twisted_template_file_is_refused_or_scores(tmp_path, template, simulated):
+def test_a_twisted_template_file_is_refused_or_scores(tmp_path, simulated):
     rng, path, refused = random.Random(3), tmp_path / "t.template", 0
-    body = cbor2.loads(envelope.TEMPLATE.open(template.read_bytes()))
+    body = cbor2.loads(envelope.TEMPLATE.open(simulated.template.read_bytes()))
     for _ in range(400):
         data = cbor2.dumps(twisted(body, rng))
         path.write_bytes(envelope.TEMPLATE.seal(garbled(data, rng) if rng.random() < 0.3 else data))

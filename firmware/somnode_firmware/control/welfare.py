@@ -14,6 +14,8 @@ _MINUTES = 61  # the present minute and the 60 before it cover any hour that end
 
 # Whatever of the actuator's artefact outlasts its mask reads as Wake. An answer must outlast that.
 ANSWER_TICKS = 10 * TICKS_PER_S
+# Sleep is now and then scored as Wake for a moment, which must not end a pause.
+_WOKEN_TICKS = 2 * TICKS_PER_S
 
 
 class Welfare:
@@ -28,8 +30,7 @@ class Welfare:
         self.rested_at = 0
         self._unanswered = 0
         self._paused_until = -1
-        self._clear_ticks = 0
-        self._seen_awake = False
+        self._clear_ticks = self._wake_ticks = 0
 
     def paused(self) -> bool:
         return self._paused_until >= 0
@@ -53,12 +54,13 @@ class Welfare:
         """
         self.advance(tick)
         if in_target:
-            self._clear_ticks = 0
-            self._seen_awake = False
+            self._clear_ticks = self._wake_ticks = 0
         elif stage != stages.ARTIFACT and stage != stages.UNSCORED:
             self._clear_ticks = min(self._clear_ticks + 1, ANSWER_TICKS)
-            self._seen_awake = self._seen_awake or stage == stages.WAKE
-        if self._unanswered and self._clear_ticks == ANSWER_TICKS and self._seen_awake:
+            if self._wake_ticks < _WOKEN_TICKS:
+                self._wake_ticks = self._wake_ticks + 1 if stage == stages.WAKE else 0
+        woken = self._wake_ticks == _WOKEN_TICKS
+        if self._unanswered and self._clear_ticks == ANSWER_TICKS and woken:
             self._unanswered = 0
             return True
         if 0 <= self._paused_until <= tick and not self._unanswered:
@@ -84,8 +86,7 @@ class Welfare:
         self.rest(tick, on_ms)
         if not awake:
             self._unanswered += 1
-            self._clear_ticks = 0
-            self._seen_awake = False
+            self._clear_ticks = self._wake_ticks = 0
 
     def rest(self, tick: int, on_ms: int) -> None:
         period_ms = (on_ms * 100 + self._duty_percent - 1) // self._duty_percent

@@ -1,5 +1,6 @@
 """Answers requests. The board never speaks first, because a write to an unread port stalls it."""
 
+import struct
 from binascii import crc32
 
 from somnode_firmware.heap import Tidy
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
 _REMEMBERED = 8
+# Of older requests, only the id and the checksum are kept.
+_RECOGNISED_BYTES = 64 * 8
 
 
 class Server:
@@ -20,7 +23,8 @@ class Server:
         self._station = station
         self._port = station.hardware.port
         self._deframer = framing.Deframer()
-        self._replies: list[tuple[int, int, bytes]] = []
+        self._replies: list[tuple[bytes, bytes]] = []
+        self._acted = b""
 
     def poll(self) -> None:
         try:
@@ -39,22 +43,19 @@ class Server:
             command = fields.as_name(request.get("cmd"), "cmd")
         except Refusal:
             return None  # there is nobody to answer: it may be the echo of a reply
-        checksum = crc32(payload)
-        for remembered in self._replies:
-            if remembered[0] == number and remembered[1] == checksum:
-                return remembered[2]
         if command not in messages.ACT_ONCE:
-            return self._reply(number, command, request)
+            return _frame(number, self._run(command, request))
+        key = struct.pack("<II", number, crc32(payload))
+        for remembered, frame in self._replies:
+            if remembered == key:
+                return frame
+        if key in self._acted:
+            return None  # its host has long since moved on
         with Tidy():  # these are the commands that leave something behind
-            frame = self._reply(number, command, request)
-            self._replies = self._replies[1 - _REMEMBERED :] + [(number, checksum, frame)]
+            self._acted = (self._acted + key)[-_RECOGNISED_BYTES:]
+            frame = _frame(number, self._run(command, request))
+            self._replies = self._replies[1 - _REMEMBERED :] + [(key, frame)]
         return frame
-
-    def _reply(self, number: int, command: str, request: "Map") -> bytes:
-        reply = self._run(command, request)
-        reply["v"] = messages.VERSION
-        reply["id"] = number
-        return framing.encode(cbor.dumps(reply))
 
     def _run(self, command: str, request: "Map") -> "Map":
         try:
@@ -75,3 +76,9 @@ class Server:
         except Exception as error:  # a fault in one command must not end a run
             self._station.hardware.outputs.off()
             return {"error": messages.INTERNAL, "message": repr(error)[:200]}
+
+
+def _frame(number: int, reply: "Map") -> bytes:
+    reply["v"] = messages.VERSION
+    reply["id"] = number
+    return framing.encode(cbor.dumps(reply))

@@ -36,17 +36,20 @@ class Disk:
                 messages.NO_SPACE,
             )
 
+    def path(self, name: str) -> str:
+        return self._folder + name
+
     def names(self) -> "list[str]":
         return list(os.listdir(self._flash.folder))
 
     def size(self, name: str) -> "int | None":
         try:
-            return int(os.stat(self._folder + name)[6])
+            return int(os.stat(self.path(name))[6])
         except OSError:
             return None
 
     def read(self, name: str, offset: int = 0, size: int = -1) -> bytes:
-        with open(self._folder + name, "rb") as file:
+        with open(self.path(name), "rb") as file:
             file.seek(offset)
             return file.read(size)
 
@@ -67,7 +70,7 @@ class Disk:
         return b"".join([self.salvage(name, at, end - at) for at, end in zip(edges, ends)])
 
     def append(self, name: str, *parts: "bytes | memoryview") -> None:
-        with open(self._folder + name, "ab") as file:
+        with open(self.path(name), "ab") as file:
             for part in parts:
                 file.write(part)
                 self.free_bytes = max(0, self.free_bytes - len(part))
@@ -76,11 +79,11 @@ class Disk:
 
     def replace(self, name: str, data: bytes) -> None:
         """Leave the file wholly old or wholly new, whenever the power fails."""
-        draft = self._folder + name + ".new"
+        draft = self.path(name) + ".new"
         with open(draft, "wb") as file:
             file.write(data)
-        _replace(draft, self._folder + name)
+        _replace(draft, self.path(name))
 
     def remove(self, name: str) -> None:
-        os.remove(self._folder + name)
+        os.remove(self.path(name))
         self.recount()

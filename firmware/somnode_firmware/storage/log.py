@@ -34,7 +34,8 @@ _STAGES_FLOOR_BYTES = 49152
 _WITHHELD_FLOOR_BYTES = 32768
 _DISPENSABLE = (records.TRIGGER, records.ENVIRONMENT, records.SYNC, records.DRIFT)
 _SYNC_BYTES = 7
-_VERIFY_BYTES = 4096
+_VERIFY_BYTES = 2048
+_PIECE_BYTES = 256
 
 
 class Log:
@@ -166,21 +167,30 @@ class Log:
 
     def verify(self) -> None:
         """Read back the next few blocks, going round and round the log, and note any damage."""
-        at, size = self._verified, self.size()
-        if self.damaged or at >= size:
-            self._verified = 0
-            return
-        data, sound = self._disk.salvage(self._name, at, min(_VERIFY_BYTES, size - at)), 0
-        for start, end, _, _, _ in records.blocks(data):
-            if start != sound:
-                break
-            sound = end
-        if not sound and len(data) == _VERIFY_BYTES and data.startswith(records.MAGIC):
-            # Only a header is this long, and it has a second copy.
-            length = struct.unpack_from(records.BLOCK_HEAD, data)[3]
-            length += records.BLOCK_HEAD_BYTES + records.CRC_BYTES
-            sound = length if _VERIFY_BYTES < length <= size and not at else 0
-        self._verified, self.damaged = at + sound, not sound
+        size = self.size()
+        if size and not self.damaged:
+            sound = self._sound_bytes(self._verified)
+            self._verified, self.damaged = (self._verified + sound) % size, not sound
+
+    def _sound_bytes(self, at: int) -> int:
+        """In small pieces, because the heap of a run may have no large one to spare."""
+        sound = 0
+        try:
+            with open(self._disk.path(self._name), "rb") as file:
+                file.seek(at)
+                while sound < _VERIFY_BYTES:
+                    head = file.read(records.BLOCK_HEAD_BYTES)
+                    if len(head) < records.BLOCK_HEAD_BYTES:
+                        break
+                    size, checksum = struct.unpack(records.BLOCK_HEAD, head)[3], crc32(head)
+                    for done in range(0, size, _PIECE_BYTES):
+                        checksum = crc32(file.read(min(_PIECE_BYTES, size - done)), checksum)
+                    if file.read(records.CRC_BYTES) != struct.pack("<I", checksum):
+                        break
+                    sound += records.BLOCK_HEAD_BYTES + size + records.CRC_BYTES
+        except OSError:
+            pass
+        return sound
 
     def size(self) -> int:
         return self._disk.size(self._name) or 0

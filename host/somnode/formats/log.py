@@ -124,6 +124,7 @@ def parse_log(data: bytes, name: str) -> Log:
             raise SomnodeError(f"{name} is not a somnode log, or all of it is damaged.")
         headers = [each.payload for each in contents.records if each.kind == records.HEADER]
         header = dict(cbor2.loads(headers[0])) if headers else {}
+        _check_time(0, header.get("start_utc_ms"))
         settings = settings_of(header)
         return Log(
             header,
@@ -153,18 +154,22 @@ def _split(data: bytes, name: str) -> _Contents:
         for i, record in enumerate(found[first:], first):
             if record.kind == records.GAP and record.payload[0] == records.GAP_RESET:
                 # How much was lost before the reset is known, and how long it lasted is not yet.
-                reset_at, lost = i, int.from_bytes(record.payload[2:], "little")
+                reset_at, lost = i, _numbers(record.payload)[2]
                 record.payload = record.payload[:2]
             elif record.kind == records.SHIFT and reset_at is not None:
-                shift = int.from_bytes(record.payload[2:], "little")
+                shift = _numbers(record.payload)[2]
                 for later in found[reset_at:]:
                     later.tick += shift
                     contents.last_tick = max(contents.last_tick, later.tick)
                 found[reset_at].payload += (lost + shift).to_bytes(8, "little")
                 reset_at = None
-    if contents.last_tick > 2 * limits.RUN_S * TICKS_PER_S:
-        raise ValueError("its times are impossible")
+    _check_time(contents.last_tick / TICKS_PER_S, None)
     return contents
+
+
+def _check_time(time_s: float, utc_ms: int | None) -> None:
+    if time_s > 2 * limits.RUN_S or not 0 <= (utc_ms or 0) <= 2 * limits.LATEST_UTC_MS:
+        raise ValueError("its times are impossible")
 
 
 def _hypnogram(contents: _Contents, bands: list[Any] | None) -> Hypnogram:
@@ -200,6 +205,7 @@ def _events(found: list[_Record], settings: dict[str, Any]) -> Iterator[Event]:
         time_s, payload = record.tick / TICKS_PER_S, record.payload
         if record.kind == records.CLOCK:
             frames, utc_ms = struct.unpack_from(records.CLOCK_PAYLOAD, payload)
+            _check_time(frames / RATE_HZ, utc_ms)
             yield Event(frames / RATE_HZ, "clock", {"frames": frames, "utc_ms": utc_ms})
         elif record.kind == records.FAULT:
             yield Event(time_s, "fault", {"error": payload.decode(errors="replace")})
