@@ -1,4 +1,4 @@
-"""A simulated week in which the gain falls by half, with sleep denied through every light period.
+"""A simulated week in which the gain falls by half, with all sleep denied for 6 h each day.
 
 Usage: adaptation.py [SEED]
 """
@@ -22,6 +22,7 @@ from somnode.simulation.rehearsal import stand_in
 
 _HOURS = 7 * 24
 _DAY_EPOCHS = 21600
+_DENIED_S = 6 * 3600
 
 
 def _day(hypnogram: Hypnogram, day: int) -> Hypnogram:
@@ -33,7 +34,7 @@ def week(seed: int, last_gain: float, adapt: bool) -> str:
     animal = Animal(seed=seed)
     with tempfile.TemporaryDirectory() as name, closing(Bench(Path(name), animal)) as bench:
         stand_in("mouse", seed).save(bench.folder / "m.template")
-        phase = acting('daily = { start = "ZT0", duration = "12h" }', duration="7d")
+        phase = acting(f'daily = {{ start = "ZT0", duration = "{_DENIED_S}s" }}', duration="7d")
         top = f'lights_on = "00:00"\ntimezone = "UTC"\nadapt = {str(adapt).lower()}'
         bench.start("m.template", phase, top=top, at="2027-01-15T00:00Z")
         animal.restart()
@@ -45,16 +46,18 @@ def week(seed: int, last_gain: float, adapt: bool) -> str:
     kappas = [somnode.compare(_day(truth, d), _day(log.hypnogram, d))["kappa"] for d in range(7)]
     drifts = events(log, "drift")
     true_db = np.array([20 * np.log10(last_gain) * e.time_s / 3600 / _HOURS for e in drifts])
-    errors = {
-        key: np.abs([e.details[key] for e in drifts] - true_db).max()
-        for key in ("eeg_db", "emg_db")
-    }
+    denied = np.array([0 < e.time_s % 86400 <= _DENIED_S for e in drifts])
+    errors = ""
+    for name in ("eeg", "emg"):
+        error_db = np.array([e.details[f"{name}_db"] for e in drifts]) - true_db
+        errors += (
+            f"; {name.upper()} estimate {np.sqrt(np.mean(error_db**2)):.1f} dB rms out,"
+            f" {error_db[denied].mean() - error_db[~denied].mean():+.1f} dB in deprivation"
+        )
     flags = [e.time_s / 3600 for e in events(log, "alarm") if e.details["alarm"] == "drift"]
-    asleep = 100 * np.mean(truth.codes.reshape(14, -1)[::2] != 1)
     return (
         f"Gain to {last_gain:g}, adapt {'on' if adapt else 'off'}: kappa by day"
-        f" {' '.join(f'{each:.2f}' for each in kappas)}; estimate within {errors['eeg_db']:.1f} dB"
-        f" (EEG) and {errors['emg_db']:.1f} dB (EMG); {asleep:.0f} % asleep in the light;"
+        f" {' '.join(f'{each:.2f}' for each in kappas)}{errors};"
         f" {f'flagged after {flags[0]:.0f} h' if flags else 'never flagged'}"
     )
 

@@ -49,7 +49,8 @@ class Node:
             if self.run:
                 self.run.store()
                 if self.run.phase is None:
-                    self.stop(records.FINISHED)
+                    with Tidy():
+                        self.stop(records.FINISHED)
             if not ticked:
                 server.poll()
             return ticked

@@ -14,6 +14,10 @@ class Envelope:
         return framing.with_crc(self.magic + bytes([self.version]) + body)
 
     def open(self, data: bytes) -> bytes:
+        return bytes(self.view(data))
+
+    def view(self, data: bytes) -> memoryview:
+        """Return the CBOR without copying it."""
         if data[:4] != self.magic:
             raise Refusal(f"it is not a somnode {self.name}")
         if len(data) < 10 or not framing.has_crc(data):
@@ -24,7 +28,7 @@ class Envelope:
                 f" and this release reads up to version {self.version}",
                 messages.NEWER_VERSION,
             )
-        return data[5:-4]
+        return memoryview(data)[5:-4]
 
 
 TEMPLATE = Envelope("template", b"SNTP", 1)

@@ -31,7 +31,8 @@ def test_the_mask_hides_the_artefact_and_not_the_animal_that_sleeps_on(make_benc
         bench = make_bench(Shaken())
         bench.start(template, acting(stimulus='type = "solenoid"' + mask), limits=LONG)
         bench.wait(100, Mode.NREM)
-        rows = bench.board.request("decisions", **{"from": 0})["rows"]
+        replies = [bench.board.request("decisions", **{"from": at}) for at in range(72, 200, 32)]
+        rows = [row for reply in replies for row in reply["rows"]]
         shares.append(np.mean([row[0] == stages.NREM for row in rows]))
     assert shares[0] < 0.7
     assert shares[1] == 1

@@ -82,7 +82,7 @@ def _half_float(bits: int) -> float:
 
 
 class _Reader:
-    def __init__(self, data: bytes, packed: "str | None") -> None:
+    def __init__(self, data: "bytes | memoryview", packed: "str | None") -> None:
         self.data = data
         self.packed = packed
         self.at = 0
@@ -92,12 +92,12 @@ class _Reader:
         if count > len(self.data) - self.at:
             raise Refusal("the CBOR ends early")
         self.at += count
-        return self.data[self.at - count : self.at]
+        return bytes(self.data[self.at - count : self.at])
 
     def encoded(self, depth: int) -> bytes:
         start = self.at
         self.item(depth)
-        return self.data[start : self.at]
+        return bytes(self.data[start : self.at])
 
     def item(self, depth: int, packed: bool = False) -> "Any":
         self.items += 1
@@ -145,7 +145,7 @@ class _Reader:
         return struct.unpack(">f" if len(extra) == 4 else ">d", extra)[0]
 
 
-def loads(data: bytes, packed: "str | None" = None) -> "Any":
+def loads(data: "bytes | memoryview", packed: "str | None" = None) -> "Any":
     """The items of a list under the key `packed` stay encoded, in a tenth of the memory."""
     reader = _Reader(data, packed)
     value = reader.item(0)

@@ -3,6 +3,7 @@
 from array import array
 
 from somnode_firmware.dsp import features
+from somnode_firmware.heap import Tidy
 from somnode_firmware.native import int16s, ptr16
 from somnode_firmware.scorers import decision
 from somnode_protocol import fields, limits, stages
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 RAW_TICKS = 16
 _DECISION_TICKS = 128
+_DECISIONS_PER_REPLY = 32
 _HEALTH_TICKS = 32
 _FAULT_NAMES = ("", "flat", "saturated")
 
@@ -70,7 +72,8 @@ class Live:
 
     def raw(self, request: "Map") -> "Map":
         if len(self._frames) == 1:  # no signal is kept until a host first asks for it
-            self._frames = [int16s(len(self.buffer())) for _ in range(RAW_TICKS)]
+            with Tidy():
+                self._frames = [int16s(len(self.buffer())) for _ in range(RAW_TICKS)]
             self._raw_from = self.tick
         # The oldest buffer is the one being filled.
         kept = min(RAW_TICKS - 1, self.tick - self._raw_from)
@@ -80,7 +83,7 @@ class Live:
         return {"tick": ticks.start, "now": self.tick, "data": data}
 
     def decisions(self, request: "Map") -> "Map":
-        ticks = self._span(request, _DECISION_TICKS, _DECISION_TICKS)
+        ticks = self._span(request, _DECISION_TICKS, _DECISIONS_PER_REPLY)
         rows = []
         for tick in ticks:
             at = tick % _DECISION_TICKS * _SIZE

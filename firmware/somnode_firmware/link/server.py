@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 _REMEMBERED = 8
 # Of older requests, only the id and the checksum are kept.
-_RECOGNISED_BYTES = 64 * 8
+_RECOGNISED = 64
+_KEY_BYTES = 8
+_NO_MEMORY = "it has too little memory for that"
 
 
 class Server:
@@ -24,7 +26,7 @@ class Server:
         self._port = station.hardware.port
         self._deframer = framing.Deframer()
         self._replies: list[tuple[bytes, bytes]] = []
-        self._acted = b""
+        self._acted = bytearray(_RECOGNISED * _KEY_BYTES)
 
     def poll(self) -> None:
         try:
@@ -44,15 +46,18 @@ class Server:
         except Refusal:
             return None  # there is nobody to answer: it may be the echo of a reply
         if command not in messages.ACT_ONCE:
-            return _frame(number, self._run(command, request))
+            try:
+                return _frame(number, self._run(command, request))
+            except MemoryError:
+                return _frame(number, {"error": messages.NO_MEMORY, "message": _NO_MEMORY})
         key = struct.pack("<II", number, crc32(payload))
         for remembered, frame in self._replies:
             if remembered == key:
                 return frame
-        if key in self._acted:
+        if key in bytes(self._acted):
             return None  # its host has long since moved on
         with Tidy():  # these are the commands that leave something behind
-            self._acted = (self._acted + key)[-_RECOGNISED_BYTES:]
+            self._acted[:] = self._acted[_KEY_BYTES:] + key
             frame = _frame(number, self._run(command, request))
             self._replies = self._replies[1 - _REMEMBERED :] + [(key, frame)]
         return frame
@@ -70,7 +75,7 @@ class Server:
         except Refusal as refusal:
             return {"error": refusal.code, "message": refusal.message}
         except MemoryError:
-            return {"error": messages.NO_MEMORY, "message": "it has too little memory for that"}
+            return {"error": messages.NO_MEMORY, "message": _NO_MEMORY}
         except OSError as error:
             return {"error": messages.STORAGE, "message": f"the flash failed ({error})"[:200]}
         except Exception as error:  # a fault in one command must not end a run

@@ -51,12 +51,12 @@ class Setup:
         self.template_sha256 = sha256(stored).digest() if stored else None
         self.bands = template.DEFAULT_BANDS
         if stored:
-            decoded = template.check(cbor.loads(envelope.TEMPLATE.open(stored)))
+            decoded = template.check(cbor.loads(envelope.TEMPLATE.view(stored)))
             rules.check_targets(targets, decoded)
             self.bands = decoded["bands"]
 
     def _body(self) -> "Map":
-        body = cbor.loads(envelope.SETUP.open(self.sealed), "phases")
+        body = cbor.loads(envelope.SETUP.view(self.sealed), "phases")
         return fields.as_map(body, "the setup", ("settings", "template"))
 
     def settings(self) -> "Map":
@@ -72,7 +72,7 @@ class Setup:
     def template(self) -> "Map | None":
         if not self.template_sha256:
             return None
-        return fields.as_map(cbor.loads(envelope.TEMPLATE.open(self._body()["template"])), "it")
+        return fields.as_map(cbor.loads(envelope.TEMPLATE.view(self._body()["template"])), "it")
 
     def require(self, node: "Node") -> None:
         """Raises Refusal unless the board has the outputs and the replay that these name."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.board.link import Link
+from somnode.board.link import BoardRefusal, Link
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import check_folder, write_bytes
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
@@ -15,6 +15,7 @@ from somnode.progress import progress
 from somnode_protocol import limits, messages, records
 
 _RECOGNISED_BYTES = 256
+_LEAST_CHUNK_BYTES = 128
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,19 @@ class _Remote:
     def extend(self, data: bytearray) -> None:
         command = messages.READ if "run" in self.which else messages.CARD_READ
         wanted = min(limits.CHUNK_BYTES, self.size - len(data))
-        chunk = self.link.request(command, offset=len(data), size=wanted, **self.which)["data"]
+        chunk = self._read(command, len(data), wanted)
         if not chunk:
             raise SomnodeError(f"The board's copy of {self} ends early. Pull again.")
         data += chunk
+
+    def _read(self, command: str, offset: int, size: int) -> bytes:
+        try:
+            return bytes(self.link.request(command, offset=offset, size=size, **self.which)["data"])
+        except BoardRefusal as refusal:
+            # The heap of a long run may have no piece large enough for a whole chunk.
+            if refusal.code != messages.NO_MEMORY or size <= _LEAST_CHUNK_BYTES:
+                raise
+        return self._read(command, offset, size // 2)
 
     def begins_with(self, data: bytes | bytearray, known: int = 0) -> bool:
         command = messages.DIGEST if "run" in self.which else messages.CARD_DIGEST
