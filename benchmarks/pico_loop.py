@@ -9,8 +9,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from emulator import Pico, held
-from rigs import FIXTURES, deprive, write_experiment
+from emulator import Pico, held, start
+from rigs import FIXTURES, deprive
 from signals import sleeping
 from somnode.flashing.flash import write_image
 from somnode_firmware.drivers import pins
@@ -23,10 +23,7 @@ def main(folder: Path, micropython: Path) -> None:
     write_image(folder / "somnode.uf2", "pico", micropython)
     pico = Pico(folder / "somnode.uf2", held(sleeping(_SECONDS + 20)))
     board = pico.connect()
-    limits = "unanswered = 30"
-    board.push(write_experiment(folder, FIXTURES / "v1/mouse.template", deprive(), limits=limits))
-    board.set_clock()
-    board.request("start")
+    start(board, folder, FIXTURES / "v1/mouse.template", deprive(), limits="unanswered = 30")
     awake = []
 
     def sample() -> None:

@@ -14,9 +14,12 @@ from rp2040py.simulator import Simulator
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
+from rigs import write_experiment
 from somnode.board.client import Board
 from somnode.board.link import Link
 from somnode_firmware.drivers import pins
+
+_BY_PIO = (pins.SOLENOID, pins.TTL, pins.SYNC)
 
 
 def _select_channel(adc, channel):
@@ -31,6 +34,12 @@ def held(frames):
     """Return the `analog` of a source that plays 16-bit frames at 256 Hz, round and round."""
     codes = (frames // 16 + 2048).tolist()
     return lambda channel, seconds: codes[int(seconds * 256) % len(codes)][channel % 2]
+
+
+def start(board, folder, template, *phases, **options):
+    board.push(write_experiment(folder, template, *phases, **options))
+    board.set_clock()
+    board.request("start")
 
 
 class Pico:
@@ -49,7 +58,7 @@ class Pico:
         self.heard, self._to_send, self._owed = bytearray(), bytearray(), None
         self._wire_usb()
         self._wire_adc()
-        for pin in (pins.SOLENOID, pins.TTL, pins.SYNC, pins.SERVO_1, pins.SERVO_2, pins.LED):
+        for pin in (*_BY_PIO, pins.SERVO_1, pins.SERVO_2, pins.LED, pins.YOKE):
             self._watch(pin)
         self._stop = self.clock.create_alarm(self._halt)
         self.chip.core.pc = 0x10000000
@@ -97,7 +106,7 @@ class Pico:
         def on_change(state, _):
             if (state == GPIOPinState.HIGH) != len(edges) % 2:
                 edges.append(self.seconds)
-                if len(edges) % 2 and pin in (pins.SOLENOID, pins.TTL, pins.SYNC):
+                if len(edges) % 2 and pin in _BY_PIO:
                     self._keep_pio_moving(0, 0.62)
 
         self.chip.gpio[pin].add_listener(on_change)
@@ -141,6 +150,19 @@ class Pico:
 
     def close(self):
         pass
+
+    @contextmanager
+    def unread(self):
+        """Take no packet from the board, as when a program holds the port and does not read."""
+        usb, waiting = self.chip.usb_ctrl, []
+        finish = usb._indicate_buffer_ready
+        usb._indicate_buffer_ready = lambda endpoint, out: (
+            finish(endpoint, out) if out else waiting.append(endpoint)
+        )
+        yield waiting
+        del usb._indicate_buffer_ready
+        for endpoint in waiting:
+            finish(endpoint, False)
 
     def connect(self):
         assert self.run(10, lambda: self.chip.watchdog.timer.enable), self.heard.decode(

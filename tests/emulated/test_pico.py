@@ -11,19 +11,13 @@ import pytest
 
 import chips
 import somnode
-from emulator import held
+from emulator import held, start
 from rigs import WATCH, deprive, events, write_experiment
 from somnode.board import firmware, selftest, streams
 from somnode.formats.template import body_of
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import replay
 from somnode_firmware.drivers import pins
-
-
-def start(board, folder, template, *phases, **options):
-    board.push(write_experiment(folder, template, *phases, **options))
-    board.set_clock()
-    board.request("start")
 
 
 def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(

@@ -16,7 +16,7 @@ from littlefs import LittleFS
 from signals import Puppet
 from somnode import SomnodeError
 from somnode.board import discovery, firmware
-from somnode.board.slimming import slim
+from somnode.board.slimming import drop_unused, shorten_names, slim
 from somnode.flashing import drives, flash, micropython, uf2
 from somnode.simulation.virtual import serving, virtual_board
 from somnode_firmware.drivers import pins
@@ -175,3 +175,17 @@ def test_slimming_inlines_constants_and_keeps_line_numbers():
         "    pass",
         'a, b = "é", (500)',
     ]
+
+
+def test_slimming_drops_only_the_constants_that_no_module_reads():
+    modules = {"a": "USED = 1\nUNUSED = (\n    2\n)\nlower = 3", "b": "from a import USED"}
+    assert drop_unused(modules) == modules | {"a": "USED = 1\n\n\n\nlower = 3"}
+
+
+def test_short_names_cannot_collide_in_a_subclass_or_hide_a_shared_one():
+    base = "class A:\n    _own = 1\n    _shared = _foreign.x"
+    derived = "class B(A):\n    _other = A._shared"
+    assert shorten_names({"a": base, "b": derived}) == {
+        "a": base.replace("_own", "_00"),
+        "b": derived.replace("_other", "_10"),
+    }

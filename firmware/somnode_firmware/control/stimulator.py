@@ -1,6 +1,6 @@
 """The one way to an output during a run: past the welfare limits, and into the log."""
 
-from somnode_firmware.control.stimulus import ticks_in
+from somnode_firmware.control.stimulus import LOOK_TICKS, ticks_in
 from somnode_firmware.control.welfare import Welfare
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
 from somnode_protocol import records, settings, stages
@@ -13,9 +13,6 @@ if TYPE_CHECKING:
     from somnode_firmware.native import ptr32
     from somnode_firmware.storage.log import Log
     from somnode_protocol.fields import Map
-
-# A whole window is scored between two masks, so an animal that sleeps on is always seen.
-LOOK_TICKS = 4
 
 
 class Stimulator:

@@ -8,6 +8,9 @@ if TYPE_CHECKING:
     from somnode_firmware.drivers.interfaces import Outputs
     from somnode_protocol.fields import Map
 
+# A whole window is scored between two masks, so an animal that sleeps on is always seen.
+LOOK_TICKS = 4
+
 
 def ticks_in(milliseconds: int) -> int:
     return (milliseconds + TICK_MS - 1) // TICK_MS

@@ -8,13 +8,10 @@ from somnode.daylight import clock_text, light_cycle_s, zone_of
 from somnode.durations import format_duration
 from somnode.experiment.stimuli import Patterns
 from somnode.wording import count
-from somnode_firmware.control.stimulus import Stimulus, ticks_in
+from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus, ticks_in
 from somnode_protocol.timebase import DAY_S, TICKS_PER_S
 
 Plan = dict[str, Any]
-
-# As in the firmware's stimulator, which the command line need not load.
-_LOOK_S = 2
 
 
 def _moment(moment: Plan, settings: Plan) -> str:
@@ -62,9 +59,9 @@ def _action(stimulus: Plan, level: int, patterns: Patterns) -> str:
 def retry_s(plan: Plan, level: int = 1) -> float:
     """Return the least time between two tries on the animal's own state."""
     made = Stimulus(plan["stimulus"])
-    masked_s = made.mask_ticks(level) / TICKS_PER_S
+    masked_s, look_s = made.mask_ticks(level) / TICKS_PER_S, LOOK_TICKS / TICKS_PER_S
     busy_s = ticks_in(made.length_ms(level)) / TICKS_PER_S
-    return float(max(plan["trigger"]["refractory_s"], busy_s, masked_s and masked_s + _LOOK_S))
+    return float(max(plan["trigger"]["refractory_s"], busy_s, masked_s and masked_s + look_s))
 
 
 def _condition(plan: Plan) -> str:

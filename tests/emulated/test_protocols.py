@@ -1,0 +1,78 @@
+"""Trains, patterns and the yoke on the real drivers, and a host that leaves the port unread."""
+
+import cbor2
+import numpy as np
+import pytest
+
+import somnode
+from emulator import start
+from rigs import FIXTURES, WATCH, acting, details, events, times
+from somnode_firmware.drivers import pins
+from somnode_protocol import framing
+
+TEMPLATE = FIXTURES / "v1/mouse.template"
+TRAIN = 'type = "ttl", pulse_ms = 5, rate_hz = 20, train = "{}"'
+
+
+def pulled(board, folder):
+    return somnode.read_log(board.pull(folder)[0]["path"])
+
+
+def yoked(board, folder, stimulus):
+    board.cage = "A2"
+    partner = f"control = {{ yoked_to = 'A1' }}\ntemplate = '{TEMPLATE}'\n[cages.A1]"
+    start(board, folder, TEMPLATE, acting(stimulus=stimulus), cage="A2", cage_lines=partner)
+
+
+def tell(pico, edges):
+    for level in (True, False) * edges:
+        pico.drive(pins.TRIGGER, level)
+        pico.run(0.001)
+
+
+def test_a_train_has_its_rate_width_and_count(pico, board):
+    board.request("fire", output="ttl", pulse_ms=5, train={"period_us": 50000, "pulses": 12})
+    pico.run(1)
+    rises, widths = np.array(pico.pulses(pins.TTL)).T
+    assert np.diff(rises) == pytest.approx([0.05] * 11, abs=0.0002)
+    assert widths == pytest.approx([0.005] * 12, abs=0.0002)
+
+
+def test_the_end_of_a_phase_cuts_a_train_and_tells_the_yoked_cage(pico, board, tmp_path):
+    phase = acting(stimulus=TRAIN.format("60s"), duration="4s")
+    start(board, tmp_path, TEMPLATE, phase, WATCH, limits="duty_percent = 10")
+    pico.run(5)
+    log, rises = pulled(board, tmp_path), np.array(pico.pulses(pins.TTL))[:, 0]
+    (began_s,), (cut_s,) = times(log), times(log, "train_cut")
+    assert rises[-1] - rises[0] == pytest.approx(cut_s - began_s, abs=0.08)
+    assert not pico.is_high(pins.TTL)
+    told = np.array(pico.pulses(pins.YOKE))[:, 0]
+    assert (told[0] - rises[0], len(told)) == (pytest.approx(0, abs=0.005), 1 + 9)
+
+
+def test_a_yoked_cage_plays_the_level_that_comes_by_wire(pico, board, tmp_path):
+    ladder = 'type = "servo", pattern = "swing", escalate = { patterns = ["circle"] }'
+    yoked(board, tmp_path, ladder)
+    tell(pico, 2)
+    pico.run(2.5)
+    log = pulled(board, tmp_path)
+    assert (details(log, "stimulus", "level"), details(log, "stimulus", "cause")) == (
+        [2],
+        ["partner"],
+    )
+    for pin, path in ((pins.SERVO_1, [30, 0, -30, 0]), (pins.SERVO_2, [0, 30, 0, -30, 0])):
+        angles = np.round([(width - 0.0015) * 1e5 for _, width in pico.pulses(pin)[1:-1]])
+        assert angles[np.diff(angles, prepend=99) != 0].tolist() == path
+
+
+def test_a_host_that_stops_reading_costs_no_sample_and_no_stimulus(pico, board, tmp_path):
+    start(board, tmp_path, TEMPLATE, acting())
+    request = {"v": 1, "id": 1, "cmd": "settings", "offset": 0}
+    with pico.unread() as waiting:
+        pico.write(framing.encode(cbor2.dumps(request)) * 12)
+        pico.run(8)
+        assert waiting
+        assert len(pico.heard) < 200
+        assert len(pico.pulses(pins.SOLENOID)) == 2
+    log = pulled(board, tmp_path)
+    assert (events(log, "gap"), len(board.status()["boots"])) == ([], 1)

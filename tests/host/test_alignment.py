@@ -1,0 +1,116 @@
+"""A log against other clocks: another system's record of the sync pulses, and UTC."""
+
+import csv
+import json
+from datetime import datetime
+
+import edfio
+import numpy as np
+import pytest
+
+import somnode
+from rigs import FIXTURES, WATCH, Bench, acting, times
+from somnode.analysis.clock import fit_clock
+
+OFFSET_S, FAST = 123.456, 80e-6
+
+
+@pytest.fixture(scope="module")
+def log(tmp_path_factory):
+    """The power is off from 20 min for a time that the log has 2 s too short."""
+    bench = Bench(tmp_path_factory.mktemp("synced"))
+    bench.start(FIXTURES / "v1/mouse.template", acting(), top='sync = { every = "20s" }')
+    bench.doze(40)
+    bench.log()
+    bench.cut_power()
+    bench.tell_time(1500)
+    bench.doze(20)
+    bench.log()
+    return next((bench.folder / "logs").iterdir())
+
+
+def theirs(ours_s):
+    ours_s = np.array(ours_s)
+    return OFFSET_S + ours_s / (1 + FAST) + 2 * (ours_s > 1300)
+
+
+def pulses_s(log):
+    return theirs(times(somnode.read_log(log), "sync"))
+
+
+def table(path):
+    with open(path, encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def aligned(run, log, other, *options):
+    return json.loads(run("align", log, other, *options, "--json").stdout)
+
+
+def test_intervals_are_random_within_half_the_mean(log):
+    intervals_s = np.diff([each for each in times(somnode.read_log(log), "sync") if each < 1200])
+    assert 10 <= intervals_s.min() < 13 < 27 < intervals_s.max() <= 30
+
+
+def test_stimuli_move_to_the_other_clock_despite_lost_and_false_pulses(run, log, tmp_path):
+    rng = np.random.default_rng(0)
+    kept_s = pulses_s(log)[5:][np.arange(len(pulses_s(log)) - 5) % 7 != 3]
+    seen_s = np.sort([*kept_s + rng.normal(0, 0.0005, len(kept_s)), 400.123, 900.321, 5000])
+    np.savetxt(tmp_path / "video.txt", seen_s)
+    result = aligned(run, log, "video.txt", "-o", "out")
+    assert (result["stretches"], result["matched"]) == (2, len(kept_s))
+    assert result["offset_s"] == pytest.approx(OFFSET_S, abs=0.003)
+    assert result["drift_ppm"] == pytest.approx(80, abs=2)
+    stages, events = result["paths"]
+    moved_s = [float(row["onset"]) for row in table(events) if row["event"] == "stimulus"]
+    assert moved_s == pytest.approx(theirs(times(somnode.read_log(log))), abs=0.003)
+    assert somnode.read_hypnogram(stages).onset[-1] == pytest.approx(theirs(2096), abs=0.003)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pulses_are_found_on_a_channel_of_an_edf(run, log, tmp_path, sign):
+    rng, line = np.random.default_rng(1), np.zeros(2300 * 500)
+    for at in np.ceil(500 * pulses_s(log)).astype(int):
+        line[at : at + 25] = 3.3 * sign
+    signals = [
+        edfio.EdfSignal(values + rng.normal(0, 0.05, len(line)), 500, label=label)
+        for values, label in ((0 * line, "EEG"), (line, "TTL in"))
+    ]
+    edfio.Edf(signals).write(tmp_path / "other.edf")
+    result = aligned(run, log, "other.edf")
+    assert result["matched"] == result["logged"] == result["recorded"]
+    assert result["offset_s"] == pytest.approx(OFFSET_S, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "options"),
+    [
+        ("Exported pulses\r\n\r\nn;Time (s)", "{n};{comma}", []),
+        ("frame,when", "{n},{point}", ["--channel", "WHEN"]),
+        ("", "{comma}", []),
+    ],
+)
+def test_a_table_of_times_may_come_from_a_spreadsheet(run, log, tmp_path, head, row, options):
+    points = (f"{each:.4f}" for each in pulses_s(log))
+    rows = (row.format(n=n, point=t, comma=t.replace(".", ",")) for n, t in enumerate(points))
+    (tmp_path / "p.csv").write_bytes("\r\n".join([head, *rows]).encode("utf-16"))
+    assert aligned(run, log, "p.csv", *options)["offset_s"] == pytest.approx(OFFSET_S, abs=0.001)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_another_runs_pulses_are_refused(run, log, tmp_path, seed):
+    np.savetxt(tmp_path / "p.txt", np.random.default_rng(seed).integers(20, 61, 3000).cumsum() / 2)
+    assert "do not match" in run("align", log, "p.txt", code=1).stderr
+
+
+def test_drift_is_corrected_from_the_pairs_though_one_is_wrong(bench, run):
+    bench.start(None, WATCH, at="2027-01-15T00:00Z")
+    for hour in (1, 2, 3):
+        bench.wait(3600)
+        bench.tell_time(3600 * hour / (1 + FAST) + 3600 * (hour == 2))
+    bench.board.stop()
+    assert fit_clock(bench.log()).drift_ppm == pytest.approx(80, abs=0.2)
+    events = json.loads(run("export", bench.folder / "logs", "--json").stdout)["paths"][1]
+    (end,) = (row for row in table(events) if row["event"] == "end")
+    elapsed_s = datetime.fromisoformat(end["utc"]).timestamp() - bench.start_utc_ms / 1000
+    assert (end["onset"], elapsed_s) == ("10800.0", pytest.approx(10800 / (1 + FAST), abs=0.002))
