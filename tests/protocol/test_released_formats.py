@@ -2,17 +2,19 @@
 
 import shutil
 
+import cbor2
 import edfio
 import pytest
 
 import somnode
-from rigs import FIXTURES, Bench, events
+from rigs import FIXTURES, Bench, details, events, times
 from somnode.experiment.file import read_experiment
-from somnode.experiment.setup import make_setup
+from somnode.experiment.setup import differences, make_setup
 from somnode.formats import raw
-from somnode_protocol import framing, records
+from somnode_protocol import envelope, framing, records
 
 V1 = FIXTURES / "v1"
+PROTOCOLS = V1 / "protocols"
 
 
 def test_a_version_1_log_opens_whole():
@@ -50,6 +52,32 @@ def test_a_board_resumes_the_run_in_a_version_1_flash(tmp_path):
     assert (status["running"], status["cage"], status["run"]["stimuli"]) == (True, "A1", 3)
     assert status["run"]["alarms"] == ["not_waking", "time_unknown"]
     assert [boot["number"] for boot in status["boots"]] == [1, 2]
+
+
+def test_a_version_1_log_of_every_protocol_opens_whole():
+    log = somnode.read_log(PROTOCOLS / "flash/1.log")
+    assert log.damaged_bytes == 0
+    assert details(log, "stimulus", "level")[:3] == [1, 2, 2]
+    assert details(log, "stimulus", "cause") == ["state"] * 11 + ["replay"] * 3
+    assert times(log, "train_cut") == [227.5, 328, 428, 478.5]
+    assert (times(log, "quota_used"), times(log, "sync")[:3]) == ([41], [0, 20, 56.5])
+    assert details(log, "withheld", "reason") == ["skipped"] * 2
+    assert details(log, "drift", "corrected") == [True]
+
+
+def test_a_version_1_file_of_every_protocol_gives_the_same_settings_and_replay():
+    setup = make_setup(read_experiment(PROTOCOLS / "experiment.toml"), "A1")
+    stored = cbor2.loads(envelope.SETUP.open((PROTOCOLS / "flash/setup.bin").read_bytes()))
+    assert differences(setup, stored) == []
+    assert [path.read_bytes() for path in PROTOCOLS.glob("flash/*.replay")] == [setup.replay]
+
+
+def test_a_board_resumes_every_protocol_from_a_version_1_flash(tmp_path):
+    shutil.copytree(PROTOCOLS / "flash", tmp_path / "flash")
+    board = Bench(tmp_path).board
+    run = board.status()["run"]
+    assert (run["phase"]["name"], run["stimuli"], run["adapting"]) == ("timer", 14, True)
+    assert board.request("tests") == {"total": 1, "latest": [["solenoid", 50, 1799999988000]]}
 
 
 def test_a_version_1_raw_file_opens_whole(tmp_path):

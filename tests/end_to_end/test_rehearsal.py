@@ -1,0 +1,111 @@
+"""`somnode simulate`, on every example as it is shipped."""
+
+import json
+
+import pytest
+
+import somnode
+from rigs import EXAMPLES, acting, details, times, write_experiment
+from somnode.simulation import rehearsal
+
+
+@pytest.fixture
+def simulate(run, monkeypatch):
+    """The examples' templates are the ones that it would train, so that wait is spared."""
+    monkeypatch.setattr(
+        rehearsal,
+        "stand_in",
+        lambda _, seed, *rest: somnode.read_template(EXAMPLES / f"simulated-{seed}.template"),
+    )
+    return lambda path, *options: json.loads(run("simulate", path, *options, "--json").stdout)
+
+
+def phases(run):
+    return {phase["name"]: phase for phase in run["phases"]}
+
+
+def left(phase):
+    return phase["residual"]["seconds"] / phase["residual"]["undisturbed_s"]
+
+
+def test_each_example_has_a_test_here():
+    tested = [name for name in globals() if name.startswith("test_example_")]
+    for path in EXAMPLES.glob("*.toml"):
+        assert any(path.stem.replace("-", "_") in name for name in tested)
+
+
+def test_example_rem_72h_takes_most_rem_away_and_it_rebounds(simulate):
+    (run,) = simulate(EXAMPLES / "rem-72h.toml")["runs"]
+    _, baseline, deprivation, recovery = run["phases"]
+    assert [phase["stimuli"] > 0 for phase in run["phases"]] == [False, False, True, False]
+    assert (deprivation["duration_s"], run["features_s"]) == (72 * 3600, run["duration_s"])
+    assert left(deprivation) < 0.5
+    assert deprivation["true_percent"]["NREM"] > 0.8 * baseline["true_percent"]["NREM"]
+    assert recovery["true_percent"]["REM"] > 1.5 * recovery["undisturbed_percent"]["REM"]
+
+
+def test_example_total_10h_climbs_from_a_swing_to_a_shake(simulate):
+    (run,) = simulate(EXAMPLES / "total-10h.toml", "--start", "ZT21", "-o", "logs")["runs"]
+    deprivation = phases(run)["deprivation"]
+    assert (deprivation["start_s"], deprivation["duration_s"]) == (3600, 36000)
+    assert set(details(somnode.read_log(run["log"]), "stimulus", "level")) == {1, 2, 3, 4}
+    assert left(deprivation) < 0.75
+    assert deprivation["true_percent"]["REM"] < 0.5
+
+
+def test_example_rem_20_to_60min_keeps_to_each_days_window(simulate):
+    (run,) = simulate(EXAMPLES / "rem-20-to-60min.toml", "--cage", "A2", "-o", "logs")["runs"]
+    days = [phases(run)[name] for name in ("first", "second", "third")]
+    assert [day["residual"]["of_s"] / 60 for day in days] == [60, 40, 20]
+    given_s = times(somnode.read_log(run["log"]))
+    within = [
+        sum(0 <= each - day["start_s"] - 6 * 3600 < day["residual"]["of_s"] for each in given_s)
+        for day in days
+    ]
+    assert min(within) > 0
+    assert sum(within) == len(given_s)
+
+
+def test_example_yoked_pair_shares_its_stimuli_and_not_its_loss(simulate):
+    runs = simulate(EXAMPLES / "yoked-pair.toml", "-o", "logs")["runs"]
+    deprived, yoked = (somnode.read_log(run["log"]) for run in runs)
+    assert len(times(deprived)) > 20
+    assert times(yoked) == pytest.approx(times(deprived), abs=0.5)
+    assert details(yoked, "stimulus", "level") == details(deprived, "stimulus", "level")
+    lost, spared = (left(phases(run)["deprivation"]) for run in runs)
+    assert lost < 0.5 < spared
+
+
+def test_example_optogenetics_lights_about_half_the_rem_bouts(simulate):
+    result = simulate(EXAMPLES / "optogenetics.toml", "-o", "logs")
+    (run,) = result["runs"]
+    light, log = phases(run)["light"], somnode.read_log(run["log"])
+    assert 0.3 < light["stimuli"] / (light["stimuli"] + light["withheld"]["skipped"]) < 0.8
+    assert set(details(log, "stimulus", "stage")) == {"REM"}
+    assert len(times(log, "sync")) == pytest.approx(run["duration_s"] / 60, rel=0.1)
+    assert (result["input"], result["warnings"]) == ("simulated", [])
+
+
+def test_it_warns_of_a_protocol_that_would_hardly_ever_fire(run, tmp_path):
+    phase = acting('trigger = { min_time = "10min" }', stages=["REM"], duration="3h")
+    text = run("simulate", write_experiment(tmp_path, "later.template", phase)).output
+    assert "SIMULATED" in text
+    assert "later.template does not exist yet" in text
+    assert 'WARNING: In "act" the trigger would hardly ever fire: 0 times in 3 h' in text
+
+
+def test_it_reports_the_limits_that_are_reached(simulate, template, tmp_path):
+    result = simulate(write_experiment(tmp_path, template, acting(), limits="stimuli_per_hour = 5"))
+    (run,) = result["runs"]
+    assert (run["stimuli"], list(run["limits_reached"])) == (5, ["hourly_limit"])
+    assert "the welfare limits would withhold" in result["warnings"][0]
+
+
+def test_a_recording_is_scored_with_the_cages_own_template(simulate, simulated, tmp_path):
+    path = write_experiment(tmp_path, simulated.template, acting(duration="50min"))
+    result = simulate(path, "--recording", simulated.short, "-o", "logs")
+    (run,) = result["runs"]
+    played = somnode.score(simulated.short, simulated.template)
+    assert (result["input"], run["duration_s"]) == ("recorded", 3000)
+    assert somnode.read_log(run["log"]).hypnogram.stage[:300] == played.stage
+    assert (run["stimuli"] > 0, run["phases"][0]["true_percent"]) == (True, None)
