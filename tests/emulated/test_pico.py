@@ -12,7 +12,7 @@ import pytest
 import chips
 import somnode
 from emulator import held, start
-from rigs import WATCH, deprive, events, write_experiment
+from rigs import WATCH, acting, events, write_experiment
 from somnode.board import firmware, selftest, streams
 from somnode.formats.template import body_of
 from somnode.scoring.input import Block, RecordingInput
@@ -28,7 +28,8 @@ def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(
     blocks = RecordingInput(recorded, None, None, template).blocks()
     pico.analog = held(np.concatenate([each.frames for each in blocks]).reshape(-1, 2)[256 * 100 :])
     board.request("raw")
-    start(board, tmp_path, "m.template", deprive(duration="12s"))
+    unmasked = acting(stimulus='type = "solenoid", mask_ms = 0', duration="12s")
+    start(board, tmp_path, "m.template", unmasked)
     status = board.request("status")
     first, data = status["tick"] - status["run"]["tick"], b""
     while len(data) < 24 * 512:
