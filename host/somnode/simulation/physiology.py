@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from somnode.simulation.behaviour import HOUR_TICKS, Behaviour, Mode
+from somnode_firmware.native_numba import compiled
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 Floats = NDArray[np.float64]
@@ -64,6 +65,23 @@ def _loop(
     return np.asarray(noise / noise.std()).reshape(ticks, TICK_FRAMES)
 
 
+@compiled
+def _mixed(
+    noise: Floats, gain: Floats, level_db: Floats, added_uv: Floats, counts_per_uv: float
+) -> NDArray[np.int16]:
+    """Return a tick of frames, over which `gain` moves in place to `level_db`."""
+    change = 10 ** (level_db / 20) - gain
+    frames = np.empty((TICK_FRAMES, 2), np.int16)
+    for i in range(TICK_FRAMES):
+        for channel, first, stop in ((0, 0, _EMG), (1, _EMG, _EMG + 1)):
+            microvolts = added_uv[i, channel]
+            for k in range(first, stop):
+                microvolts += noise[k, i] * (gain[k] + i / TICK_FRAMES * change[k])
+            frames[i, channel] = int(min(max(microvolts * counts_per_uv, -32768.0), 32767.0))
+    gain += change
+    return frames
+
+
 class Physiology:
     """One individual: the seed sets its gains, its contrasts between states and its noise."""
 
@@ -83,9 +101,8 @@ class Physiology:
         self._mains_hz = mains_hz + rng.uniform(-0.03, 0.03)
         self._offset_uv = rng.uniform(-100, 100, 2)
         self.counts_per_uv: float = COUNTS_PER_UV
-        self._ramp = np.linspace(0, 1, TICK_FRAMES, endpoint=False)
-        self._mix = np.zeros((7, 2))
-        self._mix[:_EMG, 0] = self._mix[_EMG, 1] = 1
+        # Compiled now, and not while a host waits for a virtual board.
+        _mixed(np.zeros((7, TICK_FRAMES)), np.zeros(7), gain_db, np.zeros((TICK_FRAMES, 2)), 0.0)
 
     def restart(self, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -122,20 +139,19 @@ class Physiology:
             level_db[_EMG] += 8  # a twitch
         elif mode == Mode.ACTIVE and luck < 0.004:
             self.jolt(self._rng.lognormal(6.2, 0.8), self._rng.lognormal(5, 0.5))
-        gain = 10 ** (level_db / 20)
-        envelope = self._gain + self._ramp[:, None] * (gain - self._gain)
-        self._gain = gain
-        microvolts = (self._noise[at] * envelope) @ self._mix + self._background[at]
+        added_uv = self._background[at]
         if len(self._jolt):
-            microvolts += self._jolt[:TICK_FRAMES]
+            added_uv = added_uv + self._jolt[:TICK_FRAMES]
             self._jolt = self._jolt[TICK_FRAMES:]
-        counts = np.minimum(np.maximum(microvolts * self.counts_per_uv, -32768), 32767)
-        return np.asarray(counts, np.int16)
+        frames: NDArray[np.int16] = _mixed(
+            self._noise[at], self._gain, level_db, added_uv, float(self.counts_per_uv)
+        )
+        return frames
 
     def _prepare_chunk(self) -> None:
         rng = self._rng
         ticks = self._tick + np.arange(_CHUNK_TICKS)
-        self._noise = np.stack([loop[ticks % len(loop)] for loop in self._loops], axis=-1)
+        self._noise = np.stack([loop[ticks % len(loop)] for loop in self._loops], axis=1)
         self._luck = rng.random(_CHUNK_TICKS)
         wanders = []
         for i, (memory_ticks, eeg_db, emg_db) in enumerate(_WANDERS):
@@ -153,7 +169,7 @@ class Physiology:
         seconds = (self._tick * TICK_FRAMES + np.arange(_CHUNK_TICKS * TICK_FRAMES)) / RATE_HZ
         mains = (2 * np.pi * (self._mains_hz * seconds % 1)).astype(np.float32)
         hum = np.sin(mains) + 0.2 * np.sin(2 * mains)
-        background = hum[:, None] * self._hum_uv + self._offset_uv
+        eeg, emg = np.outer(self._hum_uv, hum) + self._offset_uv[:, None]
         beat = ((self._heart_hz * seconds % 1 - 0.5) / self._heart_hz / 0.004).astype(np.float32)
-        background[:, 1] += self._heart_uv * beat * np.exp(0.5 - np.minimum(beat**2 / 2, 30))
-        self._background = background.reshape(_CHUNK_TICKS, TICK_FRAMES, 2)
+        emg += self._heart_uv * beat * np.exp(0.5 - np.minimum(beat**2 / 2, 30))
+        self._background = np.column_stack([eeg, emg]).reshape(_CHUNK_TICKS, TICK_FRAMES, 2)
