@@ -131,6 +131,17 @@ def test_a_replay_gives_a_logs_stimuli_at_their_times(make_bench, template, runt
     assert len(original) > 20
 
 
+def test_a_delayed_replay_gives_the_same_stimuli_outside_the_target(make_bench, template, original):
+    bench = make_bench()
+    control = "control = { replay = '../A1.somlog', delay = '5s' }"
+    bench.start(template, acting(control, stimulus=LADDER, duration="50min"))
+    bench.doze(40, asleep_s=30, awake_s=30)
+    bench.finish()
+    log = bench.log()
+    assert [each[1:] for each in story(log)] == [each[1:] for each in original]
+    assert set(details(log, "stimulus", "stage")) == {"Wake"}
+
+
 def test_a_replay_neither_repeats_nor_bunches_up_after_a_power_cut(make_bench, template, original):
     bench, cut_s = make_bench(), original[10][0]
     back_s = 4 * (original[20][0] // 4) - 8
