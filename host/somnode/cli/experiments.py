@@ -1,5 +1,6 @@
 """`check` and `simulate`."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -34,9 +35,10 @@ def _start_time(text: str | None, experiment: Experiment) -> datetime | None:
 
 
 def _wrapped(sentences: list[str], indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        " ".join(sentences), _WIDTH, initial_indent=indent, subsequent_indent=indent
-    )
+    """A number stays on the line of the word after it."""
+    text = re.sub(r"(?<=\d) ", "\0", " ".join(sentences))
+    lines = textwrap.wrap(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _protocol(cage: dict[str, Any]) -> Iterator[str]:

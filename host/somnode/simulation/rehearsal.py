@@ -1,5 +1,6 @@
 """Runs an experiment file on virtual boards, as fast as they go."""
 
+import hashlib
 import tempfile
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -123,7 +124,9 @@ class _Rehearsal:
             if subject.recording
             else Animal(subject.animal, seed)
         )
-        with closing(CPythonRuntime(f"{seed:016x}", folder)) as runtime:
+        # The id is in the log's name, so other rehearsals of this cage can share a folder.
+        board_id = hashlib.sha256(setup.sealed + repr(subject).encode()).hexdigest()[:16]
+        with closing(CPythonRuntime(board_id, folder)) as runtime:
             rig = Rig(runtime, source, self.start)
             link = Link(DirectPort(rig))
             board = Board(link)
