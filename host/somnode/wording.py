@@ -106,6 +106,7 @@ def peripherals(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
     return [
         f"{count(times, 'stimulus', 'stimuli')} withheld: {WITHHELD.get(reason, reason)}."
+        + " Once given, they count among the stimuli too." * (reason == "delayed")
         for reason, times in summary["withheld"].items()
         if (reason in PLANNED) == planned
     ]

@@ -67,6 +67,32 @@ def test_stimuli_move_to_the_other_clock_despite_lost_and_false_pulses(run, log,
     assert somnode.read_hypnogram(stages).onset[-1] == pytest.approx(theirs(2096), abs=0.003)
 
 
+@pytest.mark.parametrize("step_s", [3, -0.5, 400])
+def test_a_step_in_the_other_clock_is_followed_and_told(run, log, tmp_path, step_s):
+    np.savetxt(tmp_path / "p.txt", pulses_s(log) + step_s * (pulses_s(log) > theirs(700)))
+    result = run("align", log, "p.txt", "-o", "out", "--json")
+    assert f"steps by {step_s:+.2f} s" in result.stderr
+    events = table(json.loads(result.stdout)["paths"][1])
+    moved_s = np.array([float(row["onset"]) for row in events if row["event"] == "stimulus"])
+    ours_s = np.array(times(somnode.read_log(log)))
+    errors_s = moved_s - theirs(ours_s) - step_s * (ours_s > 700)
+    assert abs(errors_s[abs(ours_s - 700) > 30]).max() < 0.003
+
+
+def test_a_step_too_near_the_end_to_follow_is_told(run, log, tmp_path):
+    seen_s = pulses_s(log)
+    seen_s[-4:] += 3
+    np.savetxt(tmp_path / "p.txt", seen_s)
+    assert "Times there may be wrong" in run("align", log, "p.txt").stderr
+
+
+def test_both_edges_of_each_pulse_on_a_video_clock_will_do(run, log, tmp_path):
+    np.savetxt(tmp_path / "p.txt", np.add.outer(pulses_s(log) / 1.001, [0, 0.05]).ravel())
+    result = aligned(run, log, "p.txt")
+    assert result["matched"] == result["logged"] == result["recorded"]
+    assert result["drift_ppm"] == pytest.approx(1080, abs=1)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_pulses_are_found_on_a_channel_of_an_edf(run, log, tmp_path, sign):
     rng, line = np.random.default_rng(1), np.zeros(2300 * 500)

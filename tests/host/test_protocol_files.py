@@ -12,6 +12,7 @@ from somnode.experiment.plan import describe
 
 LIGHT = 'lights_on = "07:00"\ntimezone = "Europe/Paris"'
 TRAIN = 'type = "ttl", rate_hz = 20, train = "10s"'
+LADDER = 'type = "solenoid", escalate = { max_pulse_ms = 140 }'
 RACK = """\
 name = "rack"
 lights_on = "07:00"
@@ -98,11 +99,11 @@ def rack(tmp_path, template):
         (acting(stimulus=TRAIN), "10 s TTL train of 5 ms pulses at 20 Hz"),
         (acting(stimulus='type = "servo", pattern = "Shake"'), 'in the pattern "shake"'),
         (acting(stimulus='type = "solenoid", mask_ms = 1900'), "masked for 2 s"),
-        (
-            acting(stimulus='type = "solenoid", escalate = { max_pulse_ms = 140 }'),
-            "At the cap, it gives a 140 ms solenoid pulse",
-        ),
+        (acting(stimulus=LADDER), "At the cap, it gives a 140 ms solenoid pulse"),
         (acting("control = { sham = true }"), "SHAM: each stimulus is logged as withheld"),
+        (acting("control = { sham = true }"), "would give a 50 ms solenoid pulse"),
+        (acting('start = "ZT0:10"'), "until ZT0:10"),
+        (acting('control = { delay = "9s" }', stimulus=LADDER), "It never escalates"),
         (acting("control = { skip = 0.25, seed = 7 }"), "A random 25% of those occasions"),
         (acting('control = { delay = "1min" }'), "out of NREM and REM for 1 min"),
     ],
@@ -113,6 +114,7 @@ def test_check_says_what_each_key_does(said, phase, words):
 
 def test_check_says_what_holds_for_the_whole_run(said):
     top = 'lights_on = "2027-01-15 19:00"\nlight_cycle = { light = "11h", dark = "11h" }'
+    assert "10 min of NREM and REM every 22 h" in said(acting('quota = "10min"'), top=top)
     text = said(acting(), top=f"{top}\nsync = true\nadapt = true", limits="stimuli_per_hour = 99")
     for words in ("every 22 h", "pulses at random", "follows a slow change", "99 stimuli an hour"):
         assert words in text
@@ -136,6 +138,11 @@ def test_a_pattern_of_the_users_own_is_named(said):
         (acting('trigger = { every = "5s" }', stages=()), "timer alone reaches the hourly limit"),
         (acting(stimulus=TRAIN), "allows a train only every 20 s"),
         (acting('start = "ZT0"', 'daily = { start = "ZT6", duration = "1h" }'), "never opens"),
+        (acting('quota = "8h"', duration="6h"), "quota can never be used up"),
+        (
+            acting('start = "ZT0"', duration="6h") + "\n[[phases]]\n" + acting('start = "ZT5"'),
+            "lasts 23 h",
+        ),
     ],
 )
 def test_check_warns_of_a_doubtful_protocol(said, phase, words):

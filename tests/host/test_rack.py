@@ -93,7 +93,6 @@ def test_a_dead_board_is_named_and_the_rest_go_on(make_rack, run):
 
 
 def test_a_silent_board_holds_up_no_other(make_rack, monkeypatch):
-
     rack, order = make_rack(1), []
     upload, close = client.upload, Link.close
     monkeypatch.setattr(client, "upload", lambda *given: (order.append("push"), upload(*given)))
@@ -126,12 +125,13 @@ def test_two_boards_that_claim_one_cage_get_nothing(make_rack, run, tmp_path):
     assert column(rack.every("status"), "running") == [False, False]
 
 
-def test_another_experiments_board_is_left_alone(make_rack, tmp_path):
+def test_another_experiments_board_is_left_alone(make_rack, run, tmp_path):
     rack = make_rack(2)
     rack.every("push", rack.file)
     rack.every("start", "--force")
     result = rack.every("stop", write_file(tmp_path, [rack.boards[0].id]))
     assert (column(result, "cage"), result["skipped"][0]["cage"]) == (["A1"], "A2")
+    assert "not in the file. Its run goes on." in run("stop", rack.file, "--all").stdout
     assert column(rack.every("status"), "running") == [False, True]
 
 
@@ -148,3 +148,26 @@ def test_status_shows_how_a_board_differs_and_start_refuses_it(make_rack, run, t
     ]
     assert f"A3: DIFFERS: {longer}" in run("status", rack.file, "--all").stdout
     assert rack.every("start", rack.file, "--force", code=1)["failed"] == ["A1", "A3"]
+
+
+def test_a_mistake_in_the_file_keeps_nobody_from_stopping_a_run(make_rack, run):
+    rack = make_rack(2)
+    rack.every("push", rack.file)
+    rack.every("start", "--force")
+    text = rack.file.read_text("utf-8")
+    rack.file.write_text(text + "\nhalf a line", "utf-8")
+    refusal = run("stop", rack.file, "--all", code=1).stderr
+    assert "No board was touched" in refusal
+    assert "may still be stimulating" in refusal
+    rack.file.write_text(text + '\nquota = "plenty"', "utf-8")
+    assert column(rack.every("status", rack.file), "running") == [True, True]
+    assert column(rack.every("stop", rack.file), "run") == [1, 1]
+    assert rack.every("pull", rack.file)["failed"] == []
+    assert "quota" in run("start", rack.file, "--all", code=1).stderr
+
+
+def test_a_cage_whose_group_was_forgotten_is_pointed_out(make_rack, run):
+    rack = make_rack(2)
+    rack.file.write_text(rack.file.read_text("utf-8").replace('group = "sham"', ""), "utf-8")
+    assert "Cage A1: no group is named" in run("check", rack.file).output
+    assert "Cage A1: no group is named" in run("push", rack.file, "--all").stderr

@@ -1,10 +1,11 @@
 """Aligns a log with another system's recording of its sync pulses.
 
-The intervals are random, so a few in a row occur in one place only. Each stretch between the
-log's gaps is aligned by itself, because a gap's length is not known exactly.
+The intervals are random, so a few in a row occur in one place only. A new stretch begins at each
+of the log's gaps, whose length is not known exactly, and wherever the other clock takes a step.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,20 @@ from somnode.analysis.clock import breaks_of
 from somnode.errors import SomnodeError, notices
 from somnode.formats.log import Log
 from somnode.hypnogram import Floats, Hypnogram
+from somnode.wording import count
 
 _LEAST_MATCHED = 6
 _PATTERN = 10
 _ANCHORS = 40
 # A frame of slow video, and then the most by which two clocks' rates may differ.
 _SLACK_S = 0.07
-_MOST_DRIFT = 5e-4
+_MOST_DRIFT = 1.2e-3  # which covers video of 29.97 frames a second that is taken for 30
+# No pulse is longer, so an edge this soon after another is its end or a bounce.
+_PULSE_S = 0.55
+# This many unpaired pulses in a row, on both sides, mean that the clocks have parted.
+_PARTED = 3
+# Chance never pairs off so many.
+_CERTAIN = 30
 
 Indices = NDArray[np.intp]
 
@@ -64,12 +72,17 @@ def _grow(ours_s: Floats, theirs_s: Floats, our_s: float, their_s: float) -> _St
     """Match outwards from one pair, following the other clock as it wanders."""
     pairs, middle = {our_s: their_s}, int(np.searchsorted(ours_s, our_s))
     for onward_s in (ours_s[middle + 1 :], ours_s[:middle][::-1]):
-        last_s = our_s
+        last_s, unpaired = our_s, 0
         for time_s in onward_s.tolist():
             wanted_s = pairs[last_s] + time_s - last_s
             seen_s = float(theirs_s[_nearest(theirs_s, np.array([wanted_s]))[0]])
             if abs(seen_s - wanted_s) < min(_SLACK_S + _MOST_DRIFT * abs(time_s - last_s), 0.4):
-                pairs[time_s], last_s = seen_s, time_s
+                pairs[time_s], last_s, unpaired = seen_s, time_s, 0
+                continue
+            unpaired += 1
+            passed = np.ptp(np.searchsorted(theirs_s, [pairs[last_s], wanted_s]))
+            if min(unpaired, passed) > _PARTED:
+                break
     stretch = _Stretch(*np.array(sorted(pairs.items())).T)
     # Where both were recording, most pulses must pair off. Chance pairs off a few.
     shared = [
@@ -78,53 +91,96 @@ def _grow(ours_s: Floats, theirs_s: Floats, our_s: float, their_s: float) -> _St
     ]
     ends_s = theirs_s[[0, -1]] - their_s + our_s
     expected = min(((ours_s >= ends_s[0]) & (ours_s <= ends_s[1])).sum(), len(theirs_s))
-    return stretch if len(pairs) >= max(_LEAST_MATCHED, min(shared) / 2, expected / 2) else None
+    least = max(_LEAST_MATCHED, min(shared) / 2, min(expected / 2, _CERTAIN))
+    return stretch if len(pairs) >= least else None
 
 
-def _match(ours_s: Floats, theirs_s: Floats) -> _Stretch | None:
+def _match(ours_s: Floats, theirs_s: Floats) -> list[_Stretch]:
+    """Return one stretch, and any others that are found before it and after it, in order."""
     if min(len(ours_s), len(theirs_s)) < _LEAST_MATCHED:
-        return None
+        return []
     if len(ours_s) <= len(theirs_s):
         pair = _anchor(ours_s, theirs_s)
     else:
         pair = found[::-1] if (found := _anchor(theirs_s, ours_s)) else None
-    return _grow(ours_s, theirs_s, *pair) if pair else None
+    if not (pair and (middle := _grow(ours_s, theirs_s, *pair))):
+        return []
+    before = _match(ours_s[ours_s < middle.ours_s[0]], theirs_s[theirs_s < middle.theirs_s[0]])
+    after = _match(ours_s[ours_s > middle.ours_s[-1]], theirs_s[theirs_s > middle.theirs_s[-1]])
+    return [*before, middle, *after]
+
+
+def _seam_s(before: _Stretch, after: _Stretch, name: str) -> float:
+    """Return the middle of the time in which the other clock may have stepped."""
+    last_s, next_s = before.ours_s[-1], after.ours_s[0]
+    step_s = after.theirs_s[0] - before.convert(after.ours_s[:1])[0]
+    if abs(step_s) > _SLACK_S:
+        notices.warning(
+            "The clock of %s steps by %+.2f s between %.0f s and %.0f s of the run. Times between"
+            " those two may be out by as much.",
+            *(name, step_s, last_s, next_s),
+        )
+    return float(last_s + next_s) / 2
 
 
 class Alignment:
     def __init__(self, log: Log, theirs_s: Floats, name: str) -> None:
-        self._ours_s = ours_s = np.array([e.time_s for e in log.events if e.kind == "sync"])
-        self._theirs_s = theirs_s = np.unique(theirs_s)
+        self._ours_s = ours_s = np.sort([e.time_s for e in log.events if e.kind == "sync"])
+        theirs_s = np.unique(theirs_s)
+        self._theirs_s = theirs_s = theirs_s[np.diff(theirs_s, prepend=-np.inf) > _PULSE_S]
         if len(ours_s) < _LEAST_MATCHED:
             raise SomnodeError(
                 f"The log has {len(ours_s)} sync pulses, and {_LEAST_MATCHED} are needed."
                 " For random ones, put sync = true in the experiment file."
             )
-        self._breaks_s = breaks_of(log)
-        parts = np.searchsorted(self._breaks_s, ours_s, side="right")
-        found = {part: _match(np.sort(ours_s[parts == part]), theirs_s) for part in set(parts)}
-        self._stretches = {int(part): each for part, each in found.items() if each}
+        if len(theirs_s) < _LEAST_MATCHED:
+            raise SomnodeError(
+                f"{name} has {count(len(theirs_s), 'pulse')}, and {_LEAST_MATCHED} are needed."
+            )
+        gaps_s = breaks_of(log)
+        parts = np.searchsorted(gaps_s, ours_s, side="right")
+        self._stretches: list[_Stretch] = []
+        self._from_s: list[float] = []  # where each stretch takes over
+        lone = 0
+        for part, from_s in enumerate([0, *gaps_s]):
+            found = _match(ours_s[parts == part], theirs_s)
+            if found:
+                self._stretches += found
+                self._from_s += [from_s, *(_seam_s(*pair, name) for pair in pairwise(found))]
+            lone += not found
         if not self._stretches:
             raise SomnodeError(
                 f"The {len(theirs_s)} pulses in {name} do not match the log's {len(ours_s)}. Check"
                 " that they are from this cage and this run, and that their times are in seconds."
             )
-        if lone := len(self._breaks_s) + 1 - len(self._stretches):
+        if lone:
             notices.warning(
                 "Of the stretches between the log's gaps, %d matched no pulses. Their times are"
-                " taken from the nearest that did, and may be some seconds out.",
+                " taken from one that did, and may be some seconds out.",
                 lone,
             )
+        self._warn_of_unpaired(name)
+
+    def _warn_of_unpaired(self, name: str) -> None:
+        paired_s = np.sort(np.concatenate([each.theirs_s for each in self._stretches]))
+        lost_s = np.setdiff1d(self._ours_s, np.concatenate([s.ours_s for s in self._stretches]))
+        lost = np.searchsorted(paired_s, self.convert(lost_s))
+        stray = np.searchsorted(paired_s, np.setdiff1d(self._theirs_s, paired_s))
+        for place in np.unique(lost):
+            if min((lost == place).sum(), (stray == place).sum()) >= _PARTED:
+                notices.warning(
+                    "From %.0f s to %.0f s of the run, %s has pulses that do not match the log's."
+                    " Times there may be wrong.",
+                    *lost_s[lost == place][[0, -1]],
+                    name,
+                )
 
     def convert(self, time_s: Floats) -> Floats:
         """Return the other system's time for times in the run."""
-        parts, result_s = (
-            np.searchsorted(self._breaks_s, time_s, side="right"),
-            time_s.astype(float),
-        )
-        for part in np.unique(parts).tolist():
-            nearest = min(self._stretches, key=lambda known: abs(known - part))
-            result_s[parts == part] = self._stretches[nearest].convert(time_s[parts == part])
+        owners = np.searchsorted(self._from_s[1:], time_s, side="right")
+        result_s = time_s.astype(float)
+        for index, stretch in enumerate(self._stretches):
+            result_s[owners == index] = stretch.convert(time_s[owners == index])
         return result_s
 
     def moved(self, hypnogram: Hypnogram) -> Hypnogram:
@@ -144,7 +200,7 @@ class Alignment:
         )
 
     def figures(self) -> dict[str, Any]:
-        stretches = list(self._stretches.values())
+        stretches = self._stretches
         longest = max(stretches, key=lambda each: len(each.ours_s))
         errors_s = np.concatenate([np.polyval(s.line, s.ours_s) - s.theirs_s for s in stretches])
         return {

@@ -46,7 +46,10 @@ def find_port(
     if len(ports) == 1:
         return ports[0]
     if cage is None:
-        raise SomnodeError(f"Boards are attached at {', '.join(ports)}. Pass --cage or --port.")
+        raise SomnodeError(
+            f"Boards are attached at {', '.join(ports)}. Pass --cage or --port, or --all if the"
+            " command has it."
+        )
     found = survey(ports, timeout_s)
     matches = [
         each["port"]
@@ -62,7 +65,7 @@ def find_port(
 
 def _describe(board: dict[str, Any]) -> str:
     if not board["board"]:
-        return str(board["state"])
+        return "busy or gone" if board["state"] == "busy" else str(board["state"])
     return f"cage {board['cage']}" if board["cage"] else "not set up"
 
 

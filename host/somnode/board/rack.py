@@ -63,7 +63,7 @@ class Rack:
                     self._claims[port] = cage.name
                 self._greeted[port].set()
                 if self._experiment and not cage:
-                    return entry
+                    return entry | {"running": board.status()["running"]}
                 if cage and self._exclusive and not cage.board:
                     self._require_sole_claim(cage.name)
                 threading.current_thread().name = THREAD_PREFIX + (entry["cage"] or f"on {port}")

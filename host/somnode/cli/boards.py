@@ -9,11 +9,10 @@ import click
 
 import somnode
 from somnode import wording
-from somnode.board.link import LinkLost
 from somnode.cli import options
 from somnode.cli.racks import Targets, targets
 from somnode.daylight import zone_of
-from somnode.errors import SomnodeError
+from somnode.errors import SomnodeError, notices
 
 _STILL_GOING = "A run may still be stimulating: to be sure, cut the actuator's power."
 
@@ -29,11 +28,14 @@ def push(as_json: bool, **where: Any) -> None:
     another, pass --cage, with --port if several boards are attached.
     """
     from somnode.board.client import cage_for, upload
+    from somnode.experiment.doubts import ungrouped
     from somnode.experiment.setup import make_setup
 
-    boards = Targets(**where)
+    boards = Targets(**where, lenient=False)
     experiment = boards.experiment
     assert experiment is not None
+    for doubt in ungrouped(experiment):
+        notices.warning("%s", doubt)
 
     def act(board: somnode.Board) -> dict[str, Any]:
         upload(board, make_setup(experiment, cage_for(board, experiment, boards.cage).name))
@@ -78,7 +80,7 @@ def start(force: bool, as_json: bool, **where: Any) -> None:
     """
     from somnode.board.client import differences_from
 
-    boards = Targets(**where)
+    boards = Targets(**where, lenient=False)
 
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
@@ -119,7 +121,6 @@ def clock(as_json: bool, **where: Any) -> None:
 @options.as_json
 def stop(as_json: bool, **where: Any) -> None:
     """Turn the outputs off and end the run."""
-    boards = Targets(**where)
 
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
@@ -130,11 +131,10 @@ def stop(as_json: bool, **where: Any) -> None:
         yield f"The outputs are off. {done if result['run'] else 'No run was in progress.'}"
 
     try:
+        boards = Targets(**where)
         boards.run("Stopping", act, as_json, lines)
     except SomnodeError as error:
-        if boards.everyone or isinstance(error, LinkLost):
-            raise SomnodeError(f"{error} {_STILL_GOING}") from None
-        raise
+        raise SomnodeError(f"{error} {_STILL_GOING}") from None
 
 
 @click.command()

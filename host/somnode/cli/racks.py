@@ -9,8 +9,8 @@ import click
 import somnode
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.errors import SomnodeError
-from somnode.experiment.file import Experiment, read_experiment
+from somnode.errors import SomnodeError, notices
+from somnode.experiment.file import Experiment, read_experiment, read_roster
 
 if TYPE_CHECKING:
     from somnode.board.rack import Action, Entry
@@ -24,6 +24,8 @@ def targets(command: options.Function) -> options.Function:
 
 
 class Targets:
+    """With `lenient`, a mistake in the file's protocol is kept as `flaw`, and stops nothing."""
+
     def __init__(
         self,
         experiment: Path | None,
@@ -31,11 +33,25 @@ class Targets:
         cage: str | None,
         everyone: bool,
         timeout_s: float,
+        lenient: bool = True,
     ) -> None:
         self.ports = ports
         if everyone and cage:
             raise click.UsageError("Pass either --all or --cage.")
-        self.experiment: Experiment | None = read_experiment(experiment) if experiment else None
+        self.experiment: Experiment | None = None
+        self.flaw: SomnodeError | None = None
+        try:
+            self.experiment = read_experiment(experiment) if experiment else None
+        except SomnodeError as error:
+            if not (lenient and experiment):
+                raise
+            try:
+                self.experiment, self.flaw = read_roster(experiment), error
+            except SomnodeError:
+                raise SomnodeError(
+                    f"{error}\nNo board was touched. Leave the file out to go on without it."
+                ) from None
+            notices.warning("%s Only its list of cages is used.", error)
         self.cage, self.everyone, self.timeout_s = cage, everyone, timeout_s
 
     def port(self) -> str:
@@ -95,4 +111,7 @@ def _skipped(entry: dict[str, Any]) -> str:
     if entry["error"]:
         return f"Passed over {entry['port']}. {entry['error']}"
     cage = f"cage {entry['cage']}" if entry["cage"] else "with no cage"
-    return f"Passed over board {entry['board']}, {cage}, on {entry['port']}: it is not in the file."
+    return (
+        f"Passed over board {entry['board']}, {cage}, on {entry['port']}: it is not in the file."
+        + " Its run goes on." * entry["running"]
+    )

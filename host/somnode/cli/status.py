@@ -135,7 +135,9 @@ def status(as_json: bool, **where: Any) -> None:
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
         differences = None
-        if boards.experiment:
+        if boards.flaw:
+            differences = ["it cannot be compared, since the file has a mistake"]
+        elif boards.experiment:
             try:
                 differences = differences_from(board, boards.experiment)
             except somnode.SomnodeError as error:  # a lost template must not hide an alarm

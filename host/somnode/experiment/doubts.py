@@ -1,19 +1,19 @@
 """What in a valid experiment deserves a second look."""
 
-import struct
 from collections.abc import Iterator
 from typing import Any
 
+from somnode.daylight import light_cycle_s
 from somnode.durations import format_duration
 from somnode.experiment.explain import retry_s
+from somnode.experiment.file import Experiment
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import Span
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.template import scales_of
-from somnode.wording import by_cage
+from somnode.wording import by_cage, cages
 from somnode_firmware.control.stimulus import Stimulus
-from somnode_protocol.settings import REPLAY_HEAD
-from somnode_protocol.timebase import DAY_S, TICKS_PER_S
+from somnode_protocol.timebase import DAY_S
 
 # What a Pico holds with features, by `benchmarks/log_size.py`, rounded down.
 _FEATURE_DAYS = 5
@@ -26,19 +26,32 @@ def doubts(setups: dict[str, Setup], laid_out: dict[str, list[Span]]) -> list[st
     return by_cage(found) + list(_of_rack(setups))
 
 
+def ungrouped(experiment: Experiment) -> Iterator[str]:
+    """A forgotten line would turn a control animal into a deprived one."""
+    names = [name for name, cage in experiment.cages.items() if "group" not in cage.settings]
+    if names and experiment.has_groups:
+        yield f"{cages(names)}: no group is named, so no group's control or other keys apply."
+
+
 def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: str) -> Iterator[str]:
     setup, own = setups[name], laid_out[name]
     for span in filter(lambda each: each.acts, own):
         control = span.plan.get("control", {})
-        sentences = list(_of_phase(span, setup.settings["limits"]))
+        sentences = list(_of_phase(span, setup.settings))
         if partner := control.get("yoked_to"):
             sentences += _of_yoke(span, setup, setups[partner], laid_out[partner])
         elif "replay" in control:
-            at = len(REPLAY_HEAD) + 4 * (sum(control["replay"]) - 1)
-            last_s = (struct.unpack_from("<I", setup.replay, at)[0] >> 4) / TICKS_PER_S
+            last_s = setup.replayed_s(control)[-1]
             if last_s >= span.stop_s - span.start_s:
                 sentences.append(f"the replay lasts {format_duration(last_s)}, and is cut short.")
         yield from (f'In "{span.name}" {sentence}' for sentence in sentences)
+    for span in own[1:]:
+        waits = span.plan.get("duration_s") == 0 and "utc_s" not in span.plan["until"]
+        if waits and span.stop_s - span.start_s > 0.75 * light_cycle_s(setup.settings)[1]:
+            yield (
+                f'The wait "{span.name}" lasts {format_duration(span.stop_s - span.start_s)},'
+                " because the phase before it ends after that time of day."
+            )
     total_s = own[-1].stop_s if "duration_s" in own[-1].plan else own[-1].start_s
     if total_s > _FEATURE_DAYS * DAY_S:
         yield (
@@ -47,11 +60,13 @@ def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: st
         )
 
 
-def _of_phase(span: Span, limits: dict[str, int]) -> Iterator[str]:
-    plan = span.plan
+def _of_phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
+    plan, limits = span.plan, settings["limits"]
     trigger, made, targets = plan["trigger"], Stimulus(plan["stimulus"]), plan.get("deprive", [])
     if not span.windows:
         yield "the daily window never opens, so nothing is stimulated."
+    if plan.get("quota_s", 0) >= min(span.stop_s - span.start_s, light_cycle_s(settings)[1]) > 0:
+        yield "the quota can never be used up, so nothing is stimulated."
     if {"sham", "yoked_to", "replay"} & set(plan.get("control", {})):
         return
     for level in range(1, made.top + 1):

@@ -6,6 +6,7 @@ from typing import Any
 
 from somnode.daylight import clock_text, light_cycle_s, zone_of
 from somnode.durations import format_duration
+from somnode.experiment.setup import Setup
 from somnode.experiment.stimuli import Patterns
 from somnode.wording import count
 from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus, ticks_in
@@ -16,7 +17,8 @@ Plan = dict[str, Any]
 
 def _moment(moment: Plan, settings: Plan) -> str:
     if "zt_s" in moment:
-        return f"ZT{moment['zt_s'] / 3600:.4g}"
+        hours, minutes = divmod(round(moment["zt_s"] / 60), 60)
+        return f"ZT{hours}:{minutes:02}" if minutes else f"ZT{hours}"
     if "clock_s" in moment:
         return clock_text(moment["clock_s"])
     local = datetime.fromtimestamp(moment["utc_s"], UTC).astimezone(zone_of(settings))
@@ -73,7 +75,16 @@ def _condition(plan: Plan) -> str:
     return text
 
 
-def _cause(plan: Plan, action: str) -> Iterator[str]:
+def _is_led(control: Plan) -> bool:
+    return "yoked_to" in control or "replay" in control
+
+
+def _each_day(settings: Plan) -> str:
+    cycle_s = light_cycle_s(settings)[1]
+    return "each day" if cycle_s == DAY_S else f"every {format_duration(cycle_s)}"
+
+
+def _cause(plan: Plan, setup: Setup, action: str) -> Iterator[str]:
     trigger, control = plan["trigger"], plan.get("control", {})
     whatever = "" if "delay_s" in control else ", whatever this animal's state"
     if "yoked_to" in control:
@@ -81,9 +92,12 @@ def _cause(plan: Plan, action: str) -> Iterator[str]:
             f"Whenever cage {control['yoked_to']} is stimulated, {action}{whatever}. That board's"
             " YOKE pin must be wired to this one's TRIGGER."
         )
-        return
-    if "replay" in control:
-        yield f"At the {control['replay'][1]} moments in the replayed log, {action}{whatever}."
+    elif "replay" in control:
+        stimuli = count(len(setup.replayed_s(control)), "stimulus", "stimuli")
+        yield f"At the times of the {stimuli} in the replayed log, {action}{whatever}."
+    if _is_led(control):
+        if "train" in plan["stimulus"]:
+            yield "The train stops early whenever its partner's does."
         return
     if "every_s" in trigger:
         state = f"in {_condition(plan)} only" if "deprive" in plan else "awake or asleep"
@@ -105,41 +119,47 @@ def _control(control: Plan, targets: str) -> Iterator[str]:
             f"A random {control['skip_percent']}% of those occasions, drawn once a bout from seed"
             f" {control['seed']}, are logged and left unstimulated."
         )
-    if "sham" in control:
-        yield "SHAM: each stimulus is logged as withheld, and none is given."
-    elif "delay_s" in control:
+    if "delay_s" in control and "sham" not in control:
         yield (
             f"DELAYED: each stimulus is held back until the animal has been out of {targets} for"
             f" {format_duration(control['delay_s'])}."
         )
 
 
-def phase(plan: Plan, patterns: Patterns) -> Iterator[str]:
+def phase(plan: Plan, setup: Setup, patterns: Patterns) -> Iterator[str]:
     if "stimulus" not in plan:
         yield "Records, and gives no stimulus."
         return
     stimulus, control = plan["stimulus"], plan.get("control", {})
     made, targets = Stimulus(stimulus), " and ".join(plan.get("deprive", []))
+    if "sham" in control:
+        yield "SHAM: each stimulus is logged as withheld, and none is given."
     if daily := plan.get("daily"):
+        often = _each_day(setup.settings if "zt_s" in daily else {})
         yield (
-            f"Acts for {format_duration(daily['duration_s'])} from {_moment(daily, {})} each day,"
+            f"Acts for {format_duration(daily['duration_s'])} from {_moment(daily, {})} {often},"
             " and only records in between."
         )
     if "quota_s" in plan:
         yield (
-            f"Allows {format_duration(plan['quota_s'])} of {targets} each day, counting days from"
-            " the start of the phase, and acts once that is used up."
+            f"Allows {format_duration(plan['quota_s'])} of {targets} {_each_day(setup.settings)},"
+            " counting from the start of the phase, and acts once that is used up."
         )
-    yield from _cause(plan, _action(stimulus, 1, patterns))
-    if ladder := stimulus.get("escalate"):
-        rule = (
-            f"Goes up one of {made.top} levels if the animal sleeps on or tries again within"
-            f" {format_duration(ladder['within_s'])}, and down one for each"
-            f" {format_duration(ladder['relax_s'])} of unbroken wake."
-        )
-        if "yoked_to" in control or "replay" in control:
-            rule = "Uses the level that its partner got."
-        yield f"{rule} At the cap, it {_action(stimulus, made.top, patterns)}."
+    verb, action = _action(stimulus, 1, patterns).split(" ", 1)
+    verb = f"would {verb.removesuffix('s')}" if "sham" in control else verb
+    yield from _cause(plan, setup, f"{verb} {action}")
+    if (ladder := stimulus.get("escalate")) and "sham" not in control:
+        cap = f"At the cap, it {_action(stimulus, made.top, patterns)}."
+        if _is_led(control):
+            yield f"Uses the level that its partner got. {cap}"
+        elif "delay_s" in control:
+            yield "It never escalates. To match another cage's levels, add yoked_to or replay."
+        else:
+            yield (
+                f"Goes up one of {made.top} levels if the animal sleeps on or tries again within"
+                f" {format_duration(ladder['within_s'])}, and down one for each"
+                f" {format_duration(ladder['relax_s'])} of unbroken wake. {cap}"
+            )
     yield from _control(control, targets)
     if made.mask_ticks(1) and "sham" not in control:
         yield f"Scoring is masked for {made.mask_ticks(1) / TICKS_PER_S:g} s after a stimulus."

@@ -18,6 +18,7 @@ from somnode_protocol import limits, rules, settings
 VERSION = 1
 DEFAULT_LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
 DEFAULT_SYNC = {"every_s": 60, "pulse_ms": 50}
+_NO_CAGE = "it names no cage. Add a line such as [cages.A1]."
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Experiment:
     name: str
     cages: dict[str, Cage]
     patterns: Patterns
+    has_groups: bool = False
 
     def cage(self, name: str) -> Cage:
         if name not in self.cages:
@@ -74,12 +76,23 @@ def read_experiment(path: PathLike) -> Experiment:
         for group, values in top.table("groups").values.items()
     }
     if not top.table("cages").values:
-        raise top.error("it names no cage. Add a line such as [cages.A1].")
+        raise top.error(_NO_CAGE)
     cages = {
         cage: _cage(top, cage, groups, patterns, path.parent) for cage in top.table("cages").values
     }
     _check_pairs(top, cages)
-    return Experiment(path, name, cages, patterns)
+    return Experiment(path, name, cages, patterns, bool(groups))
+
+
+def read_roster(path: Path) -> Experiment:
+    """Return the cages and their boards alone, with no settings, whatever else is wrong."""
+    top, cages = read_table(path), {}
+    for name, values in top.table("cages").values.items():
+        table = top.nested(values, f"cage {name}")
+        cages[name] = Cage(name, _board(table) if "board" in table else None, None, {})
+    if not cages:
+        raise top.error(_NO_CAGE)
+    return Experiment(path, path.stem, cages, {})
 
 
 def _cage(

@@ -83,8 +83,9 @@ def _acting(table: Table, context: Context) -> dict[str, Any]:
     targets, control = _targets(table), _control(table.table("control"), context.folder)
     led = "yoked_to" in control or "replay" in control
     if not (targets or led or "every" in table.table("trigger")):
-        if any(key in table for key in ACTING_KEYS):
-            raise table.error('it has a stimulus and no target. Add deprive = ["REM"], say.')
+        if key := next((key for key in ACTING_KEYS if key in table), None):
+            what = "daily window" if key == "daily" else key
+            raise table.error(f'it has a {what} and no target. Add deprive = ["REM"], say.')
         return {}
     table.require("stimulus", '{ type = "solenoid", pulse_ms = 50 }')
     stimulus = read_stimulus(table.table("stimulus"), context.patterns)

@@ -6,7 +6,7 @@ from typing import Any
 from somnode.daylight import clock_text, zone_of
 from somnode.errors import SomnodeError
 from somnode.experiment import explain
-from somnode.experiment.doubts import doubts
+from somnode.experiment.doubts import doubts, ungrouped
 from somnode.experiment.file import Experiment
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
@@ -42,7 +42,7 @@ def describe(experiment: Experiment, start: datetime | None = None) -> dict[str,
         "name": experiment.name,
         **{key: first[key] for key in _SHARED},
         "cages": cages,
-        "warnings": warnings + doubts(setups, laid_out),
+        "warnings": [*warnings, *ungrouped(experiment), *doubts(setups, laid_out)],
     }
 
 
@@ -51,7 +51,7 @@ def _cage(
 ) -> dict[str, Any]:
     settings, template = setup.settings, setup.template
     cage = experiment.cages[settings["cage"]]
-    phases = [_phase(span, experiment, settings) for span in laid_out]
+    phases = [_phase(span, experiment, setup) for span in laid_out]
     local = start.astimezone(zone_of(settings)).isoformat(timespec="seconds")
     return {
         "animal": settings.get("animal"),
@@ -72,7 +72,7 @@ def _cage(
     }
 
 
-def _phase(span: Span, experiment: Experiment, settings: dict[str, Any]) -> dict[str, Any]:
+def _phase(span: Span, experiment: Experiment, setup: Setup) -> dict[str, Any]:
     plan, trigger = span.plan, dict(span.plan.get("trigger", {}))
     if trigger:
         trigger["min_confidence"] = trigger.pop("min_confidence_percent") / 100
@@ -86,8 +86,8 @@ def _phase(span: Span, experiment: Experiment, settings: dict[str, Any]) -> dict
         "control": plan.get("control"),
         "quota_s": plan.get("quota_s"),
         "windows": [list(window) for window in span.windows],
-        "timing": explain.timing(plan, settings),
-        "explanation": list(explain.phase(plan, experiment.patterns)),
+        "timing": explain.timing(plan, setup.settings),
+        "explanation": list(explain.phase(plan, setup, experiment.patterns)),
     }
 
 

@@ -1,13 +1,15 @@
 """What `push` uploads to the board of one cage, and how a board's differs from it."""
 
 import hashlib
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import cbor2
 
-from somnode.daylight import utc_offsets, zone_of
+from somnode.daylight import clock_text, utc_offsets, zone_of
+from somnode.durations import format_duration
 from somnode.errors import SomnodeError
 from somnode.experiment.file import Cage, Experiment
 from somnode.experiment.replay import replay_entries
@@ -15,6 +17,7 @@ from somnode.formats.template import Template, body_of, read_template
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
+from somnode_protocol.timebase import TICKS_PER_S
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,13 @@ class Setup:
     template: Template | None
     sealed: bytes
     replay: bytes
+
+    def replayed_s(self, control: dict[str, Any]) -> list[float]:
+        """Return the times in its phase of the stimuli that a control replays."""
+        first, count = control["replay"]
+        at = len(settings.REPLAY_HEAD) + 4 * first
+        entries = struct.unpack_from(f"<{count}I", self.replay, at)
+        return [(each >> 4) / TICKS_PER_S for each in entries if each & 15 != settings.YOKE_CUT]
 
 
 def make_setup(experiment: Experiment, name: str, template: Template | None = None) -> Setup:
@@ -101,10 +111,16 @@ def _compare(file: Any, board: Any, place: str) -> Iterator[str]:
     elif isinstance(file, bytes) or isinstance(board, bytes) or place.endswith("levels"):
         yield f"{place} differs"
     else:
-        yield f"{place} is {_shown(file)} in the file and {_shown(board)} on the board"
+        ours, theirs = _shown(place, file), _shown(place, board)
+        yield f"{place.removesuffix('_s')} is {ours} in the file and {theirs} on the board"
 
 
-def _shown(value: Any) -> str:
+def _shown(place: str, value: Any) -> str:
+    if isinstance(value, int) and place.endswith("_s") and not place.endswith("utc_s"):
+        clock = place.endswith(("lights_on_s", "clock_s"))
+        return clock_text(value) if clock else format_duration(value)
+    if isinstance(value, dict):
+        return f"set ({', '.join(value)})"
     if isinstance(value, list):
         return ", ".join(map(str, value))
-    return "absent" if value is None else "set" if isinstance(value, dict | bool) else str(value)
+    return "absent" if value is None else "set" if isinstance(value, bool) else str(value)
