@@ -29,7 +29,7 @@ NO_STAGES = 2
 STIMULI_ONLY = 3
 # Space that is kept for events, and for each minute of stages that is still to come.
 EVENT_RESERVE_BYTES = 98304
-STAGE_BYTES_PER_MINUTE = 24
+STAGE_BYTES_PER_MINUTE = 28  # with the stimuli of unbroken REM deprivation
 _STAGES_FLOOR_BYTES = 49152
 _WITHHELD_FLOOR_BYTES = 32768
 _DISPENSABLE = (records.TRIGGER, records.ENVIRONMENT, records.SYNC, records.DRIFT)
