@@ -80,7 +80,7 @@ def _grow(ours_s: Floats, theirs_s: Floats, our_s: float, their_s: float) -> _St
                 pairs[time_s], last_s, unpaired = seen_s, time_s, 0
                 continue
             unpaired += 1
-            passed = np.ptp(np.searchsorted(theirs_s, [pairs[last_s], wanted_s]))
+            passed = int(np.ptp(np.searchsorted(theirs_s, [pairs[last_s], wanted_s])))
             if min(unpaired, passed) > _PARTED:
                 break
     stretch = _Stretch(*np.array(sorted(pairs.items())).T)

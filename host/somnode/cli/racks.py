@@ -113,5 +113,5 @@ def _skipped(entry: dict[str, Any]) -> str:
     cage = f"cage {entry['cage']}" if entry["cage"] else "with no cage"
     return (
         f"Passed over board {entry['board']}, {cage}, on {entry['port']}: it is not in the file."
-        + " Its run goes on." * entry["running"]
+        + " Its run goes on." * bool(entry["running"])
     )
