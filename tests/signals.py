@@ -18,10 +18,10 @@ DB_PER_Q8 = 10 * np.log10(2) / 256
 class Puppet(Animal):
     """The default mouse, held in one state. It shows `fault` frames instead, if they are set."""
 
-    def __init__(self):
+    def __init__(self, seed=0):
         self.mode, self.fault, self.pulses = Mode.ACTIVE, None, []
         self.age_ticks = 100  # NREM deepens with the age of its bout
-        super().__init__()
+        super().__init__(seed=seed)
 
     def next_tick(self):
         self.behaviour.mode, self.behaviour.age_ticks = self.mode, self.age_ticks

@@ -1,12 +1,19 @@
-"""`somnode simulate`, on every example as it is shipped."""
+"""`somnode simulate`, and every example as it is shipped."""
 
 import json
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 import somnode
 from rigs import EXAMPLES, acting, details, times, write_experiment
+from signals import Puppet
 from somnode.simulation import rehearsal
+from somnode.simulation.behaviour import Mode
+
+LIGHTS_ON = datetime(datetime.now().year + 1, 1, 15, 7, tzinfo=ZoneInfo("America/Santiago"))
 
 
 @pytest.fixture
@@ -53,17 +60,25 @@ def test_example_total_10h_climbs_from_a_swing_to_a_shake(simulate):
     assert deprivation["true_percent"]["REM"] < 0.5
 
 
-def test_example_rem_20_to_60min_keeps_to_each_days_window(simulate):
-    (run,) = simulate(EXAMPLES / "rem-20-to-60min.toml", "--cage", "A2", "-o", "logs")["runs"]
-    days = [phases(run)[name] for name in ("first", "second", "third")]
-    assert [day["residual"]["of_s"] / 60 for day in days] == [60, 40, 20]
-    given_s = times(somnode.read_log(run["log"]))
-    within = [
-        sum(0 <= each - day["start_s"] - 6 * 3600 < day["residual"]["of_s"] for each in given_s)
-        for day in days
-    ]
-    assert min(within) > 0
-    assert sum(within) == len(given_s)
+@pytest.mark.parametrize(("cage", "minutes"), [("A1", (20, 40, 60)), ("A2", (60, 40, 20))])
+def test_example_rem_20_to_60min_keeps_to_each_days_window(make_bench, cage, minutes):
+    """Of its five days, only the 80 min around each window are lived."""
+    bench = make_bench(Puppet(seed=int(cage[1]) - 1))
+    bench.board.push(EXAMPLES / "rem-20-to-60min.toml", cage)
+    bench.board.request("clock", utc_ms=1000 * int(LIGHTS_ON.timestamp()))
+    bench.board.request("start")
+    for _ in range(5):
+        bench.jump(6 * 3600 - 600)
+        for _ in range(40):
+            bench.wait(40, Mode.NREM)
+            bench.doze(1, Mode.REM, asleep_s=40, awake_s=40)
+        bench.jump(18 * 3600 - 4200)
+    assert bench.run_status()["ended"] == "finished"
+    days, after_zt6_s = np.divmod(np.array(times(bench.log())) - 6 * 3600, 86400)
+    assert set(days) == {1, 2, 3}
+    for day, length in enumerate(minutes, 1):
+        own = after_zt6_s[days == day] / 60
+        assert 0 <= own.min() < 5 < length - 5 < own.max() < length
 
 
 def test_example_yoked_pair_shares_its_stimuli_and_not_its_loss(simulate):

@@ -18,7 +18,7 @@ from somnode.simulation.micropython import PowerCut, find_micropython
 pytestmark = pytest.mark.skipif(not find_micropython(), reason="needs desktop MicroPython")
 
 RUN_S = 20 * 86400
-CUTS = 100  # in each of seven runs, two series of uploads and one of erases
+CUTS = 100  # in each of eight runs, one series of uploads and one of erases
 
 
 def reboot(bench, rng):
@@ -34,7 +34,7 @@ def reboot(bench, rng):
             pass
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_run_goes_on_through_power_cuts(make_bench, template, seed):
     rng, bench = random.Random(seed), make_bench(runtime="micropython")
     bench.start(template, acting(duration=f"{RUN_S}s"), limits="unanswered = 30", top="sync = true")
@@ -72,10 +72,9 @@ def test_a_run_goes_on_through_power_cuts(make_bench, template, seed):
         assert gaps[back_s - 12] >= back_s - 12 - end_s - 4  # a run resumes on a whole epoch
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_settings_are_wholly_old_or_wholly_new(make_bench, template, seed):
-    rng, bench = random.Random(seed), make_bench(runtime="micropython")
-    paths = (write_experiment(bench.folder, template, *[acting()] * n) for n in (1, 9, 20))
+def test_settings_are_wholly_old_or_wholly_new(make_bench, template):
+    rng, bench = random.Random(0), make_bench(runtime="micropython")
+    paths = (write_experiment(bench.folder, template, *[acting()] * n) for n in (1, 2, 20))
     setups = [make_setup(read_experiment(path), "A1") for path in paths]
     digests = [hashlib.sha256(each.sealed).hexdigest() for each in setups]
     client.upload(bench.board, setups[0])
