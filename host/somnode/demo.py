@@ -35,7 +35,7 @@ _DEPRIVING = (
     + """\
 deprive = ["REM"]
 stimulus = {{ type = "solenoid", pulse_ms = 50 }}
-trigger = {{ min_confidence = 0.8 }}
+trigger = {{ min_confidence = 0.8, rem_after_sleep = "10s" }}
 """
 )
 
