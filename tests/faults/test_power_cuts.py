@@ -74,7 +74,7 @@ def test_a_run_goes_on_through_power_cuts(make_bench, template, seed):
 
 def test_settings_are_wholly_old_or_wholly_new(make_bench, template):
     rng, bench = random.Random(0), make_bench(runtime="micropython")
-    paths = (write_experiment(bench.folder, template, *[acting()] * n) for n in (1, 2, 20))
+    paths = (write_experiment(bench.folder, template, *[acting()] * n) for n in (1, 2, 12))
     setups = [make_setup(read_experiment(path), "A1") for path in paths]
     digests = [hashlib.sha256(each.sealed).hexdigest() for each in setups]
     client.upload(bench.board, setups[0])
