@@ -25,7 +25,7 @@ _SLACK_S = 0.07
 _MOST_DRIFT = 1.2e-3  # which covers video of 29.97 frames a second that is taken for 30
 # No pulse is longer, so an edge this soon after another is its end or a bounce.
 _PULSE_S = 0.55
-# This many unpaired pulses in a row, on both sides, mean that the clocks have parted.
+# About this many unpaired pulses in a row, on both sides, mean that the clocks have parted.
 _PARTED = 3
 # Chance never pairs off so many.
 _CERTAIN = 30
@@ -118,7 +118,10 @@ def _seam_s(before: _Stretch, after: _Stretch, name: str) -> float:
         notices.warning(
             "The clock of %s steps by %+.2f s between %.0f s and %.0f s of the run. Times between"
             " those two may be out by as much.",
-            *(name, step_s, last_s, next_s),
+            name,
+            step_s,
+            last_s,
+            next_s,
         )
     return float(last_s + next_s) / 2
 

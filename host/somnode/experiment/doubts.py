@@ -7,6 +7,7 @@ from somnode.daylight import light_cycle_s
 from somnode.durations import format_duration
 from somnode.experiment.explain import retry_s
 from somnode.experiment.file import Experiment
+from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import Span
 from somnode.formats.edf_writer import COUNT
@@ -67,7 +68,8 @@ def _of_phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
         yield "the daily window never opens, so nothing is stimulated."
     if plan.get("quota_s", 0) >= min(span.stop_s - span.start_s, light_cycle_s(settings)[1]) > 0:
         yield "the quota can never be used up, so nothing is stimulated."
-    if {"sham", "yoked_to", "replay"} & set(plan.get("control", {})):
+    control = plan.get("control", {})
+    if "sham" in control or is_led(control):
         return
     for level in range(1, made.top + 1):
         period_s = made.on_ms(level) / 10 / limits["duty_percent"]

@@ -6,6 +6,7 @@ from typing import Any
 
 from somnode.daylight import clock_text, light_cycle_s, zone_of
 from somnode.durations import format_duration
+from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.stimuli import Patterns
 from somnode.wording import count
@@ -75,10 +76,6 @@ def _condition(plan: Plan) -> str:
     return text
 
 
-def _is_led(control: Plan) -> bool:
-    return "yoked_to" in control or "replay" in control
-
-
 def _each_day(settings: Plan) -> str:
     cycle_s = light_cycle_s(settings)[1]
     return "each day" if cycle_s == DAY_S else f"every {format_duration(cycle_s)}"
@@ -95,7 +92,7 @@ def _cause(plan: Plan, setup: Setup, action: str) -> Iterator[str]:
     elif "replay" in control:
         stimuli = count(len(setup.replayed_s(control)), "stimulus", "stimuli")
         yield f"At the times of the {stimuli} in the replayed log, {action}{whatever}."
-    if _is_led(control):
+    if is_led(control):
         if "train" in plan["stimulus"]:
             yield "The train stops early whenever its partner's does."
         return
@@ -150,7 +147,7 @@ def phase(plan: Plan, setup: Setup, patterns: Patterns) -> Iterator[str]:
     yield from _cause(plan, setup, f"{verb} {action}")
     if (ladder := stimulus.get("escalate")) and "sham" not in control:
         cap = f"At the cap, it {_action(stimulus, made.top, patterns)}."
-        if _is_led(control):
+        if is_led(control):
             yield f"Uses the level that its partner got. {cap}"
         elif "delay_s" in control:
             yield "It never escalates. To match another cage's levels, add yoked_to or replay."

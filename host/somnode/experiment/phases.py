@@ -79,9 +79,14 @@ def _targets(table: Table) -> list[str]:
     return [stage for stage in settings.DEPRIVABLE if stage in chosen]
 
 
+def is_led(control: dict[str, Any]) -> bool:
+    """Whether the stimuli are another cage's, by wire or from its log."""
+    return "yoked_to" in control or "replay" in control
+
+
 def _acting(table: Table, context: Context) -> dict[str, Any]:
     targets, control = _targets(table), _control(table.table("control"), context.folder)
-    led = "yoked_to" in control or "replay" in control
+    led = is_led(control)
     if not (targets or led or "every" in table.table("trigger")):
         if key := next((key for key in ACTING_KEYS if key in table), None):
             what = "daily window" if key == "daily" else key

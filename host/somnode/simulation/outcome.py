@@ -9,6 +9,7 @@ import numpy as np
 from somnode import wording
 from somnode.analysis.summary import summarise
 from somnode.durations import format_duration
+from somnode.experiment.phases import is_led
 from somnode.experiment.timetable import Span, logged_spans
 from somnode.formats.log import Event, Log
 from somnode.hypnogram import Floats, Hypnogram
@@ -107,7 +108,7 @@ def _doubts(log: Log, span: Span, events: list[Event]) -> Iterator[str]:
     kinds = Counter(each.details.get("reason", each.kind) for each in events)
     tries = sum(each.kind in ("stimulus", "withheld") for each in events)
     bouts = int((_bouts_s(log.hypnogram, span) >= _REAL_BOUT_S).sum())
-    own = not ("quota_s" in span.plan or {"yoked_to", "replay"} & set(span.plan.get("control", {})))
+    own = not ("quota_s" in span.plan or is_led(span.plan.get("control", {})))
     alarmed = any(each.details.get("alarm") == "rarely_fires" for each in events)
     if not tries or alarmed or (own and tries < _LEAST_TRIES * bouts):
         active = format_duration(sum(stop - first for first, stop in span.windows))
