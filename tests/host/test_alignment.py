@@ -19,7 +19,8 @@ OFFSET_S, FAST = 123.456, 80e-6
 def log(tmp_path_factory):
     """The power is off from 20 min for a time that the log has 2 s too short."""
     bench = Bench(tmp_path_factory.mktemp("synced"))
-    bench.start(FIXTURES / "v1/mouse.template", acting(), top='sync = { every = "20s" }')
+    top, at = 'sync = { every = "20s" }', "2027-01-16T00:00Z"  # the start seeds the intervals
+    bench.start(FIXTURES / "v1/mouse.template", acting(), top=top, at=at)
     bench.doze(40)
     bench.log()
     bench.cut_power()
@@ -67,16 +68,17 @@ def test_stimuli_move_to_the_other_clock_despite_lost_and_false_pulses(run, log,
     assert somnode.read_hypnogram(stages).onset[-1] == pytest.approx(theirs(2096), abs=0.003)
 
 
+@pytest.mark.parametrize("at_s", [300, 700])
 @pytest.mark.parametrize("step_s", [3, -0.5, 400])
-def test_a_step_in_the_other_clock_is_followed_and_told(run, log, tmp_path, step_s):
-    np.savetxt(tmp_path / "p.txt", pulses_s(log) + step_s * (pulses_s(log) > theirs(700)))
+def test_a_step_in_the_other_clock_is_followed_and_told(run, log, tmp_path, step_s, at_s):
+    np.savetxt(tmp_path / "p.txt", pulses_s(log) + step_s * (pulses_s(log) > theirs(at_s)))
     result = run("align", log, "p.txt", "-o", "out", "--json")
     assert f"steps by {step_s:+.2f} s" in result.stderr
     events = table(json.loads(result.stdout)["paths"][1])
     moved_s = np.array([float(row["onset"]) for row in events if row["event"] == "stimulus"])
     ours_s = np.array(times(somnode.read_log(log)))
-    errors_s = moved_s - theirs(ours_s) - step_s * (ours_s > 700)
-    assert abs(errors_s[abs(ours_s - 700) > 30]).max() < 0.003
+    errors_s = moved_s - theirs(ours_s) - step_s * (ours_s > at_s)
+    assert abs(errors_s[abs(ours_s - at_s) > 30]).max() < 0.003
 
 
 def test_a_step_too_near_the_end_to_follow_is_told(run, log, tmp_path):

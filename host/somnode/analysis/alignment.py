@@ -54,18 +54,18 @@ def _nearest(times_s: Floats, wanted_s: Floats) -> Indices:
     return np.asarray(after - (wanted_s - times_s[after - 1] < times_s[after] - wanted_s))
 
 
-def _anchor(short_s: Floats, long_s: Floats) -> tuple[float, float] | None:
-    """Return a pulse of each that are the same, judged by the pulses that follow."""
-    last = len(short_s) - _LEAST_MATCHED
-    best, found = _LEAST_MATCHED - 1, None
+def _anchors(short_s: Floats, long_s: Floats) -> list[tuple[float, float]]:
+    """Return the pair that the pulses after it best bear out, and any others that fit in full."""
+    last, found = len(short_s) - _LEAST_MATCHED, {}
     for first in np.unique(np.linspace(0, last, _ANCHORS).astype(int)):
         after_s = short_s[first : first + _PATTERN] - short_s[first]
         wanted_s = long_s[:, None] + after_s
         errors_s = abs(long_s[_nearest(long_s, wanted_s)] - wanted_s)
         hits = (errors_s < _SLACK_S + _MOST_DRIFT * after_s).sum(axis=1)
-        if hits.max() > best and (hits == hits.max()).sum() == 1:
-            best, found = hits.max(), (float(short_s[first]), float(long_s[hits.argmax()]))
-    return found
+        if hits.max() >= _LEAST_MATCHED and (hits == hits.max()).sum() == 1:
+            found[float(short_s[first]), float(long_s[hits.argmax()])] = int(hits.max())
+    ranked = sorted(found, key=lambda pair: -found[pair])
+    return ranked[:1] + [pair for pair in ranked[1:] if found[pair] == _PATTERN]
 
 
 def _grow(ours_s: Floats, theirs_s: Floats, our_s: float, their_s: float) -> _Stretch | None:
@@ -73,16 +73,21 @@ def _grow(ours_s: Floats, theirs_s: Floats, our_s: float, their_s: float) -> _St
     pairs, middle = {our_s: their_s}, int(np.searchsorted(ours_s, our_s))
     for onward_s in (ours_s[middle + 1 :], ours_s[:middle][::-1]):
         last_s, unpaired = our_s, 0
+        doubtful: list[float] = []  # after a long silence, until two pair off in a row
         for time_s in onward_s.tolist():
             wanted_s = pairs[last_s] + time_s - last_s
             seen_s = float(theirs_s[_nearest(theirs_s, np.array([wanted_s]))[0]])
             if abs(seen_s - wanted_s) < min(_SLACK_S + _MOST_DRIFT * abs(time_s - last_s), 0.4):
+                unproven = unpaired > (0 if doubtful else _PARTED)
+                doubtful = [*doubtful, time_s] if unproven else []
                 pairs[time_s], last_s, unpaired = seen_s, time_s, 0
                 continue
             unpaired += 1
             passed = int(np.ptp(np.searchsorted(theirs_s, [pairs[last_s], wanted_s])))
             if min(unpaired, passed) > _PARTED:
                 break
+        for time_s in doubtful:
+            del pairs[time_s]
     stretch = _Stretch(*np.array(sorted(pairs.items())).T)
     # Where both were recording, most pulses must pair off. Chance pairs off a few.
     shared = [
@@ -100,10 +105,11 @@ def _match(ours_s: Floats, theirs_s: Floats) -> list[_Stretch]:
     if min(len(ours_s), len(theirs_s)) < _LEAST_MATCHED:
         return []
     if len(ours_s) <= len(theirs_s):
-        pair = _anchor(ours_s, theirs_s)
+        anchors = _anchors(ours_s, theirs_s)
     else:
-        pair = found[::-1] if (found := _anchor(theirs_s, ours_s)) else None
-    if not (pair and (middle := _grow(ours_s, theirs_s, *pair))):
+        anchors = [pair[::-1] for pair in _anchors(theirs_s, ours_s)]
+    # The best anchor may lie in a stretch that is too short to be believed by itself.
+    if not (middle := next(filter(None, (_grow(ours_s, theirs_s, *a) for a in anchors)), None)):
         return []
     before = _match(ours_s[ours_s < middle.ours_s[0]], theirs_s[theirs_s < middle.theirs_s[0]])
     after = _match(ours_s[ours_s > middle.ours_s[-1]], theirs_s[theirs_s > middle.theirs_s[-1]])
