@@ -1,4 +1,4 @@
-"""The time that one decision takes on the emulated Pico: by kernel, in all, and as bytecode.
+"""The time that one decision takes on the emulated Pico: by method, by kernel, and as bytecode.
 
 Usage: pico_kernels.py MICROPYTHON.uf2
 """
@@ -8,23 +8,28 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from emulator import Pico
 from rigs import FIXTURES
-from signals import Puppet, live
+from signals import sleeping
+from somnode import read_template
 from somnode.board import firmware
 from somnode.flashing import micropython
 from somnode.flashing.image import combine
+from somnode.formats.template import body_of
+from somnode.scoring.input import Block
+from somnode.scoring.replay import replay
 
 _TIMING = """
     from array import array
     from somnode_firmware.link import cbor
     from somnode_firmware.pipeline import Pipeline
-    from somnode_firmware.scorers import hmm
     from somnode_firmware.dsp import filters, measures, spectrum
     template = cbor.loads(open("template", "rb").read()[5:-4])
-    pipeline, spent = Pipeline(template["bands"], template), {}
+    pipeline, spent, decided = Pipeline(template["bands"], template, 1, WIDTH), {}, []
     gc.threshold(-1)
 
     def timed(name, kernel):
@@ -35,9 +40,10 @@ _TIMING = """
         return call
 
     def decide(tick):
-        frames = array("h", signal.read(512))
+        frames = array("h", signal.read(256 * WIDTH))
         spent.clear()
         timed("decision", pipeline.process)(frames, 1, tick)
+        decided.append(list(pipeline.decisions))
         return spent["decision"]
 
     signal = open("signal", "rb")
@@ -46,27 +52,32 @@ _TIMING = """
         (filters, "take_channel high_pass notch decimate keep_history"),
         (measures, "find_faults zero_crossings emg_levels"),
         (spectrum, "band_levels"),
-        (hmm.Hmm, "decide"),
+        (type(pipeline.scorer), "decide"),
     ):
         for name in names.split():
             setattr(module, name, timed(name, getattr(module, name)))
     decide(TICKS)
     spent["decision"] = slowest
-    print("RESULT", (spent, list(pipeline.decisions)), "END")
+    print("RESULT", (spent, decided), "END")
 """
-_TICKS = 8
+# Each template, and ticks enough to fill its window.
+_TICKS = {"mouse": 8, "bayes": 14, "centroid": 8, "centroid-3-leads": 8, "canberra": 44}
 
 
-def measure(image: micropython.Image, as_bytecode: bool) -> tuple[dict[str, int], list[int]]:
+def measure(image: micropython.Image, name: str, as_bytecode: bool = False) -> dict[str, int]:
     modules = firmware.pico_modules()
     if as_bytecode:
         modules = {place: text.replace("@micropython.viper", "") for place, text in modules.items()}
+    template = read_template(FIXTURES / f"v1/{name}.template")
+    body, frames = body_of(template), sleeping((_TICKS[name] + 1) / 2).reshape(-1, 128, 2)
+    frames = np.ascontiguousarray(frames[:, :, [0, 1, 0, 0]]) if "leads" in body else frames
+    script = _TIMING.replace("TICKS", str(_TICKS[name])).replace("WIDTH", str(frames.shape[2]))
     main = firmware.pico_files()["main.py"].decode().partition("    from somnode_firmware")[0]
     files = {
         firmware.PAK: firmware.pack(modules),
-        "main.py": (main + _TIMING.replace("TICKS", str(_TICKS))).encode(),
-        "template": (FIXTURES / "v1/mouse.template").read_bytes(),
-        "signal": live(Puppet(), _TICKS).tobytes(),
+        "main.py": (main + script).encode(),
+        "template": template.data,
+        "signal": frames.tobytes(),
     }
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "timing.uf2").write_bytes(combine(image, files))
@@ -75,19 +86,24 @@ def measure(image: micropython.Image, as_bytecode: bool) -> tuple[dict[str, int]
     _, found, rest = pico.heard.decode().partition("RESULT")
     if not found:
         sys.exit(pico.heard.decode())
-    return ast.literal_eval(rest.partition("END")[0].strip())
+    spent, decided = ast.literal_eval(rest.partition("END")[0].strip())
+    (host,) = replay([Block(0, frames)], body["bands"], body)
+    if decided != host.decisions.tolist():
+        sys.exit(f"With the template {name}, the Pico and the host decided differently.")
+    return dict(spent)
 
 
 def main(path: Path) -> None:
     image = micropython.load(path, "pico")
-    viper, decided = measure(image, False)
+    viper = measure(image, "mouse")
     for name, microseconds in sorted(viper.items(), key=lambda each: -each[1]):
         print(f"{name:16} {microseconds / 1000:5.2f} ms", flush=True)
-    bytecode, also_decided = measure(image, True)
-    ratio = bytecode["decision"] / viper["decision"]
-    print(f"As bytecode: {bytecode['decision'] / 1000:.0f} ms, or {ratio:.1f} times as long")
-    if decided != also_decided:
-        sys.exit("Viper and bytecode decided differently.")
+    for name in list(_TICKS)[1:]:
+        print(f"{name:16} {measure(image, name)['decision'] / 1000:5.2f} ms", flush=True)
+    bytecode = measure(image, "mouse", as_bytecode=True)["decision"]
+    print(
+        f"As bytecode: {bytecode / 1000:.0f} ms, or {bytecode / viper['decision']:.1f} times as long"
+    )
 
 
 if __name__ == "__main__":

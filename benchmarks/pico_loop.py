@@ -1,6 +1,6 @@
 """The whole loop on the emulated Pico: two channels, logging, and a stimulus every 4 s.
 
-Usage: pico_loop.py MICROPYTHON.uf2
+Usage: pico_loop.py MICROPYTHON.uf2 [TEMPLATE]
 """
 
 import sys
@@ -19,11 +19,11 @@ _SECONDS = 64  # long enough to include a write of the log
 _SAMPLE_NS = 97_000
 
 
-def main(folder: Path, micropython: Path) -> None:
+def main(folder: Path, micropython: Path, template: Path = FIXTURES / "v1/mouse.template") -> None:
     write_image(folder / "somnode.uf2", "pico", micropython)
     pico = Pico(folder / "somnode.uf2", held(sleeping(_SECONDS + 20)))
     board = pico.connect()
-    start(board, folder, FIXTURES / "v1/mouse.template", deprive(), limits="unanswered = 30")
+    start(board, folder, template.resolve(), deprive(), limits="unanswered = 30")
     awake = []
 
     def sample() -> None:
@@ -47,7 +47,7 @@ def main(folder: Path, micropython: Path) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), Path(sys.argv[1]))
+        main(Path(name), *map(Path, sys.argv[1:]))

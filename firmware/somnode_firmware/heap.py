@@ -5,6 +5,7 @@ import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
 # A collection takes a Pico 25 ms. Where pointers are twice the size, the heap is far tighter.
@@ -18,6 +19,7 @@ _BETWEEN_RUNS = (
     "somnode_firmware.link.upload",
     "somnode_firmware.storage.boots",
     "somnode_firmware.storage.recovery",
+    "somnode_protocol.published",
     "somnode_protocol.rules",
     "somnode_protocol.template",
 )
@@ -41,8 +43,13 @@ class Tidy:
 
 
 def shed(but: str = "") -> None:
-    """Let go of the modules that only some commands need. An import brings one back."""
-    for name in _BETWEEN_RUNS if _collector else ():
+    """Let go of the modules that only some commands need."""
+    forget(_BETWEEN_RUNS, but)
+
+
+def forget(names: "Iterable[str]", but: str = "") -> None:
+    """A module's code is freed once nothing uses it. An import brings it back."""
+    for name in names if _collector else ():
         if name != but and name in sys.modules:
             del sys.modules[name]
             package, module = name.rsplit(".", 1)

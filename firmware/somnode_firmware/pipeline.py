@@ -3,7 +3,7 @@
 from somnode_firmware.dsp import features
 from somnode_firmware.dsp.epochs import epoch_codes
 from somnode_firmware.native import int32s, micropython, ptr16, ptr32
-from somnode_firmware.scorers import SCORERS
+from somnode_firmware.scorers import scorer_for
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE, STRIDE
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 from somnode_protocol.timebase import EPOCH_TICKS
@@ -26,15 +26,29 @@ def _mark_faults(rows: ptr32, ticks: int, stride: int, out: ptr32, eeg: int, emg
 
 
 class Pipeline:
-    """With no template it makes features alone, which is enough to train from."""
+    """With no template it makes features alone, which is enough to train from.
+
+    `wiring` then stands in for a template's `leads` and `emg`.
+    """
 
     def __init__(
-        self, bands: "list[Any]", template: "Map | None", capacity: int = 1, channels: int = 2
+        self,
+        bands: "list[Any]",
+        template: "Map | None",
+        capacity: int = 1,
+        channels: int = 2,
+        wiring: "Map | None" = None,
     ) -> None:
-        self.features = features.Features(
-            [(band[1], band[2]) for band in bands], capacity, channels
-        )
-        self.scorer = SCORERS[template["method"]](template["model"]) if template else None
+        bins = [(band[1], band[2]) for band in bands]
+        wiring = wiring or template or {}
+        self.features: features.Features
+        if "leads" in wiring:
+            from somnode_firmware.dsp.leads import LeadFeatures
+
+            self.features = LeadFeatures(bins, capacity, channels, wiring["leads"])
+        else:
+            self.features = features.Features(bins, capacity, channels, wiring.get("emg", True))
+        self.scorer = scorer_for(template, capacity) if template else None
         self.decisions = int32s(capacity * STRIDE)
         self.epoch_size = 1 + self.features.levels
         self.epochs = int32s((capacity // EPOCH_TICKS + 1) * self.epoch_size)
@@ -54,7 +68,7 @@ class Pipeline:
         self._masked = 0
         rows, stride = self.features.rows, self.features.stride
         if self.scorer:
-            self.scorer.decide(rows, ticks, stride, self.decisions)
+            self.scorer.decide(frames, self.features, ticks, self.decisions)
         else:
             eeg, emg = features.EEG_FAULT, features.EMG_FAULT
             _mark_faults(rows, ticks, stride, self.decisions, eeg, emg)

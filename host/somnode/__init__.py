@@ -9,6 +9,7 @@ from somnode_protocol.stages import NAMES
 
 if TYPE_CHECKING:
     from somnode.analysis.agreement import compare
+    from somnode.analysis.inspection import quality
     from somnode.analysis.summary import summarise
     from somnode.board.client import Board, connect
     from somnode.formats.log import Event, Log, read_log
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from somnode.hypnogram import Hypnogram
     from somnode.report.page import write_report
     from somnode.scoring.score import score
+    from somnode.training.calibrate import calibrate
     from somnode.training.train import train
 
 __version__ = RELEASE
@@ -30,8 +32,10 @@ _HOMES = {
     "Hypnogram": "hypnogram",
     "Log": "formats.log",
     "Template": "formats.template",
+    "calibrate": "training.calibrate",
     "compare": "analysis.agreement",
     "connect": "board.client",
+    "quality": "analysis.inspection",
     "read_hypnogram": "formats.sources",
     "read_log": "formats.log",
     "read_template": "formats.template",
@@ -50,8 +54,10 @@ __all__ = [
     "Log",
     "SomnodeError",
     "Template",
+    "calibrate",
     "compare",
     "connect",
+    "quality",
     "read_hypnogram",
     "read_log",
     "read_template",

@@ -13,10 +13,12 @@ from somnode.formats.files import check_folder, write_bytes
 from somnode.formats.log import read_log
 from somnode.progress import progress
 from somnode.report.page import write_report
+from somnode.scoring.channels import Choice
 from somnode.simulation.animal import Animal
 from somnode.simulation.playback import Playback
 from somnode.simulation.virtual import serving, virtual_board
-from somnode.training.train import train
+from somnode.training.fit import Options
+from somnode.training.train import train, train_with
 
 _TEMPLATE = "demo.template"
 _HEAD = """\
@@ -42,12 +44,10 @@ trigger = {{ min_confidence = 0.8, rem_after_sleep = "10s" }}
 Say = Callable[[str], None]
 
 
-def run_demo(
-    folder: Path, recording: Path | None, eeg: str | None, emg: str | None, say: Say
-) -> dict[str, Any]:
+def run_demo(folder: Path, recording: Path | None, choice: Choice, say: Say) -> dict[str, Any]:
     check_folder(folder)
     log_path = (
-        _on_recording(folder, recording, eeg, emg, say) if recording else _simulated(folder, say)
+        _on_recording(folder, recording, choice, say) if recording else _simulated(folder, say)
     )
     say("Writing the report")
     log = read_log(log_path)
@@ -82,12 +82,10 @@ def _simulated(folder: Path, say: Say) -> Path:
         return _run(board, folder / "demo.toml", f'{head}template = "{_TEMPLATE}"\n{phases}')
 
 
-def _on_recording(
-    folder: Path, recording: Path, eeg: str | None, emg: str | None, say: Say
-) -> Path:
-    playback = Playback(recording, eeg, emg)
+def _on_recording(folder: Path, recording: Path, choice: Choice, say: Say) -> Path:
+    playback = Playback(recording, choice)
     say(f"Training a template on {recording.name}, without labels")
-    train(recording, eeg=eeg, emg=emg).save(folder / _TEMPLATE)
+    train_with([recording], [], choice, Options()).template.save(folder / _TEMPLATE)
     plan = _HEAD.format(lights="", animal="recording") + f'template = "{_TEMPLATE}"\n'
     plan += _DEPRIVING.format(name="REM deprivation", duration=f"{playback.duration_s}s")
     say("Playing it into a virtual board that deprives REM. A recording cannot be woken")

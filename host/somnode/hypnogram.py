@@ -20,13 +20,15 @@ class Hypnogram:
     """Epochs in order, in seconds from the start. Time between epochs is unscored.
 
     `codes` index `somnode.STAGES`. `columns` holds further values for each epoch, NaN if absent:
-    `confidence` from 0 to 1, and levels such as `delta_db`.
+    `confidence` from 0 to 1, and levels such as `delta_db`. `clock_s` is the time of day at the
+    start, in seconds, if the file gave it.
     """
 
     onset: Floats
     duration: Floats
     codes: Codes
     columns: dict[str, Floats] = field(default_factory=dict)
+    clock_s: float | None = None
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -68,7 +70,16 @@ def join(parts: Sequence[Hypnogram]) -> Hypnogram:
         np.concatenate([part.duration for part in parts]),
         np.concatenate([part.codes for part in parts]),
         {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns},
+        parts[0].clock_s,
     )
+
+
+def window_ends(codes: Codes, span: int) -> NDArray[np.intp]:
+    """Cut each stretch of one stage into windows of `span` epochs. Return their last epochs."""
+    position = np.arange(len(codes))
+    changes = np.append(True, codes[1:] != codes[:-1])
+    age = position - np.maximum.accumulate(np.where(changes, position, 0))
+    return np.flatnonzero(age % span == span - 1)
 
 
 def level_names(bands: Sequence[Sequence[object]]) -> list[str]:

@@ -220,7 +220,13 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
     return top
 
 
-def check_targets(targets: "set[str]", template: "Map") -> None:
-    names = [state.get("name") for state in template["model"]["states"]]
-    if settings.DEEP_NREM in targets and settings.DEEP_NREM not in names:
+def check_template(template: "Map", targets: "set[str]", wiring: "Map") -> None:
+    """Refuse a valid template that does not suit the settings."""
+    deep = template["method"] == "centroid"
+    if template["method"] == "hmm":
+        deep = settings.DEEP_NREM in [state.get("name") for state in template["model"]["states"]]
+    if settings.DEEP_NREM in targets and not deep:
         raise Refusal("the template does not tell deep NREM from light")
+    needed = 1 + max(template.get("leads", [0]))
+    if needed > len(wiring["channels"]):
+        raise Refusal(f"the template has several EEG leads, so the input needs {needed} channels")

@@ -28,6 +28,8 @@ DEFAULT_BANDS = [
     ["gamma", 50, 90],
 ]
 
+METHODS = ("hmm", "bayes", "centroid", "canberra")
+
 LEVEL_Q8 = 16383
 WHITENING_Q8 = 32767
 LEAST_LOG_CHANCE_Q8 = -40 * 256
@@ -46,10 +48,7 @@ def check_bands(value: object) -> "list[Any]":
 def _check_hmm(model: "Map", levels: int) -> None:
     fields.integer(model, "smoothing_q8", 1, 256)
     fields.integer(model, "tail_q8", 1, 16384)
-    fields.integer(model, "misfit_q8", 0, LEVEL_Q8)
     fields.integer(model, "rem_off_q15", 1, fields.integer(model, "rem_on_q15", 1, 32767))
-    fields.integers(model, "floor", levels, -LEVEL_Q8, LEVEL_Q8)
-    fields.integers(model, "ceiling", levels, -LEVEL_Q8, LEVEL_Q8)
     states = fields.as_list(model.get("states"), "states", 2, limits.HIDDEN_STATES)
     for entry in states:
         state = fields.as_map(entry, "a state")
@@ -62,18 +61,33 @@ def _check_hmm(model: "Map", levels: int) -> None:
         fields.integers(state, "next_q8", len(states), LEAST_LOG_CHANCE_Q8, 0)
 
 
-_MODEL_CHECKS = {"hmm": _check_hmm}
-METHODS = sorted(_MODEL_CHECKS)
+def _check_wiring(template: "Map", bands: int) -> None:
+    if not isinstance(template.get("emg", True), bool):
+        raise Refusal("emg must be true or false")
+    if "leads" in template and (
+        1 in fields.integers(template, "leads", bands, 0, limits.CHANNELS - 1) or "emg" in template
+    ):
+        raise Refusal("the second channel is the EMG's, and cannot be a lead or be left out")
 
 
 def check(value: object) -> "Map":
     """Return the template if this release can score with it."""
     template = fields.as_map(value, "the template")
     method = fields.as_name(template.get("method"), "method")
-    if method not in _MODEL_CHECKS:
+    if method not in METHODS:
         raise Refusal(f"the template uses the method {method}, which this release does not have")
     if template.get("rate_hz") != RATE_HZ or template.get("filters") != FILTERS:
         raise Refusal("the template was made for another sample rate or other filters")
     levels = 1 + len(check_bands(template.get("bands")))
-    _MODEL_CHECKS[method](fields.as_map(template.get("model"), "model"), levels)
+    _check_wiring(template, levels - 1)
+    model = fields.as_map(template.get("model"), "model")
+    fields.integer(model, "misfit_q8", 0, LEVEL_Q8)
+    fields.integers(model, "floor", levels, -LEVEL_Q8, LEVEL_Q8)
+    fields.integers(model, "ceiling", levels, -LEVEL_Q8, LEVEL_Q8)
+    if method == "hmm":
+        _check_hmm(model, levels)
+    else:
+        from somnode_protocol.published import check_model
+
+        check_model(method, model, levels)
     return template

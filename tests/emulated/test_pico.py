@@ -25,7 +25,7 @@ def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(
 ):
     template = somnode.train(recorded)
     template.save(tmp_path / "m.template")
-    blocks = RecordingInput(recorded, None, None, template).blocks()
+    blocks = RecordingInput(recorded, None, template).blocks()
     pico.analog = held(np.concatenate([each.frames for each in blocks]).reshape(-1, 2)[256 * 100 :])
     board.request("raw")
     unmasked = acting(stimulus='type = "solenoid", mask_ms = 0', duration="12s")

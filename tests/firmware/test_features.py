@@ -39,7 +39,7 @@ def band_power_errors_db(frames):
 
 
 def test_band_powers_of_recorded_eeg_are_within_0_2_db_of_scipy(recorded):
-    blocks = RecordingInput(recorded, None, None).blocks()
+    blocks = RecordingInput(recorded).blocks()
     errors = band_power_errors_db(np.concatenate([each.frames for each in blocks]).reshape(-1, 2))
     print(f"\nLargest error in {len(errors)} windows, by band: {errors.max(axis=0).round(3)} dB")
     assert errors.max() < 0.2

@@ -12,7 +12,7 @@ import somnode
 from rigs import WATCH, deprive, events
 from signals import Counter
 from somnode.board.link import BoardRefusal
-from somnode.formats.edf import Recording
+from somnode.formats.signals.edf import EdfRecording
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.control import panel
 
@@ -183,7 +183,9 @@ def carded(make_bench):
 
 
 def stretches(path):
-    return [(float(each.onset_s), len(each.records) / 2) for each in Recording(path).stretches]
+    return [
+        (float(each.onset_s), len(each.records) / 2) for each in EdfRecording(path).stretches([])
+    ]
 
 
 def test_a_card_reader_and_pull_both_give_every_sample_as_edf(carded, run, tmp_path):

@@ -17,7 +17,7 @@ def test_kappa_matches_a_worked_example():
     assert result["accuracy"] == pytest.approx(0.7)
     assert result["kappa"] == pytest.approx((0.7 - 0.36) / (1 - 0.36))
     assert result["stages"]["NREM"] == pytest.approx(
-        {"sensitivity": 2 / 3, "ppv": 0.5, "f1": 4 / 7}
+        {"sensitivity": 2 / 3, "specificity": 5 / 7, "ppv": 0.5, "npv": 5 / 6, "f1": 4 / 7}
     )
 
 

@@ -37,7 +37,7 @@ def test_check_explains_the_file(run):
         ("train absent.edf -o out", "absent.edf does not exist"),
         ("train empty.edf -o out", "empty.edf is empty"),
         ("train header.edf -o out", "truncated inside its header"),
-        ("train m.template -o out", "not an EDF or BDF"),
+        ("train m.template -o out", "not a recording"),
         ("train m.edf -o m.edf", "is an input"),
         ("train m.edf --band theta=9-6 -o out", "edges must rise"),
         ("score m.edf --template damaged.template -o out", "checksum is wrong"),

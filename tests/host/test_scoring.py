@@ -9,6 +9,7 @@ from scipy import signal
 import somnode
 from signals import write_edf
 from somnode.formats.edf_writer import EdfWriter
+from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 
 
@@ -98,9 +99,12 @@ def test_a_file_cut_short_is_read_as_far_as_it_goes(simulated, reference, tmp_pa
 def test_each_of_eight_mice_in_one_file_can_be_read(shared):
     path = shared / "data/recordings/eight_mice_248s.edf"
     with pytest.raises(somnode.SomnodeError, match="several EEG channels"):
-        RecordingInput(path, None, None)
+        RecordingInput(path)
     labels = [each.label for each in edfio.read_edf(path, lazy_load_data=False).signals]
     pairs = [(label, label.replace("EEG", "EMG")) for label in labels if "EEG" in label]
     assert len(pairs) == 8
     for eeg, emg in pairs:
-        assert sum(len(block.frames) for block in RecordingInput(path, eeg, emg).blocks()) == 496
+        assert (
+            sum(len(block.frames) for block in RecordingInput(path, Choice(eeg, emg)).blocks())
+            == 496
+        )

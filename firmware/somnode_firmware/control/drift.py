@@ -43,7 +43,8 @@ class Drift:
         for level in self._heard:
             votes += 1 if rows[LEVELS + level] > scorer.expected(state, level) + eeg_q8 else -1
         self.eeg = max(-_MOST, min(_MOST, self.eeg + votes * _STEP // len(self._heard)))
-        if stage != stages.WAKE:  # awake, the EMG tells of what the animal does
+        # Awake, the EMG tells of what the animal does.
+        if stage != stages.WAKE and pipeline.features.has_emg:
             step = _STEP if rows[LEVELS] > scorer.expected(state, 0) + emg_q8 else -_STEP
             self.emg = max(-_MOST, min(_MOST, self.emg + 2 * step))
         self._misfit += pipeline.decisions[MISFIT] * _DOUBLE - self._misfit >> _MISFIT_SHIFT

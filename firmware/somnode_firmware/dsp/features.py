@@ -23,7 +23,6 @@ _FAULT_TICKS = const(5)  # the window, and one more for the delay in the filters
 _DC_SHIFT = const(9)  # 0.08 Hz
 _EMG_SHIFT = const(2)  # 12 Hz, applied twice
 _WINDOW_HISTORY = spectrum.WINDOW - spectrum.HOP
-_TABLES = spectrum.make_tables()
 
 
 @micropython.viper
@@ -45,20 +44,29 @@ def _hold_flags(rows: ptr32, ticks: int, stride: int, held: ptr32) -> object:
 class Features:
     """The signal path. It allocates here and never again.
 
-    `capacity` is the most ticks in one call: 1 on a board, thousands on the host.
+    `capacity` is the most ticks in one call: 1 on a board, thousands on the host. Without
+    `has_emg`, the EMG's fault and level stay zero. After `process`, a scorer may read the filtered
+    signals in `slow` and `emg`, and may use `work`.
     """
 
-    def __init__(self, bins: "list[tuple[int, int]]", capacity: int, channels: int) -> None:
-        self._channels = channels
+    def __init__(
+        self,
+        bins: "list[tuple[int, int]]",
+        capacity: int,
+        channels: int,
+        has_emg: bool = True,
+        lead: int = 0,
+    ) -> None:
+        self.channels, self.has_emg, self._lead = channels, has_emg, lead
         self.levels = 1 + len(bins)
         self.stride = LEVELS + self.levels
         self.rows = int32s(capacity * self.stride)
         self._edges = array("i", [edge for band in bins for edge in band])
         self._taps = array("i", filters.HALF_BAND_Q15)
-        self._work = int32s(spectrum.WINDOW)
+        self.work = int32s(spectrum.WINDOW)
         self._eeg = int32s(filters.DECIMATOR_HISTORY + capacity * TICK_FRAMES)
-        self._slow = int32s(_WINDOW_HISTORY + capacity * spectrum.HOP)
-        self._emg = int32s(capacity * TICK_FRAMES)
+        self.slow = int32s(_WINDOW_HISTORY + capacity * spectrum.HOP)
+        self.emg = int32s(capacity * TICK_FRAMES)
         # Both mains frequencies are removed, so that there is no setting to get wrong.
         self._eeg_notches = [cos for _, cos in sorted(filters.NOTCH_Q14[filters.NARROW].items())]
         self._emg_notches = [cos for _, cos in sorted(filters.NOTCH_Q14[filters.WIDE].items())]
@@ -68,7 +76,7 @@ class Features:
         self._held = int32s(6)
         self._memories = (
             (self._eeg, filters.DECIMATOR_HISTORY),
-            (self._slow, _WINDOW_HISTORY),
+            (self.slow, _WINDOW_HISTORY),
             (self._eeg_state, len(self._eeg_state)),
             (self._emg_state, len(self._emg_state)),
             (self._emg_history, measures.EMG_HISTORY),
@@ -88,16 +96,17 @@ class Features:
     def process(self, frames: ptr16, ticks: int) -> None:
         """Fill the first `ticks` rows from interleaved samples."""
         self._process_eeg(frames, ticks)
-        self._process_emg(frames, ticks)
+        if self.has_emg:
+            self._process_emg(frames, ticks)
         _hold_flags(self.rows, ticks, self.stride, self._held)
         self._fresh = False
 
     def _process_eeg(self, frames: ptr16, ticks: int) -> None:
-        eeg, slow, state = self._eeg, self._slow, self._eeg_state
+        eeg, slow, state = self._eeg, self.slow, self._eeg_state
         rows, stride = self.rows, self.stride
         start = filters.DECIMATOR_HISTORY
         stop = start + ticks * TICK_FRAMES
-        filters.take_channel(frames, 0, self._channels, eeg, start, stop)
+        filters.take_channel(frames, self._lead, self.channels, eeg, start, stop)
         measures.find_faults(eeg, start, ticks, EEG_CLIP_LIMIT, rows, EEG_FAULT, stride)
         if self._fresh:  # start from the offset, or it would take many seconds to decay
             for i in range(start, start + TICK_FRAMES):
@@ -113,14 +122,14 @@ class Features:
         measures.zero_crossings(slow, ticks, rows, CROSSINGS, stride)
         bands = self.levels - 1
         spectrum.band_levels(
-            slow, ticks, _TABLES, self._work, self._edges, bands, rows, LEVELS + 1, stride
+            slow, ticks, spectrum.TABLES, self.work, self._edges, bands, rows, LEVELS + 1, stride
         )
         filters.keep_history(slow, slow_stop, _WINDOW_HISTORY)
 
     def _process_emg(self, frames: ptr16, ticks: int) -> None:
-        emg, state = self._emg, self._emg_state
+        emg, state = self.emg, self._emg_state
         stop = ticks * TICK_FRAMES
-        filters.take_channel(frames, 1, self._channels, emg, 0, stop)
+        filters.take_channel(frames, 1, self.channels, emg, 0, stop)
         measures.find_faults(emg, 0, ticks, EMG_CLIP_LIMIT, self.rows, EMG_FAULT, self.stride)
         if self._fresh:
             state[0] = emg[0] << _EMG_SHIFT

@@ -12,7 +12,7 @@ HOP = const(64)
 
 # 256 log2 of the ratio of a band's summed |2 X|**2 to its mean square in counts:
 # 2**10 for the fractional bits, times 4 * 256 * 96 / 2 for the transform and the window.
-_SCALE_LOG2_Q8 = const(6550)
+SCALE_LOG2_Q8 = const(6550)
 
 # fmt: off
 _QUARTER_SINE_Q15 = (
@@ -28,7 +28,7 @@ _HANN = const(320)
 _REVERSED = const(576)
 
 
-def make_tables() -> ptr32:
+def _make_tables() -> ptr32:
     """Return sines, the window and the bit-reversed order. Floats would differ between chips."""
     tables = int32s(_REVERSED + 128)
     for i in range(_HANN):
@@ -39,6 +39,9 @@ def make_tables() -> ptr32:
     for i in range(128):
         tables[_REVERSED + i] = 2 * sum((i >> bit & 1) << (6 - bit) for bit in range(7))
     return tables
+
+
+TABLES = _make_tables()
 
 
 @micropython.viper
@@ -116,6 +119,15 @@ def _unfold(work: ptr32, tables: ptr32) -> object:
 
 
 @micropython.viper
+def spectrum_of(signal: ptr32, start: int, tables: ptr32, work: ptr32) -> object:
+    """Leave the real and imaginary parts of bin k at `work[2 * k]` and after it."""
+    _window(signal, start, tables, work)
+    _transform(work, tables)
+    _unfold(work, tables)
+    return None
+
+
+@micropython.viper
 def band_levels(
     signal: ptr32,
     ticks: int,
@@ -132,10 +144,8 @@ def band_levels(
     `edges` holds each band's first bin and the bin after its last. A bin is 0.5 Hz.
     """
     for tick in range(ticks):
-        _window(signal, tick * HOP, tables, work)
-        _transform(work, tables)
-        _unfold(work, tables)
+        spectrum_of(signal, tick * HOP, tables, work)
         for band in range(bands):
             energy = int(energy_log2_q8(work, 2 * edges[2 * band], 2 * edges[2 * band + 1]))
-            rows[tick * stride + column + band] = energy - _SCALE_LOG2_Q8
+            rows[tick * stride + column + band] = energy - SCALE_LOG2_Q8
     return None

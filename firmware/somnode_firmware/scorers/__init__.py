@@ -1,5 +1,23 @@
-"""One file for each way of scoring. `SCORERS` maps a template's method to its class."""
+"""One file for each way of scoring, named for its method. A board holds the code of one alone."""
 
-from somnode_firmware.scorers.hmm import Hmm
+import sys
 
-SCORERS = {"hmm": Hmm}
+from somnode_firmware import heap
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.scorers.interfaces import Scorer
+    from somnode_protocol.fields import Map
+
+SCORERS = {"bayes": "Bayes", "canberra": "Canberra", "centroid": "Centroid", "hmm": "Hmm"}
+
+
+def scorer_for(template: "Map", capacity: int) -> "Scorer":
+    name = "somnode_firmware.scorers." + template["method"]
+    if name not in sys.modules:
+        heap.forget([each for each in sys.modules if each.startswith("somnode_firmware.scorers.")])
+        __import__(name)
+    made: Scorer = getattr(sys.modules[name], SCORERS[template["method"]])(
+        template["model"], capacity
+    )
+    return made

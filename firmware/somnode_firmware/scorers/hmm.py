@@ -7,13 +7,14 @@ from array import array
 
 from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT, FILLING, LEVELS
 from somnode_firmware.dsp.logmath import exp2_q15, log2_q8
-from somnode_firmware.native import const, int32s, micropython, ptr32
+from somnode_firmware.native import const, int32s, micropython, ptr16, ptr32
 from somnode_firmware.scorers.decision import CHANCE_DEEP, CONFIDENCE, MISFIT, STAGE, STRIDE
 from somnode_protocol.settings import DEEP_NREM
 from somnode_protocol.stages import ARTIFACT, NREM, REM, UNSCORED, WAKE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.dsp.features import Features
     from somnode_protocol.fields import Map
 
 # `model` opens with these numbers. The floors and the ceilings follow, and then the states.
@@ -182,7 +183,7 @@ def _decide(
 
 
 class Hmm:
-    def __init__(self, model: "Map") -> None:
+    def __init__(self, model: "Map", capacity: int) -> None:
         states = model["states"]
         self._start = array("i", [each["start_q8"] for each in states])
         packed = [
@@ -206,9 +207,8 @@ class Hmm:
         for k in range(len(self._start)):
             self._memory[_BELIEF + k] = self._start[k]
 
-    def decide(self, rows: ptr32, ticks: int, stride: int, out: ptr32) -> None:
-        """Write a decision to `out` for each row of features."""
-        _decide(rows, ticks, stride, self._model, self._memory, out)
+    def decide(self, frames: ptr16, features: "Features", ticks: int, out: ptr32) -> None:
+        _decide(features.rows, ticks, features.stride, self._model, self._memory, out)
 
     def likeliest(self) -> int:
         """Return the state that is likeliest now, whose belief is zero."""
@@ -225,7 +225,6 @@ class Hmm:
         return _FLOORS + 2 * model[_LEVELS] + state * model[_STATE_SIZE] + _NEXT + model[_STATES]
 
     def shift(self, eeg_q8: int, emg_q8: int) -> None:
-        """Expect levels this far from the template's. The floors stay, so a dead lead is seen."""
         for state in range(self._model[_STATES]):
             at = self._mean_at(state)
             self._model[at] += emg_q8 - self._emg_shift

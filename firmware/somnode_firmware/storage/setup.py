@@ -52,7 +52,7 @@ class Setup:
         self.bands = template.DEFAULT_BANDS
         if stored:
             decoded = template.check(cbor.loads(envelope.TEMPLATE.view(stored)))
-            rules.check_targets(targets, decoded)
+            rules.check_template(decoded, targets, self.input)
             self.bands = decoded["bands"]
 
     def _body(self) -> "Map":

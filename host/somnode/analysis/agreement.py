@@ -1,5 +1,6 @@
 """How far two hypnograms agree."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import PathLike
 from somnode.formats.sources import read_hypnogram
-from somnode.hypnogram import Codes, Hypnogram
+from somnode.hypnogram import Codes, Floats, Hypnogram
 from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, WAKE
+from somnode_protocol.timebase import DAY_S
 
+_STAGES = {2: [WAKE, SLEEP], 3: [WAKE, NREM, REM]}
 _LARGE_MISMATCH = 0.1
 _SMALL_MISMATCH_S = 30
 _LONG_BOUT_S = 20
@@ -29,39 +32,77 @@ def check_lengths(name: str, seconds: float, other: str, other_s: float, slack_s
         notices.warning("%s. They were aligned by time.", lengths)
 
 
+def by_clock(
+    part: Hypnogram, name: str, clock_s: float | None, span_s: float, whole: str
+) -> Hypnogram:
+    """Move labels that begin later by the clock, if they then still lie within the whole.
+
+    Otherwise the clocks are of no use, as when one was anonymised or is of another time zone.
+    """
+    if part.clock_s is None or clock_s is None:
+        return part
+    later_s = (part.clock_s - clock_s) % DAY_S
+    if later_s < 1 or later_s + part.end_s > span_s + min(later_s / 2, _SMALL_MISMATCH_S):
+        return part
+    notices.warning(
+        "By the clock, %s begins %g s into %s, and was placed there.", name, later_s, whole
+    )
+    return replace(part, onset=part.onset + later_s, clock_s=clock_s)
+
+
 def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> dict[str, Any]:
     """Compare by time, so epoch lengths may differ. A figure that is undefined is None.
 
     Time that either calls Artifact, or leaves unscored, is left out.
     """
-    a, a_name = _open(reference, "the reference")
-    b, b_name = _open(other, "the other")
+    return compare_named(*_open(reference, "the reference"), *_open(other, "the other"))
+
+
+def compare_named(a: Hypnogram, a_name: str, b: Hypnogram, b_name: str) -> dict[str, Any]:
+    b = by_clock(b, b_name, a.clock_s, a.end_s, a_name)
+    a = by_clock(a, a_name, b.clock_s, b.end_s, b_name)
     check_lengths(a_name, a.end_s, b_name, b.end_s, slack_s=0.5)
+    two_state = SLEEP in a.codes or SLEEP in b.codes
+    confusion = confusion_of(a, b, two_state)
+    if not confusion.sum():
+        raise SomnodeError(f"{a_name} and {b_name} have no scored time in common.")
+    return figures_of(confusion) | {
+        "left_out_s": round(max(a.end_s, b.end_s) - float(confusion.sum()), 3),
+        "rem_onsets": None if two_state else _rem_onsets(a, b),
+    }
+
+
+def confusion_of(a: Hypnogram, b: Hypnogram, two_state: bool = False) -> Floats:
+    """Return seconds, with a row for each stage of `a` and a column for each of `b`."""
     edges = np.unique(
-        np.concatenate([a.onset, a.onset + a.duration, b.onset, b.onset + b.duration])
+        np.concatenate([a.onset, a.onset + a.duration, b.onset, b.onset + b.duration]).round(6)
     )
     middles = (edges[1:] + edges[:-1]) / 2
-    two_state = SLEEP in a.codes or SLEEP in b.codes
-    kept = [WAKE, SLEEP] if two_state else [WAKE, NREM, REM]
     seconds = np.zeros((len(NAMES), len(NAMES)))
     pairs = tuple(_merge(each.codes_at(middles), two_state) for each in (a, b))
     np.add.at(seconds, pairs, np.diff(edges))
-    confusion = seconds[np.ix_(kept, kept)]
+    kept = _STAGES[2 if two_state else 3]
+    return seconds[np.ix_(kept, kept)].round(6)
+
+
+def figures_of(confusion: Floats) -> dict[str, Any]:
     total = float(confusion.sum())
-    if not total:
-        raise SomnodeError(f"{a_name} and {b_name} have no scored time in common.")
     in_a, in_b, agreed = confusion.sum(axis=1), confusion.sum(axis=0), confusion.diagonal()
+    in_neither = total - in_a - in_b + agreed
     chance = in_a @ in_b / total
-    names = [NAMES[code] for code in kept]
+    names = [NAMES[code] for code in _STAGES[len(confusion)]]
     return {
         "kappa": _ratio(agreed.sum() - chance, total - chance),
         "accuracy": _ratio(agreed.sum(), total),
+        # As Barger et al. define it: the sum of the differences, which is twice the textbook's.
+        "total_variation": float(abs(in_a - in_b).sum() / total),
         "compared_s": total,
-        "left_out_s": round(max(a.end_s, b.end_s) - total, 3),
         "stages": {
             name: {
                 "sensitivity": _ratio(agreed[i], in_a[i]),
+                "specificity": _ratio(in_neither[i], total - in_a[i]),
                 "ppv": _ratio(agreed[i], in_b[i]),
+                "npv": _ratio(in_neither[i], total - in_b[i]),
                 "f1": _ratio(2 * agreed[i], in_a[i] + in_b[i]),
             }
             for i, name in enumerate(names)
@@ -70,7 +111,6 @@ def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> dic
             name: dict(zip(names, row, strict=True))
             for name, row in zip(names, confusion.tolist(), strict=True)
         },
-        "rem_onsets": None if two_state else _rem_onsets(a, b),
     }
 
 
@@ -85,7 +125,7 @@ def _merge(codes: Codes, two_state: bool) -> Codes:
 
 
 def _ratio(part: float, whole: float) -> float | None:
-    return float(part / whole) if whole > 1e-9 else None
+    return float(part / whole) if whole > 1e-6 else None
 
 
 def _rem_onsets(reference: Hypnogram, other: Hypnogram) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _CONSTANT_MODULES = {
     *(f"somnode_protocol.{name}" for name in ("limits", "records", "stages", "timebase")),
     *(f"somnode_protocol.{name}" for name in ("messages", "settings")),
     "somnode_firmware.drivers.pins",
-    "somnode_firmware.scorers.decision",
+    *(f"somnode_firmware.scorers.{name}" for name in ("decision", "guard", "indices", "spectra")),
     "somnode_firmware.dsp.features",
     "somnode_firmware.dsp.filters",
     "somnode_firmware.dsp.spectrum",

@@ -10,14 +10,26 @@ from typing import Any
 
 import click
 
-from somnode.cli import boards, experiments, live, rehearsal, results, scoring, setup, status
+from somnode.cli import (
+    boards,
+    evaluation,
+    experiments,
+    live,
+    rehearsal,
+    results,
+    scoring,
+    setup,
+    status,
+    training,
+)
 from somnode.errors import THREAD_PREFIX, SomnodeError, notices
 from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {
     "Try it": [rehearsal.demo, rehearsal.virtual],
     "Set up a board": [setup.flash, setup.boards, setup.selftest],
-    "Templates and scoring": [scoring.train, scoring.score, scoring.compare],
+    "Templates and scoring": [training.train, training.calibrate, scoring.score, scoring.clusters],
+    "Check the scoring": [evaluation.quality, evaluation.compare, evaluation.validate],
     "Run an experiment": [
         experiments.check,
         experiments.simulate,
@@ -64,7 +76,7 @@ class _Somnode(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in _SECTIONS.items():
             with formatter.section(title):
-                formatter.write_dl([(f"{c.name:8}", c.get_short_help_str(66)) for c in commands])
+                formatter.write_dl([(f"{c.name:9}", c.get_short_help_str(66)) for c in commands])
 
 
 @click.group(

@@ -1,14 +1,16 @@
 """Options that several commands share."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
 
 from somnode.board.link import DEFAULT_TIMEOUT_S
 from somnode.durations import parse_duration
+from somnode.formats.template import SENSITIVITIES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,9 +19,10 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 class _Positive(click.ParamType):  # type: ignore[type-arg,unused-ignore]
-    def __init__(self, name: str, parse: Callable[[str], float]) -> None:
+    def __init__(self, name: str, parse: Callable[[str], float], or_zero: bool = False) -> None:
         self.name = name
         self._parse = parse
+        self._or_zero = or_zero
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
@@ -28,7 +31,7 @@ class _Positive(click.ParamType):  # type: ignore[type-arg,unused-ignore]
             number = self._parse(str(value))
         except ValueError as error:
             self.fail(f"{error}.", param, ctx)
-        if not 0 < number < math.inf:
+        if not 0 < number < math.inf and not (self._or_zero and number == 0):
             self.fail(f"{value} is not a number above zero.", param, ctx)
         return number
 
@@ -42,12 +45,14 @@ def _seconds(text: str) -> float:
 
 DURATION = _Positive("duration", _seconds)
 POSITIVE = _Positive("number", float)
+LENGTH = _Positive("duration", _seconds, or_zero=True)
+SENSITIVITY = click.IntRange(SENSITIVITIES[0], SENSITIVITIES[-1])
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
 recording = click.option(
-    "--recording", type=PATH, metavar="FILE", help="Play this EDF or BDF file instead."
+    "--recording", type=PATH, metavar="FILE", help="Play this recording instead."
 )
 
 
@@ -58,11 +63,108 @@ def output(metavar: str, text: str, default: str | None = None) -> Callable[[Fun
     )
 
 
+def _gathered(
+    command: Function, name: str, make: Callable[..., Any], keys: Sequence[str]
+) -> Function:
+    """Hand the command one object in place of several options."""
+
+    @functools.wraps(command)
+    def gathering(**given: Any) -> Any:
+        parts = {key: given.pop(key) for key in keys if key in given}
+        return command(**given, **{name: make(**parts)})
+
+    return cast(Function, gathering)
+
+
+def _choice(leads: str | None = None, **given: Any) -> Any:
+    from somnode.scoring.channels import Choice
+
+    return Choice(leads=leads and [each.strip() for each in leads.split(",")], **given)
+
+
 def channels(command: Function) -> Function:
-    for kind in ("EMG", "EEG"):
-        text = f"The {kind} channel's label, if it cannot be told from its name."
-        command = click.option(f"--{kind.lower()}", metavar="CH", help=text)(command)
+    """The command takes these as `choice`, with `leads` and `accelerometer` if it has them."""
+    keys = ("eeg", "emg", "rate_hz", "no_emg", "leads", "accelerometer")
+    command = _gathered(command, "choice", _choice, keys)
+    text = "The {} channel's label or number, if it cannot be told from its name."
+    for option in (
+        click.option(
+            "--rate",
+            "rate_hz",
+            type=POSITIVE,
+            metavar="HZ",
+            help="For a file that states no sample rate.",
+        ),
+        click.option("--no-emg", is_flag=True, help="Use the EEG alone."),
+        click.option("--emg", metavar="CH", help=text.format("EMG")),
+        click.option("--eeg", metavar="CH", help=text.format("EEG")),
+    ):
+        command = option(command)
     return command
+
+
+leads = click.option(
+    "--leads", metavar="CH,CH,CH", help="centroid: an EEG channel each for delta, theta and sigma."
+)
+accelerometer = click.option(
+    "--accelerometer", metavar="CH", help="canberra: the channel to use in place of the EMG."
+)
+labels = click.option("--labels", type=PATH, metavar="FILE", help="A hypnogram of SOURCE to use.")
+
+
+def _hints(codes: Sequence[str], label_epoch: Sequence[float], column: Sequence[str]) -> list[Any]:
+    from somnode.formats.labels.hints import Hints
+    from somnode.formats.labels.legend import parse_codes
+
+    def nth(given: Sequence[Any], n: int) -> Any:
+        return given[min(n, len(given) - 1)] if given else None
+
+    return [
+        Hints(parse_codes(nth(codes, n)), nth(label_epoch, n), nth(column, n))
+        for n in range(max(1, len(codes), len(label_epoch), len(column)))
+    ]
+
+
+def label_hints(*epoch_aliases: str) -> Callable[[Function], Function]:
+    """The command takes these as `hints`, and hands them to `hints_for`."""
+
+    def decorate(command: Function) -> Function:
+        command = _gathered(command, "hints", _hints, ("codes", "label_epoch", "column"))
+        for option in (
+            click.option(
+                "--column",
+                multiple=True,
+                metavar="NAME",
+                help="The labels' column, if several could be.",
+            ),
+            click.option(
+                "--label-epoch",
+                *epoch_aliases,
+                "label_epoch",
+                multiple=True,
+                type=DURATION,
+                help="For labels that have no times.",
+            ),
+            click.option(
+                "--codes",
+                multiple=True,
+                metavar="1=Wake,...",
+                help="What the labels' numbers mean.",
+            ),
+        ):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def hints_for(hints: list[Any], files: int) -> list[Any]:
+    """Each option is given once for all files of labels, or once for each in turn."""
+    if len(hints) not in (1, files):
+        raise click.UsageError(
+            "Give each of --codes, --label-epoch and --column once, or once for each file."
+        )
+    return hints if len(hints) == files else hints * files
 
 
 def subject(command: Function) -> Function:

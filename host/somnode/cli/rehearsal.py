@@ -4,6 +4,7 @@ import json
 import signal
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -12,19 +13,20 @@ from somnode.cli.printing import show
 from somnode.cli.results import summary_lines
 from somnode.progress import progress
 
+if TYPE_CHECKING:
+    from somnode.scoring.channels import Choice
+
 
 @click.command()
 @click.option("--out", type=options.PATH, default="somnode-demo", show_default=True, metavar="DIR")
 @options.recording
 @options.channels
 @options.as_json
-def demo(
-    out: Path, recording: Path | None, eeg: str | None, emg: str | None, as_json: bool
-) -> None:
+def demo(out: Path, recording: Path | None, choice: "Choice", as_json: bool) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
     from somnode.demo import run_demo
 
-    result = run_demo(out, recording, eeg, emg, lambda step: click.echo(f"{step}...", err=True))
+    result = run_demo(out, recording, choice, lambda step: click.echo(f"{step}...", err=True))
     lines = ["", *summary_lines(result["summary"]), ""]
     if recording and (times := result["stimuli_s"]):
         lines.append(f"The stimuli fell from {times[0]:g} s to {times[-1]:g} s of the recording.")
@@ -54,8 +56,7 @@ def virtual(
     mains: str,
     boards: int,
     recording: Path | None,
-    eeg: str | None,
-    emg: str | None,
+    choice: "Choice",
     runtime: str,
     speed: float | None,
     flash: Path | None,
@@ -75,9 +76,7 @@ def virtual(
         rack = []
         for n in range(boards):
             source = (
-                Playback(recording, eeg, emg)
-                if recording
-                else Animal(animal, seed + n, float(mains))
+                Playback(recording, choice) if recording else Animal(animal, seed + n, float(mains))
             )
             folder = flash / str(n + 1) if flash and boards > 1 else flash
             number = tcp_port and tcp_port + n

@@ -50,34 +50,41 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
 
 @click.command()
 @click.argument("source", type=options.PATH)
+@options.label_hints("--epoch")
 @options.as_json
-def summary(source: Path, as_json: bool) -> None:
+def summary(source: Path, hints: list[Any], as_json: bool) -> None:
     """Print the headline figures of a log or a hypnogram.
 
     Percentages are of scored time: gaps and artefacts count as neither sleep nor wake.
     """
-    result = somnode.summarise(source)
+    from somnode.formats.sources import read_source
+
+    result = somnode.summarise(read_source(source, *options.hints_for(hints, 1)))
     show(result, as_json, summary_lines(result))
 
 
 @click.command()
 @_sources
 @options.output("FILE.html", "The report to write.")
+@options.label_hints("--epoch")
 @options.as_json
-def report(sources: tuple[Path, ...], output: Path, as_json: bool) -> None:
+def report(sources: tuple[Path, ...], output: Path, hints: list[Any], as_json: bool) -> None:
     """Write one HTML file of plots and tables, which opens offline.
 
     A SOURCE is a log, a folder of logs or a hypnogram.
     """
-    somnode.write_report(sources, output)
+    from somnode.report.page import write_with
+
+    write_with(sources, output, *options.hints_for(hints, 1))
     show({"path": str(output)}, as_json, [f"Wrote {output}"])
 
 
 @click.command()
 @_sources
 @options.output("DIR", "The folder to write to.", default=".")
+@options.label_hints("--epoch")
 @options.as_json
-def export(sources: tuple[Path, ...], output: Path, as_json: bool) -> None:
+def export(sources: tuple[Path, ...], output: Path, hints: list[Any], as_json: bool) -> None:
     """Write logs as tables, and an SD card's raw files as EDF.
 
     A SOURCE is a log, a raw file, a folder of them, or the card itself.
@@ -92,7 +99,7 @@ def export(sources: tuple[Path, ...], output: Path, as_json: bool) -> None:
     files = expand(
         each for each in sources if not raw.raw_files(each) or any(each.glob(f"*{SUFFIX}"))
     )
-    opened = {file.stem: read_source(file) for file in files}
+    opened = {file.stem: read_source(file, *options.hints_for(hints, 1)) for file in files}
     if len(opened) < len(files):
         raise SomnodeError("Two sources have the same name. Export them to separate folders.")
     written = list(map(str, raw.convert(raw_files, output))) if raw_files else []

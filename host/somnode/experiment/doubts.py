@@ -109,7 +109,7 @@ def _of_rack(setups: dict[str, Setup]) -> Iterator[str]:
             yield f"Cages {owner} and {name} share a template. Each animal needs its own."
         if animal and (owner := owners.setdefault(animal, name)) != name:
             yield f"Cages {owner} and {name} both hold the animal {animal}."
-        if template and scales_of(template)[0].unit != COUNT:
+        if template and scales_of(template)["eeg"].unit != COUNT:
             yield (
                 f"Cage {name}'s template was not trained on a board's own signal."
                 " somnode start will check that it fits."

@@ -61,7 +61,7 @@ def _cage(
         "template": cage.template and str(cage.template),
         "template_sha256": template and template.sha256,
         "method": template and template.method,
-        "trained_on_board": template and scales_of(template)[0].unit == COUNT,
+        "trained_on_board": template and scales_of(template)["eeg"].unit == COUNT,
         "assumed_start": local if "utc_offsets" in settings else None,
         "duration_s": None if phases[-1]["duration_s"] is None else round(laid_out[-1].stop_s),
         "lights_on": clock_text(settings["lights_on_s"]) if "lights_on_s" in settings else None,

@@ -17,6 +17,7 @@ from somnode.formats.template import Template, body_of, read_template
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
+from somnode_protocol.template import METHODS
 from somnode_protocol.timebase import TICKS_PER_S
 
 
@@ -41,11 +42,17 @@ def make_setup(experiment: Experiment, name: str, template: Template | None = No
     where = f"{experiment.path.name}, cage {cage.name}"
     try:
         template = template or (read_template(cage.template) if cage.template else None)
+        if template and template.method not in METHODS:
+            raise SomnodeError(
+                f"a board cannot run {template.method}, which is for scoring on this computer."
+                f" Train a template with one of {', '.join(METHODS)}."
+            )
         plan, replay = _complete(cage)
         rules.check(plan, template is not None)
         if template:
             targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
-            rules.check_targets(targets, body_of(template))
+            wiring = plan.get("input", settings.DEFAULT_INPUT)
+            rules.check_template(body_of(template), targets, wiring)
         body = {"settings": plan} | ({"template": template.data} if template else {})
         sealed = envelope.SETUP.seal(cbor2.dumps(body, canonical=True))
         if len(sealed) > limits.UPLOAD_BYTES:

@@ -12,7 +12,16 @@ from somnode_protocol import envelope
 
 PathLike = str | os.PathLike[str]
 
+# A `cnn` template, which no board reads.
+NETWORK = envelope.Envelope("network", b"SNNW", 1)
 SCORES = "table of scores"
+# The most of a text file or a workbook that is read whole. A text of samples is read in pieces.
+TEXT_BYTES = 512 << 20
+_LINE_CHARACTERS = 1 << 20
+_IRREPLACEABLE = (
+    *(".edf", ".bdf", ".mat", ".npy", ".parquet", ".somraw"),
+    *(".somlog", ".toml", ".hyp", ".xlsx"),
+)
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -39,17 +48,32 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
     return data
 
 
+def _encoding_of(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start[:2].count(0) == 1:
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+@contextmanager
+def text_lines(path: Path) -> Iterator[Iterator[str]]:
+    """Go through a text file of any size. The encodings are those of `read_text`."""
+    with path.open(encoding=_encoding_of(read_bytes(path, 4)), errors="somnode-cp1252") as file:
+        yield iter(lambda: file.readline(_LINE_CHARACTERS), "")
+
+
 def read_text(path: Path) -> str:
     """Return the text of a file as any editor or spreadsheet may have saved it."""
+    encoding = _encoding_of(read_bytes(path, 4))
+    if (size := path.stat().st_size) > TEXT_BYTES:
+        raise SomnodeError(
+            f"{path} takes {size >> 20} MiB, and {TEXT_BYTES >> 20} MiB is the most for labels or"
+            " settings. Check that it is the right file."
+        )
     data = read_bytes(path)
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data[:2].count(0) == 1:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -77,7 +101,7 @@ def check_output(path: Path, inputs: Iterable[Path | None], kind: str) -> None:
         return
     if any(source and source.exists() and path.samefile(source) for source in inputs):
         raise SomnodeError(f"{path} is an input of this command. Give -o another name.")
-    if path.suffix.lower() in (".edf", ".bdf", ".somlog", ".somraw", ".toml"):
+    if path.suffix.lower() in _IRREPLACEABLE:
         raise SomnodeError(f"{path} exists, and could not be made again. Give -o another name.")
     if (there := _kind_of(path)) not in (None, kind):
         raise SomnodeError(f"{path} is a {there}, and is not overwritten. Give -o another name.")
@@ -86,13 +110,15 @@ def check_output(path: Path, inputs: Iterable[Path | None], kind: str) -> None:
 def _kind_of(path: Path) -> str | None:
     with path.open("rb") as file:
         start = file.read(4096)
-    if start.startswith(envelope.TEMPLATE.magic):
+    if start.startswith((envelope.TEMPLATE.magic, NETWORK.magic)):
         return "template"
     if start.startswith(b"onset\tduration\tstage\tconfidence"):
         return SCORES
     words = start.replace(b"\0", b"").lower()
     if b"onset" in words and b"stage" in words and b"\tevent\t" not in words:
         return "table of labels"
+    if path.suffix.lower() in (".csv", ".txt") and start and not words.startswith(b"onset\t"):
+        return "table that somnode did not write"
     return None
 
 

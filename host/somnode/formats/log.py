@@ -64,6 +64,17 @@ def settings_of(header: dict[str, Any]) -> dict[str, Any]:
     return dict(cbor2.loads(envelope.SETUP.open(header["setup"]))["settings"]) if header else {}
 
 
+def template_bytes(header: dict[str, Any]) -> bytes | None:
+    setup = cbor2.loads(envelope.SETUP.open(header["setup"])) if header else {}
+    return bytes(setup["template"]) if "template" in setup else None
+
+
+def template_of(header: dict[str, Any]) -> dict[str, Any]:
+    """Return the decoded template of a run, which is empty if it had none."""
+    data = template_bytes(header)
+    return dict(cbor2.loads(envelope.TEMPLATE.open(data))) if data else {}
+
+
 def stem_of(header: dict[str, Any]) -> str:
     """Return the name that a run's files go by."""
     utc_ms = header["start_utc_ms"]
@@ -129,7 +140,7 @@ def parse_log(data: bytes, name: str) -> Log:
         return Log(
             header,
             settings,
-            _hypnogram(contents, header.get("bands")),
+            _hypnogram(contents, header.get("bands"), template_of(header).get("emg", True)),
             _timed_trains(list(_events(contents.records, settings)), settings),
             contents.last_tick / TICKS_PER_S,
             len(data) - contents.sound_bytes,
@@ -172,7 +183,7 @@ def _check_time(time_s: float, utc_ms: int | None) -> None:
         raise ValueError("its times are impossible")
 
 
-def _hypnogram(contents: _Contents, bands: list[Any] | None) -> Hypnogram:
+def _hypnogram(contents: _Contents, bands: list[Any] | None, has_emg: bool) -> Hypnogram:
     count = contents.last_tick // EPOCH_TICKS
     codes = np.zeros(count, np.uint8)
     stored = np.zeros((count, 2 + len(bands or ())), np.uint8)
@@ -192,6 +203,8 @@ def _hypnogram(contents: _Contents, bands: list[Any] | None) -> Hypnogram:
     columns = {"confidence": np.where(present, (stored[:, 0] % records.CLEAN) / 100, np.nan)}
     if bands:
         columns |= level_columns(bands, stored[:, 1:], stored[:, 0] >= records.CLEAN)
+        if not has_emg:
+            columns["emg_db"][:] = np.nan
     onset = np.arange(count, dtype=float) * EPOCH_S
     return Hypnogram(onset, np.full(count, float(EPOCH_S)), codes, columns)
 

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from somnode.errors import SomnodeError
-from somnode.formats.edf import Recording, is_edf
 from somnode.formats.files import read_bytes, read_text
+from somnode.formats.signals.edf import EdfRecording, is_edf
+from somnode.formats.signals.recording import Recording
 from somnode.hypnogram import Floats
 
 _USUAL_LABELS = ("sync", "ttl", "trig")
@@ -19,30 +20,32 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.IGNORECAS
 def read_pulses(path: Path, channel: str | None) -> Floats:
     """Return seconds from the start of that file. `channel` names a signal or a column."""
     if is_edf(read_bytes(path, 8)):
-        return _edges(Recording(path), channel)
+        return _edges(EdfRecording(path), channel)
     return _listed(path, channel)
 
 
 def _edges(recording: Recording, label: str | None) -> Floats:
-    found = [
-        each
-        for each in recording.channels
-        if (label and each.label.lower() == label.lower())
-        or (not label and any(word in each.label.lower() for word in _USUAL_LABELS))
+    indices = [
+        i
+        for i, each in enumerate(recording.labels)
+        if (label and each.lower() == label.lower())
+        or (not label and any(word in each.lower() for word in _USUAL_LABELS))
     ]
-    if len(found) != 1:
-        names = ", ".join(each.label for each in recording.channels)
+    if len(indices) != 1:
+        names = ", ".join(recording.labels)
         raise SomnodeError(
             f"{recording.path.name} has the channels {names}. Pass --channel with the one that"
             " recorded the sync pulses."
         )
-    pieces = (p for each in recording.stretches for (p,) in recording.pieces(each.records, found))
+    found = [recording.open_channel(indices[0])]
+    stretches = recording.stretches(found)
+    pieces = (p for each in stretches for (p,) in recording.pieces(each.records, found))
     levels = np.array([np.percentile(piece, (0, 50, 100)) for piece in pieces])
     rest = np.median(levels[:, 1])
     # Through an optocoupler the pulses may go down.
     peak = max(levels[:, 0].min(), levels[:, 2].max(), key=lambda level: abs(level - rest))
     times_s = [np.zeros(0)]
-    for stretch in recording.stretches:
+    for stretch in stretches:
         at, was_on = 0, True
         for (piece,) in recording.pieces(stretch.records, found):
             on = (piece - rest) * np.sign(peak - rest) > abs(peak - rest) / 2

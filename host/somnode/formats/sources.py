@@ -1,12 +1,15 @@
-"""Opens whatever holds a hypnogram: a pulled log or a table."""
+"""Opens whatever holds a hypnogram: a pulled log or a file of labels."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from somnode.errors import SomnodeError
-from somnode.formats import log, tsv
-from somnode.formats.edf import is_edf
+from somnode.formats import log
 from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.labels import read_labels
+from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.legend import parse_codes
 from somnode.hypnogram import Hypnogram
 
 Source = log.Log | Hypnogram
@@ -31,20 +34,29 @@ def only_file(path: Path) -> Path:
     return found[0]
 
 
-def read_source(path: PathLike) -> Source:
+def read_source(path: PathLike, hints: Hints | None = None) -> Source:
     file = only_file(Path(path))
-    start = read_bytes(file, 8)
-    if log.is_log(file, start):
+    if log.is_log(file, read_bytes(file, 8)):
         return log.read_log(file)
-    if is_edf(start):
-        raise SomnodeError(f"{file} is a recording, with no stages. Run somnode score on it first.")
-    return tsv.read_hypnogram(file)
+    return read_labels(file, hints or Hints())
 
 
 def hypnogram_of(source: Source) -> Hypnogram:
     return source.hypnogram if isinstance(source, log.Log) else source
 
 
-def read_hypnogram(path: PathLike) -> Hypnogram:
-    """Open a table of stages, or the stages in a pulled log."""
-    return hypnogram_of(read_source(path))
+def read_hypnogram(
+    path: PathLike,
+    *,
+    codes: str | Mapping[Any, str] | None = None,
+    epoch_s: float | None = None,
+    column: str | None = None,
+) -> Hypnogram:
+    """Open a file of labels, or the stages in a pulled log.
+
+    The options say what a file does not: what its numbers mean, as in `{1: "Wake"}`, the length of
+    its epochs, and which of its columns to read.
+    """
+    if epoch_s is not None and not epoch_s > 0:
+        raise SomnodeError(f"An epoch must be longer than 0 s, not {epoch_s:g} s.")
+    return hypnogram_of(read_source(path, Hints(parse_codes(codes), epoch_s, column)))

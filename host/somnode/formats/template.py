@@ -1,4 +1,4 @@
-"""A template: all that a board needs in order to score one animal."""
+"""A template: all that is needed in order to score one animal."""
 
 import hashlib
 import math
@@ -9,11 +9,14 @@ from typing import Any
 import cbor2
 
 from somnode.errors import SomnodeError
-from somnode.formats.files import PathLike, read_bytes, write_bytes
+from somnode.formats import network
+from somnode.formats.files import NETWORK, PathLike, read_bytes, write_bytes
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, messages, template
 from somnode_protocol.fields import Refusal
 
+METHODS = (*template.METHODS, network.METHOD)
+INPUTS = ("eeg", "emg", "aux1", "aux2")
 SENSITIVITIES = range(1, 10)
 DEFAULT_SENSITIVITY = 5
 
@@ -44,9 +47,11 @@ class Template:
 
     def __init__(self, data: bytes, name: str = "The template") -> None:
         try:
-            # The board's own decoder, so that what opens here is what a board accepts.
-            self._body = template.check(cbor.loads(envelope.TEMPLATE.open(data)))
-            self._scales = tuple(_scale(self._body["input"][kind]) for kind in ("eeg", "emg"))
+            if data.startswith(NETWORK.magic):
+                self._body = network.check(NETWORK.open(data))
+            else:  # by the board's own decoder, so that what opens here is what a board accepts
+                self._body = template.check(cbor.loads(envelope.TEMPLATE.open(data)))
+            self._scales = {name: _scale(self._body["input"][name]) for name in _inputs(self._body)}
             self.training: dict[str, Any] = dict(self._body["training"])
         except Refusal as refusal:
             newer = refusal.code == messages.NEWER_VERSION
@@ -62,6 +67,11 @@ class Template:
 
     def save(self, path: PathLike) -> None:
         write_bytes(Path(path), self.data)
+
+
+def _inputs(body: dict[str, Any]) -> list[str]:
+    second = body.get("emg", True) or body["model"].get("accelerometer")
+    return [INPUTS[i] for i in sorted({0, *body.get("leads", ()), 1 if second else 0})]
 
 
 def _scale(stored: dict[str, Any]) -> Scale:
@@ -81,19 +91,31 @@ def read_template(path: PathLike) -> Template:
     return Template(read_bytes(Path(path), 1 << 20), str(path))
 
 
+def opened(source: Template | PathLike) -> Template:
+    return source if isinstance(source, Template) else read_template(source)
+
+
 def make_template(body: dict[str, Any]) -> Template:
-    return Template(envelope.TEMPLATE.seal(cbor2.dumps(body, canonical=True)))
+    wrapping = NETWORK if body["method"] == network.METHOD else envelope.TEMPLATE
+    return Template(wrapping.seal(cbor2.dumps(body, canonical=True)))
 
 
 def body_of(source: Template) -> dict[str, Any]:
     return source._body
 
 
-def scales_of(source: Template) -> tuple[Scale, ...]:
+def scales_of(source: Template) -> dict[str, Scale]:
     return source._scales
 
 
+def require_sensitivity(method: str) -> None:
+    if method != "hmm":
+        instead = " Its own setting is --perimeter." * (method == "centroid")
+        raise SomnodeError(f"Only hmm has a sensitivity, so leave it out for {method}.{instead}")
+
+
 def with_sensitivity(source: Template, sensitivity: int) -> Template:
+    require_sensitivity(source.method)
     return make_template(
         body_of(source)
         | {

@@ -1,13 +1,11 @@
 """Lays the figures and tables out as one HTML file that needs no network."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 
 from somnode import wording
 from somnode.analysis.summary import summarise
@@ -15,6 +13,7 @@ from somnode.daylight import zone_of
 from somnode.durations import format_duration
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import PathLike, check_output, write_bytes
+from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log
 from somnode.formats.sources import expand, hypnogram_of, read_source
 from somnode.progress import progress
@@ -25,6 +24,10 @@ from somnode_protocol import RELEASE
 
 def write_report(sources: PathLike | Iterable[PathLike], path: PathLike) -> None:
     """Report on logs, folders of logs or hypnograms, with a section for each."""
+    write_with(sources, path, Hints())
+
+
+def write_with(sources: PathLike | Iterable[PathLike], path: PathLike, hints: Hints) -> None:
     named = list(map(Path, [sources] if isinstance(sources, str | os.PathLike) else sources))
     files = expand(named)
     check_output(Path(path), files, "report")
@@ -32,7 +35,7 @@ def write_report(sources: PathLike | Iterable[PathLike], path: PathLike) -> None
     with progress("Drawing", len(files)) as bar:
         for file in files:
             try:
-                sections.append(_section(file))
+                sections.append(_section(file, hints))
             except SomnodeError as error:  # one cage's bad log must not hold up a rack's report
                 if file in named or len(unread) + 1 == len(files):
                     raise
@@ -57,14 +60,13 @@ def write_report(sources: PathLike | Iterable[PathLike], path: PathLike) -> None
     write_bytes(Path(path), page.encode())
 
 
-def _section(file: Path) -> dict[str, Any]:
-    source = read_source(file)
+def _section(file: Path, hints: Hints) -> dict[str, Any]:
+    source = read_source(file, hints)
     summary, hypnogram = summarise(source), hypnogram_of(source)
     log = source if isinstance(source, Log) else None
     timeline = None
     if len(hypnogram) and summary["duration_s"]:
-        with matplotlib.rc_context(style.RC), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names
+        with style.drawing():
             timeline = style.data_url(draw_timeline(hypnogram, log.events if log else [], summary))
     run = summary["run"]
     title, start = file.name, None

@@ -2,9 +2,17 @@
 
 import base64
 import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
+
+from somnode.errors import SomnodeError
+from somnode.formats.files import check_output, writing
 
 # From Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = {
@@ -19,6 +27,7 @@ STIMULUS = "#111111"
 ALARM = "#B00020"
 WITHHELD = "#D55E00"
 WIDTH_IN = 10.5
+_FORMATS = (".png", ".svg", ".pdf")
 
 RC: Any = {
     "font.size": 9,
@@ -34,3 +43,23 @@ def data_url(figure: Figure) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    with matplotlib.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the text beside it shows such names
+        yield
+
+
+def check_figure(path: Path, inputs: Iterable[Path | None]) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise SomnodeError(
+            f"{path} is not the name of a figure. End it with {', '.join(_FORMATS)}."
+        )
+    check_output(path, inputs, "figure")
+
+
+def write_figure(path: Path, draw: Callable[[], Figure]) -> None:
+    with drawing(), writing(path) as file:
+        draw().savefig(file, format=path.suffix[1:].lower(), dpi=150)

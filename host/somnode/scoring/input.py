@@ -3,29 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from somnode.errors import SomnodeError, notices
-from somnode.formats.edf import Channel, Recording, Stretch
 from somnode.formats.edf_writer import COUNT
-from somnode.formats.template import Scale, Template, scales_of
-from somnode.hypnogram import Floats
-from somnode.scoring.resample import Resampler
+from somnode.formats.files import read_bytes
+from somnode.formats.log import is_log
+from somnode.formats.signals import open_recording
+from somnode.formats.signals.recording import Channel, Stretch
+from somnode.formats.template import INPUTS, Scale, Template, body_of, scales_of
+from somnode.scoring.channels import Choice, find_channels
+from somnode.scoring.convert import Converter, Samples
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT
-from somnode_firmware.native_numba import compiled
+from somnode_firmware.scorers.indices import MOST_SATURATED
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
 
-Samples = NDArray[np.int16]
-
-RATES_HZ = (90, 50000)
 # A typical second is given this RMS, which leaves 36 dB of room above it and 65 dB below.
 _TYPICAL_COUNTS = 512
 _SCALE_PROBES = 120
-_OFFSET_FOLLOW = 1 / (8 * RATE_HZ)  # over 8 s
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "âµv": 1e-6, "nv": 1e-9}
+_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "âµv": 1e-6, "nv": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -36,125 +35,80 @@ class Block:
     frames: Samples
 
 
-@compiled
-def _convert(values: Floats, offset: Floats, follow: float, gain: float, out: Samples) -> None:
-    """Write `values` as counts, less an offset that follows them."""
-    level = offset[0]
-    for tick in range(len(out)):
-        for i in range(TICK_FRAMES):
-            value = values[tick * TICK_FRAMES + i]
-            out[tick, i] = np.rint(min(max((value - level) * gain, -32768.0), 32767.0))
-            level = (1 - follow) * level + follow * value
-    offset[0] = level
-
-
-class _Converter:
-    """One channel of one stretch. A board's own counts pass through unchanged."""
-
-    def __init__(self, channel: Channel, per_count: float, clip_limit: int, skip: int) -> None:
-        self._channel = channel
-        self._per_count = per_count
-        self._clip_limit = clip_limit
-        self._skip = skip
-        self._untouched = channel.unit == COUNT and per_count == 1 and channel.rate_hz == RATE_HZ
-        self._resampler = Resampler(channel.rate_hz)
-        self._offset: Floats | None = None
-        self._waiting = [np.empty(0), np.empty(0)]  # resampled, and as they came
-
-    def add(self, values: Floats) -> None:
-        made = self._resampler.process(values)
-        self._waiting = [
-            np.concatenate([old, new[self._skip :]]) if len(old) else new[self._skip :]
-            for old, new in zip(self._waiting, made, strict=True)
-        ]
-        self._skip = max(0, self._skip - len(made[0]))
-
-    @property
-    def ticks(self) -> int:
-        return len(self._waiting[0]) // TICK_FRAMES
-
-    def take(self, samples: Samples) -> None:
-        """Fill `samples`, shaped (tick, frame)."""
-        values, source = (each[: samples.size] for each in self._waiting)
-        self._waiting = [each[samples.size :] for each in self._waiting]
-        if self._untouched:
-            _convert(values, np.zeros(1), 0.0, 1.0, samples)
-            return
-        if self._offset is None:
-            self._offset = np.array([values[:TICK_FRAMES].mean()])
-        _convert(values, self._offset, _OFFSET_FOLLOW, 1 / self._per_count, samples)
-        self._restore_faults(samples, source.reshape(samples.shape))
-
-    def _restore_faults(self, samples: Samples, source: Floats) -> None:
-        # Scaling and filtering hide a flat or clipped source from the firmware's checks.
-        channel = self._channel
-        highest, lowest = source.max(axis=1), source.min(axis=1)
-        samples[highest - lowest < 1.5 * channel.step] = 0
-        # Clipping puts samples exactly at a rail. Some files go past their stated range unclipped,
-        # and a rectified EMG rests at a rail of zero.
-        top, bottom, near = channel.high or math.inf, channel.low or -math.inf, channel.step / 2
-        for tick in np.flatnonzero((highest > top - near) | (lowest < bottom + near)):
-            high, low = abs(source[tick] - top) < near, abs(source[tick] - bottom) < near
-            if high.sum() + low.sum() >= self._clip_limit:
-                samples[tick, high], samples[tick, low] = 32767, -32768
-
-
 class RecordingInput:
-    """With a template the recording is scaled as the training signal was; without, to fit."""
+    """The signal is scaled as the template's was. With none, or if `rescaled`, it is made to fit.
+
+    `scales` has an entry for each input in use. Any other input is silent.
+    """
 
     def __init__(
-        self, path: Path, eeg: str | None, emg: str | None, template: Template | None = None
+        self,
+        path: Path,
+        choice: Choice | None = None,
+        template: Template | None = None,
+        rescaled: bool = False,
     ) -> None:
-        self.recording = Recording(path)
-        trained = scales_of(template) if template else (None, None)
-        self._channels = [
-            self._find(kind, label, scale)
-            for kind, label, scale in zip(("EEG", "EMG"), (eeg, emg), trained, strict=True)
-        ]
-        if self._channels[0] == self._channels[1]:
+        choice = choice or Choice()
+        if is_log(path, read_bytes(path, 8)):
             raise SomnodeError(
-                f"{self._channels[0].label} cannot be both EEG and EMG. Check --eeg and --emg."
+                f"{path.name} is a log, which holds stages and band powers but no signal. Name a"
+                " recording: somnode record makes one, and so does an SD card."
             )
-        self.scales = [
-            Scale(
+        self.recording = open_recording(path, choice.rate_hz, choice.named)
+        trained = scales_of(template) if template else {}
+        moves = (
+            body_of(template)["model"].get("accelerometer") if template else choice.accelerometer
+        )
+        self._channels = find_channels(self.recording, choice, trained, bool(moves))
+        self._stretches = list(self._within(*choice.span_s))
+        self.scales = {
+            name: Scale(
                 channel.label,
                 channel.unit,
-                self._match(channel, scale) if scale else self._fit(channel),
+                self._match(channel, trained[name], name)
+                if trained and not rescaled
+                else self._fit(channel),
                 float(channel.rate_hz),
             )
-            for channel, scale in zip(self._channels, trained, strict=True)
-        ]
-        self.ticks = math.floor(self.recording.duration_s * TICKS_PER_S + 1e-6)
+            for name, channel in self._channels.items()
+        }
+        last = self._stretches[-1] if self._stretches else Stretch(Fraction(0), range(0))
+        end_s = last.onset_s + len(last.records) * self.recording.record_s
+        self.ticks = math.floor(end_s * TICKS_PER_S + 1e-6)
+        self.duration_s = self.ticks / TICKS_PER_S
+        counts_clips = template and template.method == "bayes"
+        self._eeg_clip_limit = MOST_SATURATED + 1 if counts_clips else EEG_CLIP_LIMIT
 
-    def _find(self, kind: str, label: str | None, trained: Scale | None) -> Channel:
-        labels = [channel.label for channel in self.recording.channels]
-        if label is None and trained and trained.label in labels:
-            label = trained.label
-        channel = self.recording.channel(kind, label)
-        if not RATES_HZ[0] <= channel.rate_hz <= RATES_HZ[1]:
-            raise SomnodeError(
-                f"{channel.label} in {self.recording.path.name} is sampled at"
-                f" {float(channel.rate_hz):g} Hz. Export it at 100 Hz to 30 kHz."
+    def _within(self, start_s: float, stop_s: float) -> Iterator[Stretch]:
+        record_s = self.recording.record_s
+        for each in self.recording.stretches(list(self._channels.values())):
+            first, stop = (
+                round(np.clip(float((moment - each.onset_s) / record_s), 0, len(each.records)))
+                for moment in (start_s, stop_s)
             )
-        return channel
+            if first < stop:
+                yield Stretch(each.onset_s + first * record_s, each.records[first:stop])
 
     def _fit(self, channel: Channel) -> float:
         if channel.unit == COUNT and channel.low >= -32768 and channel.high <= 32767:
             return 1.0
-        total = self.recording.stretches[-1].records.stop
-        length = math.ceil(1 / self.recording.record_s)
-        spreads = [
-            float(piece[0].std())
-            for first in np.unique(np.linspace(0, total, _SCALE_PROBES, endpoint=False, dtype=int))
-            for piece in self.recording.pieces(range(first, min(first + length, total)), [channel])
-        ]
+        spreads = []
+        if self._stretches:
+            start, stop = self._stretches[0].records.start, self._stretches[-1].records.stop
+            length = math.ceil(1 / self.recording.record_s)
+            probes = np.unique(np.linspace(start, stop, _SCALE_PROBES, endpoint=False, dtype=int))
+            spreads = [
+                float(piece[0].std())
+                for at in probes.tolist()
+                for piece in self.recording.pieces(range(at, min(at + length, stop)), [channel])
+            ]
         live = [spread for spread in spreads if spread > channel.step / 2] or [channel.step]
         return float(f"{np.median(live) / _TYPICAL_COUNTS:.3g}")
 
-    def _match(self, channel: Channel, trained: Scale) -> float:
+    def _match(self, channel: Channel, trained: Scale, role: str) -> float:
         name = self.recording.path.name
         bandwidths = sorted(min(rate, RATE_HZ) for rate in (channel.rate_hz, trained.rate_hz))
-        if bandwidths[0] < 0.7 * bandwidths[1] and channel is self._channels[1]:
+        if bandwidths[0] < 0.7 * bandwidths[1] and role == "emg":
             notices.warning(
                 "%s in %s is sampled at %g Hz and the template's was at %g Hz, so their levels"
                 " differ. Train on a recording at this rate.",
@@ -176,24 +130,28 @@ class RecordingInput:
         return trained.per_count
 
     def blocks(self) -> Iterator[Block]:
-        for stretch in self.recording.stretches:
+        for stretch in self._stretches:
             yield from self._blocks_of(stretch)
 
     def _blocks_of(self, stretch: Stretch) -> Iterator[Block]:
         tick = math.ceil(stretch.onset_s * TICKS_PER_S)
         skip = round(tick * TICK_FRAMES - stretch.onset_s * RATE_HZ)
-        converters = [
-            _Converter(channel, scale.per_count, clip_limit, skip)
-            for channel, scale, clip_limit in zip(
-                self._channels, self.scales, (EEG_CLIP_LIMIT, EMG_CLIP_LIMIT), strict=True
+        converters = {
+            INPUTS.index(name): Converter(
+                channel,
+                self.scales[name].per_count,
+                EMG_CLIP_LIMIT if name == "emg" else self._eeg_clip_limit,
+                skip,
             )
-        ]
-        for piece in self.recording.pieces(stretch.records, self._channels):
-            for converter, values in zip(converters, piece, strict=True):
+            for name, channel in self._channels.items()
+        }
+        width = max(2, 1 + max(converters))
+        for piece in self.recording.pieces(stretch.records, list(self._channels.values())):
+            for converter, values in zip(converters.values(), piece, strict=True):
                 converter.add(values)
-            if ticks := min(converter.ticks for converter in converters):
-                frames = np.empty((ticks, TICK_FRAMES, len(converters)), np.int16)
-                for column, converter in enumerate(converters):
+            if ticks := min(converter.ticks for converter in converters.values()):
+                frames = np.zeros((ticks, TICK_FRAMES, width), np.int16)
+                for column, converter in converters.items():
                     converter.take(frames[:, :, column])
                 yield Block(tick, frames)
                 tick += ticks

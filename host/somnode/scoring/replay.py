@@ -1,7 +1,7 @@
 """Feeds blocks of samples through the firmware's pipeline, many ticks to a call."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from somnode.scoring.convert import Samples
 from somnode.scoring.input import Block
 from somnode_firmware.native import int16s
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import decision
-from somnode_protocol.timebase import EPOCH_TICKS, TICK_SAMPLES
+from somnode_firmware.scorers.interfaces import Meter
+from somnode_protocol.timebase import EPOCH_TICKS, TICK_FRAMES
 
 Rows = NDArray[np.int32]
+MeterMaker = Callable[[int], Meter]  # given its capacity
 
 _CAPACITY = 1024
 _AHEAD = 4
@@ -23,12 +26,14 @@ _AHEAD = 4
 
 @dataclass(frozen=True)
 class Output:
-    """Rows of features and decisions from `tick` on, and of the epochs that they complete."""
+    """Rows for each tick from `tick` on, and for the epochs that those ticks complete."""
 
     tick: int
+    frames: Samples
     features: Rows
     decisions: Rows
     epochs: Rows
+    measured: Rows | None
 
     @property
     def first_epoch(self) -> int:
@@ -36,24 +41,37 @@ class Output:
 
 
 def replay(
-    blocks: Iterable[Block], bands: list[Any], template: dict[str, Any] | None
+    blocks: Iterable[Block],
+    bands: list[Any],
+    template: dict[str, Any] | None,
+    wiring: dict[str, Any] | None = None,
+    make_meter: MeterMaker | None = None,
 ) -> Iterator[Output]:
-    pipeline = Pipeline(bands, template, _CAPACITY)
-    frames = int16s(_CAPACITY * TICK_SAMPLES)
+    """`wiring` stands in for a template's keys that say what each input is for."""
+    width = max(2, 1 + max((wiring or template or {}).get("leads", [0])))
+    pipeline = Pipeline(bands, template, _CAPACITY, width, wiring)
+    meter = make_meter(_CAPACITY) if make_meter else None
+    frames = int16s(_CAPACITY * TICK_FRAMES * width)
     next_tick = 0
     for block in _read_ahead(blocks):
         if block.tick != next_tick:
             pipeline.reset()
+            if meter:
+                meter.reset()
         next_tick = block.tick + len(block.frames)
         for at in range(0, len(block.frames), _CAPACITY):
             part = block.frames[at : at + _CAPACITY]
             np.frombuffer(frames, np.int16)[: part.size] = part.ravel()
             epochs = pipeline.process(frames, len(part), block.tick + at)
+            if meter:
+                meter.measure(frames, pipeline.features, len(part))
             yield Output(
                 block.tick + at,
+                part,
                 _rows(pipeline.features.rows, len(part), pipeline.features.stride),
                 _rows(pipeline.decisions, len(part), decision.STRIDE),
                 _rows(pipeline.epochs, epochs, pipeline.epoch_size),
+                _rows(meter.rows, len(part), meter.stride) if meter else None,
             )
 
 

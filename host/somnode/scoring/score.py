@@ -1,21 +1,26 @@
 """Scores a recording as the board would have."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from somnode.errors import SomnodeError, notices
+from somnode.formats import network
 from somnode.formats.files import PathLike
-from somnode.formats.template import Template, body_of, read_template, with_sensitivity
+from somnode.formats.template import Template, body_of, opened, with_sensitivity
 from somnode.hypnogram import DB_PER_LOG2, Hypnogram, join, level_names
 from somnode.progress import progress
+from somnode.scoring import plane
+from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.replay import Rows, replay
 from somnode_firmware.dsp import features
-from somnode_firmware.scorers import decision
+from somnode_firmware.scorers import decision, indices
 from somnode_protocol import stages
-from somnode_protocol.timebase import EPOCH_TICKS, TICKS_PER_S
+from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
 _LONGEST_EPOCH_S = 600
 _GAP_TICKS_AT_ONCE = 8192
@@ -25,52 +30,120 @@ def score(
     recording: PathLike,
     template: Template | PathLike,
     *,
-    epoch_s: float = 4,
+    epoch_s: float | None = None,
     eeg: str | None = None,
     emg: str | None = None,
+    rate_hz: float | None = None,
+    no_emg: bool = False,
+    accelerometer: str | None = None,
+    leads: Sequence[str] | None = None,
     sensitivity: int | None = None,
+    smooth: bool = False,
 ) -> Hypnogram:
-    """Score an EDF or BDF file. An epoch's stage uses nothing after the epoch's end."""
-    return join(list(score_in_parts(recording, template, epoch_s, eeg, emg, sensitivity)))
+    """Score a recording in epochs of 4 s, or in those that a `cnn` template was trained on.
+
+    An epoch's stage uses nothing after the epoch's end, unless with `smooth` or `cnn`.
+    """
+    choice = Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads)
+    parts = score_in_parts(Path(recording), opened(template), choice, epoch_s, sensitivity, smooth)
+    return join(list(parts))
 
 
 def score_in_parts(
-    recording: PathLike,
-    template: Template | PathLike,
-    epoch_s: float,
-    eeg: str | None,
-    emg: str | None,
-    sensitivity: int | None,
+    recording: Path,
+    template: Template,
+    choice: Choice,
+    epoch_s: float | None = None,
+    sensitivity: int | None = None,
+    smooth: bool = False,
 ) -> Iterator[Hypnogram]:
-    if not 0 < epoch_s <= _LONGEST_EPOCH_S or epoch_s * TICKS_PER_S % 1:
+    if sensitivity is not None:
+        template = with_sensitivity(template, sensitivity)
+    if choice.no_emg:
+        from somnode.training.hmm_model import without_emg
+
+        template = without_emg(template)
+    model = body_of(template)["model"]
+    if choice.accelerometer and not model.get("accelerometer"):
+        raise SomnodeError(
+            "The template was not trained on an accelerometer. Leave that option out."
+        )
+    epoch_s = model.get("epoch_s", EPOCH_S) if epoch_s is None else epoch_s
+    if not 0 < epoch_s <= _LONGEST_EPOCH_S or (
+        epoch_s * TICKS_PER_S % 1 and epoch_s != model.get("epoch_s")
+    ):
         raise SomnodeError(
             f"An epoch must be a multiple of 0.5 s up to {_LONGEST_EPOCH_S} s, not {epoch_s:g} s."
         )
-    length = round(epoch_s * TICKS_PER_S)
-    if not isinstance(template, Template):
-        template = read_template(template)
-    if sensitivity is not None:
-        template = with_sensitivity(template, sensitivity)
-    source = RecordingInput(Path(recording), eeg, emg, template)
-    if source.ticks < length:
-        raise SomnodeError(f"{recording} is shorter than one epoch of {epoch_s:g} s.")
-    names = level_names(body_of(template)["bands"])
+    source = RecordingInput(recording, choice, template)
+    if source.duration_s < (longest_s := max(epoch_s, model.get("epoch_s", 0))):
+        raise SomnodeError(f"{recording} is shorter than one epoch of {longest_s:g} s.")
+    if template.method == network.METHOD:
+        yield _by_network(source, model, epoch_s)
+    else:
+        yield from _as_the_board(source, template, round(epoch_s * TICKS_PER_S), smooth)
+
+
+def _by_network(source: RecordingInput, model: dict[str, Any], epoch_s: float) -> Hypnogram:
+    from somnode.cnn import method, spectrogram
+
+    scored = method.score(model, spectrogram.measure(source, model["epoch_s"]))
+    if epoch_s == model["epoch_s"]:
+        return scored
+    onset = np.arange(source.duration_s // epoch_s) * epoch_s
+    middle = np.minimum((onset + epoch_s / 2) // model["epoch_s"], len(scored) - 1).astype(int)
+    confidence = {"confidence": scored.columns["confidence"][middle]}
+    return Hypnogram(onset, np.full(len(onset), 1.0 * epoch_s), scored.codes[middle], confidence)
+
+
+def _as_the_board(
+    source: RecordingInput, template: Template, length: int, smooth: bool
+) -> Iterator[Hypnogram]:
+    body = body_of(template)
+    window_s = {"bayes": indices.WINDOW_S}.get(template.method, body["model"].get("window_s", 2))
+    ticks = _ticks(source, template)
+    # A decision reflects the seconds before it, so an epoch's first ones belong to the one before.
+    first_voter = min(length, max(EPOCH_TICKS, window_s * TICKS_PER_S)) - 1
+    if smooth:
+        from somnode.scoring.smooth import smoothed
+
+        ticks, first_voter = smoothed(ticks, template, window_s * TICKS_PER_S), 0
     waiting = None
     done = misfits = 0
-    for rows in _ticks(source, template):
+    for rows in ticks:
         misfits += int(rows[:, decision.MISFIT].sum())
         waiting = rows if waiting is None else np.concatenate([waiting, rows])
         if count := len(waiting) // length:
-            yield _epochs(waiting[: count * length].reshape(count, length, -1), done, names)
+            epochs = waiting[: count * length].reshape(count, length, -1)
+            yield _with_own_columns(_epochs(epochs, done, first_voter, body["bands"]), body)
             waiting = waiting[count * length :]
             done += count
     if misfits > source.ticks / 2:
         notices.warning(
             "%d %% of %s is faulty or unlike every state of the template. Check the channels, and"
-            " that the template is from this animal and this amplifier.",
+            " that the template is from this animal and this amplifier.%s",
             100 * misfits / source.ticks,
             source.recording.path.name,
+            " If the EMG has failed, pass --no-emg."
+            * ("emg" in source.scales and template.method == "hmm"),
         )
+
+
+def _with_own_columns(scored: Hypnogram, body: dict[str, Any]) -> Hypnogram:
+    columns = dict(scored.columns)
+    if body["method"] == "centroid":
+        levels = np.column_stack([columns[name] for name in level_names(body["bands"])])
+        wake, nrem, rem = plane.distances_of(plane.points_of(body["model"], levels)).T
+        ring = np.where(scored.codes == stages.NREM, plane.rings_of(body["model"], nrem), np.nan)
+        columns |= {
+            "wake_distance": wake,
+            "nrem_distance": nrem,
+            "rem_distance": rem,
+            "nrem_ring": ring,
+        }
+    if not body.get("emg", True):
+        columns["emg_db"] = np.full(len(scored), np.nan)
+    return replace(scored, columns=columns)
 
 
 def _ticks(source: RecordingInput, template: Template) -> Iterator[Rows]:
@@ -88,11 +161,10 @@ def _ticks(source: RecordingInput, template: Template) -> Iterator[Rows]:
             bar.update(tick - bar.n)
 
 
-def _epochs(rows: Rows, first: int, names: list[str]) -> Hypnogram:
-    # A decision reflects the few seconds before it, so those of an epoch's first 3.5 s belong to
-    # the epoch before. The rest vote, and a tie goes to the later. At 4 s that leaves the last.
+def _epochs(rows: Rows, first: int, first_voter: int, bands: list[Any]) -> Hypnogram:
+    # The decisions vote, and a tie goes to the later. At 4 s that leaves the last alone.
     count, length, _ = rows.shape
-    voters = rows[:, min(length, EPOCH_TICKS) - 1 :]
+    voters = rows[:, first_voter:]
     ballots = voters[:, :, decision.STAGE, None] == np.arange(len(stages.NAMES))
     lateness = (ballots * np.arange(voters.shape[1])[:, None]).max(axis=1)
     codes = (ballots.sum(axis=1) * length + lateness).argmax(axis=1)
@@ -107,5 +179,5 @@ def _epochs(rows: Rows, first: int, names: list[str]) -> Hypnogram:
         (first + np.arange(count)) * duration,
         duration,
         codes.astype(np.uint8),
-        {"confidence": confidence, **dict(zip(names, decibels.T, strict=True))},
+        {"confidence": confidence, **dict(zip(level_names(bands), decibels.T, strict=True))},
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.scoring.input import Samples
+from somnode.scoring.convert import Samples
 from somnode_firmware.drivers.interfaces import I2c
 from somnode_firmware.drivers.virtual import VirtualHardware
 from somnode_firmware.native import int16s

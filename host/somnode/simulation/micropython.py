@@ -13,7 +13,7 @@ from pathlib import Path
 
 from somnode.board import firmware
 from somnode.errors import SomnodeError
-from somnode.scoring.input import Samples
+from somnode.scoring.convert import Samples
 from somnode.simulation.cpython import FLASH_BYTES
 from somnode_firmware.drivers import desktop
 

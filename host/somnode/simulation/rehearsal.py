@@ -19,8 +19,9 @@ from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import spans, typical_start
 from somnode.formats.files import check_folder
 from somnode.formats.log import read_log
-from somnode.formats.template import DEFAULT_SENSITIVITY, Template, body_of, read_template
+from somnode.formats.template import Template, body_of, read_template, scales_of
 from somnode.progress import progress
+from somnode.scoring.channels import Choice
 from somnode.scoring.input import Block
 from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_kernels
@@ -28,11 +29,12 @@ from somnode.simulation.outcome import assess
 from somnode.simulation.playback import Playback
 from somnode.simulation.rig import DirectPort, Rig
 from somnode.training.baseline import from_blocks
-from somnode.training.train import train, train_on
+from somnode.training.fit import Options, options_of
+from somnode.training.train import meter_of, train_on, train_with
 from somnode.wording import by_cage
 from somnode_protocol import messages
-from somnode_protocol.template import DEFAULT_BANDS
-from somnode_protocol.timebase import DAY_S, TICKS_PER_S
+from somnode_protocol.template import DEFAULT_BANDS, METHODS
+from somnode_protocol.timebase import DAY_S, EPOCH_TICKS, TICKS_PER_S
 
 _BASELINE_HOURS = 12
 _BASELINE_FROM_S = 3 * 3600  # most of the light, and the first of the dark
@@ -46,25 +48,30 @@ class Subject:
     animal: str = "mouse"
     seed: int = 0
     recording: Path | None = None
-    eeg: str | None = None
-    emg: str | None = None
+    choice: Choice = field(default_factory=Choice)
 
 
 def stand_in(
-    species: str,
-    seed: int,
-    bands: list[Any] = DEFAULT_BANDS,
-    sensitivity: int = DEFAULT_SENSITIVITY,
+    species: str, seed: int, bands: list[Any] = DEFAULT_BANDS, like: Template | None = None
 ) -> Template:
-    """Train on a baseline of the simulated animal, which no real animal's template would fit."""
+    """Train on a baseline of the simulated animal, which no real animal's template would fit.
+
+    The method and its settings are those of `like`.
+    """
     animal, hour = Animal(species, seed), 3600 * TICKS_PER_S
     animal.restart(_BASELINE_FROM_S)
     blocks = (
         Block(tick, np.array([animal.next_tick() for _ in range(hour)]))
         for tick in range(0, _BASELINE_HOURS * hour, hour)
     )
-    baseline = from_blocks(f"The simulated {species}", blocks, _BASELINE_HOURS * hour, bands)
-    return train_on(baseline, sensitivity)
+    options = options_of(like) if like else Options()
+    wiring = {"emg": False} if like and "emg" not in scales_of(like) else {}
+    name, ticks = f"The simulated {species}", _BASELINE_HOURS * hour
+    baseline = from_blocks(name, blocks, ticks, bands, wiring, meter_of(options))
+    # The simulated animal's own stages stand in for labels.
+    labelled = like and like.training.get("labelled")
+    truth = np.array(animal.truth[EPOCH_TICKS // 2 :: EPOCH_TICKS], np.uint8) if labelled else None
+    return train_on(baseline, options, truth).template
 
 
 @dataclass
@@ -101,16 +108,16 @@ class _Rehearsal:
         own = read_template(cage.template) if cage.template and cage.template.exists() else None
         if cage.template and not own:
             notices.warning("%s does not exist yet. The real run will need it.", cage.template)
-        if own and subject.recording:
+        if own and (subject.recording or own.method not in METHODS):  # to be refused as in push
             return own
         bands = body_of(own)["bands"] if own else DEFAULT_BANDS
-        sensitivity = (own.training if own else {}).get("sensitivity", DEFAULT_SENSITIVITY)
-        key = repr((bands, sensitivity, seed))
+        kind = own and (options_of(own), "emg" in scales_of(own), own.training.get("labelled"))
+        key = repr((bands, kind or (Options(), True, False), seed))
         if key not in self.stand_ins:
             self.stand_ins[key] = (
-                train(subject.recording, eeg=subject.eeg, emg=subject.emg)
+                train_with([subject.recording], [], subject.choice, Options()).template
                 if subject.recording
-                else stand_in(subject.animal, seed, bands, sensitivity)
+                else stand_in(subject.animal, seed, bands, own)
             )
         return self.stand_ins[key]
 
@@ -120,7 +127,7 @@ class _Rehearsal:
         subject, last = self.subject, spans(setup.settings, self.start)[-1]
         end_s = last.stop_s if "duration_s" in last.plan else last.start_s + _OPEN_END_S
         source = (
-            Playback(subject.recording, subject.eeg, subject.emg, looped=True)
+            Playback(subject.recording, subject.choice, looped=True)
             if subject.recording
             else Animal(subject.animal, seed)
         )

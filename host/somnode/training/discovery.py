@@ -71,7 +71,8 @@ def _fit(baseline: Baseline, attempt: _Attempt) -> Codes:
     )
     nrem = _guess_nrem(baseline, levels, attempt.wake_percent)
     guess = np.where(nrem, _NREM, _ACTIVE)
-    guess[~nrem & (levels[:, emg] < np.percentile(levels[~nrem, emg], QUIET_PERCENTILE))] = _QUIET
+    unrest = restlessness(baseline, levels)
+    guess[~nrem & (unrest < np.percentile(unrest[~nrem], QUIET_PERCENTILE))] = _QUIET
     guess[_guess_rem(baseline, levels, nrem, attempt.rem_percent)] = _REM
 
     shares, transitions, states = np.eye(len(_PRIOR))[guess], _PRIOR, None
@@ -96,6 +97,14 @@ def _fit(baseline: Baseline, attempt: _Attempt) -> Codes:
         aroused = steadied[:, emg] > np.median(resting) + _AROUSAL_DEVIATIONS * spread
         codes[(codes == NREM) & aroused] = WAKE
     return codes
+
+
+def restlessness(baseline: Baseline, levels: Floats) -> Floats:
+    """Return what tells active from quiet wake: muscle tone, or else gamma and theta over delta."""
+    if baseline.has_emg:
+        return levels[:, baseline.column("emg")]
+    delta, theta, gamma = (levels[:, baseline.column(name)] for name in ("delta", "theta", "gamma"))
+    return np.asarray(gamma + theta - delta)
 
 
 def _name_states(states: markov.States) -> list[int]:

@@ -16,7 +16,7 @@ RARE = 1e-5
 # Neighbouring epochs are far from independent, so each counts as half an observation.
 _EPOCH_WEIGHT = 0.5
 _PRIOR_EPOCHS = 30
-_VARIANCE_FLOOR_DB2 = 0.05
+VARIANCE_FLOOR_DB2 = 0.05
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,12 @@ class States:
         pairs = zip(self.means, self.whitening, strict=True)
         return np.column_stack([(((levels - mean) @ w.T) ** 2).sum(axis=1) for mean, w in pairs])
 
+    def evidence(self, levels: Floats, weight: float) -> Floats:
+        """Return each state's likelihood, to the power of `weight`, over that of the likeliest."""
+        tail = (DEGREES_OF_FREEDOM + levels.shape[1]) / 2
+        density = self.log_peaks - tail * np.log1p(self.distances(levels) / DEGREES_OF_FREEDOM)
+        return np.asarray(np.exp(weight * (density - density.max(axis=1, keepdims=True))))
+
 
 def fit_states(levels: Floats, shares: Floats, pooling: float, before: States | None) -> States:
     """Fit each state to its share of each epoch. `pooling` of each covariance is common to all."""
@@ -51,7 +57,7 @@ def fit_states(levels: Floats, shares: Floats, pooling: float, before: States | 
     counts = shares.sum(axis=0)[:, None, None]
     common = scatter.sum(axis=0) / counts.sum()
     own = (scatter + _PRIOR_EPOCHS * common) / (counts + _PRIOR_EPOCHS)
-    floor = _VARIANCE_FLOOR_DB2 * np.eye(size)
+    floor = VARIANCE_FLOOR_DB2 * np.eye(size)
     return States(means, (1 - pooling) * own + pooling * common + floor)
 
 
@@ -64,20 +70,16 @@ def infer(
     levels: Floats, usable: Mask, states: States, transitions: Floats, allowed: Mask | None = None
 ) -> tuple[Floats, Floats]:
     """Return each state's share of each epoch, and the expected count of each transition."""
-    tail = (DEGREES_OF_FREEDOM + levels.shape[1]) / 2
-    log_density = states.log_peaks - tail * np.log1p(
-        states.distances(levels[usable]) / DEGREES_OF_FREEDOM
-    )
     evidence = np.ones((len(levels), len(transitions)))
-    evidence[usable] = np.exp(_EPOCH_WEIGHT * (log_density - log_density.max(axis=1)[:, None]))
+    evidence[usable] = states.evidence(levels[usable], _EPOCH_WEIGHT)
     if allowed is not None:
         evidence *= allowed
-    shares, counts = _forward_backward(evidence + 1e-100, transitions)
+    shares, counts = forward_backward(evidence + 1e-100, transitions)
     return shares, counts
 
 
 @compiled
-def _forward_backward(evidence: Floats, transitions: Floats) -> tuple[Floats, Floats]:
+def forward_backward(evidence: Floats, transitions: Floats) -> tuple[Floats, Floats]:
     epochs, states = evidence.shape
     shares = np.zeros((epochs, states))
     for t in range(epochs):

@@ -24,6 +24,7 @@ _SYNCHRONY_DB = 2.3  # NREM over Wake, in the two of delta, sigma and beta that 
 _TONE_DB = 0.5  # Wake over NREM
 _DELTA_FALL_DB = 2.5  # NREM over REM
 _REM_SIGNS_DB = 3  # REM's gain in theta over delta, plus its loss of tone, against NREM
+_THETA_DB = 0.7  # REM over Wake
 # A second opinion on a stage that was hard to find.
 _REM_FALL_SHARE = 0.75  # of delta's fall from NREM to Wake
 _UNREST_RATIO = 1.6  # an awake animal moves, even well into a bout
@@ -32,6 +33,10 @@ _SETTLING_EPOCHS = 5
 _UNREST_DB = (0.6, 1.0)
 
 _REMEDY = "Record a longer baseline that includes the light period, or pass --labels."
+_NO_REM = (
+    "REM is missing from {}: nowhere does NREM give way to a fall in delta with theta kept{}. "
+    + _REMEDY
+)
 
 
 def require_signal(baseline: Baseline) -> None:
@@ -41,6 +46,7 @@ def require_signal(baseline: Baseline) -> None:
         cause = "Record a longer baseline."
         if usable < total / 2:
             cause = "The rest is flat, saturated or missing: check the channels and the leads."
+            cause += " If it is the EMG that has failed, pass --no-emg." * baseline.has_emg
         raise SomnodeError(
             f"{baseline.name} has {format_duration(usable * EPOCH_S)} of usable signal in"
             f" {format_duration(total * EPOCH_S)}, too little to hold Wake, NREM and REM. {cause}"
@@ -83,16 +89,18 @@ def find_missing(baseline: Baseline, codes: Codes) -> str | None:
             f"NREM and REM are missing from {baseline.name}: no part of it has more slow waves"
             f" than the rest, as sleep has over Wake. Check --eeg and --emg. {_REMEDY}"
         )
+    if not baseline.has_emg:
+        # With no tone to go by, a brief waking looks like REM but for its theta.
+        falls = has_rem or (change[delta] <= -_DELTA_FALL_DB and rem[delta] <= wake[delta])
+        rhythmic = (rem - wake)[theta] >= _THETA_DB
+        return None if falls and rhythmic else _NO_REM.format(baseline.name, " above Wake's")
     if not tone >= _TONE_DB:
         return (
             f"Wake is missing from {baseline.name}, or its EMG has failed: muscle tone is never"
-            f" higher than in NREM. Check --emg and its leads. {_REMEDY}"
+            f" higher than in NREM. Check --emg and its leads, or pass --no-emg. {_REMEDY}"
         )
     if not (has_rem and change[emg] <= tone / 2):
-        return (
-            f"REM is missing from {baseline.name}: nowhere does NREM give way to a fall in delta"
-            f" with theta kept and muscle tone low. {_REMEDY}"
-        )
+        return _NO_REM.format(baseline.name, " and muscle tone low")
     return None
 
 
@@ -102,6 +110,8 @@ def is_convincing(baseline: Baseline, codes: Codes) -> bool:
     delta = baseline.column("delta")
     if nrem[delta] - rem[delta] < _REM_FALL_SHARE * (nrem[delta] - wake[delta]):
         return False
+    if not baseline.has_emg:
+        return True
     unrest = []
     for stage in (WAKE, NREM):
         settled = np.convolve(codes == stage, np.ones(_SETTLING_EPOCHS))[: len(codes)]

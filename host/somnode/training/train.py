@@ -1,86 +1,229 @@
 """Trains a template. The same input gives the same bytes."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from somnode.analysis.agreement import check_lengths
+from somnode.analysis.quality import assess
 from somnode.durations import format_duration
 from somnode.errors import SomnodeError, notices
+from somnode.formats import network
 from somnode.formats.files import PathLike
-from somnode.formats.sources import only_file, read_hypnogram
+from somnode.formats.sources import only_file
 from somnode.formats.template import (
     DEFAULT_SENSITIVITY,
+    METHODS,
     Template,
     body_of,
     make_template,
     rem_thresholds,
 )
 from somnode.hypnogram import Codes, Hypnogram
-from somnode.training import hmm, separation
+from somnode.scoring.channels import Choice
+from somnode.scoring.input import Block, RecordingInput
+from somnode.scoring.replay import MeterMaker, replay
+from somnode.training import bayes, canberra, centroid, hmm, separation
 from somnode.training.baseline import Baseline, read_baseline
 from somnode.training.discovery import discover
-from somnode_firmware.native import int16s
-from somnode_firmware.pipeline import Pipeline
-from somnode_protocol import limits, stages, template
-from somnode_protocol.timebase import EPOCH_S, RATE_HZ, TICK_SAMPLES
+from somnode.training.fit import Fit, Options
+from somnode.training.labels import Labels
+from somnode_firmware.scorers.interfaces import Meter
+from somnode_protocol import limits, template
+from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
-_BUILDERS = {"hmm": hmm.build_model}
-_WEAK_SEPARATION = 2.5
 _AMPLE_REM_S = 600
 
 
+@dataclass(frozen=True)
+class Method:
+    """`takes` is the options that are its own. `fit` is None for the network."""
+
+    fit: Callable[[Baseline, Codes, bool, Options], Fit] | None
+    takes: tuple[str, ...] = ()
+    meter: Callable[[int, Options], Meter] | None = None
+    needs_labels: bool = False
+
+
+_METHODS = {
+    "hmm": Method(hmm.fit, ("--sensitivity", "--no-emg", "--band")),
+    "bayes": Method(bayes.fit, (), bayes.meter),
+    "centroid": Method(centroid.fit, ("--leads", "--perimeter", "--ring", "--band")),
+    "canberra": Method(canberra.fit, ("--epoch", "--accelerometer"), canberra.meter, True),
+    "cnn": Method(None, ("--epoch", "--min-bout", "--no-emg"), needs_labels=True),
+}
+
+
+@dataclass(frozen=True)
+class Trained:
+    template: Template
+    baseline: Baseline
+    codes: Codes
+    trace: Any
+
+    @property
+    def quality(self) -> dict[str, Any]:
+        return assess(self.baseline, self.codes)
+
+
 def train(
-    source: PathLike,
+    source: PathLike | Sequence[PathLike],
     *,
     method: str = "hmm",
-    labels: Hypnogram | PathLike | None = None,
+    labels: Hypnogram | PathLike | Sequence[Hypnogram | PathLike] | None = None,
     eeg: str | None = None,
     emg: str | None = None,
+    rate_hz: float | None = None,
+    no_emg: bool = False,
+    accelerometer: str | None = None,
+    leads: Sequence[str] | None = None,
     sensitivity: int = DEFAULT_SENSITIVITY,
     bands: Mapping[str, tuple[float, float]] | None = None,
+    epoch_s: float | None = None,
+    perimeters: Mapping[str, float] | None = None,
+    rings: Sequence[float] = (),
+    min_bout_s: float | None = None,
 ) -> Template:
-    """Train on an EDF or BDF file, or on a pulled log. Labels are optional.
+    """Train on a recording or a pulled log. `cnn` may take several, with labels for each.
 
     `bands` maps names to edges in Hz. A standard band's name moves it, and a new name adds one.
     """
-    if method not in _BUILDERS:
-        raise SomnodeError(f'There is no method "{method}". Choose from: {", ".join(_BUILDERS)}.')
-    rem_thresholds(sensitivity)  # to refuse a bad one before the long work
-    given = labels if labels is None or isinstance(labels, Hypnogram) else read_hypnogram(labels)
-    baseline = read_baseline(only_file(Path(source)), eeg, emg, _bands(bands) if bands else None)
+    trained = train_with(
+        [Path(each) for each in _listed(source)],
+        [Labels(each) for each in _listed(labels)],
+        Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads),
+        Options(
+            method, sensitivity, epoch_s, bool(accelerometer), perimeters or {}, rings, min_bout_s
+        ),
+        bands,
+    )
+    for reason in trained.quality["reasons"]:
+        notices.warning("%s", reason)
+    return trained.template
+
+
+def _listed(given: Any) -> list[Any]:
+    alone = isinstance(given, str | os.PathLike | Hypnogram)
+    return [given] if alone else list(given or ())
+
+
+def train_with(
+    sources: Sequence[Path],
+    labels: Sequence[Labels],
+    choice: Choice,
+    options: Options,
+    bands: Mapping[str, tuple[float, float]] | None = None,
+) -> Trained:
+    method = _check(len(sources), len(labels), choice, options, bool(bands))
+    if not method.fit:
+        return _train_network(sources, labels, choice, options)
+    path, edges = only_file(sources[0]), _bands(bands) if bands else None
+    baseline = read_baseline(path, choice, edges, meter_of(options))
     separation.require_signal(baseline)
-    codes = None
-    if given is not None:
-        name = "the labels" if labels is None or labels is given else Path(str(labels)).name
-        codes = _align(given, name, baseline)
-        separation.require_labelled(baseline, codes, name)
-    return train_on(baseline, sensitivity, method, codes)
+    few = method.needs_labels or choice.span_s != Choice().span_s
+    return train_on(baseline, options, labels[0].codes(baseline, few) if labels else None)
 
 
-def train_on(
-    baseline: Baseline, sensitivity: int, method: str = "hmm", given: Codes | None = None
-) -> Template:
+def meter_of(options: Options) -> MeterMaker | None:
+    meter = _METHODS[options.method].meter
+    return (lambda capacity: meter(capacity, options)) if meter else None
+
+
+def _check(sources: int, labels: int, choice: Choice, options: Options, bands: bool) -> Method:
+    """Refuse before the long work whatever can be."""
+    name = options.method
+    if name not in _METHODS:
+        raise SomnodeError(f'There is no method "{name}". Choose from: {", ".join(METHODS)}.')
+    method = _METHODS[name]
+    given = {
+        "--sensitivity": options.sensitivity != DEFAULT_SENSITIVITY,
+        "--no-emg": choice.no_emg,
+        "--band": bands,
+        "--leads": choice.leads,
+        "--perimeter": options.perimeters,
+        "--ring": options.rings,
+        "--epoch": options.epoch_s is not None,
+        "--accelerometer": choice.accelerometer,
+        "--min-bout": options.min_bout_s is not None,
+    }
+    for flag in given:
+        if given[flag] and flag not in method.takes:
+            others = " and ".join(other for other, each in _METHODS.items() if flag in each.takes)
+            also = " For the epochs of the labels, pass --label-epoch." * (flag == "--epoch")
+            raise SomnodeError(f"{flag} is for {others}, so leave it out for {name}.{also}")
+    if sources != 1 and (method.fit or not sources):
+        raise SomnodeError(f"{name} trains on one recording or log, not on {sources}.")
+    if method.needs_labels and not labels:
+        raise SomnodeError(f"{name} learns from labels. Pass --labels, with some of each stage.")
+    if labels not in (0, sources):
+        raise SomnodeError(
+            f"There are {sources} recordings and {labels} files of labels. Pass --labels once for"
+            " each, in the same order."
+        )
+    rem_thresholds(options.sensitivity)
+    centroid.check(options)
+    return method
+
+
+def train_on(baseline: Baseline, options: Options, given: Codes | None = None) -> Trained:
+    # Any method finds three groups in anything, so the stages are first shown to be there.
     codes = discover(baseline) if given is None else given
+    fit = _METHODS[options.method].fit
+    assert fit
+    fitted = fit(baseline, codes, given is not None, options)
+    trained = _finish(options.method, baseline, codes, given is not None, fitted)
+    # Compiling the scorer here, where a wait is expected, makes the first `score` as quick as any.
+    body = body_of(trained.template)
+    silence = np.zeros((1, TICK_FRAMES, max(2, 1 + max(body.get("leads", [0])))), np.int16)
+    list(replay([Block(0, silence)], baseline.bands, body))
+    return trained
+
+
+def _finish(method: str, baseline: Baseline, codes: Codes, labelled: bool, fit: Fit) -> Trained:
     training = separation.describe(baseline, codes)
-    _warn_of_weakness(training)
-    trained = make_template(
+    if training["seconds"]["REM"] < _AMPLE_REM_S and method != "canberra":
+        notices.warning(
+            "The baseline holds only %s of REM. A whole day makes a better template.",
+            format_duration(training["seconds"]["REM"]),
+        )
+    made = make_template(
         {
             "method": method,
             "rate_hz": RATE_HZ,
             "filters": template.FILTERS,
             "bands": baseline.bands,
-            "input": dict(zip(("eeg", "emg"), map(asdict, baseline.scales), strict=True)),
-            "model": _BUILDERS[method](baseline, codes) | rem_thresholds(sensitivity),
-            "training": training | {"labelled": given is not None, "sensitivity": sensitivity},
+            **baseline.wiring,
+            "input": {name: asdict(scale) for name, scale in baseline.scales.items()},
+            "model": fit.model,
+            "training": training | {"labelled": labelled} | fit.facts,
         }
     )
-    # Compiling the scorer here, where a wait is expected, makes the first `score` as quick as any.
-    Pipeline(baseline.bands, body_of(trained)).process(int16s(TICK_SAMPLES), 1, 0)
-    return trained
+    return Trained(made, baseline, codes, fit.trace)
+
+
+def _train_network(
+    sources: Sequence[Path], labels: Sequence[Labels], choice: Choice, options: Options
+) -> Trained:
+    from somnode.cnn import method, spectrogram
+
+    min_bout_s = method.MIN_BOUT_S if options.min_bout_s is None else options.min_bout_s
+    if not 0 <= min_bout_s <= network.LONGEST_MIN_BOUT_S:
+        raise SomnodeError(
+            f"The minimum bout must be from 0 to {network.LONGEST_MIN_BOUT_S} s,"
+            f" not {min_bout_s:g} s."
+        )
+    recordings, epoch_s = [], options.epoch_s
+    for path, own in zip(sources, labels, strict=True):
+        source = RecordingInput(only_file(path), choice)
+        stages = own.of(path.name, source.duration_s, source.recording.clock_s, partial=True)
+        epoch_s = method.check_epoch(epoch_s or method.epoch_of(stages))
+        recordings.append(method.labelled(path.name, spectrogram.measure(source, epoch_s), stages))
+    baseline = read_baseline(only_file(sources[0]), choice)
+    codes = labels[0].codes(baseline)
+    return _finish(network.METHOD, baseline, codes, True, method.fit(recordings, min_bout_s))
 
 
 def _bands(changes: Mapping[str, tuple[float, float]]) -> list[Any]:
@@ -100,25 +243,3 @@ def _bands(changes: Mapping[str, tuple[float, float]]) -> list[Any]:
     if len(bins) > limits.BANDS:
         raise SomnodeError(f"That makes {len(bins)} bands, and {limits.BANDS} is the most.")
     return [[name, *edges] for name, edges in bins.items()]
-
-
-def _align(labels: Hypnogram, name: str, baseline: Baseline) -> Codes:
-    epochs = len(baseline.levels)
-    check_lengths(name, labels.end_s, baseline.name, epochs * EPOCH_S, slack_s=EPOCH_S)
-    codes = labels.codes_at((np.arange(epochs) + 0.5) * EPOCH_S)
-    return np.where(np.isin(codes, separation.STAGES), codes, stages.UNSCORED).astype(np.uint8)
-
-
-def _warn_of_weakness(training: dict[str, Any]) -> None:
-    for pair, distance in training["separation"].items():
-        if distance < _WEAK_SEPARATION:
-            notices.warning(
-                "%s separate poorly (%.1f), so expect errors between them. Check the electrodes.",
-                pair.replace("-", " and "),
-                distance,
-            )
-    if training["seconds"]["REM"] < _AMPLE_REM_S:
-        notices.warning(
-            "The baseline holds only %s of REM. A whole day makes a better template.",
-            format_duration(training["seconds"]["REM"]),
-        )

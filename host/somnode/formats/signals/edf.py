@@ -1,17 +1,18 @@
 """Reads EDF, EDF+ and BDF a piece at a time, so that memory does not grow with the file."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
 import edfio
 import numpy as np
-from numpy.typing import NDArray
 
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes
+from somnode.formats.signals.recording import Channel, Recording, Stretch
+from somnode.hypnogram import Floats
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 _RECORD_COUNT = slice(236, 244)
@@ -23,32 +24,30 @@ def is_edf(start: bytes) -> bool:
     return start[:8] in (_EDF, _BDF)
 
 
-@dataclass(frozen=True)
-class Channel:
-    index: int
-    label: str
-    unit: str
-    rate_hz: Fraction
-    # The physical values of the ends of the digital range, and of one digital step.
-    low: float
-    high: float
-    step: float
+def _clock_s(header: bytes) -> float | None:
+    found = re.fullmatch(rb"([ 0-2]\d)\D([0-5]\d)\D([0-5]\d)", header[176:184])
+    return 3600.0 * int(found[1]) + 60 * int(found[2]) + int(found[3]) if found else None
 
 
-@dataclass(frozen=True)
-class Stretch:
-    """Records that follow one another with no gap."""
+def read_annotations(path: Path) -> tuple[list[edfio.EdfAnnotation], float, float | None]:
+    """Return them, the length of the signals, and the time of day at the start."""
+    start = read_bytes(path, 256)
+    if start[193:196] != b"DF+":
+        return [], 0.0, None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a file cut short
+            read = edfio.read_bdf if start[:8] == _BDF else edfio.read_edf
+            file = read(path, header_encoding="latin-1")
+            return list(file.annotations), file.duration if file.signals else 0.0, _clock_s(start)
+    except (ValueError, ArithmeticError, IndexError) as error:
+        raise SomnodeError(f"{path} has damaged annotations ({error}). Export it again.") from None
 
-    onset_s: Fraction
-    records: range
 
-
-class Recording:
+class EdfRecording(Recording):
     def __init__(self, path: Path) -> None:
         self.path = path
         start = read_bytes(path, 256)
-        if not is_edf(start):
-            raise SomnodeError(f"{path} is not an EDF or BDF recording. Export it as one.")
+        self.clock_s = _clock_s(start)
         self._read = edfio.read_bdf if start[:8] == _BDF else edfio.read_edf
         try:
             self._parse(start)
@@ -73,17 +72,18 @@ class Recording:
         records = self._count_records(size, int(start[_RECORD_COUNT]))
         notes = [i for i, label in enumerate(labels) if label.endswith("DF Annotations")]
         sizes_of_signals = [size for i, size in enumerate(sizes) if i not in notes]
-        self.channels = [
+        self._channels = [
             _describe(index, signal, size / self.record_s)
             for index, (signal, size) in enumerate(
                 zip(self._signals(range(1)), sizes_of_signals, strict=True)
             )
         ]
-        self.stretches = [Stretch(Fraction(0), range(records))]
+        self.labels = [each.label for each in self._channels]
+        self._stretches = [Stretch(Fraction(0), range(records))]
         if notes and start[195:197] == b"+D":
-            self.stretches = self._find_stretches(records, width * sum(sizes[: notes[0]]))
-        last = self.stretches[-1]
-        self.duration_s = float(last.onset_s + len(last.records) * self.record_s)
+            self._stretches = self._find_stretches(records, width * sum(sizes[: notes[0]]))
+        last = self._stretches[-1]
+        self.check_length(float(last.onset_s + len(last.records) * self.record_s))
 
     def _column(self, count: int, offset: int, width: int) -> list[str]:
         at = 256 + offset * count
@@ -91,9 +91,13 @@ class Recording:
         return [field.decode("latin-1").strip() for field in fields]
 
     def _count_records(self, size: int, stated: int) -> int:
+        self.check_length(float(stated * self.record_s))
         records = (size - len(self._header)) // self._record_bytes
         if records < 1:
-            raise SomnodeError(f"{self.path} is truncated: it holds no signal. Copy it again.")
+            raise SomnodeError(
+                f"{self.path} is truncated: it holds less than the one record of"
+                f" {self._record_bytes} bytes that its header describes. Copy it again."
+            )
         if records < stated:
             notices.warning(
                 "%s is truncated: it holds %g s of the %g s that its header states."
@@ -137,40 +141,23 @@ class Recording:
             data += file.read(len(records) * self._record_bytes)
         return self._read(bytes(data), header_encoding="latin-1").signals
 
-    def pieces(
-        self, records: range, channels: Sequence[Channel]
-    ) -> Iterator[list[NDArray[np.float64]]]:
-        """Yield the channels' physical values, about a megabyte of the file at a time."""
+    def stretches(self, channels: Sequence[Channel]) -> list[Stretch]:
+        return self._stretches
+
+    def pieces(self, records: range, channels: Sequence[Channel]) -> Iterator[list[Floats]]:
         step = max(1, _PIECE_BYTES // self._record_bytes)
         for at in range(0, len(records), step):
             signals = self._signals(records[at : at + step])
             yield [signals[channel.index].data for channel in channels]
 
-    def channel(self, kind: str, label: str | None) -> Channel:
-        """Return the channel with this label, or else the only one that is named like `kind`."""
-        if label is None:
-            found = [each for each in self.channels if kind.lower() in each.label.lower()]
-            found = [each for each in found if each.label.upper() == kind] or found
-        else:
-            found = [each for each in self.channels if each.label == label]
-            found = found or [each for each in self.channels if each.label.lower() == label.lower()]
-        option = f"--{kind.lower()}"
-        if len(found) > 1:
-            names = ", ".join(each.label for each in found)
+    def open_channel(self, index: int) -> Channel:
+        channel = self._channels[index]
+        if not channel.step:
             raise SomnodeError(
-                f"{self.path.name} has several {kind} channels: {names}. Pass {option}."
-            )
-        if not found:
-            names = ", ".join(each.label for each in self.channels) or "none"
-            raise SomnodeError(
-                f'{self.path.name} has no channel "{label or kind}"; it has {names}. Pass {option}.'
-            )
-        if not found[0].step:
-            raise SomnodeError(
-                f"{self.path.name} has a damaged header: {found[0].label} has an empty range."
+                f"{self.path.name} has a damaged header: {channel.label} has an empty range."
                 " Export it again."
             )
-        return found[0]
+        return channel
 
 
 def _describe(index: int, signal: edfio.EdfSignal | edfio.BdfSignal, rate_hz: Fraction) -> Channel:

@@ -1,0 +1,43 @@
+"""Runs the quality check on a recording or a log, finding its stages as best it can."""
+
+from pathlib import Path
+from typing import Any
+
+from somnode.analysis.quality import assess
+from somnode.errors import SomnodeError
+from somnode.formats.files import PathLike
+from somnode.formats.sources import only_file
+from somnode.hypnogram import Hypnogram
+from somnode.scoring.channels import Choice
+from somnode.training import separation
+from somnode.training.baseline import read_baseline
+from somnode.training.discovery import discover
+from somnode.training.labels import Labels
+
+
+def quality(
+    source: PathLike,
+    labels: Hypnogram | PathLike | None = None,
+    *,
+    eeg: str | None = None,
+    emg: str | None = None,
+    rate_hz: float | None = None,
+    no_emg: bool = False,
+) -> dict[str, Any]:
+    """`verdict` is "fit", "doubtful" or "unfit" for closed-loop work, and `reasons` says why."""
+    given = None if labels is None else Labels(labels)
+    return inspect(Path(source), given, Choice(eeg, emg, rate_hz, no_emg))
+
+
+def inspect(path: Path, labels: Labels | None, choice: Choice) -> dict[str, Any]:
+    baseline = read_baseline(only_file(path), choice)
+    codes = fault = None
+    try:
+        separation.require_signal(baseline)
+        codes = None if labels else discover(baseline)
+    except SomnodeError as error:
+        fault = str(error)
+    if labels and not fault:  # a fault of the labels is no verdict on the animal
+        codes = labels.codes(baseline, partial=True)
+    about = {"duration_s": baseline.duration_s, "labelled": labels is not None}
+    return assess(baseline, codes, fault) | about

@@ -1,0 +1,212 @@
+"""Every method on every recording of a folder: trained on each half, and tested on the other."""
+
+import logging
+import math
+import multiprocessing
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somnode.analysis.agreement import confusion_of, figures_of
+from somnode.errors import SomnodeError, notices
+from somnode.formats.dataset import Pair, find_pairs
+from somnode.formats.labels.hints import Hints
+from somnode.formats.signals import open_recording
+from somnode.hypnogram import Floats, join
+from somnode.progress import hide_progress, progress
+from somnode.scoring.channels import Choice
+from somnode.scoring.input import RecordingInput
+from somnode.scoring.score import score_in_parts
+from somnode.training.fit import Options
+from somnode.training.labels import Labels
+from somnode.training.train import train_with
+from somnode_protocol.stages import NAMES, SLEEP
+from somnode_protocol.timebase import EPOCH_S
+
+_HALF_STEP_S = 60
+
+
+@dataclass(frozen=True)
+class Variant:
+    method: str
+    labelled: bool = False
+    no_emg: bool = False
+    smooth: bool = False
+
+
+VARIANTS = {
+    "hmm": Variant("hmm"),
+    "hmm --smooth": Variant("hmm", smooth=True),
+    "hmm --labels": Variant("hmm", labelled=True),
+    "hmm --no-emg": Variant("hmm", no_emg=True),
+    "bayes": Variant("bayes"),
+    "bayes --labels": Variant("bayes", labelled=True),
+    "centroid": Variant("centroid"),
+    "canberra": Variant("canberra", labelled=True),
+    "cnn": Variant("cnn", labelled=True),
+}
+
+
+@dataclass
+class _Outcome:
+    """`tested_s` is the labelled time in halves that were scored, whatever they were scored as."""
+
+    confusion: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    tested_s: float = 0
+    halves: int = 0
+    refusals: list[str] = field(default_factory=list)
+
+
+def validate(
+    folder: Path, methods: Sequence[str], choice: Choice, hints: Hints, jobs: int | None
+) -> dict[str, Any]:
+    names = [name for name, each in VARIANTS.items() if each.method in methods or not methods]
+    if choice.no_emg:
+        names = [
+            name
+            for name in names
+            if VARIANTS[name].method in ("hmm", "cnn") and not VARIANTS[name].no_emg
+        ]
+    if not names:
+        raise SomnodeError("Only hmm and cnn work with --no-emg.")
+    if not methods and not find_spec("jax"):
+        notices.warning('cnn is left out. For it, run: pip install "somnode[cnn]"')
+        names.remove("cnn")
+    pairs = find_pairs(folder)
+    tasks = [(pair, name, choice, hints) for name in reversed(names) for pair in pairs]
+    done = dict(_run(tasks, jobs or os.cpu_count() or 1))
+    animals: dict[str, list[Pair]] = {}
+    for pair in pairs:
+        animals.setdefault(pair.animal, []).append(pair)
+    rows: list[dict[str, Any]] = [
+        {"animal": animal, "lab": own[0].lab, "method": name}
+        | _figures([done[pair, name] for pair in own])
+        for animal, own in animals.items()
+        for name in names
+    ]
+    refusals = [
+        {"recording": pair.recording.relative_to(folder).as_posix(), "method": name, "reason": why}
+        for pair in pairs
+        for name in names
+        for why in done[pair, name].refusals
+    ]
+    if all(row["kappa"] is None for row in rows) and refusals:
+        raise SomnodeError(f"Nothing in {folder} could be tested. {refusals[0]['reason']}")
+    return {
+        "recordings": len(pairs),
+        "methods": {
+            name: _figures([done[pair, name] for pair in pairs])
+            | _across([row["kappa"] for row in rows if row["method"] == name])
+            for name in names
+        },
+        "animals": rows,
+        "refusals": refusals,
+    }
+
+
+def _run(tasks: list[Any], jobs: int) -> Iterator[tuple[tuple[Pair, str], _Outcome]]:
+    # Windows can only spawn, takes at most 61, and a fork would copy other threads' locks.
+    workers, context = min(jobs, len(tasks), 61), multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, context, _quieten)
+    try:
+        with progress("Validating", len(tasks)) as bar:
+            running = {pool.submit(_test, *task): task[:2] for task in tasks}
+            for future in as_completed(running):
+                yield running[future], future.result()
+                bar.update()
+    except BrokenProcessPool:
+        raise SomnodeError(
+            "A worker died, perhaps for lack of memory. Pass a smaller --jobs."
+        ) from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _quieten() -> None:
+    notices.setLevel(logging.ERROR)
+    hide_progress()
+
+
+def _first_of_each(path: Path, choice: Choice) -> Choice:
+    """Nobody is there to choose among an animal's leads, so its first EEG and EMG are used."""
+    recording = open_recording(path, choice.rate_hz, choice.named)
+    eeg, emg = (
+        next((recording.labels[i] for i in recording.named_like(kind)), None)
+        for kind in ("EEG", "EMG")
+    )
+    return replace(
+        choice,
+        eeg=choice.eeg or eeg,
+        emg=choice.emg or (None if choice.eeg or choice.no_emg else emg),
+    )
+
+
+def _test(pair: Pair, name: str, choice: Choice, hints: Hints) -> _Outcome:
+    variant, outcome, path = VARIANTS[name], _Outcome(halves=2), pair.recording
+    try:
+        choice = _first_of_each(path, choice)
+        choice = replace(choice, emg=None, no_emg=True) if variant.no_emg else choice
+        source = RecordingInput(path, choice)
+        truth = Labels(pair.labels, hints).of(
+            path.name, source.duration_s, source.recording.clock_s, False
+        )
+        if SLEEP in truth.codes:
+            raise SomnodeError(f"{pair.labels.name} does not tell NREM from REM.")
+    except SomnodeError as error:
+        return replace(outcome, refusals=[str(error)] * 2)
+    middle_s = round(source.duration_s / 2 / _HALF_STEP_S) * _HALF_STEP_S
+    halves = [(0, middle_s), (middle_s, math.inf)]
+    # A board's epoch ends where the labels' does, if it can.
+    epoch_s = float(np.median(truth.duration))
+    epoch_s = epoch_s if 2 <= epoch_s <= 30 and not epoch_s * 2 % 1 else EPOCH_S
+    for taught, tested in (halves, halves[::-1]):
+        try:
+            labels = [Labels(truth)] * variant.labelled
+            trained = train_with(
+                [path], labels, replace(choice, span_s=taught), Options(variant.method)
+            )
+            parts = score_in_parts(
+                path,
+                trained.template,
+                replace(choice, span_s=tested),
+                None if variant.method == "cnn" else epoch_s,
+                smooth=variant.smooth,
+            )
+            outcome.confusion += confusion_of(truth, join(list(parts)))
+            outcome.tested_s += truth.seconds_by_code(tested[0], min(tested[1], source.duration_s))[
+                1:4
+            ].sum()
+        except SomnodeError as error:
+            outcome.refusals.append(str(error))
+    return outcome
+
+
+def _figures(outcomes: list[_Outcome]) -> dict[str, Any]:
+    confusion = np.sum([each.confusion for each in outcomes], axis=0)
+    figures = figures_of(confusion) if confusion.sum() else {}
+    tested_s = float(sum(each.tested_s for each in outcomes))
+    return {
+        "kappa": figures.get("kappa"),
+        "accuracy": figures.get("accuracy"),
+        "f1": {name: figures["stages"][name]["f1"] if figures else None for name in NAMES[1:4]},
+        "compared_s": float(confusion.sum()),
+        "coverage": float(confusion.sum()) / tested_s if tested_s else None,
+        "halves": sum(each.halves for each in outcomes),
+        "refused": sum(len(each.refusals) for each in outcomes),
+    }
+
+
+def _across(kappas: list[float | None]) -> dict[str, Any]:
+    known = [each for each in kappas if each is not None]
+    return {
+        "animals": len(known),
+        "median_kappa": float(np.median(known)) if known else None,
+        "least_kappa": min(known, default=None),
+    }

@@ -1,0 +1,166 @@
+"""`compare`, `quality` and `validate`."""
+
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from somnode.cli import options
+from somnode.cli.printing import show, table
+from somnode.durations import format_duration
+from somnode.formats.template import METHODS
+from somnode.wording import count, figure
+
+if TYPE_CHECKING:
+    from somnode.scoring.channels import Choice
+
+_VERDICTS = {
+    "fit": "Verdict: fit for closed-loop work.",
+    "doubtful": "Verdict: doubtful for closed-loop work. Check its scoring before a run.",
+    "unfit": "Verdict: unfit for closed-loop work.",
+}
+_LISTED_REFUSALS = 10
+
+
+@click.command()
+@click.argument("reference", type=options.PATH)
+@click.argument("other", type=options.PATH)
+@options.label_hints("--epoch")
+@options.as_json
+def compare(reference: Path, other: Path, hints: list[Any], as_json: bool) -> None:
+    """Measure how far two hypnograms or logs agree.
+
+    Time that either calls Artifact, or leaves unscored, is left out. An option that is given twice
+    is for each file in turn.
+    """
+    from somnode.analysis.agreement import compare_named
+    from somnode.formats.sources import hypnogram_of, read_source
+
+    a, b = map(hypnogram_of, map(read_source, (reference, other), options.hints_for(hints, 2)))
+    result = compare_named(a, str(reference), b, str(other))
+    titles = ["Sensitivity", "Specificity", "PPV", "NPV", "F1"]
+    rows = [["Reference", *(f"as {name} (s)" for name in result["stages"]), *titles]]
+    for name, figures in result["stages"].items():
+        seconds = [f"{each:.12g}" for each in result["confusion_s"][name].values()]
+        rows.append([name, *seconds, *(figure(each, 3) for each in figures.values())])
+    lines = [
+        f"Kappa {figure(result['kappa'], 3)}, accuracy {figure(100 * result['accuracy'])} %, over"
+        f" {format_duration(result['compared_s'])}"
+        f" ({format_duration(result['left_out_s'])} left out).\n",
+        *table(rows),
+        f"\nTotal variation distance of the stages' shares: {result['total_variation']:.3f}.",
+    ]
+    if (rem := result["rem_onsets"]) and rem["bouts"]:
+        lines += [
+            f"REM bouts of 20 s or more: {rem['bouts']}, of which {rem['missed']} missed."
+            f" Median delay: {figure(rem['median_delay_s'])} s.",
+            f"False REM onsets: {rem['false']}, or {figure(rem['false_per_hour'])} an hour.",
+        ]
+    show(result, as_json, lines)
+
+
+def verdict_lines(result: dict[str, Any]) -> Iterator[str]:
+    yield _VERDICTS[result["verdict"]]
+    for reason in result["reasons"]:
+        yield textwrap.fill(reason, 100, initial_indent="- ", subsequent_indent="  ")
+
+
+def _quality_lines(result: dict[str, Any]) -> Iterator[str]:
+    yield from verdict_lines(result)
+    length = format_duration(result["duration_s"])
+    yield f"\nArtefacts: {figure(result['artifact_percent'])} % of {length}."
+    for name, hum in (result["mains"] or {}).items():
+        level = f"{hum['db']:+.0f} dB at {hum['hz']} Hz, against the rest of it"
+        yield f"Mains in the {name.upper()}: {level if hum['hz'] else 'none found'}."
+    if result["distances"]:
+        rows = [["Stages", "Distance of median spectra", "Separation"]]
+        for pair, apart in result["distances"].items():
+            rows.append(
+                [pair, figure(apart), figure(result["separation"][pair]) if "-" in pair else ""]
+            )
+        widths = [[name, figure(width, 2)] for name, width in result["silhouettes"].items()]
+        yield from ["", *table(rows), "", *table([["Stage", "Silhouette width"], *widths])]
+        yield f"Spectra are of {result['epoch_s']} s epochs."
+        if result["spectra"] == "bands":
+            yield "A log has band powers in place of spectra, and nothing of the mains."
+
+
+@click.command()
+@click.argument("source", type=options.PATH)
+@options.labels
+@options.label_hints("--epoch")
+@options.channels
+@options.as_json
+def quality(
+    source: Path, labels: Path | None, hints: list[Any], choice: "Choice", as_json: bool
+) -> None:
+    """Say whether an animal's signals are fit for closed-loop work.
+
+    SOURCE is a recording or a log of a baseline. Without labels, the stages are found as in train.
+    """
+    from somnode.analysis.inspection import inspect
+    from somnode.training.labels import Labels
+
+    result = inspect(
+        source, Labels(labels, *options.hints_for(hints, 1)) if labels else None, choice
+    )
+    show(result, as_json, _quality_lines(result))
+
+
+def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
+    refusals = list(dict.fromkeys(tuple(each.values()) for each in result["refusals"]))
+    for recording, method, reason in refusals[:_LISTED_REFUSALS]:
+        yield textwrap.fill(
+            f"Refused: {method} on {recording}. {reason}", 100, subsequent_indent="  "
+        )
+    if len(refusals) > _LISTED_REFUSALS:
+        yield f"And {len(refusals) - _LISTED_REFUSALS} more, which --json lists."
+    kappas: dict[str, list[str]] = {}
+    for row in result["animals"]:
+        kappas.setdefault(row["animal"], [row["animal"]]).append(figure(row["kappa"], 2))
+    yield from [""] * bool(refusals)
+    yield from table(
+        [["Kappa", *(name.replace(" --", "/") for name in result["methods"])], *kappas.values()]
+    )
+    yield (
+        f"\n{count(result['recordings'], 'recording')} of {count(len(kappas), 'animal')}, each"
+        " trained on one half and tested on the other, both ways round:\n"
+    )
+    rows = [["Method", "Tested", "Refused", "Kappa", "Median", "Least", "Accuracy %"]]
+    rows[0] += ["Wake F1", "NREM F1", "REM F1"]
+    for name, each in result["methods"].items():
+        extent = f"{each['compared_s'] / 3600:.1f} h", f"{each['refused']} of {each['halves']}"
+        agreement = (figure(each[key], 3) for key in ("kappa", "median_kappa", "least_kappa"))
+        accuracy = figure(each["accuracy"] and 100 * each["accuracy"])
+        rows.append(
+            [name, *extent, *agreement, accuracy, *(figure(f1, 3) for f1 in each["f1"].values())]
+        )
+    yield from table(rows)
+
+
+@click.command()
+@click.argument("folder", type=options.PATH)
+@click.option("--method", "methods", type=click.Choice(METHODS), multiple=True, help="Only these.")
+@click.option("--jobs", type=click.IntRange(1), help="Processes at once.  [default: one a core]")
+@options.label_hints("--epoch")
+@options.channels
+@options.as_json
+def validate(
+    folder: Path,
+    methods: tuple[str, ...],
+    jobs: int | None,
+    hints: list[Any],
+    choice: "Choice",
+    as_json: bool,
+) -> None:
+    """Measure every method on a folder of labelled recordings.
+
+    FOLDER is a BIDS dataset such as MSSV, or holds pairs such as m12.edf and m12_events.tsv. Each
+    half of a recording is tested with a template from the other half.
+    """
+    from somnode.analysis import validation
+
+    result = validation.validate(folder, methods, choice, options.hints_for(hints, 1)[0], jobs)
+    show(result, as_json, _validation_lines(result))

@@ -1,0 +1,161 @@
+"""Finds the header, and what each column is for, in a table of labels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from somnode.errors import SomnodeError
+from somnode.formats import stamps
+from somnode.formats.cells import Row
+from somnode.formats.labels.legend import is_number, stage_of
+
+_TITLES = {
+    "stage": "stage stages state states score scores scoring sleepstage sleepstate sleepscore label"
+    " labels brainstate vigilance vigilancestate hypnogram annotation trialtype description"
+    " stagename rodentsleep",
+    "start": "onset start starttime begin from time timestamp datetime clock clocktime t elapsed"
+    " elapsedtime boutstart",
+    "end": "end endtime stop stoptime offset to boutend",
+    "duration": "duration length dur boutduration boutlength epochlength",
+    "date": "date",
+    "number": "epoch epochno epochnumber epochindex",
+}
+_ROLES = {title: role for role, titles in _TITLES.items() for title in titles.split()}
+_TITLE_ROWS = 200
+_SAMPLED_ROWS = 2000
+
+
+class NotLabels(SomnodeError):
+    """Nothing in the table looks like stages."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`roles` maps "stage", "start", "end", "duration", "date" and "number" to their columns."""
+
+    names: list[str]
+    roles: dict[str, int]
+    rows: list[Row]
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+
+    def title(self, column: int) -> str:
+        return self.names[column] if column < len(self.names) else ""
+
+
+def _role(title: str) -> str | None:
+    return _ROLES.get(stamps.split_unit(title)[0])
+
+
+def _is_name(cell: str) -> bool:
+    return bool(stage_of(cell))
+
+
+def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
+    header = _find_header(rows, column)
+    names = rows[header][1] if header is not None else []
+    body = rows[header + 1 :] if header is not None else rows
+    stage = _find_stage(name, names, body, column)
+    if header is None:
+        first = next(i for i, (_, cells) in enumerate(rows) if _holds_stage(cells, stage))
+        if first and len(rows[first - 1][1]) >= len(rows[first][1]):
+            above = rows[first - 1][1]
+            if any(map(stamps.is_stamp, above)) or any(map(is_number, above)):
+                first -= 1  # no header, but an epoch whose stage is unknown
+            else:
+                names = above
+        body = rows[first:]
+    lowered = [each.lower() for each in names]
+    body = [row for row in body if [cell.lower() for cell in row[1]] != lowered]
+    if not body:
+        raise SomnodeError(f"{name} has a header and no epochs.")
+    roles = {"stage": stage}
+    # The exact titles of a BIDS table win over others that could mean the same.
+    for i in sorted(range(len(names)), key=lambda i: lowered[i] not in ("onset", "duration")):
+        if (role := _role(names[i])) and i != stage:
+            roles.setdefault(role, i)
+    if not roles.keys() & {"start", "end", "duration"}:
+        roles |= _by_content(name, body, stage, bool(names))
+    timed = [roles[role] for role in roles.keys() & {"start", "end", "duration"}]
+    if timed:  # a row of units has neither a time nor a stage
+        body = [r for r in body if any(r[1][i] for i in (stage, *timed) if i < len(r[1]))]
+    for line, cells in body:
+        if timed and len(cells) <= max(stage, *timed):
+            raise SomnodeError(
+                f"{name}, line {line}: it has {len(cells)} of the {len(names or body[0][1])}"
+                " columns. Mend or remove that line."
+            )
+    return Layout(names, roles, body)
+
+
+def _holds_stage(cells: list[str], column: int) -> bool:
+    cell = cells[column] if column < len(cells) else ""
+    return bool(cell) and (stage_of(cell) is not None or is_number(cell))
+
+
+def _find_header(rows: list[Row], column: str | None) -> int | None:
+    best, most = None, 0
+    for i, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
+        if any(map(_is_name, cells)) and len(set(map(_role, cells))) < 3:
+            continue
+        roles = {_role(cell) for cell in cells} - {None}
+        asked = column and not column.isdigit() and column.lower() in map(str.lower, cells)
+        score = len(roles) + 10 * bool(asked)
+        if (asked or "stage" in roles or len(roles) > 1) and score > most:
+            best, most = i, score
+    return best
+
+
+def _find_stage(name: str, names: list[str], body: list[Row], wanted: str | None) -> int:
+    sample = [cells for _, cells in body[:: len(body) // _SAMPLED_ROWS + 1]]
+    sample = sample if names else sample[len(sample) // 2 :]
+    width = max(map(len, [names, *sample]))
+    columns = [[c[i] for c in sample if i < len(c) and stage_of(c[i]) != 0] for i in range(width)]
+    listing = ", ".join(each for each in names if each) or f"{width} with no header"
+    if wanted:
+        found = [i for i, each in enumerate(names) if each.lower() == wanted.lower()]
+        found = found or [i for i in range(width) if str(i + 1) == wanted]
+        if found:
+            return found[0]
+    titled = [i for i, each in enumerate(names) if _role(each) == "stage"]
+    exact = [i for i in titled if names[i].lower() == "stage"]
+    worded = [i for i, cells in enumerate(columns) if 2 * sum(map(_is_name, cells)) > len(cells)]
+    if wanted and len(worded) + len(titled) != 1 and not exact:
+        raise SomnodeError(f'{name} has no column "{wanted}"; it has {listing}.')
+    bare = [0] if width == 1 and columns[0] and all(map(is_number, columns[0])) else []
+    found = exact or [i for i in worded if i in titled] or worded or titled or bare
+    if len(found) > 1:
+        several = ", ".join(names[i] if i < len(names) else str(i + 1) for i in found)
+        raise SomnodeError(f"{name} has several columns of stages: {several}. Pass --column.")
+    if not found:
+        raise NotLabels(
+            f"{name} is not a hypnogram: no column is headed stage, or holds the names of stages."
+            " If one holds their numbers, pass --column and --codes."
+        )
+    return found[0]
+
+
+def _by_content(name: str, body: Sequence[Row], stage: int, titled: bool) -> dict[str, int]:
+    """Tell the times from their values, where no title names them."""
+    width = min(len(cells) for _, cells in body)
+    others = [i for i in range(width) if i != stage]
+    if clocks := [i for i in others if stamps.is_stamp(body[-1][1][i])]:
+        return dict(zip(("start", "end"), clocks, strict=False))
+    values = {i: stamps.numbers([cells[i] for _, cells in body]) for i in others}
+    numeric = [i for i in others if not math.isnan(values[i].sum())]
+    numeric = [i for i in numeric if not (values[i][1:] - values[i][:-1] == 1).all()]
+    if titled or not numeric:
+        return {}
+    first = values[numeric[0]]
+    if len(numeric) == 1 and (first[1:] > first[:-1]).all():
+        return {"start" if first[0] == 0 or stage > numeric[0] else "end": numeric[0]}
+    if len(numeric) > 1:
+        second = values[numeric[1]]
+        for role, ends in (("end", second), ("duration", first + second)):
+            if (abs(first[1:] - ends[:-1] - 0.5) <= 0.501).all():
+                return {"start": numeric[0], role: numeric[1]}
+    raise SomnodeError(
+        f"{name} has no header, and what its numbers are cannot be told. Head the columns with"
+        " onset, duration or end, and stage."
+    )

@@ -1,0 +1,97 @@
+"""Text files with a layout of their own: MiSleep's bouts, and Visbrain's and Somnotate's."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from somnode.errors import SomnodeError
+from somnode.formats import stamps
+from somnode.formats.cells import Row, text_rows
+from somnode.formats.files import read_text
+from somnode.formats.labels import legend
+from somnode.formats.labels.hints import Hints, in_epochs
+from somnode.hypnogram import Codes, Floats, Hypnogram
+from somnode_protocol.stages import ARTIFACT, NREM, REM, UNSCORED, WAKE
+from somnode_protocol.timebase import DAY_S
+
+_ELAN = legend.Legend(
+    {"-2": UNSCORED, "-1": ARTIFACT, "0": WAKE, "5": REM} | dict.fromkeys("1234", NREM),
+    "as in Visbrain's Elan format: 0 Wake, 1 to 4 NREM, 5 REM",
+)
+_MISLEEP_STATES = re.compile(r"=+ ?sleep (state|stage) ?=+.*", re.IGNORECASE)
+
+
+def _stages(path: Path, rows: list[Row], at: int, hints: Hints, own: legend.Legend | None) -> Codes:
+    cells = [row[at] for _, row in rows]
+    return legend.decode(path.name, cells, hints.codes, lambda: own, lambda i: f"line {rows[i][0]}")
+
+
+def _seconds(path: Path, rows: list[Row], at: int) -> Floats:
+    cells = [row[at] if at < len(row) else "" for _, row in rows]
+    try:
+        return stamps.amounts(cells)
+    except stamps.BadCell as bad:
+        line, cell = rows[bad.index][0], cells[bad.index]
+        raise SomnodeError(f'{path.name}, line {line}: "{cell}" {bad}.') from None
+
+
+def _bouts(path: Path, rows: list[Row], onset: Floats, end: Floats, codes: Codes) -> Hypnogram:
+    faults = np.flatnonzero((end < onset) | (onset < np.append(0, end[:-1])))
+    if faults.size:
+        raise SomnodeError(f"{path.name}, line {rows[faults[0]][0]}: its times run backwards.")
+    return Hypnogram(onset, end - onset, codes)
+
+
+def read_misleep(path: Path, text: str, hints: Hints) -> Hypnogram | None:
+    """A bout is two clock times, each with its second and a flag, a number, and a name."""
+    mark = _MISLEEP_STATES.search(text)
+    if not mark:
+        return None
+    head = text[: mark.end()]
+    rows = text_rows("\n" * head.count("\n") + text[mark.end() :], path.name)
+    onset, last = _seconds(path, rows, 1), _seconds(path, rows, 4)
+    stated = {n: legend.stage_of(name) for n, name in re.findall(r"\b(\d+)-([A-Za-z]+)", head)}
+    own = legend.Legend({number: code for number, code in stated.items() if code is not None})
+    filled = [(line, [cell for cell in cells if cell]) for line, cells in rows]
+    bouts = _bouts(path, rows, onset, last + 1, _stages(path, filled, -1, hints, own))
+    began = re.search(r"acquisition time\D*(.*\d:\d\d:\d\d)", head, re.IGNORECASE)
+    try:
+        clock_s = float(stamps.stamps([began[1]])[0] % DAY_S) if began else None
+    except stamps.BadCell:
+        clock_s = None
+    return Hypnogram(bouts.onset, bouts.duration, bouts.codes, {}, clock_s)
+
+
+def read_stage_ends(path: Path, text: str, hints: Hints) -> Hypnogram | None:
+    """Visbrain and Somnotate give each bout's stage and its end, under lines with a star."""
+    mark = re.search(r'^"?\*(duration|datafile)', text[:4096], re.IGNORECASE | re.MULTILINE)
+    if not mark:
+        return None
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        bare = line.replace('"', "").strip(" \t;,")
+        if bare and not bare.startswith("*") and number > text.count("\n", 0, mark.start()):
+            found = re.fullmatch(r"(.*?)[\s;,]+([\d.,e+]+)", bare)
+            rows.append((number, list(found.groups()) if found else [bare]))
+    end = _seconds(path, rows, 1)
+    onset = np.append(0, end)[:-1]
+    return _bouts(path, rows, onset, end, _stages(path, rows, 0, hints, None))
+
+
+def read_visbrain_samples(path: Path, text: str, hints: Hints) -> Hypnogram | None:
+    """A number for each epoch, under Elan's header or beside a file that describes them."""
+    beside = path.with_name(f"{path.stem}_description.txt")
+    if elan := re.match(r"\s*time_base\s+(\S+).*?epoch_list", text, re.IGNORECASE | re.DOTALL):
+        own, epoch = _ELAN, elan[1]
+        text = "\n" * elan[0].count("\n") + text[elan.end() :]
+    elif beside.is_file():
+        pairs = dict(re.findall(r"^(.+?)[ \t]+(\S+)\s*$", read_text(beside).lower(), re.MULTILINE))
+        epoch = pairs.pop("time", "")
+        named = {legend.token(number): legend.stage_of(name) for name, number in pairs.items()}
+        own = legend.Legend({number: code for number, code in named.items() if code is not None})
+    else:
+        return None
+    codes = _stages(path, text_rows(text, path.name), 0, hints, own)
+    stated_s = stamps.number(epoch)
+    return in_epochs(codes, stated_s if stated_s > 0 else hints.epoch_of(path.name, len(codes)))

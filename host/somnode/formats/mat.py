@@ -1,0 +1,110 @@
+"""The variables of a MATLAB file, old or v7.3, by dotted names that reach into structs."""
+
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somnode.errors import SomnodeError
+
+_DEPTH = 8
+_MOST_VARIABLES = 20000
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+_DEFLATE_RATIO = 1100  # no stream unpacks to more than 1032 times its size
+
+
+def read_variables(path: Path) -> dict[str, Any]:
+    """Return text as a string, and numbers as an array. That of a v7.3 file stays on disk."""
+    import h5py
+
+    found = {}
+    try:
+        walk = _walk_hdf5("", h5py.File(path), 0) if h5py.is_hdf5(path) else _load_old(path)
+        for name, value in walk:
+            found[name] = value
+            if len(found) > _MOST_VARIABLES:
+                raise SomnodeError(
+                    f"{path.name} holds over {_MOST_VARIABLES} variables. Save the signals alone."
+                )
+    except SomnodeError:
+        raise
+    except Exception as error:  # SciPy and h5py raise whatever the damage leads to
+        raise SomnodeError(
+            f"{path.name} is damaged or cut short, or is not a MATLAB file ({error})."
+            " Save it again."
+        ) from None
+    return found
+
+
+def _load_old(path: Path) -> Iterator[tuple[str, Any]]:
+    from scipy.io import loadmat
+
+    _check_sizes(path)
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        loaded = loadmat(file, simplify_cells=True)
+    return _walk_old("", {name: each for name, each in loaded.items() if name[:2] != "__"}, 0)
+
+
+def _check_sizes(path: Path) -> None:
+    # SciPy sets aside as much memory as a variable claims, before it reads any of it.
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+        layout = {b"IM": "<II", b"MI": ">II"}.get(header[-2:])
+        while layout and len(tag := file.read(8)) == 8:
+            kind, length = struct.unpack(layout, tag)
+            end, unpacked = file.tell() + length, length
+            if kind == _COMPRESSED:
+                inner = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
+                unpacked = struct.unpack(layout, inner)[1]
+            if end > size or unpacked > _DEFLATE_RATIO * length:
+                raise ValueError(f"a variable claims {unpacked} bytes that are not there")
+            file.seek(end)
+
+
+def _walk_old(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    if hasattr(value, "_fieldnames"):  # a struct in a cell of several dimensions
+        value = {key: getattr(value, key) for key in value._fieldnames}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
+        value = value.ravel().tolist()
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value, 1)
+        for key, inner in items if depth < _DEPTH else ():
+            yield from _walk_old(f"{name}.{key}".lstrip("."), inner, depth + 1)
+    elif isinstance(value, str):
+        yield name, value.strip()
+    elif np.asarray(value).dtype.kind in "iuf":
+        yield name, np.asarray(value)
+
+
+def _walk_hdf5(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    import h5py
+
+    if depth > _DEPTH:
+        yield name, ""  # counted, so that a file that refers to itself comes to an end
+    elif isinstance(node, h5py.Group):
+        for key in node:
+            # A link could lead to any other file.
+            if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
+                yield from _walk_hdf5(f"{name}.{key}".lstrip("."), node[key], depth + 1)
+    elif isinstance(node, h5py.Dataset) and node.size and not node.attrs.get("MATLAB_empty"):
+        if node.external or node.nbytes > _DEFLATE_RATIO * node.id.get_storage_size():
+            raise ValueError(f"{name} claims {node.nbytes} bytes that are not there")
+        if h5py.check_ref_dtype(node.dtype):  # a cell, or a field of an array of structs
+            owner, _, key = name.rpartition(".")
+            for i, reference in enumerate(node[()].ravel(), 1):
+                cell = "MATLAB_class" in node.attrs or not owner
+                inner = f"{name}.{i}" if cell else f"{owner}.{i}.{key}"
+                yield from _walk_hdf5(inner, node.file[reference], depth + 1)
+        elif node.attrs.get("MATLAB_class") in (b"char", "char"):
+            rows = np.atleast_2d(node[()].T).astype("<u2")
+            for i, row in enumerate(rows, 1):
+                text = row.tobytes().decode("utf-16-le", "replace").strip()
+                yield (name if len(rows) == 1 else f"{name}.{i}"), text
+        elif node.dtype.kind in "iuf":
+            yield name, node

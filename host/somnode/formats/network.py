@@ -1,0 +1,60 @@
+"""What makes a `cnn` template valid. Its arrays are plain little-endian floats, never pickles."""
+
+import math
+from typing import Any
+
+import cbor2
+import numpy as np
+from numpy.typing import NDArray
+
+from somnode_protocol import fields, template
+from somnode_protocol.fields import Refusal
+
+Array = NDArray[np.float32]
+
+METHOD = "cnn"
+ROWS, COLUMNS = 185, 13
+FILTERS = (8, 16, 32)
+EPOCHS_S = (0.5, 60)
+LONGEST_MIN_BOUT_S = 600
+# A filter is rows, columns, inputs and outputs. Three poolings leave 23 rows and one column.
+SHAPES: dict[str, tuple[int, ...]] = {
+    **{f"filter{k}": (3, 3, (1, *FILTERS)[k], size) for k, size in enumerate(FILTERS)},
+    **{f"{part}{k}": (size,) for k, size in enumerate(FILTERS) for part in ("gain", "offset")},
+    "dense": (ROWS // 8 * FILTERS[-1], 3),
+    "bias": (3,),
+}
+_CALIBRATION = {"mixture": (3,), "centre": (ROWS,), "spread": (ROWS,)}
+
+
+def packed(values: Any) -> bytes:
+    return np.asarray(values, "<f4").tobytes()
+
+
+def arrays_of(model: dict[str, Any]) -> dict[str, Array]:
+    found = {}
+    for name, shape in (SHAPES | _CALIBRATION).items():
+        stored = model.get(name)
+        if not isinstance(stored, bytes) or len(stored) != 4 * math.prod(shape):
+            raise Refusal(f"{name} must be {math.prod(shape)} floats")
+        found[name] = np.frombuffer(stored, "<f4").reshape(shape)
+        if not np.isfinite(found[name]).all():
+            raise Refusal(f"{name} must be finite")
+    return found
+
+
+def check(encoded: bytes) -> dict[str, Any]:
+    try:
+        body = fields.as_map(cbor2.loads(encoded), "the template")
+    except (cbor2.CBORError, RecursionError):
+        raise Refusal("it is not CBOR") from None
+    if body.get("method") != METHOD:
+        raise Refusal("it holds a network that this release does not have")
+    template.check_bands(body.get("bands"))
+    model = fields.as_map(body.get("model"), "model")
+    if not (arrays_of(model)["spread"] > 0).all():
+        raise Refusal("spread must be above zero")
+    for key, (least, most) in (("epoch_s", EPOCHS_S), ("min_bout_s", (0, LONGEST_MIN_BOUT_S))):
+        if not isinstance(model.get(key), float) or not least <= model[key] <= most:
+            raise Refusal(f"{key} must be from {least} to {most}")
+    return body

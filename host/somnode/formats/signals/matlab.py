@@ -1,0 +1,98 @@
+"""Signals among a MATLAB file's variables, with the rate, unit and names that stand near them."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somnode.formats.mat import read_variables
+from somnode.formats.signals.arrays import Columns, is_rate, is_time, split_matrix, timed_by
+
+MAGIC = b"MATLAB"
+HDF5_MAGIC = b"\x89HDF"
+_LEAST_SAMPLES = 100
+_CHANNEL_NAMES = re.compile(r"(ch(an(nel)?)?_?)?(labels?|names?)|channels|chanlocs")
+_PLAIN_FIELDS = ("values", "data", "signal", "samples", "trace")
+
+
+def read(path: Path) -> Columns:
+    variables = read_variables(path)
+    small = {name: each for name, each in variables.items() if _size(each) < _LEAST_SAMPLES}
+    found, clocks = Columns(), []
+    for name, values in variables.items():
+        if name in small:
+            continue
+        owner, _, key = name.rpartition(".")
+        if is_time(key):
+            clocks += split_matrix(name, values)[:1]
+            continue
+        label = name
+        if owner and key.lower() in _PLAIN_FIELDS:  # as in Spike2's export, a struct a channel
+            label = _text(small, owner, ("title", "label", "name")) or owner
+        unit = _text(small, owner, ("unit", "units")) or ""
+        columns = split_matrix(label, values, _names(small, owner, min(values.shape)))
+        rates = _rates(small, name)
+        for k, column in enumerate(columns):
+            rate_hz = rates[k if len(rates) == len(columns) else 0] if rates else None
+            found.columns.append(replace(column, rate_hz=rate_hz, unit=unit))
+    for each in clocks:
+        timed_by(found, each)
+    return found
+
+
+def _size(value: Any) -> int:
+    return 0 if isinstance(value, str) else int(value.size)
+
+
+def _text(small: dict[str, Any], owner: str, keys: tuple[str, ...]) -> str | None:
+    texts = (small.get(f"{owner}.{key}".lstrip(".")) for key in keys)
+    return next((each for each in texts if isinstance(each, str) and each), None)
+
+
+def _nearby(small: dict[str, Any], name: str, wanted: Callable[[str], bool]) -> Iterator[list[str]]:
+    """Yield the names that pass, from the variable's own struct outwards."""
+    parts = name.split(".")
+    for depth in reversed(range(len(parts))):
+        prefix = "".join(f"{part}." for part in parts[:depth])
+        inside = [each for each in small if each.startswith(prefix) and wanted(each)]
+        yield [each for each in inside if "." not in each.removeprefix(prefix)] or inside
+
+
+def _rates(small: dict[str, Any], name: str) -> list[float]:
+    own = name.rpartition(".")[2].lower()
+
+    def key_of(other: str) -> str:
+        return other.rpartition(".")[2].lower()
+
+    def is_own(other: str) -> bool:  # such as fs_emg
+        return own in key_of(other) and is_rate(key_of(other).replace(own, ""))
+
+    def is_common(other: str) -> bool:
+        return is_rate(key_of(other)) or key_of(other) in ("interval", "dt")
+
+    for wanted in (is_own, is_common):
+        for names in _nearby(small, name, wanted):
+            stated = set()
+            for each in names:
+                values = np.ravel(small[each][()]) if _size(small[each]) else np.zeros(1)
+                if (values > 0).all():
+                    period = key_of(each) in ("interval", "dt")
+                    stated.add(tuple(np.round(1 / values if period else values, 6).tolist()))
+            if stated:
+                return list(stated.pop()) if len(stated) == 1 else []
+    return []
+
+
+def _names(small: dict[str, Any], owner: str, count: int) -> list[str]:
+    """Return the only list of channel names in the struct that has the right length."""
+    lists: dict[str, list[str]] = {}
+    for name, value in small.items():
+        found = re.fullmatch(r"(.*?([^.]+))\.\d+(\.labels?|\.name)?", name)
+        named = found and _CHANNEL_NAMES.fullmatch(found[2].lower())
+        if found and named and isinstance(value, str) and name.startswith(owner):
+            lists.setdefault(found[1], []).append(value)
+    fitting = [each for each in lists.values() if len(each) == count]
+    return fitting[0] if len(fitting) == 1 else []

@@ -1,0 +1,228 @@
+"""Delimited text with a column for each channel, under any preamble, such as SleepSign's export."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from somnode.errors import SomnodeError, notices
+from somnode.formats import stamps
+from somnode.formats.cells import SPACES, find_delimiter, split_line
+from somnode.formats.files import text_lines
+from somnode.formats.signals.arrays import (
+    MOST_CHANNELS,
+    Column,
+    Columns,
+    is_rate,
+    is_time,
+    rate_of_times,
+    spool,
+    with_unit,
+)
+from somnode.hypnogram import Floats
+from somnode.progress import progress
+from somnode_protocol.timebase import DAY_S
+
+_PREAMBLE_LINES = 1000
+_BLOCK_LINES = 32768
+_TIMED_EVERY = 128
+_STEADY_ROWS = 4
+_MISSING = ("", "na", "n/a", "nan", "#n/a", "null")
+
+
+def read(path: Path) -> Columns:
+    with text_lines(path) as lines:
+        head = list(islice(lines, 2 * _PREAMBLE_LINES))
+        if any("\0" in line for line in head):
+            raise _unknown(path)
+        try:
+            table = _Table(path, head)
+            values = spool(table.blocks(chain(head, lines)), len(table.signals))
+        except csv.Error:
+            raise _unknown(path) from None
+    found = Columns()
+    rate_hz = table.stated_hz or table.rate_hz(found)
+    for k, index in enumerate(table.signals):
+        label = table.names[index] if index < len(table.names) else ""
+        alone = path.stem if len(table.signals) == 1 else ""
+        column = Column(label or alone or str(k + 1), len(values), _reader(values, k), rate_hz)
+        unit = table.units[index].strip("()[]") if index < len(table.units) else ""
+        found.columns.append(replace(column, unit=unit) if unit else with_unit(column))
+    return found
+
+
+def _reader(values: Floats, k: int) -> Callable[[int, int], Floats]:
+    return lambda start, stop: values[start:stop, k]
+
+
+def _unknown(path: Path) -> SomnodeError:
+    return SomnodeError(
+        f"{path} is not a recording that somnode reads. Export it as EDF, BDF, MAT, NPY, Parquet"
+        " or a table of samples."
+    )
+
+
+def _is_number(cell: str) -> bool:
+    return not math.isnan(stamps.number(cell))
+
+
+class _Table:
+    """Finds the layout from the first lines, and then reads the rest by it."""
+
+    def __init__(self, path: Path, head: list[str]) -> None:
+        self._path = path
+        self._delimiter = delimiter = find_delimiter(head)
+        rows = [(i, split_line(line, delimiter)) for i, line in enumerate(head)]
+        rows = [row for row in rows if any(row[1])]
+        first = self._first_sample(rows)
+        self._skipped, cells = rows[first]
+        self._titles = [row for _, row in rows[:first]]
+        width = max(i for i, cell in enumerate(cells) if cell) + 1
+        if delimiter == "," and width == 2 and self._is_one_column(rows[first:]):
+            self._delimiter, cells, width = "\t", [".".join(cells)], 1
+        headers = [row for row in self._titles[-2:] if len(row) >= width]
+        self.names, self.units = headers[-1] if headers else [], []
+        bare = [re.fullmatch(r"[(\[]?([num\u00b5]?[vsg])?[)\]]?", x.lower()) for x in self.names]
+        if len(headers) == 2 and all(bare):
+            self.names, self.units = headers
+        self._clock = self._find_clock(cells[:width], [row for _, row in rows[first:]])
+        self.signals = [
+            i
+            for i in range(width)
+            if i not in self._clock
+            and any(i < len(row) and _is_number(row[i]) for _, row in rows[first:])
+            and not (i < len(self.names) and self.names[i].lower() in ("", "index", "sample"))
+        ]
+        if not 0 < len(self.signals) <= MOST_CHANNELS:
+            raise _unknown(path)
+        self.stated_hz = self._stated_rate(head[: self._skipped])
+        self._timed: list[tuple[int, int, str]] = []  # sample, line and time
+
+    def _first_sample(self, rows: list[tuple[int, list[str]]]) -> int:
+        # The first of several rows that have numbers, and have no word where the last row has one.
+        def numeric(cells: list[str]) -> set[int]:
+            return {i for i, x in enumerate(cells) if _is_number(x) or stamps.is_stamp(x)}
+
+        usual = max((numeric(cells) for _, cells in rows[-_STEADY_ROWS:]), key=len, default=set())
+        fitting = [
+            bool(numeric(cells))
+            and usual <= numeric(cells) | {i for i, x in enumerate(cells) if x.lower() in _MISSING}
+            for _, cells in rows[:_PREAMBLE_LINES]
+        ]
+        for at in range(len(fitting) - _STEADY_ROWS + 1):
+            if usual and all(fitting[at : at + _STEADY_ROWS]):
+                # pandas heads an unnamed table with the numbers of its columns.
+                numbered = [x for x in rows[at][1] if x] == list(map(str, range(len(rows[at][1]))))
+                return at + (numbered and len(rows[at][1]) > 1)
+        raise _unknown(self._path)
+
+    def _is_one_column(self, rows: list[tuple[int, list[str]]]) -> bool:
+        # Two columns of whole numbers, the second never negative, are one with a decimal comma.
+        signed = any(row[0].startswith("-") for _, row in rows)
+        return signed and all(row[-1].isdigit() or len(row) == 1 for _, row in rows)
+
+    def _find_clock(self, cells: list[str], rows: list[list[str]]) -> list[int]:
+        names = self.names + [""] * len(cells)
+        stamped = [i for i, cell in enumerate(cells) if stamps.is_stamp(cell)][:1]
+        if stamped:
+            return [i for i in range(len(cells)) if names[i].lower() == "date"] + stamped
+        if self.names:
+            return [i for i in range(len(cells)) if is_time(names[i])][:1]
+        steps = np.diff(stamps.numbers([row[0] for row in rows]))
+        return [0] if len(cells) > 1 and (steps >= 0).all() and steps.any() else []
+
+    @staticmethod
+    def _stated_rate(preamble: list[str]) -> float | None:
+        for line in preamble:
+            found = re.fullmatch(r"(\D+?)[\s:=,;\"]+(\d+(?:[.,]\d+)?)\s*(k?)(hz)?\W*", line.lower())
+            if found and is_rate(found[1]):
+                return stamps.number(found[2]) * (1000 if found[3] else 1)
+        return None
+
+    def blocks(self, lines: Iterator[str]) -> Iterator[Floats]:
+        samples, numbered = 0, islice(enumerate(lines, 1), self._skipped, None)
+        size = self._path.stat().st_size
+        with progress("Reading", size) as bar:
+            coming = list(islice(numbered, _BLOCK_LINES))
+            while block := coming:
+                coming = list(islice(numbered, _BLOCK_LINES))
+                bar.update(min(sum(len(line) for _, line in block), size - bar.n))
+                block = [each for each in block if each[1].strip(' \t\n;,|"')]
+                values = self._quickly([line for _, line in block])
+                if values is None:
+                    block, values = self._slowly(block, last=not coming)
+                chosen = {*range(0, len(block), _TIMED_EVERY), len(block) - 1} - {-1}
+                for at in sorted(chosen) if self._clock else ():
+                    cells = split_line(block[at][1], self._delimiter)
+                    time = " ".join(cells[i] for i in self._clock if i < len(cells))
+                    self._timed.append((samples + at, block[at][0], time))
+                samples += len(block)
+                yield values
+
+    def _quickly(self, lines: list[str]) -> Floats | None:
+        if self._delimiter != ",":
+            lines = [line.replace(",", ".") for line in lines]
+        spaced = self._delimiter == SPACES
+        if spaced and lines and ":" in lines[0]:
+            return None
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return np.loadtxt(
+                    lines,
+                    delimiter=None if spaced else self._delimiter,
+                    comments=None,
+                    usecols=self.signals,
+                    quotechar='"',
+                    ndmin=2,
+                ).reshape(len(lines), len(self.signals))
+        except ValueError:
+            return None
+
+    def _slowly(
+        self, block: list[tuple[int, str]], last: bool
+    ) -> tuple[list[tuple[int, str]], Floats]:
+        kept, rows = [], []
+        for number, line in block:
+            cells = split_line(line.replace("\ufeff", "").rstrip("\n"), self._delimiter)
+            if cells in self._titles or line.startswith("#"):
+                continue
+            wanted = [cells[i] for i in self.signals if i < len(cells)]
+            bad = [x for x in wanted if not _is_number(x) and x.lower() not in _MISSING]
+            if not bad and len(wanted) == len(self.signals):
+                kept.append((number, line))
+                rows.append([stamps.number(cell) for cell in wanted])
+            elif last and number == block[-1][0]:
+                notices.warning(
+                    "The last line of %s is not whole, and is left out.", self._path.name
+                )
+            else:
+                fault = f'"{bad[0][:40]}" is not a number' if bad else "some columns are missing"
+                raise SomnodeError(f"{self._path.name}, line {number}: {fault}. Mend that line.")
+        return kept, np.array(rows).reshape(len(rows), len(self.signals))
+
+    def rate_hz(self, found: Columns) -> float | None:
+        """Return the rate that the times give. `found` is told of the clock, or of their flaw."""
+        if not self._timed:
+            return None
+        samples, lines, times = zip(*self._timed, strict=True)
+        try:
+            if stamps.is_stamp(times[0]):
+                seconds = stamps.stamps(times)
+                found.clock_s = float(seconds[0] % DAY_S)
+            else:
+                title = self.names[self._clock[-1]] if self.names else ""
+                title += f" {self.units[self._clock[-1]]}" if self.units else ""
+                seconds = stamps.numbers(times) * (stamps.split_unit(title)[1] or 1)
+            rate = rate_of_times(np.array(samples), seconds)
+        except stamps.BadCell as bad:
+            rate = f'on line {lines[bad.index]}, "{times[bad.index]}" {bad}'
+        if isinstance(rate, str):
+            found.flaw = rate
+            return None
+        return rate

@@ -1,0 +1,137 @@
+"""Numbers, dates and times in a table's cells, however a spreadsheet has spelt them."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+from dateutil import parser
+
+from somnode.hypnogram import Floats
+from somnode_protocol.timebase import DAY_S
+
+_TIME = re.compile(
+    r"(?<![\d:])(\d{1,4}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?![\d:])\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d))?"
+)
+_NUMERIC_DATE = re.compile(r"(\d{1,4})[-/. ]+(\d\d?)[-/. ]+(\d{1,4})\.?|(\d{4})(\d\d)(\d\d)")
+_ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))  # where the year, the month and the day stand
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_SECONDS_IN = {
+    1e-3: ("ms", "msec", "millis", "milliseconds"),
+    1: ("s", "sec", "secs", "second", "seconds"),
+    60: ("min", "mins", "minute", "minutes"),
+    3600: ("h", "hr", "hrs", "hour", "hours"),
+}
+
+
+class BadCell(Exception):
+    """The cell at `index` is at fault. The text goes on from a mention of its value."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+def split_unit(title: str) -> tuple[str, float | None]:
+    """Turn a column's title such as "Start time (min)" into "starttime" and 60."""
+    words = re.findall(r"[^\W_]+", re.sub(r"[(\[][^)\]]*:.*", "", title.lower()))
+    for seconds, names in _SECONDS_IN.items():
+        if words and words[-1] in names:
+            return "".join(word for word in words[:-1] if word != "in") or "time", seconds
+    return "".join(words), None
+
+
+def number(text: str) -> float:
+    """Return NaN if it is none."""
+    text = re.sub(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3})", "", text).replace("\u2212", "-")
+    if "," in text and "." in text:
+        text = text.replace("," if text.rfind(",") < text.rfind(".") else ".", "")
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def numbers(cells: Sequence[str]) -> Floats:
+    with suppress(ValueError):
+        return np.array(cells, float)
+    return np.array([number(cell) for cell in cells])
+
+
+def amounts(cells: Sequence[str]) -> Floats:
+    """Return numbers that cannot be negative. Raises BadCell."""
+    values = numbers(cells)
+    if (bad := np.flatnonzero(~((values >= 0) & (values < 1e13)))).size:
+        raise BadCell(int(bad[0]), "is not a plain number of seconds")
+    commas = [i for i, cell in enumerate(cells) if "," in cell and "." not in cell]
+    if commas and all(_THOUSANDS.fullmatch(cells[i]) for i in commas):
+        raise BadCell(
+            commas[0], "could be a decimal or thousands. Save it with no separator of thousands"
+        )
+    return values
+
+
+def is_stamp(text: str) -> bool:
+    return bool(_TIME.search(text.lower()))
+
+
+def stamps(cells: Sequence[str]) -> Floats:
+    """Return seconds since the first midnight, by the clock. Raises BadCell.
+
+    Whether the day or the month comes first is told from how the date changes.
+    """
+    clock, zone, days = np.zeros(len(cells)), np.zeros(len(cells)), []
+    for i, cell in enumerate(cells):
+        clock[i], zone[i], day = _split(i, cell.lower())
+        days.append(day)
+    clock -= zone - zone[0]
+    if not any(days):
+        return np.asarray(clock + DAY_S * np.append(0, np.cumsum(np.diff(clock) < -DAY_S / 2)))
+    first_use = {day: i for i, day in reversed(list(enumerate(days)))}
+    readings, fault = [], 0
+    for order in _ORDERS:
+        known = {day: _ordinal(day, order) for day in first_use}
+        if unread := [first_use[day] for day, ordinal in known.items() if ordinal is None]:
+            fault = max(fault, min(unread))
+            continue
+        ordinals = np.array([known[day] for day in days])
+        readings.append((ordinals - ordinals.min()) * DAY_S + clock)
+    if not readings:
+        raise BadCell(fault, "is not a date and time")
+    best = min(readings, key=np.ptp)
+    leaps = np.flatnonzero(abs(np.diff(best)) > DAY_S)
+    if leaps.size and any(not np.array_equal(each, best) for each in readings):
+        raise BadCell(
+            int(leaps[0]) + 1, "could have the day or the month first. Write it like 2026-01-31"
+        )
+    return np.asarray(best)
+
+
+def _split(index: int, text: str) -> tuple[float, float, str]:
+    found = _TIME.search(text)
+    if not found:
+        if not text:
+            raise BadCell(index, "is not a time")
+        return 0.0, 0.0, text  # a spreadsheet may leave midnight out
+    hours, minutes, seconds, half, sign, zone_h, zone_min = found.groups()
+    day = f"{text[: found.start()].removesuffix('t')} {text[found.end() :]}".strip(" ,_-")
+    if seconds is None and not (day or half):
+        raise BadCell(index, "could be hours and minutes, or minutes and seconds. Write h:mm:ss")
+    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    clock = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
+    return clock, int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_min)) if sign else 0, day
+
+
+def _ordinal(day: str, order: tuple[int, int, int]) -> int | None:
+    with suppress(ValueError, OverflowError):
+        if found := _NUMERIC_DATE.fullmatch(day):
+            parts = [each for each in found.groups() if each]
+            if len(parts[order[0]]) > 1:
+                year, month, of_month = (int(parts[at]) for at in order)
+                return date(year + 2000 * (year < 100), month, of_month).toordinal()
+        elif re.search(r"[a-z]{3}", day) and re.search(r"\d", day):
+            return parser.parse(day, ignoretz=True, dayfirst=True).toordinal()
+    return None

@@ -1,0 +1,88 @@
+"""The plane of a `centroid` template, and the distance from each centroid over time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Circle
+
+from somnode.analysis.clusters import Track
+from somnode.hypnogram import Floats
+from somnode.report import style
+from somnode.scoring.plane import CORNERS, distances_of
+from somnode_protocol.stages import NAMES
+from somnode_protocol.timebase import EPOCH_S
+
+_STAGES = NAMES[1:4]
+_MOST_POINTS = 8000
+_COLUMNS = 1000
+_FARTHEST = 1.6
+_HOURS_FROM_S = 2 * 3600
+
+
+def draw_clusters(model: dict[str, Any], tracks: list[Track]) -> Figure:
+    baseline = np.concatenate([each.points[each.baseline] for each in tracks])
+    deprived = np.concatenate([each.points[each.deprived] for each in tracks])
+    figure = Figure((style.WIDTH_IN, 4.6 + 3 * len(tracks)), layout="constrained")
+    heights = [4.6] + [3] * len(tracks)
+    top, *below = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    planes = top.subplots(1, 2 if len(deprived) else 1, squeeze=False)[0]
+    nearest = distances_of(_thinned(baseline)).argmin(axis=1)
+    _draw_points(planes[0], baseline, [style.COLOURS[_STAGES[k]] for k in nearest])
+    planes[0].set_title("Baseline")
+    if len(deprived):
+        _draw_points(planes[1], baseline, style.COLOURS["n/a"])
+        _draw_points(planes[1], deprived, style.WITHHELD)
+        planes[1].set_title("Deprivation (red) over baseline (grey)")
+    for axes in planes:
+        _draw_outlines(axes, model)
+    for part, track in zip(below, tracks, strict=True):
+        _draw_distances(part, model, track)
+    return figure
+
+
+def _thinned(points: Floats) -> Floats:
+    return points[:: len(points) // _MOST_POINTS + 1]
+
+
+def _draw_points(axes: Axes, points: Floats, colour: Any) -> None:
+    x, y = _thinned(points).T
+    size = float(np.clip(8000 / max(1, len(x)), 2, 10))
+    axes.scatter(x, y, size, colour, alpha=0.6, linewidths=0, rasterized=True)
+
+
+def _draw_outlines(axes: Axes, model: dict[str, Any]) -> None:
+    outline: dict[str, Any] = {"fill": False, "color": style.STIMULUS, "linewidth": 0.8}
+    for name, corner, radius in zip(_STAGES, CORNERS, model["perimeter_q10"], strict=True):
+        axes.add_patch(Circle(tuple(corner), radius / 1024, **outline))
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        axes.text(corner[0], corner[1], name, ha="center", va="center", bbox=box)
+    for radius in model["rings_q10"]:
+        axes.add_patch(Circle(tuple(CORNERS[1]), radius / 1024, linestyle=":", **outline))
+    axes.set(xlim=(-0.9, 1.9), ylim=(-0.9, 1.7), aspect="equal")
+    axes.set(xlabel="Wake to NREM", ylabel="Towards REM")
+
+
+def _draw_distances(part: SubFigure, model: dict[str, Any], track: Track) -> None:
+    duration_s = len(track.points) * EPOCH_S
+    unit, unit_s = ("Hours", 3600) if duration_s > _HOURS_FROM_S else ("Minutes", 60)
+    rows = part.subplots(3 + bool(track.stimuli_s), sharex=True)
+    width = len(track.points) // _COLUMNS + 1
+    distances = distances_of(track.points[: len(track.points) // width * width])
+    binned = np.ma.masked_invalid(distances).reshape(-1, width, 3).mean(axis=1)
+    middles = (np.arange(len(binned)) + 0.5) * width * EPOCH_S / unit_s
+    for k, name in enumerate(_STAGES):
+        rows[k].plot(middles, binned[:, k], color=style.COLOURS[name], linewidth=0.7)
+        rows[k].axhline(model["perimeter_q10"][k] / 1024, color=style.STIMULUS, linewidth=0.5)
+        rows[k].set(ylim=(_FARTHEST, 0), ylabel=name, yticks=[0, 1])
+    if track.stimuli_s:
+        edges = np.linspace(0, duration_s, min(_COLUMNS // 4, duration_s // 60 + 1) + 1)
+        counts = np.histogram(track.stimuli_s, edges)[0]
+        rows[3].stairs(counts * 60 / edges[1], edges / unit_s, fill=True, color=style.STIMULUS)
+        rows[3].set_ylabel("Stimuli\na minute")
+    rows[0].set_title(
+        f"Distance from each centroid in {track.name}. Above the line is inside its perimeter."
+    )
+    rows[-1].set(xlim=(0, duration_s / unit_s), xlabel=f"{unit} from the start")
+    part.align_ylabels()

@@ -1,0 +1,33 @@
+"""How the templates of `bayes` settle as it trains."""
+
+from matplotlib.figure import Figure
+
+from somnode.report import style
+from somnode.training.bayes import INDICES, Convergence
+from somnode.training.separation import STAGES
+from somnode_protocol.stages import NAMES
+
+_MOST_POINTS = 2000
+_HOURS_FROM_S = 2 * 3600
+
+
+def draw_convergence(trace: Convergence) -> Figure:
+    unit, unit_s = ("Hours", 3600) if trace.seconds[-1] > _HOURS_FROM_S else ("Minutes", 60)
+    figure = Figure((style.WIDTH_IN, 6), layout="constrained")
+    *panels, counts = figure.subplots(2, 3, sharex=True).flat
+    for stage in STAGES:
+        name, own = NAMES[stage], trace.stages == stage
+        step = own.sum() // _MOST_POINTS + 1
+        times, colour = trace.seconds[own][::step] / unit_s, style.COLOURS[NAMES[stage]]
+        for i, axes in enumerate(panels):
+            mean, deviation = trace.means[own, i][::step], trace.deviations[own, i][::step]
+            axes.step(times, mean, where="post", color=colour)
+            band = mean - deviation, mean + deviation
+            axes.fill_between(times, *band, step="post", color=colour, alpha=0.15, linewidth=0)
+            axes.set(title=INDICES[i], ylim=(0, 1))
+        counts.step(times, range(1, own.sum() + 1, step), where="post", color=colour, label=name)
+    counts.set(title="Epochs accepted", xlim=(0, None), ylim=(0, None))
+    counts.legend()
+    figure.supxlabel(f"{unit} from the start", fontsize="medium")
+    figure.supylabel("Normalised index: mean and standard deviation", fontsize="medium")
+    return figure
