@@ -102,7 +102,7 @@ def main(path: Path) -> None:
         print(f"{name:16} {measure(image, name)['decision'] / 1000:5.2f} ms", flush=True)
     bytecode = measure(image, "mouse", as_bytecode=True)["decision"]
     print(
-        f"As bytecode: {bytecode / 1000:.0f} ms, or {bytecode / viper['decision']:.1f} times as long"
+        f"As bytecode: {bytecode / 1000:.0f} ms, or {bytecode / viper['decision']:.1f} times that"
     )
 
 

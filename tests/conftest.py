@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import functools
 import subprocess
 import sys
 from pathlib import Path
@@ -62,6 +63,18 @@ def simulated(tmp_path_factory):
     somnode.write_hypnogram(made.truth, made.labels)
     somnode.train(made.edf).save(made.template)
     return made
+
+
+@pytest.fixture(scope="session")
+def trained(simulated):
+    """Return the simulated mouse's template for a method, trained at first use."""
+
+    @functools.cache
+    def train(method, labelled=False):
+        labels = simulated.truth if labelled or method in ("canberra", "cnn") else None
+        return somnode.train(simulated.edf, method=method, labels=labels)
+
+    return train
 
 
 @pytest.fixture

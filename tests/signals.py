@@ -57,6 +57,17 @@ def truth_of(animal):
     return Hypnogram(4.0 * np.arange(len(codes)), np.full(len(codes), 4.0), codes)
 
 
+def only(labels, kept):
+    """Return the labels of some epochs, and nothing of the rest."""
+    return Hypnogram(labels.onset[kept], labels.duration[kept], labels.codes[kept])
+
+
+def first_of_each(labels, count):
+    return only(
+        labels, np.sort([np.flatnonzero(labels.codes == k)[:count] for k in (1, 2, 3)], None)
+    )
+
+
 def write_edf(path, frames, rate_hz=256, labels=("EEG", "EMG"), unit="uV", gain=1, bdf=False):
     signal, recording = (edfio.BdfSignal, edfio.Bdf) if bdf else (edfio.EdfSignal, edfio.Edf)
     limit = float(f"{4000 * gain:g}")
@@ -71,6 +82,16 @@ def write_edf(path, frames, rate_hz=256, labels=("EEG", "EMG"), unit="uV", gain=
         for values, label in zip(frames.T, labels, strict=True)
     ]
     recording(signals).write(path)
+    return path
+
+
+def write_counts(path, frames):
+    """As `somnode record` does."""
+    whole = {"physical_dimension": "count", "physical_range": (-32768, 32767)}
+    columns = zip(frames.T * 1.0, ("EEG", "EMG"), strict=True)
+    edfio.Edf([edfio.EdfSignal(each, 256, label=name, **whole) for each, name in columns]).write(
+        path
+    )
     return path
 
 

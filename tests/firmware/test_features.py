@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from references import eeg_of
 from signals import feature_rows, frames_of, levels_db
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import replay
@@ -24,14 +25,7 @@ def noise(rms, seed=0):
 
 def band_power_errors_db(frames):
     """The reference shares the design, and no code or coefficient, with the firmware."""
-    eeg = frames[:, 0].astype(float)
-    pole = 1 - 1 / 512
-    eeg = signal.lfilter([1, -1], [1, -pole], eeg - eeg[:128].mean())
-    width_hz = 256 / np.pi * np.arctan(1 / 31)
-    for hz in (50, 60):
-        eeg = signal.lfilter(*signal.iirnotch(hz, hz / width_hz, 256), eeg)
-    # At 256 Hz, with no decimation. The firmware's decimator is 14 samples late.
-    delayed = np.concatenate([np.zeros(384 + 14), eeg])
+    delayed = np.concatenate([np.zeros(384), eeg_of(frames)])  # at 256 Hz, with no decimation
     _, _, density = signal.spectrogram(delayed, 256, "hann", 512, 384, detrend=False)
     expected = np.column_stack([density[a:b].sum(axis=0) / 2 for _, a, b in DEFAULT_BANDS])
     measured = levels_db(frames)[:, 1:]

@@ -1,6 +1,7 @@
 """Viper wraps at 32 bits and Numba does not. Here the kernels run as Python, fully checked."""
 
 import ast
+import importlib
 import inspect
 import sys
 from array import array
@@ -9,12 +10,13 @@ import numpy as np
 import pytest
 
 import somnode
+from rigs import FIXTURES
 from signals import frames_of
 from somnode.formats.template import body_of
 from somnode_firmware.dsp import filters
 from somnode_firmware.pipeline import Pipeline
-from somnode_firmware.scorers import decision
-from somnode_protocol import limits
+from somnode_firmware.scorers import SCORERS, decision
+from somnode_protocol import limits, published
 from somnode_protocol import template as rules
 
 SECONDS = np.arange(128 * 8) / 256
@@ -46,6 +48,8 @@ class Guard(ast.NodeTransformer):
 
 @pytest.fixture
 def guarded(monkeypatch):
+    for method in SCORERS:
+        importlib.import_module(f"somnode_firmware.scorers.{method}")
     for name, module in list(sys.modules.items()):
         if not name.startswith("somnode_firmware"):
             continue
@@ -109,3 +113,34 @@ def test_no_valid_template_overflows_the_scorer(guarded, template, sign, least):
     bands = [[f"b{k}", 1 + k, 128] for k in range(limits.BANDS)]
     body = rules.check(body_of(somnode.read_template(template)) | {"model": model, "bands": bands})
     assert decide(square(9) * 0.95, bands, body)[1:4] == array("i", [38, 38, 25])
+
+
+def extreme(method, sign):
+    most, levels = sign * rules.LEVEL_Q8, 6
+    return {
+        "bayes": {
+            "knots": [[-rules.LEVEL_Q8] * 16 + [rules.LEVEL_Q8] * 17] * 5,
+            "mean_q12": [[4096 * (sign > 0)] * 5] * 3,
+            "deviation_q12": [[published.LEAST_DEVIATION_Q12] * 5] * 3,
+        },
+        "centroid": {
+            "origin": [most] * levels,
+            "axes_q20": [[published.WEIGHT_Q20] * levels] * 2,
+            "perimeter_q10": [published.RADIUS_Q10] * 3,
+        },
+        "canberra": {"window_s": 4, "accelerometer": True, "spectra": [[most] * 57] * 3},
+    }[method] | {
+        "floor": [-abs(most)] * levels,
+        "ceiling": [abs(most)] * levels,
+        "usual": [[most] * levels] * 3,
+    }
+
+
+@pytest.mark.parametrize("method", ["bayes", "centroid", "canberra"])
+@pytest.mark.parametrize(("sign", "signal"), [(1, "square 2 Hz"), (-1, "random rails")])
+def test_no_valid_template_or_input_overflows_a_published_method(guarded, method, sign, signal):
+    body = body_of(somnode.read_template(FIXTURES / f"v1/{method}.template"))
+    body = rules.check(body | {"model": body["model"] | extreme(method, sign)})
+    pipeline, values = Pipeline(body["bands"], body, 10), np.resize(WORST[signal], 1280) * 0.95
+    pipeline.process(array("h", frames_of(values).tobytes()), 10, 0)
+    assert pipeline.decisions[-decision.STRIDE + decision.STAGE] in (1, 2, 3)

@@ -4,7 +4,7 @@ import pytest
 
 import somnode
 from rigs import WATCH
-from signals import write_edf
+from signals import write_counts, write_edf
 from somnode.simulation.animal import Animal
 
 
@@ -39,13 +39,7 @@ def test_a_log_trains_the_same_template_as_the_boards_raw_signal(make_bench, tmp
     for _ in range(2 * 7200):
         heard.append(bench.source.next_tick())
         bench.rig.runtime.step(heard[-1], 0, False, b"")
-    signals = [
-        edfio.EdfSignal(
-            v * 1.0, 256, label=n, physical_dimension="count", physical_range=(-32768, 32767)
-        )
-        for v, n in zip(np.concatenate(heard).T, ("EEG", "EMG"), strict=True)
-    ]
-    edfio.Edf(signals).write(tmp_path / "raw.edf")
+    write_counts(tmp_path / "raw.edf", np.concatenate(heard))
     bench.board.pull(tmp_path / "logs")
     assert somnode.train(tmp_path / "logs").data == somnode.train(tmp_path / "raw.edf").data
 

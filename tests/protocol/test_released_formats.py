@@ -33,6 +33,16 @@ def test_a_version_1_template_is_the_one_that_its_log_names():
     assert somnode.read_template(V1 / "mouse.template").sha256 == header["template_sha256"].hex()
 
 
+@pytest.mark.parametrize(
+    "name", ["bayes", "canberra", "centroid", "centroid-3-leads", "cnn", "eeg-alone"]
+)
+def test_a_version_1_template_of_each_method_opens_and_a_later_one_is_refused(name):
+    template = somnode.read_template(V1 / f"{name}.template")
+    assert template.method == {"centroid-3-leads": "centroid", "eeg-alone": "hmm"}.get(name, name)
+    with pytest.raises(somnode.SomnodeError, match="format version 2"):
+        somnode.Template(framing.with_crc(template.data[:4] + b"\2" + template.data[5:-4]))
+
+
 def test_a_version_1_experiment_file_gives_the_same_settings():
     assert make_setup(read_experiment(V1 / "experiment.toml"), "A1").sealed == (
         (V1 / "flash/setup.bin").read_bytes()

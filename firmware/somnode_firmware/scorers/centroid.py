@@ -84,9 +84,10 @@ def _decide(
         at = tick * int(STRIDE)
         if out[at + int(STAGE)] == int(SOUND):
             weight = int(model[_SMOOTHING])
-            if memory[int(CALLED)] == 0:
-                weight = 256
+            if memory[int(CALLED)] == 0:  # after a fault the point sets out from Wake
                 memory[int(CALLED)] = int(WAKE)
+                for i in range(levels):
+                    memory[int(OWN) + i] = 0
             shift = int(memory[int(EMG_SHIFT)])
             for i in range(levels):
                 level = rows[tick * stride + int(LEVELS) + i] - shift - model[_ORIGIN + i]

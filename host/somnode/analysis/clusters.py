@@ -1,6 +1,6 @@
 """A baseline and a deprivation, as points in the plane of a `centroid` template."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +46,7 @@ def read_tracks(
     if not template and first.log and (stored := template_bytes(first.log.header)):
         template = next((each for each in [Template(stored)] if each.method == "centroid"), None)
     if not template:
-        calm = replace(first, levels=np.where(before[:, None], first.levels, np.nan))
+        calm = first.only(before)
         if not calm.usable.any() and deprived.any():
             raise SomnodeError(
                 f"{first.name} has no baseline. Name one first, and this with --over."
@@ -66,7 +66,7 @@ def read_tracks(
 
 def _parts(read: Baseline) -> tuple[Mask, Mask]:
     """Return the epochs before any stimulation, and those in which the board could stimulate."""
-    middles_s = (np.arange(len(read.levels)) + 0.5) * EPOCH_S
+    middles_s = read.middles_s
     deprived = np.zeros(len(middles_s), bool)
     for span in logged_spans(read.log) if read.log else ():
         for start_s, stop_s in span.windows if span.acts else ():

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,20 +18,25 @@ import numpy as np
 from somnode.analysis.agreement import confusion_of, figures_of
 from somnode.errors import SomnodeError, notices
 from somnode.formats.dataset import Pair, find_pairs
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.hints import Hints, in_epochs
 from somnode.formats.signals import open_recording
-from somnode.hypnogram import Floats, join
+from somnode.hypnogram import Floats, Hypnogram, join
 from somnode.progress import hide_progress, progress
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.score import score_in_parts
+from somnode.training.baseline import Mask
 from somnode.training.fit import Options
 from somnode.training.labels import Labels
+from somnode.training.separation import STAGES
 from somnode.training.train import train_with
-from somnode_protocol.stages import NAMES, SLEEP
+from somnode_protocol.stages import NAMES, SLEEP, UNSCORED
 from somnode_protocol.timebase import EPOCH_S
 
-_HALF_STEP_S = 60
+_STEP_S = 20
+_MOST_BLOCKS = 48
+_AMPLE_S = 300
+_FAIR_SHARE = 0.39
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class _Outcome:
     confusion: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     tested_s: float = 0
     halves: int = 0
+    block_s: float | None = None
     refusals: list[str] = field(default_factory=list)
 
 
@@ -92,7 +99,7 @@ def validate(
         for name in names
     ]
     refusals = [
-        {"recording": pair.recording.relative_to(folder).as_posix(), "method": name, "reason": why}
+        {"recording": _name(pair, folder), "method": name, "reason": why}
         for pair in pairs
         for name in names
         for why in done[pair, name].refusals
@@ -100,7 +107,14 @@ def validate(
     if all(row["kappa"] is None for row in rows) and refusals:
         raise SomnodeError(f"Nothing in {folder} could be tested. {refusals[0]['reason']}")
     return {
-        "recordings": len(pairs),
+        "recordings": [
+            {
+                "path": _name(pair, folder),
+                "animal": pair.animal,
+                "block_s": done[pair, names[0]].block_s,
+            }
+            for pair in pairs
+        ],
         "methods": {
             name: _figures([done[pair, name] for pair in pairs])
             | _across([row["kappa"] for row in rows if row["method"] == name])
@@ -109,6 +123,10 @@ def validate(
         "animals": rows,
         "refusals": refusals,
     }
+
+
+def _name(pair: Pair, folder: Path) -> str:
+    return pair.recording.relative_to(folder).as_posix()
 
 
 def _run(tasks: list[Any], jobs: int) -> Iterator[tuple[tuple[Pair, str], _Outcome]]:
@@ -161,31 +179,56 @@ def _test(pair: Pair, name: str, choice: Choice, hints: Hints) -> _Outcome:
             raise SomnodeError(f"{pair.labels.name} does not tell NREM from REM.")
     except SomnodeError as error:
         return replace(outcome, refusals=[str(error)] * 2)
-    middle_s = round(source.duration_s / 2 / _HALF_STEP_S) * _HALF_STEP_S
-    halves = [(0, middle_s), (middle_s, math.inf)]
+    if np.ptp(truth.duration[:-1] if len(truth) > 1 else 0) > 1e-3:  # a list of bouts
+        truth = in_epochs(truth.codes_at(np.arange(0.5, truth.end_s)), 1)
+    outcome.block_s = block_s = _block_s(truth)
     # A board's epoch ends where the labels' does, if it can.
     epoch_s = float(np.median(truth.duration))
     epoch_s = epoch_s if 2 <= epoch_s <= 30 and not epoch_s * 2 % 1 else EPOCH_S
-    for taught, tested in (halves, halves[::-1]):
+    for side in (0, 1):
+        taught, tested = _side(truth, block_s, side), _side(truth, block_s, 1 - side)
         try:
-            labels = [Labels(truth)] * variant.labelled
             trained = train_with(
-                [path], labels, replace(choice, span_s=taught), Options(variant.method)
+                [path],
+                [Labels(taught)] * variant.labelled,
+                choice,
+                Options(variant.method),
+                taught=partial(_is_on, block_s=block_s, side=side),
             )
-            parts = score_in_parts(
-                path,
-                trained.template,
-                replace(choice, span_s=tested),
-                None if variant.method == "cnn" else epoch_s,
-                smooth=variant.smooth,
-            )
-            outcome.confusion += confusion_of(truth, join(list(parts)))
-            outcome.tested_s += truth.seconds_by_code(tested[0], min(tested[1], source.duration_s))[
-                1:4
-            ].sum()
+            own_s = None if variant.method == "cnn" else epoch_s
+            parts = score_in_parts(path, trained.template, choice, own_s, smooth=variant.smooth)
+            outcome.confusion += confusion_of(tested, join(list(parts)))
+            outcome.tested_s += _seconds(tested).sum()
         except SomnodeError as error:
             outcome.refusals.append(str(error))
     return outcome
+
+
+def _is_on(seconds: Floats, block_s: float, side: int) -> Mask:
+    return np.asarray(seconds // block_s % 2 == side)
+
+
+def _side(labels: Hypnogram, block_s: float, side: int) -> Hypnogram:
+    """Return the labels of every other block. The rest is unscored, as is an epoch across both."""
+    first, last = labels.onset + 1e-3, labels.onset + labels.duration - 1e-3
+    kept = _is_on(first, block_s, side) & (first // block_s == last // block_s)
+    return replace(labels, codes=np.where(kept, labels.codes, UNSCORED).astype(np.uint8))
+
+
+def _seconds(labels: Hypnogram) -> Floats:
+    return labels.seconds_by_code(0, labels.end_s)[list(STAGES)]
+
+
+def _block_s(labels: Hypnogram) -> float:
+    """Return half the length, or else the longest block whose alternation shares out each stage."""
+    enough = np.minimum(_AMPLE_S, _FAIR_SHARE * _seconds(labels))
+    lengths = [math.ceil(labels.end_s / n / _STEP_S) * _STEP_S for n in range(2, _MOST_BLOCKS)]
+    fair = (
+        each
+        for each in lengths
+        if all((_seconds(_side(labels, each, side)) >= enough).all() for side in (0, 1))
+    )
+    return next(fair, lengths[0])
 
 
 def _figures(outcomes: list[_Outcome]) -> dict[str, Any]:

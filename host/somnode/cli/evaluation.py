@@ -110,11 +110,12 @@ def quality(
 
 
 def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
-    refusals = list(dict.fromkeys(tuple(each.values()) for each in result["refusals"]))
-    for recording, method, reason in refusals[:_LISTED_REFUSALS]:
-        yield textwrap.fill(
-            f"Refused: {method} on {recording}. {reason}", 100, subsequent_indent="  "
-        )
+    refusals: dict[tuple[str, str], dict[str, None]] = {}
+    for each in result["refusals"]:
+        refusals.setdefault((each["recording"], each["reason"]), {})[each["method"]] = None
+    for (recording, reason), methods in list(refusals.items())[:_LISTED_REFUSALS]:
+        text = f"Refused on {recording}, by {', '.join(methods)}: {reason}"
+        yield textwrap.fill(text, 100, subsequent_indent="  ")
     if len(refusals) > _LISTED_REFUSALS:
         yield f"And {len(refusals) - _LISTED_REFUSALS} more, which --json lists."
     kappas: dict[str, list[str]] = {}
@@ -125,7 +126,7 @@ def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
         [["Kappa", *(name.replace(" --", "/") for name in result["methods"])], *kappas.values()]
     )
     yield (
-        f"\n{count(result['recordings'], 'recording')} of {count(len(kappas), 'animal')}, each"
+        f"\n{count(len(result['recordings']), 'recording')} of {count(len(kappas), 'animal')}, each"
         " trained on one half and tested on the other, both ways round:\n"
     )
     rows = [["Method", "Tested", "Refused", "Kappa", "Median", "Least", "Accuracy %"]]

@@ -1,6 +1,5 @@
 """Decides which of a recording's channels feeds each of a board's inputs."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ LED_BANDS = ("delta", "theta", "sigma")
 
 @dataclass(frozen=True)
 class Choice:
-    """What the user has said of a recording. `span_s` is the part of it to use."""
+    """What the user has said of a recording."""
 
     eeg: str | None = None
     emg: str | None = None
@@ -24,7 +23,6 @@ class Choice:
     no_emg: bool = False
     accelerometer: str | None = None
     leads: Sequence[str] | None = None
-    span_s: tuple[float, float] = (0, math.inf)
 
     def __post_init__(self) -> None:
         if bool(self.emg) + self.no_emg + bool(self.accelerometer) > 1:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +59,7 @@ class RecordingInput:
             body_of(template)["model"].get("accelerometer") if template else choice.accelerometer
         )
         self._channels = find_channels(self.recording, choice, trained, bool(moves))
-        self._stretches = list(self._within(*choice.span_s))
+        self._stretches = self.recording.stretches(list(self._channels.values()))
         self.scales = {
             name: Scale(
                 channel.label,
@@ -72,36 +71,23 @@ class RecordingInput:
             )
             for name, channel in self._channels.items()
         }
-        last = self._stretches[-1] if self._stretches else Stretch(Fraction(0), range(0))
+        last = self._stretches[-1]
         end_s = last.onset_s + len(last.records) * self.recording.record_s
         self.ticks = math.floor(end_s * TICKS_PER_S + 1e-6)
         self.duration_s = self.ticks / TICKS_PER_S
         counts_clips = template and template.method == "bayes"
         self._eeg_clip_limit = MOST_SATURATED + 1 if counts_clips else EEG_CLIP_LIMIT
 
-    def _within(self, start_s: float, stop_s: float) -> Iterator[Stretch]:
-        record_s = self.recording.record_s
-        for each in self.recording.stretches(list(self._channels.values())):
-            first, stop = (
-                round(np.clip(float((moment - each.onset_s) / record_s), 0, len(each.records)))
-                for moment in (start_s, stop_s)
-            )
-            if first < stop:
-                yield Stretch(each.onset_s + first * record_s, each.records[first:stop])
-
     def _fit(self, channel: Channel) -> float:
         if channel.unit == COUNT and channel.low >= -32768 and channel.high <= 32767:
             return 1.0
-        spreads = []
-        if self._stretches:
-            start, stop = self._stretches[0].records.start, self._stretches[-1].records.stop
-            length = math.ceil(1 / self.recording.record_s)
-            probes = np.unique(np.linspace(start, stop, _SCALE_PROBES, endpoint=False, dtype=int))
-            spreads = [
-                float(piece[0].std())
-                for at in probes.tolist()
-                for piece in self.recording.pieces(range(at, min(at + length, stop)), [channel])
-            ]
+        total = self._stretches[-1].records.stop
+        length = math.ceil(1 / self.recording.record_s)
+        spreads = [
+            float(piece[0].std())
+            for first in np.unique(np.linspace(0, total, _SCALE_PROBES, endpoint=False, dtype=int))
+            for piece in self.recording.pieces(range(first, min(first + length, total)), [channel])
+        ]
         live = [spread for spread in spreads if spread > channel.step / 2] or [channel.step]
         return float(f"{np.median(live) / _TYPICAL_COUNTS:.3g}")
 

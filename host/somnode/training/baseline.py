@@ -68,6 +68,14 @@ class Baseline:
     def duration_s(self) -> int:
         return len(self.levels) * EPOCH_S
 
+    @property
+    def middles_s(self) -> Floats:
+        return (np.arange(len(self.levels)) + 0.5) * EPOCH_S
+
+    def only(self, kept: Mask) -> "Baseline":
+        levels = np.where(kept[:, None], self.levels, np.nan)
+        return replace(self, levels=levels, present=self.present & kept)
+
     def column(self, name: str) -> int:
         return level_names(self.bands).index(f"{name}_db")
 

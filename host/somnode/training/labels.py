@@ -41,7 +41,7 @@ class Labels:
 
     def codes(self, baseline: Baseline, partial: bool = False) -> Codes:
         labels = self.of(baseline.name, baseline.duration_s, baseline.clock_s, partial)
-        codes = three_stages(labels.codes_at((np.arange(len(baseline.levels)) + 0.5) * EPOCH_S))
+        codes = three_stages(labels.codes_at(baseline.middles_s))
         separation.require_labelled(baseline, codes, self.name)
         return codes
 

@@ -79,6 +79,11 @@ def find_missing(baseline: Baseline, codes: Codes) -> str | None:
     )
     # Each test is written so that a stage with too few epochs, and so NaN levels, fails it.
     if not synchrony >= _SYNCHRONY_DB:
+        if not baseline.has_emg:
+            return (
+                f"Wake or NREM is missing from {baseline.name}: no part of it has more slow waves"
+                f" than the rest, as sleep has over Wake. Check --eeg. {_REMEDY}"
+            )
         if has_rem or _seems_asleep(baseline):
             missing = "Wake is" if has_rem else "Wake and REM are"
             return (

@@ -22,12 +22,12 @@ from somnode.formats.template import (
     make_template,
     rem_thresholds,
 )
-from somnode.hypnogram import Codes, Hypnogram
+from somnode.hypnogram import Codes, Floats, Hypnogram
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import MeterMaker, replay
 from somnode.training import bayes, canberra, centroid, hmm, separation
-from somnode.training.baseline import Baseline, read_baseline
+from somnode.training.baseline import Baseline, Mask, read_baseline
 from somnode.training.discovery import discover
 from somnode.training.fit import Fit, Options
 from somnode.training.labels import Labels
@@ -116,15 +116,19 @@ def train_with(
     choice: Choice,
     options: Options,
     bands: Mapping[str, tuple[float, float]] | None = None,
+    taught: Callable[[Floats], Mask] | None = None,
 ) -> Trained:
+    """`taught` says which moments may be learnt from. Labels must then be of those alone."""
     method = _check(len(sources), len(labels), choice, options, bool(bands))
     if not method.fit:
         return _train_network(sources, labels, choice, options)
     path, edges = only_file(sources[0]), _bands(bands) if bands else None
     baseline = read_baseline(path, choice, edges, meter_of(options))
+    if taught:
+        baseline = baseline.only(taught(baseline.middles_s))
     separation.require_signal(baseline)
-    few = method.needs_labels or choice.span_s != Choice().span_s
-    return train_on(baseline, options, labels[0].codes(baseline, few) if labels else None)
+    codes = labels[0].codes(baseline, partial=method.needs_labels) if labels else None
+    return train_on(baseline, options, codes)
 
 
 def meter_of(options: Options) -> MeterMaker | None:
