@@ -7,15 +7,22 @@ import struct
 from contextlib import suppress
 
 import cbor2
+import edfio
+import numpy as np
+import pyarrow.parquet
 import pytest
+from scipy.io import savemat
 
 import somnode
 from rigs import EXAMPLES, FIXTURES, WATCH, acting
+from signals import sleeping, write_counts
 from somnode.board.link import BoardRefusal
 from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.formats.events import write_events
 from somnode.formats.log import parse_log
+from somnode.formats.template import body_of
+from somnode.scoring.input import RecordingInput
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, framing, limits, messages, records, rules
@@ -176,15 +183,62 @@ def test_the_stated_limits_are_the_real_ones(spare, fits):
 
 def test_a_twisted_template_file_is_refused_or_scores(tmp_path, simulated):
     rng, path, refused = random.Random(3), tmp_path / "t.template", 0
-    body = cbor2.loads(envelope.TEMPLATE.open(simulated.template.read_bytes()))
-    for _ in range(400):
-        data = cbor2.dumps(twisted(body, rng))
+    recording = write_counts(tmp_path / "a.edf", simulated.frames[: 256 * 40])
+    boards = [each for each in sorted(FIXTURES.glob("v1/*.template")) if each.stem != "cnn"]
+    bodies = [body_of(somnode.read_template(each)) for each in boards]
+    for _ in range(600):
+        data = cbor2.dumps(twisted(rng.choice(bodies), rng))
         path.write_bytes(envelope.TEMPLATE.seal(garbled(data, rng) if rng.random() < 0.3 else data))
         try:
-            somnode.score(simulated.short, somnode.read_template(path))
+            somnode.score(recording, somnode.read_template(path), smooth=rng.random() < 0.3)
         except somnode.SomnodeError:
             refused += 1
-    assert 200 < refused < 400
+    assert 300 < refused < 600
+
+
+def lab_files(folder):
+    """Return small recordings, and small files of labels."""
+    frames, codes = sleeping(2), np.array([1.0, 2, 3, 3])
+    columns = {"time": np.arange(512) / 256, "eeg": frames[:, 0], "emg": frames[:, 1]}
+    write_counts(folder / "s.edf", frames)
+    savemat(folder / "s.mat", {"a": columns})
+    np.save(folder / "s.npy", np.rec.fromarrays(columns.values(), names=list(columns)))
+    pyarrow.parquet.write_table(pyarrow.table(columns), folder / "s.parquet")
+    np.savetxt(
+        folder / "s.csv",
+        np.column_stack([*columns.values()]),
+        "%g",
+        ",",
+        header="t,eeg,emg",
+        comments="",
+    )
+    savemat(folder / "l.mat", {"labels": codes})
+    edfio.Edf([], annotations=[edfio.EdfAnnotation(4 * i, 4, "Wake") for i in range(3)]).write(
+        folder / "l.edf"
+    )
+    (folder / "l.hyp").write_text("*Duration_sec\t24\nawake\t8\nREM\t24\n")
+    rows = (f"{i},1/2/2026 07:00:0{i},1/2/2026 07:00:0{i + 1},2\n" for i in range(4))
+    (folder / "l.csv").write_text("Epoch #,Start Time,End Time,Score #\n" + "".join(rows))
+    return sorted(folder.glob("s.*")), sorted(folder.glob("l.*"))
+
+
+def test_a_garbled_recording_or_file_of_labels_is_refused_or_read(tmp_path):
+    rng, refused = random.Random(6), 0
+    recordings, labels = lab_files(tmp_path)
+    for _ in range(900):
+        source = rng.choice(recordings + labels)
+        data, cut = source.read_bytes(), rng.choice([300, 900, 10**6])
+        (path := tmp_path / f"garbled{source.suffix}").write_bytes(
+            garbled(data[:cut], rng) + data[cut:]
+        )
+        try:
+            if source in labels:
+                somnode.summarise(path)
+            else:
+                list(RecordingInput(path).blocks())
+        except somnode.SomnodeError:
+            refused += 1
+    assert 300 < refused < 900
 
 
 def test_a_log_with_any_record_in_sound_blocks_is_refused_or_read(tmp_path):

@@ -1,5 +1,7 @@
 """The published methods on the board: against floating point, and against the host."""
 
+from array import array
+
 import edfio
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import replay
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.playback import Playback
+from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import decision
 
 METHODS = ["bayes", "centroid", "canberra"]
@@ -117,6 +120,18 @@ def test_a_signal_of_another_amplifier_is_a_misfit_and_the_animals_own_is_not(na
         decided(each, fixture(name))[60:, decision.MISFIT] for each in (frames, frames // 8)
     )
     assert (own.mean() < 0.2, other.mean() > 0.8) == (True, True)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_scorer_that_is_told_of_a_drift_decides_as_it_did_before_it(simulated, name):
+    body, frames = body_of(fixture(name)), simulated.frames[: 256 * 600]
+    stages = []
+    for gains, shifts_q8 in (([1, 1], (0, 0)), ([0.5, 2], (-512, 512)), ([0.5, 2], (0, 0))):
+        pipeline = Pipeline(body["bands"], body, 1200)
+        pipeline.scorer.shift(*shifts_q8)
+        pipeline.process(array("h", frames_of(*(frames * gains).T).tobytes()), 1200, 0)
+        stages.append(np.array(pipeline.decisions[:: decision.STRIDE]))
+    assert (stages[0] == stages[1]).mean() > 0.97 > 0.8 > (stages[0] == stages[2]).mean()
 
 
 @pytest.mark.parametrize(("clipped", "spoilt"), [(5, False), (6, True)])

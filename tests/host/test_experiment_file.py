@@ -6,6 +6,7 @@ from somnode import SomnodeError
 from somnode.durations import format_duration, parse_duration
 from somnode.experiment.file import read_experiment
 from somnode.experiment.plan import describe
+from somnode.experiment.times import parse_moment
 
 TEXT = """\
 name = "privation-é"
@@ -62,11 +63,37 @@ def test_any_windows_editor_may_have_saved_it(check, encoding):
         ('["REM"]', '"rem"'),
         ('"72h"', '"3 days"'),
         ("Europe/Paris", "europe/paris"),
+        ("[[phases]]\nname", "[[Phases]]\nNAME"),
+        ("[cages.A1]", "[CAGES.A1]"),
+        ('name = "priv', 'REM deprivation, March\n\nname = "priv'),
+        ('"solenoid", pulse_ms = 50 }', '"solenoid"; pulse_ms = 50,0 };  # a; b'),
+        ('lights_on = "07:00"', 'lights_on = "07:00"\nadapt = False'),
         ('"m12.template"', r"'.\m12.template'"),
     ],
 )
 def test_other_spellings_mean_the_same(check, old, new):
     assert check(TEXT.replace(old, new)) == check(TEXT)
+
+
+@pytest.mark.parametrize(
+    "day", ["2027/1/15", "15.01.2027", "1/15/2027", "15 Jan 2027", "January 15, 2027"]
+)
+def test_a_date_may_be_spelt_in_any_way_that_has_one_meaning(day):
+    assert parse_moment(f"{day} 10 am", {"timezone": "UTC"}) == {"utc_s": 1800007200}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"07:00"', '"01/02/2027 07:00"', "The day or the month could be first"),
+        ("= 50", "= 1,000", "a decimal or thousands"),
+        ('name = "priv', 'adapt true\nname = "priv', "not valid TOML"),
+        ('[[phases]]\nname = "recovery"', '[[Phases]]\nname = "recovery"', "both as Phases"),
+    ],
+)
+def test_what_could_mean_two_things_is_refused(check, old, new, message):
+    with pytest.raises(SomnodeError, match=message):
+        check(TEXT.replace(old, new))
 
 
 def test_a_cages_own_input_replaces_the_files(check):

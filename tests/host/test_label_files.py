@@ -60,12 +60,14 @@ TEXTS = {
             "%H:%M:%S",
         )
     },
+    "a row of units": BIDS.replace("stage\n", "stage\ns,s,-\n"),
     "bouts": lines("Start,End,State", (f"{a},{b},{stage}" for a, b, stage in BOUTS)),
     "bouts with no header": lines("", (f"{a} {b} {stage}" for a, b, stage in BOUTS)),
     "bouts by length": lines(
         "state,duration (ms)", (f"{stage},{1000 * (b - a)}" for a, b, stage in BOUTS)
     ),
-    "Visbrain and Somnotate": "*Duration_sec\t24.0\n*Datafile\tUnspecified\nawake\t8.0\nnon-REM\t20.0\nREM\t24.0\n",
+    "Visbrain and Somnotate": "*Duration_sec\t24.0\n*Datafile\tUnspecified\n"
+    "awake\t8.0\nnon-REM\t20.0\nREM\t24.0\n",
     "any column": lines(
         "t,weight,scorer A", (f"{4 * i},25,{each[0]}" for i, each in enumerate(STAGES))
     ),

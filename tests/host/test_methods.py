@@ -11,6 +11,7 @@ import somnode
 from rigs import FIXTURES, WATCH, deprive
 from signals import first_of_each, live, only, truth_of, write_edf
 from somnode.formats.template import body_of
+from somnode.simulation import rehearsal
 from somnode.simulation.animal import Animal
 from somnode.training import bayes
 from somnode.training.mixture import mixture_z
@@ -112,6 +113,15 @@ def test_the_cluster_plot_lays_a_logs_deprivation_over_its_baseline(run, make_be
     assert result["deprivation"]["percent"]["Wake"] > result["baseline"]["percent"]["Wake"] + 10
     assert result["baseline"]["duration_s"] == pytest.approx(3600, abs=40)
     assert "Deprivation (red)" in (tmp_path / "plot.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["bayes", "centroid-3-leads", "canberra", "eeg-alone"])
+def test_a_rehearsal_stands_in_with_the_method_of_the_cages_template(monkeypatch, name):
+    monkeypatch.setattr(rehearsal, "_BASELINE_HOURS", 2)
+    own = somnode.read_template(FIXTURES / f"v1/{name}.template")
+    made, wanted = body_of(rehearsal.stand_in("mouse", 2, like=own)), body_of(own)
+    assert (made["method"], made.get("emg")) == (own.method, wanted.get("emg"))
+    assert made["model"].get("perimeter_q10") == wanted["model"].get("perimeter_q10")
 
 
 def test_a_mixture_z_score_ignores_the_balance_and_undoes_a_gain():

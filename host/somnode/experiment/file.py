@@ -12,12 +12,15 @@ from somnode.experiment.phases import Context, read_phases
 from somnode.experiment.stimuli import Patterns, read_patterns
 from somnode.experiment.times import read_light
 from somnode.formats.files import PathLike
-from somnode.formats.toml import Table, read_table, suggestion
+from somnode.formats.toml import Table, suggestion
+from somnode.formats.typed_toml import read_table
 from somnode_protocol import limits, rules, settings
 
 VERSION = 1
 DEFAULT_LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
 DEFAULT_SYNC = {"every_s": 60, "pulse_ms": 50}
+_NAMED = ("patterns", "groups", "cages", "phases")
+_KEYS = ("version", "name", *overrides.SHARED_KEYS, *_NAMED)
 _NO_CAGE = "it names no cage. Add a line such as [cages.A1]."
 
 
@@ -63,13 +66,13 @@ class Experiment:
 def read_experiment(path: PathLike) -> Experiment:
     """Open and validate an experiment file. Templates and logs are opened when they are needed."""
     path = Path(path)
-    top = read_table(path)
+    top = read_table(path, _KEYS, _NAMED)
     if top.whole("version", (1, 9999), VERSION) > VERSION:
         raise top.error(
             f"it has format version {top.values['version']}, and this release reads up to version"
             f" {VERSION}. Upgrade somnode."
         )
-    top.allow("version", "name", *overrides.SHARED_KEYS, "patterns", "groups", "cages", "phases")
+    top.allow(*_KEYS)
     name, patterns = top.name("name", "rem-deprivation"), read_patterns(top.table("patterns"))
     groups = {
         group: top.nested(values, f"group {group}").allow(*overrides.KEYS)
@@ -86,7 +89,7 @@ def read_experiment(path: PathLike) -> Experiment:
 
 def read_roster(path: Path) -> Experiment:
     """Return the cages and their boards alone, with no settings, whatever else is wrong."""
-    top, cages = read_table(path), {}
+    top, cages = read_table(path, _KEYS, _NAMED), {}
     for name, values in top.table("cages").values.items():
         table = top.nested(values, f"cage {name}")
         cages[name] = Cage(name, _board(table) if "board" in table else None, None, {})

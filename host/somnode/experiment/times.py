@@ -9,13 +9,14 @@ from typing import Any
 
 from somnode.daylight import light_cycle_s, since_lights_on_s, since_midnight_s, zone_of
 from somnode.durations import format_duration
+from somnode.formats.stamps import days_of
 from somnode.formats.toml import Table
 from somnode_protocol import rules
 from somnode_protocol.timebase import DAY_S
 
 _CLOCK = re.compile(r"(\d{1,2})(?:[:.h]([0-5]\d)(?::([0-5]\d))?)?\s*([ap]m)?", re.IGNORECASE)
 _ZEITGEBER = re.compile(r"zt\s*(\d{1,2})(?:[.,](\d{1,4})|:([0-5]\d))?", re.IGNORECASE)
-_DATED = re.compile(r"(\d{4})[-/](\d{1,2})[-/](\d{1,2})[\sT]+(.+)")
+_DATED = re.compile(r"(.*?\d\.?)(?:[\s,]+|T)(\d{1,2}(?:[:.h]\d\d(?::\d\d)?)?\s*(?:[ap]m)?)", re.I)
 
 LIGHT_KEYS = ("timezone", "lights_on", "lights_off", "light_cycle")
 
@@ -29,6 +30,15 @@ def _clock_s(text: str) -> int | None:
         if not found[4] and (hour < 24 or (hour, minute, second) == (24, 0, 0)):
             return hour % 24 * 3600 + minute * 60 + second
     return None
+
+
+def _day(text: str) -> datetime:
+    days = days_of(text.lower()) if re.search(r"\d{4}", text) else set()
+    if len(days) > 1:
+        raise ValueError('The day or the month could be first. Write it like "2027-01-15 10:00"')
+    if not days:
+        raise ValueError("There is no such date. Write the year, month and day")
+    return datetime.fromordinal(days.pop())
 
 
 def parse_moment(value: object, light: dict[str, Any]) -> dict[str, int]:
@@ -45,13 +55,9 @@ def parse_moment(value: object, light: dict[str, Any]) -> dict[str, int]:
     if (clock_s := _clock_s(text)) is not None:
         return {"clock_s": clock_s}
     found = _DATED.fullmatch(text)
-    if found and (clock_s := _clock_s(found[4])) is not None:
-        clock = clock_s // 3600, clock_s // 60 % 60, clock_s % 60
-        try:
-            value = datetime(int(found[1]), int(found[2]), int(found[3]), *clock)
-        except ValueError:
-            raise ValueError("There is no such date. Write the year, month and day") from None
-        if "24" in re.findall(r"^\d+", found[4]):
+    if found and (clock_s := _clock_s(found[2])) is not None:
+        value = _day(found[1]) + timedelta(seconds=clock_s)
+        if "24" in re.findall(r"^\d+", found[2]):
             raise ValueError("Write midnight as 00:00 of the next day")
     if not isinstance(value, datetime):
         raise ValueError(

@@ -1,8 +1,6 @@
 """The variables of a MATLAB file, old or v7.3, by dotted names that reach into structs."""
 
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from somnode.errors import SomnodeError
+from somnode.formats.mat_check import DEFLATE_RATIO, check_structure
 
 _DEPTH = 8
 _MOST_VARIABLES = 20000
-_HEADER_BYTES = 128
-_COMPRESSED = 15
-_DEFLATE_RATIO = 1100  # no stream unpacks to more than 1032 times its size
 
 
 def read_variables(path: Path) -> dict[str, Any]:
@@ -44,27 +40,10 @@ def read_variables(path: Path) -> dict[str, Any]:
 def _load_old(path: Path) -> Iterator[tuple[str, Any]]:
     from scipy.io import loadmat
 
-    _check_sizes(path)
+    check_structure(path)
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         loaded = loadmat(file, simplify_cells=True)
     return _walk_old("", {name: each for name, each in loaded.items() if name[:2] != "__"}, 0)
-
-
-def _check_sizes(path: Path) -> None:
-    # SciPy sets aside as much memory as a variable claims, before it reads any of it.
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
-        layout = {b"IM": "<II", b"MI": ">II"}.get(header[-2:])
-        while layout and len(tag := file.read(8)) == 8:
-            kind, length = struct.unpack(layout, tag)
-            end, unpacked = file.tell() + length, length
-            if kind == _COMPRESSED:
-                inner = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
-                unpacked = struct.unpack(layout, inner)[1]
-            if end > size or unpacked > _DEFLATE_RATIO * length:
-                raise ValueError(f"a variable claims {unpacked} bytes that are not there")
-            file.seek(end)
 
 
 def _walk_old(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -93,7 +72,7 @@ def _walk_hdf5(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
             if key[0] != "#" and isinstance(node.get(key, getlink=True), h5py.HardLink):
                 yield from _walk_hdf5(f"{name}.{key}".lstrip("."), node[key], depth + 1)
     elif isinstance(node, h5py.Dataset) and node.size and not node.attrs.get("MATLAB_empty"):
-        if node.external or node.nbytes > _DEFLATE_RATIO * node.id.get_storage_size():
+        if node.external or node.nbytes > DEFLATE_RATIO * node.id.get_storage_size():
             raise ValueError(f"{name} claims {node.nbytes} bytes that are not there")
         if h5py.check_ref_dtype(node.dtype):  # a cell, or a field of an array of structs
             owner, _, key = name.rpartition(".")

@@ -125,6 +125,12 @@ def _split(index: int, text: str) -> tuple[float, float, str]:
     return clock, int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_min)) if sign else 0, day
 
 
+def days_of(text: str) -> set[int]:
+    """Return the ordinal of each day that a date could mean. Its year has four digits."""
+    orders = _ORDERS[:1] if re.match(r"\d{4}", text) else _ORDERS[1:]
+    return {day for order in orders if (day := _ordinal(text, order))}
+
+
 def _ordinal(day: str, order: tuple[int, int, int]) -> int | None:
     with suppress(ValueError, OverflowError):
         if found := _NUMERIC_DATE.fullmatch(day):

@@ -1,15 +1,13 @@
-"""Reads TOML that people typed, with errors that say where the fault is and what was meant."""
+"""The values of a TOML table, with errors that say where the fault is and what was meant."""
 
 import difflib
 import re
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from somnode.durations import format_duration, parse_duration
 from somnode.errors import SomnodeError
-from somnode.formats.files import read_text
 from somnode_protocol import limits
 
 
@@ -137,26 +135,3 @@ class Table:
             least, most = map(format_duration, bounds)
             raise self.error(f'{key} is "{value}". It must be from {least} to {most}.')
         return seconds
-
-
-def read_table(path: Path) -> Table:
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        return Table(tomllib.loads(text), path.name, "")
-    except RecursionError:
-        raise SomnodeError(f"{path.name} is nested too deeply to be read.") from None
-    except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.rstrip().split("\n")[int(found[1]) - 1 if found else -1 :][:1] or [""]
-        raise SomnodeError(f"{path.name} is not valid TOML: {error}. {_hint(line[0])}") from None
-
-
-def _hint(line: str) -> str:
-    shown = f"The line is: {line.strip()[:100]}"
-    if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
-        return f"Use straight quotes, not curly ones. {shown}"
-    if "\\" in line:
-        return f"Write a backslash as / or use single quotes. {shown}"
-    if re.search(r"=\s*[^\s\"'\[{]", line):
-        return f"Text, times and durations go in quotes. {shown}"
-    return shown

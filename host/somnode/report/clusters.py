@@ -33,7 +33,7 @@ def draw_clusters(model: dict[str, Any], tracks: list[Track]) -> Figure:
     planes[0].set_title("Baseline")
     if len(deprived):
         _draw_points(planes[1], baseline, style.COLOURS["n/a"])
-        _draw_points(planes[1], deprived, style.WITHHELD)
+        _draw_points(planes[1], deprived, style.ALARM)
         planes[1].set_title("Deprivation (red) over baseline (grey)")
     for axes in planes:
         _draw_outlines(axes, model)
@@ -80,7 +80,7 @@ def _draw_distances(part: SubFigure, model: dict[str, Any], track: Track) -> Non
         edges = np.linspace(0, duration_s, min(_COLUMNS // 4, duration_s // 60 + 1) + 1)
         counts = np.histogram(track.stimuli_s, edges)[0]
         rows[3].stairs(counts * 60 / edges[1], edges / unit_s, fill=True, color=style.STIMULUS)
-        rows[3].set_ylabel("Stimuli\na minute")
+        rows[3].set_ylabel("Stimuli\n/ min")
     rows[0].set_title(
         f"Distance from each centroid in {track.name}. Above the line is inside its perimeter."
     )

@@ -1,6 +1,7 @@
 """Finds the header, and what each column is for, in a table of labels."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ _TITLES = {
     "number": "epoch epochno epochnumber epochindex",
 }
 _ROLES = {title: role for role, titles in _TITLES.items() for title in titles.split()}
+_UNIT = re.compile(r"-?|s|secs?|seconds|%|[(\[].*[)\]]")
 _TITLE_ROWS = 200
 _SAMPLED_ROWS = 2000
 
@@ -56,6 +58,10 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
     header = _find_header(rows, column)
     names = rows[header][1] if header is not None else []
     body = rows[header + 1 :] if header is not None else rows
+    if not body:
+        raise SomnodeError(f"{name} has a header and no epochs.")
+    if names and _is_units(body[0][1]):
+        body = body[1:]
     stage = _find_stage(name, names, body, column)
     if header is None:
         first = next(i for i, (_, cells) in enumerate(rows) if _holds_stage(cells, stage))
@@ -87,6 +93,10 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
                 " columns. Mend or remove that line."
             )
     return Layout(names, roles, body)
+
+
+def _is_units(cells: list[str]) -> bool:
+    return sum(map(bool, cells)) > 1 and all(_UNIT.fullmatch(cell.lower()) for cell in cells)
 
 
 def _holds_stage(cells: list[str], column: int) -> bool:
@@ -123,8 +133,9 @@ def _find_stage(name: str, names: list[str], body: list[Row], wanted: str | None
     worded = [i for i, cells in enumerate(columns) if 2 * sum(map(_is_name, cells)) > len(cells)]
     if wanted and len(worded) + len(titled) != 1 and not exact:
         raise SomnodeError(f'{name} has no column "{wanted}"; it has {listing}.')
+    filled = [i for i in titled if columns[i]]
     bare = [0] if width == 1 and columns[0] and all(map(is_number, columns[0])) else []
-    found = exact or [i for i in worded if i in titled] or worded or titled or bare
+    found = exact or [i for i in worded if i in titled] or worded or filled or titled or bare
     if len(found) > 1:
         several = ", ".join(names[i] if i < len(names) else str(i + 1) for i in found)
         raise SomnodeError(f"{name} has several columns of stages: {several}. Pass --column.")

@@ -125,7 +125,8 @@ def timed_by(found: Columns, times: Column) -> None:
     """Give the columns that are as long as a column of times its rate."""
     rows = np.unique(np.linspace(0, times.length - 1, 400, dtype=int))
     seconds = np.array([times.read(row, row + 1)[0] for row in rows], float)
-    rate = rate_of_times(rows, seconds * (split_unit(times.label.split(".")[-1])[1] or 1))
+    with np.errstate(all="ignore"):
+        rate = rate_of_times(rows, seconds * (split_unit(times.label.split(".")[-1])[1] or 1))
     if isinstance(rate, str):
         found.flaw = rate
         return

@@ -17,6 +17,7 @@ from somnode.hypnogram import Floats
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 _RECORD_COUNT = slice(236, 244)
 _PIECE_BYTES = 1 << 20
+_DAMAGE = (ValueError, ArithmeticError, IndexError, UnboundLocalError)  # as edfio reports it
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
 
 
@@ -39,7 +40,7 @@ def read_annotations(path: Path) -> tuple[list[edfio.EdfAnnotation], float, floa
             read = edfio.read_bdf if start[:8] == _BDF else edfio.read_edf
             file = read(path, header_encoding="latin-1")
             return list(file.annotations), file.duration if file.signals else 0.0, _clock_s(start)
-    except (ValueError, ArithmeticError, IndexError) as error:
+    except _DAMAGE as error:
         raise SomnodeError(f"{path} has damaged annotations ({error}). Export it again.") from None
 
 
@@ -51,7 +52,7 @@ class EdfRecording(Recording):
         self._read = edfio.read_bdf if start[:8] == _BDF else edfio.read_edf
         try:
             self._parse(start)
-        except (ValueError, ArithmeticError, IndexError) as error:
+        except _DAMAGE as error:
             raise SomnodeError(
                 f"{path} has a damaged header ({error}). Copy or export it again."
             ) from None

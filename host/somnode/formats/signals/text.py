@@ -52,7 +52,7 @@ def read(path: Path) -> Columns:
         label = table.names[index] if index < len(table.names) else ""
         alone = path.stem if len(table.signals) == 1 else ""
         column = Column(label or alone or str(k + 1), len(values), _reader(values, k), rate_hz)
-        unit = table.units[index].strip("()[]") if index < len(table.units) else ""
+        unit = table.units[index].strip("()[]-") if index < len(table.units) else ""
         found.columns.append(replace(column, unit=unit) if unit else with_unit(column))
     return found
 
@@ -88,7 +88,7 @@ class _Table:
             self._delimiter, cells, width = "\t", [".".join(cells)], 1
         headers = [row for row in self._titles[-2:] if len(row) >= width]
         self.names, self.units = headers[-1] if headers else [], []
-        bare = [re.fullmatch(r"[(\[]?([num\u00b5]?[vsg])?[)\]]?", x.lower()) for x in self.names]
+        bare = [re.fullmatch(r"[(\[]?([num\u00b5]?[vsg]|-)?[)\]]?", x.lower()) for x in self.names]
         if len(headers) == 2 and all(bare):
             self.names, self.units = headers
         self._clock = self._find_clock(cells[:width], [row for _, row in rows[first:]])
