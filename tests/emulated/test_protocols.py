@@ -76,3 +76,12 @@ def test_a_host_that_stops_reading_costs_no_sample_and_no_stimulus(pico, board, 
         assert len(pico.pulses(pins.SOLENOID)) == 2
     log = pulled(board, tmp_path)
     assert (events(log, "gap"), len(board.status()["boots"])) == ([], 1)
+
+
+def test_each_published_method_is_uploaded_in_turn_and_scores(pico, board, tmp_path):
+    for name, window_s in (("centroid", 2), ("bayes", 5), ("canberra", 20)):
+        start(board, tmp_path, FIXTURES / f"v1/{name}.template", WATCH)
+        pico.run(window_s + 2)
+        status = board.request("status")
+        assert (status["stage"], status["run"]["ended"], status["run"]["alarms"]) == (2, None, [])
+        board.stop()

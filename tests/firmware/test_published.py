@@ -8,7 +8,7 @@ import pytest
 
 import references
 import somnode
-from rigs import FIXTURES, deprive, details, events
+from rigs import FIXTURES, WATCH, acting, deprive, details, events
 from signals import Puppet, frames_of, live, sleeping, write_counts, write_edf
 from somnode.formats.template import body_of, make_template
 from somnode.scoring.input import Block, RecordingInput
@@ -91,8 +91,12 @@ def test_an_accelerometer_at_50_hz_can_take_the_place_of_the_emg(simulated, tmp_
 @pytest.mark.parametrize("name", [*METHODS, "eeg-alone"])
 def test_a_board_logs_what_score_gives(make_bench, runtime, simulated, tmp_path, name):
     path = write_counts(tmp_path / "part.edf", simulated.frames[: 256 * 600])
-    bench = make_bench(Playback(path), runtime)
-    bench.start(FIXTURES / f"v1/{name}.template", 'name = "watch"')
+    bench = make_bench(
+        Playback(path), runtime, **{"lock_heap": True} if runtime == "micropython" else {}
+    )
+    bench.push(FIXTURES / "v1/mouse.template", WATCH)  # whose scorer must make room
+    unmasked = acting(stimulus='type = "solenoid", mask_ms = 0')
+    bench.start(FIXTURES / f"v1/{name}.template", unmasked)
     bench.finish()
     logged, scored = bench.log().hypnogram, somnode.score(path, fixture(name))
     assert logged.stage == scored.stage
