@@ -83,5 +83,9 @@ def test_each_published_method_is_uploaded_in_turn_and_scores(pico, board, tmp_p
         start(board, tmp_path, FIXTURES / f"v1/{name}.template", WATCH)
         pico.run(window_s + 2)
         status = board.request("status")
-        assert (status["stage"], status["run"]["ended"], status["run"]["alarms"]) == (2, None, [])
+        assert (status["stage"], status["run"]["ended"], status["run"]["alarms"]) == (
+            "NREM",
+            None,
+            [],
+        )
         board.stop()
