@@ -124,6 +124,13 @@ def test_the_verdict_names_what_is_wrong(simulated, tmp_path, how, verdict, reas
         assert result["artifact_percent"] == pytest.approx(28, abs=2)
 
 
+@pytest.mark.parametrize("order", [(2, 3, 1), (3, 1, 2), (2, 1, 3), (3, 2, 1), (1, 3, 2)])
+def test_labels_whose_codes_are_mixed_up_are_not_called_fit(simulated, order):
+    mixed = epochs(np.uint8([0, *order])[simulated.truth.codes], 4.0)
+    result = somnode.quality(simulated.edf, mixed)
+    assert (result["verdict"], "--codes" in result["reasons"][0]) == ("unfit", True)
+
+
 def test_a_baseline_that_cannot_be_trained_on_is_unfit_and_no_error(run):
     result = json.loads(run("quality", FIXTURES / "v1/run.somlog", "--json").stdout)
     assert (result["verdict"], result["silhouettes"]) == ("unfit", None)

@@ -61,6 +61,7 @@ TEXTS = {
         )
     },
     "a row of units": BIDS.replace("stage\n", "stage\ns,s,-\n"),
+    "in German": BIDS.replace("onset,duration,stage", "Zeit,Dauer,Stadium"),
     "bouts": lines("Start,End,State", (f"{a},{b},{stage}" for a, b, stage in BOUTS)),
     "bouts with no header": lines("", (f"{a} {b} {stage}" for a, b, stage in BOUTS)),
     "bouts by length": lines(
@@ -151,12 +152,13 @@ def test_other_numbers_are_never_guessed(run, tmp_path, name):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t,Ann,Bo\n0,W,W\n4,N,R\n", "several columns of stages: 2, 3. Pass --column"),
+        ("t,Ann,Bo\n0,W,W\n4,N,R\n", "several columns of stages: Ann, Bo. Pass --column"),
         ("time,stage\n01/02/2026 07:00:00,W\n04/03/2026 07:00:04,N\n", "day or the month first"),
         ("time,stage\n07:00,W\n07:04,N\n", "hours and minutes, or minutes and seconds"),
         ("onset;duration;stage\n996;4;W\n1,000;4;N\n", "a decimal or thousands"),
         ("time,stage\n" + "1/2/2026 07:00,W\n" * 15, "dropped their seconds"),
         ("start,end,stage\n0,8,W\n8,4,N\n", "line 3: it ends before it begins"),
+        ("stage\nW\n\n\n\n\nN\n", "4 blank rows before line 7"),
         ("onset,duration,stage\n0,1e12,W\n", "over two years"),
     ],
 )

@@ -50,7 +50,7 @@ def test_it_learns_from_two_recordings_at_any_epoch_and_scores_a_third(run, simu
     assert (result["kappa"] > 0.75, result["stages"]["REM"]["sensitivity"] > 0.6) == (True, True)
 
 
-def test_calibration_carries_the_version_1_sample_to_another_animal(tmp_path):
+def test_calibration_carries_the_version_1_sample_to_another_animal(tmp_path, caplog):
     animal = Animal(seed=3)
     frames, truth = live(animal, 5400) * [0.3, 1], truth_of(animal)
     frames[256 * 400 : 256 * 420] = 0
@@ -60,6 +60,7 @@ def test_calibration_carries_the_version_1_sample_to_another_animal(tmp_path):
     assert (
         somnode.compare(truth, plain)["kappa"] < 0.5 < 0.8 < somnode.compare(truth, scored)["kappa"]
     )
+    assert caplog.text.count("unlike every state") == 1
     assert scored.stage[100:105] == ["Artifact"] * 5
 
 

@@ -25,8 +25,8 @@ def check_lengths(name: str, seconds: float, other: str, other_s: float, slack_s
     lengths = f"{name} covers {seconds:g} s and {other} covers {other_s:g} s"
     if apart > max(_LARGE_MISMATCH * max(seconds, other_s), _SMALL_MISMATCH_S):
         raise SomnodeError(
-            f"{lengths}. Check that they are of the same recording. If only a part is scored, add"
-            " a last row with the stage n/a for the rest."
+            f"{lengths}. Check that they are of the same recording, and any --label-epoch. If only"
+            " a part is scored, add a last row with the stage n/a for the rest."
         )
     if apart >= slack_s:
         notices.warning("%s. They were aligned by time.", lengths)

@@ -14,9 +14,10 @@ from somnode.formats.template import Template, body_of
 from somnode.hypnogram import Floats
 from somnode.scoring import plane
 from somnode.scoring.channels import Choice
+from somnode.scoring.misfit import note_misfit
 from somnode.training import separation
 from somnode.training.baseline import Baseline, Mask, read_baseline
-from somnode.training.fit import Options
+from somnode.training.fit import Q8_PER_DB, Options
 from somnode.training.train import train_on
 from somnode_protocol.stages import NAMES
 from somnode_protocol.timebase import EPOCH_S
@@ -54,12 +55,12 @@ def read_tracks(
         separation.require_signal(calm)
         template = train_on(calm, Options("centroid")).template
     model = body_of(template)["model"]
-    tracks = [_track(first, model, before, deprived & (over is None))]
+    tracks = [_track(first, template, before, deprived & (over is None))]
     if over:
         second = read_baseline(only_file(over), choice, like=template)
         everything, deprived = np.ones(len(second.levels), bool), _parts(second)[1]
         tracks.append(
-            _track(second, model, ~everything, deprived if deprived.any() else everything)
+            _track(second, template, ~everything, deprived if deprived.any() else everything)
         )
     return model, tracks
 
@@ -74,10 +75,15 @@ def _parts(read: Baseline) -> tuple[Mask, Mask]:
     return np.cumsum(deprived) == 0, deprived
 
 
-def _track(read: Baseline, model: dict[str, Any], baseline: Mask, deprived: Mask) -> Track:
+def _track(read: Baseline, template: Template, baseline: Mask, deprived: Mask) -> Track:
     stimuli_s = (
         [each.time_s for each in read.log.events if each.kind == "stimulus"] if read.log else []
     )
+    model = body_of(template)["model"]
+    apart = (
+        abs(read.levels[read.present, None] * Q8_PER_DB - model["usual"]).sum(axis=2).min(axis=1)
+    )
+    note_misfit(1 - (apart <= model["misfit_q8"]).sum() / max(1, len(apart)), read.name, template)
     points = plane.points_of(model, read.levels)
     return Track(read.name, points, baseline & read.usable, deprived & read.usable, stimuli_s)
 

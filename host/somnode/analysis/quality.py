@@ -36,6 +36,7 @@ def assess(baseline: Baseline, codes: Codes | None, fault: str | None = None) ->
         **dict.fromkeys(("epoch_s", "distances", "silhouettes", "separation")),
     }
     if codes is not None:
+        fault = separation.find_contradiction(baseline, codes)
         groups, figures["epoch_s"] = _spectra(baseline, codes)
         figures["distances"], figures["silhouettes"] = distances(groups), silhouettes(groups)
         figures["separation"] = separation.describe(baseline, codes)["separation"]
@@ -110,7 +111,7 @@ def _doubts(figures: dict[str, Any], has_emg: bool) -> list[tuple[str, str]]:
             apart,
             _SEPARATION,
             f"{pair.replace('-', ' and ')} separate poorly ({apart:.1f}), so expect errors between"
-            " them. Check the electrodes.",
+            " them. Check the electrodes, and any labels.",
         )
     share = figures["artifact_percent"]
     judge(

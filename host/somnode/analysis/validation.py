@@ -68,6 +68,8 @@ class _Outcome:
     tested_s: float = 0
     halves: int = 0
     block_s: float | None = None
+    channels: list[str] = field(default_factory=list)
+    has_others: bool = False
     refusals: list[str] = field(default_factory=list)
 
 
@@ -89,6 +91,14 @@ def validate(
     pairs = find_pairs(folder)
     tasks = [(pair, name, choice, hints) for name in reversed(names) for pair in pairs]
     done = dict(_run(tasks, jobs or os.cpu_count() or 1))
+    if several := [pair for pair in pairs if done[pair, names[0]].has_others]:
+        notices.warning(
+            "%d of the recordings have several EEG channels. The first was used, such as %s in %s."
+            " For another, pass --eeg.",
+            len(several),
+            " with ".join(done[several[0], names[0]].channels),
+            several[0].recording.name,
+        )
     animals: dict[str, list[Pair]] = {}
     for pair in pairs:
         animals.setdefault(pair.animal, []).append(pair)
@@ -111,6 +121,7 @@ def validate(
             {
                 "path": _name(pair, folder),
                 "animal": pair.animal,
+                "channels": done[pair, names[0]].channels,
                 "block_s": done[pair, names[0]].block_s,
             }
             for pair in pairs
@@ -152,26 +163,25 @@ def _quieten() -> None:
     hide_progress()
 
 
-def _first_of_each(path: Path, choice: Choice) -> Choice:
+def _first_of_each(path: Path, choice: Choice) -> tuple[Choice, bool]:
     """Nobody is there to choose among an animal's leads, so its first EEG and EMG are used."""
     recording = open_recording(path, choice.rate_hz, choice.named)
     eeg, emg = (
         next((recording.labels[i] for i in recording.named_like(kind)), None)
         for kind in ("EEG", "EMG")
     )
-    return replace(
-        choice,
-        eeg=choice.eeg or eeg,
-        emg=choice.emg or (None if choice.eeg or choice.no_emg else emg),
-    )
+    emg = choice.emg or (None if choice.eeg or choice.no_emg else emg)
+    has_others = not choice.eeg and len(recording.named_like("EEG")) > 1
+    return replace(choice, eeg=choice.eeg or eeg, emg=emg), has_others
 
 
 def _test(pair: Pair, name: str, choice: Choice, hints: Hints) -> _Outcome:
     variant, outcome, path = VARIANTS[name], _Outcome(halves=2), pair.recording
     try:
-        choice = _first_of_each(path, choice)
+        choice, outcome.has_others = _first_of_each(path, choice)
         choice = replace(choice, emg=None, no_emg=True) if variant.no_emg else choice
         source = RecordingInput(path, choice)
+        outcome.channels = [scale.label for scale in source.scales.values()]
         truth = Labels(pair.labels, hints).of(
             path.name, source.duration_s, source.recording.clock_s, False
         )
@@ -199,8 +209,8 @@ def _test(pair: Pair, name: str, choice: Choice, hints: Hints) -> _Outcome:
             parts = score_in_parts(path, trained.template, choice, own_s, smooth=variant.smooth)
             outcome.confusion += confusion_of(tested, join(list(parts)))
             outcome.tested_s += _seconds(tested).sum()
-        except SomnodeError as error:
-            outcome.refusals.append(str(error))
+        except SomnodeError as error:  # its remedy is for train
+            outcome.refusals.append(f"In one half, {str(error).partition('. ')[0].rstrip('.')}.")
     return outcome
 
 

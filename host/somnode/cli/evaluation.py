@@ -120,11 +120,14 @@ def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
         yield f"And {len(refusals) - _LISTED_REFUSALS} more, which --json lists."
     kappas: dict[str, list[str]] = {}
     for row in result["animals"]:
-        kappas.setdefault(row["animal"], [row["animal"]]).append(figure(row["kappa"], 2))
+        mark = "*" if row["refused"] and row["kappa"] is not None else ""
+        kappas.setdefault(row["animal"], [row["animal"]]).append(mark + figure(row["kappa"], 2))
     yield from [""] * bool(refusals)
     yield from table(
         [["Kappa", *(name.replace(" --", "/") for name in result["methods"])], *kappas.values()]
     )
+    if any(cell[0] == "*" for row in kappas.values() for cell in row[1:]):
+        yield "* is of less time than the rest, because a half was refused."
     yield (
         f"\n{count(len(result['recordings']), 'recording')} of {count(len(kappas), 'animal')}, each"
         " trained on one half and tested on the other, both ways round:\n"

@@ -10,6 +10,7 @@ import somnode
 from somnode.cli import options
 from somnode.cli.printing import show, table
 from somnode.durations import format_duration
+from somnode.errors import notices
 from somnode.formats.files import SCORES, check_output, writing
 from somnode.wording import count, figure
 
@@ -50,6 +51,8 @@ def score(
     from somnode.scoring.score import score_in_parts
 
     check_output(output, [recording, template], SCORES)
+    if output.suffix.lower() in (".csv", ".xlsx"):
+        notices.warning("%s will be text with tabs. Excel opens it if it is named .tsv.", output)
     read = somnode.read_template(template)
     epochs = dict.fromkeys(somnode.STAGES, 0)
 

@@ -119,7 +119,7 @@ def train(
         style.write_figure(plot, lambda: convergence.draw_convergence(trained.trace))
     training = template.training
     accepted = training.get("accepted", {})
-    stages = [["Stage", "Time", *["Epochs used"] * bool(accepted)]]
+    stages = [["Stage", "In the baseline", *["Epochs used"] * bool(accepted)]]
     for name in somnode.STAGES[1:4]:
         used = [accepted[name]] if accepted else []
         stages.append([name, format_duration(training["seconds"][name]), *used])

@@ -20,6 +20,7 @@ from somnode_protocol.timebase import EPOCH_S
 
 MIN_BOUT_S = 5.0
 _MOST_DEVIATIONS = 5
+_MISFIT_DEVIATIONS = 2
 _LEAST_EPOCHS = 2
 # A pass oversamples each class to the size of the largest, as in the paper, but within these.
 _BATCHES_A_PASS = (4, 32)
@@ -114,6 +115,16 @@ def score(model: dict[str, Any], spectrogram: Spectrogram) -> Hypnogram:
     confidence = np.where(sound, chances[np.arange(count), (codes - WAKE) % 3], 0).astype(float)
     duration = np.full(count, spectrogram.epoch_s)
     return Hypnogram(np.arange(count) * duration, duration, codes, {"confidence": confidence})
+
+
+def misfit_share(model: dict[str, Any], spectrogram: Spectrogram) -> float:
+    """Return the share of epochs that are faulty, or far from the calibration in either channel."""
+    arrays = arrays_of(model)
+    z = (spectrogram.rows - arrays["centre"]) / arrays["spread"]
+    far = (abs(np.median(z, axis=1)) > _MISFIT_DEVIATIONS) | (
+        abs(z[:, -1]) > 2 * _MISFIT_DEVIATIONS
+    )
+    return float((far | (spectrogram.faults != SOUND)).mean())
 
 
 def without_short_bouts(codes: Codes, least_epochs: float) -> Codes:

@@ -1,12 +1,15 @@
 """Finds the recordings in a folder, each with its labels: BIDS, or pairs with like names."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from somnode.errors import SomnodeError, notices
 from somnode.formats.cells import text_rows
 from somnode.formats.files import read_text
+from somnode.formats.labels import annotations
+from somnode.formats.labels.hints import Hints
 
 _SIGNALS = (".edf", ".bdf", ".mat", ".npy", ".parquet", ".txt", ".csv")
 _LABELS = (".tsv", ".csv", ".txt", ".hyp", ".xlsx", ".mat", ".npy", ".edf")
@@ -40,6 +43,7 @@ def find_pairs(folder: Path) -> list[Pair]:
         others = [each for each in files if each != recording]
         labels = _best([each for each in others if each not in signals], _LABELS)
         labels = labels or _best(others, _LABELS[:5])
+        labels = labels or (recording if recording and _has_stages(recording) else None)
         if recording and labels:
             name = recording.relative_to(folder).with_suffix("").as_posix()
             animal = (re.findall(r"sub-[A-Za-z0-9]+", name) or [name])[0]
@@ -59,6 +63,14 @@ def find_pairs(folder: Path) -> list[Pair]:
         listed = ", ".join(alone[:5]) + ", ..." * (len(alone) > 5)
         notices.warning("These have no labels beside them, and are left out: %s.", listed)
     return pairs
+
+
+def _has_stages(recording: Path) -> bool:
+    with suppress(SomnodeError):
+        return recording.suffix.lower() in _SIGNALS[:2] and bool(
+            annotations.read(recording, Hints())
+        )
+    return False
 
 
 def _best(files: list[Path], suffixes: tuple[str, ...]) -> Path | None:

@@ -102,7 +102,9 @@ def check_output(path: Path, inputs: Iterable[Path | None], kind: str) -> None:
     if any(source and source.exists() and path.samefile(source) for source in inputs):
         raise SomnodeError(f"{path} is an input of this command. Give -o another name.")
     if path.suffix.lower() in _IRREPLACEABLE:
-        raise SomnodeError(f"{path} exists, and could not be made again. Give -o another name.")
+        raise SomnodeError(
+            f"{path} is not overwritten, since it could not be made again. Give -o another name."
+        )
     if (there := _kind_of(path)) not in (None, kind):
         raise SomnodeError(f"{path} is a {there}, and is not overwritten. Give -o another name.")
 

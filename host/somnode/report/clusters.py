@@ -35,8 +35,11 @@ def draw_clusters(model: dict[str, Any], tracks: list[Track]) -> Figure:
         _draw_points(planes[1], baseline, style.COLOURS["n/a"])
         _draw_points(planes[1], deprived, style.ALARM)
         planes[1].set_title("Deprivation (red) over baseline (grey)")
+    low, high = np.percentile(np.concatenate([baseline, deprived, CORNERS]), [1, 99], axis=0)
+    low, high = np.minimum(low, -0.9), np.maximum(high, (1.9, 1.7))
     for axes in planes:
         _draw_outlines(axes, model)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     for part, track in zip(below, tracks, strict=True):
         _draw_distances(part, model, track)
     return figure
@@ -60,7 +63,6 @@ def _draw_outlines(axes: Axes, model: dict[str, Any]) -> None:
         axes.text(corner[0], corner[1], name, ha="center", va="center", bbox=box)
     for radius in model["rings_q10"]:
         axes.add_patch(Circle(tuple(CORNERS[1]), radius / 1024, linestyle=":", **outline))
-    axes.set(xlim=(-0.9, 1.9), ylim=(-0.9, 1.7), aspect="equal")
     axes.set(xlabel="Wake to NREM", ylabel="Towards REM")
 
 
@@ -72,10 +74,11 @@ def _draw_distances(part: SubFigure, model: dict[str, Any], track: Track) -> Non
     distances = distances_of(track.points[: len(track.points) // width * width])
     binned = np.ma.masked_invalid(distances).reshape(-1, width, 3).mean(axis=1)
     middles = (np.arange(len(binned)) + 0.5) * width * EPOCH_S / unit_s
+    farthest = max(_FARTHEST, np.percentile(binned.filled(0), 99))
     for k, name in enumerate(_STAGES):
         rows[k].plot(middles, binned[:, k], color=style.COLOURS[name], linewidth=0.7)
         rows[k].axhline(model["perimeter_q10"][k] / 1024, color=style.STIMULUS, linewidth=0.5)
-        rows[k].set(ylim=(_FARTHEST, 0), ylabel=name, yticks=[0, 1])
+        rows[k].set(ylim=(farthest, 0), ylabel=name, yticks=[0, 1])
     if track.stimuli_s:
         edges = np.linspace(0, duration_s, min(_COLUMNS // 4, duration_s // 60 + 1) + 1)
         counts = np.histogram(track.stimuli_s, edges)[0]

@@ -97,5 +97,6 @@ def _check(recording: Recording, found: dict[str, Channel], moves: bool) -> None
         if not least <= channel.rate_hz <= RATES_HZ[1]:
             raise SomnodeError(
                 f"{channel.label} in {recording.path.name} is sampled at"
-                f" {float(channel.rate_hz):g} Hz. Export it at 100 Hz to 30 kHz."
+                f" {float(channel.rate_hz):g} Hz. Export it at 100 Hz to 30 kHz. If its times are"
+                " not in seconds, pass --rate."
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
+from somnode.errors import SomnodeError
 from somnode.formats import network
 from somnode.formats.files import PathLike
 from somnode.formats.template import Template, body_of, opened, with_sensitivity
@@ -16,6 +16,7 @@ from somnode.progress import progress
 from somnode.scoring import plane
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
+from somnode.scoring.misfit import note_misfit
 from somnode.scoring.replay import Rows, replay
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import decision, indices
@@ -79,15 +80,18 @@ def score_in_parts(
     if source.duration_s < (longest_s := max(epoch_s, model.get("epoch_s", 0))):
         raise SomnodeError(f"{recording} is shorter than one epoch of {longest_s:g} s.")
     if template.method == network.METHOD:
-        yield _by_network(source, model, epoch_s)
+        yield _by_network(source, template, epoch_s)
     else:
         yield from _as_the_board(source, template, round(epoch_s * TICKS_PER_S), smooth)
 
 
-def _by_network(source: RecordingInput, model: dict[str, Any], epoch_s: float) -> Hypnogram:
+def _by_network(source: RecordingInput, template: Template, epoch_s: float) -> Hypnogram:
     from somnode.cnn import method, spectrogram
 
-    scored = method.score(model, spectrogram.measure(source, model["epoch_s"]))
+    model = body_of(template)["model"]
+    measured = spectrogram.measure(source, model["epoch_s"])
+    scored = method.score(model, measured)
+    note_misfit(method.misfit_share(model, measured), source.recording.path.name, template)
     if epoch_s == model["epoch_s"]:
         return scored
     onset = np.arange(source.duration_s // epoch_s) * epoch_s
@@ -118,15 +122,7 @@ def _as_the_board(
             yield _with_own_columns(_epochs(epochs, done, first_voter, body["bands"]), body)
             waiting = waiting[count * length :]
             done += count
-    if misfits > source.ticks / 2:
-        notices.warning(
-            "%d %% of %s is faulty or unlike every state of the template. Check the channels, and"
-            " that the template is from this animal and this amplifier.%s",
-            100 * misfits / source.ticks,
-            source.recording.path.name,
-            " If the EMG has failed, pass --no-emg."
-            * ("emg" in source.scales and template.method == "hmm"),
-        )
+    note_misfit(misfits / source.ticks, source.recording.path.name, template)
 
 
 def _with_own_columns(scored: Hypnogram, body: dict[str, Any]) -> Hypnogram:

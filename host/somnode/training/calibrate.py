@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
+from somnode.errors import SomnodeError, notices
 from somnode.formats import network
 from somnode.formats.files import PathLike
 from somnode.formats.sources import only_file
@@ -54,6 +54,8 @@ def calibrate_with(path: Path, old: Template, labels: Labels | None, choice: Cho
     baseline = read_baseline(path, choice, like=old, rescaled=True)
     separation.require_signal(baseline)
     codes = labels.codes(baseline, partial=True) if labels else None
+    if codes is not None and (fault := separation.find_contradiction(baseline, codes)):
+        notices.warning("%s", fault)
     if old.method == "centroid":
         model = centroid.adapt(body["model"], baseline, codes)
     elif old.method == "hmm":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from somnode.errors import SomnodeError
+from somnode.errors import SomnodeError, notices
 from somnode.hypnogram import Codes, window_ends
 from somnode.training.baseline import Baseline
 from somnode.training.fit import Fit, Options, guard, usual_levels, whole
@@ -13,6 +13,7 @@ from somnode_protocol.stages import NAMES, NREM, REM
 from somnode_protocol.timebase import EPOCH_S
 
 _WINDOW_S = 20
+_AMPLE_REM_EPOCHS = 10
 # The paper takes the most movement in 40 epochs of sleep. Among thousands, one wrong label would
 # set that, so the share above it is kept instead.
 _ASLEEP_SHARE = 40 / 41
@@ -43,6 +44,11 @@ def fit(baseline: Baseline, codes: Codes, labelled: bool, options: Options) -> F
                 f"{NAMES[stage]} is missing from the labels for canberra: it never lasts an epoch"
                 f" of {window_s} s with sound signal. Label a longer bout, or shorten --epoch."
             )
+    if (count := int((stages == REM).sum())) < _AMPLE_REM_EPOCHS:
+        notices.warning(
+            "REM has %d labelled epochs of %d s, and the paper used %d.",
+            *(count, window_s, _AMPLE_REM_EPOCHS),
+        )
     asleep = rows[np.isin(stages, (NREM, REM)), MOTOR]
     model = guard(baseline, usual_levels(baseline, codes)) | {
         "window_s": window_s,

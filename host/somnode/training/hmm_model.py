@@ -98,7 +98,9 @@ def without_emg(source: Template) -> Template:
     if "emg" not in scales_of(source):
         return source
     if source.method != "hmm":
-        raise SomnodeError(f"This {source.method} template needs its EMG. Train hmm with --no-emg.")
+        raise SomnodeError(
+            f"This {source.method} template needs its EMG. Train hmm or cnn with --no-emg."
+        )
     model = model_of(source)
     means, covariances = model.states.means.copy(), model.states.covariances.copy()
     means[:, 0] = covariances[:, 0] = covariances[:, :, 0] = 0

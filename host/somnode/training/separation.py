@@ -109,6 +109,22 @@ def find_missing(baseline: Baseline, codes: Codes) -> str | None:
     return None
 
 
+def find_contradiction(baseline: Baseline, codes: Codes) -> str | None:
+    """Return a message if labels say what physiology rules out, as when codes are mixed up."""
+    wake, nrem, rem = (_typical(baseline, baseline.usable & (codes == stage)) for stage in STAGES)
+    emg, slow = baseline.column("emg"), list(map(baseline.column, ("delta", "sigma")))
+    if max(wake[slow].mean(), rem[slow].mean()) > nrem[slow].mean():
+        fault = "their NREM does not have the most slow waves"
+    elif max(nrem[emg], rem[emg]) > wake[emg] + _TONE_DB:
+        fault = "their Wake does not have the most muscle tone"
+    else:
+        return None
+    return (
+        f"The labels do not fit {baseline.name}: {fault}. Check --codes, --label-epoch and the"
+        " channels."
+    )
+
+
 def is_convincing(baseline: Baseline, codes: Codes) -> bool:
     """Whether Wake is more than drowsy NREM, and REM more than light NREM."""
     wake, nrem, rem = (_typical(baseline, codes == stage) for stage in STAGES)

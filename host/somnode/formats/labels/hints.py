@@ -29,7 +29,8 @@ class Hints:
         fitting = [s for s in _USUAL_EPOCHS_S if abs((self.span_s or -99) / s - count) <= 2]
         if len(fitting) == 1:
             notices.warning(
-                "%s has no times. Its %d labels fit the recording as epochs of %g s.",
+                "%s has no times. Its %d labels fit the recording as epochs of %g s. If they are"
+                " of a part of it, pass --label-epoch.",
                 *(name, count, fitting[0]),
             )
             return fitting[0]

@@ -13,13 +13,13 @@ from somnode.formats.labels.legend import is_number, stage_of
 _TITLES = {
     "stage": "stage stages state states score scores scoring sleepstage sleepstate sleepscore label"
     " labels brainstate vigilance vigilancestate hypnogram annotation trialtype description"
-    " stagename rodentsleep",
+    " stagename rodentsleep stadium schlafstadium stade état estado",
     "start": "onset start starttime begin from time timestamp datetime clock clocktime t elapsed"
-    " elapsedtime boutstart",
-    "end": "end endtime stop stoptime offset to boutend",
-    "duration": "duration length dur boutduration boutlength epochlength",
-    "date": "date",
-    "number": "epoch epochno epochnumber epochindex",
+    " elapsedtime boutstart zeit uhrzeit beginn temps heure début tiempo hora inicio",
+    "end": "end endtime stop stoptime offset to boutend ende fin",
+    "duration": "duration length dur boutduration boutlength epochlength dauer durée duración",
+    "date": "date datum fecha",
+    "number": "epoch epochno epochnumber epochindex epoche époque época",
 }
 _ROLES = {title: role for role, titles in _TITLES.items() for title in titles.split()}
 _UNIT = re.compile(r"-?|s|secs?|seconds|%|[(\[].*[)\]]")
@@ -38,6 +38,7 @@ class Layout:
     names: list[str]
     roles: dict[str, int]
     rows: list[Row]
+    header_line: int | None
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
@@ -92,7 +93,7 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
                 f"{name}, line {line}: it has {len(cells)} of the {len(names or body[0][1])}"
                 " columns. Mend or remove that line."
             )
-    return Layout(names, roles, body)
+    return Layout(names, roles, body, next((n for n, cells in rows if cells is names), None))
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -114,6 +115,14 @@ def _find_header(rows: list[Row], column: str | None) -> int | None:
         score = len(roles) + 10 * bool(asked)
         if (asked or "stage" in roles or len(roles) > 1) and score > most:
             best, most = i, score
+    if best is None:  # titles that are the lab's own stand just above the first stage
+        first = next(
+            (i for i, row in enumerate(rows[:_TITLE_ROWS]) if any(map(_is_name, row[1]))), 0
+        )
+        above = rows[first - 1][1] if first else []
+        timed = any(stamps.is_stamp(cell) or is_number(cell) for cell in above)
+        if first and len(above) >= len(rows[first][1]) > 1 and not timed and not _is_units(above):
+            return first - 1
     return best
 
 
@@ -142,7 +151,8 @@ def _find_stage(name: str, names: list[str], body: list[Row], wanted: str | None
     if not found:
         raise NotLabels(
             f"{name} is not a hypnogram: no column is headed stage, or holds the names of stages."
-            " If one holds their numbers, pass --column and --codes."
+            " If one holds their numbers, pass --column and --codes. If it is a recording, run"
+            " somnode score on it first."
         )
     return found[0]
 

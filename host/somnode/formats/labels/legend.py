@@ -133,5 +133,9 @@ def _legend(
             " State it with --codes, like --codes 1=Wake,2=NREM,3=REM."
         )
     if legend.notice:
-        notices.warning("%s gives stages as numbers. They were read %s.", name, legend.notice)
+        notices.warning(
+            "%s gives stages as numbers. They were read %s. If that is wrong, pass --codes.",
+            name,
+            legend.notice,
+        )
     return {**legend.codes, **stated}

@@ -69,7 +69,7 @@ def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
         first, second = (layout.rows[i][0] for i in order[clashes[0] : clashes[0] + 2])
         raise SomnodeError(
             f"{name}: the epochs of lines {first} and {second} overlap."
-            " Onset and duration must both be in seconds."
+            ' Times are in seconds, unless the header has a unit, as in "Time (min)".'
         )
     columns = {
         kept: stamps.numbers(layout.cells(i))[order]

@@ -10,6 +10,7 @@ from somnode.hypnogram import Codes, Floats
 from somnode_protocol.timebase import DAY_S
 
 _HOUR_S = 3600
+_STRAY_BLANKS = 3
 _UNIX_TIME_S = 1e9
 
 
@@ -97,7 +98,7 @@ def find_times(
         moments, times.clock_s = [], None
     if not moments:
         epoch_s = hints.epoch_of(name, count, usual_s)
-        return _numbered(layout) * epoch_s, np.full(count, 1.0 * epoch_s), None
+        return _numbered(name, layout) * epoch_s, np.full(count, 1.0 * epoch_s), None
     if edges == ["end"]:
         onset = np.append(0, moments[0][:-1])
         return onset, moments[0] - onset, None
@@ -109,12 +110,27 @@ def find_times(
     return onset, end + inclusive - onset, times.clock_s
 
 
-def _numbered(layout: Layout) -> Floats:
-    rows = np.arange(len(layout.rows), dtype=float)
-    if "number" not in layout.roles:
-        return rows
-    numbers = stamps.numbers(layout.cells(layout.roles["number"]))
-    return numbers - min(numbers.min(), 1) if (numbers >= 0).all() else rows
+def _numbered(name: str, layout: Layout) -> Floats:
+    if "number" in layout.roles:
+        numbers = stamps.numbers(layout.cells(layout.roles["number"]))
+        if (numbers >= 0).all():
+            return numbers - min(numbers.min(), 1)
+    # With nothing but its place to time a row, a blank one may stand for an epoch.
+    lines = np.array([line for line, _ in layout.rows])
+    blanks = np.diff(lines, prepend=layout.header_line or lines[0] - 1) - 1
+    if blanks.max() > _STRAY_BLANKS:
+        at = blanks.argmax()
+        raise SomnodeError(
+            f"{name} has no times, and {blanks[at]} blank rows before line {lines[at]}. If they are"
+            " unscored epochs, write n/a in them. If not, remove them."
+        )
+    if 0 < blanks[1:].sum() < len(lines) - 1:  # and not one after every line
+        notices.warning(
+            "%s has no times, and its blank rows were passed over. If they are unscored epochs,"
+            " write n/a in them.",
+            name,
+        )
+    return np.arange(len(lines), dtype=float)
 
 
 def _until_next(name: str, onset: Floats, codes: Codes, hints: Hints) -> tuple[Floats, Floats]:

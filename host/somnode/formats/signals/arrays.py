@@ -23,7 +23,19 @@ _PIECE_SAMPLES = 1 << 17
 _RATE_NAME = re.compile(
     r"fs|sr|sf|s?rate|s?freq|hz|fsample|(sampl(e|ing)|samp)(rate|freq(uency)?)(hz)?"
 )
-_TIME_NAMES = ("time", "times", "t", "timestamp", "timestamps", "datetime", "clock", "elapsed")
+_TIME_NAMES = (
+    "time",
+    "times",
+    "t",
+    "timestamp",
+    "timestamps",
+    "datetime",
+    "clock",
+    "elapsed",
+    "zeit",
+    "temps",
+    "tiempo",
+)
 _UNIT = re.compile(r"(.*?)[ _]*[(\[]?(?<![^\W_])([num\u00b5\u03bc]?v|g)[)\]]?", re.IGNORECASE)
 
 
