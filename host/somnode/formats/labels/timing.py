@@ -97,8 +97,8 @@ def find_times(
             )
         moments, times.clock_s = [], None
     if not moments:
-        epoch_s = hints.epoch_of(name, count, usual_s)
-        return _numbered(name, layout) * epoch_s, np.full(count, 1.0 * epoch_s), None
+        numbers, epoch_s = _numbered(name, layout), hints.epoch_of(name, count, usual_s)
+        return numbers * epoch_s, np.full(count, 1.0 * epoch_s), None
     if edges == ["end"]:
         onset = np.append(0, moments[0][:-1])
         return onset, moments[0] - onset, None
