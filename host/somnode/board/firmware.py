@@ -37,7 +37,7 @@ def slim_modules(left_out: tuple[str, ...]) -> dict[Path, str]:
     return shorten_names(drop_unused(slimmed))
 
 
-def compile_module(text: str, name: str, optimise: bool = True) -> bytes:
+def compile_module(text: str, name: str, optimise: bool = True, machine: str = "armv6m") -> bytes:
     """Viper is never compiled on a board: the compilers of 1.26 to 1.28 have faults on Arm."""
     import mpy_cross
 
@@ -45,7 +45,7 @@ def compile_module(text: str, name: str, optimise: bool = True) -> bytes:
         source, compiled = Path(folder) / "module.py", Path(folder) / "module.mpy"
         source.write_text(text, encoding="utf-8")
         level = "-O3" if optimise else "-O0"  # the first drops the numbers of the lines
-        arguments = ["-march=armv6m", level, "-s", name, "-o", str(compiled), str(source)]
+        arguments = [f"-march={machine}", level, "-s", name, "-o", str(compiled), str(source)]
         with mpy_cross.run(*arguments, stderr=subprocess.PIPE) as compiler:
             complaint = compiler.communicate()[1].decode(errors="replace").strip()
         if compiler.returncode:

@@ -3,6 +3,7 @@
 import ast
 import atexit
 import functools
+import platform
 import shutil
 import struct
 import subprocess
@@ -64,6 +65,16 @@ class _SignExtender(ast.NodeTransformer):
         return node
 
 
+def _sign_extended(text: str) -> str:
+    lines = text.split("\n")
+    for node in reversed(ast.parse(text).body):
+        if isinstance(node, ast.FunctionDef) and "micropython.viper" in lines[node.lineno - 2]:
+            lines[node.lineno - 2 : node.end_lineno] = [
+                ast.unparse(_SignExtender(node).visit(node))
+            ]
+    return "\n".join(lines)
+
+
 @functools.cache
 def _staged_firmware() -> Path:
     """Return a copy of the firmware that is fit to run on a 64-bit MicroPython."""
@@ -71,18 +82,14 @@ def _staged_firmware() -> Path:
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for place, text in firmware.slim_modules(("pico",)).items():
         (folder / place).parent.mkdir(parents=True, exist_ok=True)
-        if "\n@micropython.viper" not in text:  # as on a Pico, loading it then takes no compiler
-            (folder / place).with_suffix(".mpy").write_bytes(
-                firmware.compile_module(text, place.name, optimise=False)
-            )
-            continue
-        lines = text.split("\n")
-        for node in reversed(ast.parse(text).body):
-            if isinstance(node, ast.FunctionDef) and "micropython.viper" in lines[node.lineno - 2]:
-                lines[node.lineno - 2 : node.end_lineno] = [
-                    ast.unparse(_SignExtender(node).visit(node))
-                ]
-        (folder / place).write_text("\n".join(lines), encoding="utf-8")
+        if "\n@micropython.viper" in text:
+            text = _sign_extended(text)
+            if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
+                (folder / place).write_text(text, encoding="utf-8")
+                continue
+        # As on a Pico, loading it then takes no compiler.
+        compiled = firmware.compile_module(text, place.name, optimise=False, machine="x64")
+        (folder / place).with_suffix(".mpy").write_bytes(compiled)
     return folder
 
 
