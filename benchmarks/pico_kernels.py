@@ -7,6 +7,7 @@ import ast
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,22 @@ _TIMING = """
 _TICKS = {"mouse": 8, "bayes": 14, "centroid": 8, "centroid-3-leads": 8, "canberra": 44}
 
 
+def on_the_pico(
+    image: micropython.Image, modules: dict[Path, str], script: str, data: dict[str, bytes]
+) -> Any:
+    """Return what the script prints between RESULT and END."""
+    main = firmware.pico_files()["main.py"].decode().partition("    from somnode_firmware")[0]
+    files = {firmware.PAK: firmware.pack(modules), "main.py": (main + script).encode()} | data
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "timing.uf2").write_bytes(combine(image, files))
+        pico = Pico(Path(folder) / "timing.uf2")
+    pico.run(20, lambda: b">>>" in pico.heard)
+    _, found, rest = pico.heard.decode().partition("RESULT")
+    if not found:
+        sys.exit(pico.heard.decode())
+    return ast.literal_eval(rest.partition("END")[0].strip())
+
+
 def measure(image: micropython.Image, name: str, as_bytecode: bool = False) -> dict[str, int]:
     modules = firmware.pico_modules()
     if as_bytecode:
@@ -72,21 +89,8 @@ def measure(image: micropython.Image, name: str, as_bytecode: bool = False) -> d
     body, frames = body_of(template), sleeping((_TICKS[name] + 1) / 2).reshape(-1, 128, 2)
     frames = np.ascontiguousarray(frames[:, :, [0, 1, 0, 0]]) if "leads" in body else frames
     script = _TIMING.replace("TICKS", str(_TICKS[name])).replace("WIDTH", str(frames.shape[2]))
-    main = firmware.pico_files()["main.py"].decode().partition("    from somnode_firmware")[0]
-    files = {
-        firmware.PAK: firmware.pack(modules),
-        "main.py": (main + script).encode(),
-        "template": template.data,
-        "signal": frames.tobytes(),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / "timing.uf2").write_bytes(combine(image, files))
-        pico = Pico(Path(folder) / "timing.uf2")
-    pico.run(20, lambda: b">>>" in pico.heard)
-    _, found, rest = pico.heard.decode().partition("RESULT")
-    if not found:
-        sys.exit(pico.heard.decode())
-    spent, decided = ast.literal_eval(rest.partition("END")[0].strip())
+    data = {"template": template.data, "signal": frames.tobytes()}
+    spent, decided = on_the_pico(image, modules, script, data)
     (host,) = replay([Block(0, frames)], body["bands"], body)
     if decided != host.decisions.tolist():
         sys.exit(f"With the template {name}, the Pico and the host decided differently.")

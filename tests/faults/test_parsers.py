@@ -184,7 +184,9 @@ def test_the_stated_limits_are_the_real_ones(spare, fits):
 def test_a_twisted_template_file_is_refused_or_scores(tmp_path, simulated):
     rng, path, refused = random.Random(3), tmp_path / "t.template", 0
     recording = write_counts(tmp_path / "a.edf", simulated.frames[: 256 * 40])
-    boards = [each for each in sorted(FIXTURES.glob("v1/*.template")) if each.stem != "cnn"]
+    boards = [
+        each for each in sorted(FIXTURES.glob("v1/*.template")) if each.stem not in ("cnn", "piezo")
+    ]
     bodies = [body_of(somnode.read_template(each)) for each in boards]
     for _ in range(600):
         data = cbor2.dumps(twisted(rng.choice(bodies), rng))

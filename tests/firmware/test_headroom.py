@@ -14,9 +14,12 @@ from rigs import FIXTURES
 from signals import frames_of
 from somnode.formats.template import body_of
 from somnode_firmware.dsp import filters
+from somnode_firmware.piezo import columns
+from somnode_firmware.piezo.features import FloorFeatures
+from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import SCORERS, decision
-from somnode_protocol import limits, published
+from somnode_protocol import floor, limits, published
 from somnode_protocol import template as rules
 
 SECONDS = np.arange(128 * 8) / 256
@@ -144,3 +147,16 @@ def test_no_valid_template_or_input_overflows_a_published_method(guarded, method
     pipeline, values = Pipeline(body["bands"], body, 10), np.resize(WORST[signal], 1280) * 0.95
     pipeline.process(array("h", frames_of(values).tobytes()), 10, 0)
     assert pipeline.decisions[-decision.STRIDE + decision.STAGE] in (1, 2, 3)
+
+
+@pytest.mark.parametrize("signal", ["square 0.5 Hz", "square 2 Hz", "random rails"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_valid_template_or_input_overflows_a_floor(guarded, signal, sign):
+    most = sign * floor.MOST_Q8
+    model = {"weights_q8": [most] * floor.WEIGHTS, "bias_q8": most, "threshold_q8": 0}
+    model["trees"] = [[0] * floor.SPLITS + [most] * (2 * floor.SPLITS + 1)] * floor.TREES
+    features, samples = FloorFeatures([4, 80], 20), np.resize(WORST[signal], 20 * 128)
+    samples[::128] = 0  # or a stretch at one rail would be flat
+    steps = features.process(array("h", samples.astype(np.int16).tobytes()), 0, 1, 20, 0)
+    FloorScorer(model).decide(features.rows, steps)
+    assert features.rows[4 * columns.STRIDE + columns.REM_SCORE] == floor.TREES * most

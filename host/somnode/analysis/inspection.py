@@ -5,7 +5,8 @@ from typing import Any
 
 from somnode.analysis.quality import assess
 from somnode.errors import SomnodeError
-from somnode.formats.files import PathLike
+from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
 from somnode.hypnogram import Hypnogram
 from somnode.scoring.channels import Choice
@@ -23,14 +24,23 @@ def quality(
     emg: str | None = None,
     rate_hz: float | None = None,
     no_emg: bool = False,
+    piezo: str | None = None,
+    animal: str | None = None,
 ) -> dict[str, Any]:
     """`verdict` is "fit", "doubtful" or "unfit" for closed-loop work, and `reasons` says why."""
     given = None if labels is None else Labels(labels)
-    return inspect(Path(source), given, Choice(eeg, emg, rate_hz, no_emg))
+    return inspect(Path(source), given, Choice(eeg, emg, rate_hz, no_emg, piezo=piezo), animal)
 
 
-def inspect(path: Path, labels: Labels | None, choice: Choice) -> dict[str, Any]:
-    baseline = read_baseline(only_file(path), choice)
+def inspect(
+    path: Path, labels: Labels | None, choice: Choice, animal: str | None
+) -> dict[str, Any]:
+    path = only_file(path)
+    if choice.piezo or animal or _has_a_floor_alone(path, choice):
+        from somnode.piezo.train import hear
+
+        return hear(path, choice, animal or "mouse").assess()
+    baseline = read_baseline(path, choice)
     codes = fault = None
     try:
         separation.require_signal(baseline)
@@ -41,3 +51,11 @@ def inspect(path: Path, labels: Labels | None, choice: Choice) -> dict[str, Any]
         codes = labels.codes(baseline, partial=True)
     about = {"duration_s": baseline.duration_s, "labelled": labels is not None}
     return assess(baseline, codes, fault) | about
+
+
+def _has_a_floor_alone(path: Path, choice: Choice) -> bool:
+    # A text file would have to be read twice to tell.
+    if choice.named or not is_edf(read_bytes(path, 8)):
+        return False
+    recording = EdfRecording(path)
+    return bool(recording.named_like("piezo")) and not recording.named_like("EEG")

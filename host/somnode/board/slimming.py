@@ -16,6 +16,7 @@ _CONSTANT_MODULES = {
     *(f"somnode_protocol.{name}" for name in ("messages", "settings")),
     "somnode_firmware.drivers.pins",
     *(f"somnode_firmware.scorers.{name}" for name in ("decision", "guard", "indices", "spectra")),
+    "somnode_firmware.piezo.columns",
     "somnode_firmware.dsp.features",
     "somnode_firmware.dsp.filters",
     "somnode_firmware.dsp.spectrum",

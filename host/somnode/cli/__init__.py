@@ -20,6 +20,7 @@ from somnode.cli import (
     scoring,
     setup,
     status,
+    threshold,
     training,
 )
 from somnode.errors import THREAD_PREFIX, SomnodeError, notices
@@ -28,7 +29,13 @@ from somnode_protocol import RELEASE
 _SECTIONS: dict[str, list[click.Command]] = {
     "Try it": [rehearsal.demo, rehearsal.virtual],
     "Set up a board": [setup.flash, setup.boards, setup.selftest],
-    "Templates and scoring": [training.train, training.calibrate, scoring.score, scoring.clusters],
+    "Templates and scoring": [
+        training.train,
+        training.calibrate,
+        scoring.score,
+        scoring.clusters,
+        threshold.threshold,
+    ],
     "Check the scoring": [evaluation.quality, evaluation.compare, evaluation.validate],
     "Run an experiment": [
         experiments.check,

@@ -67,8 +67,20 @@ def verdict_lines(result: dict[str, Any]) -> Iterator[str]:
         yield textwrap.fill(reason, 100, initial_indent="- ", subsequent_indent="  ")
 
 
+def floor_lines(result: dict[str, Any]) -> Iterator[str]:
+    length = format_duration(result["duration_s"])
+    yield f"\nAn animal is there for {figure(result['present_percent'])} % of {length}."
+    if result["breath_rate_hz"]:
+        yield f"Asleep, it breathes at {result['breath_rate_hz']:.2f} Hz."
+    if result["contrast_db"] is not None:
+        yield f"Movement is {result['contrast_db']:g} dB above rest."
+
+
 def _quality_lines(result: dict[str, Any]) -> Iterator[str]:
     yield from verdict_lines(result)
+    if "problems" in result:
+        yield from floor_lines(result)
+        return
     length = format_duration(result["duration_s"])
     yield f"\nArtefacts: {figure(result['artifact_percent'])} % of {length}."
     for name, hum in (result["mains"] or {}).items():
@@ -92,9 +104,16 @@ def _quality_lines(result: dict[str, Any]) -> Iterator[str]:
 @options.labels
 @options.label_hints("--epoch")
 @options.channels
+@options.piezo
+@options.species
 @options.as_json
 def quality(
-    source: Path, labels: Path | None, hints: list[Any], choice: "Choice", as_json: bool
+    source: Path,
+    labels: Path | None,
+    hints: list[Any],
+    choice: "Choice",
+    animal: str | None,
+    as_json: bool,
 ) -> None:
     """Say whether an animal's signals are fit for closed-loop work.
 
@@ -103,9 +122,8 @@ def quality(
     from somnode.analysis.inspection import inspect
     from somnode.training.labels import Labels
 
-    result = inspect(
-        source, Labels(labels, *options.hints_for(hints, 1)) if labels else None, choice
-    )
+    given = Labels(labels, *options.hints_for(hints, 1)) if labels else None
+    result = inspect(source, given, choice, animal)
     show(result, as_json, _quality_lines(result))
 
 
@@ -146,7 +164,13 @@ def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
 
 @click.command()
 @click.argument("folder", type=options.PATH)
-@click.option("--method", "methods", type=click.Choice(METHODS), multiple=True, help="Only these.")
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice([each for each in METHODS if each != "piezo"]),
+    multiple=True,
+    help="Only these.",
+)
 @click.option("--jobs", type=click.IntRange(1), help="Processes at once.  [default: one a core]")
 @options.label_hints("--epoch")
 @options.channels

@@ -82,19 +82,18 @@ def _choice(leads: str | None = None, **given: Any) -> Any:
     return Choice(leads=leads and [each.strip() for each in leads.split(",")], **given)
 
 
+rate = click.option(
+    "--rate", "rate_hz", type=POSITIVE, metavar="HZ", help="For a file that states no sample rate."
+)
+
+
 def channels(command: Function) -> Function:
-    """The command takes these as `choice`, with `leads` and `accelerometer` if it has them."""
-    keys = ("eeg", "emg", "rate_hz", "no_emg", "leads", "accelerometer")
+    """The command takes these as `choice`, with any `leads`, `accelerometer` and `piezo`."""
+    keys = ("eeg", "emg", "rate_hz", "no_emg", "leads", "accelerometer", "piezo")
     command = _gathered(command, "choice", _choice, keys)
     text = "The {} channel's label or number, if it cannot be told from its name."
     for option in (
-        click.option(
-            "--rate",
-            "rate_hz",
-            type=POSITIVE,
-            metavar="HZ",
-            help="For a file that states no sample rate.",
-        ),
+        rate,
         click.option("--no-emg", is_flag=True, help="Use the EEG alone."),
         click.option("--emg", metavar="CH", help=text.format("EMG")),
         click.option("--eeg", metavar="CH", help=text.format("EEG")),
@@ -108,6 +107,12 @@ leads = click.option(
 )
 accelerometer = click.option(
     "--accelerometer", metavar="CH", help="canberra: the channel to use in place of the EMG."
+)
+piezo = click.option(
+    "--piezo", metavar="CH", help="piezo: the floor's channel, if there are several."
+)
+species = click.option(
+    "--animal", type=click.Choice(["mouse", "rat"]), help="piezo: [default: mouse]"
 )
 labels = click.option("--labels", type=PATH, metavar="FILE", help="A hypnogram of SOURCE to use.")
 

@@ -20,15 +20,22 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("recording", type=options.PATH)
-@click.option("--template", type=options.PATH, required=True, help="The animal's template.")
+@click.option(
+    "--template",
+    type=options.PATH,
+    required=True,
+    help="The animal's own, or piezo-mouse or piezo-rat.",
+)
 @options.output("FILE.tsv", "The hypnogram to write.")
 @click.option(
-    "--epoch", type=options.DURATION, help="In steps of 0.5 s.  [default: 4, or a network's own]"
+    "--epoch", type=options.DURATION, help="In steps of 0.5 s.  [default: 4, or the method's own]"
 )
 @click.option("--smooth", is_flag=True, help="Look ahead too, as a board cannot.")
 @options.channels
 @options.leads
 @options.accelerometer
+@options.piezo
+@click.option("--three-state", is_flag=True, help="piezo: tell NREM from REM-like sleep.")
 @click.option(
     "--sensitivity", type=options.SENSITIVITY, help="Override the template's sensitivity."
 )
@@ -39,6 +46,7 @@ def score(
     output: Path,
     epoch: float | None,
     smooth: bool,
+    three_state: bool,
     choice: "Choice",
     sensitivity: int | None,
     as_json: bool,
@@ -58,7 +66,9 @@ def score(
 
     def counted() -> Iterator[somnode.Hypnogram]:
         nonlocal epoch
-        for part in score_in_parts(recording, read, choice, epoch, sensitivity, smooth):
+        for part in score_in_parts(
+            recording, read, choice, epoch, sensitivity, smooth, three_state
+        ):
             epoch = float(part.duration[0])
             for code, name in enumerate(somnode.STAGES):
                 epochs[name] += int((part.codes == code).sum())
@@ -66,10 +76,9 @@ def score(
 
     with writing(output) as file:
         write_parts(file, counted())
-    total, scored = sum(epochs.values()), sum(epochs[name] for name in somnode.STAGES[1:4])
-    percent = {
-        name: 100 * epochs[name] / scored if scored else None for name in somnode.STAGES[1:4]
-    }
+    names = ("Wake", "Sleep") if read.method == "piezo" and not three_state else somnode.STAGES[1:4]
+    total, scored = sum(epochs.values()), sum(epochs[name] for name in names)
+    percent = {name: 100 * epochs[name] / scored if scored else None for name in names}
     shares = ", ".join(f"{name} {figure(share)} %" for name, share in percent.items())
     show(
         {"path": str(output), "epoch_s": epoch, "epochs": total, "scored_epochs": scored}

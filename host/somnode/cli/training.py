@@ -1,6 +1,7 @@
 """`train` and `calibrate`."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +38,21 @@ def _about(template: "somnode.Template", path: Path) -> dict[str, Any]:
     return about | {"eeg": None, "emg": None} | labels | template.training
 
 
+def _findings(training: dict[str, Any]) -> Iterator[str]:
+    accepted = training.get("accepted", {})
+    stages = [["Stage", "In the baseline", *["Epochs used"] * bool(accepted)]]
+    for name in filter(training["seconds"].__contains__, somnode.STAGES):
+        used = [accepted[name]] if accepted else []
+        stages.append([name, format_duration(training["seconds"][name]), *used])
+    yield from [*table(stages), ""]
+    if "threshold" in training:
+        yield f"The threshold is {training['threshold']:.2f}. The preset's is 0.\n"
+        return
+    pairs = [[pair, figure(apart)] for pair, apart in sorted(training["separation"].items())]
+    yield from table([["Stages", "Separation"], *pairs])
+    yield "Separation is in standard deviations. Above 3 is good, and below 2.5 is poor.\n"
+
+
 @click.command()
 @click.argument("sources", nargs=-1, required=True, type=options.PATH, metavar="SOURCE")
 @options.output("TEMPLATE", "The template to write.")
@@ -68,6 +84,8 @@ def _about(template: "somnode.Template", path: Path) -> dict[str, Any]:
     help="centroid: divide NREM here.",
 )
 @options.accelerometer
+@options.piezo
+@options.species
 @click.option("--epoch", type=options.DURATION, help="canberra, cnn: the length of an epoch.")
 @click.option("--min-bout", type=options.LENGTH, help="cnn: absorb shorter bouts.  [default: 5s]")
 @click.option("--plot", type=options.PATH, metavar="FILE.png", help="bayes: plot its convergence.")
@@ -83,6 +101,7 @@ def train(
     band: tuple[str, ...],
     perimeter: tuple[str, ...],
     ring: tuple[float, ...],
+    animal: str | None,
     epoch: float | None,
     min_bout: float | None,
     plot: Path | None,
@@ -110,7 +129,16 @@ def train(
         sources,
         list(map(Labels, labels, options.hints_for(hints, len(labels)))),
         choice,
-        Options(method, sensitivity, epoch, bool(choice.accelerometer), perimeters, ring, min_bout),
+        Options(
+            method,
+            sensitivity,
+            epoch,
+            bool(choice.accelerometer),
+            perimeters,
+            ring,
+            min_bout,
+            animal,
+        ),
         _parsed(band, f"{_NUMBER}-{_NUMBER}", "--band", "theta=6-9"),
     )
     template, quality = trained.template, trained.quality
@@ -118,13 +146,6 @@ def train(
     if plot:
         style.write_figure(plot, lambda: convergence.draw_convergence(trained.trace))
     training = template.training
-    accepted = training.get("accepted", {})
-    stages = [["Stage", "In the baseline", *["Epochs used"] * bool(accepted)]]
-    for name in somnode.STAGES[1:4]:
-        used = [accepted[name]] if accepted else []
-        stages.append([name, format_duration(training["seconds"][name]), *used])
-    pairs = [["Stages", "Separation"]]
-    pairs += [[pair, figure(apart)] for pair, apart in sorted(training["separation"].items())]
     channels = " and ".join(scale.label for scale in scales_of(template).values())
     others = f" Its figures are of {sources[0].name}, and it is calibrated to that animal." * (
         len(sources) > 1
@@ -135,10 +156,7 @@ def train(
         [
             f"Trained {method} {'with' if training['labelled'] else 'without'} labels on"
             f" {format_duration(training['duration_s'])} of {channels}.{others}\n",
-            *table(stages),
-            "",
-            *table(pairs),
-            "Separation is in standard deviations. Above 3 is good, and below 2.5 is poor.\n",
+            *_findings(training),
             *verdict_lines(quality),
             *(f"Wrote {path}" for path in (output, plot) if path),
         ],

@@ -19,7 +19,7 @@ SCORES = "table of scores"
 TEXT_BYTES = 512 << 20
 _LINE_CHARACTERS = 1 << 20
 _IRREPLACEABLE = (
-    *(".edf", ".bdf", ".mat", ".npy", ".parquet", ".somraw"),
+    *(".edf", ".bdf", ".mat", ".npy", ".parquet", ".bin", ".binfb", ".somraw"),
     *(".somlog", ".toml", ".hyp", ".xlsx"),
 )
 

@@ -11,6 +11,7 @@ from somnode.formats.labels import read_labels
 from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.legend import parse_codes
 from somnode.hypnogram import Hypnogram
+from somnode.piezo import staging, thresholds
 
 Source = log.Log | Hypnogram
 
@@ -38,7 +39,9 @@ def read_source(path: PathLike, hints: Hints | None = None) -> Source:
     file = only_file(Path(path))
     if log.is_log(file, read_bytes(file, 8)):
         return log.read_log(file)
-    return read_labels(file, hints or Hints())
+    labels = read_labels(file, hints or Hints())
+    threshold = thresholds.saved(file) if staging.has_statistic(labels) else None
+    return labels if threshold is None else staging.staged(labels, threshold)
 
 
 def hypnogram_of(source: Source) -> Hypnogram:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ import cbor2
 from somnode.errors import SomnodeError
 from somnode.formats import network
 from somnode.formats.files import NETWORK, PathLike, read_bytes, write_bytes
+from somnode.piezo import presets
 from somnode_firmware.link import cbor
-from somnode_protocol import envelope, messages, template
+from somnode_protocol import envelope, fields, floor, messages, template
 from somnode_protocol.fields import Refusal
 
-METHODS = (*template.METHODS, network.METHOD)
+METHODS = (*template.METHODS, network.METHOD, floor.METHOD)
 INPUTS = ("eeg", "emg", "aux1", "aux2")
 SENSITIVITIES = range(1, 10)
 DEFAULT_SENSITIVITY = 5
@@ -50,7 +52,8 @@ class Template:
             if data.startswith(NETWORK.magic):
                 self._body = network.check(NETWORK.open(data))
             else:  # by the board's own decoder, so that what opens here is what a board accepts
-                self._body = template.check(cbor.loads(envelope.TEMPLATE.open(data)))
+                body = fields.as_map(cbor.loads(envelope.TEMPLATE.open(data)), "the template")
+                self._body = (floor if body.get("method") == floor.METHOD else template).check(body)
             self._scales = {name: _scale(self._body["input"][name]) for name in _inputs(self._body)}
             self.training: dict[str, Any] = dict(self._body["training"])
         except Refusal as refusal:
@@ -70,6 +73,8 @@ class Template:
 
 
 def _inputs(body: dict[str, Any]) -> list[str]:
+    if body["method"] == floor.METHOD:  # a preset has none
+        return [name for name in [floor.METHOD] if name in body["input"]]
     second = body.get("emg", True) or body["model"].get("accelerometer")
     return [INPUTS[i] for i in sorted({0, *body.get("leads", ()), 1 if second else 0})]
 
@@ -87,7 +92,9 @@ def _scale(stored: dict[str, Any]) -> Scale:
 
 
 def read_template(path: PathLike) -> Template:
-    """Open a template file."""
+    """Open a template file, or one of the presets "piezo-mouse" and "piezo-rat"."""
+    if os.fspath(path) in presets.NAMES and not Path(path).exists():
+        return make_template(presets.body_of(presets.NAMES[os.fspath(path)]))
     return Template(read_bytes(Path(path), 1 << 20), str(path))
 
 

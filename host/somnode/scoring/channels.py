@@ -10,6 +10,7 @@ from somnode.formats.template import INPUTS, Scale
 
 RATES_HZ = (90, 50000)
 _SLOWEST_ACCELEROMETER_HZ = 10
+_SLOWEST_FLOOR_HZ = 25
 LED_BANDS = ("delta", "theta", "sigma")
 
 
@@ -23,6 +24,7 @@ class Choice:
     no_emg: bool = False
     accelerometer: str | None = None
     leads: Sequence[str] | None = None
+    piezo: str | None = None
 
     def __post_init__(self) -> None:
         if bool(self.emg) + self.no_emg + bool(self.accelerometer) > 1:
@@ -35,7 +37,9 @@ class Choice:
 
     @property
     def named(self) -> list[str]:
-        return list(filter(None, [self.eeg, self.emg, self.accelerometer, *(self.leads or ())]))
+        return list(
+            filter(None, [self.eeg, self.emg, self.accelerometer, self.piezo, *(self.leads or ())])
+        )
 
 
 def wiring_of(choice: Choice, bands: list[Any]) -> dict[str, Any]:
@@ -56,6 +60,8 @@ def find_channels(
 
     `trained` is the template's inputs, if there is one. Its labels stand in for any not given.
     """
+    if choice.piezo:
+        raise SomnodeError("--piezo is for the method piezo, and for its templates.")
     usual = {name: each.label for name, each in trained.items() if each.label in recording.labels}
     leads = list(dict.fromkeys(choice.leads or ()))
     extra = [name for name in INPUTS[2:] if name in trained]
@@ -81,6 +87,25 @@ def find_channels(
         found[name] = recording.channel("EEG", label)
     _check(recording, found, moves)
     return found
+
+
+def find_floor(recording: Recording, choice: Choice, trained: Mapping[str, Scale]) -> Channel:
+    if choice != Choice(rate_hz=choice.rate_hz, piezo=choice.piezo):
+        raise SomnodeError(
+            "piezo reads one channel. Name it with --piezo, and leave out the others."
+        )
+    label = choice.piezo
+    if not label and "piezo" in trained and trained["piezo"].label in recording.labels:
+        label = trained["piezo"].label
+    alone = not label and len(recording.labels) == 1
+    channel = recording.open_channel(0) if alone else recording.channel("piezo", label)
+    if not _SLOWEST_FLOOR_HZ <= channel.rate_hz <= RATES_HZ[1]:
+        raise SomnodeError(
+            f"{channel.label} in {recording.path.name} is sampled at {float(channel.rate_hz):g} Hz."
+            f" Export it at {_SLOWEST_FLOOR_HZ} Hz or more. If its times are not in seconds, pass"
+            " --rate."
+        )
+    return channel
 
 
 def _has_one_emg(recording: Recording) -> bool:

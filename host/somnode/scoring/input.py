@@ -14,7 +14,7 @@ from somnode.formats.log import is_log
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Channel, Stretch
 from somnode.formats.template import INPUTS, Scale, Template, body_of, scales_of
-from somnode.scoring.channels import Choice, find_channels
+from somnode.scoring.channels import Choice, find_channels, find_floor
 from somnode.scoring.convert import Converter, Samples
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT
 from somnode_firmware.scorers.indices import MOST_SATURATED
@@ -37,7 +37,8 @@ class Block:
 class RecordingInput:
     """The signal is scaled as the template's was. With none, or if `rescaled`, it is made to fit.
 
-    `scales` has an entry for each input in use. Any other input is silent.
+    `scales` has an entry for each input in use. Any other input is silent. A `floor` is the one
+    input, and is always made to fit, since its scorer does not depend on the gain.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class RecordingInput:
         choice: Choice | None = None,
         template: Template | None = None,
         rescaled: bool = False,
+        floor: bool = False,
     ) -> None:
         choice = choice or Choice()
         if is_log(path, read_bytes(path, 8)):
@@ -55,10 +57,12 @@ class RecordingInput:
             )
         self.recording = open_recording(path, choice.rate_hz, choice.named)
         trained = scales_of(template) if template else {}
-        moves = (
-            body_of(template)["model"].get("accelerometer") if template else choice.accelerometer
-        )
-        self._channels = find_channels(self.recording, choice, trained, bool(moves))
+        if floor:
+            self._channels, rescaled = {"piezo": find_floor(self.recording, choice, trained)}, True
+        else:
+            model = body_of(template)["model"] if template else {}
+            moves = model.get("accelerometer") if template else choice.accelerometer
+            self._channels = find_channels(self.recording, choice, trained, bool(moves))
         self._stretches = self.recording.stretches(list(self._channels.values()))
         self.scales = {
             name: Scale(
@@ -77,6 +81,10 @@ class RecordingInput:
         self.duration_s = self.ticks / TICKS_PER_S
         counts_clips = template and template.method == "bayes"
         self._eeg_clip_limit = MOST_SATURATED + 1 if counts_clips else EEG_CLIP_LIMIT
+
+    def step_counts(self, name: str) -> float:
+        """Return one digital step of the file's, in counts."""
+        return self._channels[name].step / self.scales[name].per_count
 
     def _fit(self, channel: Channel) -> float:
         if channel.unit == COUNT and channel.low >= -32768 and channel.high <= 32767:
@@ -123,7 +131,7 @@ class RecordingInput:
         tick = math.ceil(stretch.onset_s * TICKS_PER_S)
         skip = round(tick * TICK_FRAMES - stretch.onset_s * RATE_HZ)
         converters = {
-            INPUTS.index(name): Converter(
+            0 if name == "piezo" else INPUTS.index(name): Converter(
                 channel,
                 self.scales[name].per_count,
                 EMG_CLIP_LIMIT if name == "emg" else self._eeg_clip_limit,

@@ -53,7 +53,7 @@ def replay(
     meter = make_meter(_CAPACITY) if make_meter else None
     frames = int16s(_CAPACITY * TICK_FRAMES * width)
     next_tick = 0
-    for block in _read_ahead(blocks):
+    for block in read_ahead(blocks):
         if block.tick != next_tick:
             pipeline.reset()
             if meter:
@@ -75,7 +75,7 @@ def replay(
             )
 
 
-def _read_ahead(blocks: Iterable[Block]) -> Iterator[Block]:
+def read_ahead(blocks: Iterable[Block]) -> Iterator[Block]:
     # The kernels release the GIL, so later blocks are read while this one is scored.
     source = iter(blocks)
     with ThreadPoolExecutor(1) as pool:

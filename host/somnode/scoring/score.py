@@ -20,7 +20,7 @@ from somnode.scoring.misfit import note_misfit
 from somnode.scoring.replay import Rows, replay
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import decision, indices
-from somnode_protocol import stages
+from somnode_protocol import floor, stages
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
 _LONGEST_EPOCH_S = 600
@@ -40,13 +40,17 @@ def score(
     leads: Sequence[str] | None = None,
     sensitivity: int | None = None,
     smooth: bool = False,
+    piezo: str | None = None,
+    three_state: bool = False,
 ) -> Hypnogram:
-    """Score a recording in epochs of 4 s, or in those that a `cnn` template was trained on.
+    """Score a recording in epochs of 4 s, or 2 s for `piezo`, or those of a `cnn` template.
 
     An epoch's stage uses nothing after the epoch's end, unless with `smooth` or `cnn`.
     """
-    choice = Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads)
-    parts = score_in_parts(Path(recording), opened(template), choice, epoch_s, sensitivity, smooth)
+    choice = Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo)
+    parts = score_in_parts(
+        Path(recording), opened(template), choice, epoch_s, sensitivity, smooth, three_state
+    )
     return join(list(parts))
 
 
@@ -57,9 +61,15 @@ def score_in_parts(
     epoch_s: float | None = None,
     sensitivity: int | None = None,
     smooth: bool = False,
+    three_state: bool = False,
 ) -> Iterator[Hypnogram]:
     if sensitivity is not None:
         template = with_sensitivity(template, sensitivity)
+    if template.method == floor.METHOD:
+        from somnode.piezo.score import score_floor
+
+        yield score_floor(recording, template, choice, epoch_s, three_state, smooth)
+        return
     if choice.no_emg:
         from somnode.training.hmm_model import without_emg
 

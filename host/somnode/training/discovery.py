@@ -123,7 +123,7 @@ def _guess_nrem(baseline: Baseline, levels: Floats, wake_percent: float | None) 
     synchrony = (delta + sigma + beta) / 3 - gamma / 2
     sleepiness = _standard(synchrony, baseline.usable) - _standard(emg, baseline.usable)
     known = sleepiness[baseline.usable]
-    split = _otsu_threshold(known) if wake_percent is None else np.percentile(known, wake_percent)
+    split = otsu_threshold(known) if wake_percent is None else np.percentile(known, wake_percent)
     return np.asarray((sleepiness > split) & baseline.usable)
 
 
@@ -150,7 +150,7 @@ def _standard(values: Floats, usable: Mask) -> Floats:
     return np.asarray(values / max(float(values[usable].std()), 0.1))
 
 
-def _otsu_threshold(values: Floats) -> float:
+def otsu_threshold(values: Floats) -> float:
     """Return the value that splits the rest into two groups with the least variance."""
     ordered = np.sort(values.clip(*np.percentile(values, [1, 99])))
     below = np.arange(1, len(ordered))

@@ -31,6 +31,7 @@ class Options:
     perimeters: Mapping[str, float] = field(default_factory=dict)
     rings: Sequence[float] = ()
     min_bout_s: float | None = None
+    animal: str | None = None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ from somnode.training.discovery import discover
 from somnode.training.fit import Fit, Options
 from somnode.training.labels import Labels
 from somnode_firmware.scorers.interfaces import Meter
-from somnode_protocol import limits, template
+from somnode_protocol import floor, limits, template
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 _AMPLE_REM_S = 600
@@ -40,7 +40,7 @@ _AMPLE_REM_S = 600
 
 @dataclass(frozen=True)
 class Method:
-    """`takes` is the options that are its own. `fit` is None for the network."""
+    """`takes` is the options that are its own. `fit` is None for the network and the floor."""
 
     fit: Callable[[Baseline, Codes, bool, Options], Fit] | None
     takes: tuple[str, ...] = ()
@@ -54,19 +54,15 @@ _METHODS = {
     "centroid": Method(centroid.fit, ("--leads", "--perimeter", "--ring", "--band")),
     "canberra": Method(canberra.fit, ("--epoch", "--accelerometer"), canberra.meter, True),
     "cnn": Method(None, ("--epoch", "--min-bout", "--no-emg"), needs_labels=True),
+    "piezo": Method(None, ("--piezo", "--animal")),
 }
 
 
 @dataclass(frozen=True)
 class Trained:
     template: Template
-    baseline: Baseline
-    codes: Codes
-    trace: Any
-
-    @property
-    def quality(self) -> dict[str, Any]:
-        return assess(self.baseline, self.codes)
+    quality: dict[str, Any]
+    trace: Any = None
 
 
 def train(
@@ -86,6 +82,8 @@ def train(
     perimeters: Mapping[str, float] | None = None,
     rings: Sequence[float] = (),
     min_bout_s: float | None = None,
+    piezo: str | None = None,
+    animal: str | None = None,
 ) -> Template:
     """Train on a recording or a pulled log. `cnn` may take several, with labels for each.
 
@@ -94,9 +92,16 @@ def train(
     trained = train_with(
         [Path(each) for each in _listed(source)],
         [Labels(each) for each in _listed(labels)],
-        Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads),
+        Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo),
         Options(
-            method, sensitivity, epoch_s, bool(accelerometer), perimeters or {}, rings, min_bout_s
+            method,
+            sensitivity,
+            epoch_s,
+            bool(accelerometer),
+            perimeters or {},
+            rings,
+            min_bout_s,
+            animal,
         ),
         bands,
     )
@@ -120,6 +125,13 @@ def train_with(
 ) -> Trained:
     """`taught` says which moments may be learnt from. Labels must then be of those alone."""
     method = _check(len(sources), len(labels), choice, options, bool(bands))
+    if options.method == floor.METHOD:
+        from somnode.piezo.train import train_floor
+
+        given = next(iter(labels), None)
+        return Trained(
+            *train_floor(only_file(sources[0]), given, choice, options.animal or "mouse")
+        )
     if not method.fit:
         return _train_network(sources, labels, choice, options)
     path, edges = only_file(sources[0]), _bands(bands) if bands else None
@@ -152,13 +164,15 @@ def _check(sources: int, labels: int, choice: Choice, options: Options, bands: b
         "--epoch": options.epoch_s is not None,
         "--accelerometer": choice.accelerometer,
         "--min-bout": options.min_bout_s is not None,
+        "--piezo": choice.piezo,
+        "--animal": options.animal,
     }
     for flag in given:
         if given[flag] and flag not in method.takes:
             others = " and ".join(other for other, each in _METHODS.items() if flag in each.takes)
             also = " For the epochs of the labels, pass --label-epoch." * (flag == "--epoch")
             raise SomnodeError(f"{flag} is for {others}, so leave it out for {name}.{also}")
-    if sources != 1 and (method.fit or not sources):
+    if sources != 1 and (name != network.METHOD or not sources):
         raise SomnodeError(f"{name} trains on one recording or log, not on {sources}.")
     if method.needs_labels and not labels:
         raise SomnodeError(f"{name} learns from labels. Pass --labels, with some of each stage.")
@@ -205,7 +219,7 @@ def _finish(method: str, baseline: Baseline, codes: Codes, labelled: bool, fit: 
             "training": training | {"labelled": labelled} | fit.facts,
         }
     )
-    return Trained(made, baseline, codes, fit.trace)
+    return Trained(made, assess(baseline, codes), fit.trace)
 
 
 def _train_network(

@@ -16,7 +16,9 @@ from somnode.formats.labels.layout import Layout, NotLabels, find_layout
 from somnode.formats.labels.timing import find_times
 from somnode.hypnogram import Hypnogram
 
-_KEPT = re.compile(r"confidence|.+_db|.+_distance|nrem_ring")
+_KEPT = re.compile(
+    r"confidence|.+_db|.+_distance|nrem_ring|statistic|breath_rate_hz|activity|peak_hz|movement|rem_score"
+)
 
 
 def read_table(path: Path, rows: list[Row], hints: Hints) -> Hypnogram:
@@ -74,7 +76,7 @@ def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
     columns = {
         kept: stamps.numbers(layout.cells(i))[order]
         for i, title in enumerate(titles)
-        if _KEPT.fullmatch(kept := title.removesuffix("_score"))
+        if _KEPT.fullmatch(kept := "confidence" if title == "confidence_score" else title)
     }
     return Hypnogram(onset[order], duration[order], codes[order], columns, clock_s)
 

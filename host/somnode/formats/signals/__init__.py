@@ -5,7 +5,7 @@ from pathlib import Path
 
 from somnode.errors import SomnodeError
 from somnode.formats.files import read_bytes
-from somnode.formats.signals import edf, matlab, npy, parquet, text
+from somnode.formats.signals import edf, matlab, npy, parquet, piezosleep, text
 from somnode.formats.signals.arrays import ArrayRecording, Columns
 from somnode.formats.signals.recording import Recording
 
@@ -16,6 +16,8 @@ _READERS: dict[bytes, Callable[[Path], Columns]] = {
     npy.MAGIC: npy.read,
     parquet.MAGIC: parquet.read,
 }
+# These have no mark to know them by, as a MAT file of version 4 has none.
+_BY_SUFFIX = {".mat": matlab.read} | dict.fromkeys(piezosleep.SUFFIXES, piezosleep.read)
 
 
 def open_recording(
@@ -45,5 +47,4 @@ def _beside(path: Path, name: str) -> Path | None:
 def _read(path: Path) -> Columns:
     start = read_bytes(path, 16)
     reader = next((each for magic, each in _READERS.items() if start.startswith(magic)), text.read)
-    # A MAT file of version 4 has no header to know it by.
-    return (matlab.read if path.suffix.lower() == ".mat" else reader)(path)
+    return _BY_SUFFIX.get(path.suffix.lower(), reader)(path)

@@ -16,6 +16,7 @@ _OTHER_NAMES = {
     "EEG": ("ecog", "lfp"),
     "EMG": ("neck", "nuchal", "muscle"),
     "accelerometer": ("acc",),
+    "piezo": ("pzt", "pvdf", "floor", "pressure"),
 }
 _LISTED = 40
 

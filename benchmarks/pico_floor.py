@@ -1,0 +1,64 @@
+"""The time that one decision of `piezo` takes on the emulated Pico, and whether it is the host's.
+
+Usage: pico_floor.py MICROPYTHON.uf2
+"""
+
+import sys
+from array import array
+from pathlib import Path
+
+import numpy as np
+from pico_kernels import FIXTURES, on_the_pico
+
+from somnode import read_template
+from somnode.board import firmware
+from somnode.flashing import micropython
+from somnode.formats.template import body_of
+from somnode.simulation.behaviour import Mode
+from somnode.simulation.floor import Floor
+from somnode_firmware.piezo.columns import STRIDE
+from somnode_firmware.piezo.features import FloorFeatures
+from somnode_firmware.piezo.scorer import FloorScorer
+
+_MODES = np.repeat([Mode.ACTIVE, Mode.NREM, Mode.REM], [28, 48, 20])
+_TIMING = f"""
+    from array import array
+    from somnode_firmware.link import cbor
+    from somnode_firmware.piezo.features import FloorFeatures
+    from somnode_firmware.piezo.scorer import FloorScorer
+    model = cbor.loads(open("template", "rb").read()[5:-4])["model"]
+    features, scorer = FloorFeatures(model["breath_bins"], 1), FloorScorer(model)
+    signal, spent, slowest, rows = open("signal", "rb"), 0, 0, []
+    gc.threshold(-1)
+    for tick in range({len(_MODES)}):
+        frames, began = array("h", signal.read(256)), time.ticks_us()
+        steps = features.process(frames, 0, 1, 1, tick)
+        scorer.decide(features.rows, steps)
+        spent += time.ticks_diff(time.ticks_us(), began)
+        if steps:
+            slowest, spent = max(slowest, spent), 0
+            rows.extend(features.rows)
+    print("RESULT", (slowest, rows), "END")
+"""
+
+
+def main(path: Path) -> None:
+    template = read_template(FIXTURES / "v1/piezo.template")
+    samples = (400 * Floor().render(_MODES)).clip(-32768, 32767).astype(np.int16).tobytes()
+    data = {"template": template.data, "signal": samples}
+    image, modules = micropython.load(path, "pico"), firmware.pico_modules(())
+    slowest, rows = on_the_pico(image, modules, _TIMING, data)
+    model = body_of(template)["model"]
+    features = FloorFeatures(model["breath_bins"], len(_MODES))
+    steps = features.process(array("h", samples), 0, 1, len(_MODES), 0)
+    FloorScorer(model).decide(features.rows, steps)
+    if rows != list(features.rows[: steps * STRIDE]):
+        sys.exit("The Pico and the host differ.")
+    print(f"One decision, with its 2 s of filtering: {slowest / 1000:.1f} ms")
+    print(f"All {STRIDE} numbers of {steps} decisions are the host's")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]))

@@ -1,0 +1,1 @@
+"""Sleep from the pressure on a cage's floor, with no electrodes."""

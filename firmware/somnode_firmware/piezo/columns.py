@@ -1,0 +1,38 @@
+"""The row that a floor has for each step of 2 s. Logarithms are of power, to base 2, in Q8."""
+
+from somnode_firmware.native import const
+
+STEP_TICKS = const(4)
+
+FAULT = const(0)  # FILLING or FLAT
+LEVEL = const(1)  # log of the mean square in counts, over 4 s
+RATE = const(2)  # of the breathing band's peak over 8 s, in mHz; 0 if it has none
+# What the discriminant weighs. None depends on the gain.
+LOUDNESS = const(3)  # LEVEL over that of breathing
+RHYTHM = const(4)  # half the autocorrelation's swing over 4 s, in Q8
+PURITY = const(5)  # log of the peak's share of 0.5 to 10 Hz
+DOMINANCE = const(6)  # log of the peak over the highest at any frequency
+SWING = const(7)  # the range of each second's log power, over 4 s
+UNEVENNESS = const(8)  # its mean deviation, over 8 s
+RECENT_RHYTHM = const(9)  # these two are means over some 8 s
+RECENT_SWING = const(10)
+WEIGHED = const(8)
+MOST = const(1024)  # 12 dB. Beyond that, a weighed feature says no more
+# What the trees see besides. The first three are means over some 10 s, less those usual in sleep.
+ROUGHNESS = const(11)  # of UNEVENNESS
+BLUR = const(12)  # of the opposite of PURITY
+WANDER = const(13)  # of the change of RATE from step to step, in thousandths of it
+ASLEEP = const(14)  # steps since the animal was last awake for long
+SEEN = const(12)
+# The decision.
+STATISTIC = const(15)  # from -4 to 4, in Q8. Above the threshold is sleep
+REM_SCORE = const(16)  # log2 of the odds, in Q8
+PRESENCE = const(17)
+STRIDE = const(18)
+
+FILLING = const(1)
+FLAT = const(2)
+
+UNKNOWN = const(0)  # no sign of an animal yet
+PRESENT = const(1)
+ABSENT = const(2)

@@ -1,0 +1,217 @@
+"""From a floor's samples to its amplitude, periodicity and regularity, every 2 s."""
+
+from array import array
+
+from somnode_firmware.dsp import filters, measures, spectrum
+from somnode_firmware.dsp.logmath import energy_log2_q8
+from somnode_firmware.dsp.spectrum import spectrum_of
+from somnode_firmware.native import const, int32s, micropython, ptr16, ptr32
+from somnode_firmware.piezo.columns import (
+    DOMINANCE,
+    FAULT,
+    FILLING,
+    FLAT,
+    LEVEL,
+    PURITY,
+    RATE,
+    RHYTHM,
+    STEP_TICKS,
+    STRIDE,
+    SWING,
+    UNEVENNESS,
+)
+from somnode_protocol.timebase import TICK_FRAMES
+
+# The signal is brought to 32 Hz, so 8 s is a window of the FFT, and a bin is 0.125 Hz.
+_WINDOW = const(256)
+_HALF = const(128)
+_SECOND = const(32)
+_TICK = const(16)
+_FIRST_BIN = const(4)
+_STOP_BIN = const(81)
+_LONGEST_LAG = const(44)
+_DC_SHIFT = const(8)  # 0.16 Hz
+_SLOW_SHIFT = const(4)  # 0.33 Hz
+_LEVEL_SCALE_Q8 = const((7 + 10) << 8)  # 128 samples, with 5 fractional bits each
+_FILL_TICKS = const(8)  # the older half of a window counts for little
+
+# What `state` holds.
+_LOW_BIN = const(0)
+_HIGH_BIN = const(1)
+_AGE = const(2)  # ticks since a reset
+_FLAT_FOR = const(3)  # ticks for which the window still holds a flat one
+
+
+@micropython.viper
+def _envelope(signal: ptr32, end: int, work: ptr32, rows: ptr32, row: int) -> object:
+    total = 0
+    for k in range(8):
+        start = end - (k + 1) * _SECOND
+        work[k] = int(energy_log2_q8(signal, start, start + _SECOND))
+        total += work[k]
+    lowest = int(work[0])
+    highest = lowest
+    apart = 0
+    for k in range(8):
+        value = int(work[k])
+        if k < 4 and value < lowest:
+            lowest = value
+        if k < 4 and value > highest:
+            highest = value
+        value -= total >> 3
+        apart += (value ^ (value >> 31)) - (value >> 31)
+    rows[row + int(LEVEL)] = int(energy_log2_q8(signal, end - _HALF, end)) - _LEVEL_SCALE_Q8
+    rows[row + int(SWING)] = highest - lowest
+    rows[row + int(UNEVENNESS)] = apart >> 3
+    return None
+
+
+@micropython.viper
+def _rhythm(signal: ptr32, end: int, work: ptr32) -> int:
+    # A slow drift correlates with itself at every lag, so what counts is a rise from a trough.
+    bits = 0
+    for i in range(end - _HALF, end):
+        bits |= signal[i] ^ (signal[i] >> 31)
+    shift = 0
+    while bits >> shift >= 1024:
+        shift += 1
+    both = 0
+    for i in range(_HALF):
+        work[i] = signal[end - _HALF + i] >> shift
+        both += 2 * work[i] * work[i]  # 256 squares of at most 2**20
+    trough = 256
+    best = 0
+    for lag in range(1, _LONGEST_LAG):
+        both -= work[lag - 1] * work[lag - 1] + work[_HALF - lag] * work[_HALF - lag]
+        total = 0
+        for i in range(lag, _HALF):
+            total += work[i] * work[i - lag]
+        similar = (total << 3) // ((both >> 6) + 1)
+        if similar < trough:
+            trough = similar
+        if similar - trough > best:
+            best = similar - trough
+    return best >> 1
+
+
+@micropython.viper
+def _bin(work: ptr32, k: int) -> int:
+    return int(energy_log2_q8(work, 2 * k, 2 * k + 2))
+
+
+@micropython.viper
+def _peak(work: ptr32, low: int, high: int) -> int:
+    best = low
+    most = 0 - 1
+    for k in range(low, high + 1):
+        level = int(_bin(work, k))
+        if level > most:
+            most = level
+            best = k
+    return best
+
+
+@micropython.viper
+def _breathing(work: ptr32, state: ptr32, rows: ptr32, row: int) -> object:
+    low = int(state[_LOW_BIN])
+    k = int(_peak(work, low, state[_HIGH_BIN]))
+    level = int(_bin(work, k))
+    rows[row + int(DOMINANCE)] = level - int(_bin(work, int(_peak(work, _FIRST_BIN, _STOP_BIN))))
+    whole = int(energy_log2_q8(work, 2 * _FIRST_BIN, 2 * _STOP_BIN))
+    rows[row + int(PURITY)] = int(energy_log2_q8(work, 2 * k - 4, 2 * k + 6)) - whole
+    if k >> 1 >= low:  # a floor may give the second harmonic more strongly than the first
+        half = int(_peak(work, k >> 1, (k + 1) >> 1))
+        if int(_bin(work, half)) > level - 512:
+            k = half
+            level = int(_bin(work, k))
+    before = int(_bin(work, k - 1))
+    after = int(_bin(work, k + 1))
+    rows[row + int(RATE)] = 0
+    if level >= before and level > after:  # and not the skirt of a peak outside the band
+        rows[row + int(RATE)] = 125 * k + 125 * (after - before) // (
+            4 * level - 2 * before - 2 * after
+        )
+    return None
+
+
+@micropython.viper
+def _measure(
+    signal: ptr32,
+    flags: ptr32,
+    ticks: int,
+    tick: int,
+    tables: ptr32,
+    work: ptr32,
+    state: ptr32,
+    rows: ptr32,
+) -> int:
+    row = 0
+    for i in range(ticks):
+        state[_FLAT_FOR] -= 1
+        if flags[i] != 0:
+            state[_FLAT_FOR] = _WINDOW // _TICK
+        elif state[_FLAT_FOR] < 0:
+            state[_FLAT_FOR] = 0
+        if state[_AGE] < _FILL_TICKS:
+            state[_AGE] += 1
+        if (tick + i + 1) % int(STEP_TICKS) == 0:
+            end = _WINDOW + i * _TICK
+            rows[row + int(FAULT)] = 0
+            if state[_FLAT_FOR] > 0:
+                rows[row + int(FAULT)] = int(FLAT)
+            elif state[_AGE] < _FILL_TICKS:
+                rows[row + int(FAULT)] = int(FILLING)
+            _envelope(signal, end, work, rows, row)
+            rows[row + int(RHYTHM)] = int(_rhythm(signal, end, work))
+            spectrum_of(signal, end - _WINDOW, tables, work)
+            _breathing(work, state, rows, row)
+            row += int(STRIDE)
+    return row // int(STRIDE)
+
+
+class FloorFeatures:
+    """It allocates here and never again. `bins` are the first and the last of breathing."""
+
+    def __init__(self, bins: "list[int]", capacity: int) -> None:
+        self.rows = int32s((capacity // STEP_TICKS + 1) * STRIDE)
+        self._taps = array("i", filters.HALF_BAND_Q15)
+        self._stages = [
+            int32s(filters.DECIMATOR_HISTORY + (capacity * TICK_FRAMES >> k)) for k in range(3)
+        ]
+        self._slow = int32s(_WINDOW - _TICK + capacity * _TICK)
+        self._flags = int32s(capacity)
+        self._work = int32s(_WINDOW)
+        self._means = int32s(2)
+        self._state = array("i", bins + [0, 0])
+
+    def reset(self) -> None:
+        for stage in self._stages:
+            for i in range(filters.DECIMATOR_HISTORY):
+                stage[i] = 0
+        for i in range(_WINDOW - _TICK):
+            self._slow[i] = 0
+        self._means[1] = self._state[_AGE] = self._state[_FLAT_FOR] = 0
+
+    def process(self, frames: ptr16, channel: int, channels: int, ticks: int, tick: int) -> int:
+        """Take `ticks` ticks of frames that start at `tick`. Return the steps completed."""
+        start, count, signal = filters.DECIMATOR_HISTORY, ticks * TICK_FRAMES, self._stages[0]
+        filters.take_channel(frames, channel, channels, signal, start, start + count)
+        # Clipping is a vigorous movement, and no fault.
+        measures.find_faults(signal, start, ticks, TICK_FRAMES + 1, self._flags, 0, 1)
+        if not self._state[_AGE]:  # start from the offset, or it would take many seconds to decay
+            self._means[0] = 0
+            for i in range(start, start + TICK_FRAMES):
+                self._means[0] += signal[i] * ((1 << _DC_SHIFT) // TICK_FRAMES)
+        filters.high_pass(signal, start, start + count, _DC_SHIFT, self._means, 0)
+        for k in range(1, 4):
+            out, first = (self._stages[k], start) if k < 3 else (self._slow, _WINDOW - _TICK)
+            filters.decimate(signal, self._taps, out, first, first + (count >> k))
+            filters.keep_history(signal, start + (count >> k - 1), start)
+            signal = out
+        stop = _WINDOW - _TICK + ticks * _TICK
+        filters.high_pass(signal, _WINDOW - _TICK, stop, _SLOW_SHIFT, self._means, 1)
+        steps = _measure(
+            signal, self._flags, ticks, tick, spectrum.TABLES, self._work, self._state, self.rows
+        )
+        filters.keep_history(signal, stop, _WINDOW - _TICK)
+        return steps

@@ -1,0 +1,232 @@
+"""Weighs a floor's features into the decision statistic, and looks for signs of an animal.
+
+It learns two things as it goes: the level of breathing, and how regular sleep usually is. Both are
+taken from sleep alone, so a change in the mix of states does not move them.
+"""
+
+from array import array
+
+from somnode_firmware.native import const, int32s, micropython, ptr32
+from somnode_firmware.piezo.columns import (
+    ABSENT,
+    ASLEEP,
+    DOMINANCE,
+    FAULT,
+    LEVEL,
+    LOUDNESS,
+    MOST,
+    PRESENCE,
+    PRESENT,
+    PURITY,
+    RATE,
+    RECENT_RHYTHM,
+    RECENT_SWING,
+    REM_SCORE,
+    RHYTHM,
+    ROUGHNESS,
+    STATISTIC,
+    STRIDE,
+    SWING,
+    UNEVENNESS,
+    UNKNOWN,
+    WEIGHED,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_protocol.fields import Map
+
+# `model` is these, and then each tree: seven features, their seven limits, and eight leaves.
+_WEIGHTS = const(0)
+_BIAS = const(8)
+_THRESHOLD = const(9)
+_TREE_COUNT = const(10)
+_TREES = const(11)
+_TREE_SIZE = const(22)
+
+# What `memory` holds. Counts are of steps.
+_STEPS = const(0)
+_BREATH_LEVEL = const(1)
+_CLEAR_RUN = const(2)
+_MOVING_RUN = const(3)
+_MOVED = const(4)  # for how much longer a movement vouches for an animal
+_BREATHED = const(5)  # and for how much longer it may neither move nor breathe
+_LAST_RATE = const(6)
+_ANCHOR = const(7)  # the rate some steps ago, in this run of clear breathing
+_VARIED = const(8)  # leaky count of the times that it has changed since
+_AWAKE_RUN = const(9)
+_ASLEEP = const(10)
+_SLEPT = const(11)
+_RECENT = const(12)  # three of these, and three of the next, with 4 more fractional bits
+_USUAL = const(15)
+_RHYTHM = const(18)
+_SWING = const(19)
+_MEMORY_SIZE = const(20)
+
+_MOVING = const(768)  # 9 dB
+_BURSTING = const(1024)
+_MOVEMENT_STEPS = const(4)  # a machine's start or stop spoils fewer
+_VOUCHED_STEPS = const(900)
+_SILENT_STEPS = const(150)
+_VARIED_MHZ = const(40)
+_AWAKE_STEPS = const(5)
+
+
+@micropython.viper
+def _within(value: int, least: int, most: int) -> int:
+    if value < least:
+        return least
+    if value > most:
+        return most
+    return value
+
+
+@micropython.viper
+def _follow_breathing(rows: ptr32, row: int, memory: ptr32) -> object:
+    clear = rows[row + int(RHYTHM)] > 140 and rows[row + int(PURITY)] + 256 > 0
+    if clear and rows[row + int(DOMINANCE)] == 0 and rows[row + int(SWING)] < 400:
+        memory[_CLEAR_RUN] += 1
+    else:
+        memory[_CLEAR_RUN] = 0
+    if memory[_STEPS] == 0:
+        memory[_BREATH_LEVEL] = rows[row + int(LEVEL)]
+    above = rows[row + int(LEVEL)] - memory[_BREATH_LEVEL]
+    # It rises slowly, since grooming has a rhythm too. Nothing that an animal does is quieter.
+    if memory[_CLEAR_RUN] >= 3:
+        memory[_BREATH_LEVEL] += int(_within(above >> 2, 0 - 1024, 32))
+    elif above + 256 < 0:
+        memory[_BREATH_LEVEL] += above >> 2
+    rows[row + int(LOUDNESS)] = rows[row + int(LEVEL)] - memory[_BREATH_LEVEL]
+    return None
+
+
+@micropython.viper
+def _look_for_animal(rows: ptr32, row: int, memory: ptr32) -> int:
+    # A machine may have any rhythm, but it does not move about, and its rate does not wander.
+    loud = rows[row + int(LOUDNESS)] > _MOVING or rows[row + int(SWING)] > _BURSTING
+    memory[_MOVING_RUN] += 1
+    if not (loud and rows[row + int(RHYTHM)] < 160):
+        memory[_MOVING_RUN] = 0
+    run = int(memory[_CLEAR_RUN])
+    if run >= 4 and run & 1 == 0:
+        change = rows[row + int(RATE)] - memory[_ANCHOR]
+        memory[_ANCHOR] = rows[row + int(RATE)]
+        if run > 4:
+            memory[_VARIED] -= memory[_VARIED] >> 3
+            if change > _VARIED_MHZ or change + _VARIED_MHZ < 0:
+                memory[_VARIED] += 64
+    for i in range(_MOVED, _BREATHED + 1):
+        if memory[i] > 0:
+            memory[i] -= 1
+    if memory[_MOVING_RUN] >= _MOVEMENT_STEPS:
+        memory[_MOVED] = _VOUCHED_STEPS
+        memory[_BREATHED] = _SILENT_STEPS
+    if run >= 3 and (memory[_MOVED] > 0 or memory[_VARIED] > 140):
+        memory[_BREATHED] = _SILENT_STEPS
+    if memory[_BREATHED] > 0:
+        memory[_STEPS] = _SILENT_STEPS
+        return int(PRESENT)
+    if memory[_STEPS] < _SILENT_STEPS:
+        memory[_STEPS] += 1
+        return int(UNKNOWN)
+    return int(ABSENT)
+
+
+@micropython.viper
+def _follow_sleep(rows: ptr32, row: int, asleep: int, memory: ptr32) -> object:
+    rate = int(rows[row + int(RATE)])
+    change = rate - memory[_LAST_RATE]
+    memory[_LAST_RATE] = rate
+    change = int(_within(1000 * ((change ^ (change >> 31)) - (change >> 31)) // (rate + 1), 0, 200))
+    memory[_AWAKE_RUN] = (memory[_AWAKE_RUN] + 1) * (1 - asleep)
+    if memory[_AWAKE_RUN] >= _AWAKE_STEPS:
+        memory[_AWAKE_RUN] = _AWAKE_STEPS
+        memory[_ASLEEP] = 0
+    memory[_ASLEEP] = int(_within(memory[_ASLEEP] + asleep, 0, 4000))
+    settled = asleep != 0 and memory[_ASLEEP] > 4
+    if settled and memory[_SLEPT] < 1024:
+        memory[_SLEPT] += 1
+    for i in range(3):
+        value = change
+        if i == 0:
+            value = int(_within(rows[row + int(UNEVENNESS)], 0, 256))
+        elif i == 1:
+            value = int(_within(0 - rows[row + int(PURITY)], 0, 512))
+        if settled:
+            memory[_RECENT + i] += ((value << 4) - memory[_RECENT + i]) // 5
+            # Towards the median, by ever smaller steps.
+            step = 2 + 256 // memory[_SLEPT]
+            if memory[_RECENT + i] < memory[_USUAL + i]:
+                step = 0 - step
+            memory[_USUAL + i] += step
+        elif memory[_ASLEEP] <= 4:
+            memory[_RECENT + i] = memory[_USUAL + i]
+        rows[row + int(ROUGHNESS) + i] = (memory[_RECENT + i] - memory[_USUAL + i]) >> 4
+    rows[row + int(ASLEEP)] = memory[_ASLEEP]
+    return None
+
+
+@micropython.viper
+def _weigh(rows: ptr32, row: int, model: ptr32, memory: ptr32) -> int:
+    most = int(MOST)
+    memory[_RHYTHM] += (rows[row + int(RHYTHM)] - memory[_RHYTHM] + 2) >> 2
+    memory[_SWING] += (int(_within(rows[row + int(SWING)], 0, most)) - memory[_SWING] + 2) >> 2
+    rows[row + int(RECENT_RHYTHM)] = memory[_RHYTHM]
+    rows[row + int(RECENT_SWING)] = memory[_SWING]
+    total = model[_WEIGHTS] * int(_within(rows[row + int(LOUDNESS)], 0, most))
+    for i in range(1, int(WEIGHED)):  # eight products below 2**24
+        total += model[_WEIGHTS + i] * int(_within(rows[row + int(LOUDNESS) + i], 0 - most, most))
+    total = (total >> 8) + model[_BIAS]
+    # Waking is far more varied than sleep. Uncompressed, it would draw a threshold into its midst.
+    return (total << 10) // ((total ^ (total >> 31)) - (total >> 31) + 768)
+
+
+@micropython.viper
+def _vote(rows: ptr32, row: int, model: ptr32) -> int:
+    total = 0
+    for k in range(model[_TREE_COUNT]):
+        tree = _TREES + k * _TREE_SIZE
+        node = 0
+        while node < 7:
+            over = rows[row + int(LOUDNESS) + model[tree + node]] > model[tree + 7 + node]
+            node += node + 1
+            if over:
+                node += 1
+        total += model[tree + 7 + node]
+    return total
+
+
+@micropython.viper
+def _decide(rows: ptr32, steps: int, model: ptr32, memory: ptr32) -> object:
+    for step in range(steps):
+        row = step * int(STRIDE)
+        if rows[row + int(FAULT)] == 0:
+            _follow_breathing(rows, row, memory)
+            rows[row + int(PRESENCE)] = int(_look_for_animal(rows, row, memory))
+            total = int(_weigh(rows, row, model, memory))
+            rows[row + int(STATISTIC)] = total
+            asleep = 0
+            if total > model[_THRESHOLD]:
+                asleep = 1
+            _follow_sleep(rows, row, asleep, memory)
+            rows[row + int(REM_SCORE)] = int(_vote(rows, row, model))
+        else:  # afterwards, the animal has to show itself again
+            for i in range(_MEMORY_SIZE):
+                memory[i] = 0
+            for i in range(int(LOUDNESS), int(STRIDE)):
+                rows[row + i] = 0
+    return None
+
+
+class FloorScorer:
+    def __init__(self, model: "Map") -> None:
+        numbers = model["weights_q8"] + [model["bias_q8"], model["threshold_q8"]]
+        numbers.append(len(model["trees"]))
+        for tree in model["trees"]:
+            numbers.extend(tree)
+        self._model = array("i", numbers)
+        self._memory = int32s(_MEMORY_SIZE)
+
+    def decide(self, rows: ptr32, steps: int) -> None:
+        """Complete the rows of `FloorFeatures`."""
+        _decide(rows, steps, self._model, self._memory)

@@ -1,0 +1,79 @@
+"""`threshold`."""
+
+from pathlib import Path
+
+import click
+
+import somnode
+from somnode.cli import options
+from somnode.cli.printing import show, table
+from somnode.wording import figure
+
+
+@click.command()
+@click.argument("source", type=options.PATH)
+@click.option("--set", "wanted", type=float, metavar="VALUE", help="Save this one beside SOURCE.")
+@click.option("--reset", is_flag=True, help="Forget the saved one.")
+@click.option(
+    "--template",
+    default="piezo-mouse",
+    show_default=True,
+    type=options.PATH,
+    help="For a recording.",
+)
+@options.piezo
+@options.rate
+@click.option(
+    "--plot", type=options.PATH, metavar="FILE.png", help="Draw the histogram and the curve."
+)
+@options.as_json
+def threshold(
+    source: Path,
+    wanted: float | None,
+    reset: bool,
+    template: Path,
+    piezo: str | None,
+    rate_hz: float | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Show or change where a piezo floor parts sleep from waking.
+
+    SOURCE is a recording, or its scores. A saved threshold holds wherever SOURCE is read, and
+    SOURCE itself is never changed.
+    """
+    from somnode.piezo import thresholds
+    from somnode.piezo.tuning import open_tuning
+    from somnode.scoring.channels import Choice
+
+    if reset and wanted is not None:
+        raise click.UsageError("Pass --set or --reset, not both.")
+    if plot:
+        from somnode.report import style
+        from somnode.report.threshold import draw_threshold
+
+        style.check_figure(plot, [source])
+    tuning = open_tuning(
+        source, somnode.read_template(template), Choice(rate_hz=rate_hz, piezo=piezo)
+    )
+    if reset or wanted is not None:
+        thresholds.save(source, tuning.cage, wanted)
+    result = tuning.figures()
+    if plot:
+        title = ", ".join(filter(None, (source.name, tuning.cage)))
+        style.write_figure(
+            plot, lambda: draw_threshold(tuning.statistic, result["threshold"], title)
+        )
+    where = f", as saved in {thresholds.path_of(source).name}" * result["saved"]
+    rows = [
+        [f"{each['threshold']:5.2f}", figure(each["sleep_percent"])] for each in result["curve"]
+    ]
+    automatic = "The statistic has one mode, so the data cannot place it."
+    if result["automatic"] is not None:
+        automatic = f"The least variance within the two classes is at {result['automatic']:.2f}."
+    lines = [
+        f"The threshold is {result['threshold']:.2f}{where}. {automatic}\n",
+        *table([["Threshold", "Sleep %"], *rows]),
+        *[f"Wrote {plot}"] * bool(plot),
+    ]
+    show(result, as_json, lines)

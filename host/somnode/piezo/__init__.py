@@ -1,0 +1,1 @@
+"""Training, scoring and checking of a piezo floor's signal."""

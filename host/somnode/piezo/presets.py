@@ -1,0 +1,51 @@
+"""Templates that need no training. They were fitted to simulated animals alone."""
+
+from typing import Any
+
+from somnode_firmware.piezo import columns
+from somnode_protocol import floor
+from somnode_protocol.timebase import RATE_HZ
+
+# In bins of 0.125 Hz.
+_BREATH_BINS = {"mouse": [7, 42], "rat": [6, 28]}
+_WEIGHTS_Q8 = [-270, 1200, 60, 60, 0, 0, 1500, -270]
+_BIAS_Q8 = -760
+_WAKING_Q8 = 1152  # 13.5 dB
+
+SPECIES = tuple(_BREATH_BINS)
+NAMES = {f"piezo-{species}": species for species in SPECIES}
+
+
+def _stump(column: int, limit: int, below: int, above: int) -> list[int]:
+    return (
+        [column - columns.LOUDNESS] * floor.SPLITS
+        + [limit] * floor.SPLITS
+        + [below] * 4
+        + [above] * 4
+    )
+
+
+# REM-like is sleep that has lasted a while, and is less regular than usual in two ways of three.
+_TREES = [
+    _stump(columns.ASLEEP, 15, -2048, 0),
+    _stump(columns.ROUGHNESS, 14, -256, 256),
+    _stump(columns.BLUR, 25, -256, 256),
+    _stump(columns.WANDER, 8, -256, 256),
+]
+
+
+def body_of(species: str) -> dict[str, Any]:
+    return {
+        "method": floor.METHOD,
+        "rate_hz": RATE_HZ,
+        "input": {},
+        "model": {
+            "breath_bins": _BREATH_BINS[species],
+            "weights_q8": _WEIGHTS_Q8,
+            "bias_q8": _BIAS_Q8,
+            "threshold_q8": 0,
+            "waking_q8": _WAKING_Q8,
+            "trees": _TREES,
+        },
+        "training": {"species": species, "labelled": False},
+    }

@@ -1,0 +1,59 @@
+"""Thresholds that a user has set, kept in a small file beside the data, which never changes."""
+
+import json
+from pathlib import Path
+
+from somnode.errors import SomnodeError, notices
+from somnode.formats.files import read_text, write_bytes
+from somnode.piezo.staging import MOST
+
+VERSION = 1
+WHOLE = ""  # the cage of a file that has only one
+
+
+def path_of(source: Path) -> Path:
+    return source.with_name(f"{source.name}.thresholds.json")
+
+
+def read_all(source: Path) -> dict[str, float]:
+    path = path_of(source)
+    if not path.is_file():
+        return {}
+    try:
+        stored = json.loads(read_text(path))
+        if stored["version"] > VERSION:
+            raise SomnodeError(
+                f"{path.name} has format version {stored['version']}, and this release reads up to"
+                f" version {VERSION}. Upgrade somnode."
+            )
+        return {cage: check(float(each)) for cage, each in stored["thresholds"].items()}
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        raise SomnodeError(
+            f"{path} is not valid. Delete it, and run somnode threshold again."
+        ) from None
+
+
+def check(threshold: float) -> float:
+    if not -MOST < threshold < MOST:
+        raise SomnodeError(
+            f"A threshold must lie between -{MOST} and {MOST}, and {threshold:g} does not."
+        )
+    return threshold
+
+
+def saved(source: Path, cage: str = WHOLE) -> float | None:
+    threshold = read_all(source).get(cage)
+    if threshold is not None:
+        notices.warning("The threshold is %g, as saved in %s.", threshold, path_of(source).name)
+    return threshold
+
+
+def save(source: Path, cage: str, threshold: float | None) -> None:
+    """None takes the cage's threshold away again."""
+    kept = {name: each for name, each in read_all(source).items() if name != cage}
+    kept |= {} if threshold is None else {cage: check(threshold)}
+    if kept:
+        text = json.dumps({"version": VERSION, "thresholds": kept}, indent=2)
+        write_bytes(path_of(source), f"{text}\n".encode())
+    else:
+        path_of(source).unlink(missing_ok=True)

@@ -1,0 +1,158 @@
+"""The pressure on a simulated cage's floor. All of it is assumed, and none is fitted."""
+
+import math
+from dataclasses import astuple, dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from somnode.hypnogram import Floats, Hypnogram
+from somnode.simulation.behaviour import Mode
+from somnode_firmware.native_numba import compiled
+from somnode_protocol.stages import NREM, REM
+from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
+
+EMPTY = len(Mode)  # in place of a mode
+_ACTIVE, _QUIET, _REM = int(Mode.ACTIVE), int(Mode.QUIET), int(Mode.REM)
+_BREATH_HZ = {"mouse": (2.0, 3.5), "rat": (1.15, 1.8)}
+_GROOMING_HZ = {"mouse": (4.0, 8.0), "rat": (3.0, 6.0)}
+# By mode: the rate and the depth against NREM's, and how much each varies from breath to breath.
+_BREATHS = np.array(
+    [
+        [1.50, 1.3, 0.25, 0.40],
+        [1.25, 1.1, 0.20, 0.35],
+        [1.00, 1.0, 0.04, 0.08],
+        [1.03, 0.95, 0.07, 0.13],
+        [1.15, 0.8, 0.13, 0.22],
+        [1.00, 0.0, 0.00, 0.00],
+    ]
+)
+# What a floor's state holds.
+_PHASE, _HZ, _DEPTH, _DRIFT, _EFFORT, _BURST, _FAST, _SLOW, _GROOM, _GROOM_HZ, _GROOM_PHASE = range(
+    11
+)
+_WAS, _TWITCH, _RUMBLE, _RUMBLED, _AIR, _AIRED, _SAMPLE = range(11, 18)
+
+
+@dataclass(frozen=True)
+class Room:
+    """Sizes are against the peak of a breath: the RMS of noises, and the peak of a machine's tone.
+
+    Half of the power of `noise` is below 10 Hz. The machine is on and off for `machine_s` each.
+    """
+
+    noise: float = 0.15
+    ventilation: float = 0.05
+    machine: float = 0
+    machine_hz: float = 7.3
+    machine_s: float = 180
+
+
+@compiled
+def _render(
+    modes: np.ndarray,
+    breaths: Floats,
+    body: Floats,
+    room: Floats,
+    x: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    base_hz, harmonic, vigour, groom_low, groom_high = body[0], body[1], body[2], body[3], body[4]
+    out = np.empty((len(modes), TICK_FRAMES))
+    for tick in range(len(modes)):
+        mode = modes[tick]
+        x[_DRIFT] += -x[_DRIFT] / 120 + 0.006 * rng.normal()
+        x[_BURST] += -x[_BURST] / 2 + 0.6 * rng.normal()
+        if mode != _ACTIVE or rng.random() < 0.04:
+            x[_GROOM] = 0
+        elif x[_GROOM] == 0 and rng.random() < 0.015:
+            x[_GROOM], x[_GROOM_HZ] = (
+                vigour * rng.uniform(0.3, 0.9),
+                rng.uniform(groom_low, groom_high),
+            )
+        effort = (
+            vigour * math.exp(x[_BURST]) * (0.15 if x[_GROOM] else 1) if mode == _ACTIVE else 0.0
+        )
+        if mode == _QUIET:  # it shifts its weight, above all as it wakes
+            shifts = rng.random() < 0.08 or x[_WAS] > _QUIET
+            effort = vigour * rng.uniform(0.2, 0.7) if shifts else 0.25 * math.exp(x[_BURST])
+        if mode == _REM and rng.random() < 0.025:
+            x[_TWITCH] = rng.uniform(1, 4)
+        x[_WAS] = mode
+        groom_step = 2 * np.pi * x[_GROOM_HZ] * (1 + 0.1 * rng.normal()) / RATE_HZ
+        humming = room[2] * (x[_SAMPLE] / RATE_HZ // room[4] % 2)
+        for i in range(TICK_FRAMES):
+            x[_PHASE] += x[_HZ] / RATE_HZ
+            if x[_PHASE] >= 1:
+                x[_PHASE] -= 1
+                x[_HZ] = (
+                    base_hz
+                    * breaths[mode, 0]
+                    * math.exp(x[_DRIFT] + breaths[mode, 2] * rng.normal())
+                )
+                sigh = 3 if rng.random() < 0.002 else 1
+                x[_DEPTH] = sigh * breaths[mode, 1] * math.exp(breaths[mode, 3] * rng.normal())
+            turn = 2 * np.pi * x[_PHASE]
+            value = x[_DEPTH] * (math.sin(turn) + harmonic * math.sin(2 * turn))
+            x[_EFFORT] += (effort - x[_EFFORT]) / 25
+            x[_TWITCH] *= 0.96
+            x[_FAST] += 0.15 * (4 * rng.normal() - x[_FAST])
+            x[_SLOW] += 0.02 * (x[_FAST] - x[_SLOW])
+            value += (x[_EFFORT] + x[_TWITCH]) * (x[_FAST] - x[_SLOW])
+            if x[_GROOM]:
+                x[_GROOM_PHASE] += groom_step
+                value += x[_GROOM] * math.exp(0.4 * x[_BURST]) * math.sin(x[_GROOM_PHASE])
+            white = rng.normal()
+            x[_RUMBLE] += 0.2 * (rng.normal() - x[_RUMBLE])
+            x[_RUMBLED] += 0.2 * (x[_RUMBLE] - x[_RUMBLED])
+            x[_AIR] += 0.03 * (rng.normal() - x[_AIR])
+            x[_AIRED] += 0.03 * (x[_AIR] - x[_AIRED])
+            value += room[0] * (0.66 * white + 3.16 * x[_RUMBLED]) + room[1] * 11.5 * x[_AIRED]
+            x[_SAMPLE] += 1
+            if humming:
+                value += humming * math.sin(2 * np.pi * room[3] * x[_SAMPLE] / RATE_HZ)
+            out[tick, i] = value
+    return out
+
+
+class Floor:
+    """One individual: the seed sets its rate of breathing, how regular that is, and its vigour."""
+
+    def __init__(self, species: str = "mouse", seed: int = 0, room: Room | None = None) -> None:
+        self._rng = rng = np.random.default_rng([seed, 6])
+        self.breath_hz = rng.uniform(*_BREATH_HZ[species])
+        self._breaths = _BREATHS * [1, 1, *rng.uniform(0.7, 1.3, 2)]
+        self._body = np.array(
+            [self.breath_hz, rng.uniform(0.1, 0.6), rng.uniform(3, 10), *_GROOMING_HZ[species]]
+        )
+        self._state = np.zeros(_SAMPLE + 1)
+        self._state[_HZ] = self.breath_hz
+        self.room = room or Room()
+
+    def render(self, modes: np.ndarray) -> Floats:
+        """Return the samples of a tick for each mode, in units of the peak of a breath."""
+        room = np.array(astuple(self.room), float)
+        samples = _render(
+            modes.astype(np.int64), self._breaths, self._body, room, self._state, self._rng
+        )
+        return np.asarray(samples).ravel()
+
+
+def modes_of(hypnogram: Hypnogram, seed: int = 0) -> np.ndarray:
+    """Return a mode for each tick of a real hypnogram. Any artefact is taken for movement."""
+    rng = np.random.default_rng(seed)
+    codes = hypnogram.codes_at((np.arange(int(hypnogram.end_s * TICKS_PER_S)) + 0.5) / TICKS_PER_S)
+    modes = np.select([codes == NREM, codes == REM], [Mode.NREM, Mode.REM], Mode.ACTIVE)
+    edges = np.flatnonzero(np.diff(modes, prepend=-1, append=-1))
+    for start, stop in pairwise(edges):
+        if modes[start] == Mode.REM:
+            before = modes[max(0, start - rng.integers(12, 40)) : start]
+            before[before == Mode.NREM] = Mode.ENTERING_REM
+        elif modes[start] == Mode.ACTIVE:
+            quiet = False
+            for at in range(start, stop, 8):
+                # An animal is mostly quiet just after it wakes, and just before it sleeps.
+                to_quiet = 0.4 if min(at - start, stop - at) < 120 else 0.03
+                quiet ^= rng.random() < (0.1 if quiet else to_quiet)
+                modes[at : min(at + 8, stop)] = Mode.QUIET if quiet else Mode.ACTIVE
+    return modes

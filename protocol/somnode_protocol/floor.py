@@ -1,0 +1,35 @@
+"""What makes a `piezo` template valid. In these ranges its kernels cannot overflow."""
+
+from somnode_protocol import fields
+from somnode_protocol.fields import Refusal
+from somnode_protocol.timebase import RATE_HZ
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_protocol.fields import Map
+
+METHOD = "piezo"
+WEIGHTS = 8
+MOST_Q8 = 16383
+STATISTIC_Q8 = 1024
+TREES = 24
+SPLITS = 7
+_FEATURES = 12
+
+
+def check(template: "Map") -> "Map":
+    if template.get("rate_hz") != RATE_HZ:
+        raise Refusal("the template was made for another sample rate")
+    model = fields.as_map(template.get("model"), "model")
+    low, high = fields.integers(model, "breath_bins", 2, 4, 80)
+    if low >= high:
+        raise Refusal("breath_bins must rise")
+    fields.integers(model, "weights_q8", WEIGHTS, -MOST_Q8, MOST_Q8)
+    fields.integer(model, "bias_q8", -MOST_Q8, MOST_Q8)
+    fields.integer(model, "threshold_q8", -STATISTIC_Q8, STATISTIC_Q8)
+    fields.integer(model, "waking_q8", 128, MOST_Q8)
+    for tree in fields.as_list(model.get("trees"), "trees", 0, TREES):
+        numbers = fields.integers({"a tree": tree}, "a tree", 3 * SPLITS + 1, -MOST_Q8, MOST_Q8)
+        for feature in numbers[:SPLITS]:
+            fields.as_int(feature, "a tree's feature", 0, _FEATURES - 1)
+    return template
