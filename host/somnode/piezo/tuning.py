@@ -10,6 +10,7 @@ from somnode.errors import SomnodeError
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_labels
 from somnode.formats.labels.hints import Hints
+from somnode.formats.signals.edf import is_edf
 from somnode.formats.template import Template, body_of
 from somnode.hypnogram import SCORED, Floats, Hypnogram
 from somnode.piezo import diagnosis, staging, steps, thresholds
@@ -54,7 +55,8 @@ class Tuning:
 
 def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
     """`path` is a table that `score` wrote, or a recording to score with `template`."""
-    if b"stage" in read_bytes(path, 200).replace(b"\0", b"").lower():
+    start = read_bytes(path, 200)
+    if not is_edf(start) and b"stage" in start.replace(b"\0", b"").lower():
         scored = read_labels(path, Hints())
         if not staging.has_statistic(scored):
             raise SomnodeError(
