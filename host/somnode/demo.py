@@ -85,7 +85,7 @@ def _simulated(folder: Path, say: Say) -> Path:
 def _on_recording(folder: Path, recording: Path, choice: Choice, say: Say) -> Path:
     playback = Playback(recording, choice)
     say(f"Training a template on {recording.name}, without labels")
-    train_with([recording], [], choice, Options()).template.save(folder / _TEMPLATE)
+    train_with([recording], [], choice, Options()).with_warnings().save(folder / _TEMPLATE)
     plan = _HEAD.format(lights="", animal="recording") + f'template = "{_TEMPLATE}"\n'
     plan += _DEPRIVING.format(name="REM deprivation", duration=f"{playback.duration_s}s")
     say("Playing it into a virtual board that deprives REM. A recording cannot be woken")

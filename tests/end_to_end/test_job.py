@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import somnode
-from rigs import WATCH, deprive, events, write_experiment
+from rigs import WATCH, acting, deprive, events, write_experiment
 from signals import Counter, Puppet
 from somnode.formats.template import body_of, make_template
 from somnode.simulation.playback import Playback
@@ -133,6 +133,16 @@ def test_the_demos_stimuli_fall_in_the_recorded_rem_bout(run, recorded):
     times = json.loads(run("demo", "--recording", recorded, "--json").stdout)["stimuli_s"]
     labels = somnode.read_hypnogram(recorded.with_name("mouse_22min_events.tsv"))
     assert set(labels.codes_at(np.array(times))) == {somnode.STAGES.index("REM")}
+
+
+@pytest.mark.parametrize("command", ["demo", "simulate"])
+def test_training_on_a_recording_passes_on_its_doubts(
+    run, recorded, tmp_path, monkeypatch, command
+):
+    monkeypatch.setattr("somnode.training.train.assess", lambda *_: {"reasons": ["A doubt."]})
+    plan = write_experiment(tmp_path, tmp_path / "absent.template", acting(duration="1min"))
+    result = run(command, *[plan] * (command == "simulate"), "--recording", recorded)
+    assert "A doubt." in result.stderr
 
 
 def test_the_suite_for_any_board_takes_a_port():

@@ -115,7 +115,7 @@ class _Rehearsal:
         key = repr((bands, kind or (Options(), True, False), seed))
         if key not in self.stand_ins:
             self.stand_ins[key] = (
-                train_with([subject.recording], [], subject.choice, Options()).template
+                train_with([subject.recording], [], subject.choice, Options()).with_warnings()
                 if subject.recording
                 else stand_in(subject.animal, seed, bands, own)
             )

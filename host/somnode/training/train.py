@@ -64,6 +64,12 @@ class Trained:
     quality: dict[str, Any]
     trace: Any = None
 
+    def with_warnings(self) -> Template:
+        """Return the template, for a caller that does not show `quality` itself."""
+        for reason in self.quality["reasons"]:
+            notices.warning("%s", reason)
+        return self.template
+
 
 def train(
     source: PathLike | Sequence[PathLike],
@@ -105,9 +111,7 @@ def train(
         ),
         bands,
     )
-    for reason in trained.quality["reasons"]:
-        notices.warning("%s", reason)
-    return trained.template
+    return trained.with_warnings()
 
 
 def _listed(given: Any) -> list[Any]:
