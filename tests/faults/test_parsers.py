@@ -246,7 +246,7 @@ def test_a_garbled_recording_or_file_of_labels_is_refused_or_read(tmp_path):
 def test_a_log_with_any_record_in_sound_blocks_is_refused_or_read(tmp_path):
     rng, refused = random.Random(4), 0
     logs = [path.read_bytes() for path in sorted(FIXTURES.glob("v1/*.somlog"))]
-    for _ in range(700):
+    for _ in range(1500):
         data = rng.choice(logs)
         start, end, *_ = rng.choice(list(records.blocks(data)))
         body = garbled(data[start + records.BLOCK_HEAD_BYTES : end - records.CRC_BYTES], rng)
@@ -262,7 +262,7 @@ def test_a_log_with_any_record_in_sound_blocks_is_refused_or_read(tmp_path):
             write_events(log, tmp_path / "events.tsv")
         except somnode.SomnodeError:
             refused += 1
-    assert 50 < refused < 650
+    assert 100 < refused < 1400
 
 
 @pytest.mark.parametrize("name", ["setup.bin", "run.bin", "boots.bin", "tests.bin", "1.log"])
