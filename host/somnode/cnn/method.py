@@ -28,7 +28,6 @@ _BATCHES_A_PASS = (4, 32)
 
 @dataclass(frozen=True)
 class Labelled:
-    name: str
     spectrogram: Spectrogram
     codes: Codes
 
@@ -57,7 +56,7 @@ def labelled(name: str, spectrogram: Spectrogram, labels: Hypnogram) -> Labelled
                 f"{NAMES[stage]} is missing from the labels of {name}: it has {count} sound epochs"
                 f" of {spectrogram.epoch_s:g} s, and {_LEAST_EPOCHS} is the least. Label more."
             )
-    return Labelled(name, spectrogram, codes)
+    return Labelled(spectrogram, codes)
 
 
 def calibration(recording: Labelled, mixture: Floats) -> dict[str, bytes]:

@@ -115,14 +115,11 @@ def scales_of(source: Template) -> dict[str, Scale]:
     return source._scales
 
 
-def require_sensitivity(method: str) -> None:
+def with_sensitivity(source: Template, sensitivity: int) -> Template:
+    method = source.method
     if method != "hmm":
         instead = " Its own setting is --perimeter." * (method == "centroid")
         raise SomnodeError(f"Only hmm has a sensitivity, so leave it out for {method}.{instead}")
-
-
-def with_sensitivity(source: Template, sensitivity: int) -> Template:
-    require_sensitivity(source.method)
     return make_template(
         body_of(source)
         | {

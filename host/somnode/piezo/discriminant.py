@@ -1,4 +1,4 @@
-"""Fits the decision statistic's weights and its threshold, and the trees that find REM."""
+"""Fits the decision statistic's weights, and the trees that find REM."""
 
 from typing import Any
 

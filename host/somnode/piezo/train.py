@@ -74,7 +74,7 @@ def train_floor(
     rows = steps.decide(heard.measured, model)
     awake = is_scored(rows) & (rows[:, columns.STATISTIC] <= model["threshold_q8"])
     if awake.sum() >= _LEAST_STEPS:
-        # Rest is left out, since how much an animal rests says nothing of its weight.
+        # Rest is raised to the least waking level: it says nothing of an animal's weight.
         moving = rows[awake, columns.LOUDNESS].clip(_LEAST_WAKING_Q8)
         model = model | {"waking_q8": whole(np.percentile(moving, 60))}
     scored = hypnogram_of(rows, model)

@@ -18,7 +18,6 @@ _STAGES = NAMES[1:4]
 _MOST_POINTS = 8000
 _COLUMNS = 1000
 _FARTHEST = 1.6
-_HOURS_FROM_S = 2 * 3600
 
 
 def draw_clusters(model: dict[str, Any], tracks: list[Track]) -> Figure:
@@ -68,7 +67,7 @@ def _draw_outlines(axes: Axes, model: dict[str, Any]) -> None:
 
 def _draw_distances(part: SubFigure, model: dict[str, Any], track: Track) -> None:
     duration_s = len(track.points) * EPOCH_S
-    unit, unit_s = ("Hours", 3600) if duration_s > _HOURS_FROM_S else ("Minutes", 60)
+    unit, unit_s = style.time_unit(duration_s)
     rows = part.subplots(3 + bool(track.stimuli_s), sharex=True)
     width = len(track.points) // _COLUMNS + 1
     distances = distances_of(track.points[: len(track.points) // width * width])

@@ -8,11 +8,10 @@ from somnode.training.separation import STAGES
 from somnode_protocol.stages import NAMES
 
 _MOST_POINTS = 2000
-_HOURS_FROM_S = 2 * 3600
 
 
 def draw_convergence(trace: Convergence) -> Figure:
-    unit, unit_s = ("Hours", 3600) if trace.seconds[-1] > _HOURS_FROM_S else ("Minutes", 60)
+    unit, unit_s = style.time_unit(trace.seconds[-1])
     figure = Figure((style.WIDTH_IN, 6), layout="constrained")
     *panels, counts = figure.subplots(2, 3, sharex=True).flat
     for stage in STAGES:

@@ -28,6 +28,7 @@ ALARM = "#B00020"
 WITHHELD = "#D55E00"
 WIDTH_IN = 10.5
 _FORMATS = (".png", ".svg", ".pdf")
+_HOURS_FROM_S = 2 * 3600
 
 RC: Any = {
     "font.size": 9,
@@ -37,6 +38,11 @@ RC: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # names are the user's own text
 }
+
+
+def time_unit(duration_s: float) -> tuple[str, int]:
+    """The name of the unit that suits a time axis this long, and its seconds."""
+    return ("Hours", 3600) if duration_s > _HOURS_FROM_S else ("Minutes", 60)
 
 
 def data_url(figure: Figure) -> str:

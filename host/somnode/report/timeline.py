@@ -15,13 +15,12 @@ from somnode_protocol.stages import NAMES
 
 _COLUMNS = 1200
 _RANGE_DB = 8
-_HOURS_FROM_S = 2 * 3600
 _SHARES_FROM_S = 4 * 3600
 
 
 def draw_timeline(hypnogram: Hypnogram, events: list[Event], summary: dict[str, Any]) -> Figure:
     duration_s = summary["duration_s"]
-    unit, unit_s = ("Hours", 3600) if duration_s > _HOURS_FROM_S else ("Minutes", 60)
+    unit, unit_s = style.time_unit(duration_s)
     levels = {
         name.removesuffix("_db"): _binned(hypnogram, values, duration_s)
         for name, values in hypnogram.columns.items()
