@@ -1,6 +1,8 @@
 """What fits a Pico's flash: unbroken REM deprivation of a simulated mouse, with both sensors.
 
-Usage: log_size.py DAYS
+With FLOORS, it is one piezo floor deprived of sleep for 6 h a day, or several that only record.
+
+Usage: log_size.py DAYS [FLOORS]
 """
 
 import sys
@@ -13,27 +15,39 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import chips
-from rigs import FIXTURES, Bench, deprive, events
+from rigs import FIXTURES, WATCH, Bench, acting, deprive, events, guests
 from somnode.simulation.animal import Animal
 
 
-def main(folder: Path, days: int) -> None:
+def start_floors(bench: Bench, days: int, floors: int) -> None:
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests(floors - 1)
+    phase = acting('daily = { start = "09:00", duration = "6h" }', duration=f"{days}d")
+    bench.start(None, phase if floors == 1 else f'{WATCH}\nduration = "{days}d"', cage_lines=lines)
+
+
+def main(folder: Path, days: int, floors: int = 0) -> None:
     sensors = chips.Bus({0x10: chips.Veml7700(100), 0x76: chips.Bme280()})
     with closing(Bench(folder, Animal(), i2c=sensors)) as bench:
-        bench.start(FIXTURES / "v1/mouse.template", deprive(["REM"], f"{days}d"))
+        if floors:
+            start_floors(bench, days, floors)
+        else:
+            bench.start(FIXTURES / "v1/mouse.template", deprive(["REM"], f"{days}d"))
         bench.finish()
         log, status = bench.log(), bench.board.status()
     size = next((folder / "logs").iterdir()).stat().st_size
-    features = np.isfinite(log.hypnogram.columns["confidence"]).sum() / 21600
-    print(f"Log: {size / 1024:.0f} KiB, with {status['free_bytes'] / 1024:.0f} KiB still free")
-    print(
-        f"Days with stages: {(log.hypnogram.codes > 0).sum() / 21600:.2f}; features: {features:.2f}"
+    scored, days_each = log.hypnogram, log.hypnogram.duration[0] / 86400
+    features = (
+        np.isfinite(scored.columns["statistic" if floors else "confidence"]).sum() * days_each
     )
+    print(f"Log: {size / 1024:.0f} KiB, with {status['free_bytes'] / 1024:.0f} KiB still free")
+    print(f"Days with stages: {(scored.codes > 0).sum() * days_each:.2f}; features: {features:.2f}")
+    if log.floor:
+        print(f"Hours with what labels train on: {log.floor.featured.sum() / 900:.1f}")
     print(f"Stimuli logged: {len(events(log, 'stimulus'))} of {status['run']['stimuli']}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), int(sys.argv[1]))
+        main(Path(name), *map(int, sys.argv[1:]))

@@ -46,7 +46,7 @@ def main(path: Path) -> None:
     template = read_template(FIXTURES / "v1/piezo.template")
     samples = (400 * Floor().render(_MODES)).clip(-32768, 32767).astype(np.int16).tobytes()
     data = {"template": template.data, "signal": samples}
-    image, modules = micropython.load(path, "pico"), firmware.pico_modules(())
+    image, modules = micropython.load(path, "pico"), firmware.pico_modules()
     slowest, rows = on_the_pico(image, modules, _TIMING, data)
     model = body_of(template)["model"]
     features = FloorFeatures(model["breath_bins"], len(_MODES))

@@ -49,6 +49,14 @@ def write_experiment(folder, template, *phases, limits="", cage="A1", cage_lines
     return path
 
 
+def guests(count=2, channel=2):
+    return "".join(
+        f'[cages.A{n}]\non_board_of = "A1"\ninput = {{ piezo = {channel + n - 2} }}\n'
+        f'animal = "m{n}"\ntemplate = "piezo-mouse"\n'
+        for n in range(2, 2 + count)
+    )
+
+
 class Wire:
     """Stands in for a serial port. `outward` and `inward` may spoil the bytes that pass."""
 

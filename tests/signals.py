@@ -26,7 +26,7 @@ class Puppet(Animal):
     def next_tick(self):
         self.behaviour.mode, self.behaviour.age_ticks = self.mode, self.age_ticks
         self.truth.append(self.behaviour.stage)
-        return self._physiology.sample(self.behaviour) if self.fault is None else self.fault
+        return self.sample() if self.fault is None else self.fault
 
     def stimulate(self, pulse_ms, angle_deg=0):
         self.pulses.append((len(self.truth) / 2, pulse_ms))

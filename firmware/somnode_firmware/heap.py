@@ -19,6 +19,7 @@ _BETWEEN_RUNS = (
     "somnode_firmware.link.upload",
     "somnode_firmware.storage.boots",
     "somnode_firmware.storage.recovery",
+    "somnode_protocol.floor",
     "somnode_protocol.published",
     "somnode_protocol.rules",
     "somnode_protocol.template",

@@ -9,6 +9,8 @@ from typing import Any
 import numba
 from platformdirs import user_cache_path
 
+_CONSTANTS = ("stages.py", "timebase.py", "floor.py", "columns.py", "decision.py")
+
 
 def _cache_folder() -> Path:
     # Numba notices an edit to a kernel's own file, but not to the kernels and constants that it
@@ -19,7 +21,7 @@ def _cache_folder() -> Path:
     for package in (Path(__file__).parent, Path(somnode_protocol.__file__).parent):
         for source in sorted(package.rglob("*.py")):
             text = source.read_bytes()
-            if b".viper" in text or source.name in ("stages.py", "timebase.py"):
+            if b".viper" in text or source.name in _CONSTANTS:
                 digest.update(text)
     return user_cache_path("somnode", appauthor=False) / digest.hexdigest()[:16]
 

@@ -11,7 +11,7 @@ from somnode_firmware.storage.setup import FILE as SETUP_FILE
 from somnode_firmware.storage.setup import Setup
 from somnode_protocol import messages, records
 from somnode_protocol.fields import Refusal
-from somnode_protocol.settings import DEFAULT_INPUT
+from somnode_protocol.settings import DEFAULT_INPUT, labels_of
 from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
@@ -79,6 +79,7 @@ class Node:
         if run:
             decisions = pipeline.decisions
             action = run.act(decisions, masked)
+            pipeline.note(run.tick)
             if epoch_done:
                 run.log.epoch(run.tick, decisions[STAGE], decisions[CONFIDENCE], pipeline.epochs)
         self.live.add(pipeline, action)
@@ -126,6 +127,10 @@ class Node:
                 self.ended_run, self._ended_at = run, self.live.tick
 
     def pipeline_for(self, setup: "Setup | None") -> Pipeline:
+        if setup and "floors" in setup.input:
+            from somnode_firmware.piezo.floors import FloorPipeline
+
+            return FloorPipeline(setup)
         if setup:
             return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
         from somnode_protocol.template import DEFAULT_BANDS
@@ -135,7 +140,7 @@ class Node:
     def connect(self, pipeline: Pipeline) -> None:
         wiring: Map = self.setup.input if self.setup else DEFAULT_INPUT
         self.pipeline = pipeline
-        self.live.resize(len(wiring["channels"]))
+        self.live.resize(labels_of(wiring))
         self.hardware.configure(wiring)
 
     def utc_ms(self) -> "int | None":

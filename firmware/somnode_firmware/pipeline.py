@@ -31,6 +31,11 @@ class Pipeline:
     `wiring` then stands in for a template's `leads` and `emg`.
     """
 
+    # These are for `piezo/floors.py`. `vacant` is true while a floor that acts shows no animal.
+    floors: "Any" = ()
+    vacant = False
+    alarm_bits = 0
+
     def __init__(
         self,
         bands: "list[Any]",
@@ -73,6 +78,9 @@ class Pipeline:
             eeg, emg = features.EEG_FAULT, features.EMG_FAULT
             _mark_faults(rows, ticks, stride, self.decisions, eeg, emg)
         return epoch_codes(rows, ticks, stride, tick, self._sums, self.epochs)
+
+    def note(self, tick: int) -> None:
+        """Keep for the log whatever ends at this tick, other than an epoch."""
 
     def mask(self, tick: int) -> int:
         """Pass over one tick, so that later windows join the signal before it to that after.

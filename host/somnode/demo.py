@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -32,23 +33,45 @@ _WATCHING = """
 name = "{name}"
 duration = "{duration}"
 """
-_DEPRIVING = (
-    _WATCHING
-    + """\
-deprive = ["REM"]
-stimulus = {{ type = "solenoid", pulse_ms = 50 }}
-trigger = {{ min_confidence = 0.8, rem_after_sleep = "10s" }}
-"""
+_ACTING = _WATCHING + 'stimulus = {{ type = "solenoid", pulse_ms = 50 }}\n'
+
+
+@dataclass(frozen=True)
+class _Job:
+    method: str
+    wiring: str
+    first_template: str
+    target: str
+    deprivation: str
+
+
+_EEG = _Job(
+    "hmm",
+    "",
+    "",
+    "REM",
+    'deprive = ["REM"]\ntrigger = { min_confidence = 0.8, rem_after_sleep = "10s" }\n',
+)
+_FLOOR = _Job(
+    "piezo",
+    "input = { piezo = 3 }\n",
+    'template = "piezo-mouse"\n',
+    "sleep",
+    'deprive = ["Sleep"]\n',
 )
 
 Say = Callable[[str], None]
 
 
-def run_demo(folder: Path, recording: Path | None, choice: Choice, say: Say) -> dict[str, Any]:
+def run_demo(
+    folder: Path, recording: Path | None, floor: bool, choice: Choice, say: Say
+) -> dict[str, Any]:
     check_folder(folder)
-    log_path = (
-        _on_recording(folder, recording, choice, say) if recording else _simulated(folder, say)
-    )
+    job = _FLOOR if floor else _EEG
+    if recording:
+        log_path = _on_recording(folder, recording, job, choice, say)
+    else:
+        log_path = _simulated(folder, job, say)
     say("Writing the report")
     log = read_log(log_path)
     write_events(log, folder / "demo_events.tsv")
@@ -63,32 +86,37 @@ def run_demo(folder: Path, recording: Path | None, choice: Choice, say: Say) -> 
     }
 
 
-def _simulated(folder: Path, say: Say) -> Path:
+def _depriving(job: _Job, duration: str) -> str:
+    return _ACTING.format(name=f"{job.target} deprivation", duration=duration) + job.deprivation
+
+
+def _simulated(folder: Path, job: _Job, say: Say) -> Path:
     lights = f'lights_on = "{datetime.now(UTC):%H:%M}"\ntimezone = "UTC"\n'
-    head = _HEAD.format(lights=lights, animal="simulated mouse")
+    head = _HEAD.format(lights=lights, animal="simulated mouse") + job.wiring
     phases = (
         _WATCHING.format(name="baseline", duration="3h")
-        + _DEPRIVING.format(name="REM deprivation", duration="6h")
+        + _depriving(job, "6h")
         + _WATCHING.format(name="recovery", duration="3h")
     )
     say("Powering a virtual board, wired to a simulated mouse")
     with virtual_board(Animal()) as virtual, serving(virtual), connect(virtual.port) as board:
         say("Recording a 12 h baseline")
-        plan = head + _WATCHING.format(name="baseline", duration="12h")
+        plan = head + job.first_template + _WATCHING.format(name="baseline", duration="12h")
         baseline = _run(board, folder / "demo-baseline.toml", plan)
         say("Training a template on its log, without labels")
-        train(baseline).save(folder / _TEMPLATE)
-        say("Running 3 h of baseline, 6 h of REM deprivation and 3 h of recovery")
+        train(baseline, method=job.method).save(folder / _TEMPLATE)
+        say(f"Running 3 h of baseline, 6 h of {job.target} deprivation and 3 h of recovery")
         return _run(board, folder / "demo.toml", f'{head}template = "{_TEMPLATE}"\n{phases}')
 
 
-def _on_recording(folder: Path, recording: Path, choice: Choice, say: Say) -> Path:
+def _on_recording(folder: Path, recording: Path, job: _Job, choice: Choice, say: Say) -> Path:
     playback = Playback(recording, choice)
     say(f"Training a template on {recording.name}, without labels")
-    train_with([recording], [], choice, Options()).with_warnings().save(folder / _TEMPLATE)
-    plan = _HEAD.format(lights="", animal="recording") + f'template = "{_TEMPLATE}"\n'
-    plan += _DEPRIVING.format(name="REM deprivation", duration=f"{playback.duration_s}s")
-    say("Playing it into a virtual board that deprives REM. A recording cannot be woken")
+    trained = train_with([recording], [], choice, Options(job.method))
+    trained.with_warnings().save(folder / _TEMPLATE)
+    plan = _HEAD.format(lights="", animal="recording") + f'{job.wiring}template = "{_TEMPLATE}"\n'
+    plan += _depriving(job, f"{playback.duration_s}s")
+    say(f"Playing it into a virtual board that deprives {job.target}. A recording cannot be woken")
     with virtual_board(playback) as virtual, serving(virtual), connect(virtual.port) as board:
         return _run(board, folder / "demo.toml", plan)
 

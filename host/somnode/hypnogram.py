@@ -12,6 +12,7 @@ Floats = NDArray[np.float64]
 Codes = NDArray[np.uint8]
 
 DB_PER_LOG2 = float(10 * np.log10(2))
+LONGEST_EPOCH_S = 600
 SCORED = (stages.WAKE, stages.NREM, stages.REM, stages.SLEEP)
 
 

@@ -16,6 +16,9 @@ ALARMS = {
     "drift": "the signal drifted away from its template, so the scoring may be wrong",
     "rarely_fires": "the trigger let 20 bouts in a row, or 12 h, go by with no stimulus",
     "log_damaged": "part of the log in the flash was damaged, and cannot be read",
+    "no_animal": "the floor showed no animal that moves or breathes",
+    "no_animal_2": "the board's second floor showed no animal that moves or breathes",
+    "no_animal_3": "the board's third floor showed no animal that moves or breathes",
 }
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
@@ -27,7 +30,9 @@ ALARM_REMEDIES = {
     "drift": "Check the leads and the gain, and train again before the next run.",
     "rarely_fires": "Check the trigger's conditions, and a yoked cage's wire.",
     "log_damaged": "The run goes on, and the rest of the log is sound: pull it now.",
-}
+} | dict.fromkeys(
+    ("no_animal", "no_animal_2", "no_animal_3"), "Check the animal, then the sensor and its cable."
+)
 WITHHELD = {
     "hourly_limit": "hourly limit",
     "duty_limit": "duty cycle limit",
@@ -38,7 +43,9 @@ WITHHELD = {
     "skipped": "left out at random",
     "delayed": "put off until later",
     "missed": "their time had passed",
+    "no_animal": "the floor showed no animal",
 }
+REM_LIKE = "REM here is REM-like: irregular breathing in sleep, and no more than that."
 # These are a control condition at work, and no trouble.
 PLANNED = ("sham", "skipped", "delayed")
 GAPS = {"overrun": "samples lost", "reset": "board reset", "log_write": "log write failed"}
@@ -115,6 +122,8 @@ def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
 def remarks(summary: dict[str, Any]) -> list[str]:
     """Return a sentence for each thing in a summary that is worth knowing, and is no trouble."""
     found, run = _withheld(summary, planned=True), summary["run"] or {}
+    if run.get("input") == "piezo" and "REM" in summary["percent"]:
+        found.append(REM_LIKE)
     if drift := run.get("signal_drift"):
         found.append(
             f"At the end the EEG was {drift['eeg_db']:+.1f} dB from the template, and the EMG"

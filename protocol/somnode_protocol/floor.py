@@ -1,4 +1,4 @@
-"""What makes a `piezo` template valid. In these ranges its kernels cannot overflow."""
+"""A piezo floor's codes, and its valid templates, in whose ranges no kernel can overflow."""
 
 from somnode_protocol import fields
 from somnode_protocol.fields import Refusal
@@ -16,12 +16,20 @@ TREES = 24
 SPLITS = 7
 _FEATURES = 12
 
+# How a log holds a step. `protocol/README.md` gives the layout.
+RESULT_BYTES = 3
+BREATH_ZERO_MHZ = 400
+BREATH_STEP_MHZ = 20
+# In twentieths, on the SleepStats scale: quiet waking is below 1, and walking about is near 2.
+USUAL_MOVEMENT = 30
+MOST_MOVEMENT = 120
+
 
 def check(template: "Map") -> "Map":
     if template.get("rate_hz") != RATE_HZ:
         raise Refusal("the template was made for another sample rate")
     model = fields.as_map(template.get("model"), "model")
-    low, high = fields.integers(model, "breath_bins", 2, 4, 80)
+    low, high = fields.integers(model, "breath_bins", 2, 4, 44)
     if low >= high:
         raise Refusal("breath_bins must rise")
     fields.integers(model, "weights_q8", WEIGHTS, -MOST_Q8, MOST_Q8)

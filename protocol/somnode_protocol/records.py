@@ -44,6 +44,11 @@ DRIFT = 19  # the EEG's and the EMG's, as a level's steps plus DRIFT_ZERO; 1 if 
 SYNC = 20  # 0, 0, ms from the tick to the rising edge
 QUOTA = 21  # the day's quota is used up. 0, 0, 0
 
+# Each of these is the first floor's, and the next two kinds are the other floors'.
+FLOOR_STAGES = 22  # as STAGES, in steps of 2 s
+FLOOR_RESULTS = 25  # for each step: the statistic, the breath rate and the movement
+FLOOR_FEATURES = 28  # for each step that ends an epoch: what training weighs
+
 RAW_FOLDER = "somnode"
 RAW_SUFFIX = ".somraw"
 
@@ -79,6 +84,7 @@ WITHHELD_REASONS = (
     "skipped",
     "delayed",
     "missed",
+    "no_animal",
 )
 HOURLY_LIMIT = 1
 DUTY_LIMIT = 2
@@ -89,6 +95,7 @@ SHAM = 6
 SKIPPED = 7
 DELAYED = 8
 MISSED = 9
+NO_ANIMAL = 10
 # What a tick led to is this, or a reason for withholding, or 0.
 STIMULATED = 255
 
@@ -110,6 +117,9 @@ ALARMS = (
     "drift",
     "rarely_fires",
     "log_damaged",
+    "no_animal",
+    "no_animal_2",
+    "no_animal_3",
 )
 ALARM_NOT_WAKING = 0
 ALARM_BAD_SIGNAL = 1
@@ -121,6 +131,7 @@ ALARM_CARD = 6
 ALARM_DRIFT = 7
 ALARM_RARELY_FIRES = 8
 ALARM_LOG_DAMAGED = 9
+ALARM_NO_ANIMAL = 10  # plus the floor's index
 
 BOOT_CAUSES = ("power", "watchdog", "fault", "requested")
 BOOT_POWER = 0

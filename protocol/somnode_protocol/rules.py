@@ -46,6 +46,8 @@ _TOP_RANGES = {
 }
 _NAMES = ("experiment", "cage", "animal", "group", "timezone")
 _TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay")
+_FLOOR_KEYS = ("guests", "three_state")
+_INPUT_KEYS = ("type", "channels", "floors")
 _ACTING_KEYS = ("deprive", "stimulus", "trigger", "daily", "quota_s", "control")
 _LEVEL_KEYS = ("pulse_ms", "angle_deg", "steps", "irregular")
 
@@ -136,6 +138,11 @@ def _check_control(value: object, top: "Map") -> int:
     return ("yoked_to" in control) + ("replay" in control)
 
 
+def has_floors_alone(top: "Map") -> bool:
+    wiring = top.get("input", settings.DEFAULT_INPUT)
+    return bool(wiring.get("floors") == len(wiring["channels"]))
+
+
 def _check_acting(phase: "Map", top: "Map") -> None:
     _check_stimulus(phase["stimulus"])
     trigger = _table(phase.get("trigger"), "trigger", TRIGGER_RANGES, False)
@@ -149,6 +156,11 @@ def _check_acting(phase: "Map", top: "Map") -> None:
         for stage in fields.as_list(phase.get("deprive"), "deprive", 1, len(settings.DEPRIVABLE)):
             if stage not in settings.DEPRIVABLE:
                 raise Refusal("deprive may hold only NREM, REM and deep NREM")
+    if has_floors_alone(top):
+        if "guests" in top:
+            raise Refusal("a board with several cages only records")
+        if len(set(phase.get("deprive", ()))) == 1 and "three_state" not in top:
+            raise Refusal("a floor needs three_state to tell NREM from REM")
     if "quota_s" in phase:
         fields.integer(phase, "quota_s", 1, top.get("cycle_s", DAY_S))
     if "daily" in phase:
@@ -176,7 +188,10 @@ def _check_input(wiring: "Map") -> None:
     kind = fields.as_name(wiring.get("type"), "the input's type")
     if kind not in settings.INPUTS:
         raise Refusal(f"there is no input of the type {kind}")
-    channels = fields.as_list(wiring.get("channels"), "channels", 2, limits.CHANNELS)
+    channels = fields.as_list(wiring.get("channels"), "channels", 1, limits.CHANNELS)
+    floors = fields.integer(wiring, "floors", 1, limits.FLOORS) if "floors" in wiring else 0
+    if floors != len(channels) and (floors > 1 or len(channels) < 2 + floors):
+        raise Refusal("the channels must be floors alone, or EEG and EMG with one floor at most")
     for number in channels:
         fields.as_int(number, "a channel", 1, settings.INPUTS[kind])
         if channels.count(number) > 1:
@@ -185,8 +200,15 @@ def _check_input(wiring: "Map") -> None:
 
 def _check_options(top: "Map") -> None:
     _flag(top, "adapt")
-    if "input" in top:
-        _check_input(fields.as_map(top["input"], "input", ("type", "channels")))
+    _flag(top, "three_state")
+    wiring = fields.as_map(top.get("input", settings.DEFAULT_INPUT), "input", _INPUT_KEYS)
+    _check_input(wiring)
+    count = wiring.get("floors", 1) - 1
+    if count or "guests" in top:
+        for guest in fields.as_list(top.get("guests"), "guests", max(1, count), count):
+            fields.as_name(fields.as_map(guest, "a guest", _NAMES[1:4]).get("cage"), "cage")
+            for key, name in guest.items():
+                fields.as_name(name, key)
     if "sync" in top:
         _table(top["sync"], "sync", SYNC_RANGES, True)
     if "replay" in top:
@@ -201,11 +223,13 @@ def _check_options(top: "Map") -> None:
 
 def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | None" = None) -> "Map":
     """Return the settings if a board may run them. Any `unpack` decodes a phase."""
-    top = _table(value, "settings", _TOP_RANGES, False, _NAMES + _TOP_KEYS)
+    top = _table(value, "settings", _TOP_RANGES, False, _NAMES + _TOP_KEYS + _FLOOR_KEYS)
     for key in _NAMES:
         if key in top or key in ("experiment", "cage"):
             fields.as_name(top.get(key), key)
     _check_options(top)
+    if has_floors_alone(top) and (not has_template or "adapt" in top):
+        raise Refusal("a floor needs a template, and has no gain to adapt to")
     _table(top.get("limits"), "limits", LIMIT_RANGES, True)
     phases, total_s = fields.as_list(top.get("phases"), "phases", 1, limits.PHASES), 0
     for i, entry in enumerate(phases):
@@ -220,13 +244,16 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
     return top
 
 
-def check_template(template: "Map", targets: "set[str]", wiring: "Map") -> None:
-    """Refuse a valid template that does not suit the settings."""
+def check_template(template: "Map", targets: "set[str]", top: "Map", index: int = 0) -> None:
+    """Refuse a valid template that does not suit the settings. Any but the first is a floor's."""
+    wiring = top.get("input", settings.DEFAULT_INPUT)
+    if (template["method"] == "piezo") != (index > 0 or has_floors_alone(top)):
+        raise Refusal("a floor takes a piezo template, and EEG takes any other")
     deep = template["method"] == "centroid"
     if template["method"] == "hmm":
         deep = settings.DEEP_NREM in [state.get("name") for state in template["model"]["states"]]
-    if settings.DEEP_NREM in targets and not deep:
+    if settings.DEEP_NREM in targets and not (deep or index):
         raise Refusal("the template does not tell deep NREM from light")
-    needed = 1 + max(template.get("leads", [0]))
-    if needed > len(wiring["channels"]):
+    needed = 1 + max(template.get("leads", [-1]))
+    if needed > len(wiring["channels"]) - wiring.get("floors", 0):
         raise Refusal(f"the template has several EEG leads, so the input needs {needed} channels")

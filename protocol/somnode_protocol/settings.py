@@ -1,6 +1,11 @@
 """The words and ranges of a cage's settings. `rules.py` checks settings against them."""
 
 from somnode_protocol import limits
+from somnode_protocol.timebase import CHANNELS, EXTRA_CHANNELS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_protocol.fields import Map
 
 SOLENOID = "solenoid"
 TTL = "ttl"
@@ -10,6 +15,7 @@ SYNC = "sync"  # an output, and never a stimulus
 
 ANALOG = "analog"
 # The highest channel of each type of input. Channels are the EEG's, the EMG's and then any others.
+# The last `floors` of them are piezo floors, and may be all that there is.
 INPUTS = {ANALOG: 3, "ads1292": 2, "ads1299": 8}
 DEFAULT_INPUT = {"type": ANALOG, "channels": [1, 2]}
 
@@ -28,3 +34,9 @@ DEFAULT_MASK_MS = 900
 YOKE_CUT = limits.LEVELS + 1
 # A replay is this, and then 4 bytes for each entry: its tick in the phase << 4, plus such a code.
 REPLAY_HEAD = b"SNRP\x01"
+
+
+def labels_of(wiring: "Map") -> "tuple[str, ...]":
+    floors: int = wiring.get("floors", 0)
+    piezo = ("PIEZO",) if floors == 1 else ("PIEZO1", "PIEZO2", "PIEZO3")[:floors]
+    return (CHANNELS + EXTRA_CHANNELS)[: len(wiring["channels"]) - floors] + piezo

@@ -74,6 +74,10 @@ def check(value: object) -> "Map":
     """Return the template if this release can score with it."""
     template = fields.as_map(value, "the template")
     method = fields.as_name(template.get("method"), "method")
+    if method == "piezo":
+        from somnode_protocol import floor
+
+        return floor.check(template)
     if method not in METHODS:
         raise Refusal(f"the template uses the method {method}, which this release does not have")
     if template.get("rate_hz") != RATE_HZ or template.get("filters") != FILTERS:

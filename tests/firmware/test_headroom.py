@@ -153,9 +153,14 @@ def test_no_valid_template_or_input_overflows_a_published_method(guarded, method
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_valid_template_or_input_overflows_a_floor(guarded, signal, sign):
     most = sign * floor.MOST_Q8
-    model = {"weights_q8": [most] * floor.WEIGHTS, "bias_q8": most, "threshold_q8": 0}
+    model = {
+        "weights_q8": [most] * floor.WEIGHTS,
+        "bias_q8": most,
+        "threshold_q8": -sign * floor.STATISTIC_Q8,
+    }
+    model |= {"breath_bins": [4, 44], "waking_q8": max(128, most)}
     model["trees"] = [[0] * floor.SPLITS + [most] * (2 * floor.SPLITS + 1)] * floor.TREES
-    features, samples = FloorFeatures([4, 80], 20), np.resize(WORST[signal], 20 * 128)
+    features, samples = FloorFeatures([4, 44], 20), np.resize(WORST[signal], 20 * 128)
     samples[::128] = 0  # or a stretch at one rail would be flat
     steps = features.process(array("h", samples.astype(np.int16).tobytes()), 0, 1, 20, 0)
     FloorScorer(model).decide(features.rows, steps)

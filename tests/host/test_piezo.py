@@ -11,7 +11,7 @@ from scipy.io import savemat
 from scipy.signal import resample_poly
 
 import somnode
-from rigs import FIXTURES, deprive
+from rigs import FIXTURES
 from signals import only
 from somnode.piezo.diagnosis import best_threshold
 from somnode.simulation.behaviour import Mode
@@ -236,11 +236,6 @@ def test_the_vendors_layout_and_other_formats_score_as_the_edf_does(mouse, tmp_p
         somnode.score(tmp_path / "b.bin", "piezo-mouse")
 
 
-def test_the_version_1_sample_scores_and_no_board_takes_it(mouse, bench):
-    sample = FIXTURES / "v1/piezo.template"
-    assert (
-        somnode.compare(mouse.truth, somnode.score(mouse.edf, sample, three_state=True))["kappa"]
-        > 0.8
-    )
-    with pytest.raises(somnode.SomnodeError, match="a board cannot run piezo"):
-        bench.push(sample, deprive())
+def test_the_version_1_sample_scores(mouse):
+    scored = somnode.score(mouse.edf, FIXTURES / "v1/piezo.template", three_state=True)
+    assert somnode.compare(mouse.truth, scored)["kappa"] > 0.8

@@ -34,6 +34,7 @@ class Alarms:
             | run.drift.flagged << records.ALARM_DRIFT
             | (policy.rarely_fires() if policy else 0) << records.ALARM_RARELY_FIRES
             | run.log.damaged << records.ALARM_LOG_DAMAGED
+            | run.pipeline.alarm_bits
         )
         changed, self.bits = bits ^ self.bits, bits
         if changed:

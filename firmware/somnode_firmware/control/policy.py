@@ -79,7 +79,8 @@ class Policy:
             return self._call(tick, level, decisions)
         controls = self._controls
         if controls and controls.owed and target.out_ticks >= controls.delay_ticks:
-            sound = stages.WAKE <= decisions[STAGE] <= stages.REM and not self._input.behind
+            stage = decisions[STAGE]
+            sound = stage != stages.UNSCORED and stage != stages.ARTIFACT and not self._input.behind
             rested = tick >= max(self._armed_at, out.free_at, out.welfare.rested_at)
             if sound and rested:
                 self._armed_at, out.unsaved = tick + self._refractory_ticks, True

@@ -46,10 +46,11 @@ class Run:
             seed = f"{node.hardware.board_id}/{number}/{start_utc_ms}/{tick}"
             self._sync = sync.Sync(plan["sync"], seed, tick)
         syncs_per_hour = 3600 // plan["sync"]["every_s"] if self._sync else 0
-        levels = 1 + len(setup.bands)
-        self.log = Log(self.disk, number, tick, self.schedule.planned_ticks, levels, syncs_per_hour)
+        self.pipeline = pipeline = node.pipeline
+        levels, end_tick = 1 + len(setup.bands), self.schedule.planned_ticks
+        self.log = Log(self.disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors)
         self.stimulator = Stimulator(node.hardware.outputs, self.log, plan["limits"])
-        self.drift = Drift(node.pipeline, setup.bands, "adapt" in plan)
+        self.drift = Drift(pipeline, setup.bands, "adapt" in plan)
         self.alarms = Alarms()
         self.ended: int | None = None
         self.resets = self.shift = 0
@@ -116,6 +117,7 @@ class Run:
             if self.phase:
                 self.mark()
         out, policy, stage = self.stimulator, self.phase and self.phase.policy, decisions[STAGE]
+        out.vacant = self.pipeline.vacant
         if policy and not masked:
             policy.follow(tick, decisions)
         if masked:
@@ -127,14 +129,14 @@ class Run:
             self.mark(self._sync.pulse_ms)
         if tick % EPOCH_TICKS == 0:
             self._follow_drift(masked)
-        self.alarms.review(self, 1 if stage == stages.ARTIFACT else masked - 1)
+        self.alarms.review(self, 1 if stage == stages.ARTIFACT and not out.vacant else masked - 1)
         return action
 
     def _follow_drift(self, masked: bool) -> None:
         drift = self.drift
         if not masked:
             drift.follow()
-        if self.tick % _HOUR_TICKS == 0 and self.setup.template_sha256:
+        if self.tick % _HOUR_TICKS == 0 and self.pipeline.scorer:
             eeg, emg = code_of(drift.eeg), code_of(drift.emg)
             self.log.event(records.DRIFT, self.tick, eeg, emg, drift.adapt)
             self.stimulator.unsaved = True

@@ -23,7 +23,7 @@ class Stimulator:
         self._log = log
         self.welfare = Welfare(limits)
         self.time_known = True
-        self.unsaved = False
+        self.unsaved = self.vacant = False
         self.stimuli = self.withheld = 0
         self.last_tick = self.masked_until = self.busy_until = self._looked_at = -1
         self.train: Stimulus | None = None
@@ -34,6 +34,8 @@ class Stimulator:
     ) -> int:
         """Return STIMULATED, or the reason for withholding."""
         stage = decisions[STAGE]
+        if self.vacant:
+            return self.withhold(tick, stage, records.NO_ANIMAL, 1)
         reason = self.welfare.objection(tick) if self.time_known else records.NO_TIME
         if reason or tick < self.busy_until:
             return self.withhold(tick, stage, reason or records.DUTY_LIMIT, 1)

@@ -33,16 +33,17 @@ class Target:
 
     def follow(self, decisions: "ptr32") -> None:
         stage = decisions[STAGE]
+        nrem = stage == stages.NREM or stage == stages.SLEEP  # with two states, both are targets
         if stage == stages.WAKE:
             self.wake_ticks += 1
             if self.wake_ticks >= _AWAKE_TICKS:
                 self._nrem_ticks = 0
-        elif stage == stages.NREM:
+        elif nrem:
             self.wake_ticks = 0
             self._nrem_ticks += 1
         elif stage == stages.REM:
             self.wake_ticks = 0
-        if stage == stages.NREM:
+        if nrem:
             deep = self._deep and 2 * decisions[CHANCE_DEEP] > decisions[CHANCE_NREM]
             self.inside = self._nrem or deep
         else:

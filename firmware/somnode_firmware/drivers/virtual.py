@@ -5,7 +5,7 @@ from somnode_firmware.native import int16s, micropython, ptr16
 from somnode_firmware.station import Station
 from somnode_firmware.uptime import MASK
 from somnode_protocol import records, settings
-from somnode_protocol.timebase import RATE_HZ, TICK_MS, TICK_SAMPLES
+from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICK_MS, TICK_SAMPLES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,12 +26,16 @@ ANGLE_SHIFT = 12  # the rest: the servos' angle
 
 
 @micropython.viper
-def _copy(source: ptr16, target: ptr16, channels: int) -> object:
-    # Any extra channel hears the EEG.
+def _copy(source: ptr16, target: ptr16, channels: int, floors: int) -> object:
+    # The harness sends EEG, EMG and then the floors. Any extra channel hears the EEG.
     for i in range(128):
         for channel in range(channels):
-            target[i * channels + channel] = source[i + i]
-        target[i * channels + 1] = source[i + i + 1]
+            column = 0
+            if channel >= channels - floors:
+                column = 2 + channel - (channels - floors)
+            elif channel == 1:
+                column = 1
+            target[i * channels + channel] = source[i * (2 + floors) + column]
     return None
 
 
@@ -41,7 +45,7 @@ class VirtualInput:
 
     def __init__(self) -> None:
         self.frames = int16s(TICK_SAMPLES)
-        self.channels = 2
+        self.channels, self.floors = 2, 0
         self.ready = False
         self.missed = 0
         self.restarted = False
@@ -53,7 +57,7 @@ class VirtualInput:
     def read(self, frames: ptr16) -> bool:
         ready, self.ready = self.ready, False
         if ready:
-            _copy(self.frames, frames, self.channels)
+            _copy(self.frames, frames, self.channels, self.floors)
         return ready
 
     def age_ms(self) -> int:
@@ -146,7 +150,10 @@ class VirtualHardware:
         self._setup: object = None
 
     def configure(self, wiring: "Map") -> None:
-        self.input.channels = len(wiring["channels"])
+        source, floors = self.input, wiring.get("floors", 0)
+        if floors != source.floors:
+            source.frames = int16s(TICK_SAMPLES + TICK_FRAMES * floors)
+        source.channels, source.floors = len(wiring["channels"]), floors
 
     def find_front_end(self) -> "str | None":
         return None

@@ -76,7 +76,7 @@ def hello(station: "Station", request: "Map") -> "Map":
         "rate_hz": RATE_HZ,
         "channels": node.live.labels,
         "inputs": sorted(settings.INPUTS),
-        "methods": sorted(SCORERS),
+        "methods": sorted(SCORERS) + ["piezo"],
         "stimuli": node.hardware.outputs.kinds,
         "commands": sorted(command for commands in _HOMES.values() for command in commands),
     }
@@ -112,6 +112,7 @@ def status(station: "Station", request: "Map") -> "Map":
         "stage": stages.NAMES[pipeline.decisions[decision.STAGE]],
         "confidence": pipeline.decisions[decision.CONFIDENCE],
         "signal": signal,
+        "floors": [each.status() for each in pipeline.floors],
         "free_bytes": node.disk.free_bytes,
         "problem": node.problem,
         "run": node.run.status() if node.run else node.last_run,

@@ -7,7 +7,7 @@ from somnode_firmware.heap import Tidy
 from somnode_firmware.native import int16s, ptr16
 from somnode_firmware.scorers import decision
 from somnode_protocol import fields, limits, stages
-from somnode_protocol.timebase import CHANNELS, EXTRA_CHANNELS, TICK_FRAMES
+from somnode_protocol.timebase import TICK_FRAMES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,10 +38,10 @@ class Live:
         self.labels: tuple[str, ...] = ()
         self._decisions = array("B", bytes(_DECISION_TICKS * _SIZE))
 
-    def resize(self, channels: int) -> None:
-        if channels != len(self.labels):
-            self._frames = [int16s(TICK_FRAMES * channels)]
-            self.labels = (CHANNELS + EXTRA_CHANNELS)[:channels]
+    def resize(self, labels: "tuple[str, ...]") -> None:
+        if len(labels) != len(self.labels):
+            self._frames = [int16s(TICK_FRAMES * len(labels))]
+        self.labels = labels
         self.interrupt(0)
 
     def latest(self) -> ptr16:

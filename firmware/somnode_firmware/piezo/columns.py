@@ -4,7 +4,7 @@ from somnode_firmware.native import const
 
 STEP_TICKS = const(4)
 
-FAULT = const(0)  # FILLING or FLAT
+FAULT = const(0)  # FILLING, FLAT or MASKED
 LEVEL = const(1)  # log of the mean square in counts, over 4 s
 RATE = const(2)  # of the breathing band's peak over 8 s, in mHz; 0 if it has none
 # What the discriminant weighs. None depends on the gain.
@@ -25,13 +25,19 @@ WANDER = const(13)  # of the change of RATE from step to step, in thousandths of
 ASLEEP = const(14)  # steps since the animal was last awake for long
 SEEN = const(12)
 # The decision.
-STATISTIC = const(15)  # from -4 to 4, in Q8. Above the threshold is sleep
+STATISTIC = const(15)  # from -4 to 4, in Q8, and so coarse that a log holds it exactly
 REM_SCORE = const(16)  # log2 of the odds, in Q8
 PRESENCE = const(17)
-STRIDE = const(18)
+STAGE = const(18)  # of three states
+CHANCE = const(19)  # of sleep, in percent
+# These two are given awake and asleep, so that another threshold can use them.
+BREATH = const(20)  # a code of `somnode_protocol.floor`; 0 if moving or out of range
+MOVEMENT = const(21)  # activity, in twentieths
+STRIDE = const(22)
 
 FILLING = const(1)
 FLAT = const(2)
+MASKED = const(3)
 
 UNKNOWN = const(0)  # no sign of an animal yet
 PRESENT = const(1)

@@ -204,7 +204,8 @@ class FloorFeatures:
                 self._means[0] += signal[i] * ((1 << _DC_SHIFT) // TICK_FRAMES)
         filters.high_pass(signal, start, start + count, _DC_SHIFT, self._means, 0)
         for k in range(1, 4):
-            out, first = (self._stages[k], start) if k < 3 else (self._slow, _WINDOW - _TICK)
+            out = self._stages[k] if k < 3 else self._slow
+            first = start if k < 3 else _WINDOW - _TICK
             filters.decimate(signal, self._taps, out, first, first + (count >> k))
             filters.keep_history(signal, start + (count >> k - 1), start)
             signal = out

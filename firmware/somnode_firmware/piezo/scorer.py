@@ -31,6 +31,7 @@ from somnode_firmware.piezo.columns import (
     UNKNOWN,
     WEIGHED,
 )
+from somnode_firmware.piezo.verdict import conclude, terms_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -73,15 +74,6 @@ _AWAKE_STEPS = const(5)
 
 
 @micropython.viper
-def _within(value: int, least: int, most: int) -> int:
-    if value < least:
-        return least
-    if value > most:
-        return most
-    return value
-
-
-@micropython.viper
 def _follow_breathing(rows: ptr32, row: int, memory: ptr32) -> object:
     clear = rows[row + int(RHYTHM)] > 140 and rows[row + int(PURITY)] + 256 > 0
     if clear and rows[row + int(DOMINANCE)] == 0 and rows[row + int(SWING)] < 400:
@@ -93,7 +85,7 @@ def _follow_breathing(rows: ptr32, row: int, memory: ptr32) -> object:
     above = rows[row + int(LEVEL)] - memory[_BREATH_LEVEL]
     # It rises slowly, since grooming has a rhythm too. Nothing that an animal does is quieter.
     if memory[_CLEAR_RUN] >= 3:
-        memory[_BREATH_LEVEL] += int(_within(above >> 2, 0 - 1024, 32))
+        memory[_BREATH_LEVEL] += int(within(above >> 2, 0 - 1024, 32))
     elif above + 256 < 0:
         memory[_BREATH_LEVEL] += above >> 2
     rows[row + int(LOUDNESS)] = rows[row + int(LEVEL)] - memory[_BREATH_LEVEL]
@@ -137,21 +129,21 @@ def _follow_sleep(rows: ptr32, row: int, asleep: int, memory: ptr32) -> object:
     rate = int(rows[row + int(RATE)])
     change = rate - memory[_LAST_RATE]
     memory[_LAST_RATE] = rate
-    change = int(_within(1000 * ((change ^ (change >> 31)) - (change >> 31)) // (rate + 1), 0, 200))
+    change = int(within(1000 * ((change ^ (change >> 31)) - (change >> 31)) // (rate + 1), 0, 200))
     memory[_AWAKE_RUN] = (memory[_AWAKE_RUN] + 1) * (1 - asleep)
     if memory[_AWAKE_RUN] >= _AWAKE_STEPS:
         memory[_AWAKE_RUN] = _AWAKE_STEPS
         memory[_ASLEEP] = 0
-    memory[_ASLEEP] = int(_within(memory[_ASLEEP] + asleep, 0, 4000))
+    memory[_ASLEEP] = int(within(memory[_ASLEEP] + asleep, 0, 4000))
     settled = asleep != 0 and memory[_ASLEEP] > 4
     if settled and memory[_SLEPT] < 1024:
         memory[_SLEPT] += 1
     for i in range(3):
         value = change
         if i == 0:
-            value = int(_within(rows[row + int(UNEVENNESS)], 0, 256))
+            value = int(within(rows[row + int(UNEVENNESS)], 0, 256))
         elif i == 1:
-            value = int(_within(0 - rows[row + int(PURITY)], 0, 512))
+            value = int(within(0 - rows[row + int(PURITY)], 0, 512))
         if settled:
             memory[_RECENT + i] += ((value << 4) - memory[_RECENT + i]) // 5
             # Towards the median, by ever smaller steps.
@@ -170,15 +162,15 @@ def _follow_sleep(rows: ptr32, row: int, asleep: int, memory: ptr32) -> object:
 def _weigh(rows: ptr32, row: int, model: ptr32, memory: ptr32) -> int:
     most = int(MOST)
     memory[_RHYTHM] += (rows[row + int(RHYTHM)] - memory[_RHYTHM] + 2) >> 2
-    memory[_SWING] += (int(_within(rows[row + int(SWING)], 0, most)) - memory[_SWING] + 2) >> 2
+    memory[_SWING] += (int(within(rows[row + int(SWING)], 0, most)) - memory[_SWING] + 2) >> 2
     rows[row + int(RECENT_RHYTHM)] = memory[_RHYTHM]
     rows[row + int(RECENT_SWING)] = memory[_SWING]
-    total = model[_WEIGHTS] * int(_within(rows[row + int(LOUDNESS)], 0, most))
+    total = model[_WEIGHTS] * int(within(rows[row + int(LOUDNESS)], 0, most))
     for i in range(1, int(WEIGHED)):  # eight products below 2**24
-        total += model[_WEIGHTS + i] * int(_within(rows[row + int(LOUDNESS) + i], 0 - most, most))
+        total += model[_WEIGHTS + i] * int(within(rows[row + int(LOUDNESS) + i], 0 - most, most))
     total = (total >> 8) + model[_BIAS]
     # Waking is far more varied than sleep. Uncompressed, it would draw a threshold into its midst.
-    return (total << 10) // ((total ^ (total >> 31)) - (total >> 31) + 768)
+    return ((total << 7) // ((total ^ (total >> 31)) - (total >> 31) + 768) << 3) + 4
 
 
 @micropython.viper
@@ -225,8 +217,10 @@ class FloorScorer:
         for tree in model["trees"]:
             numbers.extend(tree)
         self._model = array("i", numbers)
+        self._terms = terms_of(model)
         self._memory = int32s(_MEMORY_SIZE)
 
     def decide(self, rows: ptr32, steps: int) -> None:
         """Complete the rows of `FloorFeatures`."""
         _decide(rows, steps, self._model, self._memory)
+        conclude(rows, steps, self._terms)

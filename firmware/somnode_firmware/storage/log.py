@@ -47,8 +47,10 @@ class Log:
         end_tick: int,
         levels: int,
         syncs_per_hour: int = 0,
+        floors: "Any" = (),
     ) -> None:
         self._bytes_per_minute = STAGE_BYTES_PER_MINUTE + (syncs_per_hour * _SYNC_BYTES + 59) // 60
+        self._floors = floors
         self._disk = disk
         self._name = file_name(number)
         self._end_tick = end_tick
@@ -56,6 +58,9 @@ class Log:
         self._stages = bytearray(_BLOCK_EPOCHS)
         self._features = bytearray(_BLOCK_EPOCHS * (2 + limits.BANDS))
         extra = 2 * records.RECORD_HEAD_BYTES + len(self._stages) + len(self._features)
+        for floor in floors:
+            extra += floor.journal.most_bytes
+            self._bytes_per_minute += floor.journal.stage_bytes
         self._block = bytearray(_EVENT_BYTES + _LONGEST_EVENT + extra + records.CRC_BYTES)
         self._lost_from = -1
         self._verified = 0
@@ -69,13 +74,18 @@ class Log:
         self._epochs = 0
         self._runs = 0
         free = self._disk.free_bytes
-        minutes_left = max(0, self._end_tick - tick) // BLOCK_TICKS
-        if free > EVENT_RESERVE_BYTES + minutes_left * self._bytes_per_minute:
+        if self.has_room(0):
             self.detail = EVERYTHING
         elif free > _STAGES_FLOOR_BYTES:
             self.detail = NO_FEATURES
         else:
             self.detail = NO_STAGES if free > _WITHHELD_FLOOR_BYTES else STIMULI_ONLY
+
+    def has_room(self, more_per_minute: int) -> bool:
+        """Whether the rest of the run would fit, with this many bytes beside its stages."""
+        minutes_left = max(0, self._end_tick - self._first_tick) // BLOCK_TICKS
+        needed = minutes_left * (self._bytes_per_minute + more_per_minute)
+        return self._disk.free_bytes > EVENT_RESERVE_BYTES + needed
 
     def _open_record(self, kind: int, tick: int, size: int) -> int:
         block, at = self._block, self._size
@@ -86,7 +96,7 @@ class Log:
         self._size = at + records.RECORD_HEAD_BYTES + size
         return at + records.RECORD_HEAD_BYTES
 
-    def _add(self, kind: int, tick: int, payload: "bytes | memoryview") -> None:
+    def add(self, kind: int, tick: int, payload: "bytes | memoryview") -> None:
         at = self._open_record(kind, tick, len(payload))
         self._block[at : self._size] = payload
 
@@ -123,7 +133,7 @@ class Log:
         if self.detail >= NO_STAGES and kind in _DISPENSABLE:
             return
         self._make_room(tick)
-        self._add(kind, tick, payload[: _LONGEST_EVENT - records.RECORD_HEAD_BYTES])
+        self.add(kind, tick, payload[: _LONGEST_EVENT - records.RECORD_HEAD_BYTES])
 
     def epoch(self, tick: int, stage: int, confidence: int, codes: "ptr32") -> None:
         """Add the epoch that ends at `tick`. A block's epochs follow on: flush at a gap."""
@@ -146,10 +156,12 @@ class Log:
 
     def flush(self, tick: int) -> None:
         if self._epochs and self.detail <= NO_FEATURES:
-            self._add(records.STAGES, self._epoch_tick, memoryview(self._stages)[: self._runs])
+            self.add(records.STAGES, self._epoch_tick, memoryview(self._stages)[: self._runs])
         if self._epochs and self.detail == EVERYTHING:
             size = self._epochs * (1 + self._levels)
-            self._add(records.FEATURES, self._epoch_tick, memoryview(self._features)[:size])
+            self.add(records.FEATURES, self._epoch_tick, memoryview(self._features)[:size])
+        for floor in self._floors:
+            floor.journal.write(self)
         size, first = self._size, self._first_tick
         if size > records.BLOCK_HEAD_BYTES:
             block = memoryview(self._block)

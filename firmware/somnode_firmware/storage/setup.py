@@ -50,14 +50,21 @@ class Setup:
                 self._stimuli.add(phase["stimulus"]["type"])
         self.template_sha256 = sha256(stored).digest() if stored else None
         self.bands = template.DEFAULT_BANDS
-        if stored:
-            decoded = template.check(cbor.loads(envelope.TEMPLATE.view(stored)))
-            rules.check_template(decoded, targets, self.input)
-            self.bands = decoded["bands"]
+        self.three_state = "three_state" in checked
+        others = self.input.get("floors", 0) - rules.has_floors_alone(checked)
+        for i, data in enumerate(
+            [stored] + fields.as_list(body.get("floors", []), "floors", others, others)
+        ):
+            if data or i:
+                data = fields.binary({"floors": data}, "floors", 1, limits.UPLOAD_BYTES)
+                decoded = template.check(cbor.loads(envelope.TEMPLATE.view(data)))
+                rules.check_template(decoded, targets, checked, i)
+                if decoded["method"] != "piezo":
+                    self.bands = decoded["bands"]
 
     def _body(self) -> "Map":
         body = cbor.loads(envelope.SETUP.view(self.sealed), "phases")
-        return fields.as_map(body, "the setup", ("settings", "template"))
+        return fields.as_map(body, "the setup", ("settings", "template", "floors"))
 
     def settings(self) -> "Map":
         """Its phases can be gone through once, and are decoded as that happens."""
@@ -69,10 +76,11 @@ class Setup:
         """Unlike `settings`, this needs little memory, and so may be called during a run."""
         return fields.as_map(cbor.loads(self._phases[index]), "a phase")
 
-    def template(self) -> "Map | None":
-        if not self.template_sha256:
-            return None
-        return fields.as_map(cbor.loads(envelope.TEMPLATE.view(self._body()["template"])), "it")
+    def template(self, index: int = 0) -> "Map | None":
+        """The first is the one that acts, and any others are floors'."""
+        body = self._body()
+        data = body["floors"][index - 1] if index else body.get("template")
+        return fields.as_map(cbor.loads(envelope.TEMPLATE.view(data)), "it") if data else None
 
     def require(self, node: "Node") -> None:
         """Raises Refusal unless the board has the outputs and the replay that these name."""

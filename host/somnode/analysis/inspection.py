@@ -6,6 +6,7 @@ from typing import Any
 from somnode.analysis.quality import assess
 from somnode.errors import SomnodeError
 from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.log import is_log, parse_log
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
 from somnode.hypnogram import Hypnogram
@@ -37,9 +38,14 @@ def inspect(
 ) -> dict[str, Any]:
     path = only_file(path)
     if choice.piezo or animal or _has_a_floor_alone(path, choice):
-        from somnode.piezo.train import hear
+        from somnode.piezo.hearing import hear
 
-        return hear(path, choice, animal or "mouse").assess()
+        if labels:
+            raise SomnodeError(
+                "A floor's check uses no labels. Leave them out, or run somnode compare."
+            )
+        heard = hear(path, choice, animal)
+        return heard.assess(heard.decide(heard.model), heard.model)
     baseline = read_baseline(path, choice)
     codes = fault = None
     try:
@@ -54,6 +60,8 @@ def inspect(
 
 
 def _has_a_floor_alone(path: Path, choice: Choice) -> bool:
+    if is_log(path, read_bytes(path, 8)):
+        return parse_log(read_bytes(path), str(path)).floor is not None
     # A text file would have to be read twice to tell.
     if choice.named or not is_edf(read_bytes(path, 8)):
         return False

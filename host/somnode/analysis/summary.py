@@ -12,6 +12,7 @@ from somnode.formats.files import PathLike
 from somnode.formats.log import Log
 from somnode.formats.sources import hypnogram_of, read_source
 from somnode.hypnogram import SCORED, Floats, Hypnogram
+from somnode.piezo.staging import has_statistic
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 
@@ -20,14 +21,17 @@ def summarise(source: Log | Hypnogram | PathLike) -> dict[str, Any]:
     if not isinstance(source, Log | Hypnogram):
         source = read_source(source)
     if not isinstance(source, Log):
-        return _figures(source, 0, source.end_s) | {"phases": [], "run": None}
+        return _figures(source, 0, source.end_s) | {"phases": [], "run": None, "others": []}
     return _figures(source, 0, source.duration_s) | {
         "phases": _phases(source),
         "run": _run(source),
+        "others": [summarise(each) for each in source.others],
     }
 
 
 def _shown(hypnogram: Hypnogram) -> list[int]:
+    if has_statistic(hypnogram) and "rem_score" not in hypnogram.columns:
+        return [WAKE, SLEEP]
     if SLEEP in hypnogram.codes:
         return [code for code in SCORED if code == WAKE or code in hypnogram.codes]
     return [WAKE, NREM, REM]
@@ -97,6 +101,8 @@ def _run(log: Log) -> dict[str, Any]:
     return {
         **{key: log.settings.get(key) for key in ("experiment", "cage", "animal", "group")},
         **{key: log.header.get(key) for key in ("board", "model", "firmware")},
+        "input": "piezo" if log.floor else "eeg",
+        "threshold": log.floor and log.floor.threshold,
         "number": log.header.get("run"),
         "start": log.start.isoformat(timespec="seconds") if log.start else None,
         "template_sha256": digest.hex() if digest else None,

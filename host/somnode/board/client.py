@@ -77,6 +77,7 @@ class Board:
         status["clock"] = _iso(status.pop("utc_ms"))
         status["confidence"] /= 100
         status["signal"] = {key: status["signal"][key] for key in ("ticks", "misfit", "eeg", "emg")}
+        status["floors"] = self._floors(status)
         if status["run"]:
             status["run"]["start"] = _iso(status["run"].pop("start_utc_ms"))
             drift = (
@@ -86,6 +87,20 @@ class Board:
         for boot in status["boots"]:
             boot["time"] = _iso(boot.pop("utc_ms"))
         return {"port": self.port, **identity, **status}
+
+    def _floors(self, status: dict[str, Any]) -> list[dict[str, Any]]:
+        floors = status.get("floors", [])
+        guests = download_setup(self.request)["settings"]["guests"] if floors[1:] else []
+        return [
+            {key: owner.get(key) for key in ("cage", "animal")}
+            | {key: floor[key] for key in ("stage", "flat", "present")}
+            | {
+                "statistic": floor["statistic_q8"] and floor["statistic_q8"] / 256,
+                "breath_rate_hz": floor["breath_mhz"] and floor["breath_mhz"] / 1000,
+                "activity": floor["activity_percent"] / 100,
+            }
+            for floor, owner in zip(floors, [status, *guests], strict=False)
+        ]
 
     def set_clock(self) -> None:
         """Give the board this computer's time. After a power cut, that lets it stimulate again."""
@@ -126,7 +141,7 @@ class Board:
 
     def _bands(self) -> list[Any]:
         stored = download_setup(self.request).get("template")
-        return list(body_of(Template(stored))["bands"] if stored else DEFAULT_BANDS)
+        return list((body_of(Template(stored)) if stored else {}).get("bands", DEFAULT_BANDS))
 
     def stop(self) -> int | None:
         """Turn the outputs off and end the run. Return its number, or None if there was none."""

@@ -13,7 +13,6 @@ from somnode.errors import SomnodeError
 PAK = "somnode.pak"
 _HOST_ONLY = ("native_numba.py", "interfaces.py")
 _VIRTUAL_ONLY = ("virtual.py", "desktop.py")
-_NOT_IN_THE_LOOP = ("piezo", "floor.py")  # only the host runs these kernels
 _SCRIPTS = ("boot.py", "main.py")
 
 
@@ -63,8 +62,8 @@ def pack(modules: dict[Path, str]) -> bytes:
     return struct.pack("<H", len(index)) + index + code
 
 
-def pico_modules(left_out: tuple[str, ...] = _NOT_IN_THE_LOOP) -> dict[Path, str]:
-    return slim_modules(_VIRTUAL_ONLY + _SCRIPTS + left_out)
+def pico_modules() -> dict[Path, str]:
+    return slim_modules(_VIRTUAL_ONLY + _SCRIPTS)
 
 
 def pico_files() -> dict[str, bytes]:

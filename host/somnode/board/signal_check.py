@@ -29,7 +29,7 @@ def find_problem(link: Link, bands: list[Any]) -> str | None:
                     f"The {status['input']['type']} input has failed: {failure}. Check its wiring."
                 )
             if signal["ticks"] >= _LEAST_TICKS:
-                problem = _judge(signal, bands)
+                problem = _judge_floors(status.get("floors", [])) or _judge(signal, bands)
                 if problem is None or tick - first_tick >= _PATIENCE_TICKS:
                     return problem
             if time.monotonic() - moved > _STALL_S:
@@ -39,6 +39,16 @@ def find_problem(link: Link, bands: list[Any]) -> str | None:
             if status["tick"] > tick:
                 bar.update(min(status["tick"] - tick, _PATIENCE_TICKS - bar.n))
                 moved = time.monotonic()
+
+
+def _judge_floors(floors: list[dict[str, Any]]) -> str | None:
+    for number, floor in enumerate(floors, 1):
+        name = f"Floor {number}" if len(floors) > 1 else "The floor"
+        if floor["flat"]:
+            return f"{name} gives a flat signal. Check its amplifier, and piezo under input."
+        if floor["present"] is False:
+            return f"{name} has shown no animal for 5 min. Check the cage and the sensor."
+    return None
 
 
 def _judge(signal: dict[str, Any], bands: list[Any]) -> str | None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 _CONSTANT_MODULES = {
     *(f"somnode_protocol.{name}" for name in ("limits", "records", "stages", "timebase")),
-    *(f"somnode_protocol.{name}" for name in ("messages", "settings")),
+    *(f"somnode_protocol.{name}" for name in ("messages", "settings", "floor")),
     "somnode_firmware.drivers.pins",
     *(f"somnode_firmware.scorers.{name}" for name in ("decision", "guard", "indices", "spectra")),
     "somnode_firmware.piezo.columns",

@@ -28,18 +28,26 @@ _LISTED_REFUSALS = 10
 @click.argument("reference", type=options.PATH)
 @click.argument("other", type=options.PATH)
 @options.label_hints("--epoch")
+@click.option("--piezo", metavar="CAGE", help="OTHER is a log: take this cage's floor from it.")
 @options.as_json
-def compare(reference: Path, other: Path, hints: list[Any], as_json: bool) -> None:
+def compare(
+    reference: Path, other: Path, hints: list[Any], piezo: str | None, as_json: bool
+) -> None:
     """Measure how far two hypnograms or logs agree.
 
     Time that either calls Artifact, or leaves unscored, is left out. An option that is given twice
     is for each file in turn.
     """
     from somnode.analysis.agreement import compare_named
+    from somnode.formats.log import Log, floor_of
     from somnode.formats.sources import hypnogram_of, read_source
 
-    a, b = map(hypnogram_of, map(read_source, (reference, other), options.hints_for(hints, 2)))
-    result = compare_named(a, str(reference), b, str(other))
+    a, b = map(read_source, (reference, other), options.hints_for(hints, 2))
+    if piezo:
+        if not isinstance(b, Log):
+            raise click.UsageError(f"--piezo is for a log, and {other.name} is not one.")
+        b = floor_of(b, other.name, piezo)
+    result = compare_named(hypnogram_of(a), str(reference), hypnogram_of(b), str(other))
     titles = ["Sensitivity", "Specificity", "PPV", "NPV", "F1"]
     rows = [["Reference", *(f"as {name} (s)" for name in result["stages"]), *titles]]
     for name, figures in result["stages"].items():
@@ -74,6 +82,8 @@ def floor_lines(result: dict[str, Any]) -> Iterator[str]:
         yield f"Asleep, it breathes at {result['breath_rate_hz']:.2f} Hz."
     if result["contrast_db"] is not None:
         yield f"Movement is {result['contrast_db']:g} dB above rest."
+    if not result["machine_checked"]:
+        yield "A log cannot show a machine's noise. For that, check a recording."
 
 
 def _quality_lines(result: dict[str, Any]) -> Iterator[str]:

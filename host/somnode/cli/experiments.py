@@ -15,7 +15,7 @@ from somnode.cli.printing import show, table
 from somnode.daylight import zone_of
 from somnode.durations import format_duration
 from somnode.experiment.file import Experiment, read_experiment
-from somnode_protocol.timebase import CHANNELS, EXTRA_CHANNELS
+from somnode_protocol.settings import labels_of
 
 _WIDTH = 100
 _PROTOCOL = ("phases", "explanation", "assumed_start")
@@ -57,15 +57,27 @@ def _protocol(cage: dict[str, Any]) -> Iterator[str]:
         yield from _wrapped(cage["explanation"], "  ")
 
 
+def _input_name(label: str) -> str:
+    return "piezo" if label.startswith("PIEZO") else label
+
+
 def _explain(plan: dict[str, Any]) -> Iterator[str]:
     yield f'"{plan["name"]}" is valid.\n'
     rows = [["Cage", "Animal", "Group", "Board", "Input", "Template"]]
     alike: dict[str, list[str]] = {}
     for name, cage in plan["cages"].items():
-        pairs = zip(CHANNELS + EXTRA_CHANNELS, cage["input"]["channels"], strict=False)
-        wiring = f"{cage['input']['type']}: " + ", ".join(f"{label} {n}" for label, n in pairs)
+        channels = cage["input"]["channels"]
+        pairs = list(zip(labels_of(cage["input"]), channels, strict=True))
+        pairs = pairs[: len(pairs) - len(cage["floors"])]
+        wiring = f"{cage['input']['type']}: " + ", ".join(
+            f"{_input_name(label)} {n}" for label, n in pairs
+        )
         names = (cage[key] or "-" for key in ("animal", "group", "board"))
         rows.append([name, *names, wiring, cage["template"] or "none: logs features to train on"])
+        for floor in cage["floors"]:
+            own = [floor[key] or "-" for key in ("cage", "animal", "group")]
+            channel = f"{cage['input']['type']}: piezo {floor['channel']}"
+            rows.append([*own, f"that of {name}", channel, floor["template"]])
         alike.setdefault(repr([cage[key] for key in _PROTOCOL]), []).append(name)
     yield from table(rows, numeric=False)
     for cages in alike.values():
@@ -129,7 +141,7 @@ def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     kept = "the whole run" if run["features_s"] >= run["duration_s"] else None
     yield (
         f"The log takes {run['log_bytes'] // 1024} KiB, and leaves {run['free_bytes'] // 1024} KiB"
-        f" of an empty Pico. It has band powers for {kept or format_duration(run['features_s'])}."
+        f" of an empty Pico. It has features for {kept or format_duration(run['features_s'])}."
     )
     if run["log"]:
         yield f"Wrote {run['log']}"
@@ -137,8 +149,8 @@ def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
 
 def _rehearsals(result: dict[str, Any], experiment: Experiment) -> Iterator[str]:
     about = (
-        f"SIMULATED: the firmware ran on a simulated {result['animal']}, with a template trained"
-        " on it. Shares are its true ones, with the board's scoring in brackets. A real animal"
+        f"SIMULATED: the firmware ran on a simulated {result['animal']}, with a template that"
+        " suits it. Shares are its true ones, with the board's scoring in brackets. A real animal"
         " will differ."
     )
     if result["input"] == "recorded":
@@ -158,6 +170,7 @@ def _rehearsals(result: dict[str, Any], experiment: Experiment) -> Iterator[str]
 @click.argument("experiment", type=options.PATH)
 @click.option("--cage", metavar="NAME", help="Only this cage, and any that it is yoked to.")
 @options.subject
+@options.piezo
 @_start
 @click.option("-o", "--output", type=options.PATH, metavar="DIR", help="Keep the logs here.")
 @options.as_json

@@ -109,7 +109,7 @@ accelerometer = click.option(
     "--accelerometer", metavar="CH", help="canberra: the channel to use in place of the EMG."
 )
 piezo = click.option(
-    "--piezo", metavar="CH", help="piezo: the floor's channel, if there are several."
+    "--piezo", metavar="CH", help="piezo: the floor's channel or cage, if there are several."
 )
 species = click.option(
     "--animal", type=click.Choice(["mouse", "rat"]), help="piezo: [default: mouse]"

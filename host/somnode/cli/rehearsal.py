@@ -20,13 +20,17 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--out", type=options.PATH, default="somnode-demo", show_default=True, metavar="DIR")
 @options.recording
+@click.option("--piezo", "floor", is_flag=True, help="Use a piezo floor, and no electrodes.")
 @options.channels
 @options.as_json
-def demo(out: Path, recording: Path | None, choice: "Choice", as_json: bool) -> None:
+def demo(out: Path, recording: Path | None, floor: bool, choice: "Choice", as_json: bool) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
     from somnode.demo import run_demo
 
-    result = run_demo(out, recording, choice, lambda step: click.echo(f"{step}...", err=True))
+    def say(step: str) -> None:
+        click.echo(f"{step}...", err=True)
+
+    result = run_demo(out, recording, floor, choice, say)
     lines = ["", *summary_lines(result["summary"]), ""]
     if recording and (times := result["stimuli_s"]):
         lines.append(f"The stimuli fell from {times[0]:g} s to {times[-1]:g} s of the recording.")
@@ -35,6 +39,7 @@ def demo(out: Path, recording: Path | None, choice: "Choice", as_json: bool) -> 
 
 @click.command()
 @options.subject
+@options.piezo
 @click.option("--mains", type=click.Choice(["50", "60"]), default="50", help="Its hum, in Hz.")
 @click.option(
     "--boards", type=click.IntRange(1, 64), default=1, help="Serve a rack, of successive seeds."

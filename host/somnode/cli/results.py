@@ -26,6 +26,7 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
         animal = f" ({run['animal']})" if run["animal"] else ""
         ending = wording.ENDINGS.get(run["ended"], run["ended"])
         start = run["start"] or "an unknown time"
+        animal += ", by its floor" * (run["input"] == "piezo")
         yield f'Cage {run["cage"]}{animal}, "{run["experiment"]}", from {start}.'
         yield f"The run {ending}.\n"
     stimuli = ["Stimuli"] if run else []
@@ -46,6 +47,8 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
     yield from table(rows)
     if notes := wording.troubles(result) + wording.remarks(result):
         yield "\n" + "\n".join(notes)
+    for other in result["others"]:
+        yield from ["", *summary_lines(other)]
 
 
 @click.command()
@@ -92,7 +95,7 @@ def export(sources: tuple[Path, ...], output: Path, hints: list[Any], as_json: b
     from somnode.formats import raw
     from somnode.formats.events import write_events
     from somnode.formats.log import SUFFIX
-    from somnode.formats.sources import expand, hypnogram_of, read_source
+    from somnode.formats.sources import expand, hypnogram_of, parts_of, read_source
 
     check_folder(output)
     raw_files = [file for source in sources for file in raw.raw_files(source)]
@@ -103,7 +106,7 @@ def export(sources: tuple[Path, ...], output: Path, hints: list[Any], as_json: b
     if len(opened) < len(files):
         raise SomnodeError("Two sources have the same name. Export them to separate folders.")
     written = list(map(str, raw.convert(raw_files, output))) if raw_files else []
-    for stem, source in opened.items():
+    for stem, source in (part for each in opened for part in parts_of(opened[each], each).items()):
         stages, events = (output / f"{stem}_{kind}.tsv" for kind in _TABLES)
         check_output(stages, files, SCORES)
         somnode.write_hypnogram(hypnogram_of(source), stages)

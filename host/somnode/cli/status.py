@@ -76,7 +76,25 @@ def _troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _signal_of(status: dict[str, Any]) -> str:
     problem = status["input"]["problem"]
-    return problem or _signal(status["signal"], bool(status["template_sha256"]))
+    scored = bool(status["template_sha256"]) and not status["floors"]
+    signal = _signal(status["signal"], scored)
+    if signal == "good" and any(each["flat"] for each in status["floors"]):
+        signal = "floor flat"
+    elif signal == "good" and any(each["present"] is False for each in status["floors"]):
+        signal = "no animal"
+    return problem or signal
+
+
+def _floor(floor: dict[str, Any]) -> str:
+    if not floor["present"]:
+        absence = "no sign of an animal yet" if floor["present"] is None else "no animal"
+        return f"{floor['cage']}: {'flat' if floor['flat'] else absence}"
+    parts = ["REM-like" if floor["stage"] == "REM" else floor["stage"]]
+    if floor["breath_rate_hz"]:
+        parts.append(f"breathing at {floor['breath_rate_hz']:.2f} Hz")
+    if floor["stage"] == "Wake":
+        parts.append(f"activity {floor['activity']:.1f}")
+    return f"{floor['cage']}: {', '.join(parts)}"
 
 
 def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -92,6 +110,7 @@ def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Signal", f"{_signal_of(status)} ({status['input']['type']} input)"
     if status["template_sha256"]:
         yield "Stage", f"{status['stage']} ({status['confidence']:.0%} confidence)"
+    yield from (("Floor", _floor(each)) for each in status["floors"])
     yield "Clock", status["clock"] or "not set"
     yield "Flash", f"{status['free_bytes'] // 1024} KiB free"
     yield from (row for row in wording.peripherals(status) if row[1] != "absent")
@@ -116,6 +135,9 @@ def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
         names = [status["cage"] or "-", status["animal"] or "-", status["board"][-8:]]
         seen = [status["stage"], run["stimuli"] if run else "-", _signal_of(status)]
         rows.append([*names, *state, *seen, " ".join(dict(troubles))])
+        for guest in status["floors"][1:]:
+            own = [guest["cage"], guest["animal"] or "-", names[2]]
+            rows.append([*own, *state, guest["stage"], "-", "", ""])
     yield from table(rows, numeric=False)
     yield from [""] * bool(notes) + notes
 

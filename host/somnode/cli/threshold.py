@@ -39,8 +39,8 @@ def threshold(
 ) -> None:
     """Show or change where a piezo floor parts sleep from waking.
 
-    SOURCE is a recording, or its scores. A saved threshold holds wherever SOURCE is read, and
-    SOURCE itself is never changed.
+    SOURCE is a log, a recording or its scores. A saved threshold holds wherever SOURCE is read,
+    and SOURCE itself is never changed.
     """
     from somnode.piezo import thresholds
     from somnode.piezo.tuning import open_tuning
@@ -57,14 +57,14 @@ def threshold(
         source, somnode.read_template(template), Choice(rate_hz=rate_hz, piezo=piezo)
     )
     if reset or wanted is not None:
-        thresholds.save(source, tuning.cage, wanted)
+        thresholds.save(tuning.path, tuning.cage, wanted)
     result = tuning.figures()
     if plot:
-        title = ", ".join(filter(None, (source.name, tuning.cage)))
+        title = ", ".join(filter(None, (tuning.path.name, tuning.cage)))
         style.write_figure(
             plot, lambda: draw_threshold(tuning.statistic, result["threshold"], title)
         )
-    where = f", as saved in {thresholds.path_of(source).name}" * result["saved"]
+    where = f", as saved in {thresholds.path_of(tuning.path).name}" * result["saved"]
     rows = [
         [f"{each['threshold']:5.2f}", figure(each["sleep_percent"])] for each in result["curve"]
     ]

@@ -10,14 +10,16 @@ from somnode.experiment.file import Experiment
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import Span
-from somnode.formats.edf_writer import COUNT
-from somnode.formats.template import scales_of
-from somnode.wording import by_cage, cages
+from somnode.formats.template import is_from_a_board, scales_of
+from somnode.wording import by_cage, cages, count
 from somnode_firmware.control.stimulus import Stimulus
+from somnode_protocol import rules
+from somnode_protocol.settings import DEFAULT_INPUT, DEFAULT_MASK_MS, TTL
 from somnode_protocol.timebase import DAY_S
 
-# What a Pico holds with features, by `benchmarks/log_size.py`, rounded down.
-_FEATURE_DAYS = 5
+# What a Pico holds with the features of 1, 2 and 3 scorers, by `benchmarks/log_size.py`.
+_FEATURE_DAYS = (5, 2, 2)
+_LEAST_FLOOR_MASK_MS = 500
 # Few bouts of a rodent's last longer.
 _LONG_REM_S, _LONG_NREM_S = 90, 420
 
@@ -54,9 +56,13 @@ def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: st
                 " because the phase before it ends after that time of day."
             )
     total_s = own[-1].stop_s if "duration_s" in own[-1].plan else own[-1].start_s
-    if total_s > _FEATURE_DAYS * DAY_S:
+    wiring = setup.settings.get("input", DEFAULT_INPUT)
+    floors = wiring.get("floors", 0)
+    days = _FEATURE_DAYS[floors + (len(wiring["channels"]) > floors) - 1]
+    if total_s > days * DAY_S:
+        what = "a floor's statistic, breath rate and activity" if floors else "band powers"
         yield (
-            f"The run lasts over {_FEATURE_DAYS} days. A Pico may not have room for band powers"
+            f"The run lasts over {count(days, 'day')}. A Pico may not have room for {what}"
             " beyond that; stages and stimuli have the first claim on its space."
         )
 
@@ -68,6 +74,12 @@ def _of_phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
         yield "the daily window never opens, so nothing is stimulated."
     if plan.get("quota_s", 0) >= min(span.stop_s - span.start_s, light_cycle_s(settings)[1]) > 0:
         yield "the quota can never be used up, so nothing is stimulated."
+    if rules.has_floors_alone(settings):
+        if len(targets) == 1:
+            yield "a floor tells REM from NREM only by irregular breathing, which is a weak sign."
+        mask_ms = plan["stimulus"].get("mask_ms", DEFAULT_MASK_MS)
+        if made.kind != TTL and mask_ms < _LEAST_FLOOR_MASK_MS:
+            yield "the mask is so short that the floor's shaking may pass for a waking animal."
     control = plan.get("control", {})
     if "sham" in control or is_led(control):
         return
@@ -105,11 +117,12 @@ def _of_rack(setups: dict[str, Setup]) -> Iterator[str]:
     owners: dict[Any, str] = {}
     for name, setup in setups.items():
         template, animal = setup.template, setup.settings.get("animal")
-        if template and (owner := owners.setdefault(template.data, name)) != name:
+        trained = template and scales_of(template)  # which a preset is not
+        if template and trained and (owner := owners.setdefault(template.data, name)) != name:
             yield f"Cages {owner} and {name} share a template. Each animal needs its own."
         if animal and (owner := owners.setdefault(animal, name)) != name:
             yield f"Cages {owner} and {name} both hold the animal {animal}."
-        if template and scales_of(template)["eeg"].unit != COUNT:
+        if template and not is_from_a_board(template):
             yield (
                 f"Cage {name}'s template was not trained on a board's own signal."
                 " somnode start will check that it fits."

@@ -11,6 +11,7 @@ from somnode.experiment.setup import Setup
 from somnode.experiment.stimuli import Patterns
 from somnode.wording import count
 from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus, ticks_in
+from somnode_protocol.rules import has_floors_alone
 from somnode_protocol.timebase import DAY_S, TICKS_PER_S
 
 Plan = dict[str, Any]
@@ -183,10 +184,15 @@ def whole_run(settings: Plan) -> Iterator[str]:
             f"The sync output gives {sync['pulse_ms']} ms pulses at random, one every"
             f" {format_duration(sync['every_s'])} on average."
         )
+    if "floors" in settings.get("input", {}):
+        states = "Wake, NREM or REM-like" if "three_state" in settings else "Wake or Sleep"
+        yield f"A floor is scored every 2 s, as {states}."
     if "adapt" in settings:
         yield "The scorer follows a slow change in the signal's gain, of up to 9 dB."
     if any("stimulus" in each for each in settings["phases"]):
         limits = settings["limits"]
+        if has_floors_alone(settings):
+            yield "No stimulus is given while the floor shows no animal."
         yield (
             f"The board gives at most {count(limits['stimuli_per_hour'], 'stimulus', 'stimuli')}"
             f" an hour, with the output on for at most {limits['duty_percent']} % of the time."

@@ -1,37 +1,42 @@
 """Reads an experiment file into the settings of each cage."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from somnode.errors import SomnodeError
-from somnode.experiment import overrides
+from somnode.experiment import inputs, overrides
 from somnode.experiment.phases import Context, read_phases
 from somnode.experiment.stimuli import Patterns, read_patterns
 from somnode.experiment.times import read_light
 from somnode.formats.files import PathLike
 from somnode.formats.toml import Table, suggestion
 from somnode.formats.typed_toml import read_table
-from somnode_protocol import limits, rules, settings
+from somnode_protocol import limits, rules
 
 VERSION = 1
 DEFAULT_LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
 DEFAULT_SYNC = {"every_s": 60, "pulse_ms": 50}
 _NAMED = ("patterns", "groups", "cages", "phases")
 _KEYS = ("version", "name", *overrides.SHARED_KEYS, *_NAMED)
+_CAGE_KEYS = ("animal", "template", "piezo_template", "board", "group", inputs.HOST_KEY)
 _NO_CAGE = "it names no cage. Add a line such as [cages.A1]."
 
 
 @dataclass(frozen=True)
 class Cage:
-    """`settings` lacks only what `setup.py` adds. `board` is an id, or the end of one."""
+    """`settings` lacks only what `setup.py` adds. `board` is an id, or the end of one.
+
+    `floor_templates` are those of a floor beside the EEG, or of other cages on the same board.
+    """
 
     name: str
     board: str | None
     template: Path | None
     settings: dict[str, Any]
+    floor_templates: tuple[Path, ...] = ()
 
     @property
     def partners(self) -> set[str]:
@@ -48,6 +53,9 @@ class Experiment:
     has_groups: bool = False
 
     def cage(self, name: str) -> Cage:
+        for host in self.cages.values():
+            if any(guest["cage"] == name for guest in host.settings.get("guests", ())):
+                raise SomnodeError(f"Cage {name} is on the board of {host.name}. Name that cage.")
         if name not in self.cages:
             raise SomnodeError(
                 f'{self.path.name} has no cage "{name}". {suggestion(name, list(self.cages))}'
@@ -78,10 +86,10 @@ def read_experiment(path: PathLike) -> Experiment:
         group: top.nested(values, f"group {group}").allow(*overrides.KEYS)
         for group, values in top.table("groups").values.items()
     }
-    if not top.table("cages").values:
-        raise top.error(_NO_CAGE)
+    context = Context(path.parent, {}, {}, patterns)
     cages = {
-        cage: _cage(top, cage, groups, patterns, path.parent) for cage in top.table("cages").values
+        cage: _cage(top, cage, guests, groups, context)
+        for cage, guests in inputs.guests_of(_cage_tables(top)).items()
     }
     _check_pairs(top, cages)
     return Experiment(path, name, cages, patterns, bool(groups))
@@ -89,44 +97,62 @@ def read_experiment(path: PathLike) -> Experiment:
 
 def read_roster(path: Path) -> Experiment:
     """Return the cages and their boards alone, with no settings, whatever else is wrong."""
-    top, cages = read_table(path, _KEYS, _NAMED), {}
-    for name, values in top.table("cages").values.items():
-        table = top.nested(values, f"cage {name}")
-        cages[name] = Cage(name, _board(table) if "board" in table else None, None, {})
-    if not cages:
-        raise top.error(_NO_CAGE)
+    cages = {
+        name: Cage(name, _board(table) if "board" in table else None, None, {})
+        for name, table in _cage_tables(read_table(path, _KEYS, _NAMED)).items()
+        if inputs.HOST_KEY not in table
+    }
     return Experiment(path, path.stem, cages, {})
 
 
-def _cage(
-    top: Table, name: str, groups: dict[str, Table], patterns: Patterns, folder: Path
-) -> Cage:
-    table = top.nested(top.values["cages"][name], f"cage {name}")
-    table.allow("animal", "template", "board", "group", *overrides.KEYS)
+def _cage_tables(top: Table) -> dict[str, Table]:
+    tables = {
+        name: top.nested(each, f"cage {name}") for name, each in top.table("cages").values.items()
+    }
+    if not tables:
+        raise top.error(_NO_CAGE)
+    return tables
+
+
+def _names(name: str, table: Table, groups: dict[str, Table]) -> dict[str, str]:
     if not name.isprintable() or not 1 <= len(name.encode()) <= limits.NAME_BYTES:
         raise table.error(f"a cage's name must be text of 1 to {limits.NAME_BYTES} bytes.")
-    own: dict[str, Any] = {"experiment": top.name("name", ""), "cage": name}
-    own |= {key: table.name(key, "m12") for key in ("animal", "group") if key in table}
-    layers = [table]
-    if "group" in own and groups:
-        own["group"] = table.choice("group", own["group"], list(groups))
-        layers.insert(0, groups[own["group"]])
+    names = {key: table.name(key, "m12") for key in ("animal", "group") if key in table}
+    if "group" in names and groups:
+        names["group"] = table.choice("group", names["group"], list(groups))
+    return {"cage": name} | names
+
+
+def _cage(
+    top: Table, name: str, guests: list[str], groups: dict[str, Table], context: Context
+) -> Cage:
+    tables, folder = _cage_tables(top), context.folder
+    table = tables[name].allow(*_CAGE_KEYS, *overrides.KEYS)
+    own: dict[str, Any] = {"experiment": top.name("name", "")} | _names(name, table, groups)
+    layers = [groups[own["group"]], table] if "group" in own and groups else [table]
     shared = overrides.shared_table(top, layers)
     light, welfare = read_light(shared), _limits(shared.table("limits"))
-    phases = read_phases(
-        overrides.phase_tables(top, layers), Context(folder, light, welfare, patterns)
-    )
-    own |= light | {"limits": welfare, "phases": phases} | shared.flags("adapt")
+    context = replace(context, light=light, limits=welfare)
+    phases = read_phases(overrides.phase_tables(top, layers), context)
+    own |= light | {"limits": welfare, "phases": phases}
+    own |= shared.flags("adapt") | shared.flags("three_state")
     if "input" in shared:
-        own["input"] = _input(shared.table("input"))
+        own["input"] = inputs.read_input(shared.table("input"))
     if isinstance(shared.values.get("sync"), dict):
         own["sync"] = _sync(shared.table("sync"))
     elif shared.flags("sync"):
         own["sync"] = DEFAULT_SYNC
-    template = None
-    if "template" in table or "adapt" in own or any("stimulus" in phase for phase in phases):
-        template = table.path("template", "m12.template", folder)
-    return Cage(name, _board(table) if "board" in table else None, template, own)
+    template, floors, alone = None, [], rules.has_floors_alone(own)
+    if alone or "template" in table or "adapt" in own or any("stimulus" in each for each in phases):
+        template = inputs.template_path(table, "template", folder, alone)
+    if "floors" in own.get("input", {}) and not alone:
+        floors.append(inputs.template_path(table, "piezo_template", folder, True))
+    else:
+        table.refuse("the input has no floor beside EEG", "piezo_template")
+    for guest in guests:
+        inputs.add_guest(own, tables[guest], _names(guest, tables[guest], groups))
+        floors.append(inputs.template_path(tables[guest], "template", folder, True))
+    return Cage(name, _board(table) if "board" in table else None, template, own, tuple(floors))
 
 
 def _board(table: Table) -> str:
@@ -176,16 +202,3 @@ def _sync(table: Table) -> dict[str, int]:
         "every_s": table.duration_s("every", ranges["every_s"], DEFAULT_SYNC["every_s"]),
         "pulse_ms": table.whole("pulse_ms", ranges["pulse_ms"], DEFAULT_SYNC["pulse_ms"]),
     }
-
-
-def _input(table: Table) -> dict[str, Any]:
-    table.allow("type", "eeg", "emg", "extra")
-    kind = table.choice("type", table.values.get("type", settings.ANALOG), list(settings.INPUTS))
-    bounds = (1, settings.INPUTS[kind])
-    channels = [table.whole("eeg", bounds, 1), table.whole("emg", bounds, 2)]
-    channels += table.wholes("extra", bounds, [])
-    if len(set(channels)) < len(channels) or len(channels) > limits.CHANNELS:
-        raise table.error(
-            f"it uses the channels {channels}. Name up to {limits.CHANNELS}, each once."
-        )
-    return {"type": kind, "channels": channels}

@@ -7,7 +7,7 @@ from somnode.experiment.times import LIGHT_KEYS
 from somnode.formats.toml import Table, suggestion
 from somnode_protocol import limits
 
-SHARED_KEYS = (*LIGHT_KEYS, "input", "limits", "sync", "adapt")
+SHARED_KEYS = (*LIGHT_KEYS, "input", "limits", "sync", "adapt", "three_state")
 KEYS = (*SHARED_KEYS, *phases.ACTING_KEYS, "phases")
 
 # Naming one of these discards what was inherited for the other.

@@ -7,11 +7,10 @@ from somnode.daylight import clock_text, zone_of
 from somnode.errors import SomnodeError
 from somnode.experiment import explain
 from somnode.experiment.doubts import doubts, ungrouped
-from somnode.experiment.file import Experiment
+from somnode.experiment.file import Cage, Experiment
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
-from somnode.formats.edf_writer import COUNT
-from somnode.formats.template import scales_of
+from somnode.formats.template import is_from_a_board
 from somnode_protocol.settings import DEFAULT_INPUT
 
 # These stand at the top too, as they are for the first cage.
@@ -61,7 +60,8 @@ def _cage(
         "template": cage.template and str(cage.template),
         "template_sha256": template and template.sha256,
         "method": template and template.method,
-        "trained_on_board": template and scales_of(template)["eeg"].unit == COUNT,
+        "trained_on_board": template and is_from_a_board(template),
+        "floors": _floors(cage, settings),
         "assumed_start": local if "utc_offsets" in settings else None,
         "duration_s": None if phases[-1]["duration_s"] is None else round(laid_out[-1].stop_s),
         "lights_on": clock_text(settings["lights_on_s"]) if "lights_on_s" in settings else None,
@@ -70,6 +70,17 @@ def _cage(
         "limits": settings["limits"],
         "explanation": list(explain.whole_run(settings)),
     }
+
+
+def _floors(cage: Cage, settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the floors other than one that acts: one beside the EEG, or other cages'."""
+    channels = settings.get("input", DEFAULT_INPUT)["channels"]
+    owners = settings.get("guests", [settings])
+    return [
+        {key: owner.get(key) for key in ("cage", "animal", "group")}
+        | {"channel": channels[i - len(owners)], "template": str(path)}
+        for i, (owner, path) in enumerate(zip(owners, cage.floor_templates, strict=False))
+    ]
 
 
 def _phase(span: Span, experiment: Experiment, setup: Setup) -> dict[str, Any]:

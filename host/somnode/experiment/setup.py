@@ -12,13 +12,16 @@ from somnode.daylight import clock_text, utc_offsets, zone_of
 from somnode.durations import format_duration
 from somnode.errors import SomnodeError
 from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.inputs import DEFAULT_FLOOR
 from somnode.experiment.replay import replay_entries
 from somnode.formats.template import Template, body_of, read_template
 from somnode_firmware.link import cbor
-from somnode_protocol import envelope, limits, rules, settings
+from somnode_protocol import envelope, floor, limits, rules, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.template import METHODS
 from somnode_protocol.timebase import TICKS_PER_S
+
+BOARD_METHODS = (*METHODS, floor.METHOD)
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Setup:
     template: Template | None
     sealed: bytes
     replay: bytes
+    floors: list[Template]
 
     def replayed_s(self, control: dict[str, Any]) -> list[float]:
         """Return the times in its phase of the stimuli that a control replays."""
@@ -36,24 +40,29 @@ class Setup:
         return [(each >> 4) / TICKS_PER_S for each in entries if each & 15 != settings.YOKE_CUT]
 
 
-def make_setup(experiment: Experiment, name: str, template: Template | None = None) -> Setup:
-    """Raises SomnodeError unless a board would accept it. `template` replaces the cage's own."""
+def make_setup(
+    experiment: Experiment,
+    name: str,
+    template: Template | None = None,
+    floor_template: Template | None = None,
+) -> Setup:
+    """Raises SomnodeError unless a board would accept it. Templates given replace the file's."""
     cage = experiment.cage(name)
     where = f"{experiment.path.name}, cage {cage.name}"
     try:
         template = template or (read_template(cage.template) if cage.template else None)
-        if template and template.method not in METHODS:
-            raise SomnodeError(
-                f"a board cannot run {template.method}, which is for scoring on this computer."
-                f" Train a template with one of {', '.join(METHODS)}."
-            )
+        floors = [floor_template or read_template(each) for each in cage.floor_templates]
         plan, replay = _complete(cage)
+        plan = _suited(plan, template, floors)
         rules.check(plan, template is not None)
-        if template:
-            targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
-            wiring = plan.get("input", settings.DEFAULT_INPUT)
-            rules.check_template(body_of(template), targets, wiring)
-        body = {"settings": plan} | ({"template": template.data} if template else {})
+        targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
+        for i, each in enumerate([template, *floors]):
+            if each:
+                rules.check_template(body_of(each), targets, plan, i)
+        body: dict[str, Any] = {"settings": plan} | (
+            {"template": template.data} if template else {}
+        )
+        body |= {"floors": [each.data for each in floors]} if floors else {}
         sealed = envelope.SETUP.seal(cbor2.dumps(body, canonical=True))
         if len(sealed) > limits.UPLOAD_BYTES:
             raise SomnodeError(
@@ -65,7 +74,36 @@ def make_setup(experiment: Experiment, name: str, template: Template | None = No
         raise SomnodeError(f"{where}: {refusal.message}.") from None
     except SomnodeError as error:
         raise SomnodeError(f"{where}: {error}") from None
-    return Setup(plan, template, sealed, replay)
+    return Setup(plan, template, sealed, replay, floors)
+
+
+def _suited(
+    plan: dict[str, Any], template: Template | None, floors: list[Template]
+) -> dict[str, Any]:
+    """Add what follows from the templates, and refuse in a user's words those that do not suit."""
+    if template and template.method not in BOARD_METHODS:
+        raise SomnodeError(
+            f"a board cannot run {template.method}, which is for scoring on this computer."
+            f" Train a template with one of {', '.join(BOARD_METHODS)}."
+        )
+    is_floor = bool(template and template.method == floor.METHOD)
+    if is_floor and "input" not in plan:
+        plan = plan | {"input": DEFAULT_FLOOR}
+    alone = rules.has_floors_alone(plan)
+    if is_floor and not alone:
+        raise SomnodeError(
+            "the template is a floor's, and the input has EEG. Write input = { piezo = 3 } for a"
+            " floor alone. Beside EEG, a floor's template goes under piezo_template."
+        )
+    for each in [template] * alone + floors:
+        if each and each.method != floor.METHOD:
+            raise SomnodeError(
+                f'a floor cannot be scored by {each.method}. Name "piezo-mouse", "piezo-rat" or a'
+                " template from train --method piezo."
+            )
+    if alone and any(len(phase.get("deprive", ())) == 1 for phase in plan["phases"]):
+        return plan | {"three_state": True}
+    return plan
 
 
 def _complete(cage: Cage) -> tuple[dict[str, Any], bytes]:
@@ -101,6 +139,8 @@ def differences(setup: Setup, stored: dict[str, Any] | None) -> list[str]:
             if "template" in stored
             else "the board has no template"
         )
+    if stored.get("floors", []) != [each.data for each in setup.floors]:
+        found.append("the board has another template for a floor")
     return found
 
 
@@ -115,7 +155,9 @@ def _compare(file: Any, board: Any, place: str) -> Iterator[str]:
             yield from _compare(ours, theirs, f'phase "{ours["name"]}":')
     elif place == "phases":
         yield f"the file has {len(file)} phases and the board {len(board)}"
-    elif isinstance(file, bytes) or isinstance(board, bytes) or place.endswith("levels"):
+    elif (
+        isinstance(file, bytes) or isinstance(board, bytes) or place.endswith(("levels", "guests"))
+    ):
         yield f"{place} differs"
     else:
         ours, theirs = _shown(place, file), _shown(place, board)

@@ -1,9 +1,10 @@
 """Reads a pulled log. `protocol/README.md` gives the layout."""
 
+import hashlib
 import re
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import zip_longest
 from pathlib import Path
@@ -13,10 +14,22 @@ import cbor2
 import numpy as np
 
 from somnode.errors import SomnodeError, notices
+from somnode.formats.blocks import (
+    Contents,
+    Record,
+    check_time,
+    numbers_of,
+    rows_of,
+    split,
+    stages_of,
+)
 from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.floor_log import LoggedFloor, read_floor
 from somnode.hypnogram import DB_PER_LOG2, Hypnogram, level_columns
+from somnode.piezo import thresholds
 from somnode_protocol import envelope, limits, records, stages
 from somnode_protocol.fields import Refusal
+from somnode_protocol.settings import DEFAULT_INPUT, labels_of
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, RATE_HZ, TICKS_PER_S
 
 SUFFIX = ".somlog"
@@ -38,7 +51,11 @@ class Event:
 
 @dataclass(frozen=True)
 class Log:
-    """One run of one board. `header` and `settings` are empty if both headers are damaged."""
+    """One run of one board. `header` and `settings` are empty if both headers are damaged.
+
+    `others` is the same run as each further floor of that board saw it, with its own `settings`,
+    `hypnogram` and `events`. `floor` is set if the hypnogram is a floor's.
+    """
 
     header: dict[str, Any]
     settings: dict[str, Any]
@@ -46,6 +63,8 @@ class Log:
     events: list[Event]
     duration_s: float
     damaged_bytes: int
+    floor: LoggedFloor | None = None
+    others: list["Log"] = field(default_factory=list)
 
     @property
     def start(self) -> datetime | None:
@@ -60,19 +79,40 @@ class Log:
         return None
 
 
+def _setup_of(header: dict[str, Any]) -> dict[str, Any]:
+    return dict(cbor2.loads(envelope.SETUP.open(header["setup"]))) if header else {}
+
+
+def _decoded(template: bytes | None) -> dict[str, Any]:
+    return dict(cbor2.loads(envelope.TEMPLATE.open(template))) if template else {}
+
+
 def settings_of(header: dict[str, Any]) -> dict[str, Any]:
-    return dict(cbor2.loads(envelope.SETUP.open(header["setup"]))["settings"]) if header else {}
+    return dict(_setup_of(header)["settings"]) if header else {}
 
 
 def template_bytes(header: dict[str, Any]) -> bytes | None:
-    setup = cbor2.loads(envelope.SETUP.open(header["setup"])) if header else {}
-    return bytes(setup["template"]) if "template" in setup else None
+    return _setup_of(header).get("template")
 
 
 def template_of(header: dict[str, Any]) -> dict[str, Any]:
     """Return the decoded template of a run, which is empty if it had none."""
-    data = template_bytes(header)
-    return dict(cbor2.loads(envelope.TEMPLATE.open(data))) if data else {}
+    return _decoded(template_bytes(header))
+
+
+def floor_of(log: Log, name: str, wanted: str | None) -> Log:
+    """Return the part of a log that is one floor's, by its cage, its label or its number."""
+    parts = [(each, each.floor) for each in (log, *log.others) if each.floor]
+    if not parts:
+        raise SomnodeError(f"{name} is a log of EEG, and has no piezo floor.")
+    for part, _ in parts if wanted or len(parts) == 1 else ():
+        if not wanted or wanted == part.settings.get("cage"):
+            return part
+    for part, floor in parts if wanted else ():
+        if str(wanted).upper() in (floor.label, str(floor.index + 1)):
+            return part
+    cages = ", ".join(part.settings.get("cage", floor.label) for part, floor in parts)
+    raise SomnodeError(f"{name} holds the floors of {cages}. Pass --piezo with one of those.")
 
 
 def stem_of(header: dict[str, Any]) -> str:
@@ -86,14 +126,6 @@ def file_stem(*words: str) -> str:
     return "_".join(re.sub(r"[^\w-]", "-", word) for word in words)
 
 
-def check_version(version: int, name: str) -> None:
-    if version > records.VERSION:
-        raise SomnodeError(
-            f"{name} has log format version {version}, and this release reads up to version"
-            f" {records.VERSION}. Upgrade somnode."
-        )
-
-
 def utc_time(utc_ms: int) -> datetime:
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=utc_ms)
 
@@ -104,40 +136,28 @@ def is_log(path: Path, start: bytes) -> bool:
 
 def read_log(path: PathLike) -> Log:
     """Open a log that `somnode pull` wrote. Damaged blocks are skipped, with a notice."""
-    log = parse_log(read_bytes(Path(path)), str(path))
+    path = Path(path)
+    log = parse_log(read_bytes(path), str(path), lambda cage: thresholds.saved(path, cage))
     if log.damaged_bytes:
         notices.warning(
             "%s has %d damaged bytes. The time that they covered counts as unscored.",
-            Path(path).name,
+            path.name,
             log.damaged_bytes,
         )
     return log
 
 
-@dataclass
-class _Record:
-    kind: int
-    tick: int
-    payload: bytes
-
-
-@dataclass
-class _Contents:
-    records: list[_Record] = field(default_factory=list)
-    sound_bytes: int = 0
-    last_tick: int = 0
-
-
-def parse_log(data: bytes, name: str) -> Log:
+def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | None = None) -> Log:
+    """`saved` gives any threshold that a user has set for a cage's floor."""
     try:
-        contents = _split(data, name)
+        contents = split(data, name)
         if not contents.sound_bytes:
             raise SomnodeError(f"{name} is not a somnode log, or all of it is damaged.")
         headers = [each.payload for each in contents.records if each.kind == records.HEADER]
         header = dict(cbor2.loads(headers[0])) if headers else {}
-        _check_time(0, header.get("start_utc_ms"))
+        check_time(0, header.get("start_utc_ms"))
         settings = settings_of(header)
-        return Log(
+        whole = Log(
             header,
             settings,
             _hypnogram(contents, header.get("bands"), template_of(header).get("emg", True)),
@@ -145,80 +165,85 @@ def parse_log(data: bytes, name: str) -> Log:
             contents.last_tick / TICKS_PER_S,
             len(data) - contents.sound_bytes,
         )
+        first, *others = _by_scorer(whole, contents, saved or (lambda _: None))
+        return replace(first, others=others)
     except (Refusal, cbor2.CBORError, struct.error, LookupError, TypeError, ValueError) as error:
         raise SomnodeError(f"{name} holds a record that cannot be read ({error}).") from None
 
 
-def _split(data: bytes, name: str) -> _Contents:
-    contents = _Contents()
-    found = contents.records
-    reset_at, lost = None, 0
-    for start, end, version, tick, span in records.blocks(data):
-        check_version(version, name)
-        contents.sound_bytes += end - start
-        contents.last_tick = max(contents.last_tick, tick + span)
-        at, first = start + records.BLOCK_HEAD_BYTES, len(found)
-        while at < end - records.CRC_BYTES:
-            kind, offset, size = struct.unpack_from(records.RECORD_HEAD, data, at)
-            at += records.RECORD_HEAD_BYTES + size
-            found.append(_Record(kind, tick + offset, data[at - size : at]))
-        for i, record in enumerate(found[first:], first):
-            if record.kind == records.GAP and record.payload[0] == records.GAP_RESET:
-                # How much was lost before the reset is known, and how long it lasted is not yet.
-                reset_at, lost = i, _numbers(record.payload)[2]
-                record.payload = record.payload[:2]
-            elif record.kind == records.SHIFT and reset_at is not None:
-                shift = _numbers(record.payload)[2]
-                for later in found[reset_at:]:
-                    later.tick += shift
-                    contents.last_tick = max(contents.last_tick, later.tick)
-                found[reset_at].payload += (lost + shift).to_bytes(8, "little")
-                reset_at = None
-    _check_time(contents.last_tick / TICKS_PER_S, None)
-    return contents
-
-
-def _check_time(time_s: float, utc_ms: int | None) -> None:
-    if time_s > 2 * limits.RUN_S or not 0 <= (utc_ms or 0) <= 2 * limits.LATEST_UTC_MS:
-        raise ValueError("its times are impossible")
-
-
-def _hypnogram(contents: _Contents, bands: list[Any] | None, has_emg: bool) -> Hypnogram:
-    count = contents.last_tick // EPOCH_TICKS
-    codes = np.zeros(count, np.uint8)
-    stored = np.zeros((count, 2 + len(bands or ())), np.uint8)
-    present = np.zeros(count, bool)
-    for record in contents.records:
-        first = record.tick // EPOCH_TICKS - 1
-        payload = np.frombuffer(record.payload, np.uint8)
-        if record.kind == records.STAGES:
-            run = np.repeat(payload >> 5, (payload & (records.RUN_EPOCHS - 1)) + 1)
-            if run.max() >= len(stages.NAMES):
-                raise ValueError("a stage is unknown")
-            codes[first : first + len(run)] = run[: count - first]
-        elif record.kind == records.FEATURES and bands:
-            rows = payload.reshape(-1, stored.shape[1])
-            stored[first : first + len(rows)] = rows[: count - first]
-            present[first : first + len(rows)] = True
+def _hypnogram(contents: Contents, bands: list[Any] | None, has_emg: bool) -> Hypnogram:
+    found, last_tick = contents.records, contents.last_tick
+    codes = stages_of(found, records.STAGES, last_tick, EPOCH_TICKS)
+    stored, present = rows_of(
+        found if bands else [], records.FEATURES, last_tick, EPOCH_TICKS, 2 + len(bands or ())
+    )
     columns = {"confidence": np.where(present, (stored[:, 0] % records.CLEAN) / 100, np.nan)}
     if bands:
         columns |= level_columns(bands, stored[:, 1:], stored[:, 0] >= records.CLEAN)
         if not has_emg:
             columns["emg_db"][:] = np.nan
-    onset = np.arange(count, dtype=float) * EPOCH_S
-    return Hypnogram(onset, np.full(count, float(EPOCH_S)), codes, columns)
+    onset = np.arange(len(codes), dtype=float) * EPOCH_S
+    return Hypnogram(onset, np.full(len(codes), float(EPOCH_S)), codes, columns)
+
+
+def _by_scorer(
+    whole: Log, contents: Contents, saved: Callable[[str], float | None]
+) -> Iterator[Log]:
+    """Yield the log as the EEG has it, if there is one, and then as each floor does."""
+    settings, wiring = whole.settings, whole.settings.get("input", DEFAULT_INPUT)
+    count = wiring.get("floors", 0)
+    if not settings:  # the records themselves have to tell
+        kinds = {each.kind for each in contents.records}
+        count = sum(records.FLOOR_STAGES + i in kinds for i in range(limits.FLOORS))
+        has_eeg = records.STAGES in kinds or not count
+        wiring = {"channels": range(2 * has_eeg + count), "floors": count}
+    labels = labels_of(wiring)
+    if len(labels) > count:
+        yield whole
+    stored = _setup_of(whole.header)
+    templates = [stored.get("template")] * (len(labels) == count) + stored.get("floors", [])
+    for i, label in enumerate(labels[len(labels) - count :]):
+        own, header, data = settings, whole.header, templates[i] if settings else None
+        if i and settings:
+            own = {k: v for k, v in settings.items() if k not in ("animal", "group")}
+            own |= settings["guests"][i - 1]
+        if data:
+            header = header | {"template_sha256": hashlib.sha256(data).digest()}
+        floor = read_floor(
+            contents.records,
+            contents.last_tick,
+            i,
+            label,
+            _decoded(data),
+            "three_state" in settings,
+            saved(own.get("cage", label)),
+        )
+        events, hypnogram = _of_floor(whole.events, i), floor.hypnogram()
+        yield replace(
+            whole, header=header, settings=own, hypnogram=hypnogram, events=events, floor=floor
+        )
+
+
+def _of_floor(events: list[Event], index: int) -> list[Event]:
+    """Leave out the other floors' alarms, and give its own the first one's name."""
+    names = records.ALARMS[records.ALARM_NO_ANIMAL :][: limits.FLOORS]
+    return [
+        replace(each, details=each.details | {"alarm": names[0]}) if alarm in names else each
+        for each in events
+        if (alarm := each.details.get("alarm")) not in names or alarm == names[index]
+    ]
 
 
 def _name(names: tuple[str, ...], code: int) -> str:
     return names[code] if code < len(names) else f"code_{code}"
 
 
-def _events(found: list[_Record], settings: dict[str, Any]) -> Iterator[Event]:
+def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
     for record, after in zip_longest(found, found[1:]):
         time_s, payload = record.tick / TICKS_PER_S, record.payload
         if record.kind == records.CLOCK:
             frames, utc_ms = struct.unpack_from(records.CLOCK_PAYLOAD, payload)
-            _check_time(frames / RATE_HZ, utc_ms)
+            check_time(frames / RATE_HZ, utc_ms)
             yield Event(frames / RATE_HZ, "clock", {"frames": frames, "utc_ms": utc_ms})
         elif record.kind == records.FAULT:
             yield Event(time_s, "fault", {"error": payload.decode(errors="replace")})
@@ -231,10 +256,10 @@ def _events(found: list[_Record], settings: dict[str, Any]) -> Iterator[Event]:
             }
             yield Event(time_s, "environment", readings)
         elif record.kind in _EVENT_KINDS:
-            first, second, large = _numbers(payload)
+            first, second, large = numbers_of(payload)
             kind, details = _describe(record.kind, first, second, large, settings)
             if record.kind == records.STIMULUS and after and after.kind == records.MANNER:
-                level, cause, pulses = _numbers(after.payload)
+                level, cause, pulses = numbers_of(after.payload)
                 details |= {"level": level, "cause": _name(records.CAUSES, cause)}
                 details |= {"pulses": pulses} if pulses else {}
             elif record.kind == records.SYNC:
@@ -257,11 +282,6 @@ def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
             planned_s = train.details["duration_s"]
             train.details["duration_s"] = min(planned_s, event.time_s - train.time_s)
     return events
-
-
-def _numbers(payload: bytes) -> tuple[int, int, int]:
-    first, second = struct.unpack_from(records.EVENT_PAYLOAD, payload)
-    return first, second, int.from_bytes(payload[2:6], "little")
 
 
 def _describe(

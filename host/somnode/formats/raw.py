@@ -10,13 +10,14 @@ import cbor2
 import numpy as np
 
 from somnode.errors import SomnodeError, notices
+from somnode.formats.blocks import check_version
 from somnode.formats.edf_writer import EdfWriter
 from somnode.formats.files import read_bytes, writing
-from somnode.formats.log import HEADER_BYTES, check_version, settings_of, stem_of, utc_time
+from somnode.formats.log import HEADER_BYTES, settings_of, stem_of, utc_time
 from somnode.progress import progress
 from somnode_protocol import records
-from somnode_protocol.settings import DEFAULT_INPUT
-from somnode_protocol.timebase import CHANNELS, EXTRA_CHANNELS, TICK_FRAMES, TICKS_PER_S
+from somnode_protocol.settings import DEFAULT_INPUT, labels_of
+from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def convert(files: Iterable[Path], folder: Path) -> list[Path]:
 def _write(parts: list[_Part], folder: Path) -> Path:
     header = parts[0].header
     settings = settings_of(header)
-    labels = (CHANNELS + EXTRA_CHANNELS)[: len(settings.get("input", DEFAULT_INPUT)["channels"])]
+    labels = labels_of(settings.get("input", DEFAULT_INPUT))
     shifts = {
         each.header["resets"]: each.header["shift"] for each in parts if each.header["time_known"]
     }

@@ -44,6 +44,15 @@ def read_source(path: PathLike, hints: Hints | None = None) -> Source:
     return labels if threshold is None else staging.staged(labels, threshold)
 
 
+def parts_of(source: Source, stem: str) -> dict[str, Source]:
+    """Return each cage or scorer that a source holds, under the name that its files go by."""
+    parts: dict[str, Source] = {stem: source}
+    for other in source.others if isinstance(source, log.Log) else ():
+        label = other.floor.label.lower() if other.floor else ""
+        parts[f"{stem}_{log.file_stem(other.settings.get('cage', 'cage'), label)}"] = other
+    return parts
+
+
 def hypnogram_of(source: Source) -> Hypnogram:
     return source.hypnogram if isinstance(source, log.Log) else source
 

@@ -11,10 +11,11 @@ import cbor2
 
 from somnode.errors import SomnodeError
 from somnode.formats import network
+from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import NETWORK, PathLike, read_bytes, write_bytes
 from somnode.piezo import presets
 from somnode_firmware.link import cbor
-from somnode_protocol import envelope, fields, floor, messages, template
+from somnode_protocol import envelope, floor, messages, template
 from somnode_protocol.fields import Refusal
 
 METHODS = (*template.METHODS, network.METHOD, floor.METHOD)
@@ -52,8 +53,7 @@ class Template:
             if data.startswith(NETWORK.magic):
                 self._body = network.check(NETWORK.open(data))
             else:  # by the board's own decoder, so that what opens here is what a board accepts
-                body = fields.as_map(cbor.loads(envelope.TEMPLATE.open(data)), "the template")
-                self._body = (floor if body.get("method") == floor.METHOD else template).check(body)
+                self._body = template.check(cbor.loads(envelope.TEMPLATE.open(data)))
             self._scales = {name: _scale(self._body["input"][name]) for name in _inputs(self._body)}
             self.training: dict[str, Any] = dict(self._body["training"])
         except Refusal as refusal:
@@ -113,6 +113,11 @@ def body_of(source: Template) -> dict[str, Any]:
 
 def scales_of(source: Template) -> dict[str, Scale]:
     return source._scales
+
+
+def is_from_a_board(source: Template) -> bool:
+    """Whether it suits a board's own scale, as a floor's suits any."""
+    return source.method == floor.METHOD or source._scales["eeg"].unit == COUNT
 
 
 def with_sensitivity(source: Template, sensitivity: int) -> Template:

@@ -8,8 +8,9 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 from somnode.durations import format_duration
 from somnode.hypnogram import DB_PER_LOG2, Floats
+from somnode.piezo.epochs import STEP_S
 from somnode.piezo.staging import MOST
-from somnode.piezo.steps import STEP_S, is_scored
+from somnode.piezo.steps import is_scored
 from somnode.scoring.input import Block
 from somnode.scoring.replay import Rows
 from somnode.training.discovery import otsu_threshold
@@ -18,6 +19,7 @@ from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 _LEAST_ABSENCE_S = 600
 _LEAST_STEPS = 90
+_HISTOGRAM_BINS = 128
 _VALLEY = 0.75  # of the lower peak
 _LEAST_MODE_SHARE = 0.03
 _LEAST_CONTRAST_DB = 6
@@ -38,7 +40,7 @@ def find_absence(rows: Rows, name: str) -> str | None:
     absent = (rows[:, columns.PRESENCE] == columns.ABSENT) | (
         rows[:, columns.FAULT] == columns.FLAT
     )
-    present = np.flatnonzero(is_scored(rows))
+    present = np.flatnonzero(rows[:, columns.PRESENCE] == columns.PRESENT)
     check = "Check the animal, and then the sensor and its cable."
     if not present.size:
         return f"{name} shows no animal that moves or breathes: an empty cage, perhaps. {check}"
@@ -59,11 +61,9 @@ def best_threshold(statistic: Floats) -> float | None:
     if len(statistic) < _LEAST_STEPS:
         return None
     threshold = otsu_threshold(statistic)
-    counts, edges = np.histogram(statistic, 80, (-MOST, MOST))
-    density, at = (
-        gaussian_filter1d(counts * 1.0, 1.5),
-        int(np.searchsorted(edges, threshold).clip(1, 79)),
-    )
+    counts, edges = np.histogram(statistic, _HISTOGRAM_BINS, (-MOST, MOST))
+    density = gaussian_filter1d(counts * 1.0, 2.4)
+    at = int(np.searchsorted(edges, threshold).clip(1, _HISTOGRAM_BINS - 1))
     left, right = int(density[:at].argmax()), at + int(density[at:].argmax())
     parted = density[left : right + 1].min() < _VALLEY * min(density[left], density[right])
     share = (statistic > threshold).mean()
@@ -120,23 +120,24 @@ class Tones:
 
 
 def assess(
-    rows: Rows, model: dict[str, Any], tones: Tones, step_counts: float, name: str
+    rows: Rows, model: dict[str, Any], tones: Tones | None, step_counts: float, name: str
 ) -> dict[str, Any]:
-    """`step_counts` is one digital step of the file's."""
-    scored = is_scored(rows)
+    """`step_counts` is one digital step of the file's. A log has neither that nor `tones`."""
+    scored, present = is_scored(rows), rows[:, columns.PRESENCE] == columns.PRESENT
     asleep = scored & (rows[:, columns.STATISTIC] > model["threshold_q8"])
+    rates = rows[asleep & (rows[:, columns.RATE] > 0), columns.RATE]
     figures: dict[str, Any] = {
         "duration_s": len(rows) * STEP_S,
-        "present_percent": 100 * float(scored.sum()) / max(1, len(rows)),
+        "present_percent": 100 * float(present.sum()) / max(1, len(rows)),
         "threshold": best_threshold(rows[scored, columns.STATISTIC] / 256),
-        "machine": tones.machine(
+        "machine": tones
+        and tones.machine(
             np.where(asleep, rows[:, columns.RATE] / 1000, np.nan),
             3 * 0.125 * model["breath_bins"][1],
         ),
+        "machine_checked": tones is not None,
         "contrast_db": None,
-        "breath_rate_hz": float(np.median(rows[asleep, columns.RATE])) / 1000
-        if asleep.any()
-        else None,
+        "breath_rate_hz": float(np.median(rates)) / 1000 if len(rates) else None,
     }
     found = {}
     if absence := find_absence(rows, name):
@@ -144,7 +145,8 @@ def assess(
     if scored.any():
         # Whatever the threshold, the quietest tenth is rest and the loudest is activity.
         rest, active = np.percentile(rows[scored, columns.LEVEL], [10, 90]) / 256
-        purity_db = np.percentile(rows[scored, columns.PURITY], 90) * DB_PER_LOG2 / 256
+        purity = rows[scored & (rows[:, columns.RHYTHM] > 0), columns.PURITY]  # a log has few
+        purity_db = np.percentile(purity, 90) * DB_PER_LOG2 / 256 if len(purity) else 0
         figures["contrast_db"] = round(float(active - rest) * DB_PER_LOG2, 1)
         faint = 2 ** (rest / 2) < _LEAST_DIGITAL_STEPS * step_counts or purity_db < _LEAST_PURITY_DB
         if faint or (
@@ -164,6 +166,6 @@ def assess(
             f"A machine shakes the cage at {machine['hz']:g} Hz, and is heard"
             f" {machine['percent']:.0f} % of the time. Move the cage, or stand it on foam."
         )
-    unfit = "empty" in found and not scored[-1]
+    unfit = "empty" in found and not present[-1:].any()
     verdict = "unfit" if unfit or not scored.any() else "doubtful" if found else "fit"
     return {"verdict": verdict, "reasons": list(found.values()), "problems": list(found)} | figures

@@ -20,13 +20,21 @@ _TREES, _DEPTH, _LEARNING_RATE = 16, 3, 0.3
 _MOST_STEPS = 40000
 
 
+def _weighed(rows: Rows) -> Floats:
+    features = rows[:, columns.LOUDNESS :][:, : columns.WEIGHED].clip(-columns.MOST, columns.MOST)
+    features[:, 0] = features[:, 0].clip(0)
+    return np.asarray(features / 256)
+
+
+def statistic_of(rows: Rows, model: dict[str, Any]) -> Floats:
+    """For a log's features, which are too coarse and too few to go through the kernels again."""
+    total = _weighed(rows) @ model["weights_q8"] + model["bias_q8"]
+    return np.asarray(floor.STATISTIC_Q8 * total / (abs(total) + 768))
+
+
 def fit_weights(rows: Rows, asleep: np.ndarray) -> dict[str, Any]:
     """A logistic discriminant, offset so that it finds as much sleep as the labels hold."""
-    features = (
-        rows[:, columns.LOUDNESS :][:, : columns.WEIGHED].clip(-columns.MOST, columns.MOST) / 256
-    )
-    features[:, 0] = features[:, 0].clip(0)
-    design = np.column_stack([features * _SIGNS, np.ones(len(rows))])
+    design = np.column_stack([_weighed(rows) * _SIGNS, np.ones(len(rows))])
     shares = np.where(asleep, 0.5 / asleep.sum(), 0.5 / (~asleep).sum())
 
     def loss(weights: Floats) -> tuple[float, Floats]:

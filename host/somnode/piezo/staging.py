@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from somnode.hypnogram import SCORED, Hypnogram
+from somnode.hypnogram import SCORED, Codes, Floats, Hypnogram
 from somnode_protocol.stages import NREM, REM, SLEEP, WAKE
 
 STATISTIC = "statistic"
@@ -17,13 +17,15 @@ def has_statistic(hypnogram: Hypnogram) -> bool:
 
 
 def staged(measured: Hypnogram, threshold: float) -> Hypnogram:
-    """Epochs that were not scored stay as they are. A column `rem_score` makes three states."""
-    own, scored = measured.columns, np.isin(measured.codes, SCORED)
+    """Epochs with no stage or no statistic stay as they are. `rem_score` makes three states."""
+    own = measured.columns
     above = own[STATISTIC] - threshold
+    scored = np.isin(measured.codes, SCORED) & np.isfinite(above)
     asleep = np.where(own["rem_score"] > 0, REM, NREM) if "rem_score" in own else SLEEP
     codes = np.where(scored, np.where(above > 0, asleep, WAKE), measured.codes).astype(np.uint8)
+    confidence = 1 / (1 + np.exp(-_SHARPNESS * abs(above)))
     derived = {
-        "confidence": np.where(scored, 1 / (1 + np.exp(-_SHARPNESS * abs(above))), 0),
+        "confidence": np.where(np.isin(codes, SCORED), confidence, 0),
         STATISTIC: own[STATISTIC],
         "breath_rate_hz": np.where(above > 0, own["peak_hz"], np.nan),
         "activity": np.where(scored, np.where(above > 0, 0, own["movement"]), np.nan),
@@ -33,7 +35,20 @@ def staged(measured: Hypnogram, threshold: float) -> Hypnogram:
     )
 
 
+def scored_statistic(hypnogram: Hypnogram) -> Floats:
+    values = hypnogram.columns[STATISTIC][np.isin(hypnogram.codes, SCORED)]
+    return values[np.isfinite(values)]
+
+
+def implied_threshold(codes: Codes, statistic: Floats) -> float:
+    """Return a threshold that gives these stages."""
+    known = np.isin(codes, SCORED) & np.isfinite(statistic)
+    awake, asleep = statistic[known & (codes == WAKE)], statistic[known & (codes != WAKE)]
+    return round(float(awake.max(initial=-MOST) + asleep.min(initial=MOST)) / 2, 3)
+
+
 def sleep_percent(hypnogram: Hypnogram, threshold: float) -> float | None:
-    scored = np.isin(hypnogram.codes, SCORED)
-    asleep = hypnogram.duration[scored & (hypnogram.columns[STATISTIC] > threshold)].sum()
-    return float(100 * asleep / hypnogram.duration[scored].sum()) if scored.any() else None
+    scored, above = np.isin(hypnogram.codes, SCORED), hypnogram.columns[STATISTIC] - threshold
+    asleep = scored & np.where(np.isnan(above), hypnogram.codes != WAKE, above > 0)
+    seconds = hypnogram.duration
+    return float(100 * seconds[asleep].sum() / seconds[scored].sum()) if scored.any() else None

@@ -12,9 +12,8 @@ from somnode_firmware.native import int16s, int32s
 from somnode_firmware.piezo import columns
 from somnode_firmware.piezo.features import FloorFeatures
 from somnode_firmware.piezo.scorer import FloorScorer
-from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
+from somnode_protocol.timebase import TICK_FRAMES
 
-STEP_S = columns.STEP_TICKS / TICKS_PER_S
 _CAPACITY = 1024
 
 
@@ -48,6 +47,10 @@ def decide(measured: Rows, model: dict[str, Any]) -> Rows:
     rows[:] = measured
     FloorScorer(model).decide(buffer, len(rows))
     return rows
+
+
+def score(source: RecordingInput, model: dict[str, Any]) -> Rows:
+    return decide(measure(source, model["breath_bins"]), model)
 
 
 def is_scored(rows: Rows) -> np.ndarray:

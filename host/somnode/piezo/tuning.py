@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
+from somnode.durations import format_duration
+from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_labels
 from somnode.formats.labels.hints import Hints
+from somnode.formats.log import floor_of, is_log, read_log
 from somnode.formats.signals.edf import is_edf
+from somnode.formats.sources import only_file
 from somnode.formats.template import Template, body_of
 from somnode.hypnogram import SCORED, Floats, Hypnogram
 from somnode.piezo import diagnosis, staging, steps, thresholds
-from somnode.piezo.score import hypnogram_of
+from somnode.piezo.epochs import hypnogram_of, steps_of
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode_protocol import floor
-from somnode_protocol.stages import WAKE
 
 _OFFSETS = (-1, -0.5, -0.25, 0, 0.25, 0.5, 1)
 
@@ -34,7 +36,7 @@ class Tuning:
 
     @property
     def statistic(self) -> Floats:
-        return self.scored.columns[staging.STATISTIC][np.isin(self.scored.codes, SCORED)]
+        return staging.scored_statistic(self.scored)
 
     def figures(self) -> dict[str, Any]:
         saved = thresholds.read_all(self.path).get(self.cage)
@@ -54,38 +56,40 @@ class Tuning:
 
 
 def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
-    """`path` is a table that `score` wrote, or a recording to score with `template`."""
+    """`path` is a log, a table that `score` wrote, or a recording to score with `template`."""
+    path = only_file(path)
     start = read_bytes(path, 200)
-    if not is_edf(start) and b"stage" in start.replace(b"\0", b"").lower():
+    if is_log(path, start):
+        log = floor_of(read_log(path), path.name, choice.piezo)
+        assert log.floor
+        cage = log.settings.get("cage", log.floor.label)
+        tuning = Tuning(path, cage, log.hypnogram, log.floor.own_threshold)
+    elif not is_edf(start) and b"stage" in start.replace(b"\0", b"").lower():
         scored = read_labels(path, Hints())
         if not staging.has_statistic(scored):
             raise SomnodeError(
                 f"{path.name} has no decision statistic. Name a piezo recording, or its scores."
             )
-        tuning = Tuning(path, thresholds.WHOLE, scored, _threshold_of(scored))
+        own = staging.implied_threshold(scored.codes, scored.columns[staging.STATISTIC])
+        tuning = Tuning(path, thresholds.WHOLE, scored, own)
     else:
         if template.method != floor.METHOD:
             raise SomnodeError(
                 f"The template is of {template.method}, and only piezo has a threshold."
             )
-        source, model = (
-            RecordingInput(path, choice, template, floor=True),
-            body_of(template)["model"],
-        )
-        rows = steps.decide(steps.measure(source, model["breath_bins"]), model)
-        tuning = Tuning(
-            path,
-            source.scales["piezo"].label,
-            hypnogram_of(rows, model),
-            model["threshold_q8"] / 256,
-        )
-    if not len(tuning.statistic):
+        source = RecordingInput(path, choice, template, floor=True)
+        model = body_of(template)["model"]
+        own = model["threshold_q8"] / 256
+        scored = hypnogram_of(steps_of(steps.score(source, model)), own)
+        tuning = Tuning(path, source.scales["piezo"].label, scored, own)
+    scored_s = tuning.scored.duration[np.isin(tuning.scored.codes, SCORED)]
+    if not len(scored_s):
         raise SomnodeError(f"{path.name} shows no animal, so it has no threshold to place.")
+    if not len(tuning.statistic):
+        raise SomnodeError(f"The board had no room for the statistic, so {path.name} has none.")
+    if fixed := len(scored_s) - len(tuning.statistic):
+        notices.warning(
+            "For %s the board had no room for the statistic. Those stages cannot change.",
+            format_duration(fixed * scored_s[0]),
+        )
     return tuning
-
-
-def _threshold_of(scored: Hypnogram) -> float:
-    statistic, awake = scored.columns[staging.STATISTIC], scored.codes == WAKE
-    asleep = np.isin(scored.codes, SCORED) & ~awake
-    edges = statistic[awake].max(initial=-staging.MOST), statistic[asleep].min(initial=staging.MOST)
-    return round(float(np.mean(edges)), 3)

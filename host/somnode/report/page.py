@@ -15,7 +15,7 @@ from somnode.errors import SomnodeError, notices
 from somnode.formats.files import PathLike, check_output, write_bytes
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log
-from somnode.formats.sources import expand, hypnogram_of, read_source
+from somnode.formats.sources import Source, expand, hypnogram_of, parts_of, read_source
 from somnode.progress import progress
 from somnode.report import style
 from somnode.report.timeline import draw_timeline
@@ -35,7 +35,8 @@ def write_with(sources: PathLike | Iterable[PathLike], path: PathLike, hints: Hi
     with progress("Drawing", len(files)) as bar:
         for file in files:
             try:
-                sections.append(_section(file, hints))
+                parts = parts_of(read_source(file, hints), file.stem)
+                sections += [_section(file, each) for each in parts.values()]
             except SomnodeError as error:  # one cage's bad log must not hold up a rack's report
                 if file in named or len(unread) + 1 == len(files):
                     raise
@@ -60,8 +61,7 @@ def write_with(sources: PathLike | Iterable[PathLike], path: PathLike, hints: Hi
     write_bytes(Path(path), page.encode())
 
 
-def _section(file: Path, hints: Hints) -> dict[str, Any]:
-    source = read_source(file, hints)
+def _section(file: Path, source: Source) -> dict[str, Any]:
     summary, hypnogram = summarise(source), hypnogram_of(source)
     log = source if isinstance(source, Log) else None
     timeline = None
@@ -73,6 +73,7 @@ def _section(file: Path, hints: Hints) -> dict[str, Any]:
     if log and log.header:
         title = f"Cage {run['cage']}" + (f": {run['animal']}" if run["animal"] else "")
         title += f" ({run['group']})" if run["group"] else ""
+        title += ", piezo floor" * bool(log.floor)
         start = "at an unknown time"
         if log.start:
             start = f"{log.start.astimezone(zone_of(log.settings)):%Y-%m-%d %H:%M %Z}"

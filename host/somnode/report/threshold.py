@@ -11,7 +11,7 @@ from somnode.report import style
 def draw_threshold(statistic: Floats, threshold: float, title: str) -> Figure:
     figure = Figure((style.WIDTH_IN, 3.6), layout="constrained")
     histogram, curve = figure.subplots(1, 2, sharex=True)
-    edges = np.linspace(-MOST, MOST, 81)
+    edges = np.linspace(-MOST, MOST, 65)
     parts = [statistic[statistic <= threshold], statistic[statistic > threshold]]
     histogram.hist(
         parts,

@@ -52,7 +52,7 @@ class RecordingInput:
         choice = choice or Choice()
         if is_log(path, read_bytes(path, 8)):
             raise SomnodeError(
-                f"{path.name} is a log, which holds stages and band powers but no signal. Name a"
+                f"{path.name} is a log, which holds stages and features but no signal. Name a"
                 " recording: somnode record makes one, and so does an SD card."
             )
         self.recording = open_recording(path, choice.rate_hz, choice.named)

@@ -11,7 +11,7 @@ from somnode.errors import SomnodeError
 from somnode.formats import network
 from somnode.formats.files import PathLike
 from somnode.formats.template import Template, body_of, opened, with_sensitivity
-from somnode.hypnogram import DB_PER_LOG2, Hypnogram, join, level_names
+from somnode.hypnogram import DB_PER_LOG2, LONGEST_EPOCH_S, Hypnogram, join, level_names
 from somnode.progress import progress
 from somnode.scoring import plane
 from somnode.scoring.channels import Choice
@@ -23,7 +23,6 @@ from somnode_firmware.scorers import decision, indices
 from somnode_protocol import floor, stages
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
-_LONGEST_EPOCH_S = 600
 _GAP_TICKS_AT_ONCE = 8192
 
 
@@ -80,11 +79,11 @@ def score_in_parts(
             "The template was not trained on an accelerometer. Leave that option out."
         )
     epoch_s = model.get("epoch_s", EPOCH_S) if epoch_s is None else epoch_s
-    if not 0 < epoch_s <= _LONGEST_EPOCH_S or (
+    if not 0 < epoch_s <= LONGEST_EPOCH_S or (
         epoch_s * TICKS_PER_S % 1 and epoch_s != model.get("epoch_s")
     ):
         raise SomnodeError(
-            f"An epoch must be a multiple of 0.5 s up to {_LONGEST_EPOCH_S} s, not {epoch_s:g} s."
+            f"An epoch must be a multiple of 0.5 s up to {LONGEST_EPOCH_S} s, not {epoch_s:g} s."
         )
     source = RecordingInput(recording, choice, template)
     if source.duration_s < (longest_s := max(epoch_s, model.get("epoch_s", 0))):

@@ -6,25 +6,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from somnode.simulation.behaviour import Behaviour
+from somnode.simulation.floor import EMPTY, Floor
 from somnode.simulation.physiology import COUNTS_PER_UV, SPECIES, Physiology
-from somnode_protocol.timebase import DAY_S, TICKS_PER_S
+from somnode_protocol.settings import SERVO_RETURN_MS
+from somnode_protocol.timebase import DAY_S, TICK_FRAMES, TICKS_PER_S
+
+_COUNTS_A_BREATH = 400
 
 
 class Animal:
     """The same species and seed give the same individual, living the same runs in turn.
 
-    `truth` is its real stage at each tick since `restart`.
+    `truth` is its real stage at each tick since `restart`. With `present` false its floor shows
+    an empty cage.
     """
 
     def __init__(
         self, species: str = "mouse", seed: int = 0, mains_hz: float = 50, wake_chance: float = 0.9
     ) -> None:
-        self._species = SPECIES[species]
+        self._name, self._species = species, SPECIES[species]
         self._seed = seed
         self._wake_chance = wake_chance
         self._physiology = Physiology(self._species, seed, mains_hz)
         self._runs = 0
+        self._floor: Floor | None = None
+        self._electrodes = self.present = True
+        self.neighbours: list[Animal] = []
         self.restart()
+
+    def wire(self, floors: int, electrodes: bool) -> None:
+        """A frame is to have a column for each floor. Any but the first is a neighbour's."""
+        self._electrodes = electrodes
+        self._floor = (self._floor or Floor(self._name, self._seed)) if floors else None
+        del self.neighbours[max(0, floors - 1) :]
+        while len(self.neighbours) < floors - 1:
+            neighbour = Animal(self._name, self._seed + 100 * (1 + len(self.neighbours)))
+            neighbour.wire(1, False)
+            self.neighbours.append(neighbour)
 
     def restart(
         self, since_lights_on_s: int = 0, light_s: int = DAY_S // 2, cycle_s: int = DAY_S
@@ -42,11 +60,26 @@ class Animal:
         self._twin = copy.deepcopy(self.behaviour)
         self._physiology.restart(np.random.default_rng([self._seed, self._runs]))
         self.truth = bytearray()
+        for neighbour in self.neighbours:
+            neighbour.restart(since_lights_on_s, light_s, cycle_s)
 
     def next_tick(self) -> NDArray[np.int16]:
         self.behaviour.advance()
         self.truth.append(self.behaviour.stage)
-        return self._physiology.sample(self.behaviour)
+        return self.sample()
+
+    def sample(self) -> NDArray[np.int16]:
+        """Return a tick of frames in the present state."""
+        if not self._floor:
+            return self._physiology.sample(self.behaviour)
+        frames = np.zeros((TICK_FRAMES, 3 + len(self.neighbours)), np.int16)
+        if self._electrodes:
+            frames[:, :2] = self._physiology.sample(self.behaviour)
+        breaths = self._floor.render(np.array([self.behaviour.mode if self.present else EMPTY]))
+        frames[:, 2] = (_COUNTS_A_BREATH * breaths).clip(-32768, 32767)
+        for column, neighbour in enumerate(self.neighbours, 3):
+            frames[:, column] = neighbour.next_tick()[:, 2]
+        return frames
 
     def undisturbed(self) -> bytearray:
         """Return what `truth` would have been with no stimulus."""
@@ -64,4 +97,6 @@ class Animal:
         """A pulse of 50 ms, or a servo at 30 degrees, has a strength of 1."""
         strength = min(angle_deg / 30 if angle_deg else pulse_ms / 50, 2)
         self._physiology.jolt(400 * strength, 200 * strength, pulse_ms / 1000 if angle_deg else 0)
+        if self._floor:
+            self._floor.shake(strength, (pulse_ms + SERVO_RETURN_MS * bool(angle_deg)) / 1000)
         self.behaviour.stimulate(strength)

@@ -5,10 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from somnode.piezo import presets
 from somnode.scoring.convert import Samples
+from somnode.simulation.floor import Floor
 from somnode_firmware.drivers.interfaces import I2c
 from somnode_firmware.drivers.virtual import VirtualHardware
 from somnode_firmware.native import int16s
+from somnode_firmware.piezo.features import FloorFeatures
+from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_firmware.pipeline import Pipeline
 from somnode_protocol.stages import WAKE
 from somnode_protocol.template import DEFAULT_BANDS
@@ -27,6 +31,13 @@ def compile_kernels() -> None:
     whole = model | {"floor": [0, 0], "ceiling": [0, 0], "states": [state]}
     for template in (None, {"method": "hmm", "model": whole}):
         Pipeline(DEFAULT_BANDS[:1], template).process(int16s(TICK_SAMPLES), 1, 0)
+
+
+def compile_floor_kernels() -> None:
+    floor = presets.body_of("mouse")["model"]
+    features = FloorFeatures(floor["breath_bins"], 1)
+    FloorScorer(floor).decide(features.rows, features.process(int16s(TICK_SAMPLES), 0, 1, 1, 0))
+    Floor().render(np.zeros(1, int))
 
 
 class FolderFlash:
@@ -62,7 +73,6 @@ class CPythonRuntime:
     ) -> None:
         flash = FolderFlash(folder / "flash", flash_bytes)
         self.hardware = VirtualHardware(board_id, flash, FolderCard(folder / "card"), i2c)
-        self._frames = np.frombuffer(self.hardware.input.frames, np.int16).reshape(-1, 2)
         self.edges = 0
         self.shakes = True
 
@@ -71,7 +81,7 @@ class CPythonRuntime:
     ) -> tuple[int, int, bytes]:
         """Run the loop once. Return the state bits, any pulse in ms, and the bytes sent."""
         if frames is not None:
-            self._frames[:] = frames
+            np.frombuffer(self.hardware.input.frames, np.int16)[:] = frames.ravel()
         self.hardware.edges, self.hardware.outputs.shakes = self.edges, self.shakes
         return self.hardware.step(frames is not None, missed, ended, received)
 

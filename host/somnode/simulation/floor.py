@@ -1,7 +1,7 @@
 """The pressure on a simulated cage's floor. All of it is assumed, and none is fitted."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -32,6 +32,10 @@ _PHASE, _HZ, _DEPTH, _DRIFT, _EFFORT, _BURST, _FAST, _SLOW, _GROOM, _GROOM_HZ, _
     11
 )
 _WAS, _TWITCH, _RUMBLE, _RUMBLED, _AIR, _AIRED, _SAMPLE = range(11, 18)
+_SHAKE, _DRIVEN, _SETTLING = range(18, 21)
+# A stimulus of strength 1 rings the floor at this many breaths, and leaves the amplifier to settle.
+_SHAKE_BREATHS, _SHAKE_HZ, _RING_S = 100, 9, 0.15
+_SETTLING_BREATHS, _SETTLING_S = 10, 0.4
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,13 @@ def _render(
             x[_SAMPLE] += 1
             if humming:
                 value += humming * math.sin(2 * np.pi * room[3] * x[_SAMPLE] / RATE_HZ)
+            if x[_SETTLING] > 1e-3:
+                ring = math.sin(2 * np.pi * _SHAKE_HZ * x[_SAMPLE] / RATE_HZ)
+                value += x[_SHAKE] * ring + x[_SETTLING]
+                x[_DRIVEN] -= 1 / RATE_HZ
+                if x[_DRIVEN] < 0:
+                    x[_SHAKE] *= 1 - 1 / (_RING_S * RATE_HZ)
+                    x[_SETTLING] *= 1 - 1 / (_SETTLING_S * RATE_HZ)
             out[tick, i] = value
     return out
 
@@ -125,13 +136,16 @@ class Floor:
         self._body = np.array(
             [self.breath_hz, rng.uniform(0.1, 0.6), rng.uniform(3, 10), *_GROOMING_HZ[species]]
         )
-        self._state = np.zeros(_SAMPLE + 1)
+        self._state = np.zeros(_SETTLING + 1)
         self._state[_HZ] = self.breath_hz
         self.room = room or Room()
 
+    def shake(self, strength: float, driven_s: float) -> None:
+        self._state[_SHAKE:] = _SHAKE_BREATHS * strength, driven_s, _SETTLING_BREATHS * strength
+
     def render(self, modes: np.ndarray) -> Floats:
         """Return the samples of a tick for each mode, in units of the peak of a breath."""
-        room = np.array(astuple(self.room), float)
+        room = np.array([*vars(self.room).values()], float)
         samples = _render(
             modes.astype(np.int64), self._breaths, self._body, room, self._state, self._rng
         )

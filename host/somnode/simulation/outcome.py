@@ -58,8 +58,9 @@ def assess(log: Log, animal: Animal | None) -> dict[str, Any]:
         for alarm, times in alarms.items()
         if alarm != "rarely_fires"
     ]
-    with_features = np.flatnonzero(np.isfinite(log.hypnogram.columns["confidence"]))
-    features_s = EPOCH_S * (1 + int(with_features.max(initial=-1)))
+    scored = log.hypnogram
+    with_features = np.isfinite(scored.columns["statistic" if log.floor else "confidence"])
+    features_s = round((scored.onset + scored.duration)[with_features].max(initial=0))
     return {
         "start": summary["run"]["start"],
         "duration_s": log.duration_s,
@@ -74,7 +75,8 @@ def assess(log: Log, animal: Animal | None) -> dict[str, Any]:
 
 def _shares(hypnogram: Hypnogram, span: Span) -> dict[str, float]:
     seconds = hypnogram.seconds_by_code(span.start_s, span.stop_s)
-    return {stages.NAMES[code]: float(100 * seconds[code] / seconds.sum()) for code in _STAGES}
+    shares = {stages.NAMES[code]: float(100 * seconds[code] / seconds.sum()) for code in _STAGES}
+    return shares | {"Sleep": shares["NREM"] + shares["REM"]}
 
 
 def _targets(span: Span) -> list[str]:
@@ -84,7 +86,8 @@ def _targets(span: Span) -> list[str]:
 
 def _bouts_s(hypnogram: Hypnogram, span: Span) -> Floats:
     """Return the length of each bout of the target stages, within the windows."""
-    chosen = np.isin(hypnogram.codes, [stages.NAMES.index(name) for name in _targets(span)])
+    codes = [stages.NAMES.index(name) for name in _targets(span)]
+    chosen = np.isin(hypnogram.codes, codes + [stages.SLEEP] * (len(codes) == 2))
     starts, ends = Hypnogram(hypnogram.onset, hypnogram.duration, chosen.astype(np.uint8)).bouts(1)
     lengths = [np.minimum(ends, stop) - np.maximum(starts, first) for first, stop in span.windows]
     return np.concatenate([each[each > 0] for each in lengths] or [np.zeros(0)])

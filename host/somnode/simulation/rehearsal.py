@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,12 @@ from somnode.board.client import Board, upload
 from somnode.board.link import Link
 from somnode.errors import notices
 from somnode.experiment.file import Cage, Experiment
-from somnode.experiment.setup import Setup, make_setup
+from somnode.experiment.setup import BOARD_METHODS, Setup, make_setup
 from somnode.experiment.timetable import spans, typical_start
 from somnode.formats.files import check_folder
 from somnode.formats.log import read_log
 from somnode.formats.template import Template, body_of, read_template, scales_of
+from somnode.piezo.presets import NAMES
 from somnode.progress import progress
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import Block
@@ -33,14 +34,15 @@ from somnode.training.fit import Options, options_of
 from somnode.training.train import meter_of, train_on, train_with
 from somnode.wording import by_cage
 from somnode_protocol import messages
-from somnode_protocol.template import DEFAULT_BANDS, METHODS
+from somnode_protocol.rules import has_floors_alone
+from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import DAY_S, EPOCH_TICKS, TICKS_PER_S
 
 _BASELINE_HOURS = 12
 _BASELINE_FROM_S = 3 * 3600  # most of the light, and the first of the dark
 _OPEN_END_S = DAY_S
 _PROGRESS_TICKS = 1024
-_IDENTITY = ("cage", "animal", "group", "input")
+_IDENTITY = ("cage", "animal", "group", "input", "guests")
 
 
 @dataclass(frozen=True)
@@ -89,11 +91,13 @@ class _Rehearsal:
         """Run the cage, unless one like it has been run, and return the key of that run."""
         leader = next((self.cover(self.experiment.cage(name)) for name in cage.partners), "")
         seed = self.subject.seed + bool(leader)  # a yoked animal is another individual
-        setup = make_setup(self.experiment, cage.name, self._template(cage, seed))
+        preset = read_template(f"piezo-{self.subject.animal}")
+        setup = make_setup(self.experiment, cage.name, self._template(cage, seed, preset), preset)
         protocol = {key: value for key, value in setup.settings.items() if key not in _IDENTITY}
         for partner in cage.partners:
             protocol["phases"] = repr(protocol["phases"]).replace(f"'yoked_to': {partner!r}", "")
-        key = repr((protocol, setup.template and setup.template.sha256, leader))
+        floors = len(setup.floors)
+        key = repr((protocol, floors, setup.template and setup.template.sha256, leader))
         if key not in self.runs:
             self.told[key] = {}
             with tempfile.TemporaryDirectory() as folder:
@@ -103,19 +107,22 @@ class _Rehearsal:
             self.runs[key]["cages"].append(cage.name)
         return key
 
-    def _template(self, cage: Cage, seed: int) -> Template | None:
-        subject = self.subject
-        own = read_template(cage.template) if cage.template and cage.template.exists() else None
+    def _template(self, cage: Cage, seed: int, preset: Template) -> Template | None:
+        subject, path = self.subject, cage.template
+        own = read_template(path) if path and (path.exists() or str(path) in NAMES) else None
         if cage.template and not own:
             notices.warning("%s does not exist yet. The real run will need it.", cage.template)
-        if own and (subject.recording or own.method not in METHODS):  # to be refused as in push
+        if own and (subject.recording or own.method not in BOARD_METHODS):  # refused as in push
             return own
+        if own.method == preset.method if own else has_floors_alone(cage.settings):
+            return preset
         bands = body_of(own)["bands"] if own else DEFAULT_BANDS
         kind = own and (options_of(own), "emg" in scales_of(own), own.training.get("labelled"))
         key = repr((bands, kind or (Options(), True, False), seed))
         if key not in self.stand_ins:
+            eeg = replace(subject.choice, piezo=None)
             self.stand_ins[key] = (
-                train_with([subject.recording], [], subject.choice, Options()).with_warnings()
+                train_with([subject.recording], [], eeg, Options()).with_warnings()
                 if subject.recording
                 else stand_in(subject.animal, seed, bands, own)
             )

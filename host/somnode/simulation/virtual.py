@@ -17,7 +17,7 @@ import filelock
 from somnode.errors import SomnodeError
 from somnode.formats.files import check_folder
 from somnode.simulation.animal import Animal
-from somnode.simulation.cpython import CPythonRuntime, compile_kernels
+from somnode.simulation.cpython import CPythonRuntime, compile_floor_kernels, compile_kernels
 from somnode.simulation.micropython import MicroPythonRuntime
 from somnode.simulation.playback import Playback
 from somnode.simulation.rig import Rig
@@ -145,6 +145,7 @@ def virtual_board(
         firmware = stack.enter_context(closing(RUNTIMES[runtime](board_id, folder)))
         if isinstance(firmware, CPythonRuntime):
             compile_kernels()
+            compile_floor_kernels()
         yield VirtualBoard(Rig(firmware, source), listener, speed, board_id)
 
 

@@ -107,6 +107,8 @@ def read_baseline(
         read = from_blocks(path.name, source.blocks(), source.ticks, bands, wiring, make_meter)
         return replace(read, scales=source.scales, clock_s=source.recording.clock_s)
     log = read_log(path)
+    if log.floor:
+        raise SomnodeError(f"{path.name} is the log of a floor, with no EEG. Pass --method piezo.")
     if not log.header:
         raise SomnodeError(f"{path.name} has lost its header, so its features cannot be read.")
     if choice.named or choice.rate_hz or (bands and bands != log.header["bands"]):

@@ -133,9 +133,7 @@ def train_with(
         from somnode.piezo.train import train_floor
 
         given = next(iter(labels), None)
-        return Trained(
-            *train_floor(only_file(sources[0]), given, choice, options.animal or "mouse")
-        )
+        return Trained(*train_floor(only_file(sources[0]), given, choice, options.animal))
     if not method.fit:
         return _train_network(sources, labels, choice, options)
     path, edges = only_file(sources[0]), _bands(bands) if bands else None
@@ -206,7 +204,7 @@ def train_on(baseline: Baseline, options: Options, given: Codes | None = None) -
 
 def _finish(method: str, baseline: Baseline, codes: Codes, labelled: bool, fit: Fit) -> Trained:
     training = separation.describe(baseline, codes)
-    if training["seconds"]["REM"] < _AMPLE_REM_S and method != "canberra":
+    if training["seconds"]["REM"] < _AMPLE_REM_S:
         notices.warning(
             "The baseline holds only %s of REM. A whole day makes a better template.",
             format_duration(training["seconds"]["REM"]),

@@ -1,0 +1,70 @@
+"""Turns a floor's steps into a hypnogram, whether they are a recording's or a log's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from somnode.hypnogram import Codes, Floats, Hypnogram
+from somnode.piezo.staging import STATISTIC, staged
+from somnode_firmware.piezo import columns
+from somnode_protocol import floor
+from somnode_protocol.stages import ARTIFACT, UNSCORED
+from somnode_protocol.timebase import TICKS_PER_S
+
+STEP_S = columns.STEP_TICKS / TICKS_PER_S
+MOVEMENT_STEP = 0.05
+
+Integers = NDArray[np.integer]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The kernels' columns of the same names. All but `stage` count only where `sound`."""
+
+    stage: Codes
+    sound: NDArray[np.bool_]
+    statistic: Integers
+    breath: Integers
+    movement: Integers
+    rem_score: Integers
+
+
+def steps_of(rows: Integers) -> Steps:
+    own = (columns.STATISTIC, columns.BREATH, columns.MOVEMENT, columns.REM_SCORE)
+    stage, sound = rows[:, columns.STAGE].astype(np.uint8), rows[:, columns.FAULT] == 0
+    return Steps(stage, sound, *(rows[:, each] for each in own))
+
+
+def hypnogram_of(
+    steps: Steps, threshold: float, three_state: bool = False, length: int = 1
+) -> Hypnogram:
+    """An epoch has `length` steps. A step reflects 4 s, so the first of several is left out."""
+    count = len(steps.stage) // length
+
+    def voters(values: np.ndarray) -> np.ndarray:
+        return values[: count * length].reshape(count, length)[:, min(1, length - 1) :]
+
+    stage, sound, breath = voters(steps.stage), voters(steps.sound), voters(steps.breath)
+    unscored = [(stage == code).any(axis=1) for code in (ARTIFACT, UNSCORED)]
+    codes = np.select(unscored, [ARTIFACT, UNSCORED], stage[:, -1].astype(int))
+    peak_hz = (floor.BREATH_ZERO_MHZ + 1.0 * floor.BREATH_STEP_MHZ * breath) / 1000
+    measured = {
+        STATISTIC: mean_of(voters(steps.statistic) / 256, sound),
+        "peak_hz": mean_of(peak_hz, sound & (breath > 0)),
+        "movement": mean_of(voters(steps.movement) * MOVEMENT_STEP, sound),
+    }
+    if three_state:
+        measured["rem_score"] = mean_of(voters(steps.rem_score) / 256, sound)
+    duration = np.full(count, length * STEP_S)
+    return staged(
+        Hypnogram(np.arange(count) * duration, duration, codes.astype(np.uint8), measured),
+        threshold,
+    )
+
+
+def mean_of(values: Floats, kept: np.ndarray) -> Floats:
+    if values.shape[1] == 1:
+        return np.where(kept[:, 0], values[:, 0], np.nan)
+    counts = kept.sum(axis=1)
+    return np.where(counts, (values * kept).sum(axis=1) / counts.clip(1), np.nan)

@@ -1,0 +1,283 @@
+"""A board with piezo floors. Every signal here is simulated."""
+
+import json
+
+import numpy as np
+import pytest
+
+import chips
+import somnode
+from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
+from signals import Puppet, truth_of
+from somnode.board.link import BoardRefusal
+from somnode.experiment.file import read_experiment
+from somnode.experiment.setup import make_setup
+from somnode.formats import raw
+from somnode.formats.log import parse_log
+from somnode.simulation.animal import Animal
+from somnode.simulation.behaviour import Mode
+from somnode_protocol import records
+
+PRESET = "piezo-mouse"
+ALONE = "input = { piezo = 1 }"
+BESIDE = f'input = {{ eeg = 1, emg = 2, piezo = 3 }}\npiezo_template = "{PRESET}"'
+TIMER = acting('trigger = { every = "4s" }', stages=(), duration="2h")
+
+
+def start_three(bench, *phases):
+    lines = f'{ALONE}\ntemplate = "{PRESET}"\n{guests()}'
+    bench.start(None, *phases or [WATCH], cage_lines=lines)
+
+
+def log_path(bench):
+    bench.log()
+    return next((bench.folder / "logs").glob("*.somlog"))
+
+
+def settle(bench):
+    bench.wait(20, Mode.ACTIVE)
+    bench.wait(40, Mode.NREM)
+
+
+def test_the_log_is_identical_to_score_on_the_cards_signal(make_bench, tmp_path):
+    bench, template = make_bench(Animal()), FIXTURES / "v1/piezo.template"
+    (bench.folder / "card").mkdir()
+    bench.start(template, WATCH, top="three_state = true", cage_lines=ALONE)
+    bench.wait(3600)
+    bench.board.stop()
+    (edf,) = raw.convert(raw.raw_files(bench.folder / "card"), tmp_path)
+    logged, scored = bench.log().hypnogram, somnode.score(edf, template, three_state=True)
+    assert {"Wake", "NREM", "REM"} <= set(logged.stage)
+    assert bench.log().floor.steps.stage.tolist() == scored.codes.tolist() == logged.codes.tolist()
+    for name in ("statistic", "breath_rate_hz", "activity", "confidence"):
+        assert np.array_equal(logged.columns[name], scored.columns[name], equal_nan=True)
+
+
+def test_micropython_decides_as_cpython_does_and_allocates_nothing(make_bench, runtime):
+    logs = []
+    for name, options in (
+        ("cpython", {}),
+        (runtime, {"lock_heap": True} if runtime != "cpython" else {}),
+    ):
+        bench = make_bench(Puppet(), name, **options)
+        bench.start(PRESET, acting(), cage_lines=ALONE)
+        bench.doze(4, asleep_s=30)
+        logs.append(bench.log())
+    assert times(logs[0]) == times(logs[1]) != []
+    assert np.array_equal(*(each.floor.steps.statistic for each in logs))
+    assert np.array_equal(*(each.floor.features for each in logs))
+
+
+def test_three_floors_fit_a_micropython_heap_and_the_loop_allocates_nothing(make_bench, runtime):
+    bench = make_bench(Puppet(), runtime, **{"lock_heap": True} if runtime != "cpython" else {})
+    start_three(bench)
+    settle(bench)
+    bench.wait(70)
+    assert [len(each.hypnogram) for each in bench.log().others] == [65, 65]
+
+
+def test_sleep_is_deprived_and_waking_is_left_alone(make_bench):
+    bench = make_bench(Animal())
+    bench.start(PRESET, acting(duration="2h"))
+    bench.finish()
+    truth, given_s = np.array(bench.source.truth), np.array(times(bench.log()))
+    assert (truth != 1).mean() < 0.4 * (np.array(bench.source.undisturbed()) != 1).mean()
+    assert (truth[(2 * given_s).astype(int) - 1] != 1).mean() > 0.6
+    assert set(bench.log().hypnogram.stage) <= {"n/a", "Wake", "Sleep"}
+
+
+def test_rem_alone_turns_three_states_on_and_spares_nrem(bench):
+    bench.start(PRESET, acting(stages=["REM"]), cage_lines=ALONE)
+    settle(bench)
+    bench.wait(300)
+    bench.wait(60, Mode.REM)
+    log = bench.log()
+    assert set(details(log, "stimulus", "stage")) == {"REM"}
+    assert np.mean(np.array(times(log)) > 360) > 0.5
+    assert "REM-like" in " ".join(somnode.wording.remarks(somnode.summarise(log)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("stimulus", ['type = "solenoid"', 'type = "servo", pattern = "swing"'])
+def test_the_shaking_never_passes_for_waking(make_bench, seed, stimulus):
+    bench = make_bench(Animal(seed=seed, wake_chance=0))
+    bench.start(PRESET, acting(stimulus=stimulus), limits="unanswered = 5", cage_lines=ALONE)
+    bench.source.behaviour.advance = lambda: None
+    bench.wait(20)
+    bench.source.behaviour.mode = Mode.NREM
+    bench.wait(400)
+    assert (len(times(bench.log())), bench.run_status()["alarms"]) == (5, ["not_waking"])
+
+
+def test_a_cage_that_is_empty_from_the_start_is_never_stimulated(make_bench):
+    bench = make_bench(Animal())
+    bench.source.present = False
+    bench.start(PRESET, TIMER, cage_lines=ALONE)
+    bench.wait(600)
+    log = bench.log()
+    assert (times(log), set(details(log, "withheld", "reason"))) == ([], {"no_animal"})
+    assert set(log.hypnogram.stage) == {"n/a", "Artifact"}
+    assert bench.run_status()["alarms"] == ["no_animal"]
+    bench.board.stop()
+    with pytest.raises(somnode.SomnodeError, match="no animal for 5 min"):
+        bench.board._link.request = _advancing(bench)
+        bench.board.start()
+
+
+def _advancing(bench):
+    request = bench.board._link.request
+
+    def advancing(*arguments, **more):
+        bench.wait(10)
+        return request(*arguments, **more)
+
+    return advancing
+
+
+def test_the_boards_own_shaking_does_not_stand_for_an_animal_that_has_gone(make_bench):
+    bench = make_bench(Animal())
+    bench.start(PRESET, TIMER, limits="stimuli_per_hour = 900", cage_lines=ALONE)
+    bench.wait(300)
+    bench.source.present = False
+    bench.wait(900)
+    log = bench.log()
+    assert 300 < max(times(log)) <= 300 + 310
+    assert "Sleep" not in log.hypnogram.stage[155:]
+    bench.source.present = True
+    bench.wait(120)
+    assert (max(times(bench.log())) > 1200, bench.run_status()["alarms"]) == (True, [])
+
+
+def test_a_flat_floor_is_an_artefact_and_refuses_the_button(bench):
+    bench.start(PRESET, acting(), cage_lines=ALONE)
+    bench.source.fault = np.zeros((128, 3), np.int16)
+    bench.wait(90)
+    assert (times(bench.log()), set(bench.log().hypnogram.stage)) == ([], {"Artifact"})
+    assert bench.board.status()["floors"][0]["flat"]
+    assert not bench.rig.runtime.hardware.node.signal_is_sound()
+
+
+def test_a_gap_and_a_power_cut_leave_the_steps_in_their_places(bench):
+    bench.start(PRESET, WATCH, cage_lines=ALONE)
+    settle(bench)
+    bench.jump(30.5)
+    bench.wait(9.5)
+    settle(bench)
+    bench.log()
+    bench.cut_power()
+    bench.tell_time(200)
+    settle(bench)
+    stage = bench.log().hypnogram.stage
+    assert (set(stage[30:45]), set(stage[80:100])) == ({"n/a"}, {"n/a"})
+    assert (stage[29], stage[79], stage[-1], len(stage)) == ("Sleep", "Sleep", "Sleep", 130)
+
+
+def test_three_cages_share_a_board_and_each_has_its_own_results(make_bench, run, tmp_path):
+    bench = make_bench(Animal(), i2c=chips.Bus({0x10: chips.Veml7700(100), 0x76: chips.Bme280()}))
+    start_three(bench)
+    animals = [bench.source, *bench.source.neighbours]
+    bench.wait(2600)
+    animals[2].present = False
+    bench.wait(1000)
+    status, log, path = bench.board.status(), bench.log(), log_path(bench)
+    assert [(each["cage"], each["present"]) for each in status["floors"]] == [
+        ("A1", True),
+        ("A2", True),
+        ("A3", False),
+    ]
+    parts = [log, *log.others]
+    assert [each.settings["animal"] for each in parts] == ["m12", "m2", "m3"]
+    assert [details(each, "alarm", "alarm") for each in parts] == [[], [], ["no_animal"]]
+    assert all(len(events(each, "environment")[0].details) == 4 for each in parts)
+    for animal, part in zip(animals[:2], parts, strict=False):
+        assert somnode.compare(truth_of(animal), part.hypnogram)["accuracy"] > 0.9
+
+    def sleep():
+        result = json.loads(run("summary", path, "--json").stdout)
+        return [each["percent"]["Sleep"] for each in (result, *result["others"])]
+
+    before = sleep()
+    assert "A1, A2, A3. Pass --piezo" in run("threshold", path, code=1).stderr
+    run("threshold", path, "--piezo", "A2", "--set", "3.9")
+    assert (sleep(), before[1] > 0) == ([before[0], 0, before[2]], True)
+    run("export", path, "-o", "out")
+    assert set(somnode.read_hypnogram(next(tmp_path.glob("out/*A2*hypnogram.tsv"))).codes) == {0, 1}
+    assert [somnode.quality(path, piezo=each)["problems"] for each in ("1", "A3")] == [
+        [],
+        ["empty"],
+    ]
+
+
+def test_a_floor_beside_eeg_is_trained_on_and_checked_against_the_eeg(make_bench, run, template):
+    bench = make_bench(Animal())
+    bench.start(template, WATCH, top="three_state = true", cage_lines=BESIDE)
+    bench.wait(3 * 3600)
+    path = log_path(bench)
+    assert bench.board.channels == ["EEG", "EMG", "PIEZO"]
+    assert json.loads(run("compare", path, path, "--piezo", "A1", "--json").stdout)["kappa"] > 0.6
+    for labels in (None, path):
+        somnode.train(path, method="piezo", labels=labels).save(bench.folder / "f.template")
+        other = make_bench(Animal())
+        other.source.restart()
+        other.start(bench.folder / "f.template", WATCH, cage_lines=ALONE)
+        other.wait(3600)
+        assert somnode.compare(truth_of(other.source), other.log().hypnogram)["accuracy"] > 0.9
+    assert somnode.train(path).method == "hmm"
+
+
+def test_stages_outlast_the_statistic_when_space_is_short(make_bench, run):
+    bench = make_bench(Puppet(), flash_bytes=128 * 1024)
+    bench.start(PRESET, f'{WATCH}\nduration = "2h"', cage_lines=ALONE)
+    bench.doze(60, asleep_s=60, awake_s=60)
+    path = log_path(bench)
+    run("threshold", path, "--set", "3.9")
+    scored = somnode.read_log(path).hypnogram
+    kept = np.isfinite(scored.columns["statistic"])
+    assert (kept[10], kept[-1], scored.stage[-35]) == (True, False, "Sleep")
+    assert 5 not in scored.codes[kept]
+
+
+def test_a_floors_log_with_no_header_keeps_its_stages(bench):
+    start_three(bench)
+    settle(bench)
+    log, data = bench.log(), log_path(bench).read_bytes()
+    bare = parse_log(data[next(records.blocks(data))[1] :], "bare")
+    assert [each.hypnogram.stage for each in (bare, *bare.others)] == [
+        each.hypnogram.stage for each in (log, *log.others)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("lines", "phase", "message"),
+    [
+        (ALONE, WATCH, 'Add template = "piezo-mouse" or "piezo-rat"'),
+        ("input = { eeg = 1, piezo = 3 }", WATCH, "Add piezo_template"),
+        ("input = { eeg = 1, piezo = 2 }", WATCH, "each once"),
+        ("input = { piezo = [1, 2] }", WATCH, "on_board_of"),
+        (f'input = {{ eeg = 1 }}\ntemplate = "{PRESET}"', WATCH, "the input has EEG"),
+        (f"{ALONE}\ntemplate = '{FIXTURES}/v1/mouse.template'", WATCH, "cannot be scored by hmm"),
+        (f'template = "{PRESET}"', acting(stages=["deep NREM"]), "deep NREM"),
+        (f'template = "{PRESET}"\nadapt = true', WATCH, "no gain to adapt"),
+        (f'piezo_template = "{PRESET}"', WATCH, "no floor beside EEG"),
+        (guests(1), WATCH, "only floors can share"),
+        (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1)}', acting(), "only records"),
+        (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1, 1)}', WATCH, "is taken"),
+        (f'{ALONE}\ntemplate = "{PRESET}"\n[cages.B]\non_board_of = "A"', WATCH, "A1"),
+    ],
+)
+def test_a_file_that_misuses_a_floor_is_refused_with_the_remedy(tmp_path, lines, phase, message):
+    path = write_experiment(tmp_path, None, phase, cage_lines=lines)
+    with pytest.raises(somnode.SomnodeError, match=message):
+        make_setup(read_experiment(path), "A1")
+
+
+def test_the_board_itself_refuses_to_stimulate_several_cages(bench, monkeypatch):
+    monkeypatch.setattr("somnode.experiment.setup.rules", _Lax())
+    monkeypatch.setattr("somnode.experiment.inputs.any", lambda _: False, raising=False)
+    with pytest.raises(BoardRefusal, match="only records"):
+        start_three(bench, acting())
+
+
+class _Lax:
+    check = check_template = staticmethod(lambda *_: None)
+    has_floors_alone = staticmethod(lambda _: True)
