@@ -19,6 +19,8 @@ _BETWEEN_RUNS = (
     "somnode_firmware.link.upload",
     "somnode_firmware.storage.boots",
     "somnode_firmware.storage.recovery",
+    "somnode_firmware.storage.vetting",
+    "somnode_protocol.blocks",
     "somnode_protocol.floor",
     "somnode_protocol.published",
     "somnode_protocol.rules",
@@ -55,6 +57,10 @@ def forget(names: "Iterable[str]", but: str = "") -> None:
             del sys.modules[name]
             package, module = name.rsplit(".", 1)
             delattr(sys.modules[package], module)
+
+
+def forget_all(package: str) -> None:
+    forget([each for each in sys.modules if each.startswith(package + ".")])
 
 
 def free_bytes() -> "int | None":

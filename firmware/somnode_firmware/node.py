@@ -1,14 +1,13 @@
 """The board's one loop: samples, features, stage, action, log, and then any host."""
 
 from somnode_firmware.control.run import Run
-from somnode_firmware.heap import Tidy, shed
+from somnode_firmware.heap import Tidy, forget_all, shed
 from somnode_firmware.link.live import Live
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
 from somnode_firmware.storage.archive import Archive
 from somnode_firmware.storage.disk import Disk
 from somnode_firmware.storage.setup import FILE as SETUP_FILE
-from somnode_firmware.storage.setup import Setup
 from somnode_protocol import messages, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
@@ -18,6 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.drivers.interfaces import Hardware
     from somnode_firmware.link.server import Server
+    from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
 # A header, and room for some hours of stages and events.
@@ -99,7 +99,10 @@ class Node:
             raise Refusal("the board has no settings", messages.NOT_READY)
         self.ended_run = None
         shed()
-        self.setup.require(self)
+        from somnode_firmware.storage.vetting import require
+
+        require(self.setup, self)
+        shed()
         self.disk.require(_LEAST_FREE_BYTES)
         self.hardware.input.test_leads(False)
         latest = max([self.last_run["number"] if self.last_run else 0] + self.archive.numbers())
@@ -131,6 +134,7 @@ class Node:
             from somnode_firmware.piezo.floors import FloorPipeline
 
             return FloorPipeline(setup)
+        forget_all("somnode_firmware.piezo")
         if setup:
             return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
         from somnode_protocol.template import DEFAULT_BANDS
@@ -163,10 +167,11 @@ class Node:
 
     def _recover(self) -> None:
         from somnode_firmware.storage.recovery import recover
+        from somnode_firmware.storage.vetting import vetted
 
         try:
             if self.disk.size(SETUP_FILE) is not None:
-                self.setup = Setup(self.disk.read(SETUP_FILE))
+                self.setup = vetted(self.disk.read(SETUP_FILE))
         except (Refusal, OSError) as error:
             self.problem = f"its settings cannot be read: {error}"
         self.connect(self.pipeline_for(self.setup))

@@ -13,8 +13,8 @@ def with_crc(data: bytes) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
-def has_crc(data: "bytes | bytearray") -> bool:
-    return len(data) >= 4 and struct.pack("<I", crc32(memoryview(data)[:-4])) == data[-4:]
+def has_crc(data: "bytes | bytearray | memoryview") -> bool:
+    return len(data) >= 4 and struct.pack("<I", crc32(memoryview(data)[:-4])) == bytes(data[-4:])
 
 
 def encode(payload: bytes) -> bytes:
@@ -32,17 +32,17 @@ def encode(payload: bytes) -> bytes:
 
 def decode(stuffed: bytes) -> "bytes | None":
     """Return the payload of the bytes between two zeros, or None if they are damaged."""
-    out = bytearray()
-    at = 0
+    # Made once, since growing it would leave holes in a board's heap.
+    out, source = memoryview(bytearray(len(stuffed))), memoryview(stuffed)
+    at = size = 0
     while at < len(stuffed):
         code = stuffed[at]
         if code == 0 or at + code > len(stuffed):
             return None
-        out.extend(stuffed[at + 1 : at + code])
+        out[size : size + code - 1] = source[at + 1 : at + code]
         at += code
-        if code <= _RUN and at < len(stuffed):
-            out.append(0)
-    return bytes(memoryview(out)[:-4]) if has_crc(out) else None
+        size += code - (code > _RUN or at == len(stuffed))
+    return bytes(out[: size - 4]) if has_crc(out[:size]) else None
 
 
 class Deframer:

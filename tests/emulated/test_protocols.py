@@ -1,13 +1,21 @@
 """Trains, patterns and the yoke on the real drivers, and a host that leaves the port unread."""
 
+from array import array
+
 import cbor2
 import numpy as np
 import pytest
 
 import somnode
-from emulator import start
-from rigs import FIXTURES, WATCH, acting, details, events, times
+from emulator import held, start
+from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
+from somnode.formats.template import body_of
+from somnode.simulation.behaviour import Mode
+from somnode.simulation.floor import Floor
 from somnode_firmware.drivers import pins
+from somnode_firmware.piezo import columns
+from somnode_firmware.piezo.features import FloorFeatures
+from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_protocol import framing
 
 TEMPLATE = FIXTURES / "v1/mouse.template"
@@ -76,6 +84,40 @@ def test_a_host_that_stops_reading_costs_no_sample_and_no_stimulus(pico, board, 
         assert len(pico.pulses(pins.SOLENOID)) == 2
     log = pulled(board, tmp_path)
     assert (events(log, "gap"), len(board.status()["boots"])) == ([], 1)
+
+
+def test_a_floor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp_path):
+    modes = np.repeat([Mode.NREM, Mode.ACTIVE, Mode.NREM], [8, 24, 60])
+    counts = (400 * Floor().render(modes)).clip(-32768, 32767).astype(np.int16)
+    board.push(
+        write_experiment(tmp_path, "piezo-mouse", acting(stimulus='type = "ttl", mask_ms = 0'))
+    )
+    board.set_clock()
+    board.request("raw")
+    began_s, play = pico.seconds, held(np.column_stack([counts, counts]))
+    pico.analog = lambda channel, seconds: play(channel, seconds - began_s)
+    board.request("start")
+    status = board.request("status")
+    first, data = status["tick"] - status["run"]["tick"], b""
+    while len(data) < 80 * 256:
+        pico.run(3)
+        data += board.request("raw", **{"from": first + len(data) // 256})["data"]
+    model = body_of(somnode.read_template("piezo-mouse"))["model"]
+    features = FloorFeatures(model["breath_bins"], 80)
+    FloorScorer(model).decide(features.rows, features.process(array("h", data), 0, 1, 80, 0))
+    host, log = np.reshape(features.rows, (-1, columns.STRIDE))[1:20], pulled(board, tmp_path)
+    assert log.floor.steps.statistic[1:20].tolist() == host[:, columns.STATISTIC].tolist()
+    assert log.floor.steps.breath[1:20].tolist() == host[:, columns.BREATH].tolist()
+    assert {"Wake", "Sleep"} <= set(log.hypnogram.stage)
+    assert len(pico.pulses(pins.TTL)) >= len(times(log)) > 0
+
+
+def test_three_floors_run_with_no_gap(pico, board, tmp_path):
+    lines = f'input = {{ piezo = 1 }}\ntemplate = "piezo-mouse"\n{guests()}'
+    start(board, tmp_path, None, WATCH, cage_lines=lines)
+    pico.run(9)
+    log = pulled(board, tmp_path)
+    assert (events(log, "gap"), [each.floor.steps.sound[3] for each in log.others]) == ([], [1, 1])
 
 
 def test_each_published_method_is_uploaded_in_turn_and_scores(pico, board, tmp_path):

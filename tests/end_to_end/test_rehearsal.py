@@ -101,6 +101,16 @@ def test_example_optogenetics_lights_about_half_the_rem_bouts(simulate):
     assert (result["input"], result["warnings"]) == ("simulated", [])
 
 
+def test_example_piezo_6h_deprives_by_the_preset(simulate, tmp_path):
+    """Its baseline and its recovery are cut to an hour each."""
+    text = (EXAMPLES / "piezo-6h.toml").read_text().replace("24h", "1h").replace("18h", "1h")
+    (tmp_path / "a.toml").write_text(text)
+    (run,) = simulate("a.toml")["runs"]
+    baseline, deprivation, _ = run["phases"]
+    assert baseline["percent"]["Sleep"] == pytest.approx(baseline["true_percent"]["Sleep"], abs=5)
+    assert (left(deprivation) < 0.65, deprivation["residual"]["longest_s"] < 60) == (True, True)
+
+
 def test_it_warns_of_a_protocol_that_would_hardly_ever_fire(run, tmp_path):
     phase = acting('trigger = { min_time = "10min" }', stages=["REM"], duration="3h")
     text = run("simulate", write_experiment(tmp_path, "later.template", phase)).output

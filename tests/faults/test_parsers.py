@@ -26,6 +26,7 @@ from somnode.scoring.input import RecordingInput
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, framing, limits, messages, records, rules
+from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
 
 ODD = [None, True, False, 0, -1, 1, 255, 2**30, 2**63, -(2**63), 0.5, float("nan"), "", "x" * 99]
@@ -248,7 +249,7 @@ def test_a_log_with_any_record_in_sound_blocks_is_refused_or_read(tmp_path):
     logs = [path.read_bytes() for path in sorted(FIXTURES.glob("v1/*.somlog"))]
     for _ in range(1500):
         data = rng.choice(logs)
-        start, end, *_ = rng.choice(list(records.blocks(data)))
+        start, end, *_ = rng.choice(list(sound_blocks(data)))
         body = garbled(data[start + records.BLOCK_HEAD_BYTES : end - records.CRC_BYTES], rng)
         if rng.random() < 0.5:
             payload = rng.randbytes(rng.choice([0, 1, 2, 3, 6, 16]))

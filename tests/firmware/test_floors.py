@@ -16,7 +16,7 @@ from somnode.formats import raw
 from somnode.formats.log import parse_log
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
-from somnode_protocol import records
+from somnode_protocol.blocks import sound_blocks
 
 PRESET = "piezo-mouse"
 ALONE = "input = { piezo = 1 }"
@@ -119,8 +119,8 @@ def test_a_cage_that_is_empty_from_the_start_is_never_stimulated(make_bench):
     assert set(log.hypnogram.stage) == {"n/a", "Artifact"}
     assert bench.run_status()["alarms"] == ["no_animal"]
     bench.board.stop()
+    bench.board._link.request = _advancing(bench)
     with pytest.raises(somnode.SomnodeError, match="no animal for 5 min"):
-        bench.board._link.request = _advancing(bench)
         bench.board.start()
 
 
@@ -241,7 +241,7 @@ def test_a_floors_log_with_no_header_keeps_its_stages(bench):
     start_three(bench)
     settle(bench)
     log, data = bench.log(), log_path(bench).read_bytes()
-    bare = parse_log(data[next(records.blocks(data))[1] :], "bare")
+    bare = parse_log(data[next(sound_blocks(data))[1] :], "bare")
     assert [each.hypnogram.stage for each in (bare, *bare.others)] == [
         each.hypnogram.stage for each in (log, *log.others)
     ]

@@ -11,10 +11,12 @@ from rigs import FIXTURES, Bench, details, events, times
 from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import differences, make_setup
 from somnode.formats import raw
-from somnode_protocol import envelope, framing, records
+from somnode_protocol import envelope, framing
+from somnode_protocol.blocks import sound_blocks
 
 V1 = FIXTURES / "v1"
 PROTOCOLS = V1 / "protocols"
+FLOORS = V1 / "floors"
 
 
 def test_a_version_1_log_opens_whole():
@@ -90,6 +92,26 @@ def test_a_board_resumes_every_protocol_from_a_version_1_flash(tmp_path):
     assert board.request("tests") == {"total": 1, "latest": [["solenoid", 50, 1799999988000]]}
 
 
+def test_a_version_1_log_of_floors_opens_whole():
+    log = somnode.read_log(FLOORS / "flash/1.log")
+    assert [list(somnode.summarise(each)["seconds"].values()) for each in (log, *log.others)] == [
+        [28, 174, 12, 0, 26],
+        [4, 156, 2, 0, 78],
+    ]
+    step = {name: values[50] for name, values in log.others[0].hypnogram.columns.items()}
+    assert (step["breath_rate_hz"], step["statistic"], step["activity"]) == (2.9, 2.828125, 0)
+    assert log.floor.featured.all()
+
+
+def test_a_version_1_file_of_floors_gives_the_settings_that_a_board_resumes(tmp_path):
+    experiment = read_experiment(FLOORS / "experiment.toml")
+    assert make_setup(experiment, "A1").sealed == (FLOORS / "flash/setup.bin").read_bytes()
+    assert make_setup(experiment, "B1").settings["input"]["channels"] == [1, 2, 3]
+    shutil.copytree(FLOORS / "flash", tmp_path / "flash")
+    status = Bench(tmp_path).board.status()
+    assert (status["running"], [each["cage"] for each in status["floors"]]) == (True, ["A1", "A2"])
+
+
 def test_a_version_1_raw_file_opens_whole(tmp_path):
     (path,) = raw.convert(V1.glob("*.somraw"), tmp_path)
     recording = edfio.read_edf(path, lazy_load_data=False)
@@ -101,7 +123,7 @@ def test_newer_formats_are_refused_by_name(tmp_path):
     template = bytearray((V1 / "mouse.template").read_bytes()[:-4])
     template[4] = 2
     log = (V1 / "run.somlog").read_bytes()
-    block = bytearray(log[: next(records.blocks(log))[1] - 4])
+    block = bytearray(log[: next(sound_blocks(log))[1] - 4])
     block[2] = 2
     experiment = (
         (V1 / "experiment.toml").read_bytes().replace(b"version = 1", b"version = 2\nx = 1")

@@ -3,7 +3,7 @@
 from hashlib import sha256
 
 from somnode_firmware.heap import shed
-from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, Setup, replay_file
+from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, replay_file
 from somnode_protocol import fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
 
@@ -54,12 +54,14 @@ def upload_chunk(station: "Station", request: "Map") -> "Map":
 
 def upload_commit(station: "Station", request: "Map") -> "Map":
     """On any failure the old settings stay."""
+    from somnode_firmware.storage.vetting import require, vetted
+
     node = station.node
     node.require_idle()
     sealed, station.upload = _begun(station).finish(), None
-    setup = Setup(sealed)
+    setup = vetted(sealed)
+    require(setup, node)
     shed(__name__)
-    setup.require(node)
     pipeline = node.pipeline_for(setup)
     node.disk.require(len(sealed))
     node.disk.replace(FILE, sealed)

@@ -1,5 +1,6 @@
 """The pipeline of a board that has floors, alone or beside EEG. It takes one tick at a time."""
 
+from somnode_firmware.heap import forget_all
 from somnode_firmware.native import ptr16
 from somnode_firmware.piezo import columns
 from somnode_firmware.piezo.features import FloorFeatures
@@ -63,6 +64,8 @@ class FloorPipeline(Pipeline):
         self._first = self._channels - count
         self._waited = 0
         floors = []
+        if not self._first:
+            forget_all("somnode_firmware.scorers")
         for i in range(count):
             template = setup.template(i + (self._first > 0)) or {}
             journal = Journal(i, count, count + (self._first > 0))

@@ -15,7 +15,7 @@ SCORERS = {"bayes": "Bayes", "canberra": "Canberra", "centroid": "Centroid", "hm
 def scorer_for(template: "Map", capacity: int) -> "Scorer":
     name = "somnode_firmware.scorers." + template["method"]
     if name not in sys.modules:
-        heap.forget([each for each in sys.modules if each.startswith("somnode_firmware.scorers.")])
+        heap.forget_all(__name__)
         __import__(name)
     made: Scorer = getattr(sys.modules[name], SCORERS[template["method"]])(
         template["model"], capacity

@@ -5,6 +5,7 @@ from somnode_firmware.link import cbor
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import Log
 from somnode_protocol import envelope, fields, records
+from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
@@ -39,7 +40,7 @@ def _last_tick(node: "Node", number: int) -> int:
     """Return the tick at which the log's last sound block ends."""
     size = node.archive.size(number) if number in node.archive.numbers() else 0
     tail = node.archive.read(number, max(0, size - _TAIL_BYTES), _TAIL_BYTES) if size else b""
-    return max([0] + [tick + span for _, _, _, tick, span in records.blocks(tail)])
+    return max([0] + [tick + span for _, _, _, tick, span in sound_blocks(tail)])
 
 
 def _close_log(log: Log, saved: "Map", logged_tick: int) -> None:

@@ -24,6 +24,9 @@ from somnode.hypnogram import DB_PER_LOG2
 from somnode_protocol import envelope, limits, messages
 from somnode_protocol.template import DEFAULT_BANDS
 
+# A board holds several copies of a chunk at once, beside the whole setup.
+_UPLOAD_BYTES = 1024
+
 
 def connect(
     port: str | None = None, *, cage: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
@@ -197,8 +200,8 @@ def upload(board: Board, setup: Setup) -> None:
         at = board.request(messages.REPLAY_CHUNK, sha256=digest, offset=at, data=chunk)["received"]
     sealed, cage = setup.sealed, setup.settings["cage"]
     board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=hashlib.sha256(sealed).digest())
-    for at in range(0, len(sealed), limits.CHUNK_BYTES):
-        board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + limits.CHUNK_BYTES])
+    for at in range(0, len(sealed), _UPLOAD_BYTES):
+        board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + _UPLOAD_BYTES])
     board.request(messages.UPLOAD_COMMIT)
     if board.cage not in (None, cage):
         notices.warning("The board on %s was cage %s and is now %s.", board.port, board.cage, cage)

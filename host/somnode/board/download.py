@@ -13,6 +13,7 @@ from somnode.formats.files import check_folder, write_bytes
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
 from somnode.progress import progress
 from somnode_protocol import limits, messages, records
+from somnode_protocol.blocks import sound_blocks
 
 _RECOGNISED_BYTES = 256
 _LEAST_CHUNK_BYTES = 128
@@ -117,7 +118,7 @@ def _stem(remote: _Remote) -> str | None:
     start = bytearray()
     while len(start) < min(remote.size, HEADER_BYTES):
         remote.extend(start)
-        if any(records.blocks(bytes(start))):
+        if any(sound_blocks(bytes(start))):
             try:
                 header = parse_log(bytes(start), "").header
             except SomnodeError:
@@ -129,10 +130,10 @@ def _stem(remote: _Remote) -> str | None:
 def _mended(data: bytes, earlier: bytes) -> bytes:
     """Put back, from an earlier copy, the blocks that have since been damaged on the board."""
     sound = np.zeros(len(data), bool)
-    for start, end, *_ in records.blocks(data):
+    for start, end, *_ in sound_blocks(data):
         sound[start:end] = True
     mended = bytearray(data)
-    for start, end, *_ in records.blocks(earlier):
+    for start, end, *_ in sound_blocks(earlier):
         if end <= len(data) and not sound[start:end].any():
             mended[start:end] = earlier[start:end]
     return bytes(mended)

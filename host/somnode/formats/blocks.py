@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from somnode.errors import SomnodeError
 from somnode.hypnogram import Codes
 from somnode_protocol import limits, records, stages
+from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.timebase import TICKS_PER_S
 
 
@@ -38,7 +39,7 @@ def split(data: bytes, name: str) -> Contents:
     contents = Contents()
     found = contents.records
     reset_at, lost = None, 0
-    for start, end, version, tick, span in records.blocks(data):
+    for start, end, version, tick, span in sound_blocks(data):
         check_version(version, name)
         contents.sound_bytes += end - start
         contents.last_tick = max(contents.last_tick, tick + span)

@@ -16,6 +16,7 @@ from somnode.formats.files import read_bytes, writing
 from somnode.formats.log import HEADER_BYTES, settings_of, stem_of, utc_time
 from somnode.progress import progress
 from somnode_protocol import records
+from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
@@ -35,7 +36,7 @@ def raw_files(path: Path) -> list[Path]:
 
 
 def _records(data: bytes, path: Path) -> Iterator[tuple[int, int, bytes]]:
-    for start, end, version, tick, _ in records.blocks(data):
+    for start, end, version, tick, _ in sound_blocks(data):
         check_version(version, str(path))
         at = start + records.BLOCK_HEAD_BYTES
         kind, _, size = struct.unpack_from(records.RECORD_HEAD, data, at)

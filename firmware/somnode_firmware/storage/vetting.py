@@ -1,0 +1,63 @@
+"""Checks a setup as it is loaded, and as a run starts. No run keeps this in its heap."""
+
+from hashlib import sha256
+
+from somnode_firmware.link import cbor
+from somnode_firmware.storage.setup import NAMES, Setup, replay_file
+from somnode_protocol import envelope, fields, limits, messages, settings
+from somnode_protocol.fields import Refusal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.node import Node
+
+
+def vetted(sealed: bytes) -> Setup:
+    """Raises Refusal unless all of `sealed` is valid."""
+    from somnode_protocol import rules, template
+
+    setup = Setup()
+    setup.sealed, setup.sha256 = sealed, sha256(sealed).digest()
+    body = setup.body()
+    checked = rules.check(body.get("settings"), "template" in body, cbor.loads)
+    stored = fields.binary(body, "template", 1, limits.UPLOAD_BYTES) if "template" in body else b""
+    setup.names = {key: checked.get(key) for key in NAMES}
+    setup.input = checked.get("input", settings.DEFAULT_INPUT)
+    setup.replay = checked.get("replay")
+    setup.replay_file = replay_file(setup.replay["sha256"]) if setup.replay else ""
+    setup.sealed_phases = checked["phases"]
+    setup.stimuli, targets = set(), set()
+    for phase in map(cbor.loads, checked["phases"]):
+        targets.update(phase.get("deprive", ()))
+        if "stimulus" in phase:
+            setup.stimuli.add(phase["stimulus"]["type"])
+    setup.template_sha256 = sha256(stored).digest() if stored else None
+    setup.bands = template.DEFAULT_BANDS
+    setup.three_state = "three_state" in checked
+    others = setup.input.get("floors", 0) - rules.has_floors_alone(checked)
+    for i, data in enumerate(
+        [stored] + fields.as_list(body.get("floors", []), "floors", others, others)
+    ):
+        if data or i:
+            data = fields.binary({"floors": data}, "floors", 1, limits.UPLOAD_BYTES)
+            decoded = template.check(cbor.loads(envelope.TEMPLATE.view(data)))
+            rules.check_template(decoded, targets, checked, i)
+            if decoded["method"] != "piezo":
+                setup.bands = decoded["bands"]
+    return setup
+
+
+def require(setup: Setup, node: "Node") -> None:
+    """Raises Refusal unless the board has the outputs and the replay that the setup names."""
+    for kind in setup.stimuli:
+        if kind not in node.hardware.outputs.kinds:
+            raise Refusal(f"the board has no {kind}")
+    if setup.replay:
+        digest, size = sha256(b""), len(settings.REPLAY_HEAD) + 4 * setup.replay["entries"]
+        for at in range(0, size, limits.CHUNK_BYTES):
+            wanted = min(limits.CHUNK_BYTES, size - at)
+            digest.update(node.disk.salvage(setup.replay_file, at, wanted))
+        if digest.digest() != setup.replay["sha256"]:
+            if node.disk.size(setup.replay_file) is not None:
+                node.disk.remove(setup.replay_file)
+            raise Refusal("the replay is missing or damaged; push again", messages.DAMAGED)
