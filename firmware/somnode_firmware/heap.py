@@ -11,21 +11,12 @@ if TYPE_CHECKING:
 # A collection takes a Pico 25 ms. Where pointers are twice the size, the heap is far tighter.
 _GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
 _collector: "Any" = gc if sys.implementation.name == "micropython" else None
-# No run needs these, and their code would take a tenth of its heap.
-_BETWEEN_RUNS = (
-    "somnode_firmware.control.trials",
-    "somnode_firmware.link.files",
-    "somnode_firmware.link.maintenance",
-    "somnode_firmware.link.upload",
-    "somnode_firmware.storage.boots",
-    "somnode_firmware.storage.recovery",
-    "somnode_firmware.storage.vetting",
-    "somnode_protocol.blocks",
-    "somnode_protocol.floor",
-    "somnode_protocol.published",
-    "somnode_protocol.rules",
-    "somnode_protocol.template",
+# No run needs these, and their code would take a tenth of its heap. One string takes the least.
+_FIRMWARE = (
+    "control.trials link.files link.maintenance link.upload storage.boots storage.recovery"
+    " storage.vetting"
 )
+_PROTOCOL = "blocks floor published rules template"
 
 
 class Tidy:
@@ -47,7 +38,8 @@ class Tidy:
 
 def shed(but: str = "") -> None:
     """Let go of the modules that only some commands need."""
-    forget(_BETWEEN_RUNS, but)
+    forget(["somnode_firmware." + name for name in _FIRMWARE.split()], but)
+    forget(["somnode_protocol." + name for name in _PROTOCOL.split()])
 
 
 def forget(names: "Iterable[str]", but: str = "") -> None:

@@ -221,5 +221,5 @@ def test_an_option_that_does_not_suit_the_method_is_refused(
 
 
 def test_a_log_trains_no_method_that_needs_the_signal():
-    with pytest.raises(somnode.SomnodeError, match="is a log, which holds stages and band powers"):
+    with pytest.raises(somnode.SomnodeError, match="is a log, which holds stages and features"):
         somnode.train(FIXTURES / "v1/run.somlog", method="bayes")

@@ -21,7 +21,10 @@ def settings(station: "Station", request: "Map") -> "Map":
     if not setup:
         raise Refusal("the board has no settings", messages.NOT_READY)
     offset = fields.integer(request, "offset", 0, len(setup.sealed))
-    return {"size": len(setup.sealed), "data": setup.sealed[offset : offset + limits.CHUNK_BYTES]}
+    return {
+        "size": len(setup.sealed),
+        "data": setup.sealed[offset : offset + limits.CHUNK_BYTES // 4],
+    }
 
 
 def logs(station: "Station", request: "Map") -> "Map":
