@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from somnode.analysis.inspection import quality
     from somnode.analysis.summary import summarise
     from somnode.board.client import Board, connect
+    from somnode.exports import export
     from somnode.formats.log import Event, Log, read_log
     from somnode.formats.sources import read_hypnogram
     from somnode.formats.template import Template, read_template
@@ -35,6 +36,7 @@ _HOMES = {
     "calibrate": "training.calibrate",
     "compare": "analysis.agreement",
     "connect": "board.client",
+    "export": "exports",
     "quality": "analysis.inspection",
     "read_hypnogram": "formats.sources",
     "read_log": "formats.log",
@@ -57,6 +59,7 @@ __all__ = [
     "calibrate",
     "compare",
     "connect",
+    "export",
     "quality",
     "read_hypnogram",
     "read_log",

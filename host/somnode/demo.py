@@ -17,6 +17,7 @@ from somnode.report.page import write_report
 from somnode.scoring.channels import Choice
 from somnode.simulation.animal import Animal
 from somnode.simulation.playback import Playback
+from somnode.simulation.room import RoomBus
 from somnode.simulation.virtual import serving, virtual_board
 from somnode.training.fit import Options
 from somnode.training.train import train, train_with
@@ -90,23 +91,33 @@ def _depriving(job: _Job, duration: str) -> str:
     return _ACTING.format(name=f"{job.target} deprivation", duration=duration) + job.deprivation
 
 
+def _head(job: _Job) -> str:
+    """The lights go on as the run starts."""
+    lights = f'lights_on = "{datetime.now(UTC):%H:%M:%S}"\ntimezone = "UTC"\n'
+    return _HEAD.format(lights=lights, animal="simulated mouse") + job.wiring
+
+
 def _simulated(folder: Path, job: _Job, say: Say) -> Path:
-    lights = f'lights_on = "{datetime.now(UTC):%H:%M}"\ntimezone = "UTC"\n'
-    head = _HEAD.format(lights=lights, animal="simulated mouse") + job.wiring
     phases = (
-        _WATCHING.format(name="baseline", duration="3h")
+        _WATCHING.format(name="baseline", duration="24h")
         + _depriving(job, "6h")
-        + _WATCHING.format(name="recovery", duration="3h")
+        + _WATCHING.format(name="recovery", duration="6h")
     )
     say("Powering a virtual board, wired to a simulated mouse")
-    with virtual_board(Animal()) as virtual, serving(virtual), connect(virtual.port) as board:
+    animal = Animal()
+    with (
+        virtual_board(animal, i2c=RoomBus(animal)) as virtual,
+        serving(virtual),
+        connect(virtual.port) as board,
+    ):
         say("Recording a 12 h baseline")
-        plan = head + job.first_template + _WATCHING.format(name="baseline", duration="12h")
+        plan = _head(job) + job.first_template + _WATCHING.format(name="baseline", duration="12h")
         baseline = _run(board, folder / "demo-baseline.toml", plan)
         say("Training a template on its log, without labels")
         train(baseline, method=job.method).save(folder / _TEMPLATE)
-        say(f"Running 3 h of baseline, 6 h of {job.target} deprivation and 3 h of recovery")
-        return _run(board, folder / "demo.toml", f'{head}template = "{_TEMPLATE}"\n{phases}')
+        say(f"Running 24 h of baseline, 6 h of {job.target} deprivation and 6 h of recovery")
+        plan = f'{_head(job)}template = "{_TEMPLATE}"\n{phases}'
+        return _run(board, folder / "demo.toml", plan)
 
 
 def _on_recording(folder: Path, recording: Path, job: _Job, choice: Choice, say: Say) -> Path:

@@ -42,6 +42,15 @@ class Hypnogram:
     def end_s(self) -> float:
         return float(self.onset[-1] + self.duration[-1]) if len(self) else 0.0
 
+    def between(self, start_s: float, stop_s: float) -> "Hypnogram":
+        """Return the epochs between two times, cut to fit. Onsets still count from the start."""
+        if start_s <= 0 and stop_s >= self.end_s:
+            return self
+        onset, end = self.onset.clip(start_s), (self.onset + self.duration).clip(None, stop_s)
+        kept = end > onset
+        columns = {name: values[kept] for name, values in self.columns.items()}
+        return Hypnogram(onset[kept], (end - onset)[kept], self.codes[kept], columns, self.clock_s)
+
     def codes_at(self, seconds: Floats) -> Codes:
         if not len(self):
             return np.zeros(len(seconds), np.uint8)

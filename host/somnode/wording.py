@@ -98,6 +98,10 @@ def figure(value: float | None, digits: int = 1) -> str:
     return "n/a" if value is None else f"{value:.{digits}f}"
 
 
+def signed(value: float | None) -> str:
+    return "n/a" if value is None else f"{round(value):+d}"
+
+
 def peripherals(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     states = status["peripherals"]
     yield "RTC", states["ds3231"]
@@ -147,6 +151,8 @@ def troubles(summary: dict[str, Any]) -> list[str]:
     }
     for alarm, times in run["alarms"].items():
         found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}).")
+    if run.get("cut_short"):
+        found.append("The run was stopped before its planned end.")
     found += _withheld(summary, planned=False)
     for cause, times in run["gaps"].items():
         found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.")

@@ -1,4 +1,4 @@
-"""Headline figures for a run or a hypnogram, whole and by phase."""
+"""Headline figures for a run or a hypnogram: whole, by phase, by day and by light."""
 
 import math
 from collections import Counter
@@ -6,51 +6,92 @@ from typing import Any
 
 import numpy as np
 
+from somnode.analysis.cage import Cage
 from somnode.analysis.clock import fit_clock
-from somnode.experiment.timetable import Span, logged_spans
-from somnode.formats.files import PathLike
+from somnode.analysis.deprivation import deprivation_of
+from somnode.analysis.groups import counted, group_means
+from somnode.analysis.opening import Sources, cages_of, open_all
+from somnode.analysis.options import options_of
+from somnode.analysis.structure import transitions
+from somnode.analysis.timeline import Amounts, number
+from somnode.experiment.timetable import Span
+from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log
-from somnode.formats.sources import hypnogram_of, read_source
-from somnode.hypnogram import SCORED, Floats, Hypnogram
-from somnode.piezo.staging import has_statistic
+from somnode.hypnogram import Hypnogram
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 
-def summarise(source: Log | Hypnogram | PathLike) -> dict[str, Any]:
-    """`percent` is of scored time: gaps and artefacts count as neither sleep nor wake."""
-    if not isinstance(source, Log | Hypnogram):
-        source = read_source(source)
-    if not isinstance(source, Log):
-        return _figures(source, 0, source.end_s) | {"phases": [], "run": None, "others": []}
-    return _figures(source, 0, source.duration_s) | {
-        "phases": _phases(source),
-        "run": _run(source),
-        "others": [summarise(each) for each in source.others],
+def summarise(source: Log | Hypnogram | Sources, **options: Any) -> dict[str, Any]:
+    """`percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
+
+    The figures are the first cage's, and `others` has those of any more. The options are those of
+    the command, as `docs/analysis.md` lists them.
+    """
+    if isinstance(source, Log | Hypnogram):
+        return summarise_all(list(cages_of(source, options_of(options))))
+    return summarise_all(open_all(source, Hints(), options_of(options)))
+
+
+def summarise_all(cages: list[Cage]) -> dict[str, Any]:
+    first, *others = summaries = list(map(summary_of, cages))
+    groups = group_means(summaries) if len(counted(summaries)) > 1 else []
+    return first | {"others": others, "groups": groups}
+
+
+def summary_of(cage: Cage) -> dict[str, Any]:
+    light, whole_s = cage.light, np.array(cage.whole[0])
+    return {
+        **{key: getattr(cage, key) for key in ("name", "animal", "group", "beside", "start_s")},
+        **_figures(cage, cage.start_s, cage.stop_s),
+        "daily": _shares(cage, cage.days) | {"days": len(light.days) if light else 0},
+        "light": _shares(cage, light.spans(True, whole_days=True)) if light else None,
+        "dark": _shares(cage, light.spans(False, whole_days=True)) if light else None,
+        "bout_statistics": [
+            {"state": each.state, "states": each.states, "min_bout_s": each.least_s}
+            | {key: number(x[0]) for key, x in each.statistics(whole_s, cage.options.q_s).items()}
+            | {"count": len(each.starts_s)}
+            for each in cage.bouts
+        ],
+        "transitions": transitions(cage),
+        "phases": [_phase(cage, span) for span in cage.phases],
+        "deprivation": deprivation_of(cage),
+        "run": _run(cage, cage.log) if cage.log else None,
     }
 
 
-def _shown(hypnogram: Hypnogram) -> list[int]:
-    if has_statistic(hypnogram) and "rem_score" not in hypnogram.columns:
-        return [WAKE, SLEEP]
-    if SLEEP in hypnogram.codes:
-        return [code for code in SCORED if code == WAKE or code in hypnogram.codes]
-    return [WAKE, NREM, REM]
+def _shown(cage: Cage) -> list[int]:
+    if cage.three_state:
+        return [WAKE, NREM, REM]
+    return [WAKE, *(code for code in (NREM, REM) if code in cage.timeline.codes), SLEEP]
 
 
-def _percent(seconds: Floats, shown: list[int]) -> dict[str, float | None]:
-    scored_s = seconds[list(SCORED)].sum()
-    return {NAMES[c]: float(100 * seconds[c] / scored_s) if scored_s else None for c in shown}
+def _covered(amounts: Amounts) -> dict[str, Any]:
+    return {
+        "duration_s": float(amounts.seconds.sum()),
+        "scored_s": float(amounts.scored_s),
+        "coverage_percent": number(amounts.coverage),
+    }
 
 
-def _figures(source: Log | Hypnogram, start_s: float, stop_s: float) -> dict[str, Any]:
-    hypnogram = hypnogram_of(source)
-    events, total_s = (source.events, source.duration_s) if isinstance(source, Log) else ([], 0)
-    seconds = hypnogram.seconds_by_code(start_s, stop_s)
-    scored = float(seconds[list(SCORED)].sum())
-    shown = _shown(hypnogram)
-    bouts = {}
+def _shares(cage: Cage, spans: list[tuple[float, float]]) -> dict[str, Any]:
+    amounts = cage.timeline.within(spans)
+    percent = {state: number(amounts.percent(state)) for state in cage.states}
+    return _covered(amounts) | {"percent": percent}
+
+
+def _by_stage(cage: Cage, amounts: Amounts) -> dict[str, Any]:
+    scored_s = amounts.scored_s
+    shares = {
+        NAMES[code]: float(100 * amounts.seconds[code] / scored_s) if scored_s else None
+        for code in _shown(cage)
+    }
+    return _covered(amounts) | {"percent": shares}
+
+
+def _figures(cage: Cage, start_s: float, stop_s: float) -> dict[str, Any]:
+    amounts, shown, bouts = cage.timeline.within([(start_s, stop_s)]), _shown(cage), {}
     for code in shown:
-        starts, ends = hypnogram.bouts(code)
+        starts, ends = cage.timeline.runs([code])
         lengths = (ends - starts)[(starts >= start_s) & (starts < stop_s)]
         bouts[NAMES[code]] = {
             "count": len(lengths),
@@ -58,45 +99,33 @@ def _figures(source: Log | Hypnogram, start_s: float, stop_s: float) -> dict[str
             "longest_s": float(lengths.max()) if len(lengths) else None,
         }
     # An event on a boundary belongs to the later phase, if there is one.
-    until_s = stop_s if stop_s < total_s else math.inf
-    during = [event for event in events if start_s <= event.time_s < until_s]
-    return {
+    until_s = stop_s if stop_s < cage.stop_s else math.inf
+    during = [event for event in cage.events if start_s <= event.time_s < until_s]
+    return _by_stage(cage, amounts) | {
         "duration_s": stop_s - start_s,
-        "scored_s": scored,
-        "percent": _percent(seconds, shown),
-        "seconds": {NAMES[code]: float(seconds[code]) for code in (*shown, ARTIFACT, UNSCORED)},
+        "seconds": {NAMES[c]: float(amounts.seconds[c]) for c in (*shown, ARTIFACT, UNSCORED)},
         "bouts": bouts,
         "stimuli": sum(event.kind == "stimulus" for event in during),
         "withheld": dict(Counter(e.details["reason"] for e in during if e.kind == "withheld")),
     }
 
 
-def _phases(log: Log) -> list[dict[str, Any]]:
-    return [
+def _phase(cage: Cage, span: Span) -> dict[str, Any]:
+    daily = "daily" in span.plan and span.windows
+    return (
         {"name": span.name, "start_s": span.start_s, "deprive": span.plan.get("deprive", [])}
-        | _figures(log, span.start_s, span.stop_s)
-        | {"windows": [list(each) for each in span.windows], "in_windows": _in_windows(log, span)}
-        for span in logged_spans(log)
-    ]
+        | _figures(cage, span.start_s, span.stop_s)
+        | {"windows": [list(each) for each in span.windows]}
+        | {"in_windows": _by_stage(cage, cage.timeline.within(span.windows)) if daily else None}
+    )
 
 
-def _in_windows(log: Log, span: Span) -> dict[str, Any] | None:
-    """Return the figures of the daily windows together, if the phase has any."""
-    if "daily" not in span.plan or not span.windows:
-        return None
-    seconds = np.sum([log.hypnogram.seconds_by_code(*each) for each in span.windows], axis=0)
-    scored_s = float(seconds[list(SCORED)].sum())
-    return {
-        "duration_s": float(seconds.sum()),
-        "scored_s": scored_s,
-        "percent": _percent(seconds, _shown(log.hypnogram)),
-    }
-
-
-def _run(log: Log) -> dict[str, Any]:
+def _run(cage: Cage, log: Log) -> dict[str, Any]:
     def of_kind(kind: str) -> list[dict[str, Any]]:
-        return [event.details for event in log.events if event.kind == kind]
+        return [event.details for event in cage.of_kind(kind)]
 
+    ended = next((each.details["reason"] for each in log.events if each.kind == "end"), None)
+    planned = "duration_s" in log.settings["phases"][-1] if log.settings else False
     digest = log.header.get("template_sha256")
     return {
         **{key: log.settings.get(key) for key in ("experiment", "cage", "animal", "group")},
@@ -106,7 +135,8 @@ def _run(log: Log) -> dict[str, Any]:
         "number": log.header.get("run"),
         "start": log.start.isoformat(timespec="seconds") if log.start else None,
         "template_sha256": digest.hex() if digest else None,
-        "ended": next((end["reason"] for end in of_kind("end")), None),
+        "ended": ended,
+        "cut_short": planned and ended == "stopped",
         "alarms": dict(Counter(alarm["alarm"] for alarm in of_kind("alarm") if alarm["raised"])),
         "gaps": dict(Counter(gap["cause"] for gap in of_kind("gap"))),
         "boots": dict(Counter(boot["cause"] for boot in of_kind("boot"))),

@@ -1,12 +1,8 @@
 """Every method on every recording of a folder: trained on each half, and tested on the other."""
 
-import logging
 import math
-import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.util import find_spec
@@ -21,7 +17,7 @@ from somnode.formats.dataset import Pair, find_pairs
 from somnode.formats.labels.hints import Hints, in_epochs
 from somnode.formats.signals import open_recording
 from somnode.hypnogram import Floats, Hypnogram, join
-from somnode.progress import hide_progress, progress
+from somnode.progress import progress
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.score import score_in_parts
@@ -30,6 +26,7 @@ from somnode.training.fit import Options
 from somnode.training.labels import Labels
 from somnode.training.separation import STAGES
 from somnode.training.train import train_with
+from somnode.workers import in_processes
 from somnode_protocol.stages import NAMES, SLEEP, UNSCORED
 from somnode_protocol.timebase import EPOCH_S
 
@@ -141,26 +138,10 @@ def _name(pair: Pair, folder: Path) -> str:
 
 
 def _run(tasks: list[Any], jobs: int) -> Iterator[tuple[tuple[Pair, str], _Outcome]]:
-    # Windows can only spawn, takes at most 61, and a fork would copy other threads' locks.
-    workers, context = min(jobs, len(tasks), 61), multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(workers, context, _quieten)
-    try:
-        with progress("Validating", len(tasks)) as bar:
-            running = {pool.submit(_test, *task): task[:2] for task in tasks}
-            for future in as_completed(running):
-                yield running[future], future.result()
-                bar.update()
-    except BrokenProcessPool:
-        raise SomnodeError(
-            "A worker died, perhaps for lack of memory. Pass a smaller --jobs."
-        ) from None
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _quieten() -> None:
-    notices.setLevel(logging.ERROR)
-    hide_progress()
+    with progress("Validating", len(tasks)) as bar:
+        for task, outcome in zip(tasks, in_processes(_test, tasks, jobs), strict=True):
+            yield task[:2], outcome
+            bar.update()
 
 
 def _first_of_each(path: Path, choice: Choice) -> tuple[Choice, bool]:

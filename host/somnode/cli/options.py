@@ -63,7 +63,7 @@ def output(metavar: str, text: str, default: str | None = None) -> Callable[[Fun
     )
 
 
-def _gathered(
+def gathered(
     command: Function, name: str, make: Callable[..., Any], keys: Sequence[str]
 ) -> Function:
     """Hand the command one object in place of several options."""
@@ -90,7 +90,7 @@ rate = click.option(
 def channels(command: Function) -> Function:
     """The command takes these as `choice`, with any `leads`, `accelerometer` and `piezo`."""
     keys = ("eeg", "emg", "rate_hz", "no_emg", "leads", "accelerometer", "piezo")
-    command = _gathered(command, "choice", _choice, keys)
+    command = gathered(command, "choice", _choice, keys)
     text = "The {} channel's label or number, if it cannot be told from its name."
     for option in (
         rate,
@@ -134,7 +134,7 @@ def label_hints(*epoch_aliases: str) -> Callable[[Function], Function]:
     """The command takes these as `hints`, and hands them to `hints_for`."""
 
     def decorate(command: Function) -> Function:
-        command = _gathered(command, "hints", _hints, ("codes", "label_epoch", "column"))
+        command = gathered(command, "hints", _hints, ("codes", "label_epoch", "column"))
         for option in (
             click.option(
                 "--column",

@@ -21,7 +21,7 @@ _DATED = re.compile(r"(.*?\d\.?)(?:[\s,]+|T)(\d{1,2}(?:[:.h]\d\d(?::\d\d)?)?\s*(
 LIGHT_KEYS = ("timezone", "lights_on", "lights_off", "light_cycle")
 
 
-def _clock_s(text: str) -> int | None:
+def clock_s_of(text: str) -> int | None:
     found = _CLOCK.fullmatch(text)
     if found and (found[2] or found[4]):
         hour, minute, second = (int(part or 0) for part in found.groups()[:3])
@@ -41,6 +41,17 @@ def _day(text: str) -> datetime:
     return datetime.fromordinal(days.pop())
 
 
+def dated(text: str) -> datetime | None:
+    """Read a date with a time of day. Raises ValueError if it is one, and is not clear."""
+    found = _DATED.fullmatch(text)
+    if not found or (clock_s := clock_s_of(found[2])) is None:
+        return None
+    day = _day(found[1])
+    if "24" in re.findall(r"^\d+", found[2]):
+        raise ValueError("Write midnight as 00:00 of the next day")
+    return day + timedelta(seconds=clock_s)
+
+
 def parse_moment(value: object, light: dict[str, Any]) -> dict[str, int]:
     """Return one of `clock_s`, `zt_s` and `utc_s`. Raises ValueError with a message for people."""
     text = value.isoformat("seconds") if isinstance(value, time) else str(value).strip()
@@ -52,13 +63,9 @@ def parse_moment(value: object, light: dict[str, Any]) -> dict[str, int]:
         if zt_s > cycle_s:
             raise ValueError(f"The light cycle lasts only {format_duration(cycle_s)}")
         return {"zt_s": zt_s % cycle_s}
-    if (clock_s := _clock_s(text)) is not None:
+    if (clock_s := clock_s_of(text)) is not None:
         return {"clock_s": clock_s}
-    found = _DATED.fullmatch(text)
-    if found and (clock_s := _clock_s(found[2])) is not None:
-        value = _day(found[1]) + timedelta(seconds=clock_s)
-        if "24" in re.findall(r"^\d+", found[2]):
-            raise ValueError("Write midnight as 00:00 of the next day")
+    value = dated(text) or value
     if not isinstance(value, datetime):
         raise ValueError(
             'Write a time of day, such as "07:00" or "19:30", a zeitgeber time, such as "ZT6",'
@@ -89,16 +96,23 @@ def moment(table: Table, key: str, light: dict[str, Any]) -> dict[str, int]:
         raise table.error(f'{key} is "{value}". {error}.') from None
 
 
-def _timezone(table: Table) -> str:
-    name = table.text("timezone", "Europe/Paris")
+def zone_named(name: str) -> str:
+    """Return a zone's name as it is spelt. Raises ValueError."""
     zones = {zone.lower(): zone for zone in _zones()}
     if name.lower() not in zones:
         close = difflib.get_close_matches(
             name.lower(), [zone for zone in zones if "/" in zone], n=1
         )
         example = zones[close[0]] if close else "Europe/Paris"
-        raise table.error(f'"{name}" is not a time zone. Use a name such as "{example}".')
+        raise ValueError(f'"{name}" is not a time zone. Use a name such as "{example}".')
     return zones[name.lower()]
+
+
+def _timezone(table: Table) -> str:
+    try:
+        return zone_named(table.text("timezone", "Europe/Paris"))
+    except ValueError as error:
+        raise table.error(str(error)) from None
 
 
 _zones = functools.cache(zoneinfo.available_timezones)

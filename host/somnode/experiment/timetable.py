@@ -27,7 +27,12 @@ class Span:
 
     @property
     def acts(self) -> bool:
-        return "stimulus" in self.plan
+        return "stimulus" in self.plan or "deprive" in self.plan
+
+    def between(self, start_s: float, stop_s: float) -> "Span":
+        windows = [(max(first, start_s), min(last, stop_s)) for first, last in self.windows]
+        kept = [(first, last) for first, last in windows if last > first]
+        return Span(self.plan, max(self.start_s, start_s), min(self.stop_s, stop_s), kept)
 
 
 def spans(

@@ -12,7 +12,7 @@ from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 COUNT = "count"
 _TIME_SAMPLES = 12
 _UNKNOWN_START = datetime(1985, 1, 1)
-_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 class EdfWriter:
@@ -48,7 +48,7 @@ class EdfWriter:
         start, date = _UNKNOWN_START, "X"
         if self._start:
             start = self._start + timedelta(seconds=self._first_tick // TICKS_PER_S)
-            date = f"{start:%d}-{_MONTHS.split()[start.month - 1]}-{start:%Y}"
+            date = f"{start:%d}-{MONTHS[start.month - 1]}-{start:%Y}"
         signals = [
             (label, "", COUNT, -32768, 32767, -32768, 32767, "", TICK_FRAMES, "")
             for label in self._labels

@@ -13,6 +13,7 @@ from somnode.formats.files import write_bytes
 from somnode.formats.log import Event, Log, utc_time
 from somnode.hypnogram import Floats
 
+EVENTS = "table of events"
 _COLUMNS = ("onset", "duration", "event", "stage", "confidence", "detail", "level", "utc")
 _DETAILS = ("name", "reason", "cause", "alarm", "error")
 
@@ -42,9 +43,14 @@ def _row(event: Event) -> list[Any]:
     return [onset_s, duration, kind, stage, confidence, detail, level]
 
 
-def write_events(log: Log, path: Path, convert: Callable[[Floats], Floats] | None = None) -> None:
-    """`convert` moves the onsets to another clock."""
-    rows = sorted(map(_row, log.events), key=lambda row: row[0])
+def write_events(
+    log: Log,
+    path: Path,
+    convert: Callable[[Floats], Floats] | None = None,
+    events: list[Event] | None = None,
+) -> None:
+    """`convert` moves the onsets to another clock. `events` picks some of the log's."""
+    rows = sorted(map(_row, log.events if events is None else events), key=lambda row: row[0])
     onsets_s = np.array([row[0] for row in rows], float)
     moved_s = (convert(onsets_s) if convert else onsets_s).round(4).tolist()
     text = io.StringIO()

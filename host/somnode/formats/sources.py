@@ -7,7 +7,7 @@ from typing import Any
 from somnode.errors import SomnodeError
 from somnode.formats import log
 from somnode.formats.files import PathLike, read_bytes
-from somnode.formats.labels import read_labels
+from somnode.formats.labels import read_animals, read_labels
 from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.legend import parse_codes
 from somnode.hypnogram import Hypnogram
@@ -39,18 +39,19 @@ def read_source(path: PathLike, hints: Hints | None = None) -> Source:
     file = only_file(Path(path))
     if log.is_log(file, read_bytes(file, 8)):
         return log.read_log(file)
-    labels = read_labels(file, hints or Hints())
+    return _restaged(read_labels(file, hints or Hints()), file)
+
+
+def read_sources(file: Path, hints: Hints) -> list[Source]:
+    """As `read_source`, for a file that may have several animals."""
+    if log.is_log(file, read_bytes(file, 8)):
+        return [log.read_log(file)]
+    return [_restaged(each, file) for each in read_animals(file, hints)]
+
+
+def _restaged(labels: Hypnogram, file: Path) -> Hypnogram:
     threshold = thresholds.saved(file) if staging.has_statistic(labels) else None
     return labels if threshold is None else staging.staged(labels, threshold)
-
-
-def parts_of(source: Source, stem: str) -> dict[str, Source]:
-    """Return each cage or scorer that a source holds, under the name that its files go by."""
-    parts: dict[str, Source] = {stem: source}
-    for other in source.others if isinstance(source, log.Log) else ():
-        label = other.floor.label.lower() if other.floor else ""
-        parts[f"{stem}_{log.file_stem(other.settings.get('cage', 'cage'), label)}"] = other
-    return parts
 
 
 def hypnogram_of(source: Source) -> Hypnogram:

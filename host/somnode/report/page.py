@@ -1,91 +1,164 @@
 """Lays the figures and tables out as one HTML file that needs no network."""
 
-import os
-from collections.abc import Iterable
+import hashlib
+import logging
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from somnode import wording
-from somnode.analysis.summary import summarise
-from somnode.daylight import zone_of
+from somnode.analysis import groups, opening
+from somnode.analysis.cage import Cage
+from somnode.analysis.options import Options, options_of
 from somnode.durations import format_duration
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import PathLike, check_output, write_bytes
 from somnode.formats.labels.hints import Hints
-from somnode.formats.log import Log
-from somnode.formats.sources import Source, expand, hypnogram_of, parts_of, read_source
+from somnode.formats.sources import expand
 from somnode.progress import progress
-from somnode.report import style
-from somnode.report.timeline import draw_timeline
+from somnode.report import figures, style
+from somnode.report.methods import methods_of
+from somnode.report.overview import Digest, digest_of
+from somnode.workers import in_processes
 from somnode_protocol import RELEASE
 
+# With more files than this, the pictures are coarser, and are worth drawing in several processes.
+_FEW = 6
+_FINE_DPI, _COARSE_DPI = 150, 100
 
-def write_report(sources: PathLike | Iterable[PathLike], path: PathLike) -> None:
-    """Report on logs, folders of logs or hypnograms, with a section for each."""
-    write_with(sources, path, Hints())
+
+@dataclass
+class _Drawn:
+    """What came of one file. It collects the notices, since a worker cannot give them."""
+
+    sections: list[dict[str, Any]] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    error: str | None = None
 
 
-def write_with(sources: PathLike | Iterable[PathLike], path: PathLike, hints: Hints) -> None:
-    named = list(map(Path, [sources] if isinstance(sources, str | os.PathLike) else sources))
+def write_report(sources: opening.Sources, path: PathLike, **options: Any) -> None:
+    """Report on logs, folders of logs or hypnograms. The options are those of `summarise`."""
+    write_with(sources, Path(path), Hints(), options_of(options))
+
+
+def write_with(
+    sources: opening.Sources, path: Path, hints: Hints, options: Options, jobs: int = 1
+) -> None:
+    named = opening.paths_of(sources)
     files = expand(named)
-    check_output(Path(path), files, "report")
-    sections, unread = [], list[str]()
+    check_output(path, [*files, *opening.paths_of(options.recordings)], "report")
+    dpi = _FINE_DPI if len(files) <= _FEW else _COARSE_DPI
+    tasks = [(*each, hints, options, dpi) for each in opening.with_recordings(files, options)]
+    apart = jobs > 1 and len(files) > _FEW
+    sections, unread = list[dict[str, Any]](), list[str]()
     with progress("Drawing", len(files)) as bar:
-        for file in files:
-            try:
-                parts = parts_of(read_source(file, hints), file.stem)
-                sections += [_section(file, each) for each in parts.values()]
-            except SomnodeError as error:  # one cage's bad log must not hold up a rack's report
+        drawn = in_processes(_draw_file, tasks, jobs) if apart else starmap(_draw_file, tasks)
+        for file, each in zip(files, drawn, strict=True):
+            for notice in each.notices if apart else ():
+                notices.warning("%s", notice)
+            if each.error:  # one cage's bad log must not hold up a rack's report
                 if file in named or len(unread) + 1 == len(files):
-                    raise
-                notices.warning("%s It is left out of the report.", error)
+                    raise SomnodeError(each.error)
+                notices.warning("%s It is left out of the report.", each.error)
                 unread.append(file.name)
+            sections += each.sections
             bar.update()
+    write_bytes(path, _render(sections, unread, options).encode())
+
+
+def _draw_file(
+    file: Path, recording: Path | None, hints: Hints, options: Options, dpi: int
+) -> _Drawn:
+    drawn = _Drawn()
+
+    def note(record: logging.LogRecord) -> bool:
+        drawn.notices.append(record.getMessage())
+        return True
+
+    notices.addFilter(note)
+    try:
+        cages = opening.open_file(file, hints, options, recording)
+        with file.open("rb") as opened:
+            digest = hashlib.file_digest(opened, "sha256").hexdigest()
+        dpi = dpi if len(cages) <= _FEW else _COARSE_DPI
+        drawn.sections = [_section(each, dpi) | {"sha256": digest} for each in cages]
+        for section in drawn.sections:
+            section["notices"] = list(dict.fromkeys(drawn.notices))
+    except SomnodeError as error:
+        drawn.error = str(error)
+    finally:
+        notices.removeFilter(note)
+    return drawn
+
+
+def _section(cage: Cage, dpi: int) -> dict[str, Any]:
+    digest, images = digest_of(cage), {}
+    with style.drawing():
+        for name, draw in figures.OF_A_CAGE.items():
+            figure = draw(cage) if len(cage.hypnogram) else None
+            images[name] = figure and style.data_url(figure, dpi)
+    summary, logged = digest.summary, bool(cage.log and cage.log.header)
+    whole = summary | {"name": "Whole run" if cage.log else "Whole file"}
+    cut = cage.options.start is not None or cage.options.end is not None
+    return {
+        "digest": digest,
+        "file": cage.file and cage.file.name,
+        "recording": cage.signal and cage.signal.recording.path.name,
+        "start": cage.calendar.text(0) or "at an unknown time",
+        "range": cut and [cage.calendar.text(t) or format_duration(t) for t in cage.whole[0]],
+        "run": summary["run"] if logged else None,
+        "parts": summary["phases"] + [whole] * (len(summary["phases"]) != 1),
+        "troubles": wording.troubles(summary),
+        "remarks": wording.remarks(summary)
+        + [wording.REM_LIKE] * (cage.is_floor and cage.three_state and not cage.log),
+        "levels": "delta_db" in cage.hypnogram.columns,
+        "methods": methods_of(cage),
+        "images": images,
+    }
+
+
+def _render(sections: list[dict[str, Any]], unread: list[str], options: Options) -> str:
+    summaries = [each["digest"].summary for each in sections]
+    opening.check_groups([(each["name"], each["animal"]) for each in summaries], options)
+    names = opening.distinct([each["name"] for each in summaries])
+    methods: dict[str, list[str]] = {}
+    for section, summary, name in zip(sections, summaries, names, strict=True):
+        summary["name"], section["summary"] = name, summary
+        title = f"Cage {name}" if section["run"] else name
+        title += f": {summary['animal']}" if summary["animal"] else ""
+        section["title"] = title + (f" ({summary['group']})" if summary["group"] else "")
+        methods.setdefault(section["methods"], []).append(name)
+    digests: list[Digest] = [each["digest"] for each in sections]
+    with style.drawing():
+        drawn = {name: draw(digests) for name, draw in figures.OF_ALL.items()}
+        overview = {name: x and style.data_url(x, _FINE_DPI) for name, x in drawn.items()}
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("somnode.report", "."),
+        loader=jinja2.PackageLoader("somnode.report", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"duration": format_duration, "figure": wording.figure}
-    page = environment.get_template("page.html").render(
+    environment.filters |= {
+        "duration": _duration,
+        "figure": wording.figure,
+        "signed": wording.signed,
+    }
+    environment.globals |= {"colours": style.COLOURS, "wording": wording, "options": options}
+    return environment.get_template("page.html").render(
         sections=sections,
         unread=unread,
-        colours=style.COLOURS,
-        endings=wording.ENDINGS,
+        overview=overview,
+        means=groups.group_means(summaries) if overview["groups"] else [],
+        methods=methods,
         release=RELEASE,
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
-    write_bytes(Path(path), page.encode())
 
 
-def _section(file: Path, source: Source) -> dict[str, Any]:
-    summary, hypnogram = summarise(source), hypnogram_of(source)
-    log = source if isinstance(source, Log) else None
-    timeline = None
-    if len(hypnogram) and summary["duration_s"]:
-        with style.drawing():
-            timeline = style.data_url(draw_timeline(hypnogram, log.events if log else [], summary))
-    run = summary["run"]
-    title, start = file.name, None
-    if log and log.header:
-        title = f"Cage {run['cage']}" + (f": {run['animal']}" if run["animal"] else "")
-        title += f" ({run['group']})" if run["group"] else ""
-        title += ", piezo floor" * bool(log.floor)
-        start = "at an unknown time"
-        if log.start:
-            start = f"{log.start.astimezone(zone_of(log.settings)):%Y-%m-%d %H:%M %Z}"
-    whole = summary | {"name": "Whole run" if log else "Whole file"}
-    return {
-        "title": title,
-        "file": file.name,
-        "start": start,
-        "summary": summary,
-        "run": run if start else None,
-        "parts": summary["phases"] + [whole] * (len(summary["phases"]) != 1),
-        "troubles": wording.troubles(summary),
-        "remarks": wording.remarks(summary),
-        "timeline": timeline,
-    }
+def _duration(seconds: float | None) -> str:
+    return "n/a" if seconds is None else format_duration(seconds)

@@ -9,7 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from PIL import Image
 
 from somnode.errors import SomnodeError
 from somnode.formats.files import check_output, writing
@@ -27,7 +31,9 @@ STIMULUS = "#111111"
 ALARM = "#B00020"
 WITHHELD = "#D55E00"
 WIDTH_IN = 10.5
-_FORMATS = (".png", ".svg", ".pdf")
+DARK = "#E8E8E8"
+INK = "#333333"
+FORMATS = (".png", ".svg", ".pdf", ".eps")
 _HOURS_FROM_S = 2 * 3600
 
 RC: Any = {
@@ -36,6 +42,12 @@ RC: Any = {
     "axes.spines.right": False,
     "axes.edgecolor": "#777777",
     "legend.frameon": False,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # placing it by measuring is slow
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "svg.fonttype": "none",
     "text.parse_math": False,  # names are the user's own text
 }
 
@@ -45,9 +57,29 @@ def time_unit(duration_s: float) -> tuple[str, int]:
     return ("Hours", 3600) if duration_s > _HOURS_FROM_S else ("Minutes", 60)
 
 
-def data_url(figure: Figure) -> str:
+def tint(colour: str, strength: float) -> tuple[float, float, float]:
+    """Mix with white. EPS has no transparency."""
+    red, green, blue = (1 - strength * (1 - each) for each in to_rgb(colour))
+    return red, green, blue
+
+
+def data_url(figure: Figure, dpi: int) -> str:
+    """With a palette, the file is a third of the size."""
+    figure.set_dpi(dpi)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert(
+        "RGB"
+    )
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    reduced = picture.quantize(256, Image.Quantize.FASTOCTREE)
+    # Each entry is the mean of some colours, so those that matter are made exact again.
+    palette = np.reshape(reduced.getpalette() or [], (-1, 3))
+    for colour in ("white", *COLOURS.values()):
+        exact = np.round(255 * np.array(to_rgb(colour)))
+        palette[abs(palette - exact).max(axis=1) <= 4] = exact
+    reduced.putpalette(palette.ravel().tolist())
+    reduced.save(image, "png")
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
@@ -59,10 +91,8 @@ def drawing() -> Iterator[None]:
 
 
 def check_figure(path: Path, inputs: Iterable[Path | None]) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise SomnodeError(
-            f"{path} is not the name of a figure. End it with {', '.join(_FORMATS)}."
-        )
+    if path.suffix.lower() not in FORMATS:
+        raise SomnodeError(f"{path} is not the name of a figure. End it with {', '.join(FORMATS)}.")
     check_output(path, inputs, "figure")
 
 

@@ -1,146 +1,127 @@
 """Stages, stimuli and signal levels over one time axis."""
 
-from itertools import pairwise
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from somnode.formats.log import Event
-from somnode.hypnogram import Floats, Hypnogram
-from somnode.report import style
-from somnode_protocol.stages import NAMES
+from somnode.analysis.cage import Cage
+from somnode.analysis.statistics import Binned
+from somnode.analysis.timeline import edges_of
+from somnode.hypnogram import Floats
+from somnode.report import layout, style
+from somnode_protocol.stages import ARTIFACT, NAMES, UNSCORED
 
-_COLUMNS = 1200
 _RANGE_DB = 8
 _SHARES_FROM_S = 4 * 3600
 
 
-def draw_timeline(hypnogram: Hypnogram, events: list[Event], summary: dict[str, Any]) -> Figure:
-    duration_s = summary["duration_s"]
-    unit, unit_s = style.time_unit(duration_s)
+def draw_timeline(cage: Cage) -> Figure | None:
+    scored = cage.hypnogram
+    if not len(scored):
+        return None
+    edges_s, middles_s = layout.columns_of(cage), scored.onset + scored.duration / 2
     levels = {
-        name.removesuffix("_db"): _binned(hypnogram, values, duration_s)
-        for name, values in hypnogram.columns.items()
+        name.removesuffix("_db"): Binned(middles_s, values, edges_s).mean()
+        for name, values in scored.columns.items()
         if name.endswith("_db") and np.isfinite(values).any()
     }
-    emg = levels.pop("emg", None)
-    stimulated = summary["stimuli"] or summary["withheld"]
-    alarms = _alarm_spans(events, duration_s)
+    emg, alarms = levels.pop("emg", None), _alarm_spans(cage)
+    acts = cage.log and (any(each.windows for each in cage.phases) or cage.of_kind("stimulus"))
+    long = (
+        cage.stop_s - cage.start_s >= _SHARES_FROM_S and cage.timeline.within(cage.whole).scored_s
+    )
     heights = {
-        "phases": 0.25 * bool(summary["phases"]),
-        "stages": 1.4,
-        "stimuli": 0.5 * bool(stimulated or any(each["windows"] for each in summary["phases"])),
-        "alarms": 0.1 + 0.2 * len(alarms) if alarms else 0,
-        "shares": 1.0 * bool(duration_s >= _SHARES_FROM_S and summary["scored_s"]),
-        "bands": 1.3 * bool(levels),
-        "emg": 0.8 * (emg is not None),
+        "phases": 0.25 * bool(cage.phases),
+        "light": 0.1 * bool(cage.light),
+        "stages": 1.2,
+        "stimuli": 0.45 * bool(acts),
+        "alarms": 0.2 * len(alarms),
+        "shares": 0.9 * bool(long),
+        "bands": 1.1 * bool(levels),
+        "emg": 0.7 * (emg is not None),
     }
     heights = {name: height for name, height in heights.items() if height}
-    figure = Figure((style.WIDTH_IN, sum(heights.values()) + 0.8), layout="constrained")
-    grid = figure.subplots(
-        len(heights), sharex=True, squeeze=False, height_ratios=[*heights.values()]
-    )
-    axes = dict(zip(heights, grid[:, 0], strict=True))
-    end = duration_s / unit_s
-
-    _draw_stages(axes["stages"], hypnogram, summary, unit_s)
+    figure, rows = layout.grid([*heights.values()], gap_in=0.12)
+    axes = {name: row[0] for name, row in zip(heights, rows, strict=True)}
+    unit_s = layout.time_axis(cage, [*axes.values()], shaded=False)
+    _draw_stages(axes["stages"], cage, unit_s)
     if "phases" in axes:
-        _draw_phases(axes, summary, unit_s)
+        _draw_phases(axes, cage, unit_s)
+    if cage.light:
+        dark = [(a / unit_s, (b - a) / unit_s) for a, b in cage.light.spans(False)]
+        axes["light"].broken_barh(dark, (0, 1), color=style.INK, lw=0)
+        axes["light"].set(ylim=(0, 1), yticks=[0.5], yticklabels=["Light, dark"])
+        axes["light"].spines[:].set_visible(True)
     if "stimuli" in axes:
-        _draw_stimuli(axes["stimuli"], events, unit_s)
+        _draw_stimuli(axes["stimuli"], cage, unit_s)
     if alarms:
         _draw_alarms(axes["alarms"], alarms, unit_s)
     if "shares" in axes:
-        _draw_shares(axes["shares"], hypnogram, summary, unit_s)
+        _draw_shares(axes["shares"], cage, unit_s)
     if levels:
-        _draw_bands(figure, axes["bands"], levels, end)
+        _draw_bands(figure, axes["bands"], levels)
     if emg is not None:
-        middles = (np.arange(len(emg)) + 0.5) * end / len(emg)
-        axes["emg"].plot(middles, emg - np.nanmedian(emg), color="#333333", linewidth=0.6)
+        times = layout.middles(edges_s) / unit_s
+        axes["emg"].plot(times, emg - np.nanmedian(emg), color=style.INK, linewidth=0.6)
         axes["emg"].set_ylabel("EMG\n(dB)")
-    bottom = grid[-1, 0]
-    bottom.set(xlim=(0, end), xlabel=f"{unit} from the start")
-    bottom.xaxis.set_major_locator(MaxNLocator(13, steps=[1, 2, 3, 6, 10]))
-    figure.align_ylabels()
     return figure
 
 
-def _binned(hypnogram: Hypnogram, values: Floats, duration_s: float) -> Floats:
-    """Return the mean in each of some equal spans, NaN where a span has no value."""
-    count = int(np.clip(duration_s // max(np.median(hypnogram.duration), 0.5), 1, _COLUMNS))
-    known = np.isfinite(values)
-    middles = (hypnogram.onset + hypnogram.duration / 2)[known]
-    column = np.minimum(middles / duration_s * count, count - 1).astype(int)
-    sizes = np.bincount(column, minlength=count)
-    return np.bincount(column, values[known], count) / np.where(sizes, sizes, np.nan)
-
-
-def _draw_phases(axes: dict[str, Axes], summary: dict[str, Any], unit_s: int) -> None:
+def _draw_phases(axes: dict[str, Axes], cage: Cage, unit_s: int) -> None:
     strip = axes["phases"]
-    for phase in summary["phases"]:
-        start, length = phase["start_s"] / unit_s, phase["duration_s"] / unit_s
-        colour = "#444444" if phase["windows"] else "#E4E4E4"
-        strip.axvspan(start, start + length, facecolor=colour, edgecolor="white")
-        room = int(130 * phase["duration_s"] / summary["duration_s"])
-        name = (
-            phase["name"] if len(phase["name"]) <= room else phase["name"][: max(room - 1, 0)] + "…"
-        )
+    for phase in cage.phases:
+        start, stop = phase.start_s / unit_s, phase.stop_s / unit_s
+        strip.axvspan(start, stop, fc="#444444" if phase.windows else "#E4E4E4", ec="white")
+        room = int(125 * (phase.stop_s - phase.start_s) / (cage.stop_s - cage.start_s))
+        name = phase.name if len(phase.name) <= room else phase.name[: max(room - 1, 0)] + "…"
         if room > 1:
-            ink = "white" if phase["windows"] else "black"
-            strip.text(start + length / 2, 0.45, name, ha="center", va="center", color=ink)
-        for first_s, stop_s in phase["windows"] if phase["in_windows"] else ():
-            axes["stimuli"].axvspan(first_s / unit_s, stop_s / unit_s, color="#E4E4E4", zorder=0)
-        for each in axes.values():
-            if start and each is not strip:
-                each.axvline(start, color="#444444", linewidth=0.7, linestyle="--")
+            ink = "white" if phase.windows else "black"
+            strip.text((start + stop) / 2, 0.45, name, ha="center", va="center", color=ink)
+        if "daily" in phase.plan and "stimuli" in axes:
+            bars = [(first / unit_s, (last - first) / unit_s) for first, last in phase.windows]
+            axes["stimuli"].broken_barh(bars, (-0.5, 2), color="#E4E4E4", zorder=0)
+    strip.set_ylim(0, 1)
     strip.set_axis_off()
 
 
-def _draw_stages(axes: Axes, hypnogram: Hypnogram, summary: dict[str, Any], unit_s: int) -> None:
-    lanes = [
-        name
-        for name, seconds in summary["seconds"].items()
-        if seconds or name in summary["percent"]
-    ]
-    # Time between epochs is unscored too, so that lane is whatever the others leave.
-    starts, ends = (
-        hypnogram.onset[hypnogram.codes > 0],
-        (hypnogram.onset + hypnogram.duration)[hypnogram.codes > 0],
-    )
-    gaps = np.append(0, ends), np.append(starts, summary["duration_s"])
-    for lane, name in enumerate(lanes):
-        starts, ends = hypnogram.bouts(NAMES.index(name)) if name != NAMES[0] else gaps
-        spans = np.column_stack([starts, ends - starts])[ends - starts > 1e-3] / unit_s
-        colour = style.COLOURS[name]
-        axes.broken_barh(spans.tolist(), (lane - 0.42, 0.84), color=colour, linewidth=0.25)
-    axes.set_yticks(range(len(lanes)), [name.replace(NAMES[0], "Unscored") for name in lanes])
-    axes.set_ylim(len(lanes) - 0.5, -0.5)
+def _draw_stages(axes: Axes, cage: Cage, unit_s: int) -> None:
+    """Where a column holds several stages, each lane is as strong as its stage's share."""
+    edges_s = np.linspace(cage.start_s, cage.stop_s, 2 * layout.COLUMNS + 1)
+    seconds = cage.timeline.between(edges_s).seconds
+    usual = [NAMES.index(name) for name in cage.stages]
+    others = [*(c for c in range(1, len(NAMES)) if c not in (*usual, ARTIFACT)), ARTIFACT, UNSCORED]
+    lanes = usual + [code for code in others if seconds[:, code].sum() > 1e-3]
+    shares = (seconds / np.diff(edges_s)[:, None]).T[lanes] ** 0.6
+    colours = np.array([style.tint(style.COLOURS[NAMES[code]], 1) for code in lanes])
+    pixels = np.ones((len(lanes), 12, len(edges_s) - 1, 3))
+    pixels[:, 1:-1] = (1 - shares.clip(0, 1)[..., None] * (1 - colours[:, None]))[:, None]
+    extent = cage.start_s / unit_s, cage.stop_s / unit_s, len(lanes) - 0.5, -0.5
+    image = (255 * pixels.reshape(12 * len(lanes), -1, 3)).round().astype(np.uint8)
+    axes.imshow(image, aspect="auto", extent=extent, interpolation="nearest")
+    axes.set_yticks(range(len(lanes)), [NAMES[c].replace(NAMES[0], "Unscored") for c in lanes])
 
 
-def _draw_stimuli(axes: Axes, events: list[Event], unit_s: int) -> None:
-    for lane, (kind, colour) in enumerate(
-        (("stimulus", style.STIMULUS), ("withheld", style.WITHHELD))
-    ):
-        times = [event.time_s / unit_s for event in events if event.kind == kind]
+def _draw_stimuli(axes: Axes, cage: Cage, unit_s: int) -> None:
+    grain_s = (cage.stop_s - cage.start_s) / layout.COLUMNS
+    kinds = {"stimulus": style.STIMULUS, "withheld": style.WITHHELD}
+    for lane, (kind, colour) in enumerate(kinds.items()):
+        marks = {(e.time_s // grain_s, e.details.get("level", 1)) for e in cage.of_kind(kind)}
+        columns, levels = np.reshape([*marks], (-1, 2)).T
         # The height of a mark shows the level of a stimulus that escalates.
-        levels = np.array([event.details.get("level", 1) for event in events if event.kind == kind])
         tops = lane + 0.4 - 0.8 * levels / levels.max(initial=1)
-        axes.vlines(times, tops, lane + 0.4, color=colour, linewidth=0.6)
+        axes.vlines((columns + 0.5) * grain_s / unit_s, tops, lane + 0.4, color=colour, lw=0.6)
     axes.set_yticks([0, 1], ["Stimuli", "Withheld"])
     axes.set_ylim(1.5, -0.5)
 
 
-def _alarm_spans(events: list[Event], duration_s: float) -> dict[str, list[list[float]]]:
+def _alarm_spans(cage: Cage) -> dict[str, list[list[float]]]:
     spans: dict[str, list[list[float]]] = {}
-    for event in filter(lambda each: each.kind == "alarm", events):
+    for event in cage.of_kind("alarm"):
         name = event.details["alarm"]
         if event.details["raised"]:
-            spans.setdefault(name, []).append([event.time_s, duration_s])
-        elif name in spans:
-            spans[name][-1][1] = event.time_s
+            spans.setdefault(name, []).append([event.time_s, cage.stop_s])
+        else:
+            spans.setdefault(name, [[cage.start_s, 0]])[-1][1] = event.time_s
     return spans
 
 
@@ -148,29 +129,28 @@ def _draw_alarms(axes: Axes, alarms: dict[str, list[list[float]]], unit_s: int) 
     for lane, spans in enumerate(alarms.values()):
         bars = [(start / unit_s, (stop - start) / unit_s) for start, stop in spans]
         axes.broken_barh(bars, (lane - 0.35, 0.7), color=style.ALARM, linewidth=0.8)
-    axes.set_yticks(range(len(alarms)), [f"Alarm: {name.replace('_', ' ')}" for name in alarms])
+    names = [name.replace("_", " ").capitalize() for name in alarms]
+    axes.set_yticks(range(len(alarms)), names, color=style.ALARM)
     axes.set_ylim(len(alarms) - 0.5, -0.5)
 
 
-def _draw_shares(axes: Axes, hypnogram: Hypnogram, summary: dict[str, Any], unit_s: int) -> None:
-    edges = np.append(np.arange(0, summary["duration_s"], 3600), summary["duration_s"])
-    codes = [NAMES.index(name) for name in summary["percent"]]
-    seconds = np.array([hypnogram.seconds_by_code(*span)[codes] for span in pairwise(edges)])
-    shares = 100 * seconds / np.maximum(seconds.sum(axis=1, keepdims=True), 1e-9)
-    below = np.zeros(len(shares))
-    for name, share in reversed(list(zip(summary["percent"], shares.T, strict=True))):
-        colour = style.COLOURS[name]
-        axes.stairs(below + share, edges / unit_s, baseline=below, fill=True, color=colour)
-        below = below + share
-    axes.set(ylim=(0, 100), ylabel="Each hour\n(%)")
+def _draw_shares(axes: Axes, cage: Cage, unit_s: int) -> None:
+    edges_s = edges_of(cage.start_s, cage.stop_s, 3600)
+    amounts, below = cage.timeline.between(edges_s), np.zeros(len(edges_s))
+    for stage in reversed(cage.stages):
+        above = below + np.append(np.nan_to_num(amounts.percent(stage)), 0)
+        colour = style.COLOURS[stage]
+        axes.fill_between(edges_s / unit_s, below, above, step="post", color=colour, lw=0)
+        below = above
+    axes.set(ylim=(0, 100), yticks=[0, 50, 100], ylabel="Each hour\n(%)")
 
 
-def _draw_bands(figure: Figure, axes: Axes, levels: dict[str, Floats], end: float) -> None:
+def _draw_bands(figure: Figure, axes: Axes, levels: dict[str, Floats]) -> None:
     image = axes.imshow(
         np.array([values - np.nanmedian(values) for values in levels.values()]),
         aspect="auto",
         origin="lower",
-        extent=(0, end, -0.5, len(levels) - 0.5),
+        extent=(*axes.get_xlim(), -0.5, len(levels) - 0.5),
         interpolation="nearest",
         cmap="viridis",
         vmin=-_RANGE_DB,

@@ -78,13 +78,14 @@ class Behaviour:
             self._review_at += EPOCH_TICKS
             self._review()
 
-    def _dark(self) -> bool:
+    @property
+    def dark(self) -> bool:
         return self.tick % self.day_ticks >= self.light_ticks
 
     def _settle_debts(self) -> None:
         hours = EPOCH_TICKS / HOUR_TICKS
         kept = 1 - EPOCH_TICKS / _DEBT_MEMORY_TICKS
-        dark, stage = self._dark(), self.stage
+        dark, stage = self.dark, self.stage
         self.nrem_debt_h = kept * self.nrem_debt_h + hours * (
             _NREM_NEED[dark] - (stage == stages.NREM)
         )
@@ -92,7 +93,7 @@ class Behaviour:
 
     def _review(self) -> None:
         stage = self.stage
-        by_age = _NEXT[self._dark()][stage]
+        by_age = _NEXT[self.dark][stage]
         age_epochs = max(1, round(self.age_ticks / EPOCH_TICKS / self._tempo))
         wake, nrem, rem = by_age[min(age_epochs.bit_length(), len(by_age)) - 1]
         sleepy = math.exp(min(0.6 * self.nrem_debt_h, 2))

@@ -11,6 +11,7 @@ from collections.abc import Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import filelock
 
@@ -22,6 +23,7 @@ from somnode.simulation.micropython import MicroPythonRuntime
 from somnode.simulation.playback import Playback
 from somnode.simulation.rig import Rig
 from somnode_firmware.drivers import virtual
+from somnode_firmware.drivers.interfaces import I2c
 from somnode_protocol.timebase import TICKS_PER_S
 
 RUNTIMES = {"cpython": CPythonRuntime, "micropython": MicroPythonRuntime}
@@ -125,6 +127,7 @@ def virtual_board(
     speed: float | None = None,
     folder: Path | None = None,
     tcp_port: int = 0,
+    i2c: I2c | None = None,
 ) -> Iterator[VirtualBoard]:
     """Power a board up. Its flash is kept in `folder`, or else discarded at the end."""
     with ExitStack() as stack:
@@ -142,7 +145,8 @@ def virtual_board(
                 f"Another virtual board is using {folder}. Choose another."
             ) from None
         board_id = hashlib.sha256(bytes(folder.resolve())).hexdigest()[:16]
-        firmware = stack.enter_context(closing(RUNTIMES[runtime](board_id, folder)))
+        wired: dict[str, Any] = {"i2c": i2c} if i2c else {}
+        firmware = stack.enter_context(closing(RUNTIMES[runtime](board_id, folder, **wired)))
         if isinstance(firmware, CPythonRuntime):
             compile_kernels()
             compile_floor_kernels()

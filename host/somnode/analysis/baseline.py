@@ -1,0 +1,101 @@
+"""Sets the rest of a run against the same hours of its baseline."""
+
+from typing import Any
+
+import numpy as np
+
+from somnode.analysis.cage import Cage
+from somnode.analysis.statistics import Binned
+from somnode.analysis.structure import undisturbed
+from somnode.analysis.timeline import Amounts, number, ratio
+from somnode.hypnogram import Floats
+from somnode_protocol.stages import NAMES, NREM
+
+_BIN_S = 60
+_LEAST_EPOCHS = 5
+
+
+def baseline_stop_s(cage: Cage) -> float:
+    """The baseline is all that comes before the first phase that deprives."""
+    return next((span.start_s for span in cage.phases if span.acts), cage.stop_s)
+
+
+class Baseline:
+    """Each minute is matched with those of the baseline that are whole light cycles before it."""
+
+    def __init__(self, cage: Cage) -> None:
+        self._cage, self.stop_s = cage, baseline_stop_s(cage)
+        edges_s, phase = self._minutes([(cage.start_s, self.stop_s)])
+        seconds = np.zeros((int(np.ceil(cage.cycle_s / _BIN_S)), len(NAMES)))
+        np.add.at(seconds, phase, cage.timeline.amounts(*edges_s).seconds)
+        self._usual = Amounts(seconds)
+
+    def _minutes(self, spans: list[tuple[float, float]]) -> tuple[Floats, np.ndarray]:
+        """Cut spans at each whole minute. Return the pieces, and each one's minute of the cycle."""
+        pieces = [np.zeros((2, 0))]
+        for start_s, stop_s in spans:
+            whole = np.arange(start_s // _BIN_S + 1, np.ceil(stop_s / _BIN_S)) * _BIN_S
+            edges_s = np.concatenate([[start_s], whole, [stop_s]])
+            pieces.append(np.array([edges_s[:-1], edges_s[1:]]))
+        edges_s = np.hstack(pieces)
+        return edges_s, (edges_s.mean(axis=0) % self._cage.cycle_s // _BIN_S).astype(int)
+
+    def _paired(self, spans: list[tuple[float, float]]) -> tuple[Floats, Amounts, Amounts]:
+        """Return each minute's end, its amounts, and those expected. Unmatched ones are empty."""
+        edges_s, phase = self._minutes(spans)
+        actual, usual = self._cage.timeline.amounts(*edges_s), Amounts(self._usual.seconds[phase])
+        scale = np.nan_to_num(ratio(actual.scored_s, usual.scored_s))[:, None]
+        return edges_s[1], Amounts(actual.seconds * (scale > 0)), Amounts(usual.seconds * scale)
+
+    def compare(self, spans: list[tuple[float, float]]) -> dict[str, Any]:
+        """`change_min` and `change_percent` are of the time that the baseline matches."""
+        cage = self._cage
+        whole = cage.timeline.within(spans)
+        actual, expected = (each.total() for each in self._paired(spans)[1:])
+        matched = bool(actual.scored_s)
+        return {
+            "duration_s": float(whole.seconds.sum()),
+            "coverage_percent": number(whole.coverage),
+            "matched_percent": number(100 * ratio(actual.scored_s, whole.seconds.sum())),
+            "states": {
+                state: {
+                    "percent": number((actual if matched else whole).percent(state)),
+                    "baseline_percent": number(expected.percent(state)),
+                    "change_min": number((actual.of(state) - expected.of(state)) / 60)
+                    if matched
+                    else None,
+                    "change_percent": number(
+                        100 * ratio(actual.of(state), expected.of(state)) - 100
+                    ),
+                }
+                for state in cage.states
+            },
+        }
+
+    def balance_min(self, times_s: Floats) -> dict[str, Floats]:
+        """Return the minutes of each state gained by these times. NaN until there is a match."""
+        ends_s, actual, expected = self._paired([(self.stop_s, self._cage.stop_s)])
+        done = np.searchsorted(ends_s, times_s + 1e-3)
+        known = np.append(0, actual.scored_s.cumsum())[done] > 0
+        known |= (times_s == self.stop_s) & bool(actual.scored_s.any())
+        return {
+            state: np.where(
+                known, np.append(0, (actual.of(state) - expected.of(state)).cumsum())[done], np.nan
+            )
+            / 60
+            for state in self._cage.states
+        }
+
+
+def delta_percent(cage: Cage, edges_s: Floats) -> Floats | None:
+    """Return the delta power of NREM in each interval, against its mean in the baseline."""
+    scored = cage.hypnogram
+    if "delta_db" not in scored.columns:
+        return None
+    own = (scored.codes == NREM) & undisturbed(cage) & np.isfinite(scored.columns["delta_db"])
+    times_s, power = scored.onset[own], 10 ** (scored.columns["delta_db"][own] / 10)
+    if not len(power):
+        return None
+    before = power[times_s < baseline_stop_s(cage)]
+    binned = Binned(times_s, 100 * power / (before if len(before) else power).mean(), edges_s)
+    return np.where(binned.count >= _LEAST_EPOCHS, binned.mean(), np.nan)

@@ -1,0 +1,107 @@
+"""Relates the seconds of a recording to dates and times of day."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+
+import numpy as np
+
+from somnode.analysis.options import Moment
+from somnode.durations import parse_duration
+from somnode.errors import SomnodeError
+from somnode.experiment.times import clock_s_of, dated
+from somnode.hypnogram import Floats
+from somnode_protocol.timebase import DAY_S
+
+# What EDF gives a recording whose date is not known.
+NO_DATE = datetime(1985, 1, 1, tzinfo=UTC)
+_QUARTER_S = 900  # no zone changes its offset between these
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Unless it is `dated` the day of `began` stands for any, and unless `timed` its time does.
+
+    A `zone` of None is this computer's. Unless it is `zoned`, UTC stands for the lab's clock.
+    """
+
+    began: datetime = NO_DATE
+    zone: tzinfo | None = UTC
+    timed: bool = False
+    dated: bool = False
+    zoned: bool = False
+
+    def local(self, time_s: float) -> datetime:
+        return (self.began.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(self.zone)
+
+    @property
+    def clock_s(self) -> float:
+        """The time of day at the start."""
+        start = self.local(0)
+        return 3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
+
+    def linear_h(self, times_s: Floats) -> Floats:
+        """Return hours from the midnight before the start, as SleepStats counts them."""
+        return (times_s + self.clock_s) / 3600
+
+    def stamps(self, times_s: Floats) -> list[str]:
+        """Return what the lab's clock read, as in "2027-01-15 07:00:00"."""
+        if not len(times_s):
+            return []
+        utc_s = self.began.timestamp() + times_s
+        quarters, which = np.unique(utc_s // _QUARTER_S, return_inverse=True)
+        offsets = [
+            self.local(each * _QUARTER_S - self.began.timestamp()).utcoffset() or timedelta()
+            for each in quarters.tolist()
+        ]
+        local_s = utc_s + np.array([each.total_seconds() for each in offsets])[which]
+        texts = np.floor(local_s + 1e-3).astype("datetime64[s]").astype(str)
+        return list(np.char.replace(texts, "T", " ").tolist())
+
+    def text(self, time_s: float) -> str | None:
+        if not self.timed:
+            return None
+        layout = "%Y-%m-%d %H:%M" + " %Z" * self.zoned if self.dated else "%H:%M"
+        return self.local(time_s).strftime(layout)
+
+    def seconds(self, moment: Moment, flag: str, name: str) -> float:
+        """A time of day is the first such from the start on."""
+        found = read_moment(moment, flag)
+        if isinstance(found, float):
+            return found
+        if not (self.dated if isinstance(found, datetime) else self.timed):
+            raise SomnodeError(
+                f'{name} does not say when it began, so {flag} "{moment}" cannot be placed. Pass'
+                f' --began "2027-01-15 07:00", say, or give {flag} a time from the start, like 6h.'
+            )
+        if isinstance(found, datetime):
+            return in_zone(found, self.zone).timestamp() - self.began.timestamp()
+        return (found.total_seconds() - self.clock_s) % DAY_S
+
+
+def in_zone(moment: datetime, zone: tzinfo | None) -> datetime:
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone).astimezone(zone)
+
+
+def read_moment(moment: Moment, flag: str) -> float | datetime | timedelta:
+    """Return seconds from the start, or a date with a time, or the time since a midnight."""
+    if not isinstance(moment, str):
+        return moment if isinstance(moment, datetime) else float(moment)
+    text = moment.strip()
+    with suppress(ValueError):
+        return 0.0 if text == "0" else float(parse_duration(text))
+    if (clock_s := clock_s_of(text)) is not None:
+        return timedelta(seconds=clock_s)
+    with suppress(ValueError):
+        if "-" in text:
+            return datetime.fromisoformat(text)
+    try:
+        found = dated(text)
+    except ValueError as error:
+        raise SomnodeError(f'{flag} is "{text}". {error}.') from None
+    if found is None:
+        raise SomnodeError(
+            f'{flag} is "{text}". Write a date and a time, like "2027-01-15 10:00", a time of day,'
+            " like 19:00, or a time from the start, like 48h."
+        )
+    return found

@@ -1,0 +1,154 @@
+"""What a deprivation did: the sleep that was left, the answers to stimuli, and the rebound."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from somnode.analysis.baseline import Baseline
+from somnode.analysis.cage import Cage
+from somnode.analysis.timeline import CODES, joined, number, ratio
+from somnode.experiment.timetable import Span
+from somnode.hypnogram import Floats
+from somnode_protocol.stages import NAMES, WAKE
+
+ANSWER_S = 10
+EARLY_RECOVERY_S = 3 * 3600
+_SAME_ATTEMPT_S = 4
+
+
+def target_of(cage: Cage, span: Span) -> str:
+    """No hypnogram tells deep NREM from light. A phase with no target acts on all sleep."""
+    names = {name.removeprefix("deep ") for name in span.plan.get("deprive", [])}
+    return names.pop() if len(names) == 1 and cage.three_state else "Sleep"
+
+
+def role_of(span: Span) -> str:
+    control = span.plan.get("control", {})
+    if "yoked_to" in control:
+        return f"yoked to {control['yoked_to']}"
+    roles = {"sham": "sham", "replay": "replayed", "delay_s": "delayed"}
+    return next((role for key, role in roles.items() if key in control), "deprived")
+
+
+def _inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
+    return np.asarray(np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1)
+
+
+def attempts_s(cage: Cage, span: Span) -> Floats:
+    """Return each entry into the target, even one that only a stimulus shows."""
+    codes = CODES[target_of(cage, span)]
+    names = [NAMES[code] for code in codes]
+    called_s = [
+        each.time_s
+        for each in cage.events
+        if each.kind in ("stimulus", "withheld") and each.details["stage"] in names
+    ]
+    starts, stops = (np.append(each, called_s) for each in cage.timeline.runs(codes))
+    order = np.argsort(starts, kind="stable")
+    entries_s, _ = joined(starts[order], stops[order], _SAME_ATTEMPT_S - 1e-3)
+    return np.asarray(entries_s[_inside(entries_s, span.windows)])
+
+
+def answers_s(cage: Cage, span: Span) -> Floats:
+    """For each stimulus that found the animal asleep, return the time until it was scored awake.
+
+    That is infinite if it was not within `ANSWER_S`, or not before the next stimulus.
+    """
+    scored, given = cage.hypnogram, sorted(cage.of_kind("stimulus"), key=lambda each: each.time_s)
+    times_s = np.array([each.time_s for each in given])
+    asleep = np.array([each.details["stage"] in ("NREM", "REM", "Sleep") for each in given], bool)
+    # A stage is known when its epoch ends.
+    awake_s = np.append((scored.onset + scored.duration)[scored.codes == WAKE], np.inf)
+    waits_s = awake_s[np.searchsorted(awake_s, times_s, side="right")] - times_s
+    answered = waits_s <= np.minimum(ANSWER_S, np.diff(times_s, append=np.inf))
+    return np.asarray(np.where(answered, waits_s, np.inf)[asleep & _inside(times_s, span.windows)])
+
+
+def intervals_s(times_s: Floats, span: Span) -> Floats:
+    """Return the times between events, within each window."""
+    window = np.searchsorted(np.ravel(span.windows), times_s, side="right")
+    return np.asarray(np.diff(times_s)[(window[1:] == window[:-1]) & (window[1:] % 2 == 1)])
+
+
+def _median(values: Floats) -> float | None:
+    return float(np.median(values)) if len(values) else None
+
+
+def _latencies_s(cage: Cage, from_s: float, until_s: float) -> dict[str, float | None]:
+    """Return the time to the first unbroken stretch of each state that lasts a minimum bout."""
+    found = {}
+    for state in cage.states[1:]:
+        least_s = cage.options.min_bout_3_s if state == "REM" else cage.options.min_bout_s
+        starts, stops = cage.timeline.runs(CODES[state])
+        starts = starts.clip(from_s)
+        starts = starts[(stops - starts >= least_s) & (starts < until_s)]
+        found[state] = float(starts[0] - from_s) if len(starts) else None
+    return found
+
+
+def _of_phase(cage: Cage, span: Span, baseline: Baseline) -> dict[str, Any]:
+    target, amounts = target_of(cage, span), cage.timeline.within(span.windows)
+    starts, stops = cage.timeline.runs(CODES[target])
+    longest_s = max(
+        (np.minimum(stops, last) - np.maximum(starts, first)).max(initial=0)
+        for first, last in span.windows
+    )
+    given_s = cage.times_of("stimulus")
+    given_s, tried_s = given_s[_inside(given_s, span.windows)], attempts_s(cage, span)
+    waits_s, hours = answers_s(cage, span), amounts.seconds.sum() / 3600
+    withheld = [
+        each for each in cage.of_kind("withheld") if span.start_s <= each.time_s < span.stop_s
+    ]
+    end_s = span.windows[-1][1]
+    later_s = [each.windows[0][0] for each in cage.phases if each.windows]
+    until_s = min((each for each in later_s if each >= end_s), default=cage.stop_s)
+    change = baseline.compare(span.windows)["states"][target]
+    return {
+        "phase": span.name,
+        "role": role_of(span),
+        "target": target,
+        "duration_s": float(amounts.seconds.sum()),
+        "coverage_percent": number(amounts.coverage),
+        "residual_s": float(amounts.of(target)),
+        "residual_percent": number(amounts.percent(target)),
+        "residual_sleep_s": float(amounts.of("Sleep")),
+        "longest_s": float(longest_s),
+        "loss_min": None if change["change_min"] is None else 0 - change["change_min"],
+        "loss_percent": None if change["change_percent"] is None else 0 - change["change_percent"],
+        "attempts": len(tried_s),
+        "attempts_per_hour": number(ratio(len(tried_s), amounts.scored_s / 3600)),
+        "attempt_interval_s": _median(intervals_s(tried_s, span)),
+        "stimuli": len(given_s),
+        "stimuli_per_hour": number(ratio(len(given_s), hours)),
+        "stimulus_interval_s": _median(intervals_s(given_s, span)),
+        "stimuli_in_sleep": len(waits_s),
+        "woke_percent": number(100 * ratio(np.isfinite(waits_s).sum(), len(waits_s))),
+        "woke_after_s": _median(waits_s[np.isfinite(waits_s)]),
+        "withheld": dict(Counter(each.details["reason"] for each in withheld)),
+        "latency_s": _latencies_s(cage, end_s, until_s),
+    }
+
+
+def deprivation_of(cage: Cage) -> dict[str, Any] | None:
+    """`periods` are set against the baseline, and `phases` are those that deprive."""
+    acting = [span for span in cage.phases if span.windows]
+    if not acting:
+        return None
+    baseline, periods, recovering = Baseline(cage), [], False
+    for span in (each for each in cage.phases if each.start_s >= baseline.stop_s):
+        parts = {"whole": [(span.start_s, span.stop_s)]}
+        if "daily" in span.plan and span.windows:
+            parts["daily windows"] = span.windows
+        if recovering and not span.acts and span.stop_s - span.start_s > EARLY_RECOVERY_S:
+            parts["first 3 h"] = [(span.start_s, span.start_s + EARLY_RECOVERY_S)]
+        recovering = span.acts
+        periods += [
+            {"phase": span.name, "part": part, "deprives": span.acts} | baseline.compare(spans)
+            for part, spans in parts.items()
+        ]
+    return {
+        "baseline_s": baseline.stop_s - cage.start_s,
+        "periods": periods,
+        "phases": [_of_phase(cage, span, baseline) for span in acting],
+    }

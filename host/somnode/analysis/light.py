@@ -1,0 +1,115 @@
+"""When it was light and dark: by the clock, by a cycle of any length, or by the sensor."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from somnode.analysis.calendar import Calendar, in_zone
+from somnode.hypnogram import Floats
+from somnode_protocol.timebase import DAY_S
+
+# A recording that misses a light onset by no more than this still has that day whole.
+_SLACK_S = 60
+
+
+@dataclass(frozen=True)
+class Period:
+    """Day 1 begins with the first light onset, and any time before it is day 0."""
+
+    day: int
+    light: bool
+    start_s: float
+    stop_s: float
+
+    @property
+    def name(self) -> str:
+        return f"Day {self.day} {'Light' if self.light else 'Dark'}"
+
+
+@dataclass(frozen=True)
+class Light:
+    """`onsets_s` are those within the time analysed, and `source` says in words whence they are.
+
+    `zero_s` is the last light onset that is not after the start.
+    """
+
+    periods: list[Period]
+    onsets_s: list[float]
+    zero_s: float
+    source: str
+
+    @property
+    def days(self) -> list[tuple[float, float]]:
+        return list(pairwise(self.onsets_s))
+
+    def spans(self, light: bool, whole_days: bool = False) -> list[tuple[float, float]]:
+        """With no whole day, `whole_days` gives all of the time, as the manual does."""
+        wanted = range(1, len(self.days) + 1) if whole_days and self.days else None
+        return [
+            (each.start_s, each.stop_s)
+            for each in self.periods
+            if each.light == light and (wanted is None or each.day in wanted)
+        ]
+
+
+def _light_of(
+    changes: list[tuple[float, bool]], start_s: float, stop_s: float, cycle_s: float, source: str
+) -> Light:
+    """`changes` are in order, and the first is before the start."""
+    periods, onsets_s = [], []
+    for (time_s, light), (next_s, _) in pairwise([*changes, (np.inf, False)]):
+        if light and start_s - _SLACK_S <= time_s <= stop_s + _SLACK_S:
+            onsets_s.append(min(max(time_s, start_s), stop_s))
+        if min(next_s, stop_s) > max(time_s, start_s):
+            periods.append(Period(len(onsets_s), light, max(time_s, start_s), min(next_s, stop_s)))
+    known = [time_s for time_s, light in changes if light and time_s > -np.inf] or [start_s]
+    nearest_s = min(known, key=lambda each: abs(each - start_s))
+    return Light(periods, onsets_s, nearest_s - cycle_s * (nearest_s > start_s + _SLACK_S), source)
+
+
+def by_cycle(
+    onset_s: float, light_s: float, cycle_s: float, start_s: float, stop_s: float, source: str
+) -> Light:
+    """`onset_s` is any one light onset."""
+    first_s = start_s - (start_s - onset_s) % cycle_s - cycle_s
+    onsets_s = np.arange(first_s, stop_s + cycle_s, cycle_s).tolist()
+    changes = [change for each in onsets_s for change in ((each, True), (each + light_s, False))]
+    return _light_of(changes, start_s, stop_s, cycle_s, source)
+
+
+def by_wall_clock(
+    calendar: Calendar, onset_s: float, light_s: float, start_s: float, stop_s: float, source: str
+) -> Light:
+    """As `by_cycle`, for lights that follow daylight saving, so that a day may last 23 or 25 h."""
+    wall, changes = calendar.local(onset_s).replace(tzinfo=None), []
+    for day in range(int((start_s - onset_s) // DAY_S) - 1, int((stop_s - onset_s) // DAY_S) + 2):
+        for after_s, light in ((0, True), (light_s, False)):
+            moment = in_zone(wall + timedelta(day, after_s), calendar.zone)
+            changes.append((moment.timestamp() - calendar.began.timestamp(), light))
+    return _light_of(changes, start_s, stop_s, DAY_S, source)
+
+
+def by_sensor(
+    times_s: Floats,
+    levels_lx: Floats,
+    threshold_lx: float,
+    least_s: float,
+    start_s: float,
+    stop_s: float,
+) -> Light:
+    """A reading holds until the next. A change that does not last `least_s` is flicker."""
+    bright = levels_lx > threshold_lx
+    crossings = np.flatnonzero(np.append(True, bright[1:] != bright[:-1]))
+    lengths_s = np.diff(np.append(times_s[crossings], max(stop_s, times_s[-1])))
+    lasting = crossings[lengths_s >= least_s] if (lengths_s >= least_s).any() else crossings[:1]
+    changes = [(-np.inf, bool(bright[lasting[0]]))]
+    for at in lasting.tolist():
+        if bright[at] != changes[-1][1]:
+            changes.append((float(times_s[at]), bool(bright[at])))
+    source = (
+        f"Light and dark were taken from the light sensor, at {threshold_lx:g} lx, passing over"
+        f" changes of under {least_s:g} s."
+    )
+    return _light_of(changes, start_s, stop_s, DAY_S, source)

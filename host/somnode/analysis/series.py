@@ -1,0 +1,99 @@
+"""What a cage has beside its stages: the decision statistic, breathing, activity and the room."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from somnode.analysis.cage import Cage
+from somnode.analysis.statistics import Binned
+from somnode.hypnogram import SCORED, Floats
+from somnode.piezo import staging
+from somnode_protocol.stages import WAKE
+
+TITLES = {
+    "statistic": "Decision statistic",
+    "breath_rate_hz": "Breath rate (Hz)",
+    "activity": "Activity",
+    "light_lx": "Light (lx)",
+    "temperature_c": "Temperature (°C)",
+    "humidity_percent": "Humidity (%)",
+    "pressure_hpa": "Pressure (hPa)",
+}
+ENVIRONMENT = ("light_lx", "temperature_c", "humidity_percent", "pressure_hpa")
+# The units that SleepStats has in place of SI.
+CUSTOMARY: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+    "temperature_f": ("temperature_c", lambda celsius: 1.8 * celsius + 32),
+    "pressure_inhg": ("pressure_hpa", lambda hpa: hpa / 33.8639),
+}
+_ACTOGRAM_TOP = 3
+
+
+@dataclass(frozen=True)
+class Series:
+    times_s: Floats
+    values: Floats
+
+    def binned(self, edges_s: Floats) -> Binned:
+        return Binned(self.times_s, self.values, edges_s)
+
+
+def series_of(cage: Cage) -> dict[str, Series]:
+    """Return those that have any value. For EEG the statistic is the confidence, signed."""
+    scored, columns = cage.hypnogram, cage.hypnogram.columns
+    found = {name: columns[name] for name in TITLES if name in columns}
+    if "confidence" in columns and not cage.is_floor:
+        found["statistic"] = np.where(scored.codes == WAKE, -1, 1) * columns["confidence"]
+    if "statistic" in found:
+        found["statistic"] = np.where(np.isin(scored.codes, SCORED), found["statistic"], np.nan)
+    series = {name: Series(scored.onset, found[name]) for name in TITLES if name in found}
+    readings = sorted(cage.of_kind("environment"), key=lambda each: each.time_s)
+    for name in ENVIRONMENT:
+        pairs = [(each.time_s, each.details[name]) for each in readings if name in each.details]
+        series[name] = Series(*np.reshape(pairs, (-1, 2)).T)
+    for name, (own, convert) in CUSTOMARY.items():
+        series[name] = Series(series[own].times_s, convert(series[own].values))
+    return {name: each for name, each in series.items() if np.isfinite(each.values).any()}
+
+
+def threshold_of(cage: Cage) -> float:
+    if cage.log and cage.log.floor:
+        return cage.log.floor.threshold
+    if not cage.is_floor:
+        return 0
+    return staging.implied_threshold(cage.hypnogram.codes, cage.hypnogram.columns["statistic"])
+
+
+def statistic_histogram(cage: Cage, statistic: Series) -> tuple[Floats, Floats]:
+    """Return the edges and the counts. The last bin holds its upper edge too."""
+    edges = (
+        np.linspace(-staging.MOST, staging.MOST, 65) if cage.is_floor else np.linspace(-1, 1, 41)
+    )
+    known = statistic.values[np.isfinite(statistic.values)]
+    return edges, np.histogram(known.round(6), edges.round(6))[0].astype(float)
+
+
+def has_activity(cage: Cage) -> bool:
+    """A log that ran short of space may have it for too little of the time."""
+    scored = cage.hypnogram
+    known = np.isfinite(scored.columns.get("activity", [])).sum()
+    return bool(2 * known > np.isin(scored.codes, SCORED).sum())
+
+
+def activity_of(cage: Cage, edges_s: Floats) -> Floats:
+    """Return a floor's mean activity in each interval, or else the share of it spent awake."""
+    if has_activity(cage):
+        return Binned(cage.hypnogram.onset, cage.hypnogram.columns["activity"], edges_s).mean()
+    return cage.timeline.between(edges_s).percent("Wake") / 100
+
+
+def actogram_of(cage: Cage) -> tuple[float, Floats]:
+    """Return the time at which the first row begins, and a row of heights up to 1 for each day."""
+    cycle_s = cage.cycle_s
+    zero_s = cage.light.zero_s if cage.light else -cage.calendar.clock_s
+    zero_s += (cage.start_s + 60 - zero_s) // cycle_s * cycle_s
+    days = max(1, int(np.ceil((cage.stop_s - 60 - zero_s) / cycle_s)))
+    columns = max(1, round(cycle_s / cage.options.actogram_s))
+    heights = activity_of(cage, zero_s + np.arange(days * columns + 1) * cycle_s / columns)
+    heights = heights / _ACTOGRAM_TOP if has_activity(cage) else heights
+    return zero_s, heights.clip(0, 1).reshape(days, columns)

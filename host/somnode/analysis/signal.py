@@ -1,0 +1,105 @@
+"""The recording behind a hypnogram: its envelope over time, and its spectrum in each state."""
+
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from somnode.analysis.timeline import CODES, Timeline
+from somnode.formats.files import read_bytes
+from somnode.formats.signals import open_recording
+from somnode.formats.signals.edf import is_edf
+from somnode.hypnogram import Floats
+
+_LABEL_ENDINGS = r"[_-](events|hypnogram|scores|scored|labels|stages)$"
+_WHOLLY_READ_S = 2 * 3600
+_PROBE_S = 4
+_WINDOW_S = 4
+_MOST_WINDOWS = 200
+_TOP_HZ = 30
+
+
+def recording_beside(file: Path) -> Path | None:
+    """Return the EDF that has the same name as a log or as labels. That may be the file itself."""
+    bare = re.sub(_LABEL_ENDINGS, "", file.stem)
+    stems = (file.stem, f"{file.stem}_raw", bare, f"{bare}_eeg")
+    for path in (file.with_name(stem + suffix) for stem in stems for suffix in (".edf", ".bdf")):
+        # One with annotations alone has a single signal.
+        head = read_bytes(path, 272) if path.is_file() and path.stat().st_size else b""
+        if is_edf(head) and not (head[252:256].strip() == b"1" and b"DF Annot" in head[256:]):
+            return path
+    return None
+
+
+def start_of(path: Path) -> datetime | None:
+    """Return an EDF's start. Only that of a board's own recording has a time zone."""
+    head = read_bytes(path, 256)
+    if not is_edf(head) or b"Startdate X" in head:
+        return None
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d", head[168:184]))
+        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+    except ValueError:
+        return None
+    if start.year == 1985:
+        return None
+    return start.replace(tzinfo=UTC) if b"times_in_UTC" in head else start
+
+
+class Signal:
+    """One channel of a recording that began `offset_s` after its hypnogram."""
+
+    def __init__(self, path: Path, kind: str, label: str | None, offset_s: float) -> None:
+        self.recording = recording = open_recording(path)
+        alone = label is None and len(recording.labels) == 1
+        self.channel = recording.open_channel(0) if alone else recording.channel(kind, label)
+        self.offset_s = offset_s
+        self._stretches = recording.stretches([self.channel])
+        last = self._stretches[-1]
+        self.stop_s = offset_s + float(last.onset_s + len(last.records) * recording.record_s)
+
+    def read(self, start_s: float, stop_s: float) -> Floats:
+        """Return the samples between two times, with NaN where the recording has none."""
+        rate_hz, record_s = float(self.channel.rate_hz), float(self.recording.record_s)
+        samples = np.full(round((stop_s - start_s) * rate_hz), np.nan)
+        for stretch in self._stretches:
+            onset_s = self.offset_s + float(stretch.onset_s)
+            first = max(0, int((start_s - onset_s) // record_s))
+            records = stretch.records[first : max(0, int(np.ceil((stop_s - onset_s) / record_s)))]
+            at = round((onset_s + first * record_s - start_s) * rate_hz)
+            for (piece,) in self.recording.pieces(records, [self.channel]) if records else ():
+                part = piece[max(0, -at) : max(0, len(samples) - at)]
+                samples[max(0, at) :][: len(part)] = part
+                at += len(piece)
+        return samples
+
+    def envelope(self, edges_s: Floats) -> Floats:
+        """Return the least and the most in each interval. Of a long time, it takes samples."""
+        if edges_s[-1] - edges_s[0] <= _WHOLLY_READ_S:
+            parts = np.array_split(self.read(edges_s[0], edges_s[-1]), len(edges_s) - 1)
+        else:
+            parts = [self.read(each, each + _PROBE_S) for each in edges_s[:-1].tolist()]
+        ends = [(each.min(), each.max()) if len(each) else (np.nan, np.nan) for each in parts]
+        return np.array(ends).T
+
+    def spectrum(self, timeline: Timeline, state: str) -> tuple[Floats, Floats] | None:
+        """Return frequencies, and the mean density of an even sample of the state's 4 s windows."""
+        starts, stops = timeline.runs(CODES[state])
+        counts = ((np.minimum(stops, self.stop_s) - starts) // _WINDOW_S).clip(0).astype(int)
+        within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        times_s = np.repeat(starts, counts) + _WINDOW_S * within
+        chosen = times_s[:: len(times_s) // _MOST_WINDOWS + 1].tolist()
+        rate_hz = float(self.channel.rate_hz)
+        length = int(_WINDOW_S * rate_hz)
+        windows = np.reshape(
+            [self.read(t, t + _WINDOW_S + 1)[:length] for t in chosen], (-1, length)
+        )
+        windows = windows[np.isfinite(windows).all(axis=1)]
+        if not len(windows):
+            return None
+        from scipy.signal import periodogram
+
+        hz, density = periodogram(windows, rate_hz, "hann")
+        kept = (hz >= 0.5) & (hz <= _TOP_HZ)
+        return hz[kept], density.mean(axis=0)[kept]

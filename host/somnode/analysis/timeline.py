@@ -1,0 +1,119 @@
+"""A hypnogram as runs of one stage, from which the amounts in any spans of time are quick."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from somnode.hypnogram import SCORED, Codes, Floats, Hypnogram
+from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
+
+CODES = {"Wake": [WAKE], "Sleep": [NREM, REM, SLEEP], "NREM": [NREM], "REM": [REM]}
+_TOUCHING_S = 1e-3
+_STEPS_S = (2, 1, 0.5)
+
+
+def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
+    """NaN where the whole is nothing."""
+    whole = np.asarray(whole, float)
+    return np.asarray(np.asarray(part) / np.where(whole > 1e-9, whole, np.nan))
+
+
+def number(value: ArrayLike) -> float | None:
+    """For JSON, which has no NaN."""
+    single = float(np.asarray(value))
+    return single if np.isfinite(single) else None
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """The last axis of `seconds` is by the stage's code."""
+
+    seconds: Floats
+
+    def of(self, state: str) -> Floats:
+        return np.asarray(self.seconds[..., CODES[state]].sum(axis=-1))
+
+    @property
+    def scored_s(self) -> Floats:
+        return np.asarray(self.seconds[..., SCORED].sum(axis=-1))
+
+    @property
+    def coverage(self) -> Floats:
+        """The percentage of the time that is scored."""
+        return 100 * ratio(self.scored_s, self.seconds.sum(axis=-1))
+
+    def percent(self, state: str) -> Floats:
+        return 100 * ratio(self.of(state), self.scored_s)
+
+    def total(self) -> "Amounts":
+        return Amounts(self.seconds.reshape(-1, len(NAMES)).sum(axis=0))
+
+
+class Timeline:
+    """What lies outside `start_s` to `stop_s` is unscored."""
+
+    def __init__(self, hypnogram: Hypnogram, start_s: float, stop_s: float) -> None:
+        self.start_s, self.stop_s = start_s, stop_s
+        onset, codes, ends = hypnogram.onset, hypnogram.codes, hypnogram.onset + hypnogram.duration
+        first = np.ones(len(codes), bool)
+        first[1:] = (codes[1:] != codes[:-1]) | (onset[1:] > ends[:-1] + _TOUCHING_S)
+        starts, stops = (x.clip(start_s, stop_s) for x in (onset[first], ends[np.roll(first, -1)]))
+        kept = (stops > starts) & (codes[first] != UNSCORED)
+        self.starts, self.stops, self.codes = starts[kept], stops[kept], codes[first][kept]
+        fitting = (
+            step_s
+            for step_s in _STEPS_S
+            if np.allclose((onset[first] / step_s).round() * step_s, onset[first], 0, _TOUCHING_S)
+        )
+        self.step_s: float = next(fitting, 1)
+
+    def _before(self, times_s: Floats) -> Floats:
+        lengths = np.append(0, self.stops - self.starts)
+        own = np.eye(len(NAMES))[np.append(0, self.codes)]
+        run = np.searchsorted(self.starts, times_s, side="right")
+        short = lengths[run] - (times_s - np.append(0, self.starts)[run]).clip(0, lengths[run])
+        return np.asarray((own * lengths[:, None]).cumsum(axis=0)[run] - own[run] * short[:, None])
+
+    def amounts(self, starts_s: ArrayLike, stops_s: ArrayLike) -> Amounts:
+        """Return a row for each span."""
+        starts, stops = (np.atleast_1d(np.asarray(each, float)) for each in (starts_s, stops_s))
+        before = self._before(np.append(starts, stops))
+        seconds = (before[len(starts) :] - before[: len(starts)]).round(6)
+        seconds[:, UNSCORED] = (stops - starts - seconds.sum(axis=1)).clip(0)
+        return Amounts(seconds)
+
+    def between(self, edges_s: Floats) -> Amounts:
+        return self.amounts(edges_s[:-1], edges_s[1:])
+
+    def within(self, spans: list[tuple[float, float]]) -> Amounts:
+        return self.amounts(*np.reshape(spans, (-1, 2)).T).total()
+
+    def runs(self, codes: list[int]) -> tuple[Floats, Floats]:
+        """Return the start and the end of each unbroken stretch of these stages."""
+        chosen = np.isin(self.codes, codes)
+        return joined(self.starts[chosen], self.stops[chosen], _TOUCHING_S)
+
+    @cached_property
+    def grid(self) -> tuple[float, Codes]:
+        """The time of the first step, and the stage in the middle of each."""
+        first, stop = self.start_s // self.step_s, np.ceil(self.stop_s / self.step_s)
+        codes = np.zeros(int(stop - first) + 1, np.int16)
+        for edges, sign in ((self.starts, 1), (self.stops, -1)):
+            places = np.ceil(edges / self.step_s - 0.5 - first).astype(int)
+            np.add.at(codes, places, sign * self.codes.astype(np.int16))
+        return first * self.step_s, codes.cumsum()[:-1].astype(np.uint8)
+
+
+def joined(starts: np.ndarray, stops: np.ndarray, apart_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """Merge spans, in order of their starts, that are no further apart than this."""
+    reach = np.maximum.accumulate(stops)
+    first = np.ones(len(starts), bool)
+    first[1:] = starts[1:] > reach[:-1] + apart_s
+    return starts[first], reach[np.roll(first, -1)]
+
+
+def edges_of(start_s: float, stop_s: float, interval_s: float) -> Floats:
+    """The last interval may be short."""
+    return np.append(np.arange(start_s, stop_s - _TOUCHING_S, interval_s), stop_s)

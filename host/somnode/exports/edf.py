@@ -1,0 +1,72 @@
+"""EDF+ with the stages and the stimuli as annotations, beside any signal that there is."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import edfio
+
+from somnode.analysis.cage import Cage
+from somnode.errors import notices
+from somnode.exports.folder import Folder
+from somnode.formats.files import read_bytes
+from somnode_protocol.stages import NAMES
+
+
+def write(cages: list[Cage], folder: Folder) -> None:
+    for cage in cages:
+        with folder.open(f"{cage.stem}_stages.edf") as file:
+            annotated(cage, with_signal(cage))[0].write(file)  # type: ignore[arg-type,unused-ignore]
+
+
+def with_signal(cage: Cage) -> bool:
+    """Whether its recording is one that can be copied: an unbroken EDF."""
+    if not cage.signal:
+        return False
+    path = cage.signal.recording.path
+    head = read_bytes(path, 256)
+    if head.startswith(b"0 ") and head[192:197] != b"EDF+D":
+        return True
+    notices.warning("%s is not an EDF with no gaps, so its signal is not copied.", path.name)
+    return False
+
+
+def _annotations(cage: Cage, zero_s: float) -> Iterator[edfio.EdfAnnotation]:
+    timeline = cage.timeline
+    for start_s, stop_s, code in zip(timeline.starts, timeline.stops, timeline.codes, strict=True):
+        if stop_s > (first_s := max(start_s, zero_s)):
+            onset_s, length_s = round(first_s - zero_s, 3), round(stop_s - first_s, 3)
+            yield edfio.EdfAnnotation(onset_s, length_s, NAMES[code])
+    for event in (each for each in cage.events if each.time_s >= zero_s):
+        details, onset_s = event.details, round(event.time_s - zero_s, 3)
+        if event.kind == "stimulus":
+            length_s = details.get("duration_s", details["pulse_ms"] / 1000)
+            yield edfio.EdfAnnotation(onset_s, length_s, "Stimulus")
+        elif event.kind in ("withheld", "phase") or (event.kind == "alarm" and details["raised"]):
+            word = details.get("reason") or details.get("name") or details["alarm"]
+            yield edfio.EdfAnnotation(onset_s, None, f"{event.kind.title()}: {word}")
+
+
+def annotated(cage: Cage, signals: bool) -> tuple[edfio.Edf, float]:
+    """Return the file, and the cage's time at which it begins."""
+    zero_s, copied, record_s = cage.start_s, [], None
+    if signals and cage.signal:
+        source = edfio.read_edf(cage.signal.recording.path, header_encoding="latin-1")
+        record_s, offset_s = source.data_record_duration, cage.signal.offset_s
+        first = max(0, math.floor((cage.start_s - offset_s) / record_s))
+        stop = min(source.num_data_records, math.ceil((cage.stop_s - offset_s) / record_s))
+        if stop > first:
+            source.slice_between_seconds(first * record_s, stop * record_s)
+            zero_s, copied = offset_s + first * record_s, list(source.signals)
+    start = cage.calendar.local(zero_s)
+    made = edfio.Edf(
+        copied,
+        patient=edfio.Patient(code=re.sub(r"[^!-~]", "_", cage.animal or cage.name)[:60]),
+        recording=edfio.Recording(
+            startdate=start.date() if cage.calendar.dated else None, equipment_code="somnode"
+        ),
+        starttime=start.time().replace(microsecond=0),
+        data_record_duration=record_s if copied else None,
+        annotations=list(_annotations(cage, zero_s)) or [edfio.EdfAnnotation(0, None, "No stages")],
+    )
+    return made, zero_s

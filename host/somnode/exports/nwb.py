@@ -1,0 +1,111 @@
+"""An NWB file for each cage, with its stages, stimuli, phases and series."""
+
+import tempfile
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somnode.analysis import series
+from somnode.analysis.cage import Cage
+from somnode.errors import SomnodeError, notices
+from somnode.exports.folder import Folder
+from somnode.hypnogram import SCORED
+from somnode.report.methods import methods_of
+from somnode_protocol import RELEASE
+from somnode_protocol.stages import NAMES
+
+try:
+    import pynwb
+    from hdmf.common import VectorData
+except ImportError:
+    raise SomnodeError('NWB needs an extra. Run: python -m pip install "somnode[nwb]"') from None
+
+_UNITS = {
+    "statistic": "a.u.",
+    "breath_rate_hz": "Hz",
+    "activity": "a.u.",
+    "light_lx": "lx",
+    "temperature_c": "degrees Celsius",
+    "humidity_percent": "percent",
+    "pressure_hpa": "hPa",
+}
+
+
+def write(cages: list[Cage], folder: Folder) -> None:
+    for cage in cages:
+        if not cage.calendar.dated:
+            notices.warning(
+                "%s has no date, so its NWB file is dated 1985. Pass --began.", cage.name
+            )
+        # HDF5 reads as it writes, and so needs a file of its own.
+        with tempfile.TemporaryDirectory() as scratch:
+            with pynwb.NWBHDF5IO(draft := Path(scratch) / "draft.nwb", "w") as file:
+                file.write(_file_of(cage))
+            folder.write(f"{cage.stem}.nwb", draft.read_bytes())
+
+
+def _intervals(name: str, about: str, starts_s: Any, stops_s: Any, **more: list[Any]) -> Any:
+    columns = {"start_time": np.asarray(starts_s, float), "stop_time": np.asarray(stops_s, float)}
+    return pynwb.epoch.TimeIntervals(
+        name=name,
+        description=about,
+        columns=[
+            VectorData(
+                name=key, description=key.replace("_", " ").capitalize() + " of each", data=data
+            )
+            for key, data in (columns | more).items()
+        ],
+    )
+
+
+def _file_of(cage: Cage) -> Any:
+    made = pynwb.NWBFile(
+        session_description=f"Sleep of {cage.name}",
+        identifier=str(uuid.uuid4()),
+        session_start_time=cage.calendar.local(0),
+        experiment_description=cage.settings.get("experiment"),
+        protocol=methods_of(cage),
+        was_generated_by=[["somnode", RELEASE]],
+        subject=pynwb.file.Subject(subject_id=cage.animal or cage.name, description=cage.group),
+    )
+    timeline = cage.timeline
+    if len(timeline.codes):
+        stages = [NAMES[code] for code in timeline.codes]
+        about = "Each unbroken stretch of one state"
+        made.add_time_intervals(
+            _intervals("sleep_stages", about, timeline.starts, timeline.stops, stage=stages)
+        )
+    if given := sorted(cage.of_kind("stimulus"), key=lambda each: each.time_s):
+        starts_s = [each.time_s for each in given]
+        stops_s = [
+            x.time_s + x.details.get("duration_s", x.details["pulse_ms"] / 1000) for x in given
+        ]
+        more = {key: [each.details[key] for each in given] for key in ("stage", "level", "cause")}
+        made.add_time_intervals(
+            _intervals("stimuli", "Each stimulus that was given", starts_s, stops_s, **more)
+        )
+    for span in cage.phases:
+        made.add_epoch(float(span.start_s), float(span.stop_s), [span.name])
+    begins_s, ends_s = timeline.runs(list(SCORED))
+    first_s, last_s = np.append(cage.start_s, ends_s), np.append(begins_s, cage.stop_s)
+    if (unscored := last_s > first_s + 1e-3).any():
+        about = "Gaps and artefacts"
+        made.invalid_times = _intervals("invalid_times", about, first_s[unscored], last_s[unscored])
+    found = {name: each for name, each in series.series_of(cage).items() if name in _UNITS}
+    if not found:
+        return made
+    module = made.create_processing_module("behavior", "Measures beside the stages")
+    for name, each in found.items():
+        steps_s = np.unique(np.diff(each.times_s).round(6))
+        times: dict[str, Any] = {"timestamps": each.times_s}
+        if len(steps_s) == 1 and steps_s[0] > 0:
+            times = {"starting_time": float(each.times_s[0]), "rate": float(1 / steps_s[0])}
+        data = pynwb.H5DataIO(each.values.astype(np.float32), compression="gzip")
+        module.add(
+            pynwb.TimeSeries(
+                name=name, description=series.TITLES[name], data=data, unit=_UNITS[name], **times
+            )
+        )
+    return made

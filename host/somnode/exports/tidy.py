@@ -1,0 +1,67 @@
+"""The tidy tables of all cages, as CSV files or as the sheets of a workbook."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from somnode.analysis.cage import Cage
+from somnode.analysis.groups import counted, group_means
+from somnode.analysis.summary import summary_of
+from somnode.analysis.tables import TABLES, Row
+from somnode.exports.folder import Folder
+from somnode.report.methods import methods_of
+
+_SHEET_ROWS = 1_048_575
+
+
+def _tables(cages: list[Cage]) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
+    """Yield the name, the columns and the rows of each table that has any."""
+    for name, rows in _rows(cages):
+        columns = list({key: None for row in rows for key in row})
+        if rows:
+            yield name, columns, [[row.get(key) for key in columns] for row in rows]
+
+
+def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:
+    owners = [{"cage": each.name, "animal": each.animal, "group": each.group} for each in cages]
+    for table in TABLES:
+        pairs = zip(owners, cages, strict=True)
+        yield table.__name__, [owner | row for owner, cage in pairs for row in table(cage)]
+    summaries = list(map(summary_of, cages))
+    means = group_means(summaries) if len(counted(summaries)) > 1 else []
+    yield "groups", [{key: row[key] for key in row if key != "animals"} for row in means]
+    yield "methods", [x | {"text": methods_of(cage)} for x, cage in zip(owners, cages, strict=True)]
+
+
+def write_csv(cages: list[Cage], folder: Folder) -> None:
+    for name, columns, rows in _tables(cages):
+        folder.write_csv(f"{folder.base}_{name}.csv", [columns, *rows])
+
+
+def write_xlsx(cages: list[Cage], folder: Folder) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook(write_only=True)
+
+    def typed(sheet: Any, value: Any) -> Any:
+        if isinstance(value, float):
+            return value if math.isfinite(value) else None
+        if not isinstance(value, str):
+            return value
+        value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+        if value[:1] not in ("=", "#"):
+            return value
+        text = WriteOnlyCell(sheet, value)
+        text.data_type = "s"  # or it would be a formula, or an error
+        return text
+
+    with folder.open(f"{folder.base}.xlsx") as file:
+        for name, columns, rows in _tables(cages):
+            for part, at in enumerate(range(0, len(rows), _SHEET_ROWS), 1):
+                sheet = book.create_sheet(name if part == 1 else f"{name} {part}")
+                sheet.freeze_panes = "B2"
+                for row in (columns, *rows[at : at + _SHEET_ROWS]):
+                    sheet.append([typed(sheet, each) for each in row])
+        book.save(file)

@@ -1,0 +1,82 @@
+"""Places axes by inches. Matplotlib's own layouts would take most of a report's time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from somnode.analysis.cage import Cage
+from somnode.hypnogram import Floats
+from somnode.report import style
+
+COLUMNS = 1200
+_LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 1.15, 0.7, 0.28, 0.48
+
+
+def grid(
+    heights: Sequence[float],
+    columns: int | Sequence[int] = 1,
+    gap_in: float | Sequence[float] = 0.16,
+    width_in: float = style.WIDTH_IN,
+    bottom_in: float = _BOTTOM_IN,
+) -> tuple[Figure, list[list[Axes]]]:
+    """`columns` may be given for each row, and `gap_in` for below each row but the last."""
+    counts = np.broadcast_to(columns, len(heights)).tolist()
+    gaps = [*np.broadcast_to(gap_in, len(heights) - 1).tolist(), 0]
+    height_in = sum(heights) + sum(gaps) + _TOP_IN + bottom_in
+    figure, rows, top_in = Figure((width_in, height_in)), [], height_in - _TOP_IN
+    left_in, right_in = (_LEFT_IN, _RIGHT_IN) if width_in == style.WIDTH_IN else (0.75, 0.2)
+    for height, count, gap in zip(heights, counts, gaps, strict=True):
+        pitch_in = (width_in - left_in - right_in + 0.7) / count
+        boxes = [(left_in + i * pitch_in, top_in - height, pitch_in - 0.7) for i in range(count)]
+        rows.append(
+            [
+                figure.add_axes((x / width_in, y / height_in, w / width_in, height / height_in))
+                for x, y, w in boxes
+            ]
+        )
+        top_in -= height + gap
+    for axes in (each for row in rows for each in row):
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_label_coords(-0.45 / (axes.get_position().width * width_in), 0.5)
+    return figure, rows
+
+
+def ticks_of(start: float, stop: float) -> Floats:
+    """Hours and minutes both go well by these steps."""
+    steps = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 120, 240, 720, 2400)
+    step = next((each for each in steps if (stop - start) / each <= 16), steps[-1])
+    return np.arange(np.ceil(start / step), stop / step + 1e-6) * step
+
+
+def time_axis(cage: Cage, stack: Sequence[Axes], shaded: bool = True) -> int:
+    """Give axes that stand on one another the cage's time, and return the seconds in its unit."""
+    unit, unit_s = style.time_unit(cage.stop_s - cage.start_s)
+    limits = cage.start_s / unit_s, cage.stop_s / unit_s
+    dark = cage.light.spans(False) if cage.light and shaded else []
+    starts = [each.start_s / unit_s for each in cage.phases if each.start_s > cage.start_s]
+    for axes in stack:
+        axes.set_xticks([])
+        edge = axes.get_xaxis_transform()
+        if dark:
+            bars = [(first / unit_s, (last - first) / unit_s) for first, last in dark]
+            axes.broken_barh(bars, (0, 1), transform=edge, color=style.DARK, lw=0, zorder=0)
+        if starts:
+            axes.vlines(starts, 0, 1, transform=edge, color="#444444", lw=0.7, linestyle="--")
+        axes.set_xlim(limits)
+    began = cage.calendar.text(0)
+    stack[-1].set_xticks(ticks := ticks_of(*limits), [f"{each:g}" for each in ticks.round(6)])
+    stack[-1].set_xlabel(f"{unit} from the start{f', at {began}' if began else ''}")
+    return unit_s
+
+
+def columns_of(cage: Cage, most: int = COLUMNS) -> Floats:
+    """Return the edges of about as many equal spans as a plot can show."""
+    count = int(np.clip((cage.stop_s - cage.start_s) // cage.epoch_s, 1, most))
+    return np.linspace(cage.start_s, cage.stop_s, count + 1)
+
+
+def middles(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2

@@ -1,0 +1,135 @@
+"""A paragraph for a paper's methods, from the settings that a run and its analysis really had."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from somnode.analysis.baseline import baseline_stop_s
+from somnode.analysis.cage import Cage
+from somnode.durations import format_duration
+from somnode.experiment.timetable import Span
+from somnode.formats.log import Log, template_of
+from somnode_firmware.control.stimulus import Stimulus
+from somnode_protocol import RELEASE
+from somnode_protocol.timebase import RATE_HZ
+
+_SCORERS = {
+    "hmm": "a hidden Markov model",
+    "bayes": "the Bayesian classifier of Libourel et al. (2015)",
+    "centroid": "distances to cluster centroids, after Vivaldi et al. (2008)",
+    "canberra": "Canberra distances between spectra, after Manolov et al. (2015)",
+}
+
+
+def methods_of(cage: Cage) -> str:
+    sentences = [*_scoring(cage, cage.log)] if cage.log and cage.log.header else []
+    sentences = sentences or ["Stages were read from a file of labels."]
+    for span in cage.phases:
+        sentences += _phase(span)
+    if any("stimulus" in each.plan for each in cage.phases):
+        limits = cage.settings["limits"]
+        sentences.append(
+            f"Stimuli were limited to {limits['stimuli_per_hour']} an hour and a duty cycle of"
+            f" {limits['duty_percent']} %, and paused for at least"
+            f" {format_duration(limits['pause_s'])} after {limits['unanswered']} in a row that did"
+            " not wake the animal."
+        )
+    return " ".join([*sentences, *_analysis(cage)])
+
+
+def _scoring(cage: Cage, log: Log) -> Iterator[str]:
+    header, floor = log.header, log.floor
+    template = floor.template if floor else template_of(header)
+    signal = "EEG and EMG were" if template.get("emg", True) else "EEG was"
+    board = {"virtual": "a virtual board, with no animal"}.get(
+        header["model"], f"a {header['model']}"
+    )
+    yield (
+        f"{'Pressure on the cage floor was' if floor else signal} sampled at {RATE_HZ} Hz by"
+        f" somnode {header['firmware']} on {board}."
+    )
+    if not template:
+        return
+    labels = "with" if template["training"].get("labelled") else "without"
+    trained = f"trained {labels} labels" if template["input"] else "left at its preset"
+    if floor:
+        moved = f", and at {floor.saved:.2f} for this analysis" if floor.saved is not None else ""
+        yield (
+            "Sleep was scored every 2 s from the signal's amplitude, periodicity and regularity,"
+            f" by a linear discriminant {trained}, with its threshold at"
+            f" {floor.own_threshold:.2f}{moved}."
+        )
+        if cage.three_state:
+            yield "Sleep with irregular breathing was scored as REM-like."
+    else:
+        yield (
+            f"States were scored on the board, from past signal alone, by"
+            f" {_SCORERS.get(template['method'], template['method'])}, {trained}, and logged in"
+            " epochs of 4 s."
+        )
+    if "adapt" in log.settings:
+        yield "The scorer followed slow changes in the signal's gain."
+
+
+def _stimulus(plan: dict[str, Any]) -> str:
+    made, kind = Stimulus(plan), plan["type"].replace("ttl", "TTL")
+    if made.pulses:
+        return (
+            f"a {made.length_ms(1) / 1000:g} s TTL train of {plan['pulse_ms']} ms pulses at"
+            f" {1e6 / made.period_us:.4g} Hz"
+        )
+    text = f"a {made.pulse_ms(1)} ms {kind} pulse"
+    if "angle_deg" in plan:
+        text = f"a {made.pulse_ms(1)} ms servo movement of {plan['angle_deg']} degrees"
+    return text + f" (escalating over {made.top} levels)" * (made.top > 1)
+
+
+def _cause(plan: dict[str, Any]) -> str:
+    trigger, control = plan["trigger"], plan.get("control", {})
+    if "yoked_to" in control:
+        return f"whenever cage {control['yoked_to']} was stimulated"
+    if "replay" in control:
+        return "at the times of an earlier run's stimuli"
+    state = " or ".join(plan.get("deprive", ()))
+    if "min_time_s" in trigger:
+        state += f" that had lasted {format_duration(trigger['min_time_s'])}"
+    if "rem_after_sleep_s" in trigger:
+        state += f" (REM only after {format_duration(trigger['rem_after_sleep_s'])} of NREM)"
+    if trigger["min_confidence_percent"]:
+        state += f" with {trigger['min_confidence_percent']} % confidence"
+    if "every_s" in trigger:
+        return f"every {format_duration(trigger['every_s'])}" + f" during {state}" * bool(state)
+    return f"on {state}, at least {format_duration(trigger['refractory_s'])} apart"
+
+
+def _phase(span: Span) -> Iterator[str]:
+    plan, control = span.plan, span.plan.get("control", {})
+    lasted = f"The phase “{span.name}” lasted {format_duration(span.stop_s - span.start_s)}"
+    if "stimulus" not in plan:
+        yield f"{lasted}."
+        return
+    verb = "was logged, and not given," if "sham" in control else "was given"
+    text = f"{lasted}, in which {_stimulus(plan['stimulus'])} {verb} {_cause(plan)}"
+    if "daily" in plan:
+        text += f", for {format_duration(plan['daily']['duration_s'])} of each day"
+    if "quota_s" in plan:
+        text += f", once a daily quota of {format_duration(plan['quota_s'])} was used up"
+    yield f"{text}."
+    if "skip_percent" in control:
+        yield f"A random {control['skip_percent']} % of bouts were left unstimulated."
+    if "delay_s" in control:
+        yield f"Each stimulus waited for {format_duration(control['delay_s'])} out of that state."
+
+
+def _analysis(cage: Cage) -> Iterator[str]:
+    options = cage.options
+    if cage.light:
+        yield cage.light.source
+    three = f", or {options.min_bout_3_s:g} s for three states" * cage.three_state
+    method = "round-up" if options.bout_method == "round-up" else "consecutive-intervals"
+    yield (
+        f"Data were analysed with somnode {RELEASE}. Gaps and artefacts were left out, and"
+        f" percentages are of scored time. Bouts were found by the {method} method of SleepStats,"
+        f" with a minimum of {options.min_bout_s:g} s{three}."
+    )
+    if cage.start_s < baseline_stop_s(cage) < cage.stop_s:
+        yield "Later amounts were compared with the same hours of the baseline."

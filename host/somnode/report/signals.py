@@ -1,0 +1,131 @@
+"""The decision statistic with what overlays it, its histogram, the actogram and the spectra."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from somnode.analysis import series, structure
+from somnode.analysis.cage import Cage
+from somnode.analysis.series import Series
+from somnode.hypnogram import Floats
+from somnode.report import layout, style
+
+HALF_IN = style.WIDTH_IN / 2
+_SIGNAL_COLUMNS = 400
+_LABELS = {
+    "statistic": "Decision\nstatistic",
+    "breath_rate_hz": "Breath rate\n(Hz)",
+    "activity": "Activity",
+    "light_lx": "Light\n(lx)",
+    "temperature_c": "Temp.\n(°C)",
+    "humidity_percent": "Humidity\n(%)",
+    "pressure_hpa": "Pressure\n(hPa)",
+}
+_SIGNED = "Confidence\nof sleep"
+
+
+def _draw_statistic(axes: Axes, cage: Cage, own: Series, edges_s: Floats, unit_s: int) -> None:
+    binned, times = own.binned(edges_s), layout.middles(edges_s) / unit_s
+    threshold = series.threshold_of(cage)
+    low, high = binned.min(), binned.max()
+    for state, side in (("Wake", np.minimum), ("Sleep", np.maximum)):
+        colour = style.tint(style.COLOURS[state], 0.6)
+        axes.fill_between(times, side(low, threshold), side(high, threshold), color=colour, lw=0)
+    axes.plot(times, binned.mean(), color=style.INK, lw=0.5)
+    axes.axhline(threshold, color=style.STIMULUS, lw=0.7)
+
+
+def draw_signals(cage: Cage) -> Figure | None:
+    found = {name: each for name, each in series.series_of(cage).items() if name in _LABELS}
+    names = [*found]
+    if cage.signal:
+        names.insert("statistic" in found, "signal")
+    if not names:
+        return None
+    heights = [
+        0.5 if name in series.ENVIRONMENT else 1.1 if name == "statistic" else 0.7 for name in names
+    ]
+    figure, rows = layout.grid(heights)
+    edges_s, unit_s = layout.columns_of(cage), layout.time_axis(cage, [row[0] for row in rows])
+    for name, (axes,) in zip(names, rows, strict=True):
+        if cage.signal and name == "signal":
+            short = cage.stop_s - cage.start_s <= 7200
+            own = np.linspace(cage.start_s, cage.stop_s, (1 + 4 * short) * _SIGNAL_COLUMNS + 1)
+            low, high = cage.signal.envelope(own)
+            axes.fill_between(layout.middles(own) / unit_s, low, high, color=style.INK, lw=0.5)
+            axes.set_ylabel(f"{cage.signal.channel.label[:12]}\n({cage.signal.channel.unit})")
+            continue
+        if name == "statistic":
+            _draw_statistic(axes, cage, found[name], edges_s, unit_s)
+        elif name in series.ENVIRONMENT:
+            times = found[name].times_s / unit_s
+            axes.plot(times, found[name].values, color=style.INK, lw=0.7, drawstyle="steps-post")
+            axes.locator_params(axis="y", nbins=2)
+            axes.ticklabel_format(axis="y", useOffset=False)
+        else:
+            colour = style.COLOURS["Wake" if name == "activity" else "NREM"]
+            means = found[name].binned(edges_s).mean()
+            axes.plot(layout.middles(edges_s) / unit_s, means, color=colour, lw=0.7)
+        axes.set_ylabel(_SIGNED if name == "statistic" and not cage.is_floor else _LABELS[name])
+    return figure
+
+
+def draw_histogram(cage: Cage) -> Figure | None:
+    if not (statistic := series.series_of(cage).get("statistic")):
+        return None
+    figure, ((axes,),) = layout.grid([1.7], width_in=HALF_IN)
+    edges, counts = series.statistic_histogram(cage, statistic)
+    threshold, shares = series.threshold_of(cage), 100 * counts / counts.sum()
+    for state, own in (("Wake", edges[1:] <= threshold), ("Sleep", edges[1:] > threshold)):
+        axes.stairs(shares * own, edges, fill=True, color=style.COLOURS[state], label=state)
+    axes.axvline(threshold, color=style.STIMULUS, lw=0.8)
+    title = f"Decision statistic, with the threshold at {threshold:.2f}"
+    axes.set_title(title if cage.is_floor else "Confidence: negative awake, and positive asleep")
+    axes.set(xlim=(edges[0], edges[-1]), ylabel="% of epochs", xlabel=cage.name)
+    axes.legend(
+        loc="upper left" if cage.is_floor else "upper center", ncols=1 if cage.is_floor else 2
+    )
+    return figure
+
+
+def draw_actogram(cage: Cage) -> Figure | None:
+    zero_s, heights = series.actogram_of(cage)
+    if cage.stop_s - cage.start_s < cage.cycle_s / 2 or np.isnan(heights).all():
+        return None
+    days, cycle_h = len(heights), cage.cycle_s / 3600
+    figure, ((axes,),) = layout.grid([float(np.clip(0.2 * days, 1.7, 7))], width_in=HALF_IN)
+    doubled = np.hstack([heights, np.vstack([heights[1:], np.full_like(heights[:1], np.nan)])])
+    hours = np.linspace(0, 2 * cycle_h, doubled.shape[1] + 1)
+    dark = np.reshape(cage.light.spans(False) if cage.light else [], (-1, 2))
+    for day, row in enumerate(doubled):
+        first, last = ((dark - zero_s) / 3600 - day * cycle_h).clip(0, 2 * cycle_h).T
+        bars = np.column_stack([first, last - first])[last > first].tolist()
+        axes.broken_barh(bars, (day, 1), color=style.DARK, lw=0)
+        tops = day + 1 - 0.92 * np.append(row, row[-1])
+        axes.fill_between(hours, day + 1, tops, step="post", color=style.STIMULUS, lw=0.3)
+    every = days // 16 + 1
+    axes.set_yticks(np.arange(0, days, every) + 0.5, [str(n + 1) for n in range(0, days, every)])
+    since = "light onset" if cage.light else "midnight" if cage.calendar.timed else "the start"
+    axes.set(xlim=(0, 2 * cycle_h), ylim=(days, 0), xlabel=f"Hours from {since}", ylabel="Day")
+    axes.set_xticks(np.linspace(0, 2 * cycle_h, 9))
+    axes.set_title(f"Actogram of {'activity' if series.has_activity(cage) else 'time awake'}")
+    return figure
+
+
+def draw_spectra(cage: Cage) -> Figure | None:
+    spectra = structure.spectra(cage)
+    bands = {} if spectra else structure.band_powers(cage)
+    if not (spectra or bands):
+        return None
+    figure, ((axes,),) = layout.grid([1.7], width_in=HALF_IN)
+    for stage, (hz, density) in spectra.items():
+        axes.plot(hz, 10 * np.log10(density + 1e-30), color=style.COLOURS[stage], label=stage)
+        axes.set(xlabel="Frequency (Hz)", xlim=(0, hz[-1]), ylabel="Density (dB)")
+    for stage, powers in bands.items():
+        axes.plot(
+            [*powers], [*powers.values()], "o-", color=style.COLOURS[stage], ms=4, label=stage
+        )
+        axes.set_ylabel("Power (dB)")
+    axes.set_title("Spectrum in each state" if spectra else "EEG power in each state")
+    axes.legend(loc="upper right")
+    return figure
