@@ -128,6 +128,8 @@ def remarks(summary: dict[str, Any]) -> list[str]:
     found, run = _withheld(summary, planned=True), summary["run"] or {}
     if run.get("input") == "piezo" and "REM" in summary["percent"]:
         found.append(REM_LIKE)
+    if run.get("input") == "piezo" and summary["stimuli"]:
+        found.append("A floor takes seconds to see sleep, so under stimuli it shows too little.")
     if drift := run.get("signal_drift"):
         found.append(
             f"At the end the EEG was {drift['eeg_db']:+.1f} dB from the template, and the EMG"

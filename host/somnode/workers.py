@@ -1,5 +1,6 @@
 """Spreads long work over processes."""
 
+import gc
 import logging
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
@@ -34,3 +35,4 @@ def _quieten() -> None:
     notices.propagate = False
     notices.addHandler(logging.NullHandler())
     hide_progress()
+    gc.set_threshold(100_000)  # a log is many objects and no garbage

@@ -126,6 +126,7 @@ def test_the_demo_deprives_a_simulated_mouse_of_rem(run):
     before, during, after = result["summary"]["phases"]
     assert 3 * during["percent"]["REM"] < before["percent"]["REM"] < after["percent"]["REM"]
     assert before["stimuli"] == after["stimuli"] == 0 < during["stimuli"]
+    assert result["summary"]["deprivation"]["phases"][0]["loss_percent"] > 60
     assert "<img" in Path(result["report"]).read_text(encoding="utf-8")
 
 

@@ -92,7 +92,7 @@ def test_the_report_is_one_offline_file_that_tells_of_trouble(run, tmp_path, sim
     run("report", LOG, simulated.labels, "-o", "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^#][^"]*)', page)} == {"data:"}
-    assert page.count("<img") == 2
+    assert page.count("Hypnogram, with any") == 2
     for words in (
         "did not wake",
         "7 stimuli withheld",

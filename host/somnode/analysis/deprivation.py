@@ -77,13 +77,15 @@ def _median(values: Floats) -> float | None:
 
 def _latencies_s(cage: Cage, from_s: float, until_s: float) -> dict[str, float | None]:
     """Return the time to the first unbroken stretch of each state that lasts a minimum bout."""
-    found = {}
+    found, earliest_s = {}, from_s
     for state in cage.states[1:]:
         least_s = cage.options.min_bout_3_s if state == "REM" else cage.options.min_bout_s
         starts, stops = cage.timeline.runs(CODES[state])
-        starts = starts.clip(from_s)
+        starts = starts.clip(earliest_s)
         starts = starts[(stops - starts >= least_s) & (starts < until_s)]
         found[state] = float(starts[0] - from_s) if len(starts) else None
+        if state == "Sleep":  # REM before that is more likely a slip of the scorer's
+            earliest_s = starts[0] if len(starts) else until_s
     return found
 
 

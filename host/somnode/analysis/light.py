@@ -10,7 +10,7 @@ from somnode.analysis.calendar import Calendar, in_zone
 from somnode.hypnogram import Floats
 from somnode_protocol.timebase import DAY_S
 
-# A recording that misses a light onset by no more than this still has that day whole.
+# A change this near either end is moved to it, so that a day is whole, and no period a sliver.
 _SLACK_S = 60
 
 
@@ -58,15 +58,23 @@ def _light_of(
     changes: list[tuple[float, bool]], start_s: float, stop_s: float, cycle_s: float, source: str
 ) -> Light:
     """`changes` are in order, and the first is before the start."""
+    slack_s = min(_SLACK_S, (stop_s - start_s) / 100)
+
+    def snapped(time_s: float) -> float:
+        return next(
+            (end_s for end_s in (start_s, stop_s) if abs(time_s - end_s) <= slack_s), time_s
+        )
+
     periods, onsets_s = [], []
-    for (time_s, light), (next_s, _) in pairwise([*changes, (np.inf, False)]):
-        if light and start_s - _SLACK_S <= time_s <= stop_s + _SLACK_S:
-            onsets_s.append(min(max(time_s, start_s), stop_s))
+    moved = [(snapped(time_s), light) for time_s, light in changes]
+    for (time_s, light), (next_s, _) in pairwise([*moved, (np.inf, False)]):
+        if light and start_s <= time_s <= stop_s:
+            onsets_s.append(time_s)
         if min(next_s, stop_s) > max(time_s, start_s):
             periods.append(Period(len(onsets_s), light, max(time_s, start_s), min(next_s, stop_s)))
-    known = [time_s for time_s, light in changes if light and time_s > -np.inf] or [start_s]
+    known = [time_s for time_s, light in moved if light and time_s > -np.inf] or [start_s]
     nearest_s = min(known, key=lambda each: abs(each - start_s))
-    return Light(periods, onsets_s, nearest_s - cycle_s * (nearest_s > start_s + _SLACK_S), source)
+    return Light(periods, onsets_s, nearest_s - cycle_s * (nearest_s > start_s), source)
 
 
 def by_cycle(

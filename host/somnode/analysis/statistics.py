@@ -9,10 +9,16 @@ from somnode.hypnogram import Floats
 
 
 class Binned:
-    """A value belongs to the interval that holds its time. An empty interval gives NaN."""
+    """A value belongs to the interval that holds its time. Times are in order.
+
+    An empty interval gives NaN.
+    """
 
     def __init__(self, times_s: Floats, values: Floats, edges_s: Floats) -> None:
-        index = np.searchsorted(edges_s, times_s, side="right") - 1
+        firsts = np.searchsorted(times_s, edges_s)
+        index = np.repeat(
+            np.arange(-1, len(edges_s)), np.diff(firsts, prepend=0, append=len(values))
+        )
         kept = (index >= 0) & (index < len(edges_s) - 1) & np.isfinite(values)
         self._index, self._values = index[kept], values[kept]
         self.count = np.bincount(self._index, minlength=len(edges_s) - 1)

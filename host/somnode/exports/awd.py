@@ -26,5 +26,5 @@ def write(cages: list[Cage], folder: Folder) -> None:
         start = calendar.local(first_s + 1e-3)
         date = f"{start:%d}-{MONTHS[start.month - 1].title()}-{start:%Y}"
         name = tag.encode("ascii", "replace").decode()
-        lines = [name, date, f"{start:%H:%M}", _EVERY_S // 15, 0, "V000001", "M", *counts.tolist()]
+        lines = [name, date, f"{start:%H:%M}", _EVERY_S // 15, 0, "V000001", "U", *counts.tolist()]
         folder.write(f"{tag}_{folder.base}.awd", "".join(f"{x}\r\n" for x in lines).encode())

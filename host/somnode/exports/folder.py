@@ -22,7 +22,7 @@ _LONGEST_NAME = 60
 
 
 def safe_name(text: str) -> str:
-    return file_stem(text)[:_LONGEST_NAME].strip("-") or "cage"
+    return re.sub("-+", "-", file_stem(text))[:_LONGEST_NAME].strip("-") or "cage"
 
 
 def cell(value: Any, absent: str = "") -> str:

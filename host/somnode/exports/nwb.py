@@ -68,7 +68,9 @@ def _file_of(cage: Cage) -> Any:
         experiment_description=cage.settings.get("experiment"),
         protocol=methods_of(cage),
         was_generated_by=[["somnode", RELEASE]],
-        subject=pynwb.file.Subject(subject_id=cage.animal or cage.name, description=cage.group),
+        subject=pynwb.file.Subject(
+            subject_id=cage.animal or cage.name, description=cage.group, sex="U"
+        ),
     )
     timeline = cage.timeline
     if len(timeline.codes):

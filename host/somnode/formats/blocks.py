@@ -38,17 +38,21 @@ def check_version(version: int, name: str) -> None:
 def split(data: bytes, name: str) -> Contents:
     contents = Contents()
     found = contents.records
-    reset_at, lost = None, 0
+    reset_at, lost, marks = None, 0, list[int]()
+    unpack = struct.Struct(records.RECORD_HEAD).unpack_from
     for start, end, version, tick, span in sound_blocks(data):
         check_version(version, name)
         contents.sound_bytes += end - start
         contents.last_tick = max(contents.last_tick, tick + span)
-        at, first = start + records.BLOCK_HEAD_BYTES, len(found)
-        while at < end - records.CRC_BYTES:
-            kind, offset, size = struct.unpack_from(records.RECORD_HEAD, data, at)
+        at, end = start + records.BLOCK_HEAD_BYTES, end - records.CRC_BYTES
+        while at < end:
+            kind, offset, size = unpack(data, at)
             at += records.RECORD_HEAD_BYTES + size
             found.append(Record(kind, tick + offset, data[at - size : at]))
-        for i, record in enumerate(found[first:], first):
+            if kind == records.GAP or kind == records.SHIFT:
+                marks.append(len(found) - 1)
+        while marks:
+            record = found[i := marks.pop(0)]
             if record.kind == records.GAP and record.payload[0] == records.GAP_RESET:
                 # How much was lost before the reset is known, and how long it lasted is not yet.
                 reset_at, lost = i, numbers_of(record.payload)[2]
@@ -77,7 +81,8 @@ def numbers_of(payload: bytes) -> tuple[int, int, int]:
 def _joined(found: list[Record], kind: int) -> tuple[NDArray[np.uint8], np.ndarray, np.ndarray]:
     """Return the payloads of one kind end to end, and the tick and the size of each."""
     own = [each for each in found if each.kind == kind]
-    ticks, sizes = np.array([(each.tick, len(each.payload)) for each in own], int).reshape(-1, 2).T
+    ticks = np.array([each.tick for each in own], int)
+    sizes = np.array([len(each.payload) for each in own], int)
     return np.frombuffer(b"".join(each.payload for each in own), np.uint8), ticks, sizes
 
 

@@ -36,7 +36,7 @@ def light_key(figure: Figure) -> None:
 
 def draw_amounts(cage: Cage) -> Figure | None:
     starts_s, stops_s = cage.sliding(cage.start_s, cage.stop_s)
-    periods = cage.light.periods if cage.light else []
+    periods, whole_days = (cage.light.periods, cage.light.days) if cage.light else ([], [])
     if len(starts_s) < 2 or not cage.timeline.within(cage.whole).scored_s:
         return None
     states = cage.stages[1:] if cage.three_state else cage.stages
@@ -60,9 +60,15 @@ def draw_amounts(cage: Cage) -> Figure | None:
             for period, share in zip(periods, by_period.percent(state), strict=True):
                 shares[int(not period.light), days.index(period.day)] = share
             paired_bars(axes, shares[0], shares[1], state)
-            every = len(days) // 16 + 1
+            whole = np.array([days.index(n + 1) for n in range(len(whole_days))])
+            daily = cage.timeline.amounts(*np.reshape(whole_days, (-1, 2)).T).percent(state)
+            axes.hlines(daily, whole - 0.42, whole + 0.42, color=style.STIMULUS, lw=1.2)
+            every = len(days) // 6 + 1
             axes.set_xticks(range(0, len(days), every), list(map(str, days[::every])))
-            axes.set(xlabel="Day: light is pale, and dark is full", ylabel=f"{state} (%)")
+            axes.set(
+                xlabel="Day: light is pale, dark is full, and a line the whole",
+                ylabel=f"{state} (%)",
+            )
             axes.set_ylim(0)
     return figure
 
@@ -84,7 +90,7 @@ def draw_bouts(cage: Cage) -> Figure | None:
             paired_bars(axes, pale, full, bouts.state)
         else:
             bars(axes, at, bouts.histogram(cage.whole, by), 0.78, colour, colour)
-        every = 1 + (bouts.states == 3)
+        every = 1 + 2 * (bouts.states == 3)
         axes.set_xticks(at[::every] - 0.5, [_short(each) for each in bouts.edges_s[::every]])
         axes.set_title(f"{bouts.state}, with a minimum bout of {bouts.least_s:g} s")
         axes.set_xlabel("Length (s)")

@@ -39,7 +39,7 @@ def grid(
         )
         top_in -= height + gap
     for axes in (each for row in rows for each in row):
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
         axes.yaxis.set_label_coords(-0.45 / (axes.get_position().width * width_in), 0.5)
     return figure, rows
 
@@ -47,7 +47,8 @@ def grid(
 def ticks_of(start: float, stop: float) -> Floats:
     """Hours and minutes both go well by these steps."""
     steps = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 120, 240, 720, 2400)
-    step = next((each for each in steps if (stop - start) / each <= 16), steps[-1])
+    most = 16 if stop - start <= 120 else 8  # ticks are the slowest thing to draw
+    step = next((each for each in steps if (stop - start) / each <= most), steps[-1])
     return np.arange(np.ceil(start / step), stop / step + 1e-6) * step
 
 

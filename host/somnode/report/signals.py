@@ -81,7 +81,12 @@ def draw_histogram(cage: Cage) -> Figure | None:
     axes.axvline(threshold, color=style.STIMULUS, lw=0.8)
     title = f"Decision statistic, with the threshold at {threshold:.2f}"
     axes.set_title(title if cage.is_floor else "Confidence: negative awake, and positive asleep")
-    axes.set(xlim=(edges[0], edges[-1]), ylabel="% of epochs", xlabel=cage.name)
+    axes.set(
+        xticks=np.linspace(edges[0], edges[-1], 5),
+        xlim=(edges[0], edges[-1]),
+        ylabel="% of epochs",
+        xlabel=cage.name,
+    )
     axes.legend(
         loc="upper left" if cage.is_floor else "upper center", ncols=1 if cage.is_floor else 2
     )
@@ -103,11 +108,11 @@ def draw_actogram(cage: Cage) -> Figure | None:
         axes.broken_barh(bars, (day, 1), color=style.DARK, lw=0)
         tops = day + 1 - 0.92 * np.append(row, row[-1])
         axes.fill_between(hours, day + 1, tops, step="post", color=style.STIMULUS, lw=0.3)
-    every = days // 16 + 1
+    every = days // 6 + 1
     axes.set_yticks(np.arange(0, days, every) + 0.5, [str(n + 1) for n in range(0, days, every)])
     since = "light onset" if cage.light else "midnight" if cage.calendar.timed else "the start"
     axes.set(xlim=(0, 2 * cycle_h), ylim=(days, 0), xlabel=f"Hours from {since}", ylabel="Day")
-    axes.set_xticks(np.linspace(0, 2 * cycle_h, 9))
+    axes.set_xticks(np.linspace(0, 2 * cycle_h, 5))
     axes.set_title(f"Actogram of {'activity' if series.has_activity(cage) else 'time awake'}")
     return figure
 

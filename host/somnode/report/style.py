@@ -46,7 +46,6 @@ RC: Any = {
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # placing it by measuring is slow
     "pdf.fonttype": 42,
-    "ps.fonttype": 42,
     "svg.fonttype": "none",
     "text.parse_math": False,  # names are the user's own text
 }

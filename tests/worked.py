@@ -1,0 +1,40 @@
+"""Small hypnograms and logs whose figures can be worked out by hand."""
+
+import numpy as np
+
+from somnode import STAGES, Event, Hypnogram, Log
+from somnode.analysis.opening import cages_of
+from somnode.analysis.options import Options
+
+H = 3600
+LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
+
+
+def scored(*runs, epoch_s=2, **columns):
+    """Each run is a stage and its seconds. A stage of None leaves a hole with no epochs."""
+    names = np.repeat([name for name, _ in runs], [round(s / epoch_s) for _, s in runs])
+    kept = np.array([name is not None for name in names])
+    codes = np.array([STAGES.index(name) for name in names[kept]], np.uint8)
+    onset = (np.arange(len(names)) * float(epoch_s))[kept]
+    own = {name: np.resize(np.array(each, float), len(codes)) for name, each in columns.items()}
+    return Hypnogram(onset, np.full(len(codes), float(epoch_s)), codes, own)
+
+
+def logged(hypnogram, phases=({"name": "all"},), events=(), **settings):
+    """It starts at 07:00 UTC."""
+    header = {"start_utc_ms": 1799996400000}
+    settings = {
+        "cage": "A1",
+        "phases": list(phases),
+        "timezone": "UTC",
+        "limits": LIMITS,
+    } | settings
+    return Log(header, settings, hypnogram, [Event(*each) for each in events], hypnogram.end_s, 0)
+
+
+def cage_of(source, **options):
+    return next(cages_of(source, Options(**options)))
+
+
+def rows_of(table, cage, **wanted):
+    return [row for row in table(cage) if wanted.items() <= row.items()]
