@@ -1,6 +1,6 @@
 """Plain words for what a board reports, shared by the command line and the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from somnode.durations import format_duration
@@ -100,6 +100,52 @@ def figure(value: float | None, digits: int = 1) -> str:
 
 def signed(value: float | None) -> str:
     return "n/a" if value is None else f"{round(value):+d}"
+
+
+def table(rows: Sequence[Sequence[object]], numeric: bool = True) -> list[str]:
+    """Align the first column left, and the others right if they are numbers."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(
+            cell.rjust(width) if numeric and i else cell.ljust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    ]
+
+
+def _signal(signal: dict[str, Any], has_template: bool) -> str:
+    half = signal["ticks"] / 2
+    faults = [
+        f"{channel.upper()} {fault}"
+        for channel in ("eeg", "emg")
+        for fault, ticks in signal[channel].items()
+        if ticks > half
+    ]
+    if not faults and has_template and signal["misfit"] > half:
+        faults = ["unlike the template"]
+    return ", ".join(faults) or ("good" if half else "none yet")
+
+
+def signal_of(status: dict[str, Any]) -> str:
+    problem = status["input"]["problem"]
+    scored = bool(status["template_sha256"]) and not status["floors"]
+    signal = _signal(status["signal"], scored)
+    if signal == "good" and any(each["flat"] for each in status["floors"]):
+        signal = "floor flat"
+    elif signal == "good" and any(each["present"] is False for each in status["floors"]):
+        signal = "no animal"
+    return problem or signal
+
+
+def board_troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for alarm in status["run"]["alarms"] if status["running"] else ():
+        remedy = ALARM_REMEDIES.get(alarm, "")
+        yield "ALARM", f"{ALARMS.get(alarm, alarm)}. {remedy}"
+    if status["problem"]:
+        yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
+    yield from (("DIFFERS", difference) for difference in status.get("differences") or ())
 
 
 def peripherals(status: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -12,11 +12,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from somnode.analysis import light
+from somnode.analysis import light, saved
 from somnode.analysis.cage import Cage
 from somnode.analysis.calendar import NO_DATE, Calendar, in_zone, read_moment
 from somnode.analysis.options import Options
-from somnode.analysis.signal import Signal, recording_beside, start_of
+from somnode.analysis.signal import Signal, open_signal, recording_beside, start_of
 from somnode.daylight import light_cycle_s, since_lights_on_s, zone_of
 from somnode.durations import format_duration
 from somnode.errors import SomnodeError, notices
@@ -78,7 +78,12 @@ def check_groups(known: list[tuple[str, str | None]], options: Options) -> None:
 
 
 def open_file(file: Path, hints: Hints, options: Options, recording: Path | None) -> list[Cage]:
-    sources = read_sources(file, hints)
+    return cages_in(read_sources(file, hints), file, saved.over(options, file), recording)
+
+
+def cages_in(
+    sources: list[Source], file: Path, options: Options, recording: Path | None
+) -> list[Cage]:
     if len(sources) == 1:
         return list(cages_of(sources[0], options, file, recording))
     return [
@@ -275,7 +280,7 @@ def _signal(
     kind = "piezo" if has_statistic(hypnogram_of(source)) else "EEG"
     label = options.channel or (log.floor.label if log and log.floor else None)
     try:
-        signal = Signal(path, kind, label, offset_s)
+        signal = open_signal(path, kind, label, offset_s)
         if signal.stop_s <= 0 or offset_s >= total_s or (not log and signal.stop_s < 0.9 * total_s):
             raise SomnodeError(f"{path.name} does not cover the same time as its stages.")
     except SomnodeError as error:

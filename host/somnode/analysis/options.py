@@ -48,6 +48,8 @@ class Options:
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     recordings: Sequence[PathLike] = ()
     channel: str | None = None
+    # These were chosen now, and so stand over any that are saved beside a source.
+    given: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         choices = {"bout_method": BOUT_METHODS, "histogram": HISTOGRAMS, "target": TARGETS}
@@ -66,7 +68,7 @@ class Options:
 
 
 def options_of(given: Mapping[str, Any]) -> Options:
-    known = [each.name for each in fields(Options)]
+    known = [each.name for each in fields(Options) if each.name != "given"]
     if unknown := [name for name in given if name not in known]:
         raise SomnodeError(f"There is no option {unknown[0]}. There are {', '.join(known)}.")
-    return Options(**given)
+    return Options(**given, given=frozenset(given))

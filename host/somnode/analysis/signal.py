@@ -8,8 +8,10 @@ import numpy as np
 
 from somnode.analysis.timeline import CODES, Timeline
 from somnode.formats.files import read_bytes
+from somnode.formats.labels import edits
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.edf import is_edf
+from somnode.formats.signals.recording import Channel, Recording
 from somnode.hypnogram import Floats
 
 _LABEL_ENDINGS = r"[_-](events|hypnogram|scores|scored|labels|stages)$"
@@ -22,6 +24,7 @@ _TOP_HZ = 30
 
 def recording_beside(file: Path) -> Path | None:
     """Return the EDF that has the same name as a log or as labels. That may be the file itself."""
+    file = file.with_name(file.name.removesuffix(edits.SUFFIX))
     bare = re.sub(_LABEL_ENDINGS, "", file.stem)
     stems = (file.stem, f"{file.stem}_raw", bare, f"{bare}_eeg")
     for path in (file.with_name(stem + suffix) for stem in stems for suffix in (".edf", ".bdf")):
@@ -47,14 +50,18 @@ def start_of(path: Path) -> datetime | None:
     return start.replace(tzinfo=UTC) if b"times_in_UTC" in head else start
 
 
+def open_signal(path: Path, kind: str, label: str | None, offset_s: float) -> "Signal":
+    recording = open_recording(path)
+    alone = label is None and len(recording.labels) == 1
+    channel = recording.open_channel(0) if alone else recording.channel(kind, label)
+    return Signal(recording, channel, offset_s)
+
+
 class Signal:
     """One channel of a recording that began `offset_s` after its hypnogram."""
 
-    def __init__(self, path: Path, kind: str, label: str | None, offset_s: float) -> None:
-        self.recording = recording = open_recording(path)
-        alone = label is None and len(recording.labels) == 1
-        self.channel = recording.open_channel(0) if alone else recording.channel(kind, label)
-        self.offset_s = offset_s
+    def __init__(self, recording: Recording, channel: Channel, offset_s: float = 0) -> None:
+        self.recording, self.channel, self.offset_s = recording, channel, offset_s
         self._stretches = recording.stretches([self.channel])
         last = self._stretches[-1]
         self.stop_s = offset_s + float(last.onset_s + len(last.records) * recording.record_s)
@@ -83,23 +90,27 @@ class Signal:
         ends = [(each.min(), each.max()) if len(each) else (np.nan, np.nan) for each in parts]
         return np.array(ends).T
 
+    def windows(self, starts_s: Floats) -> Floats:
+        """Return a row of 4 s from each of these times."""
+        length = int(_WINDOW_S * self.channel.rate_hz)
+        rows = [self.read(each, each + _WINDOW_S + 1)[:length] for each in starts_s.tolist()]
+        return np.reshape(rows, (-1, length))
+
+    def densities(self, starts_s: Floats) -> tuple[Floats, Floats]:
+        """Return frequencies, and the power density of each window. NaN where one has a gap."""
+        windows, rate_hz = self.windows(starts_s), float(self.channel.rate_hz)
+        taper = np.hanning(windows.shape[1])
+        centred = (windows - windows.mean(axis=1, keepdims=True)) * taper
+        hz = np.fft.rfftfreq(len(taper), 1 / rate_hz).astype(float)
+        kept = (hz >= 0.5) & (hz <= _TOP_HZ)
+        return hz[kept], 2 * abs(np.fft.rfft(centred)[:, kept]) ** 2 / (rate_hz * taper @ taper)
+
     def spectrum(self, timeline: Timeline, state: str) -> tuple[Floats, Floats] | None:
-        """Return frequencies, and the mean density of an even sample of the state's 4 s windows."""
+        """Return frequencies, and the mean density of an even sample of the state's windows."""
         starts, stops = timeline.runs(CODES[state])
         counts = ((np.minimum(stops, self.stop_s) - starts) // _WINDOW_S).clip(0).astype(int)
         within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         times_s = np.repeat(starts, counts) + _WINDOW_S * within
-        chosen = times_s[:: len(times_s) // _MOST_WINDOWS + 1].tolist()
-        rate_hz = float(self.channel.rate_hz)
-        length = int(_WINDOW_S * rate_hz)
-        windows = np.reshape(
-            [self.read(t, t + _WINDOW_S + 1)[:length] for t in chosen], (-1, length)
-        )
-        windows = windows[np.isfinite(windows).all(axis=1)]
-        if not len(windows):
-            return None
-        from scipy.signal import periodogram
-
-        hz, density = periodogram(windows, rate_hz, "hann")
-        kept = (hz >= 0.5) & (hz <= _TOP_HZ)
-        return hz[kept], density.mean(axis=0)[kept]
+        hz, densities = self.densities(times_s[:: len(times_s) // _MOST_WINDOWS + 1])
+        densities = densities[np.isfinite(densities).all(axis=1)]
+        return (hz, densities.mean(axis=0)) if len(densities) else None

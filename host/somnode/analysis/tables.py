@@ -17,6 +17,11 @@ from somnode.wording import troubles
 Row = dict[str, Any]
 
 
+def columns_and_rows(rows: list[Row]) -> tuple[list[str], list[list[Any]]]:
+    columns = list({key: None for row in rows for key in row})
+    return columns, [[row.get(key) for key in columns] for row in rows]
+
+
 def _rows(fixed: Row, columns: dict[str, Any]) -> Iterator[Row]:
     lists = [each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values()]
     return (fixed | dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True))

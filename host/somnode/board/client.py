@@ -52,6 +52,7 @@ class Board:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._greeting = link.request(messages.HELLO)
+        self._guests: tuple[str, list[Any]] = "", []
         self.port = link.name
         self.id: str = self._greeting["board"]
         self.cage: str | None = self._greeting["cage"]
@@ -93,7 +94,9 @@ class Board:
 
     def _floors(self, status: dict[str, Any]) -> list[dict[str, Any]]:
         floors = status.get("floors", [])
-        guests = download_setup(self.request)["settings"]["guests"] if floors[1:] else []
+        if floors[1:] and self._guests[0] != status["setup_sha256"]:
+            settings = download_setup(self.request)["settings"]
+            self._guests = status["setup_sha256"], settings["guests"]
         return [
             {key: owner.get(key) for key in ("cage", "animal")}
             | {key: floor[key] for key in ("stage", "flat", "present")}
@@ -102,7 +105,7 @@ class Board:
                 "breath_rate_hz": floor["breath_mhz"] and floor["breath_mhz"] / 1000,
                 "activity": floor["activity_percent"] / 100,
             }
-            for floor, owner in zip(floors, [status, *guests], strict=False)
+            for floor, owner in zip(floors, [status, *self._guests[1]], strict=False)
         ]
 
     def set_clock(self) -> None:

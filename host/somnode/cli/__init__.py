@@ -12,6 +12,7 @@ import click
 
 from somnode.cli import (
     boards,
+    browser,
     evaluation,
     experiments,
     live,
@@ -27,7 +28,7 @@ from somnode.errors import THREAD_PREFIX, SomnodeError, notices
 from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {
-    "Try it": [rehearsal.demo, rehearsal.virtual],
+    "Try it": [rehearsal.demo, browser.open_app, rehearsal.virtual],
     "Set up a board": [setup.flash, setup.boards, setup.selftest],
     "Templates and scoring": [
         training.train,

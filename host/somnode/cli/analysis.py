@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from somnode.analysis.options import BOUT_METHODS, HISTOGRAMS, TARGETS, Options
+from somnode.analysis.options import BOUT_METHODS, HISTOGRAMS, TARGETS, Options, options_of
 from somnode.cli import options
 
 
@@ -79,7 +79,7 @@ def _chosen(groups: tuple[str, ...], **given: Any) -> Options:
         if not (name and cages):
             raise click.BadParameter(f'write "{text}" like KO=A1,A2.', param_hint="--group")
         members.setdefault(name, []).extend(each.strip() for each in cages.split(","))
-    return Options(groups=members, **{key: x for key, x in given.items() if x is not None})
+    return options_of({key: x for key, x in given.items() if x is not None} | {"groups": members})
 
 
 def analysis(command: options.Function) -> options.Function:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from somnode.cli import options
-from somnode.cli.printing import show, table
+from somnode.cli.printing import show
 from somnode.durations import format_duration
 from somnode.formats.template import METHODS
-from somnode.wording import count, figure
+from somnode.wording import count, figure, table
 
 if TYPE_CHECKING:
     from somnode.scoring.channels import Choice

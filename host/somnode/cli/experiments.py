@@ -1,9 +1,7 @@
 """`check` and `simulate`."""
 
-import re
-import textwrap
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +9,12 @@ import click
 
 from somnode import wording
 from somnode.cli import options
-from somnode.cli.printing import show, table
+from somnode.cli.printing import show
 from somnode.daylight import zone_of
 from somnode.durations import format_duration
 from somnode.experiment.file import Experiment, read_experiment
-from somnode_protocol.settings import labels_of
-
-_WIDTH = 100
-_PROTOCOL = ("phases", "explanation", "assumed_start")
+from somnode.experiment.telling import explained, wrapped
+from somnode.wording import table
 
 _start = click.option(
     "--start", metavar="TIME", help='When the run begins, as in 09:30, ZT2 or "2027-01-15 09:30".'
@@ -34,61 +30,6 @@ def _start_time(text: str | None, experiment: Experiment) -> datetime | None:
         raise click.BadParameter(f"{error}.", param_hint="--start") from None
 
 
-def _wrapped(sentences: list[str], indent: str = "") -> list[str]:
-    """A number stays on the line of the word after it."""
-    text = re.sub(r"(?<=\d) ", "\0", " ".join(sentences))
-    lines = textwrap.wrap(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
-    return [line.replace("\0", " ") for line in lines]
-
-
-def _protocol(cage: dict[str, Any]) -> Iterator[str]:
-    length = f"lasts {format_duration(cage['duration_s'])}" if cage["duration_s"] else None
-    start = cage["assumed_start"] and datetime.fromisoformat(cage["assumed_start"])
-    since = f"If started on {start:%a %Y-%m-%d at %H:%M}" if start else "From somnode start"
-    yield f"{since}, it {length or 'runs until stopped'}.\n"
-    for phase in cage["phases"]:
-        begins = f"{format_duration(phase['start_s'])} in" if phase["start_s"] else "the start"
-        if start and phase["start_s"]:
-            begins += f" ({start + timedelta(seconds=phase['start_s']):%a %H:%M})"
-        yield f"  {phase['name']}: from {begins}, {phase['timing']}"
-        yield from _wrapped(phase["explanation"], " " * 6)
-    if cage["explanation"]:
-        yield ""
-        yield from _wrapped(cage["explanation"], "  ")
-
-
-def _input_name(label: str) -> str:
-    return "piezo" if label.startswith("PIEZO") else label
-
-
-def _explain(plan: dict[str, Any]) -> Iterator[str]:
-    yield f'"{plan["name"]}" is valid.\n'
-    rows = [["Cage", "Animal", "Group", "Board", "Input", "Template"]]
-    alike: dict[str, list[str]] = {}
-    for name, cage in plan["cages"].items():
-        channels = cage["input"]["channels"]
-        pairs = list(zip(labels_of(cage["input"]), channels, strict=True))
-        pairs = pairs[: len(pairs) - len(cage["floors"])]
-        wiring = f"{cage['input']['type']}: " + ", ".join(
-            f"{_input_name(label)} {n}" for label, n in pairs
-        )
-        names = (cage[key] or "-" for key in ("animal", "group", "board"))
-        rows.append([name, *names, wiring, cage["template"] or "none: logs features to train on"])
-        for floor in cage["floors"]:
-            own = [floor[key] or "-" for key in ("cage", "animal", "group")]
-            channel = f"{cage['input']['type']}: piezo {floor['channel']}"
-            rows.append([*own, f"that of {name}", channel, floor["template"]])
-        alike.setdefault(repr([cage[key] for key in _PROTOCOL]), []).append(name)
-    yield from table(rows, numeric=False)
-    for cages in alike.values():
-        yield ""
-        if len(alike) > 1:
-            yield from _wrapped([f"{wording.cages(cages)}:"])
-        yield from _protocol(plan["cages"][cages[0]])
-    for warning in plan["warnings"]:
-        yield from ["", *_wrapped([f"Note: {warning}"])]
-
-
 @click.command()
 @click.argument("experiment", type=options.PATH)
 @_start
@@ -99,7 +40,7 @@ def check(experiment: Path, start: str | None, as_json: bool) -> None:
 
     read = read_experiment(experiment)
     plan = describe(read, _start_time(start, read))
-    show(plan, as_json, _explain(plan))
+    show(plan, as_json, explained(plan))
 
 
 def _residue(phase: dict[str, Any]) -> Iterator[str]:
@@ -121,7 +62,7 @@ def _residue(phase: dict[str, Any]) -> Iterator[str]:
 
 def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
-    yield from _wrapped([f"{wording.cages(run['cages'])}, started at {start:%H:%M}:"])
+    yield from wrapped([f"{wording.cages(run['cages'])}, started at {start:%H:%M}:"])
     stages = list(run["phases"][0]["percent"])
     rows = [["", "Duration", "Stimuli", "Peak an hour", *(f"{stage} %" for stage in stages)]]
     for phase in run["phases"]:
@@ -135,7 +76,7 @@ def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     yield from table(rows)
     yield ""
     for phase in run["phases"]:
-        yield from _wrapped(list(_residue(phase)))
+        yield from wrapped(list(_residue(phase)))
     reached = (f"{wording.WITHHELD[why]}, {n} withheld" for why, n in run["limits_reached"].items())
     yield f"Limits reached: {'; '.join(reached) or 'none'}."
     kept = "the whole run" if run["features_s"] >= run["duration_s"] else None
@@ -158,12 +99,12 @@ def _rehearsals(result: dict[str, Any], experiment: Experiment) -> Iterator[str]
             f"REHEARSED: the firmware ran on {result['recording']}, played round and round. A"
             " recording cannot be woken, so expect more stimuli and more sleep than from an animal."
         )
-    yield from _wrapped([about])
+    yield from wrapped([about])
     for run in result["runs"]:
         yield ""
         yield from _rehearsal(run, experiment.cages[run["cages"][0]].settings)
     for warning in result["warnings"]:
-        yield from ["", *_wrapped([f"WARNING: {warning}"])]
+        yield from ["", *wrapped([f"WARNING: {warning}"])]
 
 
 @click.command()

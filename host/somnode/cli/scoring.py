@@ -8,11 +8,11 @@ import click
 
 import somnode
 from somnode.cli import options
-from somnode.cli.printing import show, table
+from somnode.cli.printing import show
 from somnode.durations import format_duration
 from somnode.errors import notices
 from somnode.formats.files import SCORES, check_output, writing
-from somnode.wording import count, figure
+from somnode.wording import count, figure, table
 
 if TYPE_CHECKING:
     from somnode.scoring.channels import Choice

@@ -11,8 +11,9 @@ import somnode
 from somnode import wording
 from somnode.board import discovery
 from somnode.cli import options
-from somnode.cli.printing import show, table
+from somnode.cli.printing import show
 from somnode.errors import SomnodeError
+from somnode.wording import table
 from somnode_protocol import messages
 
 

@@ -8,22 +8,9 @@ import click
 import somnode
 from somnode import wording
 from somnode.cli import options
-from somnode.cli.printing import table
 from somnode.cli.racks import Targets, targets
 from somnode.durations import format_duration
-
-
-def _signal(signal: dict[str, Any], has_template: bool) -> str:
-    half = signal["ticks"] / 2
-    faults = [
-        f"{channel.upper()} {fault}"
-        for channel in ("eeg", "emg")
-        for fault, ticks in signal[channel].items()
-        if ticks > half
-    ]
-    if not faults and has_template and signal["misfit"] > half:
-        faults = ["unlike the template"]
-    return ", ".join(faults) or ("good" if half else "none yet")
+from somnode.wording import table
 
 
 def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -65,26 +52,6 @@ def _doing(phase: dict[str, Any]) -> str:
     return "; ".join(parts)
 
 
-def _troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for alarm in status["run"]["alarms"] if status["running"] else ():
-        remedy = wording.ALARM_REMEDIES.get(alarm, "")
-        yield "ALARM", f"{wording.ALARMS.get(alarm, alarm)}. {remedy}"
-    if status["problem"]:
-        yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
-    yield from (("DIFFERS", difference) for difference in status["differences"] or ())
-
-
-def _signal_of(status: dict[str, Any]) -> str:
-    problem = status["input"]["problem"]
-    scored = bool(status["template_sha256"]) and not status["floors"]
-    signal = _signal(status["signal"], scored)
-    if signal == "good" and any(each["flat"] for each in status["floors"]):
-        signal = "floor flat"
-    elif signal == "good" and any(each["present"] is False for each in status["floors"]):
-        signal = "no animal"
-    return problem or signal
-
-
 def _floor(floor: dict[str, Any]) -> str:
     if not floor["present"]:
         absence = "no sign of an animal yet" if floor["present"] is None else "no animal"
@@ -107,7 +74,7 @@ def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield from _run_rows(status["run"])
     else:
         yield "Run", "none"
-    yield "Signal", f"{_signal_of(status)} ({status['input']['type']} input)"
+    yield "Signal", f"{wording.signal_of(status)} ({status['input']['type']} input)"
     if status["template_sha256"]:
         yield "Stage", f"{status['stage']} ({status['confidence']:.0%} confidence)"
     yield from (("Floor", _floor(each)) for each in status["floors"])
@@ -118,7 +85,7 @@ def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Boots", f"{boot['number']}; the last followed {wording.BOOTS.get(boot['cause'], '?')}"
     if status["differences"] == []:
         yield "File", "the board holds what the experiment file says"
-    yield from _troubles(status)
+    yield from wording.board_troubles(status)
 
 
 def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
@@ -130,10 +97,10 @@ def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
         if status["running"]:
             left = "open" if run["left_s"] is None else format_duration(run["left_s"])
             state = [run["phase"]["name"], left]
-        troubles = list(_troubles(status))
+        troubles = list(wording.board_troubles(status))
         notes += [f"{name}: {kind}: {text}" for kind, text in troubles]
         names = [status["cage"] or "-", status["animal"] or "-", status["board"][-8:]]
-        seen = [status["stage"], run["stimuli"] if run else "-", _signal_of(status)]
+        seen = [status["stage"], run["stimuli"] if run else "-", wording.signal_of(status)]
         rows.append([*names, *state, *seen, " ".join(dict(troubles))])
         for guest in status["floors"][1:]:
             own = [guest["cage"], guest["animal"] or "-", names[2]]

@@ -6,8 +6,8 @@ import click
 
 import somnode
 from somnode.cli import options
-from somnode.cli.printing import show, table
-from somnode.wording import figure
+from somnode.cli.printing import show
+from somnode.wording import figure, table
 
 
 @click.command()

@@ -95,6 +95,11 @@ def read_experiment(path: PathLike) -> Experiment:
     return Experiment(path, name, cages, patterns, bool(groups))
 
 
+def read_values(path: Path) -> dict[str, Any]:
+    """Return what the file says, with its slips mended and nothing checked."""
+    return read_table(path, _KEYS, _NAMED).values
+
+
 def read_roster(path: Path) -> Experiment:
     """Return the cages and their boards alone, with no settings, whatever else is wrong."""
     cages = {

@@ -1,7 +1,6 @@
 """The folder of an export. It replaces only files that an export wrote, and nobody has changed."""
 
 import csv
-import hashlib
 import io
 import json
 import math
@@ -13,7 +12,7 @@ from typing import Any, BinaryIO, Self
 
 from somnode.analysis.cage import Cage
 from somnode.errors import SomnodeError
-from somnode.formats.files import check_folder, write_bytes, writing
+from somnode.formats.files import check_folder, sha256_of, write_bytes, writing
 from somnode.formats.log import file_stem
 
 LEDGER = ".somnode-export.json"
@@ -35,9 +34,12 @@ def cell(value: Any, absent: str = "") -> str:
     return f"'{text}" if isinstance(value, str) and re.match(r"\s*[=+@-]", text) else text
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def csv_of(rows: Iterable[Sequence[Any]], absent: str = "") -> bytes:
+    """A mark of UTF-8 comes first only where Excel would need one."""
+    text = io.StringIO()
+    csv.writer(text).writerows([cell(each, absent) for each in row] for row in rows)
+    whole = text.getvalue()
+    return whole.encode("ascii" if whole.isascii() else "utf-8-sig")
 
 
 class Folder:
@@ -72,14 +74,14 @@ class Folder:
         if path.exists():
             if any(path.samefile(each) for each in self._inputs):
                 raise SomnodeError(f"{path} is an input of this command. Give -o another folder.")
-            if not path.is_file() or _digest(path) != self._known.get(name):
+            if not path.is_file() or sha256_of(path) != self._known.get(name):
                 raise SomnodeError(
                     f"{path} has been changed, or is not from an export, so it is not overwritten."
                     " Give -o another folder."
                 )
         with writing(path) as file:
             yield file
-        self._known[name], self._changed = _digest(path), True
+        self._known[name], self._changed = sha256_of(path), True
         self.written.append(path)
 
     def write(self, name: str, data: bytes) -> None:
@@ -87,8 +89,4 @@ class Folder:
             file.write(data)
 
     def write_csv(self, name: str, rows: Iterable[Sequence[Any]], absent: str = "") -> None:
-        """A mark of UTF-8 comes first only where Excel would need one."""
-        text = io.StringIO()
-        csv.writer(text).writerows([cell(each, absent) for each in row] for row in rows)
-        whole = text.getvalue()
-        self.write(name, whole.encode("ascii" if whole.isascii() else "utf-8-sig"))
+        self.write(name, csv_of(rows, absent))

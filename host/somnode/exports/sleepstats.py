@@ -11,6 +11,7 @@ from somnode.analysis import series
 from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import Cage
 from somnode.analysis.timeline import Amounts, edges_of
+from somnode.errors import SomnodeError
 from somnode.exports import pictures
 from somnode.exports.axis import Axis
 from somnode.exports.folder import Folder
@@ -230,6 +231,11 @@ def _histograms(sheets: _Sheets) -> None:
 
 
 def write(cages: list[Cage], folder: Folder) -> None:
+    if len({(each.options.min_bout_s, each.options.min_bout_3_s) for each in cages}) > 1:
+        raise SomnodeError(
+            "These sources have different minimum bouts saved, and share their tables. Pass"
+            " --min-bout and --min-bout-3."
+        )
     sheets = _Sheets(cages, folder)
     for state in (*{state: None for each in cages for state in each.states}, "Coverage"):
         _percentages(sheets, state)

@@ -7,7 +7,7 @@ from typing import Any
 from somnode.analysis.cage import Cage
 from somnode.analysis.groups import counted, group_means
 from somnode.analysis.summary import summary_of
-from somnode.analysis.tables import TABLES, Row
+from somnode.analysis.tables import TABLES, Row, columns_and_rows
 from somnode.exports.folder import Folder
 from somnode.report.methods import methods_of
 
@@ -16,10 +16,7 @@ _SHEET_ROWS = 1_048_575
 
 def _tables(cages: list[Cage]) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
     """Yield the name, the columns and the rows of each table that has any."""
-    for name, rows in _rows(cages):
-        columns = list({key: None for row in rows for key in row})
-        if rows:
-            yield name, columns, [[row.get(key) for key in columns] for row in rows]
+    return ((name, *columns_and_rows(rows)) for name, rows in _rows(cages) if rows)
 
 
 def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:

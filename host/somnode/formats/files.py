@@ -1,6 +1,7 @@
 """Opening files with clear errors, and writing them whole or not at all."""
 
 import codecs
+import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ TEXT_BYTES = 512 << 20
 _LINE_CHARACTERS = 1 << 20
 _IRREPLACEABLE = (
     *(".edf", ".bdf", ".mat", ".npy", ".parquet", ".bin", ".binfb", ".somraw"),
-    *(".somlog", ".toml", ".hyp", ".xlsx"),
+    *(".somlog", ".toml", ".hyp", ".xlsx", ".json"),
 )
 
 
@@ -46,6 +47,11 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
     if not data:
         raise SomnodeError(f"{path} is empty (0 bytes). Copy or export it again.")
     return data
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _encoding_of(start: bytes) -> str:

@@ -1,8 +1,6 @@
 """Lays the figures and tables out as one HTML file that needs no network."""
 
-import hashlib
-import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import starmap
 from pathlib import Path
@@ -15,8 +13,8 @@ from somnode.analysis import groups, opening
 from somnode.analysis.cage import Cage
 from somnode.analysis.options import Options, options_of
 from somnode.durations import format_duration
-from somnode.errors import SomnodeError, notices
-from somnode.formats.files import PathLike, check_output, write_bytes
+from somnode.errors import SomnodeError, notices, noting
+from somnode.formats.files import PathLike, check_output, sha256_of, write_bytes
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import expand
 from somnode.progress import progress
@@ -33,11 +31,11 @@ _FINE_DPI, _COARSE_DPI = 150, 100
 
 @dataclass
 class _Drawn:
-    """What came of one file. It collects the notices, since a worker cannot give them."""
+    """What came of one file. It has the notices too, since a worker cannot give them."""
 
-    sections: list[dict[str, Any]] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-    error: str | None = None
+    sections: list[dict[str, Any]]
+    notices: list[str]
+    error: str | None
 
 
 def write_report(sources: opening.Sources, path: PathLike, **options: Any) -> None:
@@ -73,26 +71,14 @@ def write_with(
 def _draw_file(
     file: Path, recording: Path | None, hints: Hints, options: Options, dpi: int
 ) -> _Drawn:
-    drawn = _Drawn()
-
-    def note(record: logging.LogRecord) -> bool:
-        drawn.notices.append(record.getMessage())
-        return True
-
-    notices.addFilter(note)
-    try:
-        cages = opening.open_file(file, hints, options, recording)
-        with file.open("rb") as opened:
-            digest = hashlib.file_digest(opened, "sha256").hexdigest()
-        dpi = dpi if len(cages) <= _FEW else _COARSE_DPI
-        drawn.sections = [_section(each, dpi) | {"sha256": digest} for each in cages]
-        for section in drawn.sections:
-            section["notices"] = list(dict.fromkeys(drawn.notices))
-    except SomnodeError as error:
-        drawn.error = str(error)
-    finally:
-        notices.removeFilter(note)
-    return drawn
+    with noting() as noted:
+        try:
+            cages = opening.open_file(file, hints, options, recording)
+            dpi = dpi if len(cages) <= _FEW else _COARSE_DPI
+            own = {"sha256": sha256_of(file), "notices": noted}
+            return _Drawn([_section(each, dpi) | own for each in cages], noted, None)
+        except SomnodeError as error:
+            return _Drawn([], noted, str(error))
 
 
 def _section(cage: Cage, dpi: int) -> dict[str, Any]:

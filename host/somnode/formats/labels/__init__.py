@@ -5,7 +5,7 @@ from pathlib import Path
 from somnode.errors import SomnodeError
 from somnode.formats.cells import is_workbook, text_rows
 from somnode.formats.files import read_bytes, read_text
-from somnode.formats.labels import annotations, letters, programs, table, vectors
+from somnode.formats.labels import annotations, edits, letters, programs, table, vectors
 from somnode.formats.labels.hints import Hints, check_span
 from somnode.formats.signals import matlab, npy
 from somnode.formats.signals.edf import is_edf
@@ -42,6 +42,8 @@ def _read(path: Path, hints: Hints) -> list[Hypnogram]:
         if matches(start):
             return [read(path, hints)]
     text = read_text(path)
+    if edits.is_edits(text):
+        return [edits.load(path, text).hypnogram()]
     if lines := letters.read_lines(path, text, hints):
         numbers = [str(1 + i) for i in range(len(lines))]
         if hints.column not in (None, *numbers):

@@ -17,7 +17,8 @@ from somnode.formats.labels.timing import find_times
 from somnode.hypnogram import Hypnogram
 
 _KEPT = re.compile(
-    r"confidence|.+_db|.+_distance|nrem_ring|statistic|breath_rate_hz|activity|peak_hz|movement|rem_score"
+    r"confidence|.+_db|.+_distance|nrem_ring|statistic|breath_rate_hz|activity|peak_hz|movement"
+    r"|rem_score|person"
 )
 
 

@@ -1,0 +1,1 @@
+"""The browser app: a local server over the functions that the command line calls."""

@@ -1,0 +1,194 @@
+"""The boards that the app follows, and the requests about them."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import flask
+from werkzeug.exceptions import NotFound
+
+from somnode import wording
+from somnode.board import discovery
+from somnode.board.client import Board, cage_for, differences_from, upload
+from somnode.board.selftest import TESTS
+from somnode.errors import SomnodeError
+from somnode.experiment.file import Experiment, read_experiment
+from somnode.experiment.setup import make_setup
+from somnode.web.attendant import Attendant, Job
+from somnode.web.workspace import Workspace
+from somnode_protocol import messages
+
+_LOOK_EVERY_S = 1
+_LOGS = "logs"
+
+
+class Boards:
+    """With no `ports` given, it follows whatever is plugged in by USB."""
+
+    def __init__(self, ports: list[str]) -> None:
+        self._attendants = {port: Attendant(port) for port in ports}
+        self._usb, self._looked_at = not ports, 0.0
+        self._lock = threading.Lock()
+        self.virtual: ExitStack | None = None
+
+    def add(self, ports: list[str]) -> None:
+        with self._lock:
+            self._attendants |= {x: Attendant(x) for x in ports if x not in self._attendants}
+
+    def all(self) -> list[Attendant]:
+        if self._usb and time.monotonic() - self._looked_at > _LOOK_EVERY_S:
+            self._looked_at = time.monotonic()
+            self.add(discovery.attached_ports())
+        with self._lock:
+            everyone = list(self._attendants.values())
+        # A board may come back on another port.
+        here = {each.status["board"] for each in everyone if each.status and not each.lost}
+        shown = [x for x in everyone if not (x.lost and x.status and x.status["board"] in here)]
+        return sorted(shown, key=lambda x: discovery.cage_order((x.status or {}).get("cage")))
+
+    def at(self, port: object) -> Attendant:
+        if not isinstance(port, str) or port not in self._attendants:
+            raise NotFound("No board is known on that port.")
+        return self._attendants[port]
+
+    def close(self) -> None:
+        for each in self._attendants.values():
+            each.close()
+        for each in self._attendants.values():
+            each.join()
+        if self.virtual:
+            self.virtual.close()
+
+
+def _tile(attendant: Attendant) -> dict[str, Any]:
+    status = attendant.status
+    return {
+        "port": attendant.port,
+        "lost": attendant.lost,
+        "age_s": round(time.monotonic() - attendant.heard_at, 1) if status else None,
+        "busy": attendant.busy,
+        "outcome": attendant.outcome,
+        "status": status,
+        "signal": status and wording.signal_of(status),
+        "troubles": [text for _, text in wording.board_troubles(status)] if status else [],
+    }
+
+
+def _push(experiment: Experiment, cage: str | None) -> Job:
+    def job(board: Board) -> str:
+        upload(board, make_setup(experiment, cage_for(board, experiment, cage).name))
+        return f'It now has cage {board.cage} of "{experiment.name}".'
+
+    return job
+
+
+def _start(experiment: Experiment | None, force: bool) -> Job:
+    def job(board: Board) -> str:
+        if experiment and (found := differences_from(board, experiment)):
+            raise SomnodeError(
+                f"It differs from {experiment.path.name}: {'; '.join(found)}. Push first."
+            )
+        try:
+            return f"Started run {board.start(force=force)}."
+        except SomnodeError as error:
+            if "pass --force" not in str(error):
+                raise
+            raise SomnodeError(
+                str(error).replace("pass --force", 'tick "Skip the check"')
+            ) from None
+
+    return job
+
+
+def _fire(output: object) -> Job:
+    if output not in list(TESTS):
+        raise SomnodeError(f"Choose an output: {', '.join(TESTS)}.")
+
+    def job(board: Board) -> str:
+        board.request(messages.FIRE, output=output, **TESTS[str(output)])
+        return f"Fired the {output}. Check that it moved or pulsed."
+
+    return job
+
+
+def _pull(workspace: Workspace) -> Job:
+    folder = workspace.path(_LOGS)
+    return lambda board: f"{wording.count(len(board.pull(folder)), 'log')} in {_LOGS}, verified."
+
+
+def _set_clock(board: Board) -> str:
+    board.set_clock()
+    return "The clock is set."
+
+
+def _named_in(experiment: Experiment, everyone: list[Attendant]) -> list[Attendant]:
+    """Raises SomnodeError, before any is touched, unless each cage has just one board."""
+    claims: dict[str, list[Attendant]] = {name: [] for name in experiment.cages}
+    for each in everyone:
+        if each.status and (cage := experiment.cage_of(each.status["board"], each.status["cage"])):
+            claims[cage.name].append(each)
+    if unclear := [name for name, own in claims.items() if len(own) != 1]:
+        raise SomnodeError(
+            f"{wording.cages(unclear)}: no one board is that cage. Choose its board in the form."
+        )
+    return [own[0] for own in claims.values()]
+
+
+def routes(workspace: Workspace, boards: Boards) -> flask.Blueprint:
+    part, powering = flask.Blueprint("rack", __name__), threading.Lock()
+
+    @part.get("")
+    def tiles() -> dict[str, Any]:
+        return {"boards": list(map(_tile, boards.all())), "virtual": boards.virtual is not None}
+
+    @part.get("/live")
+    def live() -> dict[str, Any]:
+        return boards.at(flask.request.args["port"]).live()
+
+    @part.post("/stop")
+    def stop() -> dict[str, Any]:
+        given = flask.request.get_json()
+        chosen = [boards.at(given["port"])] if "port" in given else boards.all()
+        for each in chosen:
+            each.stop()
+        return {"asked": len(chosen)}
+
+    @part.post("/<any(push, start, fire, pull, clock):action>")
+    def act(action: str) -> dict[str, Any]:
+        """It is for the board at `port`, or else those of `experiment`, or else for all."""
+        given = flask.request.get_json()
+        name = given["experiment"] if action == "push" else given.get("experiment")
+        experiment = read_experiment(workspace.path(name)) if name else None
+        jobs: dict[str, tuple[str, Callable[[], Job]]] = {
+            "start": ("Starting", lambda: _start(experiment, given.get("force") is True)),
+            "fire": ("Firing", lambda: _fire(given.get("output"))),
+            "pull": ("Pulling", lambda: _pull(workspace)),
+            "clock": ("Setting the clock", lambda: _set_clock),
+        }
+        if experiment:
+            jobs["push"] = "Pushing", lambda: _push(experiment, given.get("cage"))
+        if "port" in given or action == "fire":
+            chosen = [boards.at(given.get("port"))]
+        else:
+            chosen = _named_in(experiment, boards.all()) if experiment else boards.all()
+        title, job = jobs[action][0], jobs[action][1]()
+        for each in chosen:
+            each.ask(title, job)
+        return {"asked": len(chosen)}
+
+    @part.post("/virtual")
+    def virtual() -> dict[str, Any]:
+        from somnode.web import virtual_rack
+
+        folder = workspace.path(virtual_rack.FOLDER)
+        with powering:
+            if not boards.virtual:
+                with ExitStack() as stack:
+                    ports = stack.enter_context(virtual_rack.powered(folder))
+                    boards.virtual = stack.pop_all()
+                boards.add(ports)
+        return {"experiment": workspace.name(folder / virtual_rack.EXPERIMENT)}
+
+    return part

@@ -1,0 +1,140 @@
+"""Serves the page and its requests, to this computer's own browser alone.
+
+The token is the first part of every path. A cookie would go to any other server on this computer.
+"""
+
+import logging
+import secrets
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import flask
+from waitress.server import create_server
+from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
+
+from somnode.errors import SomnodeError, noting
+from somnode.web import experiments, explorer, rack, scoring, training
+from somnode.web.workspace import Workspace
+
+_HEADERS = {
+    # Plotly sets styles of its own, and saves a plot by way of an image.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:;"
+        " frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+# Enough that a stop never waits behind a training, some figures and the polling.
+_THREADS = 16
+_MOST_BYTES = 32 << 20
+
+
+def _guard(token: str, port: int) -> None:
+    request = flask.request
+    host = request.headers.get("Host", "").lower()
+    if host not in (f"127.0.0.1:{port}", f"localhost:{port}"):
+        raise Forbidden("somnode answers only at the address that it printed.")
+    foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+    if foreign or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+        raise Forbidden("somnode answers only its own page.")
+    given = request.path.lstrip("/").partition("/")[0]
+    if not secrets.compare_digest(given.encode(), token.encode()):
+        raise Forbidden("Use the whole address that somnode open printed. It is new each time.")
+    if request.method == "POST" and not request.is_json:
+        raise UnsupportedMediaType("A request must be JSON.")
+
+
+def _failure(error: Exception) -> tuple[dict[str, str], int]:
+    if isinstance(error, HTTPException):
+        return {"error": str(error.description)}, error.code or 500
+    if isinstance(error, SomnodeError):
+        return {"error": str(error)}, 400
+    if isinstance(error, OSError):
+        return {"error": f"{error.filename or 'A file'}: {error.strerror or error}."}, 400
+    logging.getLogger(__name__).debug("A request failed", exc_info=error)
+    return {"error": f"The request could not be carried out ({error!r})."}, 400
+
+
+def make_app(
+    workspace: Workspace, boards: rack.Boards, token: str, port: int, opened: str | None
+) -> flask.Flask:
+    app = flask.Flask(__name__, static_url_path=f"/{token}/static")
+    app.config["MAX_CONTENT_LENGTH"] = _MOST_BYTES
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.register_error_handler(Exception, _failure)
+    plotly = Path(str(metadata.distribution("plotly").locate_file("plotly/package_data")))
+
+    @app.before_request
+    def before() -> None:
+        _guard(token, port)
+        flask.g.stack = ExitStack()
+        flask.g.notices = flask.g.stack.enter_context(noting())
+
+    @app.teardown_request
+    def teardown(error: BaseException | None) -> None:
+        flask.g.get("stack", ExitStack()).close()
+
+    @app.after_request
+    def after(response: flask.Response) -> flask.Response:
+        response.headers.update(_HEADERS)
+        response.headers.setdefault("Cache-Control", "no-store")
+        if flask.request.path.endswith(".js"):  # Windows may have another type for these
+            response.mimetype = "text/javascript" if response.status_code < 400 else "text/plain"
+        return response
+
+    @app.get(f"/{token}/")
+    def page() -> flask.Response:
+        return app.send_static_file("index.html")
+
+    @app.get(f"/{token}/plotly.js")
+    def plotting() -> flask.Response:
+        return flask.send_from_directory(plotly, "plotly.min.js", max_age=86400)
+
+    @app.get(f"/{token}/api/files")
+    def files() -> dict[str, Any]:
+        return {"folder": str(workspace.root), "opened": opened} | workspace.listing()
+
+    sheets = scoring.Sheets(workspace)
+    for part in (
+        rack.routes(workspace, boards),
+        experiments.routes(workspace),
+        scoring.routes(sheets),
+        training.routes(sheets),
+        explorer.routes(workspace),
+    ):
+        app.register_blueprint(part, url_prefix=f"/{token}/api/{part.name}")
+    return app
+
+
+@contextmanager
+def serving(source: Path, ports: list[str], http_port: int = 0) -> Iterator[str]:
+    """Serve a folder, or that of a file, from a thread. Yield the page's address."""
+    if not source.exists():
+        raise SomnodeError(f"{source} does not exist. Check its name and folder.")
+    workspace = Workspace(source if source.is_dir() else source.resolve().parent)
+    opened = None if source.is_dir() else source.resolve().name
+    try:
+        listener = socket.create_server(("127.0.0.1", http_port))
+    except OSError:
+        raise SomnodeError(f"Port {http_port} is not free. Give --http-port another.") from None
+    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+    logging.getLogger("waitress").setLevel(logging.ERROR)
+    with listener, closing(rack.Boards(ports)) as boards:
+        app = make_app(workspace, boards, token, port, opened)
+        server: Any = create_server(app, sockets=[listener], threads=_THREADS)
+        thread = threading.Thread(target=server.run, daemon=True)
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{port}/{token}/"
+        finally:
+            server.task_dispatcher.shutdown(timeout=1)
+            # Its own thread must close the sockets, and ends when none is left.
+            server.trigger.pull_trigger(lambda: server.asyncore.close_all(server._map))
+            thread.join(5)

@@ -1,0 +1,67 @@
+// Requests to somnode. Every address is relative, and so carries the page's token.
+
+export function address(path, query = {}) {
+  const given = Object.entries(query).filter(([, value]) => value != null);
+  return `api/${path}?${new URLSearchParams(given)}`;
+}
+
+export async function ask(url, options) {
+  const response = await fetch(url, options).catch(() => {
+    throw Object.assign(new Error("somnode does not answer. Is somnode open still running?"), {
+      unheard: true,
+    });
+  });
+  if (!response.ok) throw new Error(JSON.parse(await response.text()).error);
+  return response;
+}
+
+export const get = async (path, query) => (await ask(address(path, query))).json();
+
+export async function post(path, body = {}) {
+  const options = {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  };
+  return (await ask(`api/${path}`, options)).json();
+}
+
+export function unpacked(text, Kind = Float32Array) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Kind(bytes.buffer);
+}
+
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+// Calls never overlap, and of those made meanwhile only the last is carried out.
+export function latest(work, onError) {
+  let running = false;
+  let waiting = null;
+  return async (...given) => {
+    waiting = given;
+    if (running) return;
+    running = true;
+    while (waiting) {
+      const now = waiting;
+      waiting = null;
+      await work(...now).catch(onError);
+    }
+    running = false;
+  };
+}
+
+// The view and its settings are kept in the address, so that a reload comes back to them.
+export const place = {
+  read() {
+    const [view, query] = location.hash.slice(1).split("?");
+    return { view, query: Object.fromEntries(new URLSearchParams(query)) };
+  },
+  of: (view, query) =>
+    `#${view}?${new URLSearchParams(Object.entries(query).filter(([, each]) => each))}`,
+  go(view, query) {
+    location.hash = place.of(view, query);
+  },
+  note: (view, query) => history.replaceState(null, "", place.of(view, query)),
+};

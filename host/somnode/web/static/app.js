@@ -1,0 +1,40 @@
+// Shows the view that the address names. The rack is followed whichever that is.
+
+import { get, place } from "./api.js";
+import { follow } from "./boards.js";
+import { complain, fill, h } from "./dom.js";
+
+const VIEWS = ["rack", "experiment", "scoring", "explorer"];
+const visited = {};
+let leaving = new AbortController();
+
+async function show() {
+  leaving.abort();
+  const { signal } = (leaving = new AbortController());
+  const files = await get("files");
+  let { view, query } = place.read();
+  if (!VIEWS.includes(view)) [view, query] = firstView(files);
+  if (!Object.keys(query).length) query = visited[view] ?? {};
+  if (signal.aborted) return;
+  place.note(view, (visited[view] = query));
+  for (const link of document.querySelectorAll("nav a"))
+    link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
+  complain(null);
+  const root = h("");
+  fill(document.querySelector("main"), root);
+  await (await import(`./${view}.js`)).show(root, { query, files, signal });
+}
+
+function firstView({ opened, experiments, sources }) {
+  if (!opened) return ["rack", {}];
+  const view = experiments.includes(opened)
+    ? "experiment"
+    : sources.includes(opened)
+      ? "explorer"
+      : "scoring";
+  return [view, { file: opened }];
+}
+
+addEventListener("hashchange", () => show().catch(complain));
+follow();
+show().catch(complain);

@@ -1,0 +1,106 @@
+// Builds elements. Whatever is not an element becomes text, so no name is ever read as HTML.
+
+export const STAGES = ["n/a", "Wake", "NREM", "REM", "Artifact", "Sleep"];
+export const COLOURS = ["#C8C8C8", "#E69F00", "#0072B2", "#CC79A7", "#555555", "#56B4E9"];
+export const colourOf = (stage) => COLOURS[Math.max(0, STAGES.indexOf(stage))];
+
+export function h(tag, properties = {}, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const element = document.createElement(name || "div");
+  element.classList.add(...classes);
+  return fill(Object.assign(element, properties), ...children);
+}
+
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(3).filter((each) => each || each === 0));
+  return element;
+}
+
+export const row = (...children) => h(".row", {}, ...children);
+export const card = (title, ...children) =>
+  h("section.card", {}, title && h("h2", {}, title), ...children);
+export const field = (title, input) => h("label", {}, h("span", {}, title), named(input, title));
+export const tick = (title, input) =>
+  h("label.tick", {}, Object.assign(input, { type: "checkbox" }), title);
+export const notes = (texts, kind = "quiet") => texts.map((text) => h(`p.${kind}`, {}, text));
+
+function named(input, title) {
+  input.setAttribute("aria-label", title);
+  return input;
+}
+
+// A choice is a value, or a value and its text.
+export function select(choices, value, onchange) {
+  const pairs = choices.map((each) => (Array.isArray(each) ? each : [each, each || "-"]));
+  if (value && !pairs.some(([each]) => String(each) === String(value))) pairs.push([value, value]);
+  const options = pairs.map(([each, text]) => h("option", { value: each }, text));
+  const element = h("select", { onchange: () => onchange?.(element.value) }, options);
+  element.value = value ?? pairs[0]?.[0] ?? "";
+  return element;
+}
+
+// It is disabled until its work is done, and any failure is shown.
+export function button(text, work, kind = "") {
+  const element = h(kind ? `button.${kind}` : "button", { type: "button" }, text);
+  element.onclick = async () => {
+    element.disabled = kind !== "stop";
+    try {
+      await work();
+    } catch (error) {
+      complain(error);
+    } finally {
+      element.disabled = false;
+    }
+  };
+  return element;
+}
+
+export function table(titles, rows) {
+  const line = (cells, tag) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, {}, cell)),
+    );
+  return h(
+    "table",
+    {},
+    h("thead", {}, line(titles, "th")),
+    h(
+      "tbody",
+      {},
+      rows.map((each) => line(each, "td")),
+    ),
+  );
+}
+
+// A later complaint with the same key takes its place, and one with no error clears it.
+export function complain(error, key = "request") {
+  const alerts = document.getElementById("alerts");
+  const old = alerts.querySelector(`[data-key="${key}"]`);
+  const text = error && (error.message ?? error);
+  if (old && old.firstChild.textContent === text) return;
+  old?.remove();
+  if (!text) return;
+  const alert = h(
+    "",
+    {},
+    h("span", {}, text),
+    h("button", { onclick: () => alert.remove() }, "Dismiss"),
+  );
+  alert.dataset.key = key;
+  alerts.append(alert);
+}
+
+export const figure = (value, digits = 1) => (value == null ? "n/a" : value.toFixed(digits));
+
+export function duration(seconds) {
+  const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
+  if (hours) return minutes ? `${hours} h ${minutes} min` : `${hours} h`;
+  return minutes ? `${minutes} min ${Math.floor(seconds % 60)} s` : `${Math.floor(seconds)} s`;
+}
+
+export function clock(seconds) {
+  const two = (value) => String(Math.floor(value)).padStart(2, "0");
+  return `${Math.floor(seconds / 3600)}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
+}

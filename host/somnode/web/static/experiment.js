@@ -1,0 +1,207 @@
+// The experiment file as a form. Keys that the form does not show stay as they are.
+
+import { get, place, post } from "./api.js";
+import { act, listen, nameOf, rack } from "./boards.js";
+import { button, card, field, fill, h, notes, row, select } from "./dom.js";
+
+const TARGETS = [["", "nothing"], "REM", "NREM", "Sleep", "deep NREM"];
+const blank = () => ({
+  name: "experiment",
+  lights_on: "07:00",
+  timezone: Intl.DateTimeFormat().resolvedOptions().timeZone,
+  cages: { A1: {} },
+  phases: [{ name: "baseline", duration: "24h" }],
+});
+
+const at = (owner, path) => path.split(".").reduce((table, key) => table?.[key], owner);
+
+// An empty value takes its key away, and so does a table that is left with nothing.
+function put(owner, path, value) {
+  const [key, ...rest] = path.split(".");
+  if (rest.length) put((owner[key] ??= {}), rest.join("."), value);
+  else owner[key] = value;
+  if (value === "" && (!rest.length || !Object.keys(owner[key]).length)) delete owner[key];
+}
+
+// A file names its templates from its own folder.
+function relative(name, file) {
+  const [parts, from] = [name.split("/"), file.split("/").slice(0, -1)];
+  while (from.length && parts[0] === from[0]) [parts, from].forEach((each) => each.shift());
+  return [...from.map(() => ".."), ...parts].join("/");
+}
+
+export async function show(root, { query, files, signal }) {
+  let { values, sha256 } = query.file ? await get("experiment", query) : { values: blank() };
+  let stored = query.file && JSON.stringify(values);
+  const file = h("input", { value: query.file ?? "experiment.toml" });
+  const [form, result, boards] = [h(""), h("pre"), h("")];
+
+  function input(title, owner, path, placeholder = "", type = "text") {
+    const value = at(owner, path) ?? "";
+    const element = h("input.short", { type, value, placeholder, step: "any" });
+    element.oninput = () =>
+      put(owner, path, type === "number" && element.value ? Number(element.value) : element.value);
+    return field(title, element);
+  }
+  const number = (title, owner, path, placeholder) =>
+    input(title, owner, path, placeholder, "number");
+  const choice = (title, owner, path, choices) =>
+    field(
+      title,
+      select(choices, at(owner, path) ?? "", (value) => (put(owner, path, value), render())),
+    );
+  const change = (text, work) => button(text, () => (work(), render()));
+
+  function cageRow([name, cage]) {
+    const title = h("input.short", { value: name });
+    title.onchange = () => {
+      if (!title.value || title.value in values.cages) return void (title.value = name);
+      values.cages = Object.fromEntries(
+        Object.entries(values.cages).map(([key, each]) => [key === name ? title.value : key, each]),
+      );
+      name = title.value;
+    };
+    const known = rack.boards
+      .filter((each) => each.status)
+      .map((each) => [each.status.board, `${each.status.board.slice(-8)} (${nameOf(each)})`]);
+    const templates = [
+      "",
+      "piezo-mouse",
+      "piezo-rat",
+      ...files.templates.map((each) => relative(each, file.value)),
+    ];
+    return row(
+      field("Cage", title),
+      input("Animal", cage, "animal"),
+      input("Group", cage, "group"),
+      choice("Board", cage, "board", ["", ...known]),
+      choice("Template", cage, "template", templates),
+      choice("Input", cage, "input.type", ["", "analog", "ads1292", "ads1299"]),
+      ["EEG", "EMG", "Piezo"].map((each) =>
+        number(`${each} channel`, cage, `input.${each.toLowerCase()}`),
+      ),
+      at(cage, "input.piezo") &&
+        at(cage, "input.eeg") &&
+        choice("Floor's template", cage, "piezo_template", templates),
+      change("Remove", () => delete values.cages[name]),
+    );
+  }
+
+  function phaseRow(phase, index) {
+    const key = "during" in phase ? "during" : "deprive";
+    const target = select(TARGETS, [phase[key] ?? []].flat().join(" and "), (value) => {
+      if (value)
+        Object.assign(phase, {
+          [key]: value.split(" and "),
+          stimulus: phase.stimulus ?? { type: "solenoid" },
+        });
+      else
+        for (const each of [key, "stimulus", "trigger", "control", "daily", "quota"])
+          delete phase[each];
+      render();
+    });
+    return row(
+      input("Phase", phase, "name"),
+      input("Starts at", phase, "start", "as ZT0"),
+      input("Lasts", phase, "duration", "as 24h"),
+      field("Deprives", target),
+      phase.stimulus && [
+        choice("Stimulus", phase, "stimulus.type", ["solenoid", "servo", "ttl"]),
+        number("Pulse (ms)", phase, "stimulus.pulse_ms"),
+        phase.stimulus.type === "servo" && number("Angle", phase, "stimulus.angle_deg", "30"),
+        number("Confidence", phase, "trigger.min_confidence", "0 to 1"),
+        input("Daily from", phase, "daily.start", "all day"),
+        input("Daily for", phase, "daily.duration"),
+      ],
+      change("Remove", () => values.phases.splice(index, 1)),
+    );
+  }
+
+  function render() {
+    const cages = Object.entries((values.cages ??= {}));
+    const free = () =>
+      cages
+        .map((_, i) => `A${i + 1}`)
+        .concat(`A${cages.length + 1}`)
+        .find((each) => !(each in values.cages));
+    fill(
+      form,
+      card(
+        "Experiment",
+        row(
+          input("Name", values, "name"),
+          input("Lights on", values, "lights_on", "07:00"),
+          input("Lights off", values, "lights_off", "12 h later"),
+          input("Time zone", values, "timezone"),
+        ),
+      ),
+      card(
+        "Cages",
+        cages.map(cageRow),
+        row(change("Add a cage", () => (values.cages[free()] = {}))),
+      ),
+      card(
+        "Phases",
+        (values.phases ??= []).map(phaseRow),
+        row(
+          change("Add a phase", () =>
+            values.phases.push({ name: `phase ${values.phases.length + 1}`, duration: "24h" }),
+          ),
+        ),
+      ),
+      card(
+        "Welfare limits",
+        row(
+          number("Stimuli an hour", values, "limits.stimuli_per_hour", "360"),
+          number("Duty (%)", values, "limits.duty_percent", "5"),
+          number("Unanswered", values, "limits.unanswered", "10"),
+          input("Then pause", values, "limits.pause", "5min"),
+        ),
+        notes([
+          "Set those that your ethical approval states. Any other key of the file is kept, and Check tells what it does.",
+        ]),
+      ),
+    );
+  }
+
+  async function save() {
+    if (file.value === query.file && JSON.stringify(values) === stored) return;
+    ({ sha256 } = await post("experiment", { file: file.value, values, sha256 }));
+    stored = JSON.stringify(values);
+    place.note("experiment", Object.assign(query, { file: file.value }));
+  }
+  async function check() {
+    result.textContent = "";
+    await save();
+    result.textContent = `Saved ${file.value}.`;
+    result.textContent += `\n${(await get("experiment/check", query)).text}`;
+  }
+  const onBoards = (action) => async () => {
+    await check();
+    await act(action, { experiment: query.file });
+  };
+  const opener = select([["", "A new one"], ...files.experiments], query.file ?? "", (name) =>
+    place.go("experiment", { file: name, new: name ? "" : "1" }),
+  );
+  const tools = row(
+    field("Open", opener),
+    field("File", file),
+    button("Save and check", check, "main"),
+    button("Push", onBoards("push")),
+    button("Start", onBoards("start")),
+  );
+  fill(root, card(null, tools, boards), form, card("What it will do", result));
+  render();
+  listen(() => {
+    const told = rack.boards.filter((each) => each.busy || each.outcome);
+    fill(
+      boards,
+      told.map((each) =>
+        notes(
+          [`${nameOf(each)}: ${each.busy ? `${each.busy}…` : each.outcome.text}`],
+          each.busy || each.outcome.ok ? "quiet" : "bad",
+        ),
+      ),
+    );
+  }, signal);
+}

@@ -1,0 +1,281 @@
+// The report's plots for one cage, which follow the settings as they are changed.
+
+import { address, ask, get, latest, place, post, unpacked } from "./api.js";
+import {
+  button,
+  card,
+  colourOf,
+  complain,
+  duration,
+  field,
+  figure,
+  fill,
+  h,
+  notes,
+  row,
+  select,
+  table,
+  tick,
+} from "./dom.js";
+import { draw, hypnogramPanel, lanesOf, line, onZoom, plotly, release } from "./plots.js";
+
+const FIGURES = {
+  amounts: "Through the day",
+  bouts: "Bouts",
+  histogram: "Histogram",
+  actogram: "Actogram",
+  timeline: "Timeline",
+  deprivation: "Deprivation and sleep pressure",
+  signals: "Signals",
+  spectra: "Spectra",
+};
+const HALVES = ["histogram", "actogram", "spectra"];
+
+function tablesOf({ summary, troubles, remarks, light }) {
+  const stages = Object.keys(summary.percent);
+  const periods = [
+    ["All", summary],
+    ...summary.phases.filter(() => summary.phases.length > 1).map((each) => [each.name, each]),
+  ];
+  if (summary.daily.days) periods.push(["Whole days", summary.daily]);
+  if (light) periods.push(["Light", summary.light], ["Dark", summary.dark]);
+  const shares = periods.map(([name, each]) => [
+    name,
+    duration(each.duration_s),
+    figure(each.coverage_percent),
+    ...stages.map((stage) => figure(each.percent[stage])),
+  ]);
+  const keyed = (stage, text) =>
+    h("span", {}, h("span.key", { style: `background: ${colourOf(stage)}` }), text);
+  const amounts = table(
+    ["", "Duration", "Scored %", ...stages.map((stage) => keyed(stage, `${stage} %`))],
+    shares,
+  );
+  const bouts = summary.bout_statistics.map((each) => [
+    keyed(each.state, each.state),
+    each.min_bout_s,
+    each.count,
+    figure(each.mean_s, 0),
+    figure(each.median_s, 0),
+  ]);
+  amounts.ariaLabel = "Amounts";
+  const both = h(
+    ".row.spread",
+    { style: "align-items: flex-start" },
+    amounts,
+    table(["Bouts", "Minimum (s)", "Count", "Mean (s)", "Median (s)"], bouts),
+  );
+  return [
+    both,
+    notes(troubles, "bad"),
+    notes([light ?? "For light and dark, give the time of lights-on.", ...remarks]),
+  ];
+}
+
+async function drawZoom(plot, view, range) {
+  const unit_s = range[1] - range[0] > 7200 ? 3600 : range[1] - range[0] > 300 ? 60 : 1;
+  const [x0, dx, codes] = [
+    view.start_s / unit_s,
+    view.step_s / unit_s,
+    unpacked(view.stages, Uint8Array),
+  ];
+  const panels = [
+    hypnogramPanel(
+      codes,
+      x0,
+      dx,
+      lanesOf(codes),
+      view.stimuli_s.map((each) => each / unit_s),
+    ),
+  ];
+  for (const [title, text] of Object.entries(view.series)) {
+    const [values, own] = [unpacked(text), title.startsWith("Decision")];
+    const room = /lx|°C|%|hPa/.test(title);
+    const traces = [line(values, x0 + dx / 2, dx, "#333", { connectgaps: room })];
+    if (own) traces.push(line([view.threshold, view.threshold], x0, dx * values.length, "#B00020"));
+    panels.push({ title: title.replace(/ (?=\(|stat)/, "\n"), height: own ? 90 : 62, traces });
+  }
+  if (view.trace) {
+    const { label, unit, start_s, step_s, values, whole } = view.trace;
+    panels.splice(2, 0, {
+      title: `${label}\n(${unit})`,
+      height: 110,
+      traces: [line(unpacked(values), start_s / unit_s, step_s / unit_s)],
+    });
+    plot.dataset.whole = whole;
+  }
+  const text = `${{ 3600: "Hours", 60: "Minutes", 1: "Seconds" }[unit_s]} from the start. Drag to zoom, and double-click for all`;
+  await draw(plot, panels, {
+    range: range.map((each) => each / unit_s),
+    title: { text },
+    exponentformat: "none",
+  });
+  return unit_s;
+}
+
+export async function show(root, { query, files, signal }) {
+  const tools = row(
+    field(
+      "File",
+      select(["", ...files.sources], query.file ?? "", (file) => place.go("explorer", { file })),
+    ),
+  );
+  const head = h("section.card.settings", {}, tools);
+  fill(root, head);
+  if (!query.file)
+    return head.append(
+      ...notes([
+        files.sources.length
+          ? "Choose a log or a hypnogram."
+          : "This folder has no log or hypnogram. Pull one, under Rack.",
+      ]),
+    );
+  plotly();
+  const request = { file: query.file, cage: query.cage };
+  const first = await get("explorer", request);
+  const [tables, links, kept, plot] = [
+    h(""),
+    h("p.tables.quiet"),
+    h("span.quiet"),
+    release(h(""), signal),
+  ];
+  let [range, unit_s, version] = [[0, first.stop_s], 1, 0];
+
+  const zoom = latest(async () => {
+    const [start_s, stop_s] = range;
+    const view = stop_s > start_s && (await get("explorer/zoom", { ...request, start_s, stop_s }));
+    if (view && !signal.aborted) unit_s = await drawZoom(plot, view, [start_s, stop_s]);
+  }, complain);
+
+  const cards = Object.entries(FIGURES).map(([name, title]) => {
+    const [image, formats] = [h("img", { alt: title }), h("span.quiet")];
+    const element = h(
+      "section.card",
+      { hidden: true },
+      h(".row.spread", {}, h("h2", {}, title), formats),
+      image,
+    );
+    element.classList.toggle("half", HALVES.includes(name));
+    return { name, image, formats, element };
+  });
+
+  // One at a time, so that the browser always has a connection free for a stop.
+  const drawFigures = latest(async () => {
+    const own = version;
+    for (const { name, image, formats, element } of cards) {
+      const response = await ask(address(`explorer/figure/${name}.png`, request));
+      const picture = await response.blob();
+      if (own !== version || signal.aborted) return;
+      URL.revokeObjectURL(image.src);
+      element.hidden = response.status === 204;
+      if (!element.hidden) image.src = URL.createObjectURL(picture);
+      element.classList.remove("stale");
+      fill(
+        formats,
+        ["png", "svg", "pdf", "eps"].map((kind) =>
+          h(
+            "a",
+            { href: address(`explorer/figure/${name}.${kind}`, request), download: "" },
+            kind.toUpperCase(),
+          ),
+        ),
+      );
+    }
+  }, complain);
+
+  async function present(loaded) {
+    fill(tables, tablesOf(loaded));
+    fill(
+      links,
+      "Tables as CSV:",
+      loaded.tables.map((name) => [
+        " ",
+        h("a", { href: address(`explorer/table/${name}.csv`, request), download: "" }, name),
+      ]),
+    );
+    await zoom();
+    drawFigures();
+  }
+  const update = latest(async () => {
+    const loaded = await get("explorer", request);
+    complain(null);
+    await present(loaded);
+  }, complain);
+
+  function change(key, value) {
+    request[key] = value;
+    version++;
+    kept.textContent = "Not saved";
+    for (const { element } of cards) element.classList.add("stale");
+    update();
+  }
+  function input(title, key, value, more = {}, convert = (each) => each) {
+    const element = h("input.short", { type: "number", step: "any", value: value ?? "", ...more });
+    element[element.type === "text" ? "onchange" : "oninput"] = () =>
+      change(key, element.value && convert(element.value));
+    return field(title, element);
+  }
+  const { options, threshold } = first;
+  const three = h("input", { onchange: () => change("three_state", three.checked) });
+  const save = async () => {
+    await post("explorer/save", request);
+    kept.textContent = "Saved beside the file";
+  };
+  const settings = [
+    field(
+      "Cage",
+      select(
+        first.cages.map((name, i) => [i, name]),
+        query.cage ?? 0,
+        (cage) => place.go("explorer", { file: query.file, cage }),
+      ),
+    ),
+    threshold != null &&
+      input("Threshold", "threshold", threshold.toFixed(2), { step: 0.1, min: -3.9, max: 3.9 }),
+    input("Minimum bout (s)", "min_bout_s", options.min_bout_s, { step: 2, min: 2 }),
+    input("For three states (s)", "min_bout_3_s", options.min_bout_3_s, { step: 2, min: 2 }),
+    input("Lights on", "lights_on", options.lights_on, {
+      type: "text",
+      placeholder: "07:00, or 0h",
+    }),
+    input(
+      "Light (h)",
+      "light_s",
+      options.light_s == null ? "" : options.light_s / 3600,
+      { step: 0.5, min: 0 },
+      (hours) => 3600 * hours,
+    ),
+    field(
+      "Bouts by",
+      select(["round-up", "consecutive"], null, (value) => change("bout_method", value)),
+    ),
+    field(
+      "Weighed by",
+      select(["time", "count"], null, (value) => change("histogram", value)),
+    ),
+    threshold != null && first.summary.run && tick("Three states", three),
+    button("Save", save, "main"),
+    kept,
+  ];
+  tools.append(...settings.filter(Boolean));
+  root.append(
+    card(null, tables, links),
+    card(null, plot),
+    h(
+      ".figures",
+      {},
+      cards.map((each) => each.element),
+    ),
+  );
+  await present(first);
+  if (!plot.on) return;
+  onZoom(plot, (next) => {
+    const [start_s, stop_s] = next?.map((each) => each * unit_s) ?? [0, first.stop_s];
+    range = [
+      Math.max(0, Math.min(start_s, first.stop_s - 1)),
+      Math.min(first.stop_s, Math.max(stop_s, start_s + 1, 1)),
+    ];
+    zoom();
+  });
+  root.dataset.ready = "true";
+}

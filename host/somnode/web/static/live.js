@@ -1,0 +1,99 @@
+// One board as it runs: its traces, its chances or distances, and its recent hypnogram.
+
+import { get, pause } from "./api.js";
+import { act, listen, nameOf, rack } from "./boards.js";
+import { button, card, COLOURS, field, fill, h, row, select, STAGES, tick } from "./dom.js";
+import { draw, hypnogramPanel, lanesOf, line, release } from "./plots.js";
+
+const RECENT_S = 120;
+const HYPNOGRAM_S = 1800;
+const STIMULATED = 255;
+
+async function drawLive([traces, chances, hypnogram], live) {
+  const panels = Object.entries(live.traces).map(([title, values]) => ({
+    title,
+    height: 80,
+    traces: [
+      line(
+        Float32Array.from(values, (each) => each ?? NaN),
+        -10,
+        1 / live.rate_hz,
+      ),
+    ],
+  }));
+  if (panels.length)
+    await draw(
+      traces,
+      panels,
+      { range: [-10, 0], title: { text: "Seconds before now" } },
+      { still: true },
+    );
+  const apart = live.distances.length > 0;
+  const rows = (apart ? live.distances : live.decisions).filter(([time]) => time >= -RECENT_S);
+  const two = live.decisions.some((each) => each[1] === 5);
+  const lines = (two ? [1, 5] : [1, 2, 3]).map((stage) => ({
+    mode: "lines",
+    name: STAGES[stage],
+    x: rows.map(([time]) => time),
+    y: rows.map((each) =>
+      apart ? each[stage] : stage === 5 ? each[3] + each[4] : each[1 + stage],
+    ),
+    line: { color: COLOURS[stage] },
+  }));
+  const panel = {
+    title: apart ? "Distance to\nits centroid" : "Chance (%)",
+    height: 90,
+    traces: lines,
+  };
+  panel.axis = apart ? { rangemode: "tozero" } : { range: [-3, 103] };
+  const legend = { still: true, showlegend: true, legend: { x: 0, y: 0.5, bgcolor: "#ffffffcc" } };
+  await draw(
+    chances,
+    [panel],
+    { range: [-RECENT_S, 0], title: { text: "Seconds before now" } },
+    legend,
+  );
+  const codes = new Uint8Array(HYPNOGRAM_S / 2);
+  for (const [time, stage] of live.decisions) codes[codes.length - 1 + Math.ceil(time / 2)] = stage;
+  const given = live.decisions.filter((each) => each[6] === STIMULATED).map(([time]) => time / 60);
+  const lanes = hypnogramPanel(codes, -HYPNOGRAM_S / 60, 2 / 60, lanesOf(codes), given);
+  const minutes = {
+    range: [-HYPNOGRAM_S / 60, 0],
+    title: { text: "Minutes before now. A triangle is a stimulus" },
+  };
+  await draw(hypnogram, [lanes], minutes, { still: true });
+}
+
+export async function showLive(root, port, signal) {
+  const [title, about, force] = [h("h2"), h("span.quiet"), h("input")];
+  const plots = [h(""), h(""), h("")].map((each) => release(each, signal));
+  const output = select(["solenoid", "servo", "ttl", "sync"]);
+  const tools = row(
+    button("Start", () => act("start", { port, force: force.checked })),
+    tick("Skip the check", force),
+    button("Pull", () => act("pull", { port })),
+    button("Set the clock", () => act("clock", { port })),
+    field("Output", output),
+    button("Test-fire", () => act("fire", { port, output: output.value })),
+    button("Stop", () => act("stop", { port }), "stop"),
+  );
+  const section = card(null, h(".row.spread", {}, h("", {}, title, about), tools), plots);
+  section.ariaLabel = "Live";
+  fill(root, section);
+  scrollTo(0, 0);
+  listen(() => {
+    const board = rack.boards.find((each) => each.port === port);
+    section.hidden = !board;
+    if (!board) return;
+    title.textContent = nameOf(board);
+    const doing = board.lost ?? (board.busy ? `${board.busy}…` : board.outcome?.text);
+    about.textContent = [board.status && `Board ${board.status.board} on ${port}.`, doing]
+      .filter(Boolean)
+      .join(" ");
+  }, signal);
+  while (!signal.aborted) {
+    const live = await get("rack/live", { port }).catch(() => null);
+    if (live && !signal.aborted && !section.hidden) await drawLive(plots, live);
+    await pause(400);
+  }
+}

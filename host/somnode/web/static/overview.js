@@ -1,0 +1,110 @@
+// The long view of a recording: its hypnogram, its spectrogram and its EMG's power.
+
+import { get, latest, unpacked } from "./api.js";
+import { complain, h } from "./dom.js";
+import { draw, hypnogramPanel, lanesOf, line, MARGIN, onZoom, release } from "./plots.js";
+
+const COLUMNS = 1400;
+
+export class Overview {
+  constructor(sheet, request, labels, goTo, signal) {
+    Object.assign(this, { sheet, request, labels, range: [0, sheet.stop_s] });
+    [this.plot, this.marker] = [release(h(""), signal), h(".marker")];
+    this.element = h(".plot", {}, this.plot, this.marker);
+    this.redraw = latest(async () => signal.aborted || this.#draw(), complain);
+    this.zoom = latest(async (range) => this.#load(range), complain);
+    // Plotly covers the plot while the button is down, so a click is told from its two ends.
+    this.element.addEventListener("pointerdown", (down) => {
+      const up = ({ clientX }) => {
+        const { left, width } = this.plot.getBoundingClientRect();
+        const share = (clientX - left - MARGIN.l) / (width - MARGIN.l - MARGIN.r);
+        if (
+          Math.abs(clientX - down.clientX) > 3 ||
+          share < 0 ||
+          share > 1 ||
+          down.target.closest(".modebar")
+        )
+          return;
+        goTo(Math.floor((this.range[0] + share * (this.range[1] - this.range[0])) / sheet.epoch_s));
+      };
+      addEventListener("pointerup", up, { once: true });
+    });
+  }
+
+  async start() {
+    await this.#load(null);
+    onZoom(this.plot, (range) => this.zoom(range?.map((hours) => 3600 * hours)));
+  }
+
+  async #load(range) {
+    const { stop_s } = this.sheet;
+    const width = range ? Math.min(stop_s, Math.max(60, range[1] - range[0])) : stop_s;
+    const first = range ? Math.max(0, Math.min(range[0], stop_s - width)) : 0;
+    this.view = await get("scoring/long", {
+      ...this.request,
+      start_s: first,
+      stop_s: first + width,
+    });
+    this.range = [first, first + width];
+    await this.#draw();
+    this.mark(this.time_s ?? 0, false);
+  }
+
+  async #draw() {
+    const { view, labels, sheet } = this;
+    const [first, stop] = this.range.map((each) =>
+      Math.min(labels.length, Math.floor(each / sheet.epoch_s)),
+    );
+    const size = Math.max(1, Math.ceil((stop - first) / COLUMNS));
+    const codes = Uint8Array.from({ length: Math.ceil((stop - first) / size) }, (_, column) => {
+      const counts = [0, 0, 0, 0, 0, 0];
+      for (
+        let epoch = first + column * size;
+        epoch < Math.min(stop, first + (column + 1) * size);
+        epoch++
+      )
+        counts[labels.stage(epoch)]++;
+      return counts.indexOf(Math.max(...counts));
+    });
+    const hours = (seconds) => seconds / 3600;
+    const [x0, dx, power] = [hours(view.start_s), hours(view.step_s), unpacked(view.power_db)];
+    const cells = unpacked(view.spectrogram);
+    const z = view.hz.map((_, i) => cells.subarray(i * power.length, (i + 1) * power.length));
+    const [zmin, zmax] = view.range_db;
+    const spectrogram = {
+      type: "heatmap",
+      z,
+      y: view.hz,
+      x0,
+      dx,
+      zmin,
+      zmax,
+      colorscale: "Viridis",
+      showscale: false,
+      zsmooth: "fast",
+    };
+    const panels = [
+      hypnogramPanel(
+        codes,
+        hours(first * sheet.epoch_s),
+        hours(size * sheet.epoch_s),
+        lanesOf(codes),
+        sheet.stimuli_s.map(hours),
+      ),
+      { title: `${sheet.shown[0]}\n(Hz)`, height: 100, traces: [spectrogram] },
+      { title: `${sheet.shown.at(-1)}\n(dB)`, height: 55, traces: [line(power, x0, dx)] },
+    ];
+    const text = "Hours. Click to go there, drag to zoom, and double-click for all";
+    await draw(this.plot, panels, { range: this.range.map(hours), title: { text } });
+  }
+
+  // A zoomed view follows the epoch.
+  mark(time_s, follow = true) {
+    const [first, last] = this.range;
+    const share = ((this.time_s = time_s) - first) / (last - first);
+    this.marker.hidden = share < 0 || share > 1;
+    this.marker.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+    if (this.marker.hidden && follow)
+      this.zoom([time_s - (last - first) / 2, time_s + (last - first) / 2]);
+  }
+}

@@ -1,0 +1,133 @@
+// Plotly, with panels that stand on one another and share their time.
+
+import { COLOURS, STAGES } from "./dom.js";
+
+export const MARGIN = { l: 70, r: 12, t: 6, b: 36 };
+let loading;
+
+export function plotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const onload = () => resolve(window.Plotly);
+    const onerror = () => reject(new Error("The plots could not be loaded. Reload the page."));
+    document.head.append(
+      Object.assign(document.createElement("script"), { src: "plotly.js", onload, onerror }),
+    );
+  });
+  return loading;
+}
+
+// Plotly takes some tags in its text, and a channel's name must not be one.
+export const literal = (text) => text.replace(/[&<>]/g, (each) => `&#${each.charCodeAt(0)};`);
+
+// A panel has a `title`, a `height` in pixels, `traces`, and any settings of its `axis`.
+export async function draw(element, panels, time, { still = false, ...more } = {}) {
+  const gap = 12;
+  const total = panels.reduce((sum, each) => sum + each.height + gap, -gap);
+  const layout = {
+    height: total + MARGIN.t + MARGIN.b,
+    margin: { ...MARGIN, autoexpand: false },
+    showlegend: false,
+    hovermode: false,
+    dragmode: "zoom",
+    font: { family: "system-ui, sans-serif", size: 12 },
+    xaxis: {
+      anchor: `y${panels.length > 1 ? panels.length : ""}`,
+      zeroline: false,
+      showgrid: false,
+      ...time,
+    },
+    ...more,
+  };
+  let top = total;
+  const traces = panels.flatMap((panel, i) => {
+    const suffix = i ? i + 1 : "";
+    const domain = [Math.max(0, top - panel.height) / total, top / total];
+    const title = { text: literal(panel.title).replace("\n", "<br>"), font: { size: 12 } };
+    layout[`yaxis${suffix}`] = {
+      title,
+      domain,
+      fixedrange: true,
+      zeroline: false,
+      nticks: 4,
+      ...panel.axis,
+    };
+    top -= panel.height + gap;
+    return panel.traces.map((trace) => ({ yaxis: `y${suffix}`, ...trace }));
+  });
+  const config = {
+    staticPlot: still,
+    responsive: true,
+    displaylogo: false,
+    showTips: false,
+    doubleClick: false,
+    modeBarButtons: [["toImage", "zoom2d", "pan2d", "zoomIn2d", "zoomOut2d"]],
+  };
+  await (await plotly()).react(element, traces, layout, config);
+}
+
+export const line = (y, x0, dx, color = "#333", more = {}) => ({
+  mode: "lines",
+  y,
+  x0,
+  dx,
+  line: { color, width: 1 },
+  ...more,
+});
+
+export const marks = (x, y) => ({
+  mode: "markers",
+  x,
+  y: x.map(() => y),
+  marker: { symbol: "triangle-down", color: "#111", size: 8 },
+});
+
+// A lane for each of these stages. `codes` has a stage for each step of `dx`.
+export function hypnogramPanel(codes, x0, dx, lanes, stimuli = []) {
+  const colorscale = COLOURS.flatMap((colour, i) => [
+    [i / 6, colour],
+    [(i + 1) / 6, colour],
+  ]);
+  const z = lanes.map((lane) => Float32Array.from(codes, (code) => (code === lane ? lane : NaN)));
+  const heatmap = {
+    type: "heatmap",
+    z,
+    x0: x0 + dx / 2,
+    dx,
+    zmin: -0.5,
+    zmax: 5.5,
+    colorscale,
+    showscale: false,
+  };
+  const axis = {
+    range: [lanes.length - 0.5, -1.4],
+    showgrid: false,
+    tickvals: [...lanes.keys()],
+    ticktext: lanes.map((each) => STAGES[each]),
+  };
+  return {
+    title: "",
+    height: 22 + 17 * lanes.length,
+    traces: [heatmap, marks(stimuli, -0.9)],
+    axis,
+  };
+}
+
+export function lanesOf(codes) {
+  const seen = new Set(codes);
+  const three = seen.has(2) || seen.has(3) || !seen.has(5);
+  return [1, 2, 3, 5, 4].filter((code) => seen.has(code) || code === 1 || (three && code <= 3));
+}
+
+// `changed` gets the range that the user has zoomed to, or null after a double click.
+export function onZoom(element, changed) {
+  element.on("plotly_relayout", (event) => {
+    const range = event["xaxis.range"] ?? [event["xaxis.range[0]"], event["xaxis.range[1]"]];
+    if (range[0] != null && range[1] != null) changed(range);
+  });
+  element.on("plotly_doubleclick", () => changed(null));
+}
+
+export function release(element, signal) {
+  signal.addEventListener("abort", () => window.Plotly?.purge(element));
+  return element;
+}

@@ -1,0 +1,215 @@
+// Scoring by hand, laid out as AccuSleep has it.
+
+import { get, place, post } from "./api.js";
+import { button, card, clock, complain, field, fill, h, notes, row, select } from "./dom.js";
+import { Epochs } from "./epochs.js";
+import { Labels, UNSET } from "./labels.js";
+import { Overview } from "./overview.js";
+import { plotly } from "./plots.js";
+import { trainingCard } from "./training.js";
+
+const STAGE_KEYS = { w: 1, n: 2, r: 3, a: 4, s: 5, x: 0 };
+const SEARCH_KEYS = { t: "transition", e: "rem", u: "uncertain" };
+const HELP = [
+  ["W N R A S X", "Wake, NREM, REM, artefact, sleep, unscored"],
+  ["Enter", "accept"],
+  ["Del", "clear"],
+  ["← →", "step; with Shift, a range"],
+  ["M", "begin a range"],
+  ["T E U", "next transition, REM, uncertain; with Shift, back"],
+  ["Ctrl+Z Ctrl+Y", "undo, redo"],
+  ["↑ ↓", "gain; with Shift, the EMG's"],
+];
+
+export async function show(root, { query, files, signal }) {
+  const reopen = (changes) => place.go("scoring", { ...query, ...changes });
+  const opener = select(["", ...files.recordings], query.file ?? "", (file) =>
+    place.go("scoring", { file }),
+  );
+  const rate = h("input", {
+    type: "number",
+    value: query.rate_hz ?? "",
+    onchange: () => reopen({ rate_hz: rate.value }),
+  });
+  const tools = row(
+    field("Recording", opener),
+    query.file && !/\.[eb]df$/i.test(query.file) && field("Rate (Hz)", rate),
+  );
+  const head = card(null, tools);
+  fill(root, head);
+  if (!query.file) {
+    const advice = files.recordings.length
+      ? "Choose a recording."
+      : "This folder has no recording. The virtual rack, under Rack, makes two.";
+    return head.append(...notes([advice]));
+  }
+  plotly();
+  const { file, eeg, emg, rate_hz } = query;
+  const sheet = await get("scoring", { file, eeg, emg, rate_hz, epoch_s: query.epoch_s });
+  const request = { file, eeg, emg, rate_hz, epoch_s: sheet.epoch_s };
+  const [where, kept] = [h("strong"), h("span.quiet")];
+  const labels = new Labels(sheet, request, () => ((sheet.saved = true), tell()));
+  let [epoch, anchor, sticky, settling] = [0, null, false, 0];
+  const chosen = () => [Math.min(epoch, anchor ?? epoch), Math.max(epoch, anchor ?? epoch)];
+
+  function tell() {
+    const [first, last] = chosen();
+    where.textContent = `Epoch ${epoch + 1} of ${labels.length}, at ${clock(epoch * sheet.epoch_s)}${anchor == null ? "" : `; ${last - first + 1} chosen`}`;
+    kept.textContent = labels.waiting
+      ? "Saving…"
+      : sheet.saved
+        ? `Saved in ${sheet.edits}`
+        : "No edits yet";
+    length.disabled = sheet.saved || labels.done.length > 0;
+  }
+
+  function goTo(next, extend = false) {
+    if (next == null) return;
+    anchor = extend || sticky ? (anchor ?? epoch) : null;
+    epoch = Math.max(0, Math.min(labels.length - 1, next));
+    epochs.label(epoch, ...chosen());
+    epochs.draw(epoch);
+    overview.mark((epoch + 0.5) * sheet.epoch_s);
+    tell();
+    // The slower work waits for a pause in the typing.
+    clearTimeout(settling);
+    settling = setTimeout(() => signal.aborted || settle(), 400);
+  }
+
+  let drawn = 0;
+  function settle() {
+    place.note("scoring", Object.assign(query, { epoch }));
+    if (drawn !== edits) overview.redraw();
+    drawn = edits;
+  }
+
+  let edits = 0;
+  function edited(next) {
+    [anchor, sticky] = [null, false];
+    edits++;
+    goTo(next);
+  }
+
+  function set(codeOf) {
+    const [first, last] = chosen();
+    labels.set(first, last, codeOf);
+    edited(last + 1);
+  }
+
+  function press({ key, shiftKey, ctrlKey, metaKey }) {
+    const letter = key.toLowerCase();
+    if (ctrlKey || metaKey) {
+      if (letter !== "z" && letter !== "y") return false;
+      edited(letter === "y" || shiftKey ? labels.redo() : labels.undo());
+    } else if (letter in STAGE_KEYS) set(() => STAGE_KEYS[letter]);
+    else if (letter in SEARCH_KEYS)
+      goTo(labels.find(SEARCH_KEYS[letter], epoch, shiftKey ? -1 : 1));
+    else if (key === "Enter") set((each) => labels.stage(each) || UNSET);
+    else if (key === "Delete" || key === "Backspace") set(() => UNSET);
+    else if (letter === "m" || key === "Escape") {
+      [sticky, anchor] = [letter === "m", null];
+      goTo(epoch);
+    } else if (key === "ArrowUp" || key === "ArrowDown") {
+      epochs.gains[Number(shiftKey)] *= key === "ArrowUp" ? 1.25 : 0.8;
+      epochs.draw(epoch);
+    } else {
+      const step = {
+        ArrowLeft: -1,
+        ArrowRight: 1,
+        PageUp: -5,
+        PageDown: 5,
+        Home: -Infinity,
+        End: Infinity,
+      }[key];
+      if (!step) return false;
+      goTo(epoch + step, shiftKey);
+    }
+    return true;
+  }
+
+  async function reload() {
+    await labels.saving;
+    place.note("scoring", Object.assign(query, { epoch }));
+    const fresh = await get("scoring", request);
+    const { program, confidence } = new Labels(fresh);
+    Object.assign(labels, { program, confidence });
+    Object.assign(sheet, fresh);
+    source.textContent = sourceText();
+    edited(epoch);
+  }
+
+  const overview = new Overview(sheet, request, labels, goTo, signal);
+  const epochs = new Epochs(sheet, request, labels, goTo, signal);
+  const length = h("input", {
+    type: "number",
+    value: sheet.epoch_s,
+    step: 0.5,
+    min: 0.5,
+    onchange: () => reopen({ epoch_s: length.value, epoch: 0 }),
+  });
+  const sourceText = () =>
+    sheet.source
+      ? `Labels that are not yours are from ${sheet.source}.`
+      : "No program has labelled it.";
+  const source = h("p.quiet", {}, sourceText());
+  const take = select(["", ...files.sources], "", (name) => {
+    if (name)
+      labels.saving
+        .then(() => post("scoring/import", { ...request, source: name }))
+        .then(reload)
+        .catch(complain);
+    take.blur();
+  });
+  tools.append(
+    field(
+      "Channel",
+      select(sheet.channels, sheet.shown[0], (name) => reopen({ eeg: name, emg: "" })),
+    ),
+    ...(sheet.floor
+      ? []
+      : [
+          field(
+            "EMG",
+            select(["", ...sheet.channels], sheet.shown[1] ?? "", (name) => reopen({ emg: name })),
+          ),
+        ]),
+    field("Epoch (s)", length),
+    field("Take stages and stimuli from", take),
+  );
+  const undoing = row(
+    button("Undo", () => edited(labels.undo())),
+    button("Redo", () => edited(labels.redo())),
+  );
+  const keys = h(
+    "p.quiet",
+    {},
+    HELP.map(([names, text]) => [
+      names.split(" ").map((each) => h("kbd", {}, each)),
+      ` ${text}.  `,
+    ]),
+  );
+  root.append(
+    card(
+      null,
+      overview.element,
+      h(".row.spread", {}, where, kept, undoing),
+      h("p"),
+      epochs.element,
+      keys,
+      source,
+      notes(sheet.notices),
+    ),
+    trainingCard(sheet, request, files, labels, reload),
+  );
+  const onKey = (event) => {
+    const typing =
+      event.target.matches("input, select") ||
+      (event.target.matches("button, a") && event.key === "Enter");
+    if (!typing && !event.altKey && press(event)) event.preventDefault();
+  };
+  document.activeElement.blur();
+  addEventListener("keydown", onKey, { signal });
+  goTo(Number(query.epoch ?? 0));
+  await overview.start();
+  root.dataset.ready = "true";
+}

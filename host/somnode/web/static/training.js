@@ -1,0 +1,161 @@
+// From the labels to a template, its scores, their agreement, and a board.
+
+import { get, pause, post } from "./api.js";
+import { act, rack } from "./boards.js";
+import {
+  button,
+  card,
+  complain,
+  duration,
+  field,
+  figure,
+  fill,
+  h,
+  notes,
+  row,
+  select,
+  table,
+  tick,
+} from "./dom.js";
+
+function agreementOf({ kappa, accuracy, compared_s, confusion_s, stages }) {
+  const names = Object.keys(stages);
+  const rows = names.map((name) => [
+    name,
+    ...Object.values(confusion_s[name]).map(duration),
+    figure(stages[name].f1, 2),
+  ]);
+  return [
+    h(
+      "p",
+      {},
+      `Kappa ${figure(kappa, 2)} and accuracy ${figure(100 * accuracy)} %, over the ${duration(compared_s)} that you labelled.`,
+    ),
+    table(["Yours", ...names.map((name) => `Scored ${name}`), "F1"], rows),
+    notes(["Labels that the template learnt from flatter it. Label some others too."]),
+  ];
+}
+
+export function trainingCard(sheet, request, files, labels, reload) {
+  const [result, recordings, cages] = [h(""), h(".row"), h("span")];
+  const method = select(sheet.floor ? ["piezo"] : ["hmm", "centroid", "bayes", "canberra", "cnn"]);
+  const animal = select(["mouse", "rat"]);
+  const output = h("input", { value: request.file.replace(/\.\w+$/, ".template"), size: 34 });
+  const [labelled, replace, three] = [h("input", { checked: true }), h("input"), h("input")];
+  const template = select([
+    ...(sheet.floor ? ["piezo-mouse", "piezo-rat"] : []),
+    ...files.templates,
+  ]);
+  const say = (...texts) => fill(result, notes(texts));
+
+  const make = (job) => async () => {
+    say(job === "train" ? "Training…" : "Calibrating…");
+    await labels.saving;
+    const given = {
+      ...request,
+      method: method.value,
+      template: template.value,
+      output: output.value,
+    };
+    Object.assign(given, {
+      labelled: labelled.checked,
+      replace: replace.checked,
+      animal: sheet.floor ? animal.value : null,
+    });
+    const made = await post(`training/${job}`, given).finally(say);
+    if (![...template.options].some((each) => each.value === made.template))
+      template.append(h("option", { value: made.template }, made.template));
+    template.value = made.template;
+    const verdict = made.quality
+      ? [`The signal is ${made.quality.verdict} for closed-loop work.`, ...made.quality.reasons]
+      : [];
+    say(`Wrote ${made.template}.`, ...verdict, ...made.notices);
+  };
+
+  async function score() {
+    await labels.saving;
+    const told = [];
+    for (const { value: file } of recordings.querySelectorAll(":checked")) {
+      say(...told, `Scoring ${file}…`);
+      const asked = post("training/score", {
+        ...request,
+        file,
+        template: template.value,
+        three_state: three.checked,
+      });
+      told.push(
+        ...(await asked.then(
+          ({ notices }) => [`Scored ${file}.`, ...notices],
+          (error) => [`${file} failed: ${error.message}`],
+        )),
+      );
+    }
+    say(...told);
+    await reload();
+  }
+
+  async function agree() {
+    await labels.saving;
+    fill(result, agreementOf(await get("training/agreement", request)));
+  }
+
+  let cage = select([]);
+  const listCages = async (file) => {
+    cage = select(file ? Object.keys((await get("experiment", { file })).values.cages ?? {}) : []);
+    fill(cages, field("Cage", cage));
+  };
+  const experiment = select(["", ...files.experiments], "", (file) =>
+    listCages(file).catch(complain),
+  );
+
+  async function push() {
+    if (!experiment.value || !template.value)
+      throw new Error("Choose a template, an experiment file and a cage.");
+    const { board: id } = await post("experiment/template", {
+      file: experiment.value,
+      cage: cage.value,
+      template: template.value,
+    });
+    const saved = `${experiment.value} now gives ${cage.value} this template.`;
+    const own = rack.boards.filter(
+      ({ status, lost }) => !lost && (id ? status.board.endsWith(id) : status.cage === cage.value),
+    );
+    if (own.length !== 1)
+      return say(saved, "No one board here is that cage, so nothing was pushed.");
+    await act("push", { experiment: experiment.value, port: own[0].port });
+    const now = () => rack.boards.find((each) => each.port === own[0].port);
+    while (now()?.busy) await pause(100);
+    say(saved, now()?.outcome?.text ?? "");
+  }
+
+  get("training/animal", request).then(({ recordings: names }) => {
+    fill(
+      recordings,
+      [...new Set([request.file, ...names])].map((name) =>
+        tick(name, h("input", { value: name, checked: true })),
+      ),
+    );
+  }, complain);
+  listCages("");
+  return card(
+    "Train, score and push",
+    row(
+      field("Method", method),
+      sheet.floor && field("Animal", animal),
+      tick("Use my labels", labelled),
+      field("New template", output),
+      tick("Replace it", replace),
+      button("Train", make("train"), "main"),
+      !sheet.floor && button("Calibrate the template below", make("calibrate")),
+    ),
+    row(
+      field("Template", template),
+      sheet.floor && tick("Three states", three),
+      button("Score these recordings", score),
+      button("Show the agreement", agree),
+    ),
+    recordings,
+    row(field("Experiment", experiment), cages, button("Push the template", push)),
+    result,
+  );
+}
