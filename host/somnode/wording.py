@@ -46,6 +46,7 @@ WITHHELD = {
     "no_animal": "the floor showed no animal",
 }
 REM_LIKE = "REM here is REM-like: irregular breathing in sleep, and no more than that."
+UNMATCHED = "No baseline covers the same hours of the day, so there is no loss or rebound to give."
 # These are a control condition at work, and no trouble.
 PLANNED = ("sham", "skipped", "delayed")
 GAPS = {"overrun": "samples lost", "reset": "board reset", "log_write": "log write failed"}
@@ -172,8 +173,13 @@ def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
 def remarks(summary: dict[str, Any]) -> list[str]:
     """Return a sentence for each thing in a summary that is worth knowing, and is no trouble."""
     found, run = _withheld(summary, planned=True), summary["run"] or {}
-    if run.get("input") == "piezo" and "REM" in summary["percent"]:
+    if summary["floor"] and "REM" in summary["percent"]:
         found.append(REM_LIKE)
+    if "Sleep" in summary["percent"] and {"NREM", "REM"} & set(summary["percent"]):
+        found.append(
+            "Some sleep is neither NREM nor REM. Days, bouts, groups and exports count all three"
+            " as Sleep."
+        )
     if run.get("input") == "piezo" and summary["stimuli"]:
         found.append("A floor takes seconds to see sleep, so under stimuli it shows too little.")
     if drift := run.get("signal_drift"):

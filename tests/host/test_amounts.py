@@ -205,3 +205,18 @@ def test_a_group_mean_counts_each_animal_once():
         ("KO", 2, 30, pytest.approx(10)),
         ("WT", 1, 50, None),
     ]
+
+
+def test_a_cage_cannot_be_in_two_groups(run):
+    somnode.write_hypnogram(scored(("Wake", 60)), "a.tsv")
+    refused = run("summary", "a.tsv", "--group", "KO=a", "--group", "WT=a", code=1)
+    assert "a is in the groups KO and WT" in refused.output
+
+
+def test_a_mean_of_fewer_animals_says_so_and_mixed_sleep_is_explained(run):
+    somnode.write_hypnogram(scored(("Wake", 60), ("NREM", 40), ("REM", 20)), "a.tsv")
+    somnode.write_hypnogram(scored(("Wake", 60), ("NREM", 20), ("Sleep", 40)), "b.tsv")
+    result = run("summary", "a.tsv", "b.tsv", "--three-state")
+    assert "33.3 (n 1)" in result.output
+    assert "count all three as Sleep" in result.output
+    assert "b does not tell NREM from REM" in result.output

@@ -268,3 +268,9 @@ def test_the_methods_are_those_of_the_run(floor_log, tmp_path):
         1,
     )
     assert ("hidden Markov" in eeg, "40 ms solenoid" in eeg, "virtual board" in eeg) == (1, 1, 1)
+
+
+def test_a_few_seconds_do_not_stand_for_an_hour(run):
+    somnode.write_hypnogram(scored(("Wake", H), ("NREM", 6)), "a.tsv")
+    run("export", "a.tsv", "--format", "sleepstats", "--name", "x")
+    assert [row[1] for row in table("x_PercentWake.csv")[1:]] == ["100", "NaN"]

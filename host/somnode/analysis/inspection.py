@@ -6,7 +6,7 @@ from typing import Any
 from somnode.analysis.quality import assess
 from somnode.errors import SomnodeError
 from somnode.formats.files import PathLike, read_bytes
-from somnode.formats.log import is_log, parse_log
+from somnode.formats.log import is_log, parse_log, warn_of_drift
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
 from somnode.hypnogram import Hypnogram
@@ -61,7 +61,8 @@ def inspect(
 
 def _has_a_floor_alone(path: Path, choice: Choice) -> bool:
     if is_log(path, read_bytes(path, 8)):
-        return parse_log(read_bytes(path), str(path)).floor is not None
+        warn_of_drift(log := parse_log(read_bytes(path), str(path)), path.name)
+        return log.floor is not None
     # A text file would have to be read twice to tell.
     if choice.named or not is_edf(read_bytes(path, 8)):
         return False

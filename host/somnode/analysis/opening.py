@@ -67,8 +67,15 @@ def distinct(names: list[str]) -> list[str]:
     return numbered
 
 
+def _groups_of(name: str, animal: str | None, options: Options) -> list[str]:
+    return [group for group, members in options.groups.items() if {name, animal} & set(members)]
+
+
 def check_groups(known: list[tuple[str, str | None]], options: Options) -> None:
     names = [name for pair in known for name in pair if name]
+    for name, animal in known:
+        if len(own := _groups_of(name, animal, options)) > 1:
+            raise SomnodeError(f"{name} is in the groups {' and '.join(own)}. Put it in one.")
     for group, members in options.groups.items():
         if absent := [each for each in members if each not in names]:
             raise SomnodeError(
@@ -129,7 +136,7 @@ def _cage(
     total_s = log.duration_s if log else hypnogram.end_s
     start_s, stop_s = _range(calendar, options, name, total_s)
     cycle_s = options.cycle_s or light_cycle_s(settings)[1]
-    groups = [group for group, members in options.groups.items() if {name, animal} & set(members)]
+    groups = _groups_of(name, animal, options)
     # The end of the run is an event too.
     until_s = stop_s if stop_s < total_s else math.inf
     cage = Cage(
@@ -151,7 +158,18 @@ def _cage(
         _signal(found, source, calendar, options, total_s, recording is not None),
         options,
     )
+    _tell_of_idle_options(cage)
     return replace(cage, light=_light(cage))
+
+
+def _tell_of_idle_options(cage: Cage) -> None:
+    options = cage.options
+    if options.began is not None and cage.log and cage.log.start:
+        notices.warning("%s has its board's own time, so --began is not used.", cage.name)
+    staged = options.three_state or (options.deprivation and options.target != "Sleep")
+    if staged and not cage.three_state:
+        advice = " Score with --three-state." * cage.is_floor
+        notices.warning("%s does not tell NREM from REM.%s", cage.name, advice)
 
 
 def _calendar(
@@ -161,7 +179,7 @@ def _calendar(
         zone = ZoneInfo(zone_named(options.timezone)) if options.timezone else None
     except ValueError as error:
         raise SomnodeError(str(error)) from None
-    if isinstance(source, Log) and source.start:  # a board knows better than --began
+    if isinstance(source, Log) and source.start:
         return Calendar(source.start, zone or zone_of(source.settings), True, True, True)
     began: object = None if options.began is None else read_moment(options.began, "--began")
     if isinstance(began, float):
@@ -204,10 +222,11 @@ def _phases(
     spans = logged_spans(log) if log else []
     if options.deprivation:
         first_s, last_s = (calendar.seconds(x, "--deprivation", name) for x in options.deprivation)
-        if not 0 <= first_s < min(last_s, total_s):
+        if not first_s < last_s:
+            raise SomnodeError("--deprivation takes a start and a later end, as in 48h 54h.")
+        if not 0 <= first_s < total_s:
             raise SomnodeError(
-                f"--deprivation takes a start and a later end, and {name} lasts"
-                f" {format_duration(total_s)}. Write it like --deprivation 48h 54h."
+                f"--deprivation begins outside {name}, which lasts {format_duration(total_s)}."
             )
         targets = ["NREM", "REM"] if options.target == "Sleep" else [options.target]
         spans = [

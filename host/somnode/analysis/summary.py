@@ -20,6 +20,8 @@ from somnode.formats.log import Log
 from somnode.hypnogram import Hypnogram
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
+_EEG_ALARMS = ("drift", "bad_signal")
+
 
 def summarise(source: Log | Hypnogram | Sources, **options: Any) -> dict[str, Any]:
     """`percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
@@ -42,6 +44,7 @@ def summary_of(cage: Cage) -> dict[str, Any]:
     light, whole_s = cage.light, np.array(cage.whole[0])
     return {
         **{key: getattr(cage, key) for key in ("name", "animal", "group", "beside", "start_s")},
+        "floor": cage.is_floor or bool(cage.log and cage.log.floor),
         **_figures(cage, cage.start_s, cage.stop_s),
         "daily": _shares(cage, cage.days) | {"days": len(light.days) if light else 0},
         "light": _shares(cage, light.spans(True, whole_days=True)) if light else None,
@@ -126,6 +129,7 @@ def _run(cage: Cage, log: Log) -> dict[str, Any]:
 
     ended = next((each.details["reason"] for each in log.events if each.kind == "end"), None)
     planned = "duration_s" in log.settings["phases"][-1] if log.settings else False
+    alarms = [each["alarm"] for each in of_kind("alarm") if each["raised"]]
     digest = log.header.get("template_sha256")
     return {
         **{key: log.settings.get(key) for key in ("experiment", "cage", "animal", "group")},
@@ -137,11 +141,11 @@ def _run(cage: Cage, log: Log) -> dict[str, Any]:
         "template_sha256": digest.hex() if digest else None,
         "ended": ended,
         "cut_short": planned and ended == "stopped",
-        "alarms": dict(Counter(alarm["alarm"] for alarm in of_kind("alarm") if alarm["raised"])),
+        "alarms": dict(Counter(x for x in alarms if not (cage.beside and x in _EEG_ALARMS))),
         "gaps": dict(Counter(gap["cause"] for gap in of_kind("gap"))),
         "boots": dict(Counter(boot["cause"] for boot in of_kind("boot"))),
         "faults": [fault["error"] for fault in of_kind("fault")],
         "clock_drift_ppm": fit_clock(log).drift_ppm,
-        "signal_drift": next(reversed(of_kind("drift")), None),
+        "signal_drift": None if cage.beside else next(reversed(of_kind("drift")), None),
         "damaged_bytes": log.damaged_bytes,
     }

@@ -17,6 +17,10 @@ from somnode.wording import troubles
 Row = dict[str, Any]
 
 
+def owner_of(cage: Cage) -> Row:
+    return {"cage": cage.name, "animal": cage.animal, "group": cage.group}
+
+
 def columns_and_rows(rows: list[Row]) -> tuple[list[str], list[list[Any]]]:
     columns = list({key: None for row in rows for key in row})
     return columns, [[row.get(key) for key in columns] for row in rows]

@@ -59,7 +59,8 @@ def find_port(
     if len(matches) != 1:
         listing = "; ".join(f"{each['port']} is {_describe(each)}" for each in found)
         count = "More than one" if matches else "No"
-        raise SomnodeError(f"{count} board is cage {cage}: {listing}. Pass --port.")
+        advice = "Pass --port." + " For a floor on another cage's board, name that." * (not matches)
+        raise SomnodeError(f"{count} board is cage {cage}: {listing}. {advice}")
     return str(matches[0])
 
 

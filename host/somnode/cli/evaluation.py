@@ -10,6 +10,7 @@ import click
 from somnode.cli import options
 from somnode.cli.printing import show
 from somnode.durations import format_duration
+from somnode.errors import notices
 from somnode.formats.template import METHODS
 from somnode.wording import count, figure, table
 
@@ -47,6 +48,9 @@ def compare(
         if not isinstance(b, Log):
             raise click.UsageError(f"--piezo is for a log, and {other.name} is not one.")
         b = floor_of(b, other.name, piezo)
+    cages = [each.settings.get("cage") for each in (a, b) if isinstance(each, Log)]
+    if len(set(cages)) > 1:
+        notices.warning("These are of different cages: %s and %s.", *cages)
     result = compare_named(hypnogram_of(a), str(reference), hypnogram_of(b), str(other))
     titles = ["Sensitivity", "Specificity", "PPV", "NPV", "F1"]
     rows = [["Reference", *(f"as {name} (s)" for name in result["stages"]), *titles]]

@@ -40,6 +40,8 @@ def _deprivation_lines(found: dict[str, Any]) -> Iterator[str]:
             changes = [wording.signed(period["states"][each]["change_min"]) for each in states]
             rows.append([name, wording.figure(period["matched_percent"]), *changes])
         yield from ["", *table(rows)]
+    else:
+        yield f"\n{wording.UNMATCHED}"
 
 
 def _cage_lines(result: dict[str, Any], titled: bool) -> Iterator[str]:
@@ -76,6 +78,7 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
     for each in result["groups"]:
         spread = "" if each["sem"] is None else f" +- {each['sem']:.1f}"
         own = rows.setdefault((each["group"], each["measure"]), {"n": str(each["n"])})
+        spread += f" (n {each['n']})" * (own["n"] != str(each["n"]))
         own[each["state"]] = f"{each['mean']:.1f}{spread}"
     if keys := list({key: None for own in rows.values() for key in own}):
         lines = [

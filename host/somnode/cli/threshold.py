@@ -53,9 +53,8 @@ def threshold(
         from somnode.report.threshold import draw_threshold
 
         style.check_figure(plot, [source])
-    tuning = open_tuning(
-        source, somnode.read_template(template), Choice(rate_hz=rate_hz, piezo=piezo)
-    )
+    choice = Choice(rate_hz=rate_hz, piezo=piezo)
+    tuning = open_tuning(source, somnode.read_template(template), choice)
     if reset or wanted is not None:
         thresholds.save(tuning.path, tuning.cage, wanted)
     result = tuning.figures()

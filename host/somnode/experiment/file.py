@@ -148,12 +148,13 @@ def _cage(
     elif shared.flags("sync"):
         own["sync"] = DEFAULT_SYNC
     template, floors, alone = None, [], rules.has_floors_alone(own)
+    beside = "floors" in own.get("input", {}) and not alone
+    if not beside:
+        table.refuse("the input has no floor beside EEG", "piezo_template")
     if alone or "template" in table or "adapt" in own or any("stimulus" in each for each in phases):
         template = inputs.template_path(table, "template", folder, alone)
-    if "floors" in own.get("input", {}) and not alone:
+    if beside:
         floors.append(inputs.template_path(table, "piezo_template", folder, True))
-    else:
-        table.refuse("the input has no floor beside EEG", "piezo_template")
     for guest in guests:
         inputs.add_guest(own, tables[guest], _names(guest, tables[guest], groups))
         floors.append(inputs.template_path(tables[guest], "template", folder, True))

@@ -1,5 +1,6 @@
 """A cage's `input`, and the cages whose floors share its board."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,12 @@ def template_path(table: Table, key: str, folder: Path, is_floor: bool) -> Path:
         raise table.error(f"its floor needs a template. Add {key} = {_PRESETS}.")
     path = table.path(key, "m12.template", folder)
     name = table.values[key]
+    if (
+        (meant := re.sub("[_ ]", "-", name.lower())) != name
+        and meant in presets.NAMES
+        and not path.exists()
+    ):
+        raise table.error(f'there is no template "{name}". Did you mean "{meant}"?')
     return Path(name) if name in presets.NAMES and not path.exists() else path
 
 

@@ -58,7 +58,14 @@ def explained(plan: dict[str, Any]) -> Iterator[str]:
         for floor in cage["floors"]:
             own = [floor[key] or "-" for key in ("cage", "animal", "group")]
             channel = f"{cage['input']['type']}: piezo {floor['channel']}"
-            rows.append([*own, f"that of {name}", channel, floor["template"]])
+            rows.append(
+                [
+                    *own,
+                    "the same" if floor["cage"] == name else f"that of {name}",
+                    channel,
+                    floor["template"],
+                ]
+            )
         alike.setdefault(repr([cage[key] for key in _PROTOCOL]), []).append(name)
     yield from table(rows, numeric=False)
     for cages in alike.values():

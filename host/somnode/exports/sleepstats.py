@@ -49,6 +49,8 @@ _ENVIRONMENT = {
     "temperature_c": ("TemperatureSI", "Temperature (C)"),
 }
 _LINEAR = "Linear Time (h)"
+# Boards start seconds apart, which would give a whole row to those seconds.
+_SLIVER = 0.01
 _ABSENT = series.Series(np.zeros(0), np.zeros(0))
 
 Measure = Callable[[Cage, Floats], Floats]
@@ -104,7 +106,13 @@ def _share(amounts: Amounts, cage: Cage, state: str) -> Floats:
 
 def _percentages(sheets: _Sheets, state: str) -> None:
     suffix, axis, first = f"_Percent{state}", sheets.axis, sheets.cages[0]
-    sheets.measured(suffix, lambda x, edges_s: _share(x.timeline.between(edges_s), x, state))
+
+    def by_interval(cage: Cage, edges_s: Floats) -> Floats:
+        amounts = cage.timeline.between(edges_s)
+        sliver = amounts.scored_s < _SLIVER * min(cage.options.interval_s, amounts.scored_s.sum())
+        return np.where(sliver & (state != "Coverage"), np.nan, _share(amounts, cage, state))
+
+    sheets.measured(suffix, by_interval)
     starts_s, window_s = first.sliding(axis.start_s, axis.stop_s)[0], sheets.options.window_s
     columns = axis.columns(
         starts_s, lambda x, t: _share(x.timeline.amounts(t, t + window_s), x, state)

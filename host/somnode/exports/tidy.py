@@ -7,7 +7,7 @@ from typing import Any
 from somnode.analysis.cage import Cage
 from somnode.analysis.groups import counted, group_means
 from somnode.analysis.summary import summary_of
-from somnode.analysis.tables import TABLES, Row, columns_and_rows
+from somnode.analysis.tables import TABLES, Row, columns_and_rows, owner_of
 from somnode.exports.folder import Folder
 from somnode.report.methods import methods_of
 
@@ -20,7 +20,7 @@ def _tables(cages: list[Cage]) -> Iterator[tuple[str, list[str], list[list[Any]]
 
 
 def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:
-    owners = [{"cage": each.name, "animal": each.animal, "group": each.group} for each in cages]
+    owners = list(map(owner_of, cages))
     for table in TABLES:
         pairs = zip(owners, cages, strict=True)
         yield table.__name__, [owner | row for owner, cage in pairs for row in table(cage)]

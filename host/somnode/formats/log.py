@@ -115,6 +115,13 @@ def floor_of(log: Log, name: str, wanted: str | None) -> Log:
     raise SomnodeError(f"{name} holds the floors of {cages}. Pass --piezo with one of those.")
 
 
+def warn_of_drift(log: Log, name: str) -> None:
+    if any(x.kind == "alarm" and x.details["alarm"] == "drift" for x in log.events):
+        notices.warning(
+            "The signal in %s did not fit its template, so its stages may be wrong.", name
+        )
+
+
 def stem_of(header: dict[str, Any]) -> str:
     """Return the name that a run's files go by."""
     utc_ms = header["start_utc_ms"]

@@ -22,7 +22,7 @@ def expand(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         found = sorted(path.glob(f"*{log.SUFFIX}")) if path.is_dir() else [path]
         if not found:
-            raise SomnodeError(f"{path} holds no log. Run somnode pull -o {path}, or name a file.")
+            raise SomnodeError(f"{path} holds no log. Name the files in it, or run somnode pull.")
         files += found
     return files
 

@@ -44,7 +44,8 @@ def check(threshold: float) -> float:
 def saved(source: Path, cage: str = WHOLE) -> float | None:
     threshold = read_all(source).get(cage)
     if threshold is not None:
-        notices.warning("The threshold is %g, as saved in %s.", threshold, path_of(source).name)
+        whose, file = f" of {cage}" * (cage != WHOLE), path_of(source).name
+        notices.warning("The threshold%s is %g, as saved in %s.", whose, threshold, file)
     return threshold
 
 

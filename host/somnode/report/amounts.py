@@ -64,9 +64,11 @@ def draw_amounts(cage: Cage) -> Figure | None:
             daily = cage.timeline.amounts(*np.reshape(whole_days, (-1, 2)).T).percent(state)
             axes.hlines(daily, whole - 0.42, whole + 0.42, color=style.STIMULUS, lw=1.2)
             every = len(days) // 6 + 1
-            axes.set_xticks(range(0, len(days), every), list(map(str, days[::every])))
+            axes.set_xticks(
+                range(0, len(days), every), [str(each or "Before 1") for each in days[::every]]
+            )
             axes.set(
-                xlabel="Day: light is pale, dark is full, and a line the whole",
+                xlabel="Day: light is pale, dark is full" + ", a line the whole" * bool(whole_days),
                 ylabel=f"{state} (%)",
             )
             axes.set_ylim(0)
@@ -94,7 +96,7 @@ def draw_bouts(cage: Cage) -> Figure | None:
         axes.set_xticks(at[::every] - 0.5, [_short(each) for each in bouts.edges_s[::every]])
         axes.set_title(f"{bouts.state}, with a minimum bout of {bouts.least_s:g} s")
         axes.set_xlabel("Length (s)")
-        axes.set_ylim(0)
+        axes.set_ylim(0, max(1, axes.get_ylim()[1]))
     for row in rows:
         row[0].set_ylabel("Bouts" if by == "count" else "% of its time")
     if light:

@@ -65,7 +65,7 @@ def _draw_rates(axes: Axes, cage: Cage, acting: list[Span], unit_s: int) -> None
     if cage.log:
         given = hourly(cage.times_of("stimulus"))
         axes.stairs(given, edges_s / unit_s, color=style.STIMULUS, lw=0.8, label="Stimuli")
-    axes.set_ylabel("An hour")
+    axes.set_ylabel("Per hour")
     axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97), borderaxespad=0)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from somnode.analysis.baseline import baseline_stop_s
+from somnode.analysis.baseline import Baseline, baseline_stop_s
 from somnode.analysis.cage import Cage
 from somnode.durations import format_duration
 from somnode.experiment.timetable import Span
@@ -131,5 +131,6 @@ def _analysis(cage: Cage) -> Iterator[str]:
         f" percentages are of scored time. Bouts were found by the {method} method of SleepStats,"
         f" with a minimum of {options.min_bout_s:g} s{three}."
     )
-    if cage.start_s < baseline_stop_s(cage) < cage.stop_s:
+    later = baseline_stop_s(cage), cage.stop_s
+    if cage.start_s < later[0] < later[1] and Baseline(cage).compare([later])["matched_percent"]:
         yield "Later amounts were compared with the same hours of the baseline."

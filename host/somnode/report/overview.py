@@ -177,7 +177,9 @@ def draw_cages(digests: list[Digest]) -> Figure | None:
         else:
             amounts.bars(axes, at, daily, 0.7, colour, colour)
         axes.set(ylabel=f"{state} (%)", ylim=(0, None), xticks=[])
-    names = [each["name"][:14] for each in summaries]
+    names = [
+        x["name"] if len(x["name"]) < 13 else f"{x['name'][:4]}…{x['name'][-7:]}" for x in summaries
+    ]
     rows[-1][0].set_xticks(range(len(names)), names, rotation=45, ha="right")
     rows[0][0].set_title("Each cage" + ". The line is the daily share" * bool(lit))
     if lit:

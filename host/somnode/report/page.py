@@ -99,8 +99,7 @@ def _section(cage: Cage, dpi: int) -> dict[str, Any]:
         "run": summary["run"] if logged else None,
         "parts": summary["phases"] + [whole] * (len(summary["phases"]) != 1),
         "troubles": wording.troubles(summary),
-        "remarks": wording.remarks(summary)
-        + [wording.REM_LIKE] * (cage.is_floor and cage.three_state and not cage.log),
+        "remarks": wording.remarks(summary),
         "levels": "delta_db" in cage.hypnogram.columns,
         "methods": methods_of(cage),
         "images": images,

@@ -53,7 +53,11 @@ def draw_signals(cage: Cage) -> Figure | None:
             own = np.linspace(cage.start_s, cage.stop_s, (1 + 4 * short) * _SIGNAL_COLUMNS + 1)
             low, high = cage.signal.envelope(own)
             axes.fill_between(layout.middles(own) / unit_s, low, high, color=style.INK, lw=0.5)
-            axes.set_ylabel(f"{cage.signal.channel.label[:12]}\n({cage.signal.channel.unit})")
+            unit = cage.signal.channel.unit
+            axes.set_ylabel(cage.signal.channel.label[:12] + f"\n({unit})" * bool(unit))
+            axes.yaxis.set_major_formatter(
+                lambda x, _: f"{x / 1e3:g}k" if abs(x) >= 1e3 else f"{x:g}"
+            )
             continue
         if name == "statistic":
             _draw_statistic(axes, cage, found[name], edges_s, unit_s)
@@ -85,11 +89,10 @@ def draw_histogram(cage: Cage) -> Figure | None:
         xticks=np.linspace(edges[0], edges[-1], 5),
         xlim=(edges[0], edges[-1]),
         ylabel="% of epochs",
-        xlabel=cage.name,
+        ylim=(0, 1.25 * shares.max()),
+        xlabel=f"{'Statistic' if cage.is_floor else 'Confidence'} of {cage.name}",
     )
-    axes.legend(
-        loc="upper left" if cage.is_floor else "upper center", ncols=1 if cage.is_floor else 2
-    )
+    axes.legend(loc="upper left", ncols=2, borderaxespad=0, columnspacing=1, handlelength=1)
     return figure
 
 

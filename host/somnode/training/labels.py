@@ -9,6 +9,7 @@ from somnode.analysis.agreement import by_clock, check_lengths
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.labels.edits import by_people
 from somnode.formats.labels.hints import Hints
+from somnode.formats.log import Log, warn_of_drift
 from somnode.formats.sources import hypnogram_of, only_file, read_source
 from somnode.hypnogram import Codes, Hypnogram
 from somnode.training import separation
@@ -33,7 +34,10 @@ class Labels:
         if self._fitted is None:
             labels = self._source
             if not isinstance(labels, Hypnogram):
-                labels = hypnogram_of(read_source(labels, replace(self._hints, span_s=span_s)))
+                source = read_source(labels, replace(self._hints, span_s=span_s))
+                if isinstance(source, Log):
+                    warn_of_drift(source, self.name)
+                labels = hypnogram_of(source)
             labels = by_clock(by_people(labels), self.name, clock_s, span_s, name)
             if not (partial and labels.end_s < span_s):
                 check_lengths(self.name, labels.end_s, name, span_s, slack_s=EPOCH_S)

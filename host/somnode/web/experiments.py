@@ -106,7 +106,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
     @part.get("/check")
     def check() -> dict[str, Any]:
         plan = describe(read_experiment(file_of(flask.request.args["file"])))
-        return {"text": "\n".join(explained(plan))}
+        return {"text": "\n".join(explained(plan)).replace(f"{workspace.root}{os.sep}", "")}
 
     @part.post("/template")
     def set_template() -> dict[str, Any]:

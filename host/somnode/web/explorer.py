@@ -17,7 +17,7 @@ from somnode.analysis.cage import Cage
 from somnode.analysis.opening import cages_in
 from somnode.analysis.options import options_of
 from somnode.analysis.summary import summary_of
-from somnode.analysis.tables import TABLES, columns_and_rows
+from somnode.analysis.tables import TABLES, columns_and_rows, owner_of
 from somnode.errors import noting
 from somnode.exports.folder import csv_of, safe_name
 from somnode.formats.files import read_bytes
@@ -131,7 +131,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
         cage = _cages(workspace, flask.request.args)[1]
         if not (found := [each for each in TABLES if each.__name__ == name]):
             raise NotFound("There is no such table.")
-        columns, rows = columns_and_rows([{"cage": cage.name} | row for row in found[0](cage)])
+        columns, rows = columns_and_rows([owner_of(cage) | row for row in found[0](cage)])
         return _download(csv_of([columns, *rows]), f"{safe_name(cage.name)}_{name}.csv", "text/csv")
 
     @part.get("/zoom")

@@ -85,7 +85,9 @@ def powered(folder: Path) -> Iterator[list[str]]:
         if not (path := folder / EXPERIMENT).exists():
             pairs = zip(_CAGES.items(), boards, strict=True)
             cages = "".join(_CAGE.format(name, board.id, own[0]) for (name, own), board in pairs)
-            write_bytes(path, f'name = "virtual"\nlights_on = "07:00"\n\n{cages}{_PHASES}'.encode())
+            write_bytes(
+                path, f'name = "practice"\nlights_on = "07:00"\n\n{cages}{_PHASES}'.encode()
+            )
             for each in boards:
                 with connect(each.port) as board, suppress(SomnodeError):  # it may be in a run
                     board.push(path)

@@ -23,7 +23,10 @@ def read(path: Path, hints: Hints) -> Hypnogram:
     staged = sorted((each for each in notes if each[2] in kept), key=lambda each: each[0])
     codes = legend.decode(path.name, [texts[text] for _, _, text in staged], hints.codes)
     if not set(codes.tolist()) - {UNSCORED, ARTIFACT}:
-        raise SomnodeError(f"{path} is a recording, with no stages. Run somnode score on it first.")
+        raise SomnodeError(
+            f"{path} is a recording, with no stages. Run somnode score on it first,"
+            " or name the file of its labels."
+        )
     if others := sorted(set(texts) - kept):
         listed = ", ".join(f'"{each}"' for each in others[:5]) + ", ..." * (len(others) > 5)
         notices.warning("These annotations of %s are not stages: %s.", path.name, listed)

@@ -2,7 +2,7 @@
 
 import { get, latest, unpacked } from "./api.js";
 import { COLOURS, complain, fill, h, STAGES } from "./dom.js";
-import { draw, line, marks, release } from "./plots.js";
+import { draw, line, marks, release, titleOf } from "./plots.js";
 import { UNSET } from "./labels.js";
 
 const AROUND = 2;
@@ -88,7 +88,7 @@ export class Epochs {
       const stimuli =
         !i && given.length && range ? [marks(given, 0.95 * range[1] + 0.05 * range[0])] : [];
       return {
-        title: `${label}\n(${unit})`,
+        title: titleOf(label, unit),
         height: 130,
         traces: [trace, ...stimuli],
         axis: { range, nticks: 3, showgrid: false },

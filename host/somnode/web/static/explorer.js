@@ -17,17 +17,17 @@ import {
   table,
   tick,
 } from "./dom.js";
-import { draw, hypnogramPanel, lanesOf, line, onZoom, plotly, release } from "./plots.js";
+import { draw, hypnogramPanel, lanesOf, line, onZoom, plotly, release, titleOf } from "./plots.js";
 
 const FIGURES = {
   amounts: "Through the day",
   bouts: "Bouts",
   histogram: "Histogram",
   actogram: "Actogram",
+  spectra: "Spectra",
   timeline: "Timeline",
   deprivation: "Deprivation and sleep pressure",
   signals: "Signals",
-  spectra: "Spectra",
 };
 const HALVES = ["histogram", "actogram", "spectra"];
 
@@ -98,7 +98,7 @@ async function drawZoom(plot, view, range) {
   if (view.trace) {
     const { label, unit, start_s, step_s, values, whole } = view.trace;
     panels.splice(2, 0, {
-      title: `${label}\n(${unit})`,
+      title: titleOf(label, unit),
       height: 110,
       traces: [line(unpacked(values), start_s / unit_s, step_s / unit_s)],
     });

@@ -19,6 +19,8 @@ export function plotly() {
 // Plotly takes some tags in its text, and a channel's name must not be one.
 export const literal = (text) => text.replace(/[&<>]/g, (each) => `&#${each.charCodeAt(0)};`);
 
+export const titleOf = (label, unit) => (unit ? `${label}\n(${unit})` : label);
+
 // A panel has a `title`, a `height` in pixels, `traces`, and any settings of its `axis`.
 export async function draw(element, panels, time, { still = false, ...more } = {}) {
   const gap = 12;

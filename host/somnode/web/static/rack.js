@@ -67,7 +67,7 @@ function makeTile(port, open) {
     about.textContent = [
       status?.animal,
       status?.experiment,
-      status?.model === "virtual" && "virtual",
+      status?.model === "virtual" && "virtual board",
     ]
       .filter(Boolean)
       .join(" · ");

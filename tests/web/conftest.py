@@ -1,0 +1,92 @@
+import shutil
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import pytest
+
+import somnode
+from rigs import FIXTURES
+from signals import Puppet, write_edf
+from somnode.simulation.virtual import serving, virtual_board
+from somnode.web import rack, server
+from somnode.web.workspace import Workspace
+
+
+class Caller:
+    """Asks as the page does, with no socket."""
+
+    def __init__(self, folder, boards):
+        self.client = server.make_app(Workspace(folder), boards, "token", 80, None).test_client()
+
+    def _ask(self, method, path, code, **options):
+        headers = {"Host": "127.0.0.1:80"}
+        with method(f"/token/api/{path}", headers=headers, **options) as response:
+            assert response.status_code == code, response.text
+            return response.json if response.is_json else response.data
+
+    def get(self, path, code=200, **query):
+        return self._ask(self.client.get, path, code, query_string=query)
+
+    def post(self, path, code=200, **body):
+        return self._ask(self.client.post, path, code, json=body)
+
+    def tile(self, ready=lambda tile: not (tile["lost"] or tile["busy"]), index=0):
+        deadline = time.monotonic() + 60
+        while not ready(tile := self.get("rack")["boards"][index]):
+            assert time.monotonic() < deadline, tile
+            time.sleep(0.02)
+        return tile
+
+    def act(self, action, **body):
+        self.post(f"rack/{action}", **body)
+        return self.tile()["outcome"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    path = tmp_path / "opened"
+    path.mkdir()
+    return path
+
+
+@pytest.fixture
+def calling(folder):
+    with ExitStack() as stack:
+
+        def make(*ports):
+            boards = stack.enter_context(closing(rack.Boards(list(ports))))
+            return Caller(folder, boards)
+
+        yield make
+
+
+@pytest.fixture
+def app(calling):
+    return calling()
+
+
+@pytest.fixture(autouse=True)
+def _nothing_on_usb(monkeypatch):
+    monkeypatch.setattr(rack.discovery, "attached_ports", list)
+
+
+@pytest.fixture
+def board():
+    with virtual_board(Puppet(), speed=20) as made, serving(made):
+        yield made
+
+
+@pytest.fixture
+def recording(folder, simulated):
+    """An hour and a half, with a program's labels beside it."""
+    write_edf(folder / "m1.edf", simulated.frames[: 256 * 5400])
+    shutil.copy(simulated.template, folder)
+    somnode.write_hypnogram(somnode.score(folder / "m1.edf", simulated.template), folder / "m1.tsv")
+    return "m1.edf"
+
+
+@pytest.fixture
+def floors(folder):
+    """The log of three floors on one board."""
+    return Path(shutil.copy(FIXTURES / "v1/floors/flash/1.log", folder / "floors.somlog")).name

@@ -1,0 +1,175 @@
+"""The page itself, in headless Chromium."""
+
+import json
+import re
+import shutil
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import somnode
+from rigs import WATCH, write_experiment
+from signals import write_edf
+from somnode.web.server import serving
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+CHROMIUM = next(filter(None, map(shutil.which, _NAMES)), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium is on the PATH")
+expect.set_options(timeout=60000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser, folder):
+    """No script may fail, and the page may ask nothing of any other address."""
+    failures, asked, urls = [], [], []
+    with ExitStack() as stack:
+
+        def go(view, *ports):
+            urls.append(stack.enter_context(serving(folder, list(ports))))
+            page = stack.enter_context(browser.new_context()).new_page()
+            page.set_default_timeout(60000)
+            page.on("pageerror", lambda error: failures.append(error))
+            page.on("request", lambda request: asked.append(request.url))
+            page.goto(f"{urls[-1]}#{view}")
+            return page
+
+        yield go
+    assert not failures
+    assert all(each.startswith((*urls, "blob:", "data:")) for each in asked)
+
+
+def click(owner, name):
+    owner.get_by_role("button", name=name, exact=True).click()
+
+
+def press(page, keys):
+    for key in keys.split():
+        page.keyboard.press(key)
+
+
+def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, template):
+    shutil.copy(template, folder)
+    page = visit("rack", board.port)
+    expect(page.locator(".tile")).to_contain_text("KiB free")
+    page.get_by_role("link", name="Experiment").click()
+    page.get_by_label("Board", exact=True).select_option(board.id)
+    page.get_by_label("Template").select_option("mouse.template")
+    page.get_by_label("Deprives").select_option("REM")
+    click(page, "Push")
+    expect(page.locator("main")).to_contain_text('It now has cage A1 of "experiment"')
+    assert 'deprive = ["REM"]' in (folder / "experiment.toml").read_text()
+    page.get_by_role("link", name="Rack").click()
+    click(page.get_by_role("article", name="A1"), "Start")
+    expect(page.locator("#running")).to_have_text("1 of 1 running")
+    url, context = page.url, page.context
+    page.close()
+    page = context.new_page()
+    page.goto(url)
+    tile = page.get_by_role("article", name="A1")
+    expect(tile).to_contain_text("baseline (depriving)")
+    click(tile, "Open")
+    expect(page.get_by_role("region", name="Live")).to_contain_text("Chance (%)")
+    assert board.rig.running
+    click(tile, "Stop")
+    expect(tile).to_contain_text("Stopped run 1")
+    assert not board.rig.running
+    click(tile, "Start")
+    expect(tile).to_contain_text("Started run 2")
+    page.get_by_role("link", name="Explorer").click()
+    click(page, "Stop all")
+    expect(page.locator("#running")).to_have_text("0 of 1 running")
+    assert not board.rig.running
+
+
+def test_labels_by_keyboard_are_there_after_a_reload(visit, folder, recording):
+    page = visit(f"scoring?file={recording}")
+    page.wait_for_selector("[data-ready]")
+    press(page, "w n Shift+ArrowRight Shift+ArrowRight r a Control+z Control+z Control+y Home")
+    expected = ["", "", "Wake (yours)", "NREM (yours)", "REM (yours)"]
+    expect(page.locator(".epochs button")).to_have_text(expected)
+    expect(page.get_by_text("Saved in m1.edf.labels.json")).to_be_visible()
+    stored = json.loads((folder / "m1.edf.labels.json").read_text())
+    assert stored["person"] == [[0, 1, "Wake"], [1, 1, "NREM"], [2, 3, "REM"]]
+    page.reload()
+    page.wait_for_selector("[data-ready]")
+    press(page, "Home")
+    expect(page.locator(".epochs button")).to_have_text(expected)
+    chances = somnode.read_hypnogram(folder / "m1.tsv").columns["confidence"]
+    uncertain = next(i for i, each in enumerate(chances) if i > 4 and each < 0.695)
+    for key, epoch in (("t", 1), ("e", 2), ("u", uncertain)):
+        press(page, key)
+        expect(page.locator("[data-epoch]")).to_have_attribute("data-epoch", str(epoch))
+
+
+def test_an_edit_that_could_not_be_saved_says_so_and_is_tried_again(visit, folder, recording):
+    page = visit(f"scoring?file={recording}")
+    page.wait_for_selector("[data-ready]")
+    page.route("**/scoring/labels", lambda route: route.abort(), times=1)
+    press(page, "r w")
+    expect(page.get_by_role("alert")).to_contain_text("not saved yet")
+    expect(page.get_by_text("Saved in")).to_be_visible()
+    stored = json.loads((folder / "m1.edf.labels.json").read_text())
+    assert stored["person"] == [[0, 1, "REM"], [1, 1, "Wake"]]
+
+
+def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(visit, folder, floors):
+    def awake():
+        return f"{somnode.summarise(folder / floors)['percent']['Wake']:.1f}"
+
+    page, before = visit(f"explorer?file={floors}"), awake()
+    cell = page.get_by_role("table", name="Amounts").locator("tbody tr").first.locator("td").nth(3)
+    expect(cell).to_have_text(before)
+    page.get_by_label("Threshold").fill("2.4")
+    expect(cell).not_to_have_text(before)
+    assert awake() == before
+    click(page, "Save")
+    expect(page.get_by_text("Saved beside the file")).to_be_visible()
+    expect(cell).to_have_text(awake())
+    with page.expect_download() as download:
+        page.get_by_role("link", name="amounts").click()
+    assert download.value.suggested_filename.endswith("_amounts.csv")
+
+
+def test_a_drag_loads_the_raw_signal(visit, recording):
+    page = visit("explorer?file=m1.tsv")
+    page.wait_for_selector("[data-ready]")
+    plot = page.locator("[data-whole]")
+    plot.scroll_into_view_if_needed()
+    for whole in ("false", "true"):
+        box = plot.bounding_box()
+        page.mouse.move(box["x"] + 500, box["y"] + 30)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 530, box["y"] + 30, steps=3)
+        page.mouse.up()
+        expect(plot).to_contain_text("Seconds from")
+        expect(plot).to_have_attribute("data-whole", whole)
+
+
+def test_names_stay_text(visit, board, folder, template, simulated):
+    name, label = "<img src=x>", "<a href=x>EEG"
+    with somnode.connect(board.port) as own:
+        own.push(write_experiment(folder, template, WATCH, cage=name))
+    write_edf(folder / "m.edf", simulated.frames[:25600], labels=(label, "EMG"))
+    page = visit("rack", board.port)
+    expect(page.locator(".tile h2")).to_have_text(name)
+    expect(page.locator("main img")).to_have_count(0)
+    page.goto(re.sub("#.*", "#scoring?file=m.edf", page.url))
+    expect(page.locator("[data-epoch]")).to_contain_text(label)
+    expect(page.locator("main svg a")).to_have_count(0)
+
+
+def test_a_newcomer_is_offered_a_virtual_rack(visit, folder, monkeypatch):
+    monkeypatch.setattr("somnode.web.virtual_rack._SAMPLE_TICKS", 3 * 3600)
+    page = visit("rack")
+    click(page, "Start a virtual rack")
+    expect(page.locator(".tile h2")).to_have_text(["V1", "V2", "V3", "V4"], timeout=180000)
+    click(page.get_by_role("article", name="V2"), "Open")
+    expect(page.get_by_role("region", name="Live")).to_contain_text("its centroid")
+    assert somnode.summarise(folder / "somnode-virtual/simulated-floor.tsv")["scored_s"]

@@ -1,0 +1,107 @@
+"""Boards and the experiment form, through the page's requests."""
+
+import threading
+from contextlib import contextmanager
+
+import somnode
+from rigs import WATCH, deprive, write_experiment
+from signals import Puppet
+from somnode.simulation.virtual import serving, virtual_board
+from somnode.web.attendant import NOT_STOPPED, Attendant
+from somnode_protocol import messages
+
+
+def started(app, board, folder, template, *phases):
+    file = write_experiment(folder, template, *(phases or [WATCH])).name
+    app.tile()
+    assert app.act("push", experiment=file, port=board.port)["ok"]
+    assert app.act("start", experiment=file, force=True) == {"ok": True, "text": "Started run 1."}
+    return file
+
+
+def test_a_cage_is_pushed_started_watched_stopped_and_pulled(calling, board, folder, template):
+    app = calling(board.port)
+    started(app, board, folder, template, deprive())
+    status = app.tile()["status"]
+    assert (status["cage"], status["run"]["phase"]["name"]) == ("A1", "deprive")
+    app.tile(lambda _: None not in app.get("rack/live", port=board.port)["traces"]["EMG"][-512:])
+    assert app.get("rack/live", port=board.port)["decisions"][-1][0] == 0
+    assert not app.act("fire", port=board.port, output="solenoid")["ok"]
+    assert app.act("stop")["text"] == "Stopped run 1. The outputs are off."
+    assert not board.rig.running
+    assert app.act("fire", port=board.port, output="solenoid")["ok"]
+    assert app.act("pull")["text"] == "1 log in logs, verified."
+    (log,) = app.get("files")["sources"]
+    assert app.get("explorer", file=log)["summary"]["run"]["ended"] == "stopped"
+
+
+def test_a_board_that_differs_from_the_file_is_not_started(calling, board, folder, template):
+    app = calling(board.port)
+    app.tile()
+    file = write_experiment(folder, template, deprive(pulse_ms=50)).name
+    app.act("push", experiment=file, port=board.port)
+    write_experiment(folder, template, deprive(pulse_ms=20))
+    assert "Push first" in app.act("start", experiment=file, force=True)["text"]
+    assert not board.rig.running
+
+
+def test_a_board_that_returns_reappears_and_one_that_is_away_is_not_called_stopped(
+    calling, folder, tmp_path, template
+):
+    @contextmanager
+    def plugged(tcp_port=0):
+        made = virtual_board(Puppet(), speed=20, folder=tmp_path / "flash", tcp_port=tcp_port)
+        with made as board, serving(board):
+            yield board
+            board.hang_up()
+
+    with plugged() as board:
+        app = calling(board.port)
+        started(app, board, folder, template)
+    assert app.tile(lambda tile: tile["lost"])["status"]["cage"] == "A1"
+    app.post("rack/stop")
+    assert app.tile(lambda tile: not tile["busy"])["outcome"] == {"ok": False, "text": NOT_STOPPED}
+    with plugged(int(board.port.rpartition(":")[2])):
+        assert app.tile()["status"]["running"]
+
+
+def test_a_stop_breaks_off_a_long_job_and_drops_those_that_wait(board, folder, template):
+    with somnode.connect(board.port) as own:
+        own.push(write_experiment(folder, template, WATCH))
+        own.start(force=True)
+    attendant, began, later = Attendant(board.port), threading.Event(), []
+
+    def endless(own):
+        began.set()
+        while True:
+            own.request(messages.STATUS)
+
+    for _ in range(600):
+        attendant.ask("Pulling", endless)
+        if began.wait(0.1):
+            break
+    attendant.ask("Starting", later.append)
+    attendant.stop()
+    attendant.close()
+    attendant.join()
+    assert (began.is_set(), board.rig.running, later) == (True, False, [])
+
+
+def test_the_form_keeps_comments_and_keys_that_it_does_not_show(app, folder, template):
+    path = write_experiment(folder, template, deprive(trigger='refractory = "9s"'), top="# Why")
+    before, loaded = path.read_text(), app.get("experiment", file=path.name)
+    loaded["values"]["phases"][0]["stimulus"]["pulse_ms"] = 20
+    app.post("experiment", file=path.name, **loaded)
+    assert path.read_text() == before.replace("pulse_ms = 50", "pulse_ms = 20")
+    assert "20 ms" in app.get("experiment/check", file=path.name)["text"]
+
+
+def test_the_form_writes_neither_a_bad_file_nor_over_one_that_has_changed(app, folder, template):
+    path = write_experiment(folder, template, deprive())
+    loaded = app.get("experiment", file=path.name)
+    path.write_text(text := path.read_text() + "\n# Added in an editor")
+    assert "Open it again" in app.post("experiment", 400, file=path.name, **loaded)["error"]
+    loaded = app.get("experiment", file=path.name)
+    loaded["values"]["phases"][0]["duration"] = "soon"
+    assert "duration" in app.post("experiment", 400, file=path.name, **loaded)["error"]
+    assert [each.read_text() for each in folder.iterdir()] == [text]
