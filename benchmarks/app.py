@@ -97,7 +97,8 @@ def rack(browser: Browser, folder: Path) -> None:
         for number, each in enumerate(virtual["boards"], 1):
             with somnode.connect(each["port"]) as board:
                 board.push(write_experiment(folder, _TEMPLATE, deprive(), cage=f"A{number}"))
-                board.start(force=True)
+                board.set_clock()
+                board.request("start")
         ports = virtual["port"]
         with started("open", folder, "--no-browser", "--port", ports) as app:
             page = browser.new_page()

@@ -58,7 +58,8 @@ def number(text: str) -> float:
 def numbers(cells: Sequence[str]) -> Floats:
     with suppress(ValueError):
         return np.array(cells, float)
-    return np.array([number(cell) for cell in cells])
+    distinct = {cell: number(cell) for cell in set(cells)}
+    return np.array([distinct[cell] for cell in cells])
 
 
 def amounts(cells: Sequence[str]) -> Floats:

@@ -35,6 +35,7 @@ _TYPES = {
     "eps": "application/postscript",
 }
 _COLUMNS = 1500
+_reading = threading.Lock()  # so that two requests at once read a file once
 _drawing = threading.Lock()  # matplotlib's settings are those of the whole process
 
 
@@ -57,7 +58,8 @@ def _cages(workspace: Workspace, given: Any) -> tuple[list[Cage], Cage]:
     path = workspace.path(given["file"])
     read_bytes(path, 1)
     changed = tuple(x.stat().st_mtime_ns for x in (path, thresholds.path_of(path)) if x.exists())
-    sources, noted = _read(path, changed)
+    with _reading:
+        sources, noted = _read(path, changed)
     flask.g.notices += [each for each in noted if each not in flask.g.notices]
     chosen = {key: each for key, each in saved.read(path).items() if key not in given}
     chosen |= _chosen(given) | {"three_state": given.get("three_state") in (True, "true")}

@@ -2,7 +2,7 @@
 
 import { get, latest, unpacked } from "./api.js";
 import { COLOURS, complain, fill, h, STAGES } from "./dom.js";
-import { draw, line, marks, release, titleOf } from "./plots.js";
+import { draw, line, marks, release, replace, titleOf } from "./plots.js";
 import { UNSET } from "./labels.js";
 
 const AROUND = 2;
@@ -113,7 +113,10 @@ export class Epochs {
       showgrid: true,
       title: { text: "Seconds from the start of this epoch" },
     };
-    await draw(this.plot, panels, time, { still: true, shapes });
+    const frame = JSON.stringify(panels.map(({ axis, traces }) => [axis, traces.slice(1)]));
+    if (frame === this.frame) await replace(this.plot, panels);
+    else await draw(this.plot, panels, time, { still: true, shapes });
+    this.frame = frame;
     this.plot.dataset.epoch = epoch;
     for (const next of [index - 1, index + 1])
       if (next >= 0 && next * PIECE_EPOCHS < this.labels.length) this.#piece(next);

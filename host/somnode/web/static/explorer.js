@@ -132,7 +132,10 @@ export async function show(root, { query, files, signal }) {
     );
   plotly();
   const request = { file: query.file, cage: query.cage };
-  const first = await get("explorer", request);
+  const [first, whole] = await Promise.all([
+    get("explorer", request),
+    get("explorer/zoom", request).catch(() => null),
+  ]);
   const [tables, links, kept, plot] = [
     h(""),
     h("p.tables.quiet"),
@@ -141,10 +144,11 @@ export async function show(root, { query, files, signal }) {
   ];
   let [range, unit_s, version] = [[0, first.stop_s], 1, 0];
 
-  const zoom = latest(async () => {
+  const zoom = latest(async (known) => {
     const [start_s, stop_s] = range;
-    const view = stop_s > start_s && (await get("explorer/zoom", { ...request, start_s, stop_s }));
-    if (view && !signal.aborted) unit_s = await drawZoom(plot, view, [start_s, stop_s]);
+    if (stop_s <= start_s) return;
+    const view = known ?? (await get("explorer/zoom", { ...request, start_s, stop_s }));
+    if (!signal.aborted) unit_s = await drawZoom(plot, view, [start_s, stop_s]);
   }, complain);
 
   const cards = Object.entries(FIGURES).map(([name, title]) => {
@@ -183,7 +187,7 @@ export async function show(root, { query, files, signal }) {
     }
   }, complain);
 
-  async function present(loaded) {
+  async function present(loaded, view) {
     fill(tables, tablesOf(loaded));
     fill(
       links,
@@ -193,7 +197,7 @@ export async function show(root, { query, files, signal }) {
         h("a", { href: address(`explorer/table/${name}.csv`, request), download: "" }, name),
       ]),
     );
-    await zoom();
+    await zoom(view);
     drawFigures();
   }
   const update = latest(async () => {
@@ -267,7 +271,7 @@ export async function show(root, { query, files, signal }) {
       cards.map((each) => each.element),
     ),
   );
-  await present(first);
+  await present(first, whole);
   if (!plot.on) return;
   onZoom(plot, (next) => {
     const [start_s, stop_s] = next?.map((each) => each * unit_s) ?? [0, first.stop_s];

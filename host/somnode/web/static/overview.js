@@ -31,20 +31,17 @@ export class Overview {
     });
   }
 
-  async start() {
-    await this.#load(null);
+  async start(whole) {
+    await this.#load(null, whole);
     onZoom(this.plot, (range) => this.zoom(range?.map((hours) => 3600 * hours)));
   }
 
-  async #load(range) {
+  async #load(range, known) {
     const { stop_s } = this.sheet;
     const width = range ? Math.min(stop_s, Math.max(60, range[1] - range[0])) : stop_s;
     const first = range ? Math.max(0, Math.min(range[0], stop_s - width)) : 0;
-    this.view = await get("scoring/long", {
-      ...this.request,
-      start_s: first,
-      stop_s: first + width,
-    });
+    const span = { start_s: first, stop_s: first + width };
+    this.view = known ?? (await get("scoring/long", { ...this.request, ...span }));
     this.range = [first, first + width];
     await this.#draw();
     this.mark(this.time_s ?? 0, false);

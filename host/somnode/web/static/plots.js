@@ -67,6 +67,17 @@ export async function draw(element, panels, time, { still = false, ...more } = {
   await (await plotly()).react(element, traces, layout, config);
 }
 
+// Much quicker than drawing again, where nothing differs but the traces' values.
+export async function replace(element, panels) {
+  const data = panels.flatMap((panel) => panel.traces);
+  const atOnce = {
+    mode: "immediate",
+    transition: { duration: 0 },
+    frame: { duration: 0, redraw: false },
+  };
+  await (await plotly()).animate(element, { data }, atOnce);
+}
+
 export const line = (y, x0, dx, color = "#333", more = {}) => ({
   mode: "lines",
   y,

@@ -45,7 +45,10 @@ export async function show(root, { query, files, signal }) {
   }
   plotly();
   const { file, eeg, emg, rate_hz } = query;
-  const sheet = await get("scoring", { file, eeg, emg, rate_hz, epoch_s: query.epoch_s });
+  const [sheet, whole] = await Promise.all([
+    get("scoring", { file, eeg, emg, rate_hz, epoch_s: query.epoch_s }),
+    get("scoring/long", { file, eeg, emg, rate_hz }),
+  ]);
   const request = { file, eeg, emg, rate_hz, epoch_s: sheet.epoch_s };
   const [where, kept] = [h("strong"), h("span.quiet")];
   const labels = new Labels(sheet, request, () => ((sheet.saved = true), tell()));
@@ -210,6 +213,6 @@ export async function show(root, { query, files, signal }) {
   document.activeElement.blur();
   addEventListener("keydown", onKey, { signal });
   goTo(Number(query.epoch ?? 0));
-  await overview.start();
+  await overview.start(whole);
   root.dataset.ready = "true";
 }
