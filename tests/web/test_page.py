@@ -103,9 +103,12 @@ def test_labels_by_keyboard_are_there_after_a_reload(visit, folder, recording):
     expect(page.locator(".epochs button")).to_have_text(expected)
     chances = somnode.read_hypnogram(folder / "m1.tsv").columns["confidence"]
     uncertain = next(i for i, each in enumerate(chances) if i > 4 and each < 0.695)
+    plot, drawn = page.locator("[data-epoch]"), set()
     for key, epoch in (("t", 1), ("e", 2), ("u", uncertain)):
         press(page, key)
-        expect(page.locator("[data-epoch]")).to_have_attribute("data-epoch", str(epoch))
+        expect(plot).to_have_attribute("data-epoch", str(epoch))
+        drawn.add(plot.locator("path.js-line").first.get_attribute("d"))
+    assert len(drawn) == 3
 
 
 def test_an_edit_that_could_not_be_saved_says_so_and_is_tried_again(visit, folder, recording):

@@ -7,7 +7,7 @@ from typing import Any
 
 from somnode.analysis.options import Options
 from somnode.errors import SomnodeError, notices
-from somnode.formats.files import read_text, write_bytes
+from somnode.formats.files import read_text, versioned_json, write_bytes
 
 VERSION = 1
 KEYS = ("min_bout_s", "min_bout_3_s", "lights_on", "light_s")
@@ -21,13 +21,8 @@ def read(source: Path) -> dict[str, Any]:
     if not (path := path_of(source)).is_file():
         return {}
     try:
-        stored = json.loads(read_text(path))
-        if stored["version"] > VERSION:
-            raise SomnodeError(
-                f"{path.name} has format version {stored['version']}, and this release reads up to"
-                f" version {VERSION}. Upgrade somnode."
-            )
-        own = {key: stored["options"][key] for key in KEYS if key in stored["options"]}
+        stored = versioned_json(path, read_text(path), VERSION)
+        own = {k: x for k, x in dict(stored["options"]).items() if k in KEYS and x is not None}
         Options(**own)
         if not isinstance(own.get("lights_on", ""), str | int | float):
             raise TypeError

@@ -2,11 +2,12 @@
 
 import codecs
 import hashlib
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from somnode.errors import SomnodeError, notices
 from somnode_protocol import envelope
@@ -154,3 +155,14 @@ def writing(path: Path) -> Iterator[BinaryIO]:
 def write_bytes(path: Path, data: bytes) -> None:
     with writing(path) as file:
         file.write(data)
+
+
+def versioned_json(path: Path, text: str, newest: int) -> Any:
+    """Raises SomnodeError for a later version, and what Python does for text that is damaged."""
+    stored = json.loads(text)
+    if stored["version"] > newest:
+        raise SomnodeError(
+            f"{path.name} has format version {stored['version']}, and this release reads up to"
+            f" version {newest}. Upgrade somnode."
+        )
+    return stored

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from somnode.errors import SomnodeError, notices
-from somnode.formats.files import read_text, write_bytes
+from somnode.formats.files import read_text, versioned_json, write_bytes
 from somnode.piezo.staging import MOST
 
 VERSION = 1
@@ -20,12 +20,7 @@ def read_all(source: Path) -> dict[str, float]:
     if not path.is_file():
         return {}
     try:
-        stored = json.loads(read_text(path))
-        if stored["version"] > VERSION:
-            raise SomnodeError(
-                f"{path.name} has format version {stored['version']}, and this release reads up to"
-                f" version {VERSION}. Upgrade somnode."
-            )
+        stored = versioned_json(path, read_text(path), VERSION)
         return {cage: check(float(each)) for cage, each in stored["thresholds"].items()}
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise SomnodeError(

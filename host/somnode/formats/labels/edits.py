@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from somnode.errors import SomnodeError
-from somnode.formats.files import read_text, write_bytes
+from somnode.formats.files import read_text, versioned_json, write_bytes
 from somnode.hypnogram import LONGEST_EPOCH_S, Codes, Hypnogram
 from somnode_protocol.stages import NAMES, UNSCORED
 
@@ -94,12 +94,7 @@ def is_edits(text: str) -> bool:
 
 def load(path: Path, text: str | None = None) -> Edits:
     try:
-        stored = json.loads(text or read_text(path))
-        if stored["version"] > VERSION:
-            raise SomnodeError(
-                f"{path.name} has format version {stored['version']}, and this release reads up to"
-                f" version {VERSION}. Upgrade somnode."
-            )
+        stored = versioned_json(path, text or read_text(path), VERSION)
         edits = blank(float(stored["epoch_s"]), stored["epochs"])
         for codes, key in ((edits.person, "person"), (edits.program, "program")):
             for first, count, stage in stored[key]:

@@ -17,9 +17,9 @@ function facts({ status, signal }) {
     [
       "Run",
       status.running
-        ? `${run.number}, ${left(run.left_s)}`
+        ? `no. ${run.number}, ${left(run.left_s)}`
         : run
-          ? `${run.number} ${run.ended ?? "not resumed"}`
+          ? `no. ${run.number}, ${run.ended ?? "not resumed"}`
           : "none",
     ],
     [
