@@ -88,6 +88,22 @@ def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, t
     assert not board.rig.running
 
 
+def test_a_slip_takes_no_limit_away_and_an_edit_outlasts_another_view(visit, folder, template):
+    path = write_experiment(folder, template, WATCH, limits="stimuli_per_hour = 60")
+    page, before = visit(f"experiment?file={path.name}"), path.read_text()
+    page.get_by_label("Stimuli an hour").fill("60-")
+    click(page, "Save and check")
+    expect(page.get_by_role("alert")).to_contain_text("stimuli_per_hour")
+    assert path.read_text() == before
+    page.get_by_label("Stimuli an hour").fill("50")
+    page.get_by_role("link", name="Rack").click()
+    expect(page.get_by_text("No board is attached")).to_be_visible()
+    page.get_by_role("link", name="Experiment").click()
+    click(page, "Save and check")
+    expect(page.locator("pre")).to_contain_text("is valid")
+    assert path.read_text() == before.replace("= 60", "= 50")
+
+
 def test_labels_by_keyboard_are_there_after_a_reload(visit, folder, recording):
     page = visit(f"scoring?file={recording}")
     page.wait_for_selector("[data-ready]")

@@ -42,7 +42,9 @@ def test_a_board_that_differs_from_the_file_is_not_started(calling, board, folde
     app.act("push", experiment=file, port=board.port)
     write_experiment(folder, template, deprive(pulse_ms=20))
     assert "Push first" in app.act("start", experiment=file, force=True)["text"]
+    assert "Push first" in app.act("start", port=board.port, force=True)["text"]
     assert not board.rig.running
+    assert "20 in the file and 50 on the board" in app.act("push", experiment=file)["text"]
 
 
 def test_a_board_that_returns_reappears_and_one_that_is_away_is_not_called_stopped(

@@ -71,9 +71,8 @@ def test_only_a_persons_labels_train(app, folder, recording, simulated):
     model = body_of(somnode.read_template(folder / "new.template"))["model"]
     for labels in (path, folder / "exported.tsv"):
         assert body_of(somnode.train(folder / recording, labels=labels))["model"] == model
-    app.post("training/score", file=recording, template="new.template")
-    agreement = app.get("training/agreement", file=recording)
-    assert agreement["kappa"] > 0.8
+    agreement = app.post("training/agreement", file=recording, template="new.template")
+    assert 0.8 < agreement["kappa"] < 1
     assert 4700 < agreement["compared_s"] <= 4800
 
 
@@ -84,6 +83,18 @@ def test_a_template_is_calibrated_and_given_to_a_cage(app, folder, recording, si
     file = write_experiment(folder, template, WATCH).name
     app.post("experiment/template", file=file, cage="A1", template="own.template")
     assert app.get("experiment", file=file)["values"]["cages"]["A1"]["template"] == "own.template"
+
+
+def test_labels_and_templates_of_something_else_are_refused(app, folder, recording, simulated):
+    shutil.copy(simulated.labels, folder / "long.tsv")
+    refusal = app.post("scoring/import", 400, file=recording, source="long.tsv")
+    assert "do not belong together" in refusal["error"]
+    before = (path := write_experiment(folder, "piezo-mouse", WATCH)).read_text()
+    refusal = app.post(
+        "experiment/template", 400, file=path.name, cage="A1", template="mouse.template"
+    )
+    assert "another kind of input" in refusal["error"]
+    assert path.read_text() == before
 
 
 def test_the_released_edits_open_and_newer_ones_are_refused(tmp_path):

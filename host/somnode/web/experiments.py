@@ -17,6 +17,8 @@ from somnode.experiment.file import read_experiment, read_values
 from somnode.experiment.plan import describe
 from somnode.experiment.telling import explained
 from somnode.formats.files import read_text, sha256_of, write_bytes
+from somnode.formats.template import read_template
+from somnode.piezo import presets
 from somnode.web.workspace import Workspace
 
 _SECTIONS = ("cages", "groups", "patterns")
@@ -75,6 +77,10 @@ def save(path: Path, values: dict[str, Any]) -> None:
     write_bytes(path, data)
 
 
+def _is_of_a_floor(template: Path) -> bool:
+    return read_template(template).method == "piezo"
+
+
 def routes(workspace: Workspace) -> flask.Blueprint:
     part, saving = flask.Blueprint("experiment", __name__), threading.Lock()
 
@@ -115,10 +121,16 @@ def routes(workspace: Workspace) -> flask.Blueprint:
         path, template = file_of(given["file"]), workspace.path(given["template"])
         with saving:
             values, cage = _plain(read_values(path)), read_experiment(path).cage(given["cage"])
+            old = cage.template
+            known = old and (old.exists() or str(old) in presets.NAMES)
+            if old and known and _is_of_a_floor(old) != _is_of_a_floor(template):
+                raise SomnodeError(
+                    f"{template.name} is for another kind of input than cage {cage.name} has."
+                )
             values["cages"][cage.name]["template"] = Path(
                 os.path.relpath(template, path.parent)
             ).as_posix()
             save(path, values)
-        return {"board": cage.board}
+        return {}
 
     return part

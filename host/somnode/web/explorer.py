@@ -134,6 +134,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
         if not (found := [each for each in TABLES if each.__name__ == name]):
             raise NotFound("There is no such table.")
         columns, rows = columns_and_rows([owner_of(cage) | row for row in found[0](cage)])
+        columns = columns or [*owner_of(cage)]
         return _download(csv_of([columns, *rows]), f"{safe_name(cage.name)}_{name}.csv", "text/csv")
 
     @part.get("/zoom")
@@ -154,6 +155,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
                 series.TITLES[k]: traces.packed(x.binned(edges_s).mean()) for k, x in found.items()
             },
             "threshold": series.threshold_of(cage),
+            "floor": cage.is_floor,
             "stimuli_s": np.unique(
                 given_s[(given_s >= first_s) & (given_s <= last_s)] // (step_s / 8) * (step_s / 8)
             ).tolist(),

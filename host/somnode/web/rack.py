@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import flask
@@ -13,7 +13,7 @@ from somnode import wording
 from somnode.board import discovery
 from somnode.board.client import Board, cage_for, differences_from, upload
 from somnode.board.selftest import TESTS
-from somnode.errors import SomnodeError
+from somnode.errors import SomnodeError, noting
 from somnode.experiment.file import Experiment, read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.web.attendant import Attendant, Job
@@ -78,26 +78,33 @@ def _tile(attendant: Attendant) -> dict[str, Any]:
 
 def _push(experiment: Experiment, cage: str | None) -> Job:
     def job(board: Board) -> str:
-        upload(board, make_setup(experiment, cage_for(board, experiment, cage).name))
-        return f'It now has cage {board.cage} of "{experiment.name}".'
+        name = cage_for(board, experiment, cage).name
+        changes = differences_from(board, experiment) if board.cage == name else []
+        upload(board, make_setup(experiment, name))
+        told = f" It had differed: {'; '.join(changes)}." * bool(changes)
+        return f'It now has cage {board.cage} of "{experiment.name}".{told}'
 
     return job
 
 
-def _start(experiment: Experiment | None, force: bool) -> Job:
+def _files_for(workspace: Workspace, board: Board) -> list[Experiment]:
+    """Return the experiments in the folder that have the name of the board's, and its cage."""
+    files, own = [], board.status()["experiment"]
+    for name in workspace.listing()["experiments"]:
+        with suppress(SomnodeError), noting():
+            files.append(read_experiment(workspace.path(name)))
+    return [each for each in files if each.name == own and each.cage_of(board.id, board.cage)]
+
+
+def _start(workspace: Workspace, experiment: Experiment | None, force: bool) -> Job:
     def job(board: Board) -> str:
-        if experiment and (found := differences_from(board, experiment)):
+        files = [experiment] if experiment else _files_for(workspace, board)
+        found = [differences_from(board, each) for each in files]
+        if found and all(found):
             raise SomnodeError(
-                f"It differs from {experiment.path.name}: {'; '.join(found)}. Push first."
+                f"It differs from {files[0].path.name}: {'; '.join(found[0])}. Push first."
             )
-        try:
-            return f"Started run {board.start(force=force)}."
-        except SomnodeError as error:
-            if "pass --force" not in str(error):
-                raise
-            raise SomnodeError(
-                str(error).replace("pass --force", 'tick "Skip the check"')
-            ) from None
+        return f"Started run {board.start(force=force)}."
 
     return job
 
@@ -162,7 +169,10 @@ def routes(workspace: Workspace, boards: Boards) -> flask.Blueprint:
         name = given["experiment"] if action == "push" else given.get("experiment")
         experiment = read_experiment(workspace.path(name)) if name else None
         jobs: dict[str, tuple[str, Callable[[], Job]]] = {
-            "start": ("Starting", lambda: _start(experiment, given.get("force") is True)),
+            "start": (
+                "Starting",
+                lambda: _start(workspace, experiment, given.get("force") is True),
+            ),
             "fire": ("Firing", lambda: _fire(given.get("output"))),
             "pull": ("Pulling", lambda: _pull(workspace)),
             "clock": ("Setting the clock", lambda: _set_clock),

@@ -10,6 +10,7 @@ import flask
 import numpy as np
 
 from somnode.analysis.signal import Signal, start_of
+from somnode.durations import format_duration
 from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import edits
@@ -26,6 +27,7 @@ from somnode_protocol.stages import NAMES
 from somnode_protocol.timebase import EPOCH_S
 
 _TRACE_SAMPLES = 80000
+_SLACK_S = 60
 _MOST_ANNOTATED_BYTES = 64 << 20
 
 
@@ -96,6 +98,11 @@ class Sheets:
 
     def take(self, sheet: Sheet, into: edits.Edits, path: Path) -> None:
         source = read_source(path, Hints(span_s=sheet.stop_s))
+        if not isinstance(source, Log) and source.end_s > sheet.stop_s + _SLACK_S:
+            raise SomnodeError(
+                f"{path.name} lasts {format_duration(source.end_s)}, and {sheet.path.name} only"
+                f" {format_duration(sheet.stop_s)}. They do not belong together."
+            )
         into.take(hypnogram_of(source), self.workspace.name(path), _offset_s(sheet, source))
 
     def stimuli_s(self, sheet: Sheet, source: str | None) -> list[float]:

@@ -1,6 +1,5 @@
 """From a person's labels to a template, its scores, and how far the two agree."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,9 @@ from somnode.formats.files import check_output
 from somnode.formats.labels import edits
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.template import Template, read_template
-from somnode.hypnogram import join
+from somnode.hypnogram import Hypnogram, join
 from somnode.piezo import presets
-from somnode.web.scoring import Sheets
+from somnode.web.scoring import Sheet, Sheets
 
 
 def routes(sheets: Sheets) -> flask.Blueprint:
@@ -58,32 +57,33 @@ def routes(sheets: Sheets) -> flask.Blueprint:
         made.save(output)
         return {"template": given["output"], "quality": quality, "notices": flask.g.notices}
 
-    @part.post("/score")
-    def score() -> dict[str, Any]:
-        """The scores become the program's labels. A person's stay as they are."""
+    def scores_of(given: Any) -> tuple[Sheet, float, Hypnogram]:
         from somnode.scoring.score import score_in_parts
 
-        given = flask.request.get_json()
         sheet, template = sheets.sheet(given), template_of(given["template"])
         epoch_s = sheets.edits_of(sheet, float(given.get("epoch_s") or 0)).epoch_s
         three = bool(sheet.choice.piezo) and given.get("three_state") is True
-        scored = join(
-            list(score_in_parts(sheet.path, template, sheet.choice, epoch_s, three_state=three))
-        )
+        parts = score_in_parts(sheet.path, template, sheet.choice, epoch_s, three_state=three)
+        return sheet, epoch_s, join(list(parts))
+
+    @part.post("/score")
+    def score() -> dict[str, Any]:
+        """The scores become the program's labels. A person's stay as they are."""
+        given = flask.request.get_json()
+        (sheet, epoch_s, scored), template = scores_of(given), template_of(given["template"])
+        source = f"{template.method}, by {given['template']} ({template.sha256[:12]})"
         with sheets.lock:
             found = sheets.edits_of(sheet, epoch_s)
-            found.take(
-                scored, f"{template.method}, by {given['template']} ({template.sha256[:12]})"
-            )
+            found.take(scored, source)
             edits.save(found, sheet.edits_path)
         return {"notices": flask.g.notices}
 
-    @part.get("/agreement")
+    @part.post("/agreement")
     def agreement() -> dict[str, Any]:
-        found = sheets.edits_of(sheets.sheet(flask.request.args))
-        both = found.hypnogram()
-        theirs = replace(both, codes=found.program)
-        return compare_named(edits.by_people(both), "Your labels", theirs, "the program's")
+        """It scores afresh, since the program's labels may be those that the person accepted."""
+        sheet, epoch_s, scored = scores_of(flask.request.get_json())
+        own = edits.by_people(sheets.edits_of(sheet, epoch_s).hypnogram())
+        return compare_named(own, "Your labels", scored, "the template's")
 
     @part.get("/animal")
     def same_animal() -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import { get, place, post } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
-import { button, card, field, fill, h, notes, row, select } from "./dom.js";
+import { button, card, complain, field, fill, h, notes, row, select } from "./dom.js";
 
 const TARGETS = [["", "nothing"], "REM", "NREM", "Sleep", "deep NREM"];
 const blank = () => ({
@@ -12,6 +12,10 @@ const blank = () => ({
   cages: { A1: {} },
   phases: [{ name: "baseline", duration: "24h" }],
 });
+
+// Edits that are not saved wait here, by file, while another view is shown.
+const drafts = new Map();
+addEventListener("beforeunload", (event) => drafts.size && event.preventDefault());
 
 const at = (owner, path) => path.split(".").reduce((table, key) => table?.[key], owner);
 
@@ -31,20 +35,29 @@ function relative(name, file) {
 }
 
 export async function show(root, { query, files, signal }) {
-  let { values, sha256 } = query.file ? await get("experiment", query) : { values: blank() };
-  let stored = query.file && JSON.stringify(values);
+  const opened = query.file ? await get("experiment", query) : { values: blank() };
+  let stored = JSON.stringify(opened.values);
+  const draft = drafts.get(query.file || "");
+  let { values, sha256 } = draft && draft.sha256 === opened.sha256 ? draft : opened;
+  const changed = () => JSON.stringify(values) !== stored;
+  drafts.delete(query.file || "");
+  signal.addEventListener(
+    "abort",
+    () => changed() && drafts.set(query.file || "", { values, sha256 }),
+  );
+  addEventListener("beforeunload", (event) => changed() && event.preventDefault(), { signal });
   const file = h("input", { value: query.file ?? "experiment.toml" });
   const [form, result, boards] = [h(""), h("pre"), h("")];
 
-  function input(title, owner, path, placeholder = "", type = "text") {
-    const value = at(owner, path) ?? "";
-    const element = h("input.short", { type, value, placeholder, step: "any" });
-    element.oninput = () =>
-      put(owner, path, type === "number" && element.value ? Number(element.value) : element.value);
+  function input(title, owner, path, placeholder = "", read = (text) => text) {
+    const element = h("input.short", { value: at(owner, path) ?? "", placeholder });
+    element.oninput = () => put(owner, path, read(element.value));
     return field(title, element);
   }
+  // A browser's own number field gives nothing for a slip, which would take a limit away.
+  const numeric = (text) => (/^\s*\d*\.?\d+\s*$/.test(text) ? Number(text) : text);
   const number = (title, owner, path, placeholder) =>
-    input(title, owner, path, placeholder, "number");
+    input(title, owner, path, placeholder, numeric);
   const choice = (title, owner, path, choices) =>
     field(
       title,
@@ -55,7 +68,10 @@ export async function show(root, { query, files, signal }) {
   function cageRow([name, cage]) {
     const title = h("input.short", { value: name });
     title.onchange = () => {
-      if (!title.value || title.value in values.cages) return void (title.value = name);
+      if (!title.value || title.value in values.cages) {
+        complain("Each cage needs a name of its own.");
+        return void (title.value = name);
+      }
       values.cages = Object.fromEntries(
         Object.entries(values.cages).map(([key, each]) => [key === name ? title.value : key, each]),
       );
@@ -165,7 +181,7 @@ export async function show(root, { query, files, signal }) {
   }
 
   async function save() {
-    if (file.value === query.file && JSON.stringify(values) === stored) return;
+    if (file.value === query.file && !changed()) return;
     ({ sha256 } = await post("experiment", { file: file.value, values, sha256 }));
     stored = JSON.stringify(values);
     place.note("experiment", Object.assign(query, { file: file.value }));

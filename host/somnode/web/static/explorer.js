@@ -29,6 +29,8 @@ const FIGURES = {
   deprivation: "Deprivation and sleep pressure",
   signals: "Signals",
 };
+const ROUNDING =
+  "Round-up, as in SleepStats, widens each bout by about the minimum. Consecutive does not.";
 const HALVES = ["histogram", "actogram", "spectra"];
 
 function tablesOf({ summary, troubles, remarks, light }) {
@@ -68,7 +70,7 @@ function tablesOf({ summary, troubles, remarks, light }) {
   return [
     both,
     notes(troubles, "bad"),
-    notes([light ?? "For light and dark, give the time of lights-on.", ...remarks]),
+    notes([light ?? "For light and dark, give the time of lights-on.", ...remarks, ROUNDING]),
   ];
 }
 
@@ -88,12 +90,13 @@ async function drawZoom(plot, view, range) {
       view.stimuli_s.map((each) => each / unit_s),
     ),
   ];
-  for (const [title, text] of Object.entries(view.series)) {
-    const [values, own] = [unpacked(text), title.startsWith("Decision")];
+  for (const [title, packed] of Object.entries(view.series)) {
+    const [values, own] = [unpacked(packed), title.startsWith("Decision")];
     const room = /lx|°C|%|hPa/.test(title);
     const traces = [line(values, x0 + dx / 2, dx, "#333", { connectgaps: room })];
     if (own) traces.push(line([view.threshold, view.threshold], x0, dx * values.length, "#B00020"));
-    panels.push({ title: title.replace(/ (?=\(|stat)/, "\n"), height: own ? 90 : 62, traces });
+    const text = own && !view.floor ? "Confidence\nof sleep" : title.replace(/ (?=\(|stat)/, "\n");
+    panels.push({ title: text, height: own ? 90 : 62, traces });
   }
   if (view.trace) {
     const { label, unit, start_s, step_s, values, whole } = view.trace;

@@ -27,7 +27,7 @@ function facts({ status, signal }) {
       phase ? `${phase.name}${phase.active ? " (depriving)" : ""}, ${left(phase.left_s)}` : "-",
     ],
     ["Stimuli", run ? `${run.stimuli} given, ${run.withheld} withheld` : "-"],
-    ["Signal", signal],
+    ["Signal", h(signal === "good" ? "span" : "span.bad", {}, signal)],
     ["Flash", `${Math.floor(status.free_bytes / 1024)} KiB free`],
     ...status.floors.map((each, i) => [i ? each.cage : "Floor", floor(each)]),
   ];
@@ -59,10 +59,11 @@ function makeTile(port, open) {
   element.update = (board) => {
     const { status, lost, busy, outcome } = board;
     element.ariaLabel = title.textContent = nameOf(board);
+    element.classList.toggle("troubled", board.troubles.length > 0);
     element.classList.toggle("lost", Boolean(lost));
     element.style.borderTopColor = colourOf(lost ? "" : status.stage);
     stage.textContent = status?.template_sha256
-      ? `${status.stage} ${Math.round(100 * status.confidence)} %`
+      ? status.stage + (status.confidence ? ` ${Math.round(100 * status.confidence)} %` : "")
       : "";
     about.textContent = [
       status?.animal,

@@ -96,7 +96,11 @@ export function trainingCard(sheet, request, files, labels, reload) {
 
   async function agree() {
     await labels.saving;
-    fill(result, agreementOf(await get("training/agreement", request)));
+    if (!template.value) throw new Error("Train a template first.");
+    const given = { ...request, template: template.value, three_state: three.checked };
+    say("Scoring…");
+    const found = await post("training/agreement", given).finally(say);
+    fill(result, h("p", {}, `${given.template}, against your labels:`), agreementOf(found));
   }
 
   let cage = select([]);
@@ -111,15 +115,19 @@ export function trainingCard(sheet, request, files, labels, reload) {
   async function push() {
     if (!experiment.value || !template.value)
       throw new Error("Choose a template, an experiment file and a cage.");
-    const { board: id } = await post("experiment/template", {
+    const id = (await get("experiment", { file: experiment.value })).values.cages[cage.value].board;
+    const own = rack.boards.filter(
+      ({ status, lost }) =>
+        !lost && (id ? status.board.endsWith(id.toLowerCase()) : status.cage === cage.value),
+    );
+    if (own.some((each) => each.status.running))
+      throw new Error(`${cage.value} is in a run, so nothing was changed.`);
+    await post("experiment/template", {
       file: experiment.value,
       cage: cage.value,
       template: template.value,
     });
     const saved = `${experiment.value} now gives ${cage.value} this template.`;
-    const own = rack.boards.filter(
-      ({ status, lost }) => !lost && (id ? status.board.endsWith(id) : status.cage === cage.value),
-    );
     if (own.length !== 1)
       return say(saved, "No one board here is that cage, so nothing was pushed.");
     await act("push", { experiment: experiment.value, port: own[0].port });
@@ -155,7 +163,7 @@ export function trainingCard(sheet, request, files, labels, reload) {
       button("Show the agreement", agree),
     ),
     recordings,
-    row(field("Experiment", experiment), cages, button("Push the template", push)),
+    row(field("Experiment", experiment), cages, button("Push the file, with this template", push)),
     result,
   );
 }
