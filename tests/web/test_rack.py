@@ -55,7 +55,6 @@ def test_a_board_that_returns_reappears_and_one_that_is_away_is_not_called_stopp
         made = virtual_board(Puppet(), speed=20, folder=tmp_path / "flash", tcp_port=tcp_port)
         with made as board, serving(board):
             yield board
-            board.hang_up()
 
     with plugged() as board:
         app = calling(board.port)
