@@ -6,7 +6,7 @@ import numpy as np
 
 from somnode.analysis.options import Options
 from somnode.analysis.statistics import Binned
-from somnode.analysis.timeline import CODES, Timeline, joined, ratio
+from somnode.analysis.timeline import CODES, Timeline, inside, joined, ratio
 from somnode.hypnogram import SCORED, Floats
 
 _LAST_EDGE_S = 3840
@@ -30,14 +30,9 @@ class Bouts:
         edges_s = self.least_s * 2.0 ** np.arange(doublings)
         return np.append(0, edges_s) if self.method == "consecutive" else edges_s
 
-    def begun_in(self, spans: list[tuple[float, float]]) -> Floats:
-        """Return the lengths of those that begin in these spans, which are in order."""
-        inside = np.searchsorted(np.ravel(spans), self.starts_s, side="right") % 2 == 1
-        return np.asarray(self.lengths_s[inside])
-
     def histogram(self, spans: list[tuple[float, float]], by: str) -> Floats:
-        """Return counts, or by "time" each bin's percentage of the time in those bouts."""
-        lengths_s = self.begun_in(spans)
+        """Of those that begin in the spans: counts, or by "time" each bin's share of their time."""
+        lengths_s = self.lengths_s[inside(self.starts_s, spans)]
         bins = (np.searchsorted(self.edges_s, lengths_s, side="right") - 1).clip(0)
         if by == "count":
             return np.bincount(bins, minlength=len(self.edges_s)).astype(float)

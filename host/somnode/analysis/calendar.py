@@ -58,6 +58,10 @@ class Calendar:
         texts = np.floor(local_s + 1e-3).astype("datetime64[s]").astype(str)
         return list(np.char.replace(texts, "T", " ").tolist())
 
+    def readings(self, times_s: Floats) -> list[str]:
+        """As `stamps`, less a date that is not known."""
+        return [each if self.dated else each[11:] for each in self.stamps(times_s)]
+
     def text(self, time_s: float) -> str | None:
         if not self.timed:
             return None

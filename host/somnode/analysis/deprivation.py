@@ -7,7 +7,7 @@ import numpy as np
 
 from somnode.analysis.baseline import Baseline
 from somnode.analysis.cage import Cage
-from somnode.analysis.timeline import CODES, joined, number, ratio
+from somnode.analysis.timeline import CODES, inside, joined, number, ratio
 from somnode.experiment.timetable import Span
 from somnode.hypnogram import Floats
 from somnode_protocol.stages import NAMES, WAKE
@@ -31,10 +31,6 @@ def role_of(span: Span) -> str:
     return next((role for key, role in roles.items() if key in control), "deprived")
 
 
-def _inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
-    return np.asarray(np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1)
-
-
 def attempts_s(cage: Cage, span: Span) -> Floats:
     """Return each entry into the target, even one that only a stimulus shows."""
     codes = CODES[target_of(cage, span)]
@@ -47,7 +43,7 @@ def attempts_s(cage: Cage, span: Span) -> Floats:
     starts, stops = (np.append(each, called_s) for each in cage.timeline.runs(codes))
     order = np.argsort(starts, kind="stable")
     entries_s, _ = joined(starts[order], stops[order], _SAME_ATTEMPT_S - 1e-3)
-    return np.asarray(entries_s[_inside(entries_s, span.windows)])
+    return np.asarray(entries_s[inside(entries_s, span.windows)])
 
 
 def answers_s(cage: Cage, span: Span) -> Floats:
@@ -62,7 +58,7 @@ def answers_s(cage: Cage, span: Span) -> Floats:
     awake_s = np.append((scored.onset + scored.duration)[scored.codes == WAKE], np.inf)
     waits_s = awake_s[np.searchsorted(awake_s, times_s, side="right")] - times_s
     answered = waits_s <= np.minimum(ANSWER_S, np.diff(times_s, append=np.inf))
-    return np.asarray(np.where(answered, waits_s, np.inf)[asleep & _inside(times_s, span.windows)])
+    return np.asarray(np.where(answered, waits_s, np.inf)[asleep & inside(times_s, span.windows)])
 
 
 def intervals_s(times_s: Floats, span: Span) -> Floats:
@@ -97,7 +93,7 @@ def _of_phase(cage: Cage, span: Span, baseline: Baseline) -> dict[str, Any]:
         for first, last in span.windows
     )
     given_s = cage.times_of("stimulus")
-    given_s, tried_s = given_s[_inside(given_s, span.windows)], attempts_s(cage, span)
+    given_s, tried_s = given_s[inside(given_s, span.windows)], attempts_s(cage, span)
     waits_s, hours = answers_s(cage, span), amounts.seconds.sum() / 3600
     withheld = [
         each for each in cage.of_kind("withheld") if span.start_s <= each.time_s < span.stop_s

@@ -35,7 +35,7 @@ def _when(cage: Cage, starts_s: Floats, stops_s: Floats | None = None) -> dict[s
     calendar = cage.calendar
     times: list[Any] = [None] * len(starts_s)
     if calendar.timed:
-        times = [each if calendar.dated else each[11:] for each in calendar.stamps(starts_s)]
+        times = calendar.readings(starts_s)
     lengths = {} if stops_s is None else {"duration_s": stops_s - starts_s}
     return {"start_s": starts_s, "local_time": times} | lengths
 

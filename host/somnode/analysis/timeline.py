@@ -114,6 +114,11 @@ def joined(starts: np.ndarray, stops: np.ndarray, apart_s: float) -> tuple[np.nd
     return starts[first], reach[np.roll(first, -1)]
 
 
+def inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
+    """Return which times lie in these spans, which are in order."""
+    return np.asarray(np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1)
+
+
 def edges_of(start_s: float, stop_s: float, interval_s: float) -> Floats:
     """The last interval may be short."""
     return np.append(np.arange(start_s, stop_s - _TOUCHING_S, interval_s), stop_s)

@@ -154,11 +154,11 @@ def _bouts(sheets: _Sheets, kind: tuple[str, int], tag: str) -> None:
         own[cage.name].statistics(sheets.edges_s - late_s, options.q_s) if cage.name in own else {}
         for cage, late_s in zip(sheets.cages, sheets.axis.late_s, strict=True)
     ]
-    unscored = sheets.axis.columns(sheets.edges_s, lambda x, t: x.timeline.between(t).scored_s)
+    scored = sheets.axis.columns(sheets.edges_s, lambda x, t: x.timeline.between(t).scored_s)
     for key, word in _BOUT_STATISTICS.items():
         columns = [
             np.where(scored_s, x.get(key, blank), np.nan)
-            for x, scored_s in zip(figures, unscored, strict=True)
+            for x, scored_s in zip(figures, scored, strict=True)
         ]
         sheets.by_interval(f"_{word}{tag}", columns)
     cages = [each for each in sheets.cages if each.name in own]
@@ -192,7 +192,7 @@ def _bouts(sheets: _Sheets, kind: tuple[str, int], tag: str) -> None:
 
 def _stamped(cage: Cage, bouts: Bouts) -> Iterator[Any]:
     calendar = cage.calendar
-    stamps = [each if calendar.dated else each[11:] for each in calendar.stamps(bouts.starts_s)]
+    stamps = calendar.readings(bouts.starts_s)
     yield "Time Stamp", _LINEAR, "Bout Length (s)"
     hours = calendar.linear_h(bouts.starts_s).round(6).tolist()
     yield from zip(stamps, hours, bouts.lengths_s.tolist(), strict=True)

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from somnode.analysis.cage import Cage
-from somnode.analysis.groups import counted, group_means
-from somnode.analysis.summary import summary_of
+from somnode.analysis.summary import summarise_all
 from somnode.analysis.tables import TABLES, Row, columns_and_rows, owner_of
 from somnode.exports.folder import Folder
 from somnode.report.methods import methods_of
@@ -24,8 +23,7 @@ def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:
     for table in TABLES:
         pairs = zip(owners, cages, strict=True)
         yield table.__name__, [owner | row for owner, cage in pairs for row in table(cage)]
-    summaries = list(map(summary_of, cages))
-    means = group_means(summaries) if len(counted(summaries)) > 1 else []
+    means = summarise_all(cages)["groups"]
     yield "groups", [{key: row[key] for key in row if key != "animals"} for row in means]
     yield "methods", [x | {"text": methods_of(cage)} for x, cage in zip(owners, cages, strict=True)]
 

@@ -1,6 +1,8 @@
 """A recording that is being scored by hand, and the requests about it."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -62,7 +64,7 @@ class Sheets:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self.lock = threading.RLock()
+        self._lock = threading.Lock()
 
     def sheet(self, given: Any) -> Sheet:
         path, rate_hz = self.workspace.path(given["file"]), float(given.get("rate_hz") or 0) or None
@@ -82,11 +84,11 @@ class Sheets:
         edits_path = self.workspace.path(f"{self.workspace.name(path)}{own}{edits.SUFFIX}")
         return Sheet(path, [Signal(recording, each) for each in channels], choice, edits_path)
 
-    def edits_of(self, sheet: Sheet, epoch_s: float | None = None) -> edits.Edits:
+    def edits_of(self, sheet: Sheet, given: Any) -> edits.Edits:
         """Until they are first saved, the program's labels are those of a file beside it."""
         if sheet.edits_path.exists():
             return edits.load(sheet.edits_path)
-        epoch_s = epoch_s or (2 if sheet.choice.piezo else EPOCH_S)
+        epoch_s = float(given.get("epoch_s") or 0) or (2 if sheet.choice.piezo else EPOCH_S)
         made = edits.blank(epoch_s, int(sheet.stop_s / epoch_s + 1e-6))
         whole = sheet.edits_path.name == sheet.path.name + edits.SUFFIX
         for path in filter(self.workspace.holds, sheet.neighbours()[:1] * whole):
@@ -95,6 +97,13 @@ class Sheets:
             except SomnodeError as error:
                 notices.warning("%s", error)
         return made
+
+    @contextmanager
+    def editing(self, sheet: Sheet, given: Any) -> Iterator[edits.Edits]:
+        """Yield the edits, and save them unless the block fails."""
+        with self._lock:
+            yield (found := self.edits_of(sheet, given))
+            edits.save(found, sheet.edits_path)
 
     def take(self, sheet: Sheet, into: edits.Edits, path: Path) -> None:
         source = read_source(path, Hints(span_s=sheet.stop_s))
@@ -141,13 +150,10 @@ def described(found: edits.Edits) -> dict[str, Any]:
 def routes(sheets: Sheets) -> flask.Blueprint:
     part = flask.Blueprint("scoring", __name__)
 
-    def edits_of(sheet: Sheet, given: Any) -> edits.Edits:
-        return sheets.edits_of(sheet, float(given.get("epoch_s") or 0))
-
     @part.get("")
     def load() -> dict[str, Any]:
         sheet = sheets.sheet(flask.request.args)
-        found = edits_of(sheet, flask.request.args)
+        found = sheets.edits_of(sheet, flask.request.args)
         return described(found) | {
             "stop_s": sheet.stop_s,
             "channels": sheet.signals[0].recording.labels,
@@ -173,9 +179,7 @@ def routes(sheets: Sheets) -> flask.Blueprint:
     def label() -> dict[str, Any]:
         """`runs` are a person's: each a first epoch, a count, and a stage or null."""
         given = flask.request.get_json()
-        sheet = sheets.sheet(given)
-        with sheets.lock:
-            found = edits_of(sheet, given)
+        with sheets.editing(sheets.sheet(given), given) as found:
             if found.epoch_s != given["epoch_s"]:
                 raise SomnodeError("Another page has saved epochs of another length. Reload this.")
             for first, count, stage in given["runs"]:
@@ -184,17 +188,14 @@ def routes(sheets: Sheets) -> flask.Blueprint:
                 found.person[first : first + count] = (
                     edits.UNSET if stage is None else NAMES.index(stage)
                 )
-            edits.save(found, sheet.edits_path)
         return {}
 
     @part.post("/import")
     def take_stages() -> dict[str, Any]:
         given = flask.request.get_json()
         sheet = sheets.sheet(given)
-        with sheets.lock:
-            found = edits_of(sheet, given)
+        with sheets.editing(sheet, given) as found:
             sheets.take(sheet, found, sheets.workspace.path(given["source"]))
-            edits.save(found, sheet.edits_path)
         return described(found)
 
     return part

@@ -38,7 +38,7 @@ def routes(sheets: Sheets) -> flask.Blueprint:
         check_output(output, [sheet.path], "template")
         labels = None
         if given.get("labelled"):  # `Labels` takes a person's alone
-            found = sheets.edits_of(sheet)
+            found = sheets.edits_of(sheet, given)
             if (found.person == edits.UNSET).all():
                 raise SomnodeError("You have labelled no epoch yet. Label some of each stage.")
             labels = Labels(found.hypnogram())
@@ -57,32 +57,32 @@ def routes(sheets: Sheets) -> flask.Blueprint:
         made.save(output)
         return {"template": given["output"], "quality": quality, "notices": flask.g.notices}
 
-    def scores_of(given: Any) -> tuple[Sheet, float, Hypnogram]:
+    def scores_of(sheet: Sheet, template: Template, epoch_s: float, given: Any) -> Hypnogram:
         from somnode.scoring.score import score_in_parts
 
-        sheet, template = sheets.sheet(given), template_of(given["template"])
-        epoch_s = sheets.edits_of(sheet, float(given.get("epoch_s") or 0)).epoch_s
         three = bool(sheet.choice.piezo) and given.get("three_state") is True
         parts = score_in_parts(sheet.path, template, sheet.choice, epoch_s, three_state=three)
-        return sheet, epoch_s, join(list(parts))
+        return join(list(parts))
 
     @part.post("/score")
     def score() -> dict[str, Any]:
         """The scores become the program's labels. A person's stay as they are."""
         given = flask.request.get_json()
-        (sheet, epoch_s, scored), template = scores_of(given), template_of(given["template"])
+        sheet, template = sheets.sheet(given), template_of(given["template"])
+        scored = scores_of(sheet, template, sheets.edits_of(sheet, given).epoch_s, given)
         source = f"{template.method}, by {given['template']} ({template.sha256[:12]})"
-        with sheets.lock:
-            found = sheets.edits_of(sheet, epoch_s)
+        with sheets.editing(sheet, given) as found:
             found.take(scored, source)
-            edits.save(found, sheet.edits_path)
         return {"notices": flask.g.notices}
 
     @part.post("/agreement")
     def agreement() -> dict[str, Any]:
         """It scores afresh, since the program's labels may be those that the person accepted."""
-        sheet, epoch_s, scored = scores_of(flask.request.get_json())
-        own = edits.by_people(sheets.edits_of(sheet, epoch_s).hypnogram())
+        given = flask.request.get_json()
+        sheet, template = sheets.sheet(given), template_of(given["template"])
+        found = sheets.edits_of(sheet, given)
+        scored = scores_of(sheet, template, found.epoch_s, given)
+        own = edits.by_people(found.hypnogram())
         return compare_named(own, "Your labels", scored, "the template's")
 
     @part.get("/animal")
