@@ -30,19 +30,19 @@ def encode(payload: bytes) -> bytes:
     return bytes(out)
 
 
-def decode(stuffed: bytes) -> "bytes | None":
+def _decode(frame: bytearray) -> "bytes | None":
     """Return the payload of the bytes between two zeros, or None if they are damaged."""
-    # Made once, since growing it would leave holes in a board's heap.
-    out, source = memoryview(bytearray(len(stuffed))), memoryview(stuffed)
-    at = size = 0
-    while at < len(stuffed):
-        code = stuffed[at]
-        if code == 0 or at + code > len(stuffed):
+    # In place, since a board's heap may have few gaps of this size.
+    view, at, size = memoryview(frame), 0, 0
+    while at < len(frame):
+        code = frame[at]
+        if at + code > len(frame):
             return None
-        out[size : size + code - 1] = source[at + 1 : at + code]
+        view[size : size + code - 1] = view[at + 1 : at + code]
+        frame[size + code - 1] = 0
         at += code
-        size += code - (code > _RUN or at == len(stuffed))
-    return bytes(out[: size - 4]) if has_crc(out[:size]) else None
+        size += code - (code > _RUN or at == len(frame))
+    return bytes(view[: size - 4]) if has_crc(view[:size]) else None
 
 
 class Deframer:
@@ -50,16 +50,20 @@ class Deframer:
 
     def __init__(self) -> None:
         self.skipped = 0
-        self._pending = b""
+        self._pending: bytearray | None = None
 
     def feed(self, data: bytes) -> "list[bytes]":
-        pieces = (self._pending + data).split(b"\0")
-        self._pending = pieces.pop()[: _LONGEST + 1]
+        # Taken out, so that running out of memory loses this frame and not every later one too.
+        frame, self._pending = self._pending or bytearray(), None
         payloads = []
-        for piece in pieces:
-            payload = decode(piece) if len(piece) <= _LONGEST else None
-            if payload:
-                payloads.append(payload)
-            elif piece:
-                self.skipped += 1
+        for zeros, piece in enumerate(data.split(b"\0")):
+            if zeros and frame:
+                payload = _decode(frame) if len(frame) <= _LONGEST else None
+                if payload:
+                    payloads.append(payload)
+                else:
+                    self.skipped += 1
+                frame = bytearray()
+            frame.extend(piece[: _LONGEST + 1 - len(frame)])
+        self._pending = frame or None
         return payloads

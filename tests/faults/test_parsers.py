@@ -16,7 +16,6 @@ from scipy.io import savemat
 import somnode
 from rigs import EXAMPLES, FIXTURES, WATCH, acting
 from signals import sleeping, write_counts
-from somnode.board.client import UPLOAD_BYTES
 from somnode.board.link import BoardRefusal
 from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
@@ -64,7 +63,7 @@ def garbled(data, rng):
     return bytes(data)
 
 
-def upload(board, sealed, size=UPLOAD_BYTES):
+def upload(board, sealed, size=limits.CHUNK_BYTES):
     board.request("upload_begin", size=len(sealed), sha256=hashlib.sha256(sealed).digest())
     for at in range(0, len(sealed), size):
         board.request("upload_chunk", offset=at, data=sealed[at : at + size])
@@ -85,16 +84,6 @@ def test_twisted_settings_are_refused_or_valid(setups):
         except Refusal:
             refused += 1
     assert 3000 < refused < 6000
-
-
-def test_a_board_takes_chunks_of_the_largest_size(make_bench, setups, runtime):
-    bench = make_bench(runtime=runtime)
-    assert any(len(each.sealed) > limits.CHUNK_BYTES for each in setups)
-    for setup in setups:
-        upload(bench.board, setup.sealed, limits.CHUNK_BYTES)
-        assert (
-            bench.board.request("status")["setup_sha256"] == hashlib.sha256(setup.sealed).digest()
-        )
 
 
 def test_a_board_refuses_a_twisted_setup_or_runs_it(make_bench, setups, runtime):

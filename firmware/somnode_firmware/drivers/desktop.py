@@ -114,5 +114,5 @@ def main(board_id: str, image: str, writes_left: int) -> None:
         if flags & MEASURE_HEAP:
             gc.collect()
             in_use = heap.mem_alloc()
-        result = struct.pack(RESULT, state, pulse_ms, in_use, len(sent))
-        sys.stdout.buffer.write(result + sent)
+        sys.stdout.buffer.write(struct.pack(RESULT, state, pulse_ms, in_use, len(sent)))
+        sys.stdout.buffer.write(sent)

@@ -3,17 +3,21 @@
 import os
 from binascii import crc32
 
+from somnode_firmware.storage.archive import file_name
 from somnode_protocol import fields, limits, messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.node import Node
     from somnode_firmware.station import Station
     from somnode_protocol.fields import Map
 
 _LARGEST = 0xFFFFFFFF
 _LOGS_PER_REPLY = 64
 _FILES_PER_REPLY = 32
+# A host can ask to read less, but a checksum has to fit whatever gaps the heap has left.
+_PIECE_BYTES = 256
 
 
 def settings(station: "Station", request: "Map") -> "Map":
@@ -47,18 +51,40 @@ def read(station: "Station", request: "Map") -> "Map":
     return {"data": station.node.archive.read(*_log_range(station, request, limits.CHUNK_BYTES))}
 
 
+def _crc32(path: str, offset: int, size: int) -> int:
+    checksum = 0
+    with open(path, "rb") as file:
+        file.seek(offset)
+        for at in range(0, size, _PIECE_BYTES):
+            checksum = crc32(file.read(min(_PIECE_BYTES, size - at)), checksum)
+    return checksum
+
+
+def _log_crc32(node: "Node", number: int, offset: int, size: int) -> int:
+    try:
+        return _crc32(node.disk.path(file_name(number)), offset, size)
+    except OSError:  # slowly, then, and with the zeros that `read` gives for the damage
+        checksum = 0
+        for at in range(0, size, _PIECE_BYTES):
+            part = node.archive.read(number, offset + at, min(_PIECE_BYTES, size - at))
+            checksum = crc32(part, checksum)
+        return checksum
+
+
 def digest(station: "Station", request: "Map") -> "Map":
-    return {"crc32": station.node.archive.crc32(*_log_range(station, request, limits.DIGEST_BYTES))}
+    return {"crc32": _log_crc32(station.node, *_log_range(station, request, limits.DIGEST_BYTES))}
 
 
 def erase(station: "Station", request: "Map") -> "Map":
+    """Erase a log, given the proof that the host holds all of it."""
     node = station.node
     node.require_idle()
-    node.archive.erase(
-        fields.integer(request, "run", 1, _LARGEST),
-        fields.integer(request, "size", 0, _LARGEST),
-        fields.integer(request, "crc32", 0, _LARGEST),
-    )
+    number = fields.integer(request, "run", 1, _LARGEST)
+    size = fields.integer(request, "size", 0, _LARGEST)
+    checksum = fields.integer(request, "crc32", 0, _LARGEST)
+    if size != node.archive.size(number) or checksum != _log_crc32(node, number, 0, size):
+        raise Refusal(f"the host's copy of run {number} differs from the log", messages.DAMAGED)
+    node.disk.remove(file_name(number))
     return {"free_bytes": node.disk.free_bytes}
 
 
@@ -90,10 +116,4 @@ def card_read(station: "Station", request: "Map") -> "Map":
 
 
 def card_digest(station: "Station", request: "Map") -> "Map":
-    path, offset, size = _card_range(station, request, limits.DIGEST_BYTES)
-    checksum = 0
-    with open(path, "rb") as file:
-        file.seek(offset)
-        for at in range(0, size, limits.CHUNK_BYTES):
-            checksum = crc32(file.read(min(limits.CHUNK_BYTES, size - at)), checksum)
-    return {"crc32": checksum}
+    return {"crc32": _crc32(*_card_range(station, request, limits.DIGEST_BYTES))}

@@ -59,6 +59,7 @@ class Server:
         with Tidy():  # these are the commands that leave something behind
             self._acted[:] = self._acted[_KEY_BYTES:] + key
             frame = _frame(number, self._run(command, request))
+            key = bytes(self._acted[-_KEY_BYTES:])  # the first was made amid the garbage
             self._replies = self._replies[1 - _REMEMBERED :] + [(key, frame)]
         return frame
 

@@ -9,7 +9,9 @@ from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.pipeline import Pipeline
     from somnode_firmware.station import Station
+    from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
 
@@ -52,19 +54,34 @@ def upload_chunk(station: "Station", request: "Map") -> "Map":
     return {"received": _begun(station).add(request)}
 
 
-def upload_commit(station: "Station", request: "Map") -> "Map":
-    """On any failure the old settings stay."""
+def _store(station: "Station") -> "tuple[Setup, Pipeline]":
     from somnode_firmware.storage.vetting import require, vetted
 
     node = station.node
-    node.require_idle()
     sealed, station.upload = _begun(station).finish(), None
     setup = vetted(sealed)
     require(setup, node)
+    del require, vetted
     shed(__name__)
     pipeline = node.pipeline_for(setup)
     node.disk.require(len(sealed))
     node.disk.replace(FILE, sealed)
+    return setup, pipeline
+
+
+def upload_commit(station: "Station", request: "Map") -> "Map":
+    """On any failure the old settings stay."""
+    node = station.node
+    node.require_idle()
+    _begun(station)
+    # Checking a setup is the most that the heap ever holds, so the old scorer makes way.
+    node.pipeline = None  # type: ignore[assignment]
+    try:
+        setup, pipeline = _store(station)
+    except Exception:
+        shed(__name__)
+        node.pipeline = node.pipeline_for(node.setup)
+        raise
     node.setup, node.problem = setup, None
     node.connect(pipeline)
     for name in node.disk.names():

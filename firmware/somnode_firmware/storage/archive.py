@@ -1,8 +1,6 @@
 """The logs on the board: one file for each run, named by its number."""
 
-from binascii import crc32
-
-from somnode_protocol import limits, messages
+from somnode_protocol import messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
@@ -33,16 +31,3 @@ class Archive:
     def read(self, number: int, offset: int, size: int) -> bytes:
         size = max(0, min(size, self.size(number) - offset))
         return self._disk.salvage(file_name(number), offset, size)
-
-    def crc32(self, number: int, offset: int, size: int) -> int:
-        checksum = 0
-        for at in range(0, size, limits.CHUNK_BYTES):
-            part = self.read(number, offset + at, min(limits.CHUNK_BYTES, size - at))
-            checksum = crc32(part, checksum)
-        return checksum
-
-    def erase(self, number: int, size: int, checksum: int) -> None:
-        """Erase a log, given the proof that the host holds all of it."""
-        if size != self.size(number) or checksum != self.crc32(number, 0, size):
-            raise Refusal(f"the host's copy of run {number} differs from the log", messages.DAMAGED)
-        self._disk.remove(file_name(number))

@@ -11,6 +11,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.node import Node
 
+_PIECE_BYTES = 512
+
 
 def vetted(sealed: bytes) -> Setup:
     """Raises Refusal unless all of `sealed` is valid."""
@@ -54,8 +56,8 @@ def require(setup: Setup, node: "Node") -> None:
             raise Refusal(f"the board has no {kind}")
     if setup.replay:
         digest, size = sha256(b""), len(settings.REPLAY_HEAD) + 4 * setup.replay["entries"]
-        for at in range(0, size, limits.CHUNK_BYTES):
-            wanted = min(limits.CHUNK_BYTES, size - at)
+        for at in range(0, size, _PIECE_BYTES):
+            wanted = min(_PIECE_BYTES, size - at)
             digest.update(node.disk.salvage(setup.replay_file, at, wanted))
         if digest.digest() != setup.replay["sha256"]:
             if node.disk.size(setup.replay_file) is not None:

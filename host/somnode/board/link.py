@@ -49,7 +49,7 @@ _REMEDIES = {
     messages.NO_SPACE: "Make room with somnode pull --erase.",
     messages.NEWER_VERSION: "Upgrade its firmware.",
     messages.UNKNOWN_COMMAND: "Upgrade its firmware.",
-    messages.NO_MEMORY: "Use fewer phases or bands.",
+    messages.NO_MEMORY: "Try again, or if this was a push, use fewer phases or bands.",
     messages.DAMAGED: "Try again.",
 }
 

@@ -1,0 +1,68 @@
+"""MicroPython cannot move an object, so a heap with much free may have no large gap."""
+
+import pytest
+
+from rigs import WATCH
+from somnode.board.link import BoardRefusal
+from somnode.formats.log import read_log
+from somnode.simulation import micropython
+from somnode_protocol import framing, limits
+
+pytestmark = pytest.mark.skipif(
+    not micropython.find_micropython(), reason="desktop MicroPython is not installed"
+)
+
+# Measuring the heap pins every sixth piece of it, and gives the largest gap that is left.
+SHATTER = """
+    from somnode_firmware.drivers import desktop
+    class Shattering:
+        collect = staticmethod(gc.collect)
+        def mem_alloc(self):
+            self.pins, size = [None] * 600, 4096
+            try:
+                for i in range(600):
+                    self.pins[i] = bytearray(256)
+            except MemoryError:
+                for i in range(600):
+                    self.pins[i] = None if i % 6 else self.pins[i]
+            while True:
+                try:
+                    return len(bytearray(size))
+                except MemoryError:
+                    size -= 64
+    desktop.gc = Shattering()
+    main("""
+
+
+@pytest.fixture
+def shattered(make_bench, template, monkeypatch):
+    monkeypatch.setattr(micropython, "_SCRIPT", micropython._SCRIPT.replace("\n    main(", SHATTER))
+    bench = make_bench(runtime="micropython")
+    bench.start(template, WATCH)
+    bench.wait(1200)
+    assert bench.rig.runtime.heap_bytes() < limits.CHUNK_BYTES
+    return bench
+
+
+def test_a_frame_that_the_heap_cannot_hold_does_not_leave_the_board_deaf_to_stop(shattered):
+    frame = framing.encode(b"\1" * limits.MESSAGE_BYTES)
+    for at in range(0, len(frame), 16):
+        shattered.wire.write(frame[at : at + 16])
+    assert shattered.board.stop() == 1
+
+
+def test_a_log_is_pulled_and_erased_through_small_gaps(shattered):
+    shattered.board.stop()
+    (pulled,) = shattered.board.pull(shattered.folder / "out", erase=True)
+    assert (pulled["erased"], shattered.board.request("logs")["logs"]) == (True, [])
+    assert len(read_log(pulled["path"]).hypnogram) == 300
+
+
+def test_a_refused_setup_leaves_the_old_one_scoring(make_bench, template):
+    bench = make_bench(runtime="micropython")
+    bench.push(template, WATCH)
+    bench.board.request("upload_begin", size=9, sha256=bytes(32))
+    with pytest.raises(BoardRefusal, match="incomplete"):
+        bench.board.request("upload_commit")
+    bench.wait(10)
+    assert bench.board.status()["stage"] == "Wake"
