@@ -19,6 +19,9 @@ ALARMS = {
     "no_animal": "the floor showed no animal that moves or breathes",
     "no_animal_2": "the board's second floor showed no animal that moves or breathes",
     "no_animal_3": "the board's third floor showed no animal that moves or breathes",
+    "saturated": "the floor's signal clipped for a minute, and could not be scored",
+    "saturated_2": "the board's second floor clipped for a minute, and could not be scored",
+    "saturated_3": "the board's third floor clipped for a minute, and could not be scored",
 }
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
@@ -30,9 +33,10 @@ ALARM_REMEDIES = {
     "drift": "Check the leads and the gain, and train again before the next run.",
     "rarely_fires": "Check the trigger's conditions, and a yoked cage's wire.",
     "log_damaged": "The run goes on, and the rest of the log is sound: pull it now.",
-} | dict.fromkeys(
-    ("no_animal", "no_animal_2", "no_animal_3"), "Check the animal, then the sensor and its cable."
-)
+}
+for _floor in ("", "_2", "_3"):
+    ALARM_REMEDIES[f"no_animal{_floor}"] = "Check the animal, then the sensor and its cable."
+    ALARM_REMEDIES[f"saturated{_floor}"] = "Lower that floor's gain."
 WITHHELD = {
     "hourly_limit": "hourly limit",
     "duty_limit": "duty cycle limit",
@@ -135,6 +139,8 @@ def signal_of(status: dict[str, Any]) -> str:
     signal = _signal(status["signal"], scored)
     if signal == "good" and any(each["flat"] for each in status["floors"]):
         signal = "floor flat"
+    elif signal == "good" and any(each["saturated"] for each in status["floors"]):
+        signal = "floor saturated"
     elif signal == "good" and any(each["present"] is False for each in status["floors"]):
         signal = "no animal"
     return problem or signal

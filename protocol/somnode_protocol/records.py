@@ -113,6 +113,9 @@ ALARMS = (
     "no_animal",
     "no_animal_2",
     "no_animal_3",
+    "saturated",
+    "saturated_2",
+    "saturated_3",
 )
 ALARM_NOT_WAKING = 0
 ALARM_BAD_SIGNAL = 1
@@ -124,7 +127,8 @@ ALARM_CARD = 6
 ALARM_DRIFT = 7
 ALARM_RARELY_FIRES = 8
 ALARM_LOG_DAMAGED = 9
-ALARM_NO_ANIMAL = 10  # plus the floor's index
+ALARM_NO_ANIMAL = 10  # these two, plus the floor's index
+ALARM_SATURATED = 13
 
 BOOT_CAUSES = ("power", "watchdog", "fault", "requested")
 BOOT_POWER = 0

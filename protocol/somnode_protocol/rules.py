@@ -228,8 +228,10 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
         if key in top or key in ("experiment", "cage"):
             fields.as_name(top.get(key), key)
     _check_options(top)
-    if has_floors_alone(top) and (not has_template or "adapt" in top):
-        raise Refusal("a floor needs a template, and has no gain to adapt to")
+    if has_floors_alone(top) and not has_template:
+        raise Refusal("a floor needs a template")
+    if has_floors_alone(top) and "adapt" in top:
+        raise Refusal("adapt is for EEG, and a floor follows its own gain; leave it out")
     _table(top.get("limits"), "limits", LIMIT_RANGES, True)
     phases, total_s = fields.as_list(top.get("phases"), "phases", 1, limits.PHASES), 0
     for i, entry in enumerate(phases):

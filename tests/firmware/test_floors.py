@@ -1,6 +1,7 @@
 """A board with piezo floors. Every signal here is simulated."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -157,6 +158,55 @@ def test_a_flat_floor_is_an_artefact_and_refuses_the_button(bench):
     assert not bench.rig.runtime.hardware.node.signal_is_sound()
 
 
+def amplify(animal, gain):
+    """Multiply what its floor gives, as far as the rails."""
+    floor = animal._floor
+    floor.render = lambda modes: gain * type(floor).render(floor, modes)
+
+
+@pytest.mark.parametrize("gain", [200, 5000])
+def test_a_floor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench, runtime, gain):
+    bench = make_bench(Puppet(), runtime, **{"lock_heap": True} if runtime != "cpython" else {})
+    bench.start(PRESET, f'{WATCH}\nduration = "60s"', acting(), cage_lines=ALONE)
+    bench.wait(50, Mode.ACTIVE)
+    amplify(bench.source, gain)
+    for mode in (Mode.ACTIVE, Mode.QUIET, Mode.NREM, Mode.REM):
+        bench.wait(120, mode)
+    log, status = bench.log(), bench.board.status()
+    assert (bench.source.pulses, set(log.hypnogram.stage[30:])) == ([], {"Artifact"})
+    assert {"saturated"} <= set(status["run"]["alarms"]) <= {"saturated", "bad_signal"}
+    assert somnode.wording.signal_of(status) == "floor saturated"
+    assert somnode.quality(log_path(bench))["problems"] == ["saturated", "one_mode"]
+    assert set(replace(log.floor, saved=-3.9).hypnogram().stage[30:]) == {"Artifact"}
+    amplify(bench.source, 1)
+    bench.doze(3, asleep_s=40)
+    assert (bench.source.pulses != [], bench.run_status()["alarms"]) == (True, [])
+
+
+def test_a_saturated_floor_refuses_to_start(bench):
+    bench.push(PRESET, acting(), cage_lines=ALONE)
+    amplify(bench.source, 1000)
+    bench.wait(20, Mode.NREM)
+    assert not bench.rig.runtime.hardware.node.signal_is_sound()
+    bench.board._link.request = _advancing(bench)
+    with pytest.raises(somnode.SomnodeError, match="Lower its amplifier's gain"):
+        bench.board.start()
+
+
+def test_saturation_is_charged_to_its_own_cage(make_bench):
+    bench = make_bench(Animal())
+    start_three(bench)
+    amplify(bench.source.neighbours[0], 1000)
+    bench.wait(90)
+    log = bench.log()
+    assert bench.run_status()["alarms"] == ["saturated_2"]
+    assert [details(each, "alarm", "alarm") for each in (log, *log.others)] == [
+        [],
+        ["saturated"],
+        [],
+    ]
+
+
 def test_a_gap_and_a_power_cut_leave_the_steps_in_their_places(bench):
     bench.start(PRESET, WATCH, cage_lines=ALONE)
     settle(bench)
@@ -257,7 +307,7 @@ def test_a_floors_log_with_no_header_keeps_its_stages(bench):
         (f'input = {{ eeg = 1 }}\ntemplate = "{PRESET}"', WATCH, "the input has EEG"),
         (f"{ALONE}\ntemplate = '{FIXTURES}/v1/mouse.template'", WATCH, "cannot be scored by hmm"),
         (f'template = "{PRESET}"', acting(stages=["deep NREM"]), "deep NREM"),
-        (f'template = "{PRESET}"\nadapt = true', WATCH, "no gain to adapt"),
+        (f'template = "{PRESET}"\nadapt = true', WATCH, "adapt is for EEG"),
         (f'piezo_template = "{PRESET}"', WATCH, "no floor beside EEG"),
         (guests(1), WATCH, "only floors can share"),
         (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1)}', acting(), "only records"),

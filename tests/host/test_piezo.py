@@ -134,6 +134,38 @@ def test_the_threshold_has_the_least_variance_within_its_classes_and_needs_two_m
     assert best_threshold(rng.normal(-1, 0.7, 1000)) is None
 
 
+@pytest.mark.parametrize("suffix", [".edf", ".mat"])
+def test_clipped_breathing_is_an_artefact_and_is_named(run, mouse, tmp_path, suffix):
+    path, samples = tmp_path / f"a{suffix}", mouse.samples[: 256 * 1800]
+    if suffix == ".edf":
+        write(path, samples, gain=1000)
+    else:
+        savemat(path, {"floor": volts(samples, 1000), "fs": 120})
+    assert "clips for" in run("score", path, "--template", "piezo-mouse", "-o", "a.tsv").stderr
+    assert set(somnode.read_hypnogram("a.tsv").stage[1:]) == {"Artifact"}
+    assert "clips" in run("threshold", path, "--piezo", "1", code=1).stderr
+    result = somnode.quality(path, piezo="1")
+    assert (result["verdict"], result["problems"]) == ("unfit", ["saturated"])
+    with pytest.raises(somnode.SomnodeError, match="Lower the floor's gain"):
+        somnode.train(path, method="piezo")
+
+
+def test_movement_that_clips_is_still_waking(mouse, tmp_path):
+    scored = somnode.score(write(tmp_path / "a.edf", mouse.samples, gain=20), "piezo-mouse")
+    clips = (abs(volts(mouse.samples, 20)) == 5).reshape(-1, 240).mean(axis=1) > 0.06
+    assert clips.sum() > 100
+    assert (scored.codes[clips] == 1).mean() > 0.98
+    assert "Sleep" not in np.array(scored.stage)[clips]
+
+
+@pytest.mark.parametrize("hz", [3, 4, 5])
+def test_the_peaks_of_a_tone_that_fills_its_files_range_are_no_clipping(tmp_path, hz):
+    tone = np.sin(2 * np.pi * hz * np.arange(120 * 60) / 120)
+    edfio.Edf([edfio.EdfSignal(tone, 120)]).write(tmp_path / "a.edf")
+    rates = somnode.score(tmp_path / "a.edf", "piezo-mouse").columns["breath_rate_hz"]
+    assert rates[10:] == pytest.approx(hz, abs=0.1)
+
+
 ROOMS = {
     "noise": Room(),
     "ventilation": Room(0.1, 2),

@@ -4,7 +4,7 @@ from somnode_firmware.native import const
 
 STEP_TICKS = const(4)
 
-FAULT = const(0)  # FILLING, FLAT or MASKED
+FAULT = const(0)  # FILLING, FLAT, MASKED or SATURATED
 LEVEL = const(1)  # log of the mean square in counts, over 4 s
 RATE = const(2)  # of the breathing band's peak over 8 s, in mHz; 0 if it has none
 # What the discriminant weighs. None depends on the gain.
@@ -33,11 +33,16 @@ CHANCE = const(19)  # of sleep, in percent
 # These two are given awake and asleep, so that another threshold can use them.
 BREATH = const(20)  # a code of `somnode_protocol.floor`; 0 if moving or out of range
 MOVEMENT = const(21)  # activity, in twentieths
-STRIDE = const(22)
+CLIPPING = const(22)  # BRIEF if there is any in the last 4 s, and LASTING if all through 8 s
+STRIDE = const(23)
 
 FILLING = const(1)
 FLAT = const(2)
 MASKED = const(3)
+SATURATED = const(4)
+
+BRIEF = const(1)
+LASTING = const(2)
 
 UNKNOWN = const(0)  # no sign of an animal yet
 PRESENT = const(1)

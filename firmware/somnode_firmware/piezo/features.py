@@ -7,10 +7,13 @@ from somnode_firmware.dsp.logmath import energy_log2_q8
 from somnode_firmware.dsp.spectrum import spectrum_of
 from somnode_firmware.native import const, int32s, micropython, ptr16, ptr32
 from somnode_firmware.piezo.columns import (
+    BRIEF,
+    CLIPPING,
     DOMINANCE,
     FAULT,
     FILLING,
     FLAT,
+    LASTING,
     LEVEL,
     PURITY,
     RATE,
@@ -34,12 +37,21 @@ _DC_SHIFT = const(8)  # 0.16 Hz
 _SLOW_SHIFT = const(4)  # 0.33 Hz
 _LEVEL_SCALE_Q8 = const((7 + 10) << 8)  # 128 samples, with 5 fractional bits each
 _FILL_TICKS = const(8)  # the older half of a window counts for little
+CLIP_LIMIT = const(8)  # samples at a rail, in a tick
+
+# What `flags` holds for each tick. A host sets the last if the signal clipped before it was scaled.
+_FLAT = const(0)
+_RAILED = const(1)
+CLIPPED_EARLIER = const(2)
+FLAGS = const(3)
 
 # What `state` holds.
 _LOW_BIN = const(0)
 _HIGH_BIN = const(1)
 _AGE = const(2)  # ticks since a reset
 _FLAT_FOR = const(3)  # ticks for which the window still holds a flat one
+_CLIPPED_FOR = const(4)  # and its later half a clipped one
+_CLIPPED_RUN = const(5)
 
 
 @micropython.viper
@@ -135,6 +147,22 @@ def _breathing(work: ptr32, state: ptr32, rows: ptr32, row: int) -> object:
 
 
 @micropython.viper
+def _clipping(flags: ptr32, at: int, state: ptr32) -> int:
+    if flags[at + _RAILED] == 0 and flags[at + int(CLIPPED_EARLIER)] == 0:
+        state[_CLIPPED_RUN] = 0
+        if state[_CLIPPED_FOR] > 0:
+            state[_CLIPPED_FOR] -= 1
+    else:
+        state[_CLIPPED_FOR] = _HALF // _TICK
+        if state[_CLIPPED_RUN] == _WINDOW // _TICK - 1:
+            return int(LASTING)
+        state[_CLIPPED_RUN] += 1
+    if state[_CLIPPED_FOR] > 0:
+        return int(BRIEF)
+    return 0
+
+
+@micropython.viper
 def _measure(
     signal: ptr32,
     flags: ptr32,
@@ -147,8 +175,9 @@ def _measure(
 ) -> int:
     row = 0
     for i in range(ticks):
+        clipping = int(_clipping(flags, i * int(FLAGS), state))
         state[_FLAT_FOR] -= 1
-        if flags[i] != 0:
+        if flags[i * int(FLAGS) + _FLAT] != 0:
             state[_FLAT_FOR] = _WINDOW // _TICK
         elif state[_FLAT_FOR] < 0:
             state[_FLAT_FOR] = 0
@@ -161,6 +190,7 @@ def _measure(
                 rows[row + int(FAULT)] = int(FLAT)
             elif state[_AGE] < _FILL_TICKS:
                 rows[row + int(FAULT)] = int(FILLING)
+            rows[row + int(CLIPPING)] = clipping
             _envelope(signal, end, work, rows, row)
             rows[row + int(RHYTHM)] = int(_rhythm(signal, end, work))
             spectrum_of(signal, end - _WINDOW, tables, work)
@@ -179,10 +209,10 @@ class FloorFeatures:
             int32s(filters.DECIMATOR_HISTORY + (capacity * TICK_FRAMES >> k)) for k in range(3)
         ]
         self._slow = int32s(_WINDOW - _TICK + capacity * _TICK)
-        self._flags = int32s(capacity)
+        self.flags = int32s(capacity * FLAGS)
         self._work = int32s(_WINDOW)
         self._means = int32s(2)
-        self._state = array("i", bins + [0, 0])
+        self._state = array("i", bins + [0] * 4)
 
     def reset(self) -> None:
         for stage in self._stages:
@@ -190,14 +220,17 @@ class FloorFeatures:
                 stage[i] = 0
         for i in range(_WINDOW - _TICK):
             self._slow[i] = 0
-        self._means[1] = self._state[_AGE] = self._state[_FLAT_FOR] = 0
+        self._means[1] = 0
+        for i in range(_AGE, len(self._state)):
+            self._state[i] = 0
 
     def process(self, frames: ptr16, channel: int, channels: int, ticks: int, tick: int) -> int:
         """Take `ticks` ticks of frames that start at `tick`. Return the steps completed."""
         start, count, signal = filters.DECIMATOR_HISTORY, ticks * TICK_FRAMES, self._stages[0]
         filters.take_channel(frames, channel, channels, signal, start, start + count)
-        # Clipping is a vigorous movement, and no fault.
-        measures.find_faults(signal, start, ticks, TICK_FRAMES + 1, self._flags, 0, 1)
+        # With no limit on clipping, a signal that is stuck at a rail is flat.
+        measures.find_faults(signal, start, ticks, TICK_FRAMES + 1, self.flags, _FLAT, FLAGS)
+        measures.find_faults(signal, start, ticks, CLIP_LIMIT, self.flags, _RAILED, FLAGS)
         if not self._state[_AGE]:  # start from the offset, or it would take many seconds to decay
             self._means[0] = 0
             for i in range(start, start + TICK_FRAMES):
@@ -212,7 +245,7 @@ class FloorFeatures:
         stop = _WINDOW - _TICK + ticks * _TICK
         filters.high_pass(signal, _WINDOW - _TICK, stop, _SLOW_SHIFT, self._means, 1)
         steps = _measure(
-            signal, self._flags, ticks, tick, spectrum.TABLES, self._work, self._state, self.rows
+            signal, self.flags, ticks, tick, spectrum.TABLES, self._work, self._state, self.rows
         )
         filters.keep_history(signal, stop, _WINDOW - _TICK)
         return steps

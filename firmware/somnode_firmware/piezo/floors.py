@@ -33,14 +33,20 @@ class Floor:
         self.row[columns.FAULT] = columns.FILLING
         self.scorer.decide(self.row, 1)
         self.stage = stages.UNSCORED
-        self.silent_steps = 0
+        self.silent_steps = self._saturated_steps = 0
+        self.saturated = self.often_saturated = False
 
     def decide(self) -> None:
         self.scorer.decide(self.row, 1)
         stage = self.row[columns.STAGE]
         asleep = stages.NREM <= stage <= stages.REM
         self.stage = stages.SLEEP if asleep and not self._three_state else stage
-        self.silent_steps = self.silent_steps + 1 if stage == stages.ARTIFACT else 0
+        self.saturated = self.row[columns.FAULT] == columns.SATURATED
+        silent = stage == stages.ARTIFACT and not self.saturated
+        self.silent_steps = self.silent_steps + 1 if silent else 0
+        steps = self._saturated_steps + (1 if self.saturated else -1)
+        self._saturated_steps = max(0, min(steps, _ALARM_STEPS))
+        self.often_saturated = steps >= (1 if self.often_saturated else _ALARM_STEPS)
 
     def status(self) -> "Map":
         row, code = self.row, self.row[columns.BREATH]
@@ -49,6 +55,7 @@ class Floor:
         return {
             "stage": stages.NAMES[self.stage],
             "flat": row[columns.FAULT] == columns.FLAT,
+            "saturated": self.saturated,
             "present": (None, True, False)[row[columns.PRESENCE]],
             "statistic_q8": None if row[columns.FAULT] else row[columns.STATISTIC],
             "breath_mhz": rate_mhz if asleep and code else None,
@@ -104,10 +111,11 @@ class FloorPipeline(Pipeline):
                 each.journal.add(tick, each.stage, each.row)
 
     def _follow(self) -> None:
-        self.alarm_bits, bit = 0, records.ALARM_NO_ANIMAL
+        self.alarm_bits, bit = 0, 1
         for each in self.floors:
-            self.alarm_bits |= (each.silent_steps >= _ALARM_STEPS) << bit
-            bit += 1
+            self.alarm_bits |= bit * (each.silent_steps >= _ALARM_STEPS) << records.ALARM_NO_ANIMAL
+            self.alarm_bits |= bit * each.often_saturated << records.ALARM_SATURATED
+            bit <<= 1
         if self._first:
             return
         out, stage, row = self.decisions, self.floors[0].stage, self.floors[0].row
@@ -118,4 +126,4 @@ class FloorPipeline(Pipeline):
         out[decision.STAGE], out[decision.CHANCE_WAKE] = stage, awake
         out[decision.CHANCE_NREM], out[decision.CHANCE_REM] = asleep - rem, rem
         out[decision.CONFIDENCE] = max(asleep, awake)
-        out[decision.MISFIT] = self.vacant
+        out[decision.MISFIT] = self.vacant or self.floors[0].saturated

@@ -10,6 +10,8 @@ from somnode_firmware.native import const, int32s, micropython, ptr32
 from somnode_firmware.piezo.columns import (
     ABSENT,
     ASLEEP,
+    BRIEF,
+    CLIPPING,
     DOMINANCE,
     FAULT,
     LEVEL,
@@ -24,6 +26,7 @@ from somnode_firmware.piezo.columns import (
     REM_SCORE,
     RHYTHM,
     ROUGHNESS,
+    SATURATED,
     STATISTIC,
     STRIDE,
     SWING,
@@ -200,6 +203,12 @@ def _decide(rows: ptr32, steps: int, model: ptr32, memory: ptr32) -> object:
             asleep = 0
             if total > model[_THRESHOLD]:
                 asleep = 1
+            # A vigorous movement may clip for a while, and is plainly waking. Nothing else may.
+            clipping = int(rows[row + int(CLIPPING)])
+            moving = asleep == 0 and rows[row + int(LOUDNESS)] > _MOVING
+            if clipping != 0 and not (moving and clipping == int(BRIEF)):
+                rows[row + int(FAULT)] = int(SATURATED)
+                asleep = 0
             _follow_sleep(rows, row, asleep, memory)
             rows[row + int(REM_SCORE)] = int(_vote(rows, row, model))
         else:  # afterwards, the animal has to show itself again

@@ -17,6 +17,7 @@ from somnode_firmware.piezo.columns import (
     PURITY,
     RATE,
     REM_SCORE,
+    SATURATED,
     STAGE,
     STATISTIC,
     STRIDE,
@@ -77,7 +78,12 @@ def conclude(rows: ptr32, steps: int, terms: ptr32) -> object:
                 stage = int(REM)
         if rows[row + int(PRESENCE)] != int(PRESENT):
             stage = int(UNSCORED)
-        if rows[row + int(PRESENCE)] == int(ABSENT) or rows[row + int(FAULT)] == int(FLAT):
+        fault = int(rows[row + int(FAULT)])
+        if (
+            rows[row + int(PRESENCE)] == int(ABSENT)
+            or fault == int(FLAT)
+            or fault == int(SATURATED)
+        ):
             stage = int(ARTIFACT)
         rows[row + int(STAGE)] = stage
         rows[row + int(CHANCE)] = chance

@@ -99,7 +99,7 @@ class Board:
             self._guests = status["setup_sha256"], settings["guests"]
         return [
             {key: owner.get(key) for key in ("cage", "animal")}
-            | {key: floor[key] for key in ("stage", "flat", "present")}
+            | {key: floor[key] for key in ("stage", "flat", "saturated", "present")}
             | {
                 "statistic": floor["statistic_q8"] and floor["statistic_q8"] / 256,
                 "breath_rate_hz": floor["breath_mhz"] and floor["breath_mhz"] / 1000,

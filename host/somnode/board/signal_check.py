@@ -46,6 +46,8 @@ def _judge_floors(floors: list[dict[str, Any]]) -> str | None:
         name = f"Floor {number}" if len(floors) > 1 else "The floor"
         if floor["flat"]:
             return f"{name} gives a flat signal. Check its amplifier, and piezo under input."
+        if floor["saturated"]:
+            return f"{name} gives a signal that clips. Lower its amplifier's gain."
         if floor["present"] is False:
             return f"{name} has shown no animal for 5 min. Check the cage and the sensor."
     return None

@@ -53,6 +53,8 @@ def _doing(phase: dict[str, Any]) -> str:
 
 
 def _floor(floor: dict[str, Any]) -> str:
+    if floor["saturated"]:
+        return f"{floor['cage']}: saturated"
     if not floor["present"]:
         absence = "no sign of an animal yet" if floor["present"] is None else "no animal"
         return f"{floor['cage']}: {'flat' if floor['flat'] else absence}"

@@ -233,12 +233,14 @@ def _by_scorer(
 
 def _of_floor(events: list[Event], index: int) -> list[Event]:
     """Leave out the other floors' alarms, and give its own the first one's name."""
-    names = records.ALARMS[records.ALARM_NO_ANIMAL :][: limits.FLOORS]
-    return [
-        replace(each, details=each.details | {"alarm": names[0]}) if alarm in names else each
-        for each in events
-        if (alarm := each.details.get("alarm")) not in names or alarm == names[index]
-    ]
+    for first in (records.ALARM_NO_ANIMAL, records.ALARM_SATURATED):
+        names = records.ALARMS[first:][: limits.FLOORS]
+        events = [
+            replace(each, details=each.details | {"alarm": names[0]}) if alarm in names else each
+            for each in events
+            if (alarm := each.details.get("alarm")) not in names or alarm == names[index]
+        ]
+    return events
 
 
 def _name(names: tuple[str, ...], code: int) -> str:

@@ -18,6 +18,8 @@ from somnode_firmware.piezo import columns
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 _LEAST_ABSENCE_S = 600
+_LEAST_SATURATED_SHARE = 0.02
+_UNFIT_SATURATED_PERCENT = 20
 _LEAST_STEPS = 90
 _HISTOGRAM_BINS = 128
 _VALLEY = 0.75  # of the lower peak
@@ -36,17 +38,31 @@ _LEAST_TONES = 4
 _CANDIDATES = 30
 
 
-def find_absence(rows: Rows, name: str) -> str | None:
-    absent = (rows[:, columns.PRESENCE] == columns.ABSENT) | (
-        rows[:, columns.FAULT] == columns.FLAT
+def _saturated(rows: Rows) -> np.ndarray:
+    return np.asarray(rows[:, columns.FAULT] == columns.SATURATED)
+
+
+def find_saturation(rows: Rows, name: str) -> str | None:
+    steps = _saturated(rows).sum()
+    if steps <= _LEAST_SATURATED_SHARE * len(rows):
+        return None
+    return (
+        f"The signal of {name} clips for {format_duration(steps * STEP_S)}, or"
+        f" {100 * steps / len(rows):.0f} % of it, which is not scored. Lower the floor's gain."
     )
+
+
+def find_absence(rows: Rows, name: str) -> str | None:
+    """A saturated signal says nothing either way."""
+    absent = (rows[:, columns.PRESENCE] == columns.ABSENT) & ~_saturated(rows)
+    absent |= rows[:, columns.FAULT] == columns.FLAT
     present = np.flatnonzero(rows[:, columns.PRESENCE] == columns.PRESENT)
     check = "Check the animal, and then the sensor and its cable."
-    if not present.size:
+    if not present.size and _saturated(rows).sum() <= absent.sum():
         return f"{name} shows no animal that moves or breathes: an empty cage, perhaps. {check}"
     if absent.sum() * STEP_S < _LEAST_ABSENCE_S:
         return None
-    if absent[-1]:
+    if absent[-1] and present.size:
         last = format_duration((present[-1] + 1) * STEP_S)
         return (
             f"Nothing moves or breathes in {name} from {last} on: an empty cage, or a dead animal."
@@ -91,18 +107,20 @@ class Tones:
                 self.steps.append(self._tick // columns.STEP_TICKS)
             self._waiting, self._tick = self._waiting[_WINDOW_TICKS:], self._tick + _WINDOW_TICKS
 
-    def machine(self, rates_hz: Floats, top_hz: float) -> dict[str, float] | None:
-        """`rates_hz` is the breath rate of each step, NaN outside sleep.
+    def machine(self, rates_hz: Floats, top_hz: float, deaf: np.ndarray) -> dict[str, float] | None:
+        """`rates_hz` is the breath rate of each step, NaN outside sleep. `deaf` steps tell nothing.
 
         Up to `top_hz` breathing makes lines too. One is a machine's if it is heard outside sleep,
         or if the animal breathes at an unrelated rate whenever it is not heard. One that is never
         heard in sleep is grooming.
         """
-        if not self.lines:
+        span = round(_WINDOW_S / STEP_S)
+        kept = np.array([not deaf[step : step + span].any() for step in self.steps], bool)
+        if not kept.any():
             return None
-        lines, span = np.array(self.lines), round(_WINDOW_S / STEP_S)
+        lines, steps = np.array(self.lines)[kept], np.array(self.steps)[kept]
         lines[:, : _WINDOW_S // 2] = False
-        during = np.array([np.resize(rates_hz[step : step + span], span) for step in self.steps])
+        during = np.array([np.resize(rates_hz[step : step + span], span) for step in steps])
         awake, asleep = np.isnan(during).all(axis=1), ~np.isnan(during).any(axis=1)
         counts = lines.sum(axis=0)
         for k in np.argsort(-counts, kind="stable")[:_CANDIDATES].tolist():
@@ -129,17 +147,21 @@ def assess(
     figures: dict[str, Any] = {
         "duration_s": len(rows) * STEP_S,
         "present_percent": 100 * float(present.sum()) / max(1, len(rows)),
+        "saturated_percent": 100 * float(_saturated(rows).sum()) / max(1, len(rows)),
         "threshold": best_threshold(rows[scored, columns.STATISTIC] / 256),
         "machine": tones
         and tones.machine(
             np.where(asleep, rows[:, columns.RATE] / 1000, np.nan),
             3 * 0.125 * model["breath_bins"][1],
+            _saturated(rows),
         ),
         "machine_checked": tones is not None,
         "contrast_db": None,
         "breath_rate_hz": float(np.median(rates)) / 1000 if len(rates) else None,
     }
     found = {}
+    if saturation := find_saturation(rows, name):
+        found["saturated"] = saturation
     if absence := find_absence(rows, name):
         found["empty"] = absence
     if scored.any():
@@ -149,9 +171,8 @@ def assess(
         purity_db = np.percentile(purity, 90) * DB_PER_LOG2 / 256 if len(purity) else 0
         figures["contrast_db"] = round(float(active - rest) * DB_PER_LOG2, 1)
         faint = 2 ** (rest / 2) < _LEAST_DIGITAL_STEPS * step_counts or purity_db < _LEAST_PURITY_DB
-        if faint or (
-            figures["contrast_db"] < _LEAST_CONTRAST_DB and asleep.sum() < 0.9 * scored.sum()
-        ):
+        level = figures["contrast_db"] < _LEAST_CONTRAST_DB and asleep.sum() < 0.9 * scored.sum()
+        if (faint or level) and not saturation:  # which takes the movements away
             found["weak"] = (
                 "The signal is weak: breathing or movement hardly stands out from the noise. Check"
                 " the sensor, its gain and the animal."
@@ -167,5 +188,6 @@ def assess(
             f" {machine['percent']:.0f} % of the time. Move the cage, or stand it on foam."
         )
     unfit = "empty" in found and not present[-1:].any()
+    unfit |= figures["saturated_percent"] > _UNFIT_SATURATED_PERCENT
     verdict = "unfit" if unfit or not scored.any() else "doubtful" if found else "fit"
     return {"verdict": verdict, "reasons": list(found.values()), "problems": list(found)} | figures

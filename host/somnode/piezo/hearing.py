@@ -111,7 +111,7 @@ def _rows_of(
     rate = floor.BREATH_ZERO_MHZ + floor.BREATH_STEP_MHZ * own.breath.astype(int)
     rows[:, columns.RATE] = np.where(own.breath, rate, 0)
     rows[:, columns.STATISTIC], rows[:, columns.FAULT] = own.statistic, logged.fault
-    absent = (own.stage == ARTIFACT) & (logged.fault != columns.MASKED)
+    absent = (own.stage == ARTIFACT) & ~np.isin(logged.fault, (columns.MASKED, columns.SATURATED))
     rows[:, columns.PRESENCE] = np.select(
         [np.isin(own.stage, SCORED), absent], [columns.PRESENT, columns.ABSENT], columns.UNKNOWN
     )

@@ -38,8 +38,9 @@ def score_floor(
     if (saved := thresholds.saved(path, source.scales["piezo"].label)) is not None:
         model = model | {"threshold_q8": round(256 * saved)}
     rows = steps.score(source, model)
-    if absence := diagnosis.find_absence(rows, path.name):
-        notices.warning("%s", absence)
+    for find in (diagnosis.find_saturation, diagnosis.find_absence):
+        if problem := find(rows, path.name):
+            notices.warning("%s", problem)
     if three_state:
         notices.warning("%s", REM_LIKE)
     made = steps_of(_with_hindsight(rows) if smooth else rows)

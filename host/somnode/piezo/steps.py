@@ -10,7 +10,7 @@ from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import Rows, read_ahead
 from somnode_firmware.native import int16s, int32s
 from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.features import FloorFeatures
+from somnode_firmware.piezo.features import CLIPPED_EARLIER, FLAGS, FloorFeatures
 from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_protocol.timebase import TICK_FRAMES
 
@@ -25,6 +25,7 @@ def measure(
     rows[:, columns.FAULT] = columns.FILLING
     features, frames = FloorFeatures(bins, _CAPACITY), int16s(_CAPACITY * TICK_FRAMES)
     made, next_tick = np.frombuffer(features.rows, np.int32).reshape(-1, columns.STRIDE), 0
+    clipped = np.frombuffer(features.flags, np.int32)[CLIPPED_EARLIER::FLAGS]
     with progress("Reading the floor", source.ticks) as bar:
         for block in read_ahead(source.blocks()):
             if block.tick != next_tick:
@@ -33,6 +34,8 @@ def measure(
             for at in range(0, len(block.frames), _CAPACITY):
                 part, tick = block.frames[at : at + _CAPACITY, :, 0], block.tick + at
                 np.frombuffer(frames, np.int16)[: part.size] = part.ravel()
+                if block.clipped is not None:
+                    clipped[: len(part)] = block.clipped[at : at + _CAPACITY]
                 count = features.process(frames, 0, 1, len(part), tick)
                 rows[tick // columns.STEP_TICKS :][:count] = made[:count]
             if listen:

@@ -38,9 +38,9 @@ def train_floor(
                 f"{path.name} had no room for the features that labels need. Leave out --labels,"
                 " or train on a shorter run."
             )
-        absence = diagnosis.find_absence(own, path.name)
+        cause = diagnosis.find_saturation(own, path.name) or diagnosis.find_absence(own, path.name)
         raise SomnodeError(
-            absence or f"{path.name} has less than a minute of an animal. Record a day."
+            cause or f"{path.name} has less than a minute of an animal. Record a day."
         )
     if labels:
         given = labels.of(path.name, len(rows) * STEP_S, heard.clock_s, partial=True)

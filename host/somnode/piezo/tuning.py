@@ -84,7 +84,10 @@ def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
         tuning = Tuning(path, source.scales["piezo"].label, scored, own)
     scored_s = tuning.scored.duration[np.isin(tuning.scored.codes, SCORED)]
     if not len(scored_s):
-        raise SomnodeError(f"{path.name} shows no animal, so it has no threshold to place.")
+        raise SomnodeError(
+            f"{path.name} shows no animal, or clips throughout, so it has no threshold to place."
+            " somnode quality tells which."
+        )
     if not len(tuning.statistic):
         raise SomnodeError(f"The board had no room for the statistic, so {path.name} has none.")
     if fixed := len(scored_s) - len(tuning.statistic):

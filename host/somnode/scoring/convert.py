@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from somnode.formats.edf_writer import COUNT
@@ -13,6 +14,8 @@ from somnode_firmware.native_numba import compiled
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 Samples = NDArray[np.int16]
+Ticks = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 _OFFSET_FOLLOW = 1 / (8 * RATE_HZ)  # over 8 s
 
@@ -74,7 +77,27 @@ class Converter:
         # Clipping puts samples exactly at a rail. Some files go past their stated range unclipped,
         # and a rectified EMG rests at a rail of zero.
         top, bottom, near = channel.high or math.inf, channel.low or -math.inf, channel.step / 2
-        for tick in np.flatnonzero((highest > top - near) | (lowest < bottom + near)):
-            high, low = abs(source[tick] - top) < near, abs(source[tick] - bottom) < near
-            if high.sum() + low.sum() >= self._clip_limit:
-                samples[tick, high], samples[tick, low] = 32767, -32768
+        ticks = np.flatnonzero((highest > top - near) | (lowest < bottom + near))
+        high, low = abs(source[ticks] - top) < near, abs(source[ticks] - bottom) < near
+        enough = (high | low).sum(axis=1) >= self._clip_limit
+        self._restore_clipping(samples, ticks[enough], high[enough], low[enough])
+
+    def _restore_clipping(self, samples: Samples, ticks: Ticks, high: Flags, low: Flags) -> None:
+        samples[ticks] = np.select([high, low], [32767, -32768], samples[ticks])
+
+
+class FloorConverter(Converter):
+    """A floor is scored through brief clipping, so its samples stay true and `clipped` tells."""
+
+    clipped: Flags
+
+    def take(self, samples: Samples) -> None:
+        self.clipped = np.zeros(len(samples), bool)
+        super().take(samples)
+
+    def _restore_clipping(self, samples: Samples, ticks: Ticks, high: Flags, low: Flags) -> None:
+        # A file's range may be that of its data, so two samples at a rail can be a mere peak.
+        length = 1 + max(2, math.ceil(2 * RATE_HZ / self._channel.rate_hz))
+        for railed in (high, low):
+            runs = sliding_window_view(railed, length, axis=1)
+            self.clipped[ticks] |= np.any(runs.all(axis=2), axis=1)

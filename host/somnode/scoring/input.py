@@ -15,8 +15,9 @@ from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Channel, Stretch
 from somnode.formats.template import INPUTS, Scale, Template, body_of, scales_of
 from somnode.scoring.channels import Choice, find_channels, find_floor
-from somnode.scoring.convert import Converter, Samples
+from somnode.scoring.convert import Converter, Flags, FloorConverter, Samples
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT
+from somnode_firmware.piezo.features import CLIP_LIMIT
 from somnode_firmware.scorers.indices import MOST_SATURATED
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
 
@@ -28,10 +29,14 @@ _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "âµv": 1
 
 @dataclass(frozen=True)
 class Block:
-    """Whole ticks of frames, shaped (tick, frame, channel), that start at `tick`."""
+    """Whole ticks of frames, shaped (tick, frame, channel), that start at `tick`.
+
+    Of a floor, `clipped` marks the ticks that reach the file's own rails.
+    """
 
     tick: int
     frames: Samples
+    clipped: Flags | None = None
 
 
 class RecordingInput:
@@ -127,17 +132,19 @@ class RecordingInput:
         for stretch in self._stretches:
             yield from self._blocks_of(stretch)
 
+    def _converter(self, name: str, skip: int) -> Converter:
+        channel, per_count = self._channels[name], self.scales[name].per_count
+        if name == "piezo":
+            return FloorConverter(channel, per_count, CLIP_LIMIT, skip)
+        limit = EMG_CLIP_LIMIT if name == "emg" else self._eeg_clip_limit
+        return Converter(channel, per_count, limit, skip)
+
     def _blocks_of(self, stretch: Stretch) -> Iterator[Block]:
         tick = math.ceil(stretch.onset_s * TICKS_PER_S)
         skip = round(tick * TICK_FRAMES - stretch.onset_s * RATE_HZ)
         converters = {
-            0 if name == "piezo" else INPUTS.index(name): Converter(
-                channel,
-                self.scales[name].per_count,
-                EMG_CLIP_LIMIT if name == "emg" else self._eeg_clip_limit,
-                skip,
-            )
-            for name, channel in self._channels.items()
+            0 if name == "piezo" else INPUTS.index(name): self._converter(name, skip)
+            for name in self._channels
         }
         width = max(2, 1 + max(converters))
         for piece in self.recording.pieces(stretch.records, list(self._channels.values())):
@@ -147,5 +154,7 @@ class RecordingInput:
                 frames = np.zeros((ticks, TICK_FRAMES, width), np.int16)
                 for column, converter in converters.items():
                     converter.take(frames[:, :, column])
-                yield Block(tick, frames)
+                first = converters.get(0)
+                clipped = first.clipped if isinstance(first, FloorConverter) else None
+                yield Block(tick, frames, clipped)
                 tick += ticks
