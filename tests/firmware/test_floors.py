@@ -321,6 +321,12 @@ def test_a_file_that_misuses_a_floor_is_refused_with_the_remedy(tmp_path, lines,
         make_setup(read_experiment(path), "A1")
 
 
+def test_check_speaks_of_a_floors_sleep_and_notes_phases_that_share_a_name(run, tmp_path):
+    text = run("check", write_experiment(tmp_path, PRESET, acting(), acting())).stdout
+    assert ("On sleep, gives" in text, "NREM" in text) == (True, False)
+    assert '2 phases are named "act"' in text
+
+
 def test_the_board_itself_refuses_to_stimulate_several_cages(bench, monkeypatch):
     monkeypatch.setattr("somnode.experiment.setup.rules", _Lax())
     monkeypatch.setattr("somnode.experiment.inputs.any", lambda _: False, raising=False)

@@ -43,7 +43,10 @@ def test_a_board_that_differs_from_the_file_is_not_started(calling, board, folde
     write_experiment(folder, template, deprive(pulse_ms=20))
     assert "Push first" in app.act("start", experiment=file, force=True)["text"]
     assert "Push first" in app.act("start", port=board.port, force=True)["text"]
+    write_experiment(folder, template, deprive(pulse_ms=2000))
+    assert "cannot be compared" in app.act("start", port=board.port, force=True)["text"]
     assert not board.rig.running
+    write_experiment(folder, template, deprive(pulse_ms=20))
     assert "20 in the file and 50 on the board" in app.act("push", experiment=file)["text"]
 
 

@@ -1,5 +1,6 @@
 """What in a valid experiment deserves a second look."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -48,6 +49,9 @@ def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: st
             if last_s >= span.stop_s - span.start_s:
                 sentences.append(f"the replay lasts {format_duration(last_s)}, and is cut short.")
         yield from (f'In "{span.name}" {sentence}' for sentence in sentences)
+    for shared, times in Counter(span.name for span in own).items():
+        if times > 1:
+            yield f'{times} phases are named "{shared}", so results will be hard to tell apart.'
     for span in own[1:]:
         waits = span.plan.get("duration_s") == 0 and "utc_s" not in span.plan["until"]
         if waits and span.stop_s - span.start_s > 0.75 * light_cycle_s(setup.settings)[1]:

@@ -124,10 +124,17 @@ def _control(control: Plan, targets: str) -> Iterator[str]:
         )
 
 
+def in_its_terms(plan: Plan, settings: Plan) -> Plan:
+    """To a floor, NREM and REM together are sleep."""
+    whole = has_floors_alone(settings) and {"NREM", "REM"} <= set(plan.get("deprive", ()))
+    return plan | {"deprive": ["sleep"]} if whole else plan
+
+
 def phase(plan: Plan, setup: Setup, patterns: Patterns) -> Iterator[str]:
     if "stimulus" not in plan:
         yield "Records, and gives no stimulus."
         return
+    plan = in_its_terms(plan, setup.settings)
     stimulus, control = plan["stimulus"], plan.get("control", {})
     made, targets = Stimulus(stimulus), " and ".join(plan.get("deprive", []))
     if "sham" in control:

@@ -6,6 +6,7 @@ from typing import Any
 from somnode.analysis.baseline import Baseline, baseline_stop_s
 from somnode.analysis.cage import Cage
 from somnode.durations import format_duration
+from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
 from somnode.formats.log import Log, template_of
 from somnode_firmware.control.stimulus import Stimulus
@@ -24,7 +25,7 @@ def methods_of(cage: Cage) -> str:
     sentences = [*_scoring(cage, cage.log)] if cage.log and cage.log.header else []
     sentences = sentences or ["Stages were read from a file of labels."]
     for span in cage.phases:
-        sentences += _phase(span)
+        sentences += _phase(span, cage.settings)
     if any("stimulus" in each.plan for each in cage.phases):
         limits = cage.settings["limits"]
         sentences.append(
@@ -101,8 +102,8 @@ def _cause(plan: dict[str, Any]) -> str:
     return f"on {state}, at least {format_duration(trigger['refractory_s'])} apart"
 
 
-def _phase(span: Span) -> Iterator[str]:
-    plan, control = span.plan, span.plan.get("control", {})
+def _phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
+    plan, control = in_its_terms(span.plan, settings), span.plan.get("control", {})
     lasted = f"The phase “{span.name}” lasted {format_duration(span.stop_s - span.start_s)}"
     if "stimulus" not in plan:
         yield f"{lasted}."

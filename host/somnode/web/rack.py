@@ -1,5 +1,6 @@
 """The boards that the app follows, and the requests about them."""
 
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from somnode.board.selftest import TESTS
 from somnode.errors import SomnodeError, noting
 from somnode.experiment.file import Experiment, read_experiment
 from somnode.experiment.setup import make_setup
+from somnode.formats.files import read_text
 from somnode.web.attendant import Attendant, Job
 from somnode.web.workspace import Workspace
 from somnode_protocol import messages
@@ -88,12 +90,23 @@ def _push(experiment: Experiment, cage: str | None) -> Job:
 
 
 def _files_for(workspace: Workspace, board: Board) -> list[Experiment]:
-    """Return the experiments in the folder that have the name of the board's, and its cage."""
-    files, own = [], board.status()["experiment"]
-    for name in workspace.listing()["experiments"]:
-        with suppress(SomnodeError), noting():
-            files.append(read_experiment(workspace.path(name)))
-    return [each for each in files if each.name == own and each.cage_of(board.id, board.cage)]
+    """Return the experiments in the folder that have the name of the board's, and its cage.
+
+    If the only file of that name is not valid, nothing can vouch for the board, and this raises.
+    """
+    files, faults, own = [], [], board.status()["experiment"]
+    for path in map(workspace.path, workspace.listing()["experiments"]):
+        try:
+            with noting():
+                files.append(read_experiment(path))
+        except SomnodeError as error:
+            with suppress(SomnodeError), noting():
+                if own and re.search(rf"""name\s*=\s*["']{re.escape(own)}["']""", read_text(path)):
+                    faults.append(error)
+    files = [each for each in files if each.name == own and each.cage_of(board.id, board.cage)]
+    if faults and not files:
+        raise SomnodeError(f"The board cannot be compared with its file. {faults[0]}")
+    return files
 
 
 def _start(workspace: Workspace, experiment: Experiment | None, force: bool) -> Job:
