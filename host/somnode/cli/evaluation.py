@@ -81,7 +81,7 @@ def verdict_lines(result: dict[str, Any]) -> Iterator[str]:
 
 def floor_lines(result: dict[str, Any]) -> Iterator[str]:
     length = format_duration(result["duration_s"])
-    yield f"\nAn animal is there for {figure(result['present_percent'])} % of {length}."
+    yield f"\nAn animal is seen for {figure(result['present_percent'])} % of {length}."
     if result["breath_rate_hz"]:
         yield f"Asleep, it breathes at {result['breath_rate_hz']:.2f} Hz."
     if result["contrast_db"] is not None:
