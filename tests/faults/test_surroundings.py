@@ -1,6 +1,9 @@
 """Faults of the signal, the animal, the flash and the link, in the middle of a run."""
 
+import errno
+import io
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,6 +113,24 @@ def test_a_damaged_block_is_noticed_and_costs_nothing_else(
     path.unlink()
     log = bench.log()
     assert (log.damaged_bytes, log.hypnogram.stage.count("n/a")) == (end - start, 15)
+
+
+def test_a_log_with_an_unreadable_stretch_is_pulled_and_erased(bench, template, monkeypatch):
+    class Rotten(io.FileIO):
+        def read(self, size=-1):
+            if self.name.endswith(".log") and 9000 - size < self.tell() < 9100:
+                raise OSError(errno.EIO, "unreadable")
+            return super().read(size)
+
+    bench.start(template, WATCH)
+    bench.wait(3 * 3600)
+    bench.board.stop()
+    whole = (bench.folder / "flash/1.log").read_bytes()
+    for module in ("link.files", "storage.disk"):
+        monkeypatch.setattr(f"somnode_firmware.{module}.open", Rotten, raising=False)
+    (pulled,) = bench.board.pull(bench.folder / "out", erase=True)
+    assert Path(pulled["path"]).read_bytes() == whole[:8960] + bytes(256) + whole[9216:]
+    assert (len(whole) > 20000, bench.board.request("logs")["logs"]) == (True, [])
 
 
 def test_deprivation_goes_on_when_the_card_is_pulled_out(bench, template, status_of, monkeypatch):

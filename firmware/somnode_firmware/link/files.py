@@ -18,6 +18,7 @@ _LOGS_PER_REPLY = 64
 _FILES_PER_REPLY = 32
 # A host can ask to read less, but a checksum has to fit whatever gaps the heap has left.
 _PIECE_BYTES = 256
+_SPAN_BYTES = 8192
 
 
 def settings(station: "Station", request: "Map") -> "Map":
@@ -51,8 +52,7 @@ def read(station: "Station", request: "Map") -> "Map":
     return {"data": station.node.archive.read(*_log_range(station, request, limits.CHUNK_BYTES))}
 
 
-def _crc32(path: str, offset: int, size: int) -> int:
-    checksum = 0
+def _crc32(path: str, offset: int, size: int, checksum: int = 0) -> int:
     with open(path, "rb") as file:
         file.seek(offset)
         for at in range(0, size, _PIECE_BYTES):
@@ -61,14 +61,17 @@ def _crc32(path: str, offset: int, size: int) -> int:
 
 
 def _log_crc32(node: "Node", number: int, offset: int, size: int) -> int:
-    try:
-        return _crc32(node.disk.path(file_name(number)), offset, size)
-    except OSError:  # slowly, then, and with the zeros that `read` gives for the damage
-        checksum = 0
-        for at in range(0, size, _PIECE_BYTES):
-            part = node.archive.read(number, offset + at, min(_PIECE_BYTES, size - at))
-            checksum = crc32(part, checksum)
-        return checksum
+    """Damage counts as the zeros that `read` gives. That is slow, so only its own span pays."""
+    path, end, checksum = node.disk.path(file_name(number)), offset + size, 0
+    for start in range(offset, end, _SPAN_BYTES):
+        stop = min(end, start + _SPAN_BYTES)
+        try:
+            checksum = _crc32(path, start, stop - start, checksum)
+        except OSError:
+            for at in range(start, stop, _PIECE_BYTES):
+                part = node.archive.read(number, at, min(_PIECE_BYTES, stop - at))
+                checksum = crc32(part, checksum)
+    return checksum
 
 
 def digest(station: "Station", request: "Map") -> "Map":
