@@ -122,6 +122,11 @@ def test_a_log_with_an_unreadable_stretch_is_pulled_and_erased(bench, template, 
                 raise OSError(errno.EIO, "unreadable")
             return super().read(size)
 
+        def readinto(self, buffer):
+            data = self.read(len(buffer))
+            buffer[: len(data)] = data
+            return len(data)
+
     bench.start(template, WATCH)
     bench.wait(3 * 3600)
     bench.board.stop()

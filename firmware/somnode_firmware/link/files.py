@@ -53,10 +53,13 @@ def read(station: "Station", request: "Map") -> "Map":
 
 
 def _crc32(path: str, offset: int, size: int, checksum: int = 0) -> int:
+    # One buffer, since the watchdog gives a whole log only seconds.
+    piece = memoryview(bytearray(_PIECE_BYTES))
     with open(path, "rb") as file:
         file.seek(offset)
         for at in range(0, size, _PIECE_BYTES):
-            checksum = crc32(file.read(min(_PIECE_BYTES, size - at)), checksum)
+            count = file.readinto(piece[: size - at])
+            checksum = crc32(piece[:count], checksum)
     return checksum
 
 
