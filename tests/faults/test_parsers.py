@@ -86,6 +86,16 @@ def test_twisted_settings_are_refused_or_valid(setups):
     assert 3000 < refused < 6000
 
 
+def test_a_board_takes_chunks_of_the_largest_size(make_bench, setups, runtime):
+    bench = make_bench(runtime=runtime)
+    assert any(len(each.sealed) > limits.CHUNK_BYTES for each in setups)
+    for setup in setups:
+        upload(bench.board, setup.sealed, limits.CHUNK_BYTES)
+        assert (
+            bench.board.request("status")["setup_sha256"] == hashlib.sha256(setup.sealed).digest()
+        )
+
+
 def test_a_board_refuses_a_twisted_setup_or_runs_it(make_bench, setups, runtime):
     rng, bench, ran = random.Random(1), make_bench(runtime=runtime), 0
     for _ in range(1200 if runtime == "cpython" else 120):
