@@ -1,6 +1,7 @@
 import os
 import random
 import socket
+import time
 
 import pytest
 
@@ -55,6 +56,12 @@ def test_a_board_that_stops_answering_is_named(bench):
     bench.wire.inward = lambda data: b""
     with pytest.raises(LinkLost, match="board on wire stopped answering"):
         bench.board.status()
+
+
+def test_a_reply_that_came_while_the_host_was_held_up_is_still_taken(bench):
+    bench.board._link._timeout_s = 0.01
+    bench.wire.outward = lambda data: time.sleep(0.05) or data
+    assert bench.board.status()["running"] is False
 
 
 def test_an_upload_that_breaks_off_or_is_wrong_leaves_the_old_settings(bench, template):

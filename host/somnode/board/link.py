@@ -131,11 +131,13 @@ class Link:
         interval_s = self._timeout_s * _FIRST_RETRY_SHARE
         skipped = self._deframer.skipped
         self._port.write(frame)
-        while (now := time.monotonic()) < began + self._timeout_s:
-            data = self._port.read(4096)
+        while True:
+            now, data = time.monotonic(), self._port.read(4096)
             for payload in self._deframer.feed(data):
                 if reply := self._own_reply(payload):
                     return reply
+            if now >= began + self._timeout_s:  # only after a read: this host may have been held up
+                break
             # Damage is probably the reply itself, so there is less reason to wait.
             damaged = self._deframer.skipped > skipped
             if now > sent + interval_s / (8 if damaged else 1):
