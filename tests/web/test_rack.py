@@ -3,6 +3,8 @@
 import threading
 from contextlib import contextmanager
 
+import pytest
+
 import somnode
 from rigs import WATCH, deprive, write_experiment
 from signals import Puppet
@@ -48,6 +50,21 @@ def test_a_board_that_differs_from_the_file_is_not_started(calling, board, folde
     assert not board.rig.running
     write_experiment(folder, template, deprive(pulse_ms=20))
     assert "20 in the file and 50 on the board" in app.act("push", experiment=file)["text"]
+
+
+@pytest.mark.parametrize(
+    "slip", ['name = "test', "name = test", "Name = \u201ctest\u201d", 'NAME = "test"\nspeed = 1']
+)
+def test_a_board_is_not_started_while_its_file_has_a_slip(calling, board, folder, template, slip):
+    app = calling(board.port)
+    app.tile()
+    path = write_experiment(folder, template, deprive())
+    app.act("push", experiment=path.name, port=board.port)
+    broken = path.read_text("utf-8").replace('name = "test"', slip)
+    path.write_text(broken, "utf-8")
+    assert "cannot be compared" in app.act("start", port=board.port, force=True)["text"]
+    path.write_text(broken.replace("test", "test 2", 1), "utf-8")
+    assert app.act("start", port=board.port, force=True)["text"] == "Started run 1."
 
 
 def test_a_board_that_returns_reappears_and_one_that_is_away_is_not_called_stopped(

@@ -11,7 +11,7 @@ from somnode.experiment import inputs, overrides
 from somnode.experiment.phases import Context, read_phases
 from somnode.experiment.stimuli import Patterns, read_patterns
 from somnode.experiment.times import read_light
-from somnode.formats.files import PathLike
+from somnode.formats.files import PathLike, read_text
 from somnode.formats.toml import Table, suggestion
 from somnode.formats.typed_toml import read_table
 from somnode_protocol import limits, rules
@@ -98,6 +98,15 @@ def read_experiment(path: PathLike) -> Experiment:
 def read_values(path: Path) -> dict[str, Any]:
     """Return what the file says, with its slips mended and nothing checked."""
     return read_table(path, _KEYS, _NAMED).values
+
+
+def seems_named(path: Path, name: str) -> bool:
+    """Say whether a file that is not valid was meant for the experiment of this name."""
+    try:
+        return bool(read_values(path).get("name") == name)
+    except SomnodeError:  # it is not even TOML, perhaps for want of those very quotes
+        line = rf"""^\s*(?i:name)\s*=\W*{re.escape(name)}\W*(#.*)?$"""
+        return bool(re.search(line, read_text(path), re.MULTILINE))
 
 
 def read_roster(path: Path) -> Experiment:

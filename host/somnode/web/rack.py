@@ -1,6 +1,5 @@
 """The boards that the app follows, and the requests about them."""
 
-import re
 import threading
 import time
 from collections.abc import Callable
@@ -15,9 +14,8 @@ from somnode.board import discovery
 from somnode.board.client import Board, cage_for, differences_from, upload
 from somnode.board.selftest import TESTS
 from somnode.errors import SomnodeError, noting
-from somnode.experiment.file import Experiment, read_experiment
+from somnode.experiment.file import Experiment, read_experiment, seems_named
 from somnode.experiment.setup import make_setup
-from somnode.formats.files import read_text
 from somnode.web.attendant import Attendant, Job
 from somnode.web.workspace import Workspace
 from somnode_protocol import messages
@@ -101,7 +99,7 @@ def _files_for(workspace: Workspace, board: Board) -> list[Experiment]:
                 files.append(read_experiment(path))
         except SomnodeError as error:
             with suppress(SomnodeError), noting():
-                if own and re.search(rf"""name\s*=\s*["']{re.escape(own)}["']""", read_text(path)):
+                if own and seems_named(path, own):
                     faults.append(error)
     files = [each for each in files if each.name == own and each.cage_of(board.id, board.cage)]
     if faults and not files:
