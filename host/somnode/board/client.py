@@ -25,7 +25,7 @@ from somnode_protocol import envelope, limits, messages
 from somnode_protocol.template import DEFAULT_BANDS
 
 # A board holds several copies of a chunk at once, beside the whole setup.
-UPLOAD_BYTES = 1024
+_CHUNK_BYTES = 1024
 
 
 def connect(
@@ -199,12 +199,12 @@ def cage_for(board: Board, experiment: Experiment, wanted: str | None) -> Cage:
 def upload(board: Board, setup: Setup) -> None:
     at, digest = 0, hashlib.sha256(setup.replay).digest()
     while at < len(setup.replay):
-        chunk = setup.replay[at : at + UPLOAD_BYTES]
+        chunk = setup.replay[at : at + _CHUNK_BYTES]
         at = board.request(messages.REPLAY_CHUNK, sha256=digest, offset=at, data=chunk)["received"]
     sealed, cage = setup.sealed, setup.settings["cage"]
     board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=hashlib.sha256(sealed).digest())
-    for at in range(0, len(sealed), UPLOAD_BYTES):
-        board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + UPLOAD_BYTES])
+    for at in range(0, len(sealed), _CHUNK_BYTES):
+        board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + _CHUNK_BYTES])
     board.request(messages.UPLOAD_COMMIT)
     if board.cage not in (None, cage):
         notices.warning("The board on %s was cage %s and is now %s.", board.port, board.cage, cage)

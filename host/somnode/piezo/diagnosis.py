@@ -19,7 +19,7 @@ from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 _LEAST_ABSENCE_S = 600
 _LEAST_SATURATED_SHARE = 0.02
-_UNFIT_SATURATED_PERCENT = 20
+_UNFIT_SATURATED_SHARE = 0.2
 _LEAST_STEPS = 90
 _HISTOGRAM_BINS = 128
 _VALLEY = 0.75  # of the lower peak
@@ -54,11 +54,12 @@ def find_saturation(rows: Rows, name: str) -> str | None:
 
 def find_absence(rows: Rows, name: str) -> str | None:
     """A saturated signal says nothing either way."""
-    absent = (rows[:, columns.PRESENCE] == columns.ABSENT) & ~_saturated(rows)
+    saturated = _saturated(rows)
+    absent = (rows[:, columns.PRESENCE] == columns.ABSENT) & ~saturated
     absent |= rows[:, columns.FAULT] == columns.FLAT
     present = np.flatnonzero(rows[:, columns.PRESENCE] == columns.PRESENT)
     check = "Check the animal, and then the sensor and its cable."
-    if not present.size and _saturated(rows).sum() <= absent.sum():
+    if not present.size and saturated.sum() <= absent.sum():
         return f"{name} shows no animal that moves or breathes: an empty cage, perhaps. {check}"
     if absent.sum() * STEP_S < _LEAST_ABSENCE_S:
         return None
@@ -144,16 +145,17 @@ def assess(
     scored, present = is_scored(rows), rows[:, columns.PRESENCE] == columns.PRESENT
     asleep = scored & (rows[:, columns.STATISTIC] > model["threshold_q8"])
     rates = rows[asleep & (rows[:, columns.RATE] > 0), columns.RATE]
+    saturated = _saturated(rows)
     figures: dict[str, Any] = {
         "duration_s": len(rows) * STEP_S,
         "present_percent": 100 * float(present.sum()) / max(1, len(rows)),
-        "saturated_percent": 100 * float(_saturated(rows).sum()) / max(1, len(rows)),
+        "saturated_percent": 100 * float(saturated.sum()) / max(1, len(rows)),
         "threshold": best_threshold(rows[scored, columns.STATISTIC] / 256),
         "machine": tones
         and tones.machine(
             np.where(asleep, rows[:, columns.RATE] / 1000, np.nan),
             3 * 0.125 * model["breath_bins"][1],
-            _saturated(rows),
+            saturated,
         ),
         "machine_checked": tones is not None,
         "contrast_db": None,
@@ -188,6 +190,6 @@ def assess(
             f" {machine['percent']:.0f} % of the time. Move the cage, or stand it on foam."
         )
     unfit = "empty" in found and not present[-1:].any()
-    unfit |= figures["saturated_percent"] > _UNFIT_SATURATED_PERCENT
+    unfit |= saturated.sum() > _UNFIT_SATURATED_SHARE * len(rows)
     verdict = "unfit" if unfit or not scored.any() else "doubtful" if found else "fit"
     return {"verdict": verdict, "reasons": list(found.values()), "problems": list(found)} | figures
