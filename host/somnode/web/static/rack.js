@@ -5,6 +5,8 @@ import { act, listen, nameOf, rack, refresh } from "./boards.js";
 import { button, card, colourOf, complain, duration, fill, h, notes, row } from "./dom.js";
 import { showLive } from "./live.js";
 
+const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
 function facts({ status, signal }) {
   const run = status.run;
   const left = (seconds) => (seconds == null ? "until stopped" : `${duration(seconds)} left`);
@@ -79,7 +81,7 @@ function makeTile(port, open) {
     fill(
       messages,
       lost && notes([status ? `Last heard ${duration(board.age_s)} ago. ${lost}` : lost], "bad"),
-      notes(board.troubles, "bad"),
+      notes(board.troubles.map(capitalised), "bad"),
       busy ? notes([`${busy}…`]) : outcome && notes([outcome.text], outcome.ok ? "quiet" : "bad"),
     );
     start.disabled = Boolean(lost || busy || status.running || !status.cage);
