@@ -15,9 +15,11 @@ from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.formats import raw
 from somnode.formats.log import parse_log
+from somnode.report.methods import methods_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode_protocol.blocks import sound_blocks
+from worked import cage_of
 
 PRESET = "piezo-mouse"
 ALONE = "input = { piezo = 1 }"
@@ -280,7 +282,13 @@ def test_stages_outlast_the_statistic_when_space_is_short(make_bench, run):
     bench.start(PRESET, f'{WATCH}\nduration = "2h"', cage_lines=ALONE)
     bench.doze(60, asleep_s=60, awake_s=60)
     path = log_path(bench)
+    told = run("summary", path, "--three-state").output
+    assert all(each in told for each in ("no threshold changes it", "stays in two states"))
+    assert "REM %" not in told
+    assert "REM" in somnode.summarise(path, three_state=True, end="5min")["percent"]
     run("threshold", path, "--set", "3.9")
+    assert "while the rest has 3.90" in somnode.wording.troubles(somnode.summarise(path))[-1]
+    assert "kept the first threshold" in methods_of(cage_of(somnode.read_log(path)))
     scored = somnode.read_log(path).hypnogram
     kept = np.isfinite(scored.columns["statistic"])
     assert (kept[10], kept[-1], scored.stage[-35]) == (True, False, "Sleep")

@@ -23,11 +23,14 @@ from somnode.errors import SomnodeError, notices
 from somnode.experiment.times import zone_named
 from somnode.experiment.timetable import Span, logged_spans
 from somnode.formats.files import PathLike
+from somnode.formats.floor_log import LoggedFloor
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log, file_stem
 from somnode.formats.sources import Source, expand, hypnogram_of, read_sources
+from somnode.hypnogram import Hypnogram
 from somnode.piezo.staging import has_statistic
 from somnode.progress import progress
+from somnode_protocol.stages import SLEEP
 from somnode_protocol.timebase import DAY_S
 
 Sources = PathLike | Iterable[PathLike]
@@ -129,12 +132,12 @@ def _cage(
     log, hypnogram = source if isinstance(source, Log) else None, hypnogram_of(source)
     settings = log.settings if log else {}
     name, animal = settings.get("cage", name) + " floor" * beside, settings.get("animal")
-    if options.three_state and log and log.floor:
-        hypnogram = log.floor.hypnogram(three_state=True)
     found = recording or (recording_beside(file) if file and (log or name == stem) else None)
     calendar = _calendar(source, options, file, found)
     total_s = log.duration_s if log else hypnogram.end_s
     start_s, stop_s = _range(calendar, options, name, total_s)
+    if options.three_state and log and log.floor:
+        hypnogram = _in_three_states(log.floor, name, start_s, stop_s)
     cycle_s = options.cycle_s or light_cycle_s(settings)[1]
     groups = _groups_of(name, animal, options)
     # The end of the run is an event too.
@@ -162,13 +165,27 @@ def _cage(
     return replace(cage, light=_light(cage))
 
 
+def _in_three_states(floor: LoggedFloor, name: str, start_s: float, stop_s: float) -> Hypnogram:
+    """If some sleep cannot be split, none is, since the shares of NREM and REM would be too low."""
+    split = floor.hypnogram(three_state=True).between(start_s, stop_s)
+    if SLEEP not in split.codes:
+        return split
+    notices.warning(
+        "%s stays in two states: its board lacked the room for what tells NREM from REM, first at"
+        " %s. Pass --end to keep to the time before.",
+        *(name, format_duration(float(split.onset[split.codes == SLEEP][0]))),
+    )
+    return floor.hypnogram()
+
+
 def _tell_of_idle_options(cage: Cage) -> None:
     options = cage.options
     if options.began is not None and cage.log and cage.log.start:
         notices.warning("%s has its board's own time, so --began is not used.", cage.name)
     staged = options.three_state or (options.deprivation and options.target != "Sleep")
-    if staged and not cage.three_state:
-        advice = " Score with --three-state." * cage.is_floor
+    told = options.three_state and cage.log and cage.is_floor
+    if staged and not (cage.three_state or told):
+        advice = f" {'Pass' if cage.log else 'Score with'} --three-state." * cage.is_floor
         notices.warning("%s does not tell NREM from REM.%s", cage.name, advice)
 
 

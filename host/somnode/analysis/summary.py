@@ -45,6 +45,7 @@ def summary_of(cage: Cage) -> dict[str, Any]:
     return {
         **{key: getattr(cage, key) for key in ("name", "animal", "group", "beside", "start_s")},
         "floor": cage.is_floor or bool(cage.log and cage.log.floor),
+        "stages_only_s": cage.stages_only_s,
         **_figures(cage, cage.start_s, cage.stop_s),
         "daily": _shares(cage, cage.days) | {"days": len(light.days) if light else 0},
         "light": _shares(cage, light.spans(True, whole_days=True)) if light else None,
@@ -136,6 +137,7 @@ def _run(cage: Cage, log: Log) -> dict[str, Any]:
         **{key: log.header.get(key) for key in ("board", "model", "firmware")},
         "input": "piezo" if log.floor else "eeg",
         "threshold": log.floor and log.floor.threshold,
+        "board_threshold": log.floor and log.floor.own_threshold,
         "number": log.header.get("run"),
         "start": log.start.isoformat(timespec="seconds") if log.start else None,
         "template_sha256": digest.hex() if digest else None,

@@ -59,6 +59,11 @@ def _scoring(cage: Cage, log: Log) -> Iterator[str]:
             f" by a linear discriminant {trained}, with its threshold at"
             f" {floor.own_threshold:.2f}{moved}."
         )
+        if cage.stages_only_s and floor.threshold != floor.own_threshold:
+            yield (
+                f"For {format_duration(cage.stages_only_s)} only the stages were logged, and"
+                " those kept the first threshold."
+            )
         if cage.three_state:
             yield "Sleep with irregular breathing was scored as REM-like."
     else:
