@@ -9,6 +9,7 @@ import somnode
 from somnode.analysis import series, structure, tables
 from somnode.analysis.groups import group_means
 from somnode.analysis.summary import summary_of
+from somnode.report.signals import draw_actogram
 from worked import H, cage_of, logged, rows_of, scored
 
 # From 22:00, with lights on at 07:00: 9 h before the first onset, two whole days, and 3 h more.
@@ -205,6 +206,26 @@ def test_a_group_mean_counts_each_animal_once():
         ("KO", 2, 30, pytest.approx(10)),
         ("WT", 1, 50, None),
     ]
+
+
+def test_a_part_day_enters_a_daily_mean_only_for_want_of_a_whole_one_and_is_named():
+    def summary(animal, *runs):
+        log = logged(scored(*runs, epoch_s=600), animal=animal)
+        return summary_of(cage_of(log, lights_on="07:00"))
+
+    day, light = [("Sleep", 6 * H), ("Wake", 18 * H)], [("Sleep", 9 * H), ("Wake", 3 * H)]
+    means = group_means([summary("a", *light), summary("a", *day), summary("b", *light)])
+    (daily,) = (x for x in means if (x["measure"], x["state"]) == ("daily", "Sleep"))
+    assert (daily["animals"], daily["part_days"]) == ({"a": 25, "b": 75}, ["b"])
+    assert "no whole day of b," in somnode.wording.part_days(means)[0]
+
+
+def test_the_actogram_marks_unknown_time_and_numbers_days_as_the_tables_do():
+    holed = scored(("Wake", 30 * H), (None, 3 * H), ("Sleep", 3 * H), epoch_s=600)
+    (axes,) = draw_actogram(cage_of(holed, **AT_TEN)).axes
+    assert [each.get_text() for each in axes.get_yticklabels()] == ["0", "1", "2"]
+    hatched = [each.get_paths()[0].get_extents() for each in axes.collections if each.get_hatch()]
+    assert [(int(each.y0), each.x0, each.x1) for each in hatched] == [(0, 45, 48), (1, 21, 24)]
 
 
 def test_a_cage_cannot_be_in_two_groups(run):

@@ -85,6 +85,7 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
             [", ".join(name), *(own.get(key, "") for key in keys)] for name, own in rows.items()
         ]
         yield from ["", *table([["Mean +- standard error", *keys], *lines])]
+        yield from wording.part_days(result["groups"])
 
 
 @click.command()

@@ -23,7 +23,7 @@ def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:
     for table in TABLES:
         pairs = zip(owners, cages, strict=True)
         yield table.__name__, [owner | row for owner, cage in pairs for row in table(cage)]
-    means = summarise_all(cages)["groups"]
+    means = [x | {"part_days": "; ".join(x["part_days"])} for x in summarise_all(cages)["groups"]]
     yield "groups", [{key: row[key] for key in row if key != "animals"} for row in means]
     yield "methods", [x | {"text": methods_of(cage)} for x, cage in zip(owners, cages, strict=True)]
 

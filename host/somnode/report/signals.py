@@ -96,6 +96,18 @@ def draw_histogram(cage: Cage) -> Figure | None:
     return figure
 
 
+def _hatch(axes: Axes, hours: Floats, unknown: np.ndarray, row: int) -> bool:
+    """Left blank, it would look like an animal at rest. Return whether there was any."""
+    first, last = (
+        hours[np.flatnonzero(np.diff(unknown, prepend=False, append=False))].reshape(-1, 2).T
+    )
+    if len(first):
+        bars = np.column_stack([first, last - first]).tolist()
+        grey = style.COLOURS["Artifact"]
+        axes.broken_barh(bars, (row + 0.08, 0.92), fc="white", ec=grey, hatch="////", lw=0)
+    return bool(len(first))
+
+
 def draw_actogram(cage: Cage) -> Figure | None:
     zero_s, heights = series.actogram_of(cage)
     if cage.stop_s - cage.start_s < cage.cycle_s / 2 or np.isnan(heights).all():
@@ -105,18 +117,24 @@ def draw_actogram(cage: Cage) -> Figure | None:
     doubled = np.hstack([heights, np.vstack([heights[1:], np.full_like(heights[:1], np.nan)])])
     hours = np.linspace(0, 2 * cycle_h, doubled.shape[1] + 1)
     dark = np.reshape(cage.light.spans(False) if cage.light else [], (-1, 2))
+    marked = False
     for day, row in enumerate(doubled):
         first, last = ((dark - zero_s) / 3600 - day * cycle_h).clip(0, 2 * cycle_h).T
         bars = np.column_stack([first, last - first])[last > first].tolist()
         axes.broken_barh(bars, (day, 1), color=style.DARK, lw=0)
-        tops = day + 1 - 0.92 * np.append(row, row[-1])
-        axes.fill_between(hours, day + 1, tops, step="post", color=style.STIMULUS, lw=0.3)
-    every = days // 6 + 1
-    axes.set_yticks(np.arange(0, days, every) + 0.5, [str(n + 1) for n in range(0, days, every)])
+        tops = day + 1 - 0.92 * row.repeat(2)
+        axes.fill_between(hours.repeat(2)[1:-1], day + 1, tops, color=style.STIMULUS, lw=0.3)
+        times_s = zero_s + 3600 * (day * cycle_h + layout.middles(hours))
+        unknown = np.isnan(row) & (times_s > cage.start_s) & (times_s < cage.stop_s)
+        marked |= _hatch(axes, hours, unknown, day)
+    every, first_day = days // 6 + 1, cage.light.periods[0].day if cage.light else 1
+    rows = np.arange(0, days, every)
+    axes.set_yticks(rows + 0.5, [str(first_day + n) for n in rows])
     since = "light onset" if cage.light else "midnight" if cage.calendar.timed else "the start"
     axes.set(xlim=(0, 2 * cycle_h), ylim=(days, 0), xlabel=f"Hours from {since}", ylabel="Day")
     axes.set_xticks(np.linspace(0, 2 * cycle_h, 5))
-    axes.set_title(f"Actogram of {'activity' if series.has_activity(cage) else 'time awake'}")
+    title = f"Actogram of {'activity' if series.has_activity(cage) else 'time awake'}"
+    axes.set_title(title + ", hatched where unknown" * marked)
     return figure
 
 
