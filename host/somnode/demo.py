@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from somnode.simulation.virtual import serving, virtual_board
 from somnode.training.fit import Options
 from somnode.training.train import train, train_with
 
+_FOLDER = "somnode-demo"
 _TEMPLATE = "demo.template"
 _HEAD = """\
 name = "demo"
@@ -62,6 +64,12 @@ _FLOOR = _Job(
 )
 
 Say = Callable[[str], None]
+
+
+def new_folder() -> Path:
+    """An earlier demo's files may have been edited, and its logs are of another animal."""
+    names = (_FOLDER + f"-{number}" * (number > 1) for number in count(1))
+    return next(path for path in map(Path, names) if not path.exists())
 
 
 def run_demo(

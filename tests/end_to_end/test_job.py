@@ -122,7 +122,9 @@ def test_watch_follows_decisions(run, tmp_path, template):
 
 
 def test_the_demo_deprives_a_simulated_mouse_of_rem(run):
+    Path("somnode-demo").mkdir()
     result = json.loads(run("demo", "--json").stdout)
+    assert Path(result["report"]).parent.name == "somnode-demo-2"
     before, during, after = result["summary"]["phases"]
     assert 3 * during["percent"]["REM"] < before["percent"]["REM"] < after["percent"]["REM"]
     assert before["stimuli"] == after["stimuli"] == 0 < during["stimuli"]

@@ -18,19 +18,26 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.option("--out", type=options.PATH, default="somnode-demo", show_default=True, metavar="DIR")
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="Write here, over any earlier demo.  [default: a new folder, somnode-demo]",
+)
 @options.recording
 @click.option("--piezo", "floor", is_flag=True, help="Use a piezo floor, and no electrodes.")
 @options.channels
 @options.as_json
-def demo(out: Path, recording: Path | None, floor: bool, choice: "Choice", as_json: bool) -> None:
+def demo(
+    out: Path | None, recording: Path | None, floor: bool, choice: "Choice", as_json: bool
+) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
-    from somnode.demo import run_demo
+    from somnode.demo import new_folder, run_demo
 
     def say(step: str) -> None:
         click.echo(f"{step}...", err=True)
 
-    result = run_demo(out, recording, floor, choice, say)
+    result = run_demo(out or new_folder(), recording, floor, choice, say)
     lines = ["", *summary_lines(result["summary"]), ""]
     if recording and (times := result["stimuli_s"]):
         lines.append(f"The stimuli fell from {times[0]:g} s to {times[-1]:g} s of the recording.")
