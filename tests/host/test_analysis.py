@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import somnode
+from rigs import FIXTURES
 
 LETTERS = "-WNRAS"
 
@@ -77,3 +78,16 @@ def test_a_faulty_table_is_refused_with_the_cause(tmp_path, rows, message):
     (tmp_path / "a.tsv").write_text(f"onset\tduration\tstage\n{rows}")
     with pytest.raises(somnode.SomnodeError, match=message):
         somnode.read_hypnogram(tmp_path / "a.tsv")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["summary", "run_events.tsv"], "a table of a run's events, and no hypnogram"),
+        (["summary", "run_hypnogram.tsv", "--light", "12"], "For hours, write 12h"),
+        (["report", "run_hypnogram.tsv", "-o", "run.pdf"], "name it run.html"),
+    ],
+)
+def test_a_slip_that_would_give_a_misleading_result_is_refused(run, arguments, message):
+    run("export", FIXTURES / "v1/run.somlog")
+    assert message in run(*arguments, code=1).output

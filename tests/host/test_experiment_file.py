@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from rigs import WATCH, guests, write_experiment
 from somnode import SomnodeError
 from somnode.durations import format_duration, parse_duration
 from somnode.experiment.file import read_experiment
@@ -151,3 +152,9 @@ def test_it_warns_of_a_shared_template_and_of_pulses_that_will_be_withheld(check
 )
 def test_durations_are_read_and_shown(text, seconds, shown):
     assert (parse_duration(text), format_duration(seconds)) == (seconds, shown)
+
+
+def test_one_animal_in_two_cages_draws_a_warning(run, tmp_path):
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests().replace('"m3"', '"m12"')
+    path = write_experiment(tmp_path, None, WATCH, cage_lines=lines)
+    assert 'Cages A1, A3: each has the animal "m12"' in run("check", path).output

@@ -6,7 +6,7 @@ import time
 import pytest
 
 import somnode
-from rigs import WATCH, deprive, events, write_experiment
+from rigs import WATCH, deprive, events, guests, write_experiment
 from signals import Puppet
 from somnode.board import discovery
 from somnode.board.link import BoardRefusal, LinkLost, open_port
@@ -150,3 +150,12 @@ def test_another_cages_template_does_not_reach_a_board_unasked(bench, template):
     with pytest.raises(somnode.SomnodeError, match=r"is cage A1.*--cage B2"):
         bench.push(template, WATCH, cage="B2")
     assert bench.board.push(bench.folder / "experiment.toml", "B2") == "B2"
+
+
+def test_a_cage_on_anothers_board_is_told_whose(tmp_path):
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests()
+    with virtual_board(Puppet()) as virtual, serving(virtual):
+        with somnode.connect(virtual.port) as board:
+            board.push(write_experiment(tmp_path, None, WATCH, cage_lines=lines))
+        with pytest.raises(somnode.SomnodeError, match="A2 is on the board of A1"):
+            somnode.connect(virtual.port, cage="A2")

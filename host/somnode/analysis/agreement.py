@@ -88,7 +88,7 @@ def confusion_of(a: Hypnogram, b: Hypnogram, two_state: bool = False) -> Floats:
 def figures_of(confusion: Floats) -> dict[str, Any]:
     total = float(confusion.sum())
     in_a, in_b, agreed = confusion.sum(axis=1), confusion.sum(axis=0), confusion.diagonal()
-    in_neither = total - in_a - in_b + agreed
+    in_neither = (total - in_a - in_b + agreed).clip(0)  # rounding may take it below
     chance = in_a @ in_b / total
     names = [NAMES[code] for code in _STAGES[len(confusion)]]
     return {

@@ -63,6 +63,10 @@ class Options:
             if name.endswith("_s") and value is not None and not least <= value < math.inf:
                 words = name.removesuffix("_s").replace("_", " ")
                 raise SomnodeError(f"The {words} must be {least:g} s or more, not {value:g} s.")
+        if self.light_s and self.light_s < 60:
+            raise SomnodeError(
+                f"The light would last {self.light_s:g} s. For hours, write {self.light_s:g}h."
+            )
         if self.cycle_s is not None and not 3600 <= self.cycle_s <= 72 * 3600:
             raise SomnodeError("The light cycle must last from 1 h to 72 h.")
 

@@ -38,6 +38,8 @@ def connect(
     try:
         board = Board(link)
         if cage is not None and board.cage != cage:
+            if any(each["cage"] == cage for each in board.status()["floors"]):
+                raise SomnodeError(f"Cage {cage} is on the board of {board.cage}. Name that cage.")
             actual = f"cage {board.cage}" if board.cage else "not set up"
             raise SomnodeError(f"The board on {link.name} is {actual}, not cage {cage}.")
     except BaseException:

@@ -37,6 +37,17 @@ def ungrouped(experiment: Experiment) -> Iterator[str]:
         yield f"{cages(names)}: no group is named, so no group's control or other keys apply."
 
 
+def shared_animals(experiment: Experiment) -> Iterator[str]:
+    homes: dict[str, list[str]] = {}
+    for cage in experiment.cages.values():
+        for each in (cage.settings, *cage.settings.get("guests", ())):
+            if "animal" in each:
+                homes.setdefault(each["animal"], []).append(each["cage"])
+    for animal, names in homes.items():
+        if len(names) > 1:
+            yield f'{cages(names)}: each has the animal "{animal}", which a mean counts as one.'
+
+
 def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: str) -> Iterator[str]:
     setup, own = setups[name], laid_out[name]
     for span in filter(lambda each: each.acts, own):

@@ -6,7 +6,7 @@ from typing import Any
 from somnode.daylight import clock_text, zone_of
 from somnode.errors import SomnodeError
 from somnode.experiment import explain
-from somnode.experiment.doubts import doubts, ungrouped
+from somnode.experiment.doubts import doubts, shared_animals, ungrouped
 from somnode.experiment.file import Cage, Experiment
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
@@ -41,7 +41,12 @@ def describe(experiment: Experiment, start: datetime | None = None) -> dict[str,
         "name": experiment.name,
         **{key: first[key] for key in _SHARED},
         "cages": cages,
-        "warnings": [*warnings, *ungrouped(experiment), *doubts(setups, laid_out)],
+        "warnings": [
+            *warnings,
+            *ungrouped(experiment),
+            *shared_animals(experiment),
+            *doubts(setups, laid_out),
+        ],
     }
 
 

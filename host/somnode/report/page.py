@@ -46,6 +46,11 @@ def write_report(sources: opening.Sources, path: PathLike, **options: Any) -> No
 def write_with(
     sources: opening.Sources, path: Path, hints: Hints, options: Options, jobs: int = 1
 ) -> None:
+    if path.suffix.lower() in (*style.FORMATS, ".docx", ".xlsx"):
+        raise SomnodeError(
+            f"A report is HTML, so name it {path.with_suffix('.html').name}. A browser prints that"
+            " to PDF, and somnode export writes figures and tables."
+        )
     named = opening.paths_of(sources)
     files = expand(named)
     check_output(path, [*files, *opening.paths_of(options.recordings)], "report")

@@ -52,6 +52,11 @@ def read_workbook(path: Path, hints: Hints) -> Hypnogram:
 def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
     name, stage = path.name, layout.roles["stage"]
     titles = [each.lower() for each in layout.names]
+    if {"event", "detail", "utc"} <= set(titles):
+        raise SomnodeError(
+            f"{name} is a table of a run's events, and no hypnogram. Name the log, or the file"
+            " whose name ends in _hypnogram.tsv."
+        )
     custom = _custom(titles, layout.title(stage).lower())
     codes = legend.decode(
         name,

@@ -91,7 +91,7 @@ export class Epochs {
         title: titleOf(label, unit),
         height: 130,
         traces: [trace, ...stimuli],
-        axis: { range, nticks: 3, showgrid: false },
+        axis: { range, nticks: 5, showgrid: false },
       };
     });
     const shapes = [
