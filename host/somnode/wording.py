@@ -176,18 +176,13 @@ def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
     ]
 
 
-def _stages_only(summary: dict[str, Any], moved: bool) -> list[str]:
-    """That is a trouble only once the threshold has `moved`."""
-    run, seconds = summary["run"] or {}, summary["stages_only_s"]
-    if not seconds or moved != (run.get("threshold") != run.get("board_threshold")):
-        return []
-    text = f"For {format_duration(seconds)} the board had room for the stages alone"
-    if not moved:
-        return [f"{text}. That time has no breath rate or activity, and no threshold changes it."]
-    return [
-        f"{text}. They keep its threshold of {run['board_threshold']:.2f} while the rest has"
-        f" {run['threshold']:.2f}, so do not compare the two."
-    ]
+def _stages_only(summary: dict[str, Any]) -> str:
+    length = format_duration(summary["stages_only_s"])
+    return f"For {length} the board had room for the stages alone."
+
+
+def _threshold_moved(run: dict[str, Any]) -> bool:
+    return run.get("threshold") != run.get("board_threshold")
 
 
 def part_days(means: list[dict[str, Any]]) -> list[str]:
@@ -200,7 +195,11 @@ def part_days(means: list[dict[str, Any]]) -> list[str]:
 def remarks(summary: dict[str, Any]) -> list[str]:
     """Return a sentence for each thing in a summary that is worth knowing, and is no trouble."""
     found, run = _withheld(summary, planned=True), summary["run"] or {}
-    found += _stages_only(summary, moved=False)
+    if summary["stages_only_s"] and not _threshold_moved(run):
+        found.append(
+            f"{_stages_only(summary)} That time has no breath rate or activity, and no threshold"
+            " changes it."
+        )
     if summary["floor"] and "REM" in summary["percent"]:
         found.append(REM_LIKE)
     if "Sleep" in summary["percent"] and {"NREM", "REM"} & set(summary["percent"]):
@@ -235,7 +234,12 @@ def troubles(summary: dict[str, Any]) -> list[str]:
         found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}).")
     if run.get("cut_short"):
         found.append("The run was stopped before its planned end.")
-    found += _withheld(summary, planned=False) + _stages_only(summary, moved=True)
+    found += _withheld(summary, planned=False)
+    if summary["stages_only_s"] and _threshold_moved(run):
+        found.append(
+            f"{_stages_only(summary)} They keep its threshold of {run['board_threshold']:.2f} while"
+            f" the rest has {run['threshold']:.2f}, so do not compare the two."
+        )
     for cause, times in run["gaps"].items():
         found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.")
     for cause, times in run.get("boots", {}).items():

@@ -6,7 +6,7 @@ import numpy as np
 
 from somnode.analysis.options import Options
 from somnode.analysis.statistics import Binned
-from somnode.analysis.timeline import CODES, Timeline, inside, joined, ratio
+from somnode.analysis.timeline import CODES, Timeline, inside, joined, ratio, stretches
 from somnode.hypnogram import SCORED, Floats
 
 _LAST_EDGE_S = 3840
@@ -63,7 +63,7 @@ def find_bouts(
     totals = np.append(0, np.pad(np.isin(codes, CODES[state]), width - 1).cumsum())
     passes = 2 * (totals[width:] - totals[:-width]) > width
     # The window at each of these ends with that step.
-    begins, ends = np.flatnonzero(np.diff(passes, prepend=False, append=False)).reshape(-1, 2).T
+    begins, ends = stretches(passes)
     if method == "consecutive":
         starts, stops = begins - width // 2, ends - width // 2
     else:

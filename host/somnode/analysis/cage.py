@@ -15,8 +15,8 @@ from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import Span
 from somnode.formats.log import Event, Log
-from somnode.hypnogram import SCORED, Floats, Hypnogram
-from somnode.piezo.staging import STATISTIC, has_statistic
+from somnode.hypnogram import Floats, Hypnogram
+from somnode.piezo.staging import has_statistic, stages_only_s
 from somnode_protocol.stages import SLEEP
 
 
@@ -63,12 +63,7 @@ class Cage:
 
     @property
     def stages_only_s(self) -> float:
-        """The scored time of a floor for which its board had no room for the statistic."""
-        if not self.is_floor:
-            return 0.0
-        scored = self.hypnogram
-        bare = np.isin(scored.codes, SCORED) & np.isnan(scored.columns[STATISTIC])
-        return float(scored.duration[bare].sum())
+        return stages_only_s(self.hypnogram) if self.is_floor else 0.0
 
     @property
     def three_state(self) -> bool:

@@ -137,7 +137,7 @@ def _cage(
     total_s = log.duration_s if log else hypnogram.end_s
     start_s, stop_s = _range(calendar, options, name, total_s)
     if options.three_state and log and log.floor:
-        hypnogram = _in_three_states(log.floor, name, start_s, stop_s)
+        hypnogram = _in_three_states(log.floor, hypnogram, name, start_s, stop_s)
     cycle_s = options.cycle_s or light_cycle_s(settings)[1]
     groups = _groups_of(name, animal, options)
     # The end of the run is an event too.
@@ -165,7 +165,9 @@ def _cage(
     return replace(cage, light=_light(cage))
 
 
-def _in_three_states(floor: LoggedFloor, name: str, start_s: float, stop_s: float) -> Hypnogram:
+def _in_three_states(
+    floor: LoggedFloor, two: Hypnogram, name: str, start_s: float, stop_s: float
+) -> Hypnogram:
     """If some sleep cannot be split, none is, since the shares of NREM and REM would be too low."""
     split = floor.hypnogram(three_state=True).between(start_s, stop_s)
     if SLEEP not in split.codes:
@@ -175,7 +177,7 @@ def _in_three_states(floor: LoggedFloor, name: str, start_s: float, stop_s: floa
         " %s. Pass --end to keep to the time before.",
         *(name, format_duration(float(split.onset[split.codes == SLEEP][0]))),
     )
-    return floor.hypnogram()
+    return two
 
 
 def _tell_of_idle_options(cage: Cage) -> None:

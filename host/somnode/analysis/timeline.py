@@ -114,6 +114,11 @@ def joined(starts: np.ndarray, stops: np.ndarray, apart_s: float) -> tuple[np.nd
     return starts[first], reach[np.roll(first, -1)]
 
 
+def stretches(flags: np.ndarray) -> np.ndarray:
+    """Return two rows: the index at which each stretch of True begins, and that after its end."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+
+
 def inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
     """Return which times lie in these spans, which are in order."""
     return np.asarray(np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1)

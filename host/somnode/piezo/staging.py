@@ -40,6 +40,12 @@ def scored_statistic(hypnogram: Hypnogram) -> Floats:
     return values[np.isfinite(values)]
 
 
+def stages_only_s(hypnogram: Hypnogram) -> float:
+    """Return the scored time for which a board had no room for the statistic."""
+    bare = np.isin(hypnogram.codes, SCORED) & ~np.isfinite(hypnogram.columns[STATISTIC])
+    return float(hypnogram.duration[bare].sum())
+
+
 def implied_threshold(codes: Codes, statistic: Floats) -> float:
     """Return a threshold that gives these stages."""
     known = np.isin(codes, SCORED) & np.isfinite(statistic)

@@ -82,17 +82,16 @@ def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
         own = model["threshold_q8"] / 256
         scored = hypnogram_of(steps_of(steps.score(source, model)), own)
         tuning = Tuning(path, source.scales["piezo"].label, scored, own)
-    scored_s = tuning.scored.duration[np.isin(tuning.scored.codes, SCORED)]
-    if not len(scored_s):
+    if not np.isin(tuning.scored.codes, SCORED).any():
         raise SomnodeError(
             f"{path.name} shows no animal, or clips throughout, so it has no threshold to place."
             " somnode quality tells which."
         )
     if not len(tuning.statistic):
         raise SomnodeError(f"The board had no room for the statistic, so {path.name} has none.")
-    if fixed := len(scored_s) - len(tuning.statistic):
+    if fixed_s := staging.stages_only_s(tuning.scored):
         notices.warning(
             "For %s the board had no room for the statistic. Those stages cannot change.",
-            format_duration(fixed * scored_s[0]),
+            format_duration(fixed_s),
         )
     return tuning

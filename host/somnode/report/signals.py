@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from somnode.analysis import series, structure
 from somnode.analysis.cage import Cage
 from somnode.analysis.series import Series
+from somnode.analysis.timeline import stretches
 from somnode.hypnogram import Floats
 from somnode.report import layout, style
 
@@ -98,9 +99,7 @@ def draw_histogram(cage: Cage) -> Figure | None:
 
 def _hatch(axes: Axes, hours: Floats, unknown: np.ndarray, row: int) -> bool:
     """Left blank, it would look like an animal at rest. Return whether there was any."""
-    first, last = (
-        hours[np.flatnonzero(np.diff(unknown, prepend=False, append=False))].reshape(-1, 2).T
-    )
+    first, last = hours[stretches(unknown)]
     if len(first):
         bars = np.column_stack([first, last - first]).tolist()
         grey = style.COLOURS["Artifact"]
