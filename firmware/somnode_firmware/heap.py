@@ -13,8 +13,8 @@ _GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
 _collector: "Any" = gc if sys.implementation.name == "micropython" else None
 # No run needs these, and their code would take a tenth of its heap. One string takes the least.
 _FIRMWARE = (
-    "control.trials link.files link.maintenance link.upload storage.boots storage.recovery"
-    " storage.vetting"
+    "control.clock_check control.trials link.files link.maintenance link.supervision link.upload"
+    " storage.boots storage.recovery storage.vetting"
 )
 _PROTOCOL = "blocks floor published rules template"
 

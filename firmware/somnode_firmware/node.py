@@ -8,6 +8,7 @@ from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
 from somnode_firmware.storage.archive import Archive
 from somnode_firmware.storage.disk import Disk
 from somnode_firmware.storage.setup import FILE as SETUP_FILE
+from somnode_firmware.storage.unacknowledged import Unacknowledged
 from somnode_protocol import messages, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
@@ -31,6 +32,7 @@ class Node:
         self.hardware = hardware
         self.disk = Disk(hardware.flash)
         self.archive = Archive(self.disk)
+        self.unacknowledged = Unacknowledged(self.disk)
         self.live = Live()
         self.setup: Setup | None = None
         self.run: Run | None = None
@@ -38,7 +40,9 @@ class Node:
         self.problem: str | None = None
         self.ended_run: Run | None = None
         self._boot_utc_ms: int | None = None
-        self._ended_at = 0
+        self.ended_at = self.boot_number = 0
+        self.booted_ms = hardware.now_ms()
+        self.stale_checkpoint = False
         with Tidy():
             self._recover()
 
@@ -48,6 +52,7 @@ class Node:
             ticked = self.sense()
             if self.run:
                 self.run.store()
+                self.unacknowledged.save()
                 if self.run.phase is None:
                     with Tidy():
                         self.stop(records.FINISHED)
@@ -97,6 +102,7 @@ class Node:
     def start(self) -> Run:
         if not self.setup:
             raise Refusal("the board has no settings", messages.NOT_READY)
+        self.hardware.outputs.off()
         self.ended_run = None
         shed()
         from somnode_firmware.storage.vetting import require
@@ -108,6 +114,8 @@ class Node:
         latest = max([self.last_run["number"] if self.last_run else 0] + self.archive.numbers())
         run = Run(self, self.setup, latest + 1, self.utc_ms(), 0)
         run.begin()
+        _carry_over(self, run)
+        self.stale_checkpoint = False
         utc_ms = self.utc_ms()
         self.hardware.input.restart()
         run.mark()
@@ -126,8 +134,10 @@ class Node:
             self.last_run = run.status()
             if self.pipeline.scorer:
                 self.pipeline.scorer.shift(0, 0)
-            if run.tick >= _LEAST_PAIRED_TICKS and run.stimulator.time_known:
-                self.ended_run, self._ended_at = run, self.live.tick
+            self.unacknowledged.save()
+            self.ended_at = self.live.tick
+            if (run.tick >= _LEAST_PAIRED_TICKS or run.resets) and run.stimulator.time_known:
+                self.ended_run = run
 
     def pipeline_for(self, setup: "Setup | None") -> Pipeline:
         if setup and "floors" in setup.input:
@@ -162,20 +172,30 @@ class Node:
             # Samples are still being counted, so one late pair gives an unvisited run its drift.
             self.ended_run = None
             if run.log.size():
-                run.log_pair(run.tick + self.live.tick - self._ended_at, utc_ms)
+                run.log_pair(run.tick + self.live.tick - self.ended_at, utc_ms)
                 run.log.flush(run.tick)
 
     def _recover(self) -> None:
+        """Whatever is stored, the board must start, so that its logs can be pulled."""
         from somnode_firmware.storage.recovery import recover
         from somnode_firmware.storage.vetting import vetted
 
         try:
             if self.disk.size(SETUP_FILE) is not None:
                 self.setup = vetted(self.disk.read(SETUP_FILE))
-        except (Refusal, OSError) as error:
-            self.problem = f"its settings cannot be read: {error}"
-        self.connect(self.pipeline_for(self.setup))
-        try:
-            recover(self)
-        except (Refusal, OSError) as error:
-            self.problem = self.problem or str(error)
+            pipeline = self.pipeline_for(self.setup)
+        except Exception as error:
+            self.setup, self.problem = None, f"its settings cannot be read: {error}"
+            self.unacknowledged.report(records.ALARM_STORAGE_DAMAGED)
+            pipeline = self.pipeline_for(None)
+        self.connect(pipeline)
+        recover(self)
+        self.unacknowledged.save()
+
+
+def _carry_over(node: Node, run: Run) -> None:
+    from somnode_firmware.control.trials import carry_over
+
+    carry_over(node, run)
+    del carry_over
+    shed()

@@ -7,7 +7,7 @@ from somnode.durations import format_duration
 
 ALARMS = {
     "not_waking": "the animal did not wake, so stimulation paused",
-    "bad_signal": "the signal was missing, flat, saturated or out of range for a minute",
+    "bad_signal": "the signal was missing or invalid for a minute, so stimulation paused",
     "time_unknown": "the board was reset and lost the time, so stimulation paused",
     "hourly_limit": "the hourly limit on stimuli was reached",
     "log_space": "the flash was too full to log stages",
@@ -22,11 +22,21 @@ ALARMS = {
     "saturated": "the floor's signal clipped for a minute, and could not be scored",
     "saturated_2": "the board's second floor clipped for a minute, and could not be scored",
     "saturated_3": "the board's third floor clipped for a minute, and could not be scored",
+    "time_doubtful": "the board was told a time that cannot be true, so stimulation paused",
+    "run_interrupted": "the run could not go on after a reset, and was ended",
+    "storage_damaged": "a file in the board's flash was damaged",
 }
+_CONFIRM_TIME = (
+    "Check this computer's clock, then run somnode clock. If the board refuses a time that is"
+    " right, confirm it with somnode clock --force."
+)
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
     "bad_signal": "Check the leads and the amplifier.",
-    "time_unknown": "Run somnode clock.",
+    "time_unknown": _CONFIRM_TIME,
+    "time_doubtful": _CONFIRM_TIME,
+    "run_interrupted": "Pull its log. Nothing stimulates until you start a new run.",
+    "storage_damaged": "Pull the logs and push again. If it happens again, replace the board.",
     "log_space": "After the run, make room with somnode pull --erase.",
     "log_write": "The flash is full or failing. The run goes on: pull its log now.",
     "card": "The run goes on, and the board looks for a card each minute.",
@@ -37,6 +47,8 @@ ALARM_REMEDIES = {
 for _floor in ("", "_2", "_3"):
     ALARM_REMEDIES[f"no_animal{_floor}"] = "Check the animal, then the sensor and its cable."
     ALARM_REMEDIES[f"saturated{_floor}"] = "Lower that floor's gain."
+# These tell of something that happened, so their remedy still applies when they are over.
+_HAPPENINGS = ("run_interrupted", "storage_damaged")
 WITHHELD = {
     "hourly_limit": "hourly limit",
     "duty_limit": "duty cycle limit",
@@ -48,6 +60,8 @@ WITHHELD = {
     "delayed": "put off until later",
     "missed": "their time had passed",
     "no_animal": "the floor showed no animal",
+    "bad_signal": "the signal was not valid",
+    "held": "held back while someone decided whether to stop the run",
 }
 REM_LIKE = "REM here is REM-like: irregular breathing in sleep, and no more than that."
 UNMATCHED = "No baseline covers the same hours of the day, so there is no loss or rebound to give."
@@ -71,6 +85,7 @@ ENDINGS = {
     "finished": "finished as planned",
     "stopped": "was stopped by the user",
     "input_ended": "ended with its recording",
+    "interrupted": "was cut short by a fault",
     None: "had not ended when the log was pulled",
 }
 
@@ -146,10 +161,28 @@ def signal_of(status: dict[str, Any]) -> str:
     return problem or signal
 
 
+def active_alarms(status: dict[str, Any]) -> list[str]:
+    return list(status["run"]["alarms"]) if status["running"] else []
+
+
+def needs_attention(status: dict[str, Any]) -> bool:
+    """Return whether a board has an alarm that is active or unacknowledged, or a fault."""
+    faulty = status["problem"] or (status["running"] and status["input"]["problem"])
+    return bool(active_alarms(status) or status["unacknowledged"] or faulty)
+
+
 def board_troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for alarm in status["run"]["alarms"] if status["running"] else ():
-        remedy = ALARM_REMEDIES.get(alarm, "")
-        yield "ALARM", f"{ALARMS.get(alarm, alarm)}. {remedy}"
+    """Yield a heading and a sentence for each alarm, fault and difference from the file."""
+    active, unseen = active_alarms(status), status["unacknowledged"]
+    for alarm in dict.fromkeys(active + unseen):
+        text = f"{ALARMS.get(alarm, alarm)}."
+        if alarm in active or alarm in _HAPPENINGS:
+            text += f" {ALARM_REMEDIES.get(alarm, '')}".rstrip()
+        else:
+            text += " It is over, and nobody has acknowledged it."
+        yield "ALARM", text
+    if status["running"] and status["input"]["problem"]:
+        yield "PROBLEM", f"the input has failed: {status['input']['problem']}. Check its wiring."
     if status["problem"]:
         yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
     yield from (("DIFFERS", difference) for difference in status.get("differences") or ())

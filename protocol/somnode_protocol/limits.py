@@ -32,7 +32,10 @@ LEAST_REFRACTORY_S = 1
 STIMULATING_PHASE_S = 30 * 86400
 
 RUN_S = 366 * 86400
+HOLD_S = 600
 
 # A clock outside 2025 to 2090 is wrong.
 EARLIEST_UTC_MS = 1735689600000
 LATEST_UTC_MS = 3786912000000
+# A time that implies a longer loss of power is more likely to come from a wrong clock.
+OUTAGE_S = 7 * 86400

@@ -27,13 +27,15 @@ CARD_FILES = "card_files"
 CARD_READ = "card_read"
 CARD_DIGEST = "card_digest"
 LEAVE = "leave"
+ACKNOWLEDGE = "acknowledge"
+HOLD = "hold"
 
 # Where `leave` can go.
 REPL = "repl"
 BOOTLOADER = "bootloader"
 
 # A repeat of one of these gets the first reply again. The others are safe to run twice.
-ACT_ONCE = (CLOCK, UPLOAD_BEGIN, UPLOAD_COMMIT, START, STOP, ERASE, PROBE, FIRE)
+ACT_ONCE = (CLOCK, UPLOAD_BEGIN, UPLOAD_COMMIT, START, STOP, ERASE, PROBE, FIRE, ACKNOWLEDGE)
 
 UNKNOWN_COMMAND = "unknown_command"
 NEWER_VERSION = "newer_version"
@@ -45,3 +47,4 @@ NO_SPACE = "no_space"
 NO_MEMORY = "no_memory"
 STORAGE = "storage"
 INTERNAL = "internal"
+IMPLAUSIBLE_TIME = "implausible_time"

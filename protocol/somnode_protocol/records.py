@@ -42,6 +42,14 @@ FLOOR_STAGES = 22  # as STAGES, in steps of 2 s
 FLOOR_RESULTS = 25  # for each step: the statistic, the breath rate and the movement
 FLOOR_FEATURES = 28  # for each step that ends an epoch: what training weighs
 
+# These have an EVENT_PAYLOAD too.
+ACKNOWLEDGE = 31  # 0, 0, a bit for each alarm that a person has seen
+TEST_PULSE = 32  # before the run: the index in `settings.STIMULI`, minutes before, pulse in ms
+# These have a CLOCK_CHANGE_PAYLOAD.
+CLOCK_REFUSED = 33  # ms by which a time that was not taken was ahead of the board's
+OUTAGE_CORRECTED = 34  # ms by which all since the last reset really came later
+START_CORRECTED = 35  # ms by which the whole run really came later
+
 RAW_FOLDER = "somnode"
 RAW_SUFFIX = ".somraw"
 
@@ -55,6 +63,7 @@ READINGS = (
 )
 
 CLOCK_PAYLOAD = "<QQ"  # frames since the start, UTC in ms
+CLOCK_CHANGE_PAYLOAD = "<q"
 # The larger number takes as few bytes as it needs, little-endian: none for zero, four at the most.
 EVENT_PAYLOAD = "<BB"
 
@@ -78,6 +87,8 @@ WITHHELD_REASONS = (
     "delayed",
     "missed",
     "no_animal",
+    "bad_signal",
+    "held",
 )
 HOURLY_LIMIT = 1
 DUTY_LIMIT = 2
@@ -89,6 +100,8 @@ SKIPPED = 7
 DELAYED = 8
 MISSED = 9
 NO_ANIMAL = 10
+BAD_SIGNAL = 11
+HELD = 12
 # What a tick led to is this, or a reason for withholding, or 0.
 STIMULATED = 255
 
@@ -116,6 +129,9 @@ ALARMS = (
     "saturated",
     "saturated_2",
     "saturated_3",
+    "time_doubtful",
+    "run_interrupted",
+    "storage_damaged",
 )
 ALARM_NOT_WAKING = 0
 ALARM_BAD_SIGNAL = 1
@@ -129,6 +145,9 @@ ALARM_RARELY_FIRES = 8
 ALARM_LOG_DAMAGED = 9
 ALARM_NO_ANIMAL = 10  # these two, plus the floor's index
 ALARM_SATURATED = 13
+ALARM_TIME_DOUBTFUL = 16
+ALARM_RUN_INTERRUPTED = 17
+ALARM_STORAGE_DAMAGED = 18
 
 BOOT_CAUSES = ("power", "watchdog", "fault", "requested")
 BOOT_POWER = 0
@@ -141,7 +160,8 @@ GAP_OVERRUN = 0
 GAP_RESET = 1
 GAP_LOG_WRITE = 2
 
-END_REASONS = ("finished", "stopped", "input_ended")
+END_REASONS = ("finished", "stopped", "input_ended", "interrupted")
 FINISHED = 0
 STOPPED = 1
 INPUT_ENDED = 2
+INTERRUPTED = 3

@@ -7,41 +7,64 @@ from somnode_protocol.timebase import TICKS_PER_S
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.control.run import Run
+    from somnode_firmware.storage.unacknowledged import Unacknowledged
 
 _BAD_SIGNAL_TICKS = 60 * TICKS_PER_S
 
 
 class Alarms:
-    def __init__(self) -> None:
-        self.bits = 0
-        self.card_failing = False
-        self._bad_ticks = 0
+    """`bits` has a bit for each alarm whose cause is present.
 
-    def review(self, run: "Run", bad_ticks: int) -> None:
-        """`bad_ticks` is how much signal has just been faulty, or if negative, sound."""
+    `bad_signal` is set once the signal has been invalid or missing for a minute more than it has
+    been valid. It takes as much valid signal to clear as there was Artifact, up to a minute.
+    """
+
+    def __init__(self, unacknowledged: "Unacknowledged") -> None:
+        self.unacknowledged = unacknowledged
+        self.bits = 0
+        self.card_failing = self.bad_signal = False
+        self._invalid_ticks = self._artifact_ticks = 0
+
+    def restore(self, bits: int) -> None:
+        """Take up the alarms from before a reset."""
+        self.bits = bits
+        self.unacknowledged.add(bits)
+        if bits >> records.ALARM_BAD_SIGNAL & 1:
+            self.follow_signal(_BAD_SIGNAL_TICKS, True)
+
+    def follow_signal(self, invalid_ticks: int, artifact: bool) -> None:
+        """Count ticks that were Artifact, or else missing. A valid tick counts as -1."""
+        self._invalid_ticks = max(0, min(self._invalid_ticks + invalid_ticks, _BAD_SIGNAL_TICKS))
+        if artifact or invalid_ticks < 0:
+            self._artifact_ticks = max(
+                0, min(self._artifact_ticks + invalid_ticks, _BAD_SIGNAL_TICKS)
+            )
+        if self._invalid_ticks == _BAD_SIGNAL_TICKS:
+            self.bad_signal = True
+        elif self.bad_signal and not self._artifact_ticks:
+            self.bad_signal, self._invalid_ticks = False, 0
+
+    def review(self, run: "Run") -> None:
         out, policy = run.stimulator, run.phase and run.phase.policy
-        self._bad_ticks = max(0, min(self._bad_ticks + bad_ticks, _BAD_SIGNAL_TICKS))
-        was_bad = self.bits >> records.ALARM_BAD_SIGNAL & 1
-        bad = self._bad_ticks >= (1 if was_bad else _BAD_SIGNAL_TICKS)
         bits = (
             out.welfare.paused() << records.ALARM_NOT_WAKING
-            | bad << records.ALARM_BAD_SIGNAL
+            | self.bad_signal << records.ALARM_BAD_SIGNAL
             | (not out.time_known) << records.ALARM_TIME_UNKNOWN
+            | out.time_doubtful << records.ALARM_TIME_DOUBTFUL
             | out.welfare.at_hourly_limit() << records.ALARM_HOURLY_LIMIT
             | (run.log.detail >= log.NO_STAGES) << records.ALARM_LOG_SPACE
             | run.log.failing << records.ALARM_LOG_WRITE
             | self.card_failing << records.ALARM_CARD
             | run.drift.flagged << records.ALARM_DRIFT
             | (policy.rarely_fires() if policy else 0) << records.ALARM_RARELY_FIRES
+            | (policy.is_damaged() if policy else 0) << records.ALARM_STORAGE_DAMAGED
             | run.log.damaged << records.ALARM_LOG_DAMAGED
             | run.pipeline.alarm_bits
         )
         changed, self.bits = bits ^ self.bits, bits
         if changed:
             out.unsaved = True
+            self.unacknowledged.add(changed & bits)
             for alarm in range(len(records.ALARMS)):
                 if changed >> alarm & 1:
                     run.log.event(records.ALARM, run.tick, alarm, bits >> alarm & 1, 0)
-
-    def names(self) -> "list[str]":
-        return [name for i, name in enumerate(records.ALARMS) if self.bits >> i & 1]

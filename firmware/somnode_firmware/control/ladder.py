@@ -30,3 +30,7 @@ class Ladder:
 
     def given(self, tick: int, level: int) -> None:
         self._given_at, self.level, self._slept_on = tick, level, True
+
+    def shift(self, ticks: int) -> None:
+        self._given_at += ticks if self._given_at >= 0 else 0
+        self._relaxed_at += ticks

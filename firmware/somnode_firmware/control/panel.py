@@ -22,7 +22,6 @@ _DEFAULT_TEST = {"type": settings.SOLENOID, "pulse_ms": 50}
 
 class Panel:
     def __init__(self, station: "Station") -> None:
-        self._station = station
         self._node = node = station.node
         self._hardware = node.hardware
         # A button that is down at power-up is stuck, and does nothing until it is let go.
@@ -47,7 +46,8 @@ class Panel:
 
     def pattern(self) -> int:
         node, run = self._node, self._node.run
-        if node.problem or self._hardware.input.stalled or self._refused_ms is not None:
+        alarmed = node.problem or node.unacknowledged.bits
+        if alarmed or self._hardware.input.stalled or self._refused_ms is not None:
             return FAULT
         if not run:
             return WAITING
@@ -76,4 +76,4 @@ class Panel:
 
             phases = node.setup.settings()["phases"] if node.setup else []
             stimuli = [phase["stimulus"] for phase in phases if "stimulus" in phase]
-            trials.fire(self._station, stimuli[0] if stimuli else _DEFAULT_TEST)
+            trials.fire(node, stimuli[0] if stimuli else _DEFAULT_TEST)

@@ -34,7 +34,7 @@ class Policy:
         self._refractory_ticks: int = plan["trigger"]["refractory_s"] * TICKS_PER_S
         self._armed_at = self._passed_bouts = self._idle_ticks = 0
         self._bout = _FRESH
-        self._waited = self.active = False
+        self._waited = self.active = self.after_gap = False
         self._window: Window | None = None
         self._quota: Quota | None = None
         self._ladder: Ladder | None = None
@@ -72,22 +72,42 @@ class Policy:
         if self._quota and self._quota.left:
             self.active = False
         self._idle_ticks += self.active
-        if out.train and not (self.active and (target.inside or self._is_led())):
+        if out.train and (
+            out.barrier(tick) or not (self.active and (target.inside or self._is_led()))
+        ):
             out.cut(tick)
+        self._waited = self._waited and self._input.behind
+        if self.after_gap:
+            self._give_up_overdue(tick)
         level = self._wanted(tick, decisions[STAGE])
         if level:
             return self._call(tick, level, decisions)
         controls = self._controls
         if controls and controls.owed and target.out_ticks >= controls.delay_ticks:
             stage = decisions[STAGE]
-            sound = stage != stages.UNSCORED and stage != stages.ARTIFACT and not self._input.behind
+            valid = stage != stages.UNSCORED and stage != stages.ARTIFACT
             rested = tick >= max(self._armed_at, out.free_at, out.welfare.rested_at)
-            if sound and rested:
+            if valid and rested and not self._waits_for_backlog(tick, stage):
                 self._armed_at, out.unsaved = tick + self._refractory_ticks, True
                 return out.attempt(
                     tick, self.stimulus, controls.repay(), records.BY_DELAY, decisions
                 )
         return 0
+
+    def _give_up_overdue(self, tick: int) -> None:
+        """Log the stimuli that a timer or a partner asked for during a gap. None is made up."""
+        source, self.after_gap = self._source, False
+        count = source.overdue(tick) if source else 0
+        # Whether a timer with a target would have fired depends on signal that was lost.
+        if count and self.active and self._is_led():
+            self._out.withhold(tick, stages.UNSCORED, records.MISSED, 1 if self._window else count)
+
+    def _waits_for_backlog(self, tick: int, stage: int) -> bool:
+        """While the board works off a backlog its decisions are about the past. Log that once."""
+        if self._input.behind and not self._waited:
+            self._waited = True
+            self._out.withhold(tick, stage, records.BACKLOG, 1)
+        return self._input.behind
 
     def _is_led(self) -> bool:
         """Whether stimuli come whatever the animal's own state is."""
@@ -113,29 +133,27 @@ class Policy:
 
     def _wanted(self, tick: int, stage: int) -> int:
         """Return the level that is called for now, or 0."""
-        out, source, behind = self._out, self._source, self._input.behind
-        self._waited = self._waited and behind
+        out, source = self._out, self._source
         if source:
-            code = 0 if behind else source.due(tick)
+            code = source.due(tick)
             if code >= settings.YOKE_CUT:
                 out.cut(tick)
             if not (self.active and 0 < code < settings.YOKE_CUT):
                 return 0
+            if not (self._is_led() or (self.target.ripe and tick > out.masked_until)):
+                return 0
+            if self._input.behind:  # its moment has passed
+                out.withhold(tick, stage, records.BACKLOG, 1)
+                return 0
             if source.cause != records.BY_TIMER:
                 return min(code, self.stimulus.top)
-            if self.target.names and not (self.target.ripe and tick > out.masked_until):
-                return 0
         elif (
             not (self.active and self.target.ripe)
             or self._bout == _LEFT_ALONE
             or tick < self._armed_at
             or tick < out.free_at
+            or self._waits_for_backlog(tick, stage)
         ):
-            return 0
-        elif behind:  # while the board works off a backlog, its decisions are about the past
-            if not self._waited:
-                self._waited = True
-                out.withhold(tick, stage, records.BACKLOG, 1)
             return 0
         return self._ladder.next_level(tick) if self._ladder else 1
 
@@ -156,6 +174,17 @@ class Policy:
 
     def rarely_fires(self) -> bool:
         return self._passed_bouts >= _PASSED_BOUTS or self._idle_ticks >= _IDLE_TICKS
+
+    def is_damaged(self) -> bool:
+        return self._source is not None and self._source.damaged
+
+    def shift(self, tick: int, ticks: int) -> None:
+        """Follow a correction of the run's count by `ticks`, which has brought it to `tick`."""
+        self._armed_at += ticks
+        if self._ladder:
+            self._ladder.shift(ticks)
+        if self._source:
+            self._source.begin(tick)
 
     def tend(self, tick: int) -> None:
         missed = self._source.tend(tick) if self._source else 0

@@ -7,15 +7,18 @@ last sample ends. `storage/checkpoint.py` carries a run over a reset.
 import struct
 
 from somnode_firmware.control.alarms import Alarms
+from somnode_firmware.control.arousal import Arousal
 from somnode_firmware.control.drift import Drift, code_of
 from somnode_firmware.control.phase import Phase
 from somnode_firmware.control.schedule import Schedule
 from somnode_firmware.control.stimulator import Stimulator
+from somnode_firmware.control.welfare import Welfare
 from somnode_firmware.link import cbor
 from somnode_firmware.scorers.decision import STAGE
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import Log
-from somnode_protocol import RELEASE, limits, records, settings, stages
+from somnode_firmware.storage.unacknowledged import alarm_names
+from somnode_protocol import RELEASE, clock, records, settings, stages
 from somnode_protocol.timebase import EPOCH_TICKS, RATE_HZ, TICK_FRAMES, TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
@@ -26,7 +29,6 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
-_CLOCK_SLACK_MS = 60000
 _MARK_MS = 10
 _HOUR_TICKS = 3600 * TICKS_PER_S
 
@@ -39,34 +41,42 @@ class Run:
         self.number, self.start_utc_ms, self.tick = number, start_utc_ms, tick
         plan = setup.settings()
         self.schedule = Schedule(plan, start_utc_ms)
-        self._sync: Sync | None = None
+        self.sync: Sync | None = None
         if "sync" in plan:
             from somnode_firmware.control import sync
 
             seed = f"{node.hardware.board_id}/{number}/{start_utc_ms}/{tick}"
-            self._sync = sync.Sync(plan["sync"], seed, tick)
-        syncs_per_hour = 3600 // plan["sync"]["every_s"] if self._sync else 0
+            self.sync = sync.Sync(plan["sync"], seed, tick)
+        syncs_per_hour = 3600 // plan["sync"]["every_s"] if self.sync else 0
         self.pipeline = pipeline = node.pipeline
         levels, end_tick = 1 + len(setup.bands), self.schedule.planned_ticks
         self.log = Log(self.disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors)
-        self.stimulator = Stimulator(node.hardware.outputs, self.log, plan["limits"])
+        self._arousal = Arousal(pipeline)
+        welfare = Welfare(plan["limits"], self._arousal)
+        self.stimulator = Stimulator(node.hardware.outputs, self.log, welfare)
         self.drift = Drift(pipeline, setup.bands, "adapt" in plan)
-        self.alarms = Alarms()
+        self.alarms = Alarms(node.unacknowledged)
         self.ended: int | None = None
-        self.resets = self.shift = 0
+        # `shift` is the ticks allowed for the latest reset, and `resumed_tick` is where they end.
+        self.resets = self.shift = self.resumed_tick = 0
+        self.start_correction_ms = self.refused_ms = 0
         self.phase: Phase | None = None
         self._next: Phase | None = None
 
     def begin(self) -> None:
         self.write_header()
         self.follow_schedule()
-        checkpoint.save(self)
 
-    def earliest_utc_ms(self) -> int:
-        """A clock that reads less than this is wrong, even if the samples have run fast."""
+    def ahead_ms(self, utc_ms: int) -> int:
+        """Return how much later a time is than the end of the present tick, by the run's count."""
         if self.start_utc_ms is None:
-            return limits.EARLIEST_UTC_MS
-        return self.start_utc_ms + self.tick * (TICK_MS - 1) - _CLOCK_SLACK_MS
+            return 0
+        return utc_ms - self.start_utc_ms - self.start_correction_ms - self.tick * TICK_MS
+
+    def believes(self, utc_ms: int) -> bool:
+        outage_ms = self.shift * TICK_MS if self.resets else None
+        known = self.stimulator.time_known
+        return clock.is_plausible(self.ahead_ms(utc_ms), self.tick, known, outage_ms)
 
     def set_clock(self, utc_ms: int) -> None:
         """Take the time at which the present tick ended."""
@@ -77,12 +87,12 @@ class Run:
                 self.start_utc_ms = utc_ms - self.tick * TICK_MS
                 out.unsaved = True
         elif not out.time_known:
-            self.shift = shift = checkpoint.whole_epochs(
-                max(0, (utc_ms - self.start_utc_ms) // TICK_MS - self.tick)
-            )
+            self.shift = shift = checkpoint.whole_epochs(max(0, self.ahead_ms(utc_ms) // TICK_MS))
             self.log.event(records.SHIFT, self.tick, 0, 0, shift)
             self.log.flush(self.tick)
             self.tick += shift
+            self.resumed_tick += shift
+            self._note_break()
             out.time_known = out.unsaved = True
         self.log_pair(self.tick, utc_ms)
         self.follow_schedule()
@@ -97,17 +107,24 @@ class Run:
         self.log.flush(self.tick)
         self.tick += ticks
         self.log.event(records.GAP, self.tick, records.GAP_OVERRUN, 0, ticks)
+        self._arousal.forget()
         if self.phase and self.phase.policy:
             self.phase.policy.target.forget()
+        self._note_break()
         self.follow_schedule()
-        self.alarms.review(self, ticks)
+        self.alarms.follow_signal(ticks, False)
+        self.alarms.review(self)
+
+    def _note_break(self) -> None:
+        if self.phase and self.phase.policy:
+            self.phase.policy.after_gap = True
 
     def mark(self, pulse_ms: int = _MARK_MS) -> None:
         """Pulse the sync output, and log how long after the tick that was."""
         self.hardware.outputs.give(settings.SYNC, pulse_ms, 0)
         self.log.event(records.SYNC, self.tick, 0, 0, self.hardware.input.age_ms())
-        if self._sync:
-            self._sync.postpone(self.tick)
+        if self.sync:
+            self.sync.postpone(self.tick)
 
     def act(self, decisions: "ptr32", masked: bool) -> int:
         """Take the next tick's decision, and stimulate if it calls for that and is allowed."""
@@ -118,18 +135,23 @@ class Run:
                 self.mark()
         out, policy, stage = self.stimulator, self.phase and self.phase.policy, decisions[STAGE]
         out.vacant = self.pipeline.vacant
+        if not masked and (stage != stages.UNSCORED or out.vacant or not self.pipeline.scorer):
+            artifact = stage == stages.ARTIFACT and not out.vacant
+            self.alarms.follow_signal(1 if artifact else -1, artifact)
+        out.bad_signal = self.alarms.bad_signal
         if policy and not masked:
             policy.follow(tick, decisions)
-        if masked:
+        if masked or (tick <= out.shaken_until and stage == stages.WAKE):
             stage = stages.UNSCORED
-        if out.welfare.observe(tick, stage, policy.target.held if policy else False):
+        self._arousal.follow(stage, policy.target if policy else None)
+        if out.welfare.observe(tick):
             out.unsaved = True
         action = policy.act(tick, decisions) if policy else 0
-        if self._sync and tick >= self._sync.due_at and not self.hardware.input.behind:
-            self.mark(self._sync.pulse_ms)
+        if self.sync and tick >= self.sync.due_at and not self.hardware.input.behind:
+            self.mark(self.sync.pulse_ms)
         if tick % EPOCH_TICKS == 0:
             self._follow_drift(masked)
-        self.alarms.review(self, 1 if stage == stages.ARTIFACT and not out.vacant else masked - 1)
+        self.alarms.review(self)
         return action
 
     def _follow_drift(self, masked: bool) -> None:
@@ -173,6 +195,7 @@ class Run:
         self.log.flush(self.tick)
 
     def end(self, reason: int) -> None:
+        self.alarms.review(self)
         if self.phase and self.phase.policy:
             self.phase.policy.end(self.tick)
         self.ended, self.phase, self._next = reason, None, None
@@ -188,6 +211,7 @@ class Run:
         return {
             "number": self.number,
             "start_utc_ms": self.start_utc_ms,
+            "start_correction_ms": self.start_correction_ms,
             "tick": self.tick,
             "elapsed_s": self.tick // TICKS_PER_S,
             "left_s": left_s if going and not self.schedule.open_ended else None,
@@ -197,7 +221,8 @@ class Run:
             "stimuli_last_hour": min(out.welfare.in_last_hour, out.stimuli),
             "since_stimulus_s": since_s if out.last_tick >= 0 else None,
             "withheld": out.withheld,
-            "alarms": self.alarms.names() if going else [],
+            "alarms": alarm_names(self.alarms.bits) if going else [],
+            "hold_left_s": max(0, out.held_until - self.tick + 1) // TICKS_PER_S if going else 0,
             "logging_features": self.log.has_features(),
             "drift_q8": [self.drift.eeg >> 8, self.drift.emg >> 8],
             "adapting": self.drift.adapt,

@@ -1,45 +1,56 @@
 """The one way to an output during a run: past the welfare limits, and into the log."""
 
 from somnode_firmware.control.stimulus import LOOK_TICKS, ticks_in
-from somnode_firmware.control.welfare import Welfare
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
-from somnode_protocol import records, settings, stages
+from somnode_protocol import records, settings
 from somnode_protocol.timebase import TICK_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.control.stimulus import Stimulus
+    from somnode_firmware.control.welfare import Welfare
     from somnode_firmware.drivers.interfaces import Outputs
     from somnode_firmware.native import ptr32
     from somnode_firmware.storage.log import Log
-    from somnode_protocol.fields import Map
 
 
 class Stimulator:
-    """`free_at` is the tick from which the output is idle and the scorer has had its look."""
+    """`free_at` is the tick from which the output is idle and the scorer has had its look.
 
-    def __init__(self, outputs: "Outputs", log: "Log", limits: "Map") -> None:
+    Until `shaken_until` the actuator's own artefact may pass for waking. Until `held_until` a
+    person has asked for no stimuli.
+    """
+
+    def __init__(self, outputs: "Outputs", log: "Log", welfare: "Welfare") -> None:
         self._outputs = outputs
         self._log = log
-        self.welfare = Welfare(limits)
+        self.welfare = welfare
         self.time_known = True
-        self.unsaved = self.vacant = False
+        self.unsaved = self.vacant = self.bad_signal = self.time_doubtful = False
         self.stimuli = self.withheld = 0
         self.last_tick = self.masked_until = self.busy_until = self._looked_at = -1
         self.train: Stimulus | None = None
-        self.free_at = 0
+        self.free_at = self.shaken_until = self.held_until = 0
+
+    def barrier(self, tick: int) -> int:
+        """Return the reason that rules out every stimulus just now, or 0."""
+        if self.vacant:
+            return records.NO_ANIMAL
+        if self.bad_signal:
+            return records.BAD_SIGNAL
+        if self.time_doubtful or not self.time_known:
+            return records.NO_TIME
+        return records.HELD if tick < self.held_until else 0
 
     def attempt(
         self, tick: int, stimulus: "Stimulus", level: int, cause: int, decisions: "ptr32"
     ) -> int:
         """Return STIMULATED, or the reason for withholding."""
         stage = decisions[STAGE]
-        if self.vacant:
-            return self.withhold(tick, stage, records.NO_ANIMAL, 1)
-        reason = self.welfare.objection(tick) if self.time_known else records.NO_TIME
+        reason = self.barrier(tick) or self.welfare.objection(tick)
         if reason or tick < self.busy_until:
             return self.withhold(tick, stage, reason or records.DUTY_LIMIT, 1)
-        self.welfare.count(tick, stimulus.on_ms(level), stage == stages.WAKE)
+        self.welfare.count(tick, stimulus.on_ms(level))
         stimulus.give(self._outputs, level, 1 + tick + 7 * self.stimuli)
         self._outputs.tell(level)
         self.stimuli += 1
@@ -49,6 +60,8 @@ class Stimulator:
         if stimulus.mask_ticks(level) and self._outputs.shakes and tick >= self._looked_at:
             self.masked_until = tick + stimulus.mask_ticks(level)
             self._looked_at = self.masked_until + LOOK_TICKS
+        if self._outputs.shakes:
+            self.shaken_until = max(self.masked_until, tick + stimulus.unmasked_ticks(level))
         self.free_at = max(self.busy_until, self._looked_at)
         self._log.stimulus(
             tick,
@@ -65,6 +78,17 @@ class Stimulator:
         self.withheld += count
         self._log.event(records.WITHHELD, tick, stage, reason, count if count > 1 else 0)
         return reason
+
+    def shift(self, ticks: int) -> None:
+        """Follow a correction of the run's count of ticks, in which no time has passed."""
+        self.welfare.shift(ticks)
+        self.last_tick += ticks if self.last_tick >= 0 else 0
+        self.masked_until += ticks
+        self.busy_until += ticks
+        self._looked_at += ticks
+        self.free_at += ticks
+        self.shaken_until += ticks
+        self.held_until += ticks
 
     def cut(self, tick: int) -> None:
         """End any train that is still going."""

@@ -48,6 +48,12 @@ class Stimulus:
     def mask_ticks(self, level: int) -> int:
         return self._mask_ms and ticks_in(self.length_ms(level) + self._mask_ms)
 
+    def unmasked_ticks(self, level: int) -> int:
+        """Return how long the actuator's artefact can sway the scorer, if the mask is too short."""
+        if self.kind == settings.TTL or self._mask_ms >= settings.DEFAULT_MASK_MS:
+            return 0
+        return ticks_in(self.length_ms(level) + settings.DEFAULT_MASK_MS) + LOOK_TICKS
+
     def give(self, outputs: "Outputs", level: int, variation: int) -> None:
         pulse_ms, angle_deg, steps, irregular = self._levels[level - 1]
         if self.pulses:

@@ -53,8 +53,12 @@ class Timekeeper:
 
     def _read_s(self, clock: "Ds3231") -> "int | None":
         utc_s, run = clock.read_s(), self._node.run
-        earliest_ms = run.earliest_utc_ms() if run else limits.EARLIEST_UTC_MS
-        if utc_s is not None and not earliest_ms <= 1000 * utc_s < limits.LATEST_UTC_MS:
+        utc_ms = 1000 * (utc_s or 0)
+        valid = limits.EARLIEST_UTC_MS <= utc_ms < limits.LATEST_UTC_MS
+        if run and not run.believes(utc_ms):
+            # A run that knows its time only logs a later reading, which then shows as a doubt.
+            valid = valid and run.stimulator.time_known and run.ahead_ms(utc_ms) > 0
+        if not valid:
             utc_s = None
         self.state = "not set" if utc_s is None else "ok"
         return utc_s

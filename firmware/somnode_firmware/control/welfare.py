@@ -2,24 +2,21 @@
 
 from array import array
 
-from somnode_protocol import limits, records, stages
+from somnode_protocol import limits, records
 from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.control.arousal import Arousal
     from somnode_protocol.fields import Map
 
 _MINUTE_TICKS = 60 * TICKS_PER_S
 _MINUTES = 61  # the present minute and the 60 before it cover any hour that ends now
 
-# Whatever of the actuator's artefact outlasts its mask reads as Wake. An answer must outlast that.
-ANSWER_TICKS = 10 * TICKS_PER_S
-# Sleep is now and then scored as Wake for a moment, which must not end a pause.
-_WOKEN_TICKS = 2 * TICKS_PER_S
-
 
 class Welfare:
-    def __init__(self, settings: "Map") -> None:
+    def __init__(self, settings: "Map", arousal: "Arousal") -> None:
+        self._arousal = arousal
         self._per_hour: int = min(settings["stimuli_per_hour"], limits.STIMULI_PER_HOUR)
         self._duty_percent: int = min(settings["duty_percent"], limits.DUTY_PERCENT)
         self._most_unanswered: int = min(settings["unanswered"], limits.UNANSWERED)
@@ -28,9 +25,10 @@ class Welfare:
         self._minute = 0
         self.in_last_hour = 0
         self.rested_at = 0
-        self._unanswered = 0
+        # Since the animal last woke: the stimuli that found it asleep, and those together with
+        # any that found it scored Wake with no firm evidence.
+        self._unanswered = self._unconfirmed = 0
         self._paused_until = -1
-        self._clear_ticks = self._wake_ticks = 0
 
     def paused(self) -> bool:
         return self._paused_until >= 0
@@ -46,31 +44,27 @@ class Welfare:
             self.in_last_hour -= self._by_minute[self._minute % _MINUTES]
             self._by_minute[self._minute % _MINUTES] = 0
 
-    def observe(self, tick: int, stage: int, in_target: bool) -> bool:
-        """Follow the animal. Return True if that changed something that is saved.
+    def observe(self, tick: int) -> bool:
+        """Take the latest evidence of waking. Return True if that changed something that is saved.
 
-        It has answered when it wakes and then stays out of the target state. A pause ends once
-        its time is up and the animal has answered, so one that never wakes is left alone.
+        A pause ends once its time is up and there has been firm evidence that the animal woke.
         """
         self.advance(tick)
-        if in_target:
-            self._clear_ticks = self._wake_ticks = 0
-        elif stage != stages.ARTIFACT and stage != stages.UNSCORED:
-            self._clear_ticks = min(self._clear_ticks + 1, ANSWER_TICKS)
-            if self._wake_ticks < _WOKEN_TICKS:
-                self._wake_ticks = self._wake_ticks + 1 if stage == stages.WAKE else 0
-        woken = self._wake_ticks == _WOKEN_TICKS
-        if self._unanswered and self._clear_ticks == ANSWER_TICKS and woken:
-            self._unanswered = 0
+        woke = self._arousal.firm or (self._arousal.answered and not self.paused())
+        if self._unconfirmed and woke:
+            self._unanswered = self._unconfirmed = 0
             return True
-        if 0 <= self._paused_until <= tick and not self._unanswered:
+        if 0 <= self._paused_until <= tick and not self._unconfirmed:
             self._paused_until = -1
             return True
         return False
 
     def objection(self, tick: int) -> int:
         """Return the reason to withhold a stimulus now, or 0."""
-        if self._unanswered >= self._most_unanswered and not self.paused():
+        unheeded = (
+            self._unanswered >= self._most_unanswered or self._unconfirmed >= limits.UNANSWERED
+        )
+        if unheeded and not self.paused():
             self._paused_until = tick + self._pause_ticks
         if self.paused():
             return records.PAUSED
@@ -78,15 +72,33 @@ class Welfare:
             return records.HOURLY_LIMIT
         return records.DUTY_LIMIT if tick < self.rested_at else 0
 
-    def count(self, tick: int, on_ms: int, awake: bool) -> None:
+    def count(self, tick: int, on_ms: int) -> None:
         """Count a stimulus. One that finds the animal awake needs no answer."""
         self.advance(tick)
         self._by_minute[self._minute % _MINUTES] += 1
         self.in_last_hour += 1
         self.rest(tick, on_ms)
-        if not awake:
+        self._unconfirmed += not self._arousal.firm
+        if not self._arousal.is_awake():
             self._unanswered += 1
-            self._clear_ticks = self._wake_ticks = 0
+            self._arousal.await_answer()
+
+    def count_earlier(self, minutes_ago: int, count: int) -> None:
+        """Count stimuli that were given before the run's start."""
+        if minutes_ago < _MINUTES:
+            count = min(count, 255 - self._by_minute[-minutes_ago])
+            self._by_minute[-minutes_ago] += count
+            self.in_last_hour += count
+
+    def shift(self, ticks: int) -> None:
+        """Follow a correction of the run's count of ticks. No stimulus is forgotten any sooner."""
+        minutes = -(-ticks // _MINUTE_TICKS)
+        split = -minutes % _MINUTES
+        self._by_minute = self._by_minute[split:] + self._by_minute[:split]
+        self._minute += minutes
+        self.rested_at += ticks
+        if self.paused():
+            self._paused_until = max(0, self._paused_until + ticks)
 
     def rest(self, tick: int, on_ms: int) -> None:
         period_ms = (on_ms * 100 + self._duty_percent - 1) // self._duty_percent
@@ -98,6 +110,7 @@ class Welfare:
             "by_minute": bytes(self._by_minute),
             "rested_at": self.rested_at,
             "unanswered": self._unanswered,
+            "unconfirmed": self._unconfirmed,
             "paused_until": self._paused_until,
         }
 
@@ -107,4 +120,5 @@ class Welfare:
         self.in_last_hour = sum(self._by_minute)
         self.rested_at = saved["rested_at"]
         self._unanswered = saved["unanswered"]
+        self._unconfirmed = saved.get("unconfirmed") or self._unanswered
         self._paused_until = saved["paused_until"]

@@ -1,5 +1,7 @@
 """Drivers for a board with no hardware. A harness hands in samples and bytes, a step at a time."""
 
+import time
+
 from somnode_firmware.link.live import RAW_TICKS
 from somnode_firmware.native import int16s, micropython, ptr16
 from somnode_firmware.station import Station
@@ -23,6 +25,8 @@ TRAINING = 64  # the pulse is the first of a train
 CUTTING = 128  # a train has been cut short
 YOKE_SHIFT = 8  # four bits: the edges sent to a yoked cage
 ANGLE_SHIFT = 12  # the rest: the servos' angle
+
+_COMPUTER_TIME_MS = 30000
 
 
 @micropython.viper
@@ -160,6 +164,9 @@ class VirtualHardware:
 
     def now_ms(self) -> int:
         return self.uptime_ms
+
+    def is_computer_time(self, utc_ms: int) -> bool:
+        return abs(utc_ms - 1000 * time.time()) < _COMPUTER_TIME_MS
 
     def pressed(self) -> bool:
         return False

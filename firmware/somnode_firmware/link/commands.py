@@ -6,9 +6,10 @@ from somnode_firmware import heap
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import SCORERS, decision
 from somnode_firmware.storage.setup import NAMES
+from somnode_firmware.storage.unacknowledged import alarm_names
 from somnode_protocol import RELEASE, envelope, fields, limits, messages, records, settings, stages
 from somnode_protocol.fields import Refusal
-from somnode_protocol.timebase import RATE_HZ
+from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,10 +20,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "commands": (
         messages.HELLO,
-        messages.CLOCK,
         messages.STATUS,
         messages.START,
         messages.STOP,
+        messages.HOLD,
         messages.DECISIONS,
         messages.RAW,
     ),
@@ -42,6 +43,7 @@ _HOMES = {
         messages.UPLOAD_COMMIT,
         messages.REPLAY_CHUNK,
     ),
+    "supervision": (messages.CLOCK, messages.ACKNOWLEDGE),
     "maintenance": (messages.PROBE, messages.FIRE, messages.TESTS, messages.LEAVE),
 }
 
@@ -82,14 +84,6 @@ def hello(station: "Station", request: "Map") -> "Map":
     }
 
 
-def clock(station: "Station", request: "Map") -> "Map":
-    utc_ms = fields.integer(request, "utc_ms", limits.EARLIEST_UTC_MS, limits.LATEST_UTC_MS)
-    before = station.node.utc_ms()
-    station.node.set_clock(utc_ms)
-    station.timekeeper.set(utc_ms)
-    return {"was_utc_ms": before}
-
-
 def status(station: "Station", request: "Map") -> "Map":
     node = station.node
     setup, pipeline, scorer = node.setup, node.pipeline, node.pipeline.scorer
@@ -115,6 +109,7 @@ def status(station: "Station", request: "Map") -> "Map":
         "floors": [each.status() for each in pipeline.floors],
         "free_bytes": node.disk.free_bytes,
         "problem": node.problem,
+        "unacknowledged": alarm_names(node.unacknowledged.bits),
         "run": node.run.status() if node.run else node.last_run,
         "setup_sha256": setup and setup.sha256,
         "template_sha256": setup and setup.template_sha256,
@@ -143,6 +138,18 @@ def stop(station: "Station", request: "Map") -> "Map":
     run = station.node.run
     station.node.stop(records.STOPPED)
     return {"run": run.number if run else None}
+
+
+def hold(station: "Station", request: "Map") -> "Map":
+    """Turn the outputs off, and withhold every stimulus for some seconds. The run goes on."""
+    seconds, run = fields.integer(request, "seconds", 0, limits.HOLD_S), station.node.run
+    if run:
+        run.stimulator.held_until = run.tick + seconds * TICKS_PER_S
+    if seconds:
+        if run:
+            run.stimulator.cut(run.tick)
+        station.hardware.outputs.off()
+    return {}
 
 
 def decisions(station: "Station", request: "Map") -> "Map":

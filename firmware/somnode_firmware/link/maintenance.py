@@ -35,12 +35,12 @@ def fire(station: "Station", request: "Map") -> "Map":
     plan = {"type": kind, "pulse_ms": fields.integer(request, "pulse_ms", 1, limits.PULSE_MS)}
     if kind == settings.SERVO:
         plan["angle_deg"] = fields.integer(request, "angle_deg", 1, limits.ANGLE_DEG)
-    trials.fire(station, plan)
+    trials.fire(station.node, plan)
     return {}
 
 
 def tests(station: "Station", request: "Map") -> "Map":
-    saved = trials.record(station.node.disk)
+    saved = trials.record(station.node)
     return {"total": saved["total"], "latest": saved["latest"]}
 
 

@@ -3,6 +3,7 @@
 from hashlib import sha256
 
 from somnode_firmware.heap import shed
+from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, replay_file
 from somnode_protocol import fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
@@ -64,6 +65,9 @@ def _store(station: "Station") -> "tuple[Setup, Pipeline]":
     del require, vetted
     shed(__name__)
     pipeline = node.pipeline_for(setup)
+    if node.stale_checkpoint:  # with its settings back, that run would resume at the next boot
+        checkpoint.discard(node.disk)
+        node.stale_checkpoint = False
     node.disk.require(len(sealed))
     node.disk.replace(FILE, sealed)
     return setup, pipeline

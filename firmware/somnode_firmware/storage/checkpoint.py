@@ -7,6 +7,8 @@ from somnode_protocol.timebase import EPOCH_TICKS
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.control.run import Run
+    from somnode_firmware.storage.disk import Disk
+    from somnode_protocol.fields import Map
 
 FILE = "run.bin"
 
@@ -35,9 +37,21 @@ def try_to_save(run: "Run") -> None:
         run.log.failing = True
         try:
             if run.ended is not None:  # the old state would bring the run back
-                run.disk.remove(FILE)
+                discard(run.disk)
         except OSError:
             pass
+
+
+def load(disk: "Disk") -> "Map | None":
+    """Return the saved state, or None if there is none. Raises Refusal if it is damaged."""
+    if disk.size(FILE) is None:
+        return None
+    return dict(cbor.loads(envelope.CHECKPOINT.open(disk.read(FILE))))
+
+
+def discard(disk: "Disk") -> None:
+    if disk.size(FILE) is not None:
+        disk.remove(FILE)
 
 
 def whole_epochs(ticks: int) -> int:

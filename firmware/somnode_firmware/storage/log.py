@@ -172,7 +172,7 @@ class Log:
         self._open_block(tick)
         if self._lost_from >= 0 and not self.failing:
             lost_from, self._lost_from = self._lost_from, -1
-            self.event(records.GAP, tick, records.GAP_LOG_WRITE, 0, first - lost_from)
+            self.event(records.GAP, tick, records.GAP_LOG_WRITE, 0, max(0, first - lost_from))
 
     def has_features(self) -> bool:
         return self.detail == EVERYTHING

@@ -1,10 +1,13 @@
-"""Takes up, at boot, whatever run the checkpoint tells of."""
+"""Takes up, at boot, the run that was in progress. One that cannot go on is ended and reported."""
+
+import struct
 
 from somnode_firmware.control.run import Run
 from somnode_firmware.link import cbor
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import Log
-from somnode_protocol import envelope, fields, records
+from somnode_firmware.storage.vetting import require
+from somnode_protocol import envelope, limits, records
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
 
@@ -13,34 +16,61 @@ if TYPE_CHECKING:
     from somnode_firmware.node import Node
     from somnode_protocol.fields import Map
 
-_TAIL_BYTES = 4096
+_PIECE_BYTES = 4096
+# The second copy of the header, which holds the whole setup, follows a run's end.
+_TAIL_BYTES = limits.UPLOAD_BYTES + _PIECE_BYTES
 
 
 def recover(node: "Node") -> None:
-    """Raises Refusal if the checkpoint is damaged, or its run cannot go on."""
-    if node.disk.size(checkpoint.FILE) is None:
-        return
-    body = envelope.CHECKPOINT.open(node.disk.read(checkpoint.FILE))
-    saved = fields.as_map(cbor.loads(body), "the checkpoint")
-    node.last_run = status = saved["status"]
-    number = status["number"]
-    logged_tick = _last_tick(node, number)
-    if status["ended"] is not None:
-        _close_log(Log(node.disk, number, saved["tick"], 0, 0), saved, logged_tick)
-    elif node.setup and node.setup.sha256 == saved["setup_sha256"]:
-        tick = checkpoint.whole_epochs(max(saved["tick"], logged_tick))
-        run = Run(node, node.setup, number, status["start_utc_ms"], tick)
-        _resume(run, saved, logged_tick)
-        node.run = run
-    else:
-        raise Refusal(f"run {number} could not resume: its settings are gone")
+    """Resume the run, or leave it ended. Never raises."""
+    saved = None
+    try:
+        saved = checkpoint.load(node.disk)
+    except Exception:
+        node.unacknowledged.report(records.ALARM_STORAGE_DAMAGED)
+    try:
+        _take_up(node, saved)
+    except Exception as error:
+        node.run, node.stale_checkpoint = None, True
+        node.problem = node.problem or f"its last run could not be taken up: {error}"
+        node.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
 
 
-def _last_tick(node: "Node", number: int) -> int:
-    """Return the tick at which the log's last sound block ends."""
+def _take_up(node: "Node", saved: "Map | None") -> None:
+    number = saved["status"]["number"] if saved else max([0] + node.archive.numbers())
+    logged_tick, ending = _read_tail(node, number)
+    if saved:
+        node.last_run = saved["status"]
+        if saved["status"]["ended"] is not None:
+            _close_log(Log(node.disk, number, saved["tick"], 0, 0), saved, logged_tick)
+            return
+    if number and ending is None:
+        try:
+            if not saved:
+                raise Refusal("the record of its progress is damaged or missing")
+            node.run = _resume(node, saved, logged_tick)
+            return
+        except Exception as error:
+            node.problem = node.problem or f"run {number} could not resume: {error}"
+            _interrupt(node, number, saved, logged_tick)
+    _mark_ended(node, saved, records.INTERRUPTED if ending is None else ending)
+
+
+def _read_tail(node: "Node", number: int) -> "tuple[int, int | None]":
+    """Return the tick at which a log's last sound block ends, and any reason for the run's end."""
     size = node.archive.size(number) if number in node.archive.numbers() else 0
-    tail = node.archive.read(number, max(0, size - _TAIL_BYTES), _TAIL_BYTES) if size else b""
-    return max([0] + [tick + span for _, _, _, tick, span in sound_blocks(tail)])
+    last_tick, ending = 0, None
+    # The pieces overlap by more than a block of records is long.
+    for offset in range(max(0, size - _TAIL_BYTES), size, _PIECE_BYTES // 2):
+        piece = node.archive.read(number, offset, _PIECE_BYTES)
+        for start, end, _, tick, span in sound_blocks(piece):
+            last_tick, at = tick + span, start + records.BLOCK_HEAD_BYTES
+            while at < end - records.CRC_BYTES:
+                kind, _, length = struct.unpack_from(records.RECORD_HEAD, piece, at)
+                at += records.RECORD_HEAD_BYTES + length
+                if kind == records.END:
+                    ending = piece[at - length]
+    return last_tick, ending
 
 
 def _close_log(log: Log, saved: "Map", logged_tick: int) -> None:
@@ -52,20 +82,57 @@ def _close_log(log: Log, saved: "Map", logged_tick: int) -> None:
         log.flush(tick)
 
 
-def _resume(run: Run, saved: "Map", logged_tick: int) -> None:
-    """Go on after a reset, of unknown length until someone sets the clock."""
-    out, status, log, tick = run.stimulator, saved["status"], run.log, run.tick
-    out.time_known = False
-    out.stimuli, out.withheld = status["stimuli"], status["withheld"]
-    out.welfare.restore(saved["welfare"])
-    run.alarms.bits = saved["alarm_bits"]
-    run.resets = saved.get("resets", 0) + 1
-    run.drift.eeg, run.drift.emg = (each << 8 for each in status.get("drift_q8", (0, 0)))
-    run.drift.apply()
-    if saved.get("log_bytes") == log.size():
+def _log_reset(node: "Node", log: Log, saved: "Map | None", tick: int, logged_tick: int) -> None:
+    if saved and saved.get("log_bytes") == log.size():
         log.append_block(saved["unlogged"])
     log.event(records.GAP, tick, records.GAP_RESET, 0, tick - logged_tick)
-    log.event(records.BOOT, tick, run.hardware.boot_cause, 0, 0)
+    log.event(records.BOOT, tick, node.hardware.boot_cause, 0, 0)
+
+
+def _interrupt(node: "Node", number: int, saved: "Map | None", logged_tick: int) -> None:
+    """Raise the alarm, and end the run's log."""
+    node.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
+    tick = max(saved["tick"] if saved else 0, logged_tick)
+    log = Log(node.disk, number, tick, 0, 0)
+    if log.size():
+        _log_reset(node, log, saved, tick, logged_tick)
+        log.event(records.ALARM, tick, records.ALARM_RUN_INTERRUPTED, 1, 0)
+        log.event(records.END, tick, records.INTERRUPTED, 0, 0)
+        log.flush(tick)
+
+
+def _mark_ended(node: "Node", saved: "Map | None", reason: int) -> None:
+    """Leave no checkpoint from which a later boot could bring the run back."""
+    if saved:
+        ended = records.END_REASONS[reason]
+        saved["status"].update({"ended": ended, "phase": None, "left_s": None, "alarms": []})
+        saved["unlogged"] = b""
+        node.disk.replace(checkpoint.FILE, envelope.CHECKPOINT.seal(cbor.dumps(saved)))
+    else:
+        checkpoint.discard(node.disk)
+
+
+def _resume(node: "Node", saved: "Map", logged_tick: int) -> Run:
+    """Go on after a reset, of unknown length until someone sets the clock."""
+    setup, status = node.setup, saved["status"]
+    if not setup or setup.sha256 != saved["setup_sha256"]:
+        raise Refusal("its settings are gone")
+    if saved.get("log_bytes") and status["number"] not in node.archive.numbers():
+        raise Refusal("its log is gone")
+    require(setup, node)
+    tick = checkpoint.whole_epochs(max(saved["tick"], logged_tick))
+    run = Run(node, setup, status["number"], status["start_utc_ms"], tick)
+    out = run.stimulator
+    out.time_known = False
+    out.time_doubtful = bool(saved["alarm_bits"] >> records.ALARM_TIME_DOUBTFUL & 1)
+    out.stimuli, out.withheld = status["stimuli"], status["withheld"]
+    out.welfare.restore(saved["welfare"])
+    run.alarms.restore(saved["alarm_bits"])
+    run.resets, run.resumed_tick = saved.get("resets", 0) + 1, tick
+    run.start_correction_ms = status.get("start_correction_ms", 0)
+    run.drift.eeg, run.drift.emg = (each << 8 for each in status.get("drift_q8", (0, 0)))
+    run.drift.apply()
+    _log_reset(node, run.log, saved, tick, logged_tick)
     run.follow_schedule()
     if run.phase and run.phase.policy:
         policy = run.phase.policy
@@ -73,7 +140,8 @@ def _resume(run: Run, saved: "Map", logged_tick: int) -> None:
             policy.restore(saved["policy"], max(saved["tick"], logged_tick))
         # The power may have failed between a pulse and the saving of its count.
         longest_ms = max(policy.stimulus.on_ms(1 + i) for i in range(policy.stimulus.top))
-        out.welfare.count(tick, longest_ms, False)
-    run.alarms.review(run, 0)
-    log.flush(tick)
+        out.welfare.count(tick, longest_ms)
+    run.alarms.review(run)
+    run.log.flush(tick)
     checkpoint.try_to_save(run)
+    return run

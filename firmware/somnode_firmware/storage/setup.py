@@ -3,22 +3,32 @@
 from binascii import hexlify
 
 from somnode_firmware.link import cbor
-from somnode_protocol import envelope, fields
+from somnode_protocol import envelope, fields, settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
+    from somnode_firmware.storage.disk import Disk
     from somnode_protocol.fields import Map
 
 FILE = "setup.bin"
 NAMES = ("experiment", "cage", "animal")
 REPLAY_SUFFIX = ".replay"
+REPLAY_PIECE_ENTRIES = 64
 
 
 def replay_file(digest: bytes) -> str:
     """A replay is named by its content, so a new one cannot disturb the settings in force."""
     return hexlify(digest[:8]).decode() + REPLAY_SUFFIX
+
+
+def replay_piece(disk: "Disk", setup: "Setup", index: int) -> bytes:
+    """Return the entries of the replay that share one checksum."""
+    first = index * REPLAY_PIECE_ENTRIES
+    count = min(REPLAY_PIECE_ENTRIES, (setup.replay or {})["entries"] - first)
+    return disk.salvage(setup.replay_file, len(settings.REPLAY_HEAD) + 4 * first, 4 * count)
 
 
 class Setup:
@@ -34,6 +44,7 @@ class Setup:
     input: "Map"
     replay: "Map | None"
     replay_file: str
+    replay_checksums: "array[int]"
     sealed_phases: "list[bytes]"
     stimuli: "set[str]"
     bands: "list[Any]"

@@ -1,17 +1,23 @@
 """Checks a setup as it is loaded, and as a run starts. No run keeps this in its heap."""
 
+from array import array
+from binascii import crc32
 from hashlib import sha256
 
 from somnode_firmware.link import cbor
-from somnode_firmware.storage.setup import NAMES, Setup, replay_file
+from somnode_firmware.storage.setup import (
+    NAMES,
+    REPLAY_PIECE_ENTRIES,
+    Setup,
+    replay_file,
+    replay_piece,
+)
 from somnode_protocol import envelope, fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.node import Node
-
-_PIECE_BYTES = 512
 
 
 def vetted(sealed: bytes) -> Setup:
@@ -50,15 +56,21 @@ def vetted(sealed: bytes) -> Setup:
 
 
 def require(setup: Setup, node: "Node") -> None:
-    """Raises Refusal unless the board has the outputs and the replay that the setup names."""
+    """Raises Refusal unless the board has the outputs and the replay that the setup names.
+
+    It notes the replay's checksums, by which a run notices later damage.
+    """
     for kind in setup.stimuli:
         if kind not in node.hardware.outputs.kinds:
             raise Refusal(f"the board has no {kind}")
     if setup.replay:
-        digest, size = sha256(b""), len(settings.REPLAY_HEAD) + 4 * setup.replay["entries"]
-        for at in range(0, size, _PIECE_BYTES):
-            wanted = min(_PIECE_BYTES, size - at)
-            digest.update(node.disk.salvage(setup.replay_file, at, wanted))
+        digest = sha256(node.disk.salvage(setup.replay_file, 0, len(settings.REPLAY_HEAD)))
+        pieces = (setup.replay["entries"] + REPLAY_PIECE_ENTRIES - 1) // REPLAY_PIECE_ENTRIES
+        setup.replay_checksums = array("H", bytes(2 * pieces))
+        for index in range(pieces):
+            piece = replay_piece(node.disk, setup, index)
+            digest.update(piece)
+            setup.replay_checksums[index] = crc32(piece) & 0xFFFF
         if digest.digest() != setup.replay["sha256"]:
             if node.disk.size(setup.replay_file) is not None:
                 node.disk.remove(setup.replay_file)

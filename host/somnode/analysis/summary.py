@@ -18,6 +18,7 @@ from somnode.experiment.timetable import Span
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log
 from somnode.hypnogram import Hypnogram
+from somnode.wording import troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 _EEG_ALARMS = ("drift", "bad_signal")
@@ -42,7 +43,7 @@ def summarise_all(cages: list[Cage]) -> dict[str, Any]:
 
 def summary_of(cage: Cage) -> dict[str, Any]:
     light, whole_s = cage.light, np.array(cage.whole[0])
-    return {
+    summary = {
         **{key: getattr(cage, key) for key in ("name", "animal", "group", "beside", "start_s")},
         "floor": cage.is_floor or bool(cage.log and cage.log.floor),
         "stages_only_s": cage.stages_only_s,
@@ -61,6 +62,7 @@ def summary_of(cage: Cage) -> dict[str, Any]:
         "deprivation": deprivation_of(cage),
         "run": _run(cage, cage.log) if cage.log else None,
     }
+    return summary | {"problems": troubles(summary)}
 
 
 def _shown(cage: Cage) -> list[int]:

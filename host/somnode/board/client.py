@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import time
 from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
@@ -13,19 +12,20 @@ import cbor2
 from somnode.board import download, signal_check
 from somnode.board.discovery import find_port
 from somnode.board.link import DEFAULT_TIMEOUT_S, Link, open_port
+from somnode.board.timekeeping import iso_time, set_clock
 from somnode.errors import SomnodeError, notices
 from somnode.experiment.file import Cage, Experiment, read_experiment
 from somnode.experiment.setup import Setup, differences, make_setup
 from somnode.formats import raw
 from somnode.formats.files import PathLike
-from somnode.formats.log import utc_time
 from somnode.formats.template import Template, body_of
 from somnode.hypnogram import DB_PER_LOG2
-from somnode_protocol import envelope, limits, messages
+from somnode_protocol import envelope, messages
 from somnode_protocol.template import DEFAULT_BANDS
 
 # A board holds several copies of a chunk at once, beside the whole setup.
 _CHUNK_BYTES = 1024
+_START = ("start_utc_ms", "start_correction_ms")
 
 
 def connect(
@@ -80,18 +80,21 @@ class Board:
         identity = {key: self._greeting[key] for key in ("board", "model", "runtime", "firmware")}
         for key in ("setup_sha256", "template_sha256"):
             status[key] = status[key] and status[key].hex()
-        status["clock"] = _iso(status.pop("utc_ms"))
+        status["clock"] = iso_time(status.pop("utc_ms"))
         status["confidence"] /= 100
         status["signal"] = {key: status["signal"][key] for key in ("ticks", "misfit", "eeg", "emg")}
         status["floors"] = self._floors(status)
+        status.setdefault("unacknowledged", [])
         if status["run"]:
-            status["run"]["start"] = _iso(status["run"].pop("start_utc_ms"))
+            start_ms, correction_ms = (status["run"].pop(key, 0) for key in _START)
+            status["run"]["start"] = iso_time(start_ms and start_ms + correction_ms)
+            status["run"].setdefault("hold_left_s", 0)
             drift = (
                 round(each / 256 * DB_PER_LOG2, 1) for each in status["run"].pop("drift_q8", (0, 0))
             )
             status["run"]["drift_db"] = dict(zip(("eeg", "emg"), drift, strict=True))
         for boot in status["boots"]:
-            boot["time"] = _iso(boot.pop("utc_ms"))
+            boot["time"] = iso_time(boot.pop("utc_ms"))
         return {"port": self.port, **identity, **status}
 
     def _floors(self, status: dict[str, Any]) -> list[dict[str, Any]]:
@@ -110,12 +113,27 @@ class Board:
             for floor, owner in zip(floors, [status, *self._guests[1]], strict=False)
         ]
 
-    def set_clock(self) -> None:
-        """Give the board this computer's time. After a power cut, that lets it stimulate again."""
-        utc_ms = time.time_ns() // 1_000_000
-        if not limits.EARLIEST_UTC_MS <= utc_ms <= limits.LATEST_UTC_MS:
-            raise SomnodeError(f"This computer's clock reads {_iso(utc_ms)}. Set it and try again.")
-        self.request(messages.CLOCK, utc_ms=utc_ms)
+    def set_clock(self, *, force: bool = False) -> None:
+        """Give the board this computer's time. After a power cut, that lets it stimulate again.
+
+        A running board refuses a time that cannot be true, and then gives no stimuli until it has
+        one that can. With `force` it takes the time, and corrects its run by it.
+        """
+        set_clock(self._link, self._greeting["model"], force, unasked=False)
+
+    def acknowledge(self) -> list[str]:
+        """Mark the alarms so far as seen, and return their names. The board logs that."""
+        return list(self.request(messages.ACKNOWLEDGE)["alarms"])
+
+    def hold(self, seconds: int) -> bool:
+        """Turn the outputs off, and withhold stimuli for up to 600 s while the run goes on.
+
+        A hold of 0 s ends an earlier one. Return False if the firmware is too old to hold.
+        """
+        if messages.HOLD not in self._greeting["commands"]:
+            return False
+        self.request(messages.HOLD, seconds=seconds)
+        return True
 
     def push(self, experiment: PathLike, cage: str | None = None) -> str:
         """Upload one cage's settings and template, and return the cage's name.
@@ -156,19 +174,23 @@ class Board:
         number: int | None = self.request(messages.STOP)["run"]
         return number
 
-    def pull(self, folder: PathLike = ".", *, erase: bool = False) -> list[dict[str, Any]]:
+    def pull(
+        self, folder: PathLike = ".", *, erase: bool = False, force: bool = False
+    ) -> list[dict[str, Any]]:
         """Bring `folder` up to date with the board's logs, and describe each of them.
 
-        With `erase`, logs are then removed from the board, once their copies are verified.
+        With `erase`, logs are then removed from the board, once their copies are verified and have
+        been read back. With `force` too, so is a log whose verified copy cannot be read.
         """
         running = self.request(messages.STATUS)["running"]
         try:
-            self.set_clock()  # which logs a pair, from which the drift of its samples is known
+            # This logs a pair, from which the drift of its samples is known.
+            set_clock(self._link, self._greeting["model"], force=False, unasked=True)
         except SomnodeError as error:  # the logs matter more than the time
             notices.warning("The board's clock was not set. %s", error)
         if erase and running:
             notices.warning("A run is in progress, so nothing is erased.")
-        return download.pull(self._link, self.id, Path(folder), erase and not running)
+        return download.pull(self._link, self.id, Path(folder), erase and not running, force)
 
     def pull_raw(self, folder: PathLike = ".") -> list[str]:
         """Copy the SD card's raw files, and return the paths of the EDF made for each run."""
@@ -227,7 +249,3 @@ def download_setup(request: Callable[..., dict[str, Any]]) -> dict[str, Any]:
         reply = request(messages.SETTINGS, offset=len(sealed))
         sealed, size = sealed + reply["data"], reply["size"]
     return dict(cbor2.loads(envelope.SETUP.open(sealed)))
-
-
-def _iso(utc_ms: int | None) -> str | None:
-    return None if utc_ms is None else utc_time(utc_ms).isoformat(timespec="seconds")

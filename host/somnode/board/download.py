@@ -59,7 +59,9 @@ class _Remote:
         return True
 
 
-def pull(link: Link, board_id: str, folder: Path, erase: bool) -> list[dict[str, Any]]:
+def pull(
+    link: Link, board_id: str, folder: Path, erase: bool, force: bool = False
+) -> list[dict[str, Any]]:
     check_folder(folder)
     reply = link.request(messages.LOGS)
     logs = list(reply["logs"])
@@ -74,13 +76,29 @@ def pull(link: Link, board_id: str, folder: Path, erase: bool) -> list[dict[str,
         path = folder / f"{stem}{SUFFIX}" if stem else _headless_path(folder, ending, remote)
         data, new_bytes = _copy(remote, path)
         result = {"run": number, "path": str(path), "bytes": size, "new_bytes": new_bytes}
-        if erase:
+        erased = erase and (force or _reads_back(path))
+        if erased:
             # The proof is made from what is on the disk, not from what was meant to be.
             stored = path.read_bytes()
             proof = data if stored == _mended(data, stored) else stored
             link.request(messages.ERASE, run=number, size=len(proof), crc32=crc32(proof))
-        results.append(result | {"erased": erase})
+        results.append(result | {"erased": erased})
     return results
+
+
+def _reads_back(path: Path) -> bool:
+    """Return whether every block of a pulled log that has a valid checksum can be read."""
+    data = path.read_bytes()
+    try:
+        unread = data and parse_log(data, path.name).unreadable_bytes
+        reason = f"{path.name} has {unread} bytes that cannot be read." if unread else None
+    except SomnodeError as error:
+        reason = str(error)
+    if reason:
+        notices.warning(
+            "%s The board's copy is kept. To erase it all the same, pass --erase --force.", reason
+        )
+    return not reason
 
 
 def pull_card(link: Link, folder: Path) -> list[Path]:

@@ -51,6 +51,10 @@ _REMEDIES = {
     messages.UNKNOWN_COMMAND: "Upgrade its firmware.",
     messages.NO_MEMORY: "Try again, or if this was a push, use fewer phases or bands.",
     messages.DAMAGED: "Try again.",
+    messages.IMPLAUSIBLE_TIME: (
+        "Set this computer's clock and run somnode clock. If it is right already, confirm it with"
+        " somnode clock --force."
+    ),
 }
 
 

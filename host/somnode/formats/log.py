@@ -65,6 +65,7 @@ class Log:
     damaged_bytes: int
     floor: LoggedFloor | None = None
     others: list["Log"] = field(default_factory=list)
+    unreadable_bytes: int = 0
 
     @property
     def start(self) -> datetime | None:

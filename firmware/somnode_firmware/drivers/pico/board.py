@@ -99,6 +99,9 @@ class Pico:
         found = identify(self._ads())
         return found and found[0]
 
+    def is_computer_time(self, utc_ms: int) -> bool:
+        return False
+
     def pressed(self) -> bool:
         return not self._button()
 

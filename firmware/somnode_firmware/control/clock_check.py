@@ -1,0 +1,90 @@
+"""Checks a host's time against a run's own. It refuses the time, or corrects the run by it."""
+
+import struct
+
+from somnode_firmware.storage.checkpoint import whole_epochs
+from somnode_protocol import clock, messages, records
+from somnode_protocol.fields import Refusal
+from somnode_protocol.timebase import EPOCH_TICKS, TICK_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.control.run import Run
+
+
+def check(run: "Run", utc_ms: int, force: bool, unasked: bool) -> bool:
+    """Prepare the run for `Run.set_clock`. Return False if the run must end instead.
+
+    Raises Refusal if the time cannot be true, unless with `force`. `unasked` means that the host
+    sent its time in passing, as a pull does.
+    """
+    out, ahead_ms = run.stimulator, run.ahead_ms(utc_ms)
+    implausible = not (run.believes(utc_ms) or _has_outrun(run, utc_ms))
+    if implausible and not force:
+        note_refusal(run, ahead_ms)
+        # A board that has counted every sample since the start needs no clock to keep its place.
+        if run.resets or not unasked:
+            out.time_doubtful = True
+            out.cut(run.tick)
+        side = "a later time than an outage explains"
+        if ahead_ms < 0:
+            side = "before the last time that it logged"
+        raise Refusal(f"the time that it was given is {side}", messages.IMPLAUSIBLE_TIME)
+    out.time_doubtful, run.refused_ms = False, 0
+    outage_ms = run.shift * TICK_MS + ahead_ms
+    over = run.tick + ahead_ms // TICK_MS >= run.schedule.ends[-1]
+    # Years of emptiness must not enter a log whose run had ended long before.
+    in_outage = run.resets and outage_ms >= 0 and not (implausible and over)
+    if not out.time_known and ahead_ms > 0:
+        return bool(in_outage)
+    noticeable_ms = clock.ROUNDING_MS + clock.drift_ms(run.tick - run.resumed_tick)
+    if in_outage and (implausible or ahead_ms > noticeable_ms):
+        _correct_outage(run, max(-run.shift, whole_epochs(ahead_ms // TICK_MS - EPOCH_TICKS // 2)))
+    elif implausible:
+        _note(run, records.START_CORRECTED, ahead_ms)
+        run.start_correction_ms += ahead_ms
+        out.unsaved = True
+    return True
+
+
+def note_refusal(run: "Run", ahead_ms: int) -> None:
+    """Log a time that was not taken. A host that keeps giving the same one is logged once."""
+    if not run.refused_ms or abs(ahead_ms - run.refused_ms) > clock.DISAGREEMENT_MS:
+        run.refused_ms = ahead_ms
+        _note(run, records.CLOCK_REFUSED, ahead_ms)
+
+
+def check_ended(run: "Run", ticks_since: int, utc_ms: int) -> None:
+    """Log a time that casts doubt on a run that has ended."""
+    ahead_ms = run.ahead_ms(utc_ms) - ticks_since * TICK_MS
+    agrees = clock.is_plausible(ahead_ms, run.tick + ticks_since, True, None)
+    if not (agrees or run.hardware.is_computer_time(utc_ms)) and run.log.size():
+        note_refusal(run, ahead_ms)
+
+
+def _has_outrun(run: "Run", utc_ms: int) -> bool:
+    """Return whether this is the true time, from which a virtual board's own has parted."""
+    during = -run.tick * TICK_MS - clock.ROUNDING_MS <= run.ahead_ms(utc_ms) < 0
+    return (during or not run.resets) and run.hardware.is_computer_time(utc_ms)
+
+
+def _note(run: "Run", kind: int, change_ms: int) -> None:
+    run.log.note(kind, run.tick, struct.pack(records.CLOCK_CHANGE_PAYLOAD, change_ms))
+    run.log.flush(run.tick)
+
+
+def _correct_outage(run: "Run", ticks: int) -> None:
+    """Move the run to where it would be if the latest outage had been timed rightly."""
+    out, phase = run.stimulator, run.phase
+    out.cut(run.tick)
+    _note(run, records.OUTAGE_CORRECTED, ticks * TICK_MS)
+    run.shift += ticks
+    run.resumed_tick += ticks
+    run.tick += ticks
+    run.log.flush(run.tick)
+    out.shift(ticks)
+    if run.sync:
+        run.sync.postpone(run.tick)
+    if phase and phase.policy:
+        phase.policy.shift(run.tick, ticks)
+    out.unsaved = True
