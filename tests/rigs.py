@@ -115,8 +115,9 @@ class Bench:
         for _ in range(int(2 * seconds)):
             self.rig.advance()
 
-    def tell_time(self, elapsed_s):
-        self.board.request(messages.CLOCK, utc_ms=self.start_utc_ms + round(1000 * elapsed_s))
+    def tell_time(self, elapsed_s, **flags):
+        utc_ms = self.start_utc_ms + round(1000 * elapsed_s)
+        self.board.request(messages.CLOCK, utc_ms=utc_ms, **flags)
 
     def doze(self, times, mode=Mode.NREM, asleep_s=15, awake_s=15):
         for _ in range(times):

@@ -233,6 +233,8 @@ def remarks(summary: dict[str, Any]) -> list[str]:
             f"{_stages_only(summary)} That time has no breath rate or activity, and no threshold"
             " changes it."
         )
+    if _has_no_template(run):
+        found.append("The run had no template, so it has features to train on and no stages.")
     if summary["floor"] and "REM" in summary["percent"]:
         found.append(REM_LIKE)
     if "Sleep" in summary["percent"] and {"NREM", "REM"} & set(summary["percent"]):
@@ -254,35 +256,46 @@ def remarks(summary: dict[str, Any]) -> list[str]:
     return found
 
 
+def incidents(run: dict[str, Any]) -> list[str]:
+    """Return a sentence for each alarm, gap, reset, doubtful clock and fault of a summary's run."""
+    found = []
+    for alarm, times in run["alarms"].items():
+        when = f"{'first ' * (times > 1)}at {format_duration(run['first_alarm_s'][alarm])}"
+        found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}, {when}).")
+    found += [f"Alarm outside this time: {ALARMS.get(x, x)}." for x in run["other_alarms"]]
+    if run["cut_short"]:
+        found.append("The run was stopped before its planned end.")
+    elif run["ended"] == "interrupted":
+        found.append("The run was cut short by a fault.")
+    for cause, times in run["gaps"].items():
+        length_s = run["gap_s"][cause]
+        length = f" That is {format_duration(length_s)} with no record." * bool(length_s)
+        found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.{length}")
+    for cause, times in run["boots"].items():
+        found.append(f"{count(times, 'reset')} followed {BOOTS.get(cause, cause)}.")
+    found += run["clock_problems"]
+    found += [f"The firmware failed: {fault}" for fault in run["faults"]]
+    if run["damaged_bytes"]:
+        found.append(f"{count(run['damaged_bytes'], 'byte')} of the log could not be read.")
+    return found
+
+
+def _has_no_template(run: dict[str, Any] | None) -> bool:
+    return bool(run and run["board"] and not run["template_sha256"])
+
+
 def troubles(summary: dict[str, Any]) -> list[str]:
     """Return a sentence for each thing in a summary that did not go to plan."""
-    found = []
-    run: dict[str, Any] = summary["run"] or {
-        "alarms": {},
-        "gaps": {},
-        "faults": [],
-        "damaged_bytes": 0,
-    }
-    for alarm, times in run["alarms"].items():
-        found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}).")
-    if run.get("cut_short"):
-        found.append("The run was stopped before its planned end.")
-    found += _withheld(summary, planned=False)
+    run = summary["run"] or {}
+    found = (incidents(run) if run else []) + _withheld(summary, planned=False)
     if summary["stages_only_s"] and _threshold_moved(run):
         found.append(
             f"{_stages_only(summary)} They keep its threshold of {run['board_threshold']:.2f} while"
             f" the rest has {run['threshold']:.2f}, so do not compare the two."
         )
-    for cause, times in run["gaps"].items():
-        found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.")
-    for cause, times in run.get("boots", {}).items():
-        found.append(f"{count(times, 'reset')} followed {BOOTS.get(cause, cause)}.")
-    found += [f"The firmware failed: {fault}" for fault in run["faults"]]
-    if run["damaged_bytes"]:
-        found.append(f"{count(run['damaged_bytes'], 'byte')} of the log could not be read.")
-    if summary["run"] and run["board"] and not run["template_sha256"]:
-        found.append("The run had no template, so it has features to train on and no stages.")
-    elif summary["scored_s"] < 0.95 * summary["duration_s"]:
-        unscored_s = summary["duration_s"] - summary["scored_s"]
+    unscored_s = summary["duration_s"] - summary["scored_s"]
+    if _has_no_template(run):
+        unscored_s = summary["seconds"]["Artifact"]
+    if unscored_s > 0.05 * summary["duration_s"]:
         found.append(f"{format_duration(unscored_s)} is artefact or unscored.")
     return found

@@ -254,26 +254,25 @@ def test_a_garbled_recording_or_file_of_labels_is_refused_or_read(tmp_path):
     assert 300 < refused < 900
 
 
-def test_a_log_with_any_record_in_sound_blocks_is_refused_or_read(tmp_path):
-    rng, refused = random.Random(4), 0
+def test_a_block_with_any_record_costs_that_block_alone(tmp_path):
+    rng, skipped = random.Random(4), 0
     logs = [path.read_bytes() for path in sorted(FIXTURES.glob("v1/*.somlog"))]
     for _ in range(1500):
         data = rng.choice(logs)
         start, end, *_ = rng.choice(list(sound_blocks(data)))
         body = garbled(data[start + records.BLOCK_HEAD_BYTES : end - records.CRC_BYTES], rng)
         if rng.random() < 0.5:
-            payload = rng.randbytes(rng.choice([0, 1, 2, 3, 6, 16]))
-            body = struct.pack(records.RECORD_HEAD, rng.randint(0, 22), 0, len(payload)) + payload
+            payload = rng.randbytes(rng.choice([0, 1, 2, 3, 6, 8, 16]))
+            body = struct.pack(records.RECORD_HEAD, rng.randint(0, 36), 0, len(payload)) + payload
         *head, _, tick = struct.unpack_from(records.BLOCK_HEAD, data, start)
         tick = rng.choice([tick] * 30 + [0, 2**32 - 1])
         block = framing.with_crc(struct.pack(records.BLOCK_HEAD, *head, len(body), tick) + body)
-        try:
-            log = parse_log(data[:start] + block + data[end:], "fuzzed")
-            somnode.summarise(log)
-            write_events(log, tmp_path / "events.tsv")
-        except somnode.SomnodeError:
-            refused += 1
-    assert 100 < refused < 1400
+        log = parse_log(data[:start] + block + data[end:], "fuzzed")
+        somnode.summarise(log)
+        write_events(log, tmp_path / "events.tsv")
+        assert log.damaged_bytes == log.unreadable_bytes in (0, len(block))
+        skipped += bool(log.damaged_bytes)
+    assert 100 < skipped < 1400
 
 
 @pytest.mark.parametrize("name", ["setup.bin", "run.bin", "boots.bin", "tests.bin", "1.log"])

@@ -12,7 +12,6 @@ import somnode
 from rigs import WATCH, acting, events, times
 from somnode import wording
 from somnode.board.link import LinkLost
-from somnode.cli import racks
 from somnode.simulation.behaviour import Mode
 from somnode_protocol.blocks import sound_blocks
 
@@ -27,13 +26,8 @@ def blinks(bench):
 
 
 @pytest.fixture
-def status_of(run, monkeypatch):
-    def text(bench):
-        monkeypatch.setattr(racks.Targets, "port", lambda _: "wire")
-        monkeypatch.setattr(somnode, "connect", lambda *_, **__: bench.board)
-        return " ".join(run("status").stdout.split())
-
-    return text
+def status_of(command):
+    return lambda bench: command(bench, "status")
 
 
 def mains(tick):

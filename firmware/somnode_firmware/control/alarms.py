@@ -23,25 +23,26 @@ class Alarms:
         self.unacknowledged = unacknowledged
         self.bits = 0
         self.card_failing = self.bad_signal = False
-        self._invalid_ticks = self._artifact_ticks = 0
+        self._invalid_ticks = self.artifact_ticks = 0
 
-    def restore(self, bits: int) -> None:
+    def restore(self, bits: int, artifact_ticks: "int | None") -> None:
         """Take up the alarms from before a reset."""
         self.bits = bits
         self.unacknowledged.add(bits)
         if bits >> records.ALARM_BAD_SIGNAL & 1:
-            self.follow_signal(_BAD_SIGNAL_TICKS, True)
+            self.bad_signal = True
+            self.artifact_ticks = _BAD_SIGNAL_TICKS if artifact_ticks is None else artifact_ticks
 
     def follow_signal(self, invalid_ticks: int, artifact: bool) -> None:
         """Count ticks that were Artifact, or else missing. A valid tick counts as -1."""
         self._invalid_ticks = max(0, min(self._invalid_ticks + invalid_ticks, _BAD_SIGNAL_TICKS))
         if artifact or invalid_ticks < 0:
-            self._artifact_ticks = max(
-                0, min(self._artifact_ticks + invalid_ticks, _BAD_SIGNAL_TICKS)
+            self.artifact_ticks = max(
+                0, min(self.artifact_ticks + invalid_ticks, _BAD_SIGNAL_TICKS)
             )
         if self._invalid_ticks == _BAD_SIGNAL_TICKS:
             self.bad_signal = True
-        elif self.bad_signal and not self._artifact_ticks:
+        elif self.bad_signal and not self.artifact_ticks:
             self.bad_signal, self._invalid_ticks = False, 0
 
     def review(self, run: "Run") -> None:

@@ -1,12 +1,14 @@
 """The commands with which a person looks after a board: its time and its alarms."""
 
 from somnode_firmware.control import clock_check
+from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import Log
 from somnode_firmware.storage.unacknowledged import alarm_names
 from somnode_protocol import fields, limits, records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.control.run import Run
     from somnode_firmware.station import Station
     from somnode_protocol.fields import Map
 
@@ -23,13 +25,23 @@ def clock(station: "Station", request: "Map") -> "Map":
                 run.log.event(records.ALARM, run.tick, records.ALARM_RUN_INTERRUPTED, 1, 0)
                 node.stop(records.INTERRUPTED)
         except fields.Refusal:
-            run.alarms.review(run)
+            _keep(run)
             raise
     elif node.ended_run:
         clock_check.check_ended(node.ended_run, node.live.tick - node.ended_at, utc_ms)
     node.set_clock(utc_ms)
+    if node.run:
+        _keep(node.run)
     station.timekeeper.set(utc_ms)
     return {"was_utc_ms": before}
+
+
+def _keep(run: "Run") -> None:
+    """Save what the time has changed before the host hears of it."""
+    run.alarms.review(run)
+    run.alarms.unacknowledged.save()
+    if run.stimulator.unsaved:
+        checkpoint.try_to_save(run)
 
 
 def acknowledge(station: "Station", request: "Map") -> "Map":

@@ -23,6 +23,7 @@ def save(run: "Run") -> None:
         "unlogged": run.log.waiting_block(run.tick),
         "resets": run.resets,
         "alarm_bits": run.alarms.bits,
+        "artifact_ticks": run.alarms.artifact_ticks,
         "welfare": run.stimulator.welfare.save(),
         "policy": policy.save() if policy else None,
         "setup_sha256": run.setup.sha256,

@@ -10,6 +10,7 @@ from somnode_firmware.storage.vetting import require
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
+from somnode_protocol.timebase import TICK_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -70,6 +71,9 @@ def _read_tail(node: "Node", number: int) -> "tuple[int, int | None]":
                 at += records.RECORD_HEAD_BYTES + length
                 if kind == records.END:
                     ending = piece[at - length]
+                elif kind == records.OUTAGE_CORRECTED:
+                    change_ms = struct.unpack_from(records.CLOCK_CHANGE_PAYLOAD, piece, at - length)
+                    last_tick += change_ms[0] // TICK_MS
     return last_tick, ending
 
 
@@ -127,7 +131,7 @@ def _resume(node: "Node", saved: "Map", logged_tick: int) -> Run:
     out.time_doubtful = bool(saved["alarm_bits"] >> records.ALARM_TIME_DOUBTFUL & 1)
     out.stimuli, out.withheld = status["stimuli"], status["withheld"]
     out.welfare.restore(saved["welfare"])
-    run.alarms.restore(saved["alarm_bits"])
+    run.alarms.restore(saved["alarm_bits"], saved.get("artifact_ticks"))
     run.resets, run.resumed_tick = saved.get("resets", 0) + 1, tick
     run.start_correction_ms = status.get("start_correction_ms", 0)
     run.drift.eeg, run.drift.emg = (each << 8 for each in status.get("drift_q8", (0, 0)))

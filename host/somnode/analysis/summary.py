@@ -8,6 +8,7 @@ import numpy as np
 
 from somnode.analysis.cage import Cage
 from somnode.analysis.clock import fit_clock
+from somnode.analysis.clock_problems import clock_problems
 from somnode.analysis.deprivation import deprivation_of
 from somnode.analysis.groups import counted, group_means
 from somnode.analysis.opening import Sources, cages_of, open_all
@@ -16,9 +17,9 @@ from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, number
 from somnode.experiment.timetable import Span
 from somnode.formats.labels.hints import Hints
-from somnode.formats.log import Log
+from somnode.formats.log import Event, Log
 from somnode.hypnogram import Hypnogram
-from somnode.wording import troubles
+from somnode.wording import by_cage, troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 _EEG_ALARMS = ("drift", "bad_signal")
@@ -27,7 +28,8 @@ _EEG_ALARMS = ("drift", "bad_signal")
 def summarise(source: Log | Hypnogram | Sources, **options: Any) -> dict[str, Any]:
     """`percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
 
-    The figures are the first cage's, and `others` has those of any more. The options are those of
+    The figures are the first cage's, and `others` has those of any more. `problems` is of
+    them all. The options are those of
     the command, as `docs/analysis.md` lists them.
     """
     if isinstance(source, Log | Hypnogram):
@@ -38,7 +40,8 @@ def summarise(source: Log | Hypnogram | Sources, **options: Any) -> dict[str, An
 def summarise_all(cages: list[Cage]) -> dict[str, Any]:
     first, *others = summaries = list(map(summary_of, cages))
     groups = group_means(summaries) if len(counted(summaries)) > 1 else []
-    return first | {"others": others, "groups": groups}
+    problems = by_cage({each["name"]: each["problems"] for each in summaries})
+    return first | {"others": others, "groups": groups, "problems": problems}
 
 
 def summary_of(cage: Cage) -> dict[str, Any]:
@@ -60,7 +63,7 @@ def summary_of(cage: Cage) -> dict[str, Any]:
         "transitions": transitions(cage),
         "phases": [_phase(cage, span) for span in cage.phases],
         "deprivation": deprivation_of(cage),
-        "run": _run(cage, cage.log) if cage.log else None,
+        "run": run_summary(cage, cage.log) if cage.log else None,
     }
     return summary | {"problems": troubles(summary)}
 
@@ -126,13 +129,22 @@ def _phase(cage: Cage, span: Span) -> dict[str, Any]:
     )
 
 
-def _run(cage: Cage, log: Log) -> dict[str, Any]:
+def _alarms(cage: Cage, events: list[Event]) -> list[Event]:
+    """Return the events that raise an alarm about this cage."""
+    raised = (each for each in events if each.kind == "alarm" and each.details["raised"])
+    return [each for each in raised if not (cage.beside and each.details["alarm"] in _EEG_ALARMS)]
+
+
+def run_summary(cage: Cage, log: Log) -> dict[str, Any]:
+    """Return who ran what, and all that went wrong: the `run` of a summary."""
+
     def of_kind(kind: str) -> list[dict[str, Any]]:
         return [event.details for event in cage.of_kind(kind)]
 
     ended = next((each.details["reason"] for each in log.events if each.kind == "end"), None)
     planned = "duration_s" in log.settings["phases"][-1] if log.settings else False
-    alarms = [each["alarm"] for each in of_kind("alarm") if each["raised"]]
+    alarms = _alarms(cage, cage.events)
+    gaps = cage.of_kind("gap")
     digest = log.header.get("template_sha256")
     return {
         **{key: log.settings.get(key) for key in ("experiment", "cage", "animal", "group")},
@@ -145,7 +157,17 @@ def _run(cage: Cage, log: Log) -> dict[str, Any]:
         "template_sha256": digest.hex() if digest else None,
         "ended": ended,
         "cut_short": planned and ended == "stopped",
-        "alarms": dict(Counter(x for x in alarms if not (cage.beside and x in _EEG_ALARMS))),
+        "alarms": dict(Counter(each.details["alarm"] for each in alarms)),
+        "first_alarm_s": {each.details["alarm"]: each.time_s for each in reversed(alarms)},
+        "other_alarms": sorted(
+            {each.details["alarm"] for each in _alarms(cage, log.events)}
+            - {each.details["alarm"] for each in alarms}
+        ),
+        "gap_s": {
+            cause: sum(x.details["duration_s"] or 0 for x in gaps if x.details["cause"] == cause)
+            for cause in dict.fromkeys(gap.details["cause"] for gap in gaps)
+        },
+        "clock_problems": clock_problems(log),
         "gaps": dict(Counter(gap["cause"] for gap in of_kind("gap"))),
         "boots": dict(Counter(boot["cause"] for boot in of_kind("boot"))),
         "faults": [fault["error"] for fault in of_kind("fault")],

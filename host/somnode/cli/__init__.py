@@ -44,6 +44,7 @@ _SECTIONS: dict[str, list[click.Command]] = {
         boards.push,
         boards.start,
         status.status,
+        boards.acknowledge,
         live.watch,
         live.record,
         boards.clock,
@@ -84,7 +85,7 @@ class _Somnode(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in _SECTIONS.items():
             with formatter.section(title):
-                formatter.write_dl([(f"{c.name:9}", c.get_short_help_str(66)) for c in commands])
+                formatter.write_dl([(f"{c.name:11}", c.get_short_help_str(64)) for c in commands])
 
 
 @click.group(

@@ -1,6 +1,7 @@
-"""`push`, `start`, `clock`, `stop` and `pull`."""
+"""`push`, `start`, `clock`, `acknowledge`, `stop` and `pull`."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -89,6 +90,7 @@ def start(force: bool, as_json: bool, **where: Any) -> None:
                 f"The board differs from {boards.experiment.path.name}: {'; '.join(found)}."
                 " Run somnode push first."
             )
+        _tell_of_alarms(board)
         return {"run": board.start(force=force), "stimulates_from": _first_stimulation(board)}
 
     def lines(result: dict[str, Any]) -> Iterator[str]:
@@ -103,17 +105,55 @@ def start(force: bool, as_json: bool, **where: Any) -> None:
 
 @click.command()
 @targets
+@click.option("--force", is_flag=True, help="Confirm a time that the board refused.")
 @options.as_json
-def clock(as_json: bool, **where: Any) -> None:
-    """Set a board's clock, as it needs after a power cut."""
+def clock(force: bool, as_json: bool, **where: Any) -> None:
+    """Set a board's clock, as it needs after a power cut.
+
+    A running board refuses a time that cannot be true, and gives no stimuli until it has one that
+    can. Check this computer's clock before you pass --force: the run is corrected to match it.
+    """
     boards = Targets(**where)
 
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
-        board.set_clock()
+        board.set_clock(force=force)
         return {"clock": board.status()["clock"]}
 
     boards.run("Setting clocks", act, as_json, lambda each: [f"The clock is {each['clock']}."])
+
+
+@click.command()
+@targets
+@options.as_json
+def acknowledge(as_json: bool, **where: Any) -> None:
+    """Mark a board's alarms so far as seen.
+
+    An alarm whose cause is still there stays active. The log and the report keep them all.
+    """
+    boards = Targets(**where)
+
+    def act(board: somnode.Board) -> dict[str, Any]:
+        boards.confirm(board)
+        return {
+            "acknowledged": board.acknowledge(),
+            "active": wording.active_alarms(board.status()),
+        }
+
+    def lines(result: dict[str, Any]) -> Iterator[str]:
+        for key, heading in (("acknowledged", "Acknowledged"), ("active", "Still active")):
+            yield from (f"{heading}: {wording.ALARMS.get(x, x)}." for x in result[key])
+        if not result["acknowledged"]:
+            yield "There was no alarm to acknowledge."
+
+    boards.run("Acknowledging", act, as_json, lines)
+
+
+def _tell_of_alarms(board: "somnode.Board") -> None:
+    """Give a notice of each alarm. A board that cannot say does not fail the command."""
+    with suppress(SomnodeError):
+        for kind, text in wording.board_troubles(board.status()):
+            notices.warning("%s: %s", kind, text)
 
 
 @click.command()
@@ -124,7 +164,9 @@ def stop(as_json: bool, **where: Any) -> None:
 
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
-        return {"run": board.stop()}
+        number = board.stop()
+        _tell_of_alarms(board)
+        return {"run": number}
 
     def lines(result: dict[str, Any]) -> Iterator[str]:
         done = f"Stopped run {result['run']}. Fetch its log with somnode pull."
@@ -141,9 +183,10 @@ def stop(as_json: bool, **where: Any) -> None:
 @options.output("DIR", "The folder for the logs.", default=".")
 @targets
 @click.option("--erase", is_flag=True, help="Then erase from the board what has been verified.")
+@click.option("--force", is_flag=True, help="With --erase, even a log whose copy cannot be read.")
 @click.option("--raw", is_flag=True, help="Also fetch the SD card's signal as EDF. This is slow.")
 @options.as_json
-def pull(output: Path, erase: bool, raw: bool, as_json: bool, **where: Any) -> None:
+def pull(output: Path, erase: bool, force: bool, raw: bool, as_json: bool, **where: Any) -> None:
     """Fetch what is new in a board's logs.
 
     It is safe to repeat, and does not disturb a run.
@@ -152,7 +195,8 @@ def pull(output: Path, erase: bool, raw: bool, as_json: bool, **where: Any) -> N
 
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
-        logs = board.pull(output, erase=erase)
+        logs = board.pull(output, erase=erase, force=force)
+        _tell_of_alarms(board)
         return {"logs": logs, "raw": board.pull_raw(output) if raw else []}
 
     def lines(result: dict[str, Any]) -> Iterator[str]:

@@ -10,7 +10,14 @@ from somnode import wording
 from somnode.cli import options
 from somnode.cli.racks import Targets, targets
 from somnode.durations import format_duration
+from somnode.errors import SomnodeError
 from somnode.wording import table
+
+_ACKNOWLEDGE = "An alarm is shown until you run somnode acknowledge."
+
+
+class _NeedsAttention(click.ClickException):
+    exit_code = 3
 
 
 def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -32,6 +39,8 @@ def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Phase", f"{phase['name']}{target}{left}"
         if doing := _doing(phase):
             yield "Now", doing
+    if run["hold_left_s"]:
+        yield "Now", f"stimuli are held back for {format_duration(run['hold_left_s'])}"
     recent = "" if run["ended"] else f" ({run['stimuli_last_hour']} in the last hour)"
     yield "Stimuli", f"{run['stimuli']} given{recent}, {run['withheld']} withheld"
     if not run["ended"] and any(run["drift_db"].values()):
@@ -88,6 +97,8 @@ def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if status["differences"] == []:
         yield "File", "the board holds what the experiment file says"
     yield from wording.board_troubles(status)
+    if status["unacknowledged"]:
+        yield "", _ACKNOWLEDGE
 
 
 def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
@@ -109,12 +120,19 @@ def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
             rows.append([*own, *state, guest["stage"], "-", "", ""])
     yield from table(rows, numeric=False)
     yield from [""] * bool(notes) + notes
+    if any(status["unacknowledged"] for status in statuses):
+        yield _ACKNOWLEDGE
 
 
 @click.command()
 @targets
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Exit with 3 if a board is silent, or has an active or unacknowledged alarm.",
+)
 @options.as_json
-def status(as_json: bool, **where: Any) -> None:
+def status(check: bool, as_json: bool, **where: Any) -> None:
     """Show what a board is doing.
 
     Given an EXPERIMENT, it also shows how the board differs from that file.
@@ -122,6 +140,7 @@ def status(as_json: bool, **where: Any) -> None:
     from somnode.board.client import differences_from
 
     boards = Targets(**where)
+    alarmed: list[str] = []
 
     def act(board: somnode.Board) -> dict[str, Any]:
         boards.confirm(board)
@@ -131,11 +150,21 @@ def status(as_json: bool, **where: Any) -> None:
         elif boards.experiment:
             try:
                 differences = differences_from(board, boards.experiment)
-            except somnode.SomnodeError as error:  # a lost template must not hide an alarm
+            except SomnodeError as error:  # a lost template must not hide an alarm
                 differences = [f"it cannot be compared. {error}"]
-        return board.status() | {"differences": differences}
+        found = board.status()
+        if wording.needs_attention(found):
+            alarmed.append(board.port)
+        return found | {"differences": differences}
 
     def lines(result: dict[str, Any]) -> list[str]:
         return table(list(_status_rows(result)), numeric=False)
 
-    boards.run("Asking", act, as_json, lines, _overview)
+    try:
+        boards.run("Asking", act, as_json, lines, _overview)
+    except SomnodeError as error:
+        if not check:
+            raise
+        raise _NeedsAttention(str(error)) from None
+    if check and alarmed:
+        raise _NeedsAttention(f"Attention is needed at {wording.count(len(alarmed), 'board')}.")

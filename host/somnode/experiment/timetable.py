@@ -61,7 +61,7 @@ def spans(
 def logged_spans(log: Log) -> list[Span]:
     """The board keeps to the plan through gaps and resets, so the plan says where each lay."""
     if log.settings:
-        found = spans(log.settings, log.start, log.duration_s)
+        found = spans(log.settings, log.scheduled_start, log.duration_s)
     else:
         seen = [event for event in log.events if event.kind == "phase"]
         ends = [event.time_s for event in seen[1:]] + [log.duration_s]

@@ -1,29 +1,44 @@
 """Takes a log apart into records, and lays those of each epoch out over time."""
 
 import struct
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from somnode.errors import SomnodeError
+from somnode.formats.log_records import Record, change_ms_of
+from somnode.formats.outages import Placer
 from somnode.hypnogram import Codes
-from somnode_protocol import limits, records, stages
+from somnode_firmware.piezo import columns
+from somnode_protocol import floor, limits, records, stages
 from somnode_protocol.blocks import sound_blocks
-from somnode_protocol.timebase import TICKS_PER_S
+from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
-
-@dataclass(slots=True)
-class Record:
-    kind: int
-    tick: int
-    payload: bytes
+_unpack_record_head = struct.Struct(records.RECORD_HEAD).unpack_from
+_FLOORS = range(limits.FLOORS)
+_STAGE_KINDS = {records.STAGES, *(records.FLOOR_STAGES + i for i in _FLOORS)}
+_ROW_BYTES = {records.FLOOR_RESULTS + i: floor.RESULT_BYTES for i in _FLOORS}
+_ROW_BYTES |= {records.FLOOR_FEATURES + i: columns.SEEN for i in _FLOORS}
+_LEAST_BYTES = dict.fromkeys(
+    (
+        *range(records.PHASE, records.TRIGGER + 1),
+        *range(records.MANNER, records.QUOTA + 1),
+        *(records.ACKNOWLEDGE, records.TEST_PULSE),
+    ),
+    struct.calcsize(records.EVENT_PAYLOAD),
+) | {records.ENVIRONMENT: struct.calcsize(records.ENVIRONMENT_PAYLOAD)}
+_CLOCK_CHANGE_KINDS = (records.CLOCK_REFUSED, records.OUTAGE_CORRECTED, records.START_CORRECTED)
 
 
 @dataclass
 class Contents:
     records: list[Record] = field(default_factory=list)
     sound_bytes: int = 0
+    unreadable_bytes: int = 0
     last_tick: int = 0
 
 
@@ -35,47 +50,73 @@ def check_version(version: int, name: str) -> None:
         )
 
 
-def split(data: bytes, name: str) -> Contents:
-    contents = Contents()
-    found = contents.records
-    reset_at, lost, marks = None, 0, list[int]()
-    unpack = struct.Struct(records.RECORD_HEAD).unpack_from
+def _records_in(data: bytes, start: int, end: int, tick: int) -> Iterator[Record]:
+    at, end = start + records.BLOCK_HEAD_BYTES, end - records.CRC_BYTES
+    while at < end:
+        kind, offset, size = _unpack_record_head(data, at)
+        at += records.RECORD_HEAD_BYTES + size
+        if at > end:
+            raise ValueError("a record runs past its block")
+        yield Record(kind, tick + offset, data[at - size : at])
+
+
+def headers_in(data: bytes, name: str) -> Iterator[bytes]:
+    """Yield the payload of each copy of the header, which has a block to itself."""
+    for start, end, version, tick, _ in sound_blocks(data):
+        check_version(version, name)
+        if data[start + records.BLOCK_HEAD_BYTES] == records.HEADER:
+            with suppress(ValueError, struct.error):
+                yield from (each.payload for each in _records_in(data, start, end, tick))
+
+
+def split(data: bytes, name: str, bands: list[Any] | None, phases: list[Any] | None) -> Contents:
+    """Return a log's records at their true ticks. `bands` and `phases` are those of its header."""
+    contents, placer, read_until = Contents(), Placer(), 0
+    row_bytes = _ROW_BYTES | ({records.FEATURES: 2 + len(bands)} if bands else {})
     for start, end, version, tick, span in sound_blocks(data):
         check_version(version, name)
+        try:
+            check_time((tick - placer.excess_ticks) / TICKS_PER_S, None)
+            found = list(_records_in(data, start, end, tick))
+            for record in found:
+                _check_record(record, row_bytes, phases, placer.excess_ticks)
+        except (ValueError, struct.error):
+            contents.unreadable_bytes += end - start
+            continue
         contents.sound_bytes += end - start
-        contents.last_tick = max(contents.last_tick, tick + span)
-        at, end = start + records.BLOCK_HEAD_BYTES, end - records.CRC_BYTES
-        while at < end:
-            kind, offset, size = unpack(data, at)
-            at += records.RECORD_HEAD_BYTES + size
-            found.append(Record(kind, tick + offset, data[at - size : at]))
-            if kind == records.GAP or kind == records.SHIFT:
-                marks.append(len(found) - 1)
-        while marks:
-            record = found[i := marks.pop(0)]
-            if record.kind == records.GAP and record.payload[0] == records.GAP_RESET:
-                # How much was lost before the reset is known, and how long it lasted is not yet.
-                reset_at, lost = i, numbers_of(record.payload)[2]
-                record.payload = record.payload[:2]
-            elif record.kind == records.SHIFT and reset_at is not None:
-                shift = numbers_of(record.payload)[2]
-                for later in found[reset_at:]:
-                    later.tick += shift
-                    contents.last_tick = max(contents.last_tick, later.tick)
-                found[reset_at].payload += (lost + shift).to_bytes(8, "little")
-                reset_at = None
-    check_time(contents.last_tick / TICKS_PER_S, None)
+        if start > read_until:
+            placer.note_damage()
+        placer.add_block(found, tick + span)
+        read_until = end
+    contents.records, contents.last_tick = placer.records, max(placer.block_ends, default=0)
     return contents
+
+
+def _check_record(
+    record: Record, row_bytes: dict[int, int], phases: list[Any] | None, excess_ticks: int
+) -> None:
+    """Raises ValueError or struct.error unless the record can be decoded."""
+    kind, payload = record.kind, record.payload
+    if kind in row_bytes:
+        valid = len(payload) % row_bytes[kind] == 0
+    elif kind in _STAGE_KINDS:
+        valid = max(payload, default=0) >> 5 < len(stages.NAMES)
+    elif kind == records.CLOCK:
+        frames, utc_ms = struct.unpack_from(records.CLOCK_PAYLOAD, payload)
+        check_time((frames / TICK_FRAMES - excess_ticks) / TICKS_PER_S, utc_ms)
+        valid = True
+    elif kind in _CLOCK_CHANGE_KINDS:
+        valid = abs(change_ms_of(payload)) <= limits.LATEST_UTC_MS - limits.EARLIEST_UTC_MS
+    else:
+        valid = len(payload) >= _LEAST_BYTES.get(kind, 0)
+        valid = valid and not (kind == records.PHASE and phases and payload[0] >= len(phases))
+    if not valid:
+        raise ValueError("a record makes no sense")
 
 
 def check_time(time_s: float, utc_ms: int | None) -> None:
     if time_s > 2 * limits.RUN_S or not 0 <= (utc_ms or 0) <= 2 * limits.LATEST_UTC_MS:
         raise ValueError("its times are impossible")
-
-
-def numbers_of(payload: bytes) -> tuple[int, int, int]:
-    first, second = struct.unpack_from(records.EVENT_PAYLOAD, payload)
-    return first, second, int.from_bytes(payload[2:6], "little")
 
 
 def _joined(found: list[Record], kind: int) -> tuple[NDArray[np.uint8], np.ndarray, np.ndarray]:
@@ -96,8 +137,6 @@ def _lay(out: np.ndarray, firsts: np.ndarray, counts: np.ndarray, values: np.nda
 
 def stages_of(found: list[Record], kind: int, last_tick: int, ticks_each: int) -> Codes:
     runs, ticks, sizes = _joined(found, kind)
-    if (runs >> 5).max(initial=0) >= len(stages.NAMES):
-        raise ValueError("a stage is unknown")
     lengths = (runs & (records.RUN_EPOCHS - 1)).astype(int) + 1
     counts = np.diff(np.append(0, lengths.cumsum())[np.append(0, sizes.cumsum())])
     codes = np.zeros(last_tick // ticks_each, np.uint8)
@@ -110,8 +149,6 @@ def rows_of(
 ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     """Return a row for each epoch or step, and which of them the log has."""
     values, ticks, sizes = _joined(found, kind)
-    if (sizes % width).any():
-        raise ValueError("a row is cut short")
     rows = np.zeros((last_tick // ticks_each, width), np.uint8)
     present = np.zeros(len(rows), bool)
     present[_lay(rows, ticks // ticks_each - 1, sizes // width, values.reshape(-1, width))] = True

@@ -15,7 +15,7 @@ from somnode.hypnogram import Floats
 
 EVENTS = "table of events"
 _COLUMNS = ("onset", "duration", "event", "stage", "confidence", "detail", "level", "utc")
-_DETAILS = ("name", "reason", "cause", "alarm", "error")
+_DETAILS = ("name", "reason", "cause", "alarm", "error", "output")
 
 
 def _iso(utc_ms: float) -> str:
@@ -30,6 +30,12 @@ def _row(event: Event) -> list[Any]:
         onset_s -= duration_s or 0
     elif kind == "clock":
         detail = _iso(details["utc_ms"])
+    elif kind == "acknowledge":
+        detail = " ".join(details["alarms"]) or "n/a"
+    elif kind == "test_pulse":
+        detail += f" minutes_before={details['minutes_before']}"
+    elif "by_s" in details:
+        detail = f"by_s={details['by_s']:.12g}"
     elif kind in ("environment", "trigger", "drift"):
         detail = " ".join(f"{key}={value:g}" for key, value in details.items())
     elif kind == "alarm" and not details["raised"]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.formats.blocks import Record, rows_of, stages_of
+from somnode.formats.blocks import rows_of, stages_of
+from somnode.formats.log_records import Record
 from somnode.hypnogram import Hypnogram
 from somnode.piezo.epochs import Steps, hypnogram_of
 from somnode.piezo.staging import implied_threshold

@@ -4,9 +4,9 @@ import hashlib
 import re
 import struct
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -14,39 +14,23 @@ import cbor2
 import numpy as np
 
 from somnode.errors import SomnodeError, notices
-from somnode.formats.blocks import (
-    Contents,
-    Record,
-    check_time,
-    numbers_of,
-    rows_of,
-    split,
-    stages_of,
-)
+from somnode.formats.blocks import Contents, check_time, headers_in, rows_of, split, stages_of
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.floor_log import LoggedFloor, read_floor
-from somnode.hypnogram import DB_PER_LOG2, Hypnogram, level_columns
+from somnode.formats.log_events import Event as Event
+from somnode.formats.log_events import events_of
+from somnode.hypnogram import Hypnogram, level_columns
 from somnode.piezo import thresholds
-from somnode_protocol import envelope, limits, records, stages
+from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
-from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, RATE_HZ, TICKS_PER_S
+from somnode_protocol.template import check_bands
+from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
 SUFFIX = ".somlog"
 # The first block, which holds the whole setup, ends within this many bytes.
 HEADER_BYTES = limits.UPLOAD_BYTES + 1024
-
-_BARE = {records.CUT: "train_cut", records.SYNC: "sync", records.QUOTA: "quota_used"}
-_EVENT_KINDS = {*range(records.PHASE, records.TRIGGER + 1), records.DRIFT, *_BARE} - {records.SHIFT}
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that happened `time_s` into a run. The formats page lists each kind's details."""
-
-    time_s: float
-    kind: str
-    details: dict[str, Any]
+_UNREADABLE = (Refusal, cbor2.CBORError, struct.error, LookupError, TypeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -54,7 +38,8 @@ class Log:
     """One run of one board. `header` and `settings` are empty if both headers are damaged.
 
     `others` is the same run as each further floor of that board saw it, with its own `settings`,
-    `hypnogram` and `events`. `floor` is set if the hypnogram is a floor's.
+    `hypnogram` and `events`. `floor` is set if the hypnogram is a floor's. Of `damaged_bytes`,
+    `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
     """
 
     header: dict[str, Any]
@@ -69,15 +54,22 @@ class Log:
 
     @property
     def start(self) -> datetime | None:
-        """None if the run was started by the button, and the board never learnt the time."""
+        """When the run began. None if it was started by the button, and never learnt the time."""
         if self.header.get("start_utc_ms") is not None:
-            return utc_time(self.header["start_utc_ms"])
+            corrections = (x.details["by_s"] for x in self.events if x.kind == "start_corrected")
+            return utc_time(self.header["start_utc_ms"]) + timedelta(seconds=sum(corrections))
         for event in self.events:
             if event.kind == "clock":
                 return utc_time(event.details["utc_ms"]) - timedelta(seconds=event.time_s)
             if event.kind == "boot":
                 break
         return None
+
+    @property
+    def scheduled_start(self) -> datetime | None:
+        """The start from which the board laid out its phases, before any correction."""
+        utc_ms = self.header.get("start_utc_ms")
+        return self.start if utc_ms is None else utc_time(utc_ms)
 
 
 def _setup_of(header: dict[str, Any]) -> dict[str, Any]:
@@ -156,27 +148,41 @@ def read_log(path: PathLike) -> Log:
 
 
 def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | None = None) -> Log:
-    """`saved` gives any threshold that a user has set for a cage's floor."""
+    """Decode a log. A block that is damaged, or makes no sense, costs that block alone.
+
+    `saved` gives any threshold that a user has set for a cage's floor.
+    """
     try:
-        contents = split(data, name)
+        header = _first_header(data, name)
+        settings = settings_of(header)
+        contents = split(data, name, header.get("bands"), settings.get("phases"))
         if not contents.sound_bytes:
             raise SomnodeError(f"{name} is not a somnode log, or all of it is damaged.")
-        headers = [each.payload for each in contents.records if each.kind == records.HEADER]
-        header = dict(cbor2.loads(headers[0])) if headers else {}
-        check_time(0, header.get("start_utc_ms"))
-        settings = settings_of(header)
         whole = Log(
             header,
             settings,
             _hypnogram(contents, header.get("bands"), template_of(header).get("emg", True)),
-            _timed_trains(list(_events(contents.records, settings)), settings),
+            events_of(contents.records, settings),
             contents.last_tick / TICKS_PER_S,
             len(data) - contents.sound_bytes,
+            unreadable_bytes=contents.unreadable_bytes,
         )
         first, *others = _by_scorer(whole, contents, saved or (lambda _: None))
         return replace(first, others=others)
-    except (Refusal, cbor2.CBORError, struct.error, LookupError, TypeError, ValueError) as error:
+    except _UNREADABLE as error:
         raise SomnodeError(f"{name} holds a record that cannot be read ({error}).") from None
+
+
+def _first_header(data: bytes, name: str) -> dict[str, Any]:
+    """Return the first copy of the header that can be read, or an empty one."""
+    for payload in headers_in(data, name):
+        with suppress(*_UNREADABLE):
+            header = dict(cbor2.loads(payload))
+            check_time(0, header["start_utc_ms"])
+            if check_bands(header["bands"]) and settings_of(header)["phases"]:
+                template_of(header)
+                return header
+    return {}
 
 
 def _hypnogram(contents: Contents, bands: list[Any] | None, has_emg: bool) -> Hypnogram:
@@ -242,85 +248,3 @@ def _of_floor(events: list[Event], index: int) -> list[Event]:
             if (alarm := each.details.get("alarm")) not in names or alarm == names[index]
         ]
     return events
-
-
-def _name(names: tuple[str, ...], code: int) -> str:
-    return names[code] if code < len(names) else f"code_{code}"
-
-
-def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
-    for record, after in zip_longest(found, found[1:]):
-        time_s, payload = record.tick / TICKS_PER_S, record.payload
-        if record.kind == records.CLOCK:
-            frames, utc_ms = struct.unpack_from(records.CLOCK_PAYLOAD, payload)
-            check_time(frames / RATE_HZ, utc_ms)
-            yield Event(frames / RATE_HZ, "clock", {"frames": frames, "utc_ms": utc_ms})
-        elif record.kind == records.FAULT:
-            yield Event(time_s, "fault", {"error": payload.decode(errors="replace")})
-        elif record.kind == records.ENVIRONMENT:
-            codes = struct.unpack_from(records.ENVIRONMENT_PAYLOAD, payload)
-            readings = {
-                name: round(zero + step * code, 2)
-                for (name, zero, step, absent), code in zip(records.READINGS, codes, strict=True)
-                if code != absent
-            }
-            yield Event(time_s, "environment", readings)
-        elif record.kind in _EVENT_KINDS:
-            first, second, large = numbers_of(payload)
-            kind, details = _describe(record.kind, first, second, large, settings)
-            if record.kind == records.STIMULUS and after and after.kind == records.MANNER:
-                level, cause, pulses = numbers_of(after.payload)
-                details |= {"level": level, "cause": _name(records.CAUSES, cause)}
-                details |= {"pulses": pulses} if pulses else {}
-            elif record.kind == records.SYNC:
-                time_s += large / 1000
-            times = min(large, limits.REPLAY_ENTRIES) if record.kind == records.WITHHELD else 1
-            yield from [Event(time_s, kind, details)] * max(1, times)
-
-
-def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
-    """Give each train the length that it had."""
-    period_s, train = None, None
-    for event in events:
-        if event.kind == "phase" and settings:
-            stimulus = settings["phases"][event.details["index"]].get("stimulus", {})
-            period_s = stimulus["train"]["period_us"] / 1e6 if "train" in stimulus else None
-        elif event.kind == "stimulus" and "pulses" in event.details and period_s:
-            train = event
-            train.details["duration_s"] = round(event.details["pulses"] * period_s, 4)
-        elif event.kind == "train_cut" and train:
-            planned_s = train.details["duration_s"]
-            train.details["duration_s"] = min(planned_s, event.time_s - train.time_s)
-    return events
-
-
-def _describe(
-    kind: int, first: int, second: int, large: int, settings: dict[str, Any]
-) -> tuple[str, dict[str, Any]]:
-    stage = _name(stages.NAMES, first)
-    if kind == records.PHASE:
-        name = settings["phases"][first]["name"] if settings else f"phase {first + 1}"
-        return "phase", {"index": first, "name": name}
-    if kind == records.STIMULUS:
-        details = {"stage": stage, "confidence": second / 100, "pulse_ms": large}
-        return "stimulus", details | {"level": 1, "cause": records.CAUSES[records.BY_STATE]}
-    if kind == records.DRIFT:
-        eeg_db, emg_db = (
-            round((code - records.DRIFT_ZERO) / records.LEVEL_STEPS * DB_PER_LOG2, 2)
-            for code in (first, second)
-        )
-        return "drift", {"eeg_db": eeg_db, "emg_db": emg_db, "corrected": bool(large)}
-    if kind in _BARE:
-        return _BARE[kind], {}
-    if kind == records.WITHHELD:
-        return "withheld", {"stage": stage, "reason": _name(records.WITHHELD_REASONS, second)}
-    if kind == records.ALARM:
-        return "alarm", {"alarm": _name(records.ALARMS, first), "raised": bool(second)}
-    if kind == records.GAP:
-        length_s = large / TICKS_PER_S or None
-        return "gap", {"cause": _name(records.GAP_CAUSES, first), "duration_s": length_s}
-    if kind == records.BOOT:
-        return "boot", {"cause": _name(records.BOOT_CAUSES, first)}
-    if kind == records.TRIGGER:
-        return "trigger", {"edges": large}
-    return "end", {"reason": _name(records.END_REASONS, first)}

@@ -5,10 +5,12 @@ from typing import Any
 
 from somnode.analysis.baseline import Baseline, baseline_stop_s
 from somnode.analysis.cage import Cage
+from somnode.analysis.summary import run_summary
 from somnode.durations import format_duration
 from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
 from somnode.formats.log import Log, template_of
+from somnode.wording import incidents
 from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import RELEASE
 from somnode_protocol.timebase import RATE_HZ
@@ -22,6 +24,7 @@ _SCORERS = {
 
 
 def methods_of(cage: Cage) -> str:
+    """Return the paragraph, which mentions every alarm, gap and doubtful clock."""
     sentences = [*_scoring(cage, cage.log)] if cage.log and cage.log.header else []
     sentences = sentences or ["Stages were read from a file of labels."]
     for span in cage.phases:
@@ -34,6 +37,8 @@ def methods_of(cage: Cage) -> str:
             f" {format_duration(limits['pause_s'])} after {limits['unanswered']} in a row that did"
             " not wake the animal."
         )
+    if cage.log and (found := incidents(run_summary(cage, cage.log))):
+        sentences += ["The log records these deviations from the protocol.", *found]
     return " ".join([*sentences, *_analysis(cage)])
 
 

@@ -142,6 +142,7 @@ def _render(sections: list[dict[str, Any]], unread: list[str], options: Options)
     return environment.get_template("page.html").render(
         sections=sections,
         unread=unread,
+        problems=wording.by_cage({x["summary"]["name"]: x["troubles"] for x in sections}),
         overview=overview,
         means=groups.group_means(summaries) if overview["groups"] else [],
         methods=methods,

@@ -1,0 +1,137 @@
+"""Turns a log's records into events."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+from somnode.formats.log_records import Record, change_ms_of, numbers_of
+from somnode.hypnogram import DB_PER_LOG2
+from somnode_protocol import limits, records, stages
+from somnode_protocol.settings import STIMULI
+from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
+
+_BARE = {records.CUT: "train_cut", records.SYNC: "sync", records.QUOTA: "quota_used"}
+_EVENT_KINDS = {
+    *range(records.PHASE, records.TRIGGER + 1),
+    *(records.DRIFT, records.ACKNOWLEDGE, records.TEST_PULSE, *_BARE),
+} - {records.SHIFT}
+CLOCK_CHANGES = {
+    records.CLOCK_REFUSED: "clock_refused",
+    records.OUTAGE_CORRECTED: "outage_corrected",
+    records.START_CORRECTED: "start_corrected",
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened `time_s` into a run. The formats page lists each kind's details."""
+
+    time_s: float
+    kind: str
+    details: dict[str, Any]
+
+
+def events_of(found: list[Record], settings: dict[str, Any]) -> list[Event]:
+    return _timed_trains(_with_start_corrected(list(_events(found, settings))), settings)
+
+
+def _with_start_corrected(events: list[Event]) -> list[Event]:
+    """Correct the clock readings that were taken before the start was found to be wrong."""
+    correction_ms = 0
+    for event in reversed(events):
+        if event.kind == "start_corrected":
+            correction_ms += round(1000 * event.details["by_s"])
+        elif event.kind == "clock":
+            event.details["utc_ms"] += correction_ms
+    return events
+
+
+def _name(names: tuple[str, ...], code: int) -> str:
+    return names[code] if code < len(names) else f"code_{code}"
+
+
+def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
+    for record, after in zip_longest(found, found[1:]):
+        time_s, payload = record.tick / TICKS_PER_S, record.payload
+        if record.kind == records.CLOCK:
+            frames, utc_ms = struct.unpack_from(records.CLOCK_PAYLOAD, payload)
+            yield Event(frames / RATE_HZ, "clock", {"frames": frames, "utc_ms": utc_ms})
+        elif record.kind in CLOCK_CHANGES:
+            yield Event(time_s, CLOCK_CHANGES[record.kind], {"by_s": change_ms_of(payload) / 1000})
+        elif record.kind == records.FAULT:
+            yield Event(time_s, "fault", {"error": payload.decode(errors="replace")})
+        elif record.kind == records.ENVIRONMENT:
+            codes = struct.unpack_from(records.ENVIRONMENT_PAYLOAD, payload)
+            readings = {
+                name: round(zero + step * code, 2)
+                for (name, zero, step, absent), code in zip(records.READINGS, codes, strict=True)
+                if code != absent
+            }
+            yield Event(time_s, "environment", readings)
+        elif record.kind in _EVENT_KINDS:
+            first, second, large = numbers_of(payload)
+            kind, details = _describe(record.kind, first, second, large, settings)
+            if record.kind == records.STIMULUS and after and after.kind == records.MANNER:
+                level, cause, pulses = numbers_of(after.payload)
+                details |= {"level": level, "cause": _name(records.CAUSES, cause)}
+                details |= {"pulses": pulses} if pulses else {}
+            elif record.kind == records.SYNC:
+                time_s += large / 1000
+            times = min(large, limits.REPLAY_ENTRIES) if record.kind == records.WITHHELD else 1
+            yield from [Event(time_s, kind, details)] * max(1, times)
+
+
+def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
+    """Give each train the length that it had."""
+    period_s, train = None, None
+    for event in events:
+        if event.kind == "phase" and settings:
+            stimulus = settings["phases"][event.details["index"]].get("stimulus", {})
+            period_s = stimulus["train"]["period_us"] / 1e6 if "train" in stimulus else None
+        elif event.kind == "stimulus" and "pulses" in event.details and period_s:
+            train = event
+            train.details["duration_s"] = round(event.details["pulses"] * period_s, 4)
+        elif event.kind == "train_cut" and train:
+            planned_s = train.details["duration_s"]
+            train.details["duration_s"] = min(planned_s, event.time_s - train.time_s)
+    return events
+
+
+def _describe(
+    kind: int, first: int, second: int, large: int, settings: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    stage = _name(stages.NAMES, first)
+    if kind == records.PHASE:
+        name = settings["phases"][first]["name"] if settings else f"phase {first + 1}"
+        return "phase", {"index": first, "name": name}
+    if kind == records.STIMULUS:
+        details = {"stage": stage, "confidence": second / 100, "pulse_ms": large}
+        return "stimulus", details | {"level": 1, "cause": records.CAUSES[records.BY_STATE]}
+    if kind == records.DRIFT:
+        eeg_db, emg_db = (
+            round((code - records.DRIFT_ZERO) / records.LEVEL_STEPS * DB_PER_LOG2, 2)
+            for code in (first, second)
+        )
+        return "drift", {"eeg_db": eeg_db, "emg_db": emg_db, "corrected": bool(large)}
+    if kind in _BARE:
+        return _BARE[kind], {}
+    if kind == records.WITHHELD:
+        return "withheld", {"stage": stage, "reason": _name(records.WITHHELD_REASONS, second)}
+    if kind == records.ALARM:
+        return "alarm", {"alarm": _name(records.ALARMS, first), "raised": bool(second)}
+    if kind == records.GAP:
+        length_s = large / TICKS_PER_S or None
+        return "gap", {"cause": _name(records.GAP_CAUSES, first), "duration_s": length_s}
+    if kind == records.ACKNOWLEDGE:
+        alarms = [name for i, name in enumerate(records.ALARMS) if large >> i & 1]
+        return "acknowledge", {"alarms": alarms}
+    if kind == records.TEST_PULSE:
+        output = _name(STIMULI, first)
+        return "test_pulse", {"output": output, "pulse_ms": large, "minutes_before": second}
+    if kind == records.BOOT:
+        return "boot", {"cause": _name(records.BOOT_CAUSES, first)}
+    if kind == records.TRIGGER:
+        return "trigger", {"edges": large}
+    return "end", {"reason": _name(records.END_REASONS, first)}
