@@ -16,6 +16,7 @@ import somnode
 from rigs import FIXTURES, Bench
 from signals import live, truth_of, write_edf
 from somnode import cli
+from somnode.formats import write_record
 from somnode.simulation.animal import Animal
 from somnode.simulation.micropython import find_micropython
 
@@ -28,6 +29,14 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_write_record(tmp_path_factory):
+    """Keep the tests, and the commands that they start, out of the user's record of outputs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(write_record.FOLDER_VARIABLE, str(tmp_path_factory.mktemp("state")))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 """The whole job, on a virtual board, by the same steps that a user takes."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import count
@@ -10,9 +10,10 @@ from typing import Any
 
 from somnode.analysis.summary import summarise
 from somnode.board.client import Board, connect
+from somnode.errors import SomnodeError, notices
 from somnode.formats.events import write_events
-from somnode.formats.files import check_folder, write_bytes
-from somnode.formats.log import read_log
+from somnode.formats.files import backup_names, check_folder, write_bytes
+from somnode.formats.log import SUFFIX, read_log
 from somnode.progress import progress
 from somnode.report.page import write_report
 from somnode.scoring.channels import Choice
@@ -25,6 +26,7 @@ from somnode.training.train import train, train_with
 
 _FOLDER = "somnode-demo"
 _TEMPLATE = "demo.template"
+_LOGS = "logs"
 _HEAD = """\
 name = "demo"
 {lights}
@@ -66,10 +68,41 @@ _FLOOR = _Job(
 Say = Callable[[str], None]
 
 
+def _numbered(path: Path) -> Iterator[Path]:
+    """Yield `path`, then the same with `-2`, `-3` and so on after its name."""
+    return (path.with_name(path.name + f"-{number}" * (number > 1)) for number in count(1))
+
+
 def new_folder() -> Path:
-    """An earlier demo's files may have been edited, and its logs are of another animal."""
-    names = (_FOLDER + f"-{number}" * (number > 1) for number in count(1))
-    return next(path for path in map(Path, names) if not path.exists())
+    """Return an unused folder, since an earlier demo's files may have been edited."""
+    return next(path for path in _numbered(Path(_FOLDER)) if not path.exists())
+
+
+def _is_demo_log(path: Path) -> bool:
+    try:
+        log = read_log(path)
+    except SomnodeError:
+        return False
+    return log.header.get("model") == "virtual" and log.settings.get("experiment") == "demo"
+
+
+def _folder_for_logs(folder: Path) -> Path:
+    """Return a folder with no log in it, so that this demo's logs are not mixed with others.
+
+    An earlier demo's logs are moved aside. Any other logs stay where they are, since their owner
+    pulls into that folder.
+    """
+    logs = next(
+        path
+        for path in _numbered(folder / _LOGS)
+        if not path.is_file() and all(map(_is_demo_log, path.glob(f"*{SUFFIX}")))
+    )
+    if logs.name != _LOGS:
+        notices.warning("%s is in use, so the demo's logs go in %s.", folder / _LOGS, logs.name)
+    if any(logs.glob(f"*{SUFFIX}")):
+        backup = logs.rename(next(path for path in backup_names(logs) if not path.exists()))
+        notices.warning("%s held an earlier demo's logs. It is kept as %s.", logs, backup.name)
+    return logs
 
 
 def run_demo(
@@ -112,7 +145,7 @@ def _simulated(folder: Path, job: _Job, say: Say) -> Path:
         + _WATCHING.format(name="recovery", duration="6h")
     )
     say("Powering a virtual board, wired to a simulated mouse")
-    animal = Animal()
+    animal, logs = Animal(), _folder_for_logs(folder)
     with (
         virtual_board(animal, i2c=RoomBus(animal)) as virtual,
         serving(virtual),
@@ -120,12 +153,12 @@ def _simulated(folder: Path, job: _Job, say: Say) -> Path:
     ):
         say("Recording a 12 h baseline")
         plan = _head(job) + job.first_template + _WATCHING.format(name="baseline", duration="12h")
-        baseline = _run(board, folder / "demo-baseline.toml", plan)
+        baseline = _run(board, folder / "demo-baseline.toml", plan, logs)
         say("Training a template on its log, without labels")
         train(baseline, method=job.method).save(folder / _TEMPLATE)
         say(f"Running 24 h of baseline, 6 h of {job.target} deprivation and 6 h of recovery")
         plan = f'{_head(job)}template = "{_TEMPLATE}"\n{phases}'
-        return _run(board, folder / "demo.toml", plan)
+        return _run(board, folder / "demo.toml", plan, logs)
 
 
 def _on_recording(folder: Path, recording: Path, job: _Job, choice: Choice, say: Say) -> Path:
@@ -137,10 +170,10 @@ def _on_recording(folder: Path, recording: Path, job: _Job, choice: Choice, say:
     plan += _depriving(job, f"{playback.duration_s}s")
     say(f"Playing it into a virtual board that deprives {job.target}. A recording cannot be woken")
     with virtual_board(playback) as virtual, serving(virtual), connect(virtual.port) as board:
-        return _run(board, folder / "demo.toml", plan)
+        return _run(board, folder / "demo.toml", plan, _folder_for_logs(folder))
 
 
-def _run(board: Board, experiment: Path, text: str) -> Path:
+def _run(board: Board, experiment: Path, text: str, logs: Path) -> Path:
     write_bytes(experiment, text.encode())
     board.push(experiment)
     board.start(force=True)
@@ -150,4 +183,4 @@ def _run(board: Board, experiment: Path, text: str) -> Path:
             time.sleep(0.2)
             run = board.status()["run"]
             bar.update(run["elapsed_s"] - bar.n)
-    return Path(board.pull(experiment.parent / "logs")[-1]["path"])
+    return Path(board.pull(logs)[-1]["path"])

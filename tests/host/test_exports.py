@@ -235,12 +235,16 @@ def test_figures_are_written_in_each_format(tmp_path, caplog, kind, mark):
     assert ({Path(each).read_bytes()[:4] for each in paths}, caplog.text) == ({mark}, "")
 
 
-def test_an_export_replaces_its_own_files_and_none_that_was_edited(run, pair, tmp_path):
+def test_an_export_replaces_its_own_files_and_keeps_a_copy_of_one_that_was_edited(
+    run, pair, tmp_path
+):
     run("export", *pair, "--format", "csv")
     run("export", *pair, "--format", "csv", "--interval", "30min")
+    exported = (tmp_path / "x_amounts.csv").read_text()
     (tmp_path / "x_amounts.csv").write_text("my notes")
-    assert "has been changed" in run("export", *pair, "--format", "csv", code=1).stderr
-    assert (tmp_path / "x_amounts.csv").read_text() == "my notes"
+    assert "kept as x_amounts.csv.1.old" in run("export", *pair, "--format", "csv").stderr
+    assert [each.read_text() for each in tmp_path.glob("*.old")] == ["my notes"]
+    assert (tmp_path / "x_amounts.csv").read_text() == exported
     assert "not one of tsv" in run("export", *pair, "--format", "docx", code=2).stderr
 
 

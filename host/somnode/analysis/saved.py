@@ -7,7 +7,7 @@ from typing import Any
 
 from somnode.analysis.options import Options
 from somnode.errors import SomnodeError, notices
-from somnode.formats.files import read_text, versioned_json, write_bytes
+from somnode.formats.files import read_text, remove_file, versioned_json, write_bytes
 
 VERSION = 1
 KEYS = ("min_bout_s", "min_bout_3_s", "lights_on", "light_s")
@@ -46,4 +46,4 @@ def save(source: Path, chosen: dict[str, Any]) -> None:
         text = json.dumps({"version": VERSION, "options": own}, indent=2)
         write_bytes(path_of(source), f"{text}\n".encode())
     else:
-        path_of(source).unlink(missing_ok=True)
+        remove_file(path_of(source))

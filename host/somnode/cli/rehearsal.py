@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     "--out",
     type=options.PATH,
     metavar="DIR",
-    help="Write here, over any earlier demo.  [default: a new folder, somnode-demo]",
+    help="Write here. Earlier logs and edited files are kept.  [default: a new folder,"
+    " somnode-demo]",
 )
 @options.recording
 @click.option("--piezo", "floor", is_flag=True, help="Use a piezo floor, and no electrodes.")

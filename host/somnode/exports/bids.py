@@ -3,11 +3,13 @@
 import json
 import re
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from somnode.analysis.cage import Cage
 from somnode.exports import edf
 from somnode.exports.folder import Folder, cell
+from somnode.formats.files import BACKUP_SUFFIX
 from somnode.report.methods import methods_of
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES
@@ -64,6 +66,16 @@ def write(cages: list[Cage], folder: Folder) -> None:
         )
         columns = (scored.onset - zero_s).tolist(), scored.duration.tolist(), scored.stage
         put(f"{stem}_events.tsv", [list(_EVENTS), *zip(*columns, counts.tolist(), strict=True)])
+    _ignore_backups(folder.path / f"{folder.base}_bids")
+
+
+def _ignore_backups(dataset: Path) -> None:
+    """List any backups of edited files in `.bidsignore`, since a validator would reject them."""
+    pattern, path = f"*{BACKUP_SUFFIX}".encode(), dataset / ".bidsignore"
+    listed = path.read_bytes() if path.is_file() else b""
+    if pattern not in listed.splitlines() and any(dataset.rglob(pattern.decode())):
+        with path.open("ab") as file:
+            file.write(b"\n" * bool(listed) + pattern + b"\n")
 
 
 def _type(label: str) -> str:

@@ -1,4 +1,4 @@
-"""The folder of an export. It replaces only files that an export wrote, and nobody has changed."""
+"""The folder of an export. Its ledger lists what was exported, and moves with the folder."""
 
 import csv
 import io
@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, Self
 
 from somnode.analysis.cage import Cage
 from somnode.errors import SomnodeError
-from somnode.formats.files import check_folder, sha256_of, write_bytes, writing
+from somnode.formats.files import check_folder, replace_file, sha256_of, writing
 from somnode.formats.log import file_stem
 
 LEDGER = ".somnode-export.json"
@@ -53,9 +53,10 @@ class Folder:
         if len({each.lower() for each in self.tags}) < len(self.tags):
             self.tags = [f"{n}-{tag}" for n, tag in enumerate(self.tags, 1)]
         self._inputs = [each.file for each in cages if each.file]
+        self._inputs += [each.signal.recording.path for each in cages if each.signal]
         self._known: dict[str, str] = {}
         self._changed = False
-        # Without a ledger nothing is replaced, so one that cannot be read does no harm.
+        # A ledger that cannot be read costs some needless backups at most.
         with suppress(OSError, ValueError, TypeError, LookupError):
             stored = json.loads((path / LEDGER).read_bytes())
             self._known = dict(stored["sha256"]) if stored["version"] == _VERSION else {}
@@ -66,20 +67,21 @@ class Folder:
     def __exit__(self, *error: object) -> None:
         if self._changed:
             text = json.dumps({"version": _VERSION, "sha256": self._known}, indent=1)
-            write_bytes(self.path / LEDGER, text.encode())
+            replace_file(self.path / LEDGER, text.encode())
+
+    def output(self, name: str) -> Path:
+        """Return the path for a file of the export, or refuse if a source or a folder is there."""
+        path = self.path / name
+        if path.is_dir():
+            raise SomnodeError(f"{path} is a folder. Give -o another folder.")
+        if path.exists() and any(path.samefile(each) for each in self._inputs):
+            raise SomnodeError(f"{path} is an input of this command. Give -o another folder.")
+        return path
 
     @contextmanager
     def open(self, name: str) -> Iterator[BinaryIO]:
-        path = self.path / name
-        if path.exists():
-            if any(path.samefile(each) for each in self._inputs):
-                raise SomnodeError(f"{path} is an input of this command. Give -o another folder.")
-            if not path.is_file() or sha256_of(path) != self._known.get(name):
-                raise SomnodeError(
-                    f"{path} has been changed, or is not from an export, so it is not overwritten."
-                    " Give -o another folder."
-                )
-        with writing(path) as file:
+        path = self.output(name)
+        with writing(path, self._known.get(name)) as file:
             yield file
         self._known[name], self._changed = sha256_of(path), True
         self.written.append(path)

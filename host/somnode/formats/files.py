@@ -1,15 +1,22 @@
-"""Opening files with clear errors, and writing them whole or not at all."""
+"""Opens files with clear errors, and writes them whole or not at all.
+
+Every output goes through `writing`, which first copies any file that holds someone else's work.
+"""
 
 import codecs
 import hashlib
 import json
 import os
+import secrets
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from somnode.errors import SomnodeError, notices
+from somnode.formats import write_record
 from somnode_protocol import envelope
 
 PathLike = str | os.PathLike[str]
@@ -17,6 +24,8 @@ PathLike = str | os.PathLike[str]
 # A `cnn` template, which no board reads.
 NETWORK = envelope.Envelope("network", b"SNNW", 1)
 SCORES = "table of scores"
+# A backup ends with this, and not with its file's own suffix, so nothing takes it for more data.
+BACKUP_SUFFIX = ".old"
 # The most of a text file or a workbook that is read whole. A text of samples is read in pieces.
 TEXT_BYTES = 512 << 20
 _LINE_CHARACTERS = 1 << 20
@@ -132,19 +141,9 @@ def _kind_of(path: Path) -> str | None:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[BinaryIO]:
-    """Write to a draft, which takes the file's place only if the block ends without an error."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+def _explaining_failure(path: Path) -> Iterator[None]:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise SomnodeError(
             f"{path} cannot be written: {error.strerror}. Close any program that has it open,"
@@ -152,9 +151,116 @@ def writing(path: Path) -> Iterator[BinaryIO]:
         ) from None
 
 
+@contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    """Yield an unused name beside `path`, and remove whatever is left under it afterwards."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    with _explaining_failure(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _sync(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _move_into_place(draft: Path, path: Path) -> None:
+    draft.replace(path)
+    with suppress(OSError):  # Windows cannot open a folder, and some file systems cannot sync one
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def backup_names(path: Path) -> Iterator[Path]:
+    """Yield the names for backups of a file or a folder: `NAME.1.old`, `NAME.2.old` and so on."""
+    return (path.with_name(f"{path.name}.{number}{BACKUP_SUFFIX}") for number in count(1))
+
+
+def _back_up(path: Path, sha256: str) -> Path:
+    """Return a backup of `path`, which is a new one unless an earlier one has the same content."""
+    names = backup_names(path)
+    while True:
+        backup = next(names)
+        if not os.path.lexists(backup):
+            with suppress(FileExistsError):  # another computer has just taken the name
+                _copy_to_new_file(path, backup)
+                return backup
+        elif backup.is_file() and sha256_of(backup) == sha256:
+            return backup
+
+
+def _copy_to_new_file(source: Path, target: Path) -> None:
+    copy = target.open("xb")
+    try:
+        with copy, source.open("rb") as original:
+            shutil.copyfileobj(original, copy)
+            _sync(copy)
+    except BaseException:
+        target.unlink()
+        raise
+    with suppress(OSError):
+        shutil.copystat(source, target)
+
+
+def _keep_others_work(path: Path, expendable: Iterable[str | None] = ()) -> None:
+    """Back `path` up and say so, unless it is as somnode wrote it or its SHA-256 is expendable."""
+    if not (path.is_file() and path.stat().st_size):
+        return
+    sha256, written = sha256_of(path), write_record.last_written(path)
+    if sha256 != written and sha256 not in expendable:
+        notices.warning(
+            "%s %s, so a copy of it is kept as %s.",
+            path,
+            "had changed since somnode wrote it" if written else "may hold your own work",
+            _back_up(path, sha256).name,
+        )
+
+
+@contextmanager
+def writing(path: Path, own_sha256: str | None = None) -> Iterator[BinaryIO]:
+    """Write to a draft, which takes the file's place only if the block ends without an error.
+
+    A file that somnode did not write, or that has changed since, is first copied beside itself,
+    with a notice. `own_sha256` names further content that the caller knows to be somnode's.
+    """
+    with _draft_of(path) as draft:
+        with draft.open("wb") as file:
+            yield file
+            _sync(file)
+        sha256 = sha256_of(draft)
+        with write_record.locked(path):
+            _keep_others_work(path, (sha256, own_sha256))
+            _move_into_place(draft, path)
+            write_record.remember(path, sha256)
+
+
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a whole file by the rules of `writing`."""
     with writing(path) as file:
         file.write(data)
+
+
+def remove_file(path: Path) -> None:
+    """Delete a file if it exists, with a backup wherever `writing` would make one."""
+    with _explaining_failure(path), write_record.locked(path):
+        _keep_others_work(path)
+        path.unlink(missing_ok=True)
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Write a whole file atomically and sync it to the disk, with no backup of what was there."""
+    with _draft_of(path) as draft:
+        with draft.open("wb") as file:
+            file.write(data)
+            _sync(file)
+        _move_into_place(draft, path)
 
 
 def versioned_json(path: Path, text: str, newest: int) -> Any:

@@ -4,7 +4,8 @@ import json
 from pathlib import Path
 
 from somnode.errors import SomnodeError, notices
-from somnode.formats.files import read_text, versioned_json, write_bytes
+from somnode.formats.files import read_text, remove_file, versioned_json, write_bytes
+from somnode.formats.write_record import locked
 from somnode.piezo.staging import MOST
 
 VERSION = 1
@@ -45,11 +46,12 @@ def saved(source: Path, cage: str = WHOLE) -> float | None:
 
 
 def save(source: Path, cage: str, threshold: float | None) -> None:
-    """None takes the cage's threshold away again."""
-    kept = {name: each for name, each in read_all(source).items() if name != cage}
-    kept |= {} if threshold is None else {cage: check(threshold)}
-    if kept:
-        text = json.dumps({"version": VERSION, "thresholds": kept}, indent=2)
-        write_bytes(path_of(source), f"{text}\n".encode())
-    else:
-        path_of(source).unlink(missing_ok=True)
+    """Save one cage's threshold, or remove it if it is None. Other cages keep theirs."""
+    with locked(path := path_of(source)):
+        kept = {name: each for name, each in read_all(source).items() if name != cage}
+        kept |= {} if threshold is None else {cage: check(threshold)}
+        if kept:
+            text = json.dumps({"version": VERSION, "thresholds": kept}, indent=2)
+            write_bytes(path, f"{text}\n".encode())
+        else:
+            remove_file(path)
