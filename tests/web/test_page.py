@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import somnode
 from rigs import WATCH, write_experiment
 from signals import write_edf
+from somnode.piezo import thresholds
 from somnode.web.server import serving
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
@@ -138,6 +139,58 @@ def test_an_edit_that_could_not_be_saved_says_so_and_is_tried_again(visit, folde
     assert stored["person"] == [[0, 1, "REM"], [1, 1, "Wake"]]
 
 
+def saved_labels(folder):
+    return json.loads((folder / "m1.edf.labels.json").read_text())["person"]
+
+
+def second_tab(page):
+    other = page.context.new_page()
+    other.goto(page.url)
+    return other
+
+
+def test_a_stale_tab_keeps_anothers_labels_and_then_catches_up(visit, folder, recording):
+    first = visit(f"scoring?file={recording}&epoch=220")
+    second = second_tab(first)
+    second.route("**/scoring/revision?*", lambda route: route.abort())
+    for page in (first, second):
+        page.wait_for_selector("[data-ready]")
+    press(first, "Shift+ArrowRight " * 9 + "r")
+    expect(first.get_by_text("Saved in")).to_be_visible()
+    press(second, "w Control+z Enter Enter Control+z")
+    expect(second.get_by_text("Saved in")).to_be_visible()
+    assert saved_labels(folder) == [[220, 10, "REM"]]
+    second.unroute("**/scoring/revision?*")
+    expect(second.locator(".epochs .person")).to_have_text(["REM (yours)"] * 4)
+
+
+def test_labels_in_flight_outlast_a_reload_and_enter_keeps_an_x(visit, folder, recording):
+    page = visit(f"scoring?file={recording}")
+    page.wait_for_selector("[data-ready]")
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.evaluate("() => void (window.fetch = () => new Promise(() => {}))")  # nothing gets out
+    press(page, "w n r x ArrowLeft Enter a Control+z")
+    page.reload()
+    page.wait_for_selector("[data-ready]")
+    expect(page.get_by_text("Saved in")).to_be_visible()
+    assert saved_labels(folder) == [[0, 1, "Wake"], [1, 1, "NREM"], [2, 1, "REM"], [3, 1, "n/a"]]
+
+
+def test_two_forms_each_save_their_own_edit_and_catch_up(visit, folder, template):
+    path = write_experiment(folder, template, WATCH, limits="stimuli_per_hour = 60")
+    first = visit(f"experiment?file={path.name}")
+    second = second_tab(first)
+    first.get_by_label("Stimuli an hour").fill("50")
+    second.get_by_label("Animal").fill("m7")
+    click(first, "Save and check")
+    expect(first.locator("pre")).to_contain_text("is valid")
+    click(second, "Push")
+    expect(second.get_by_role("alert")).to_contain_text("No board was touched")
+    for page in (first, second):
+        expect(page.get_by_label("Stimuli an hour")).to_have_value("50")
+        expect(page.get_by_label("Animal")).to_have_value("m7")
+
+
 def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(visit, folder, floors):
     def awake():
         return f"{somnode.summarise(folder / floors)['percent']['Wake']:.1f}"
@@ -151,6 +204,12 @@ def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(visi
     click(page, "Save")
     expect(page.get_by_text("Saved beside the file")).to_be_visible()
     expect(cell).to_have_text(awake())
+    thresholds.save(folder / floors, somnode.read_log(folder / floors).settings["cage"], 1.25)
+    expect(page.get_by_label("Threshold")).to_have_value("1.25")
+    page.get_by_label("Minimum bout (s)").fill("10")
+    click(page, "Save")
+    expect(page.get_by_text("Saved beside the file")).to_be_visible()
+    assert list(thresholds.read_all(folder / floors).values()) == [1.25]
     with page.expect_download() as download:
         page.get_by_role("link", name="amounts").click()
     assert download.value.suggested_filename.endswith("_amounts.csv")

@@ -1,5 +1,6 @@
 """Boards and the experiment form, through the page's requests."""
 
+import copy
 import threading
 from contextlib import contextmanager
 
@@ -115,6 +116,23 @@ def test_the_form_keeps_comments_and_keys_that_it_does_not_show(app, folder, tem
     app.post("experiment", file=path.name, **loaded)
     assert path.read_text() == before.replace("pulse_ms = 50", "pulse_ms = 20")
     assert "20 ms" in app.get("experiment/check", file=path.name)["text"]
+
+
+def test_a_stale_form_saves_its_own_edits_unless_they_clash(app, folder, template):
+    path = write_experiment(folder, template, deprive())
+    loaded, before = app.get("experiment", file=path.name), path.read_text()
+
+    def save(code, change):
+        values = copy.deepcopy(loaded["values"])
+        change(values["phases"][0])
+        asked = {"values": values, "sha256": loaded["sha256"], "opened": loaded["values"]}
+        return app.post("experiment", code, file=path.name, **asked)
+
+    assert not save(200, lambda phase: phase["stimulus"].update(pulse_ms=20))["merged"]
+    assert save(200, lambda phase: phase["stimulus"].update(type="ttl"))["merged"]
+    refusal = save(400, lambda phase: phase["stimulus"].update(pulse_ms=30))
+    assert "phases.1.stimulus.pulse_ms was also changed" in refusal["error"]
+    assert path.read_text() == before.replace("= 50", "= 20").replace("solenoid", "ttl")
 
 
 def test_the_form_writes_neither_a_bad_file_nor_over_one_that_has_changed(app, folder, template):

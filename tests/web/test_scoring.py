@@ -52,6 +52,72 @@ def test_a_bad_edit_changes_nothing(app, folder, recording, run):
     assert not (folder / "m1.edf.labels.json").exists()
 
 
+def edit(app, page, *edits, code=200, epoch_s=4):
+    """Send a page's edits, each as (number, kind, value)."""
+    numbered = [{"number": number, kind: value} for number, kind, value in edits]
+    return app.post(
+        "scoring/labels", code, file="m1.edf", epoch_s=epoch_s, page=page, edits=numbered
+    )
+
+
+def saved_labels(folder):
+    return json.loads((folder / "m1.edf.labels.json").read_text())["person"]
+
+
+@pytest.mark.parametrize("same_app", [True, False])
+def test_undo_and_redo_leave_what_another_page_has_labelled_since(
+    calling, folder, recording, same_app
+):
+    app = calling()
+    other = app if same_app else calling()
+    edit(app, "a", (0, "set", [[0, 4, "Wake"]]))
+    edit(other, "b", (0, "set", [[1, 1, "REM"]]))
+    edit(app, "a", (1, "revert", 0))
+    assert saved_labels(folder) == [[1, 1, "REM"]]
+    edit(other, "b", (1, "set", [[3, 1, "NREM"]]))
+    edit(app, "a", (2, "revert", 1))
+    assert saved_labels(folder) == [[0, 1, "Wake"], [1, 1, "REM"], [2, 1, "Wake"], [3, 1, "NREM"]]
+
+
+def test_undo_leaves_a_label_that_another_page_has_also_given(app, folder, recording):
+    edit(app, "a", (0, "set", [[0, 2, "REM"]]))
+    edit(app, "b", (0, "set", [[1, 2, "REM"]]))
+    edit(app, "a", (1, "revert", 0))
+    assert saved_labels(folder) == [[1, 2, "REM"]]
+
+
+def test_an_edit_that_arrives_twice_is_made_once(app, folder, recording):
+    first = 0, "set", [[0, 1, "Wake"]]
+    edit(app, "a", first)
+    edit(app, "b", (0, "set", [[0, 1, "REM"]]))
+    edit(app, "a", first, (1, "set", [[1, 1, "NREM"]]))
+    assert saved_labels(folder) == [[0, 1, "REM"], [1, 1, "NREM"]]
+
+
+def test_an_edit_that_could_not_be_written_is_made_when_it_comes_again(
+    app, folder, recording, monkeypatch
+):
+    def locked_by_excel(*given):
+        raise SomnodeError("It cannot be written.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(edits, "save", locked_by_excel)
+        edit(app, "a", (0, "set", [[0, 1, "Wake"]]), code=400)
+    edit(app, "a", (0, "set", [[0, 1, "Wake"]]))
+    edit(app, "b", (0, "set", [[0, 1, "REM"]]), epoch_s=10, code=409)
+    assert saved_labels(folder) == [[0, 1, "Wake"]]
+
+
+def test_labels_from_another_computer_are_copied_once(app, folder, recording):
+    label(app, recording, [0, 1, "Wake"])
+    path = folder / "m1.edf.labels.json"
+    path.write_text(theirs := path.read_text().replace("Wake", "REM", 1))
+    assert "is kept as" in label(app, recording, [1, 1, "Wake"])["notices"][0]
+    assert label(app, recording, [2, 1, "Wake"])["notices"] == []
+    assert [each.read_text() for each in folder.glob("*.old")] == [theirs]
+    assert app.get("files")["sources"] == [path.name, "m1.tsv"]
+
+
 def test_damaged_edits_are_named_and_not_written_over(app, folder, recording):
     (path := folder / "m1.edf.labels.json").write_text('{"version": 1, "person": [')
     assert "is damaged" in label(app, recording, [0, 1, "Wake"], code=400)["error"]

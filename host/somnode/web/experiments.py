@@ -2,7 +2,6 @@
 
 import json
 import os
-import threading
 from collections.abc import MutableMapping
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,11 @@ from somnode.errors import SomnodeError
 from somnode.experiment.file import read_experiment, read_values
 from somnode.experiment.plan import describe
 from somnode.experiment.telling import explained
-from somnode.formats.files import read_text, sha256_of, write_bytes
+from somnode.formats.files import read_text, replace_file, sha256_of, write_bytes
 from somnode.formats.template import read_template
+from somnode.formats.write_record import locked
 from somnode.piezo import presets
+from somnode.web.form_merge import merged
 from somnode.web.workspace import Workspace
 
 _SECTIONS = ("cages", "groups", "patterns")
@@ -65,7 +66,7 @@ def save(path: Path, values: dict[str, Any]) -> None:
     _merge(document, values)
     data = tomlkit.dumps(document).encode()
     draft = path.with_name(f".{os.getpid()}-{path.name}")
-    write_bytes(draft, data)
+    replace_file(draft, data)
     try:
         read_experiment(draft)
         if _plain(read_values(draft)) != values:
@@ -82,7 +83,7 @@ def _is_of_a_floor(template: Path) -> bool:
 
 
 def routes(workspace: Workspace) -> flask.Blueprint:
-    part, saving = flask.Blueprint("experiment", __name__), threading.Lock()
+    part = flask.Blueprint("experiment", __name__)
 
     def file_of(name: object) -> Path:
         if (path := workspace.path(name)).suffix.lower() != ".toml":
@@ -90,7 +91,8 @@ def routes(workspace: Workspace) -> flask.Blueprint:
         return path
 
     def content(path: Path) -> dict[str, Any]:
-        return {"values": _plain(read_values(path)), "sha256": sha256_of(path)}
+        with locked(path):
+            return {"values": _plain(read_values(path)), "sha256": sha256_of(path)}
 
     @part.get("")
     def load() -> dict[str, Any]:
@@ -98,16 +100,19 @@ def routes(workspace: Workspace) -> flask.Blueprint:
 
     @part.post("")
     def store() -> dict[str, Any]:
+        """Save `values`. Given those that it `opened`, a form saves only what it has changed."""
         given = flask.request.get_json()
-        path = file_of(given["file"])
-        with saving:
+        path, values = file_of(given["file"]), given["values"]
+        with locked(path):
             if path.exists() and sha256_of(path) != given.get("sha256"):
-                raise SomnodeError(
-                    f"{path.name} exists, and is not the file that the form opened. Open it again,"
-                    " or choose another name."
-                )
-            save(path, given["values"])
-        return content(path)
+                if "opened" not in given:
+                    raise SomnodeError(
+                        f"{path.name} exists, and is not the file that the form opened. Open it"
+                        " again, or choose another name."
+                    )
+                values = merged(given["opened"], values, _plain(read_values(path)))
+            save(path, values)
+            return content(path) | {"merged": values != given["values"], "notices": flask.g.notices}
 
     @part.get("/check")
     def check() -> dict[str, Any]:
@@ -119,7 +124,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
         """Give a cage another template."""
         given = flask.request.get_json()
         path, template = file_of(given["file"]), workspace.path(given["template"])
-        with saving:
+        with locked(path):
             values, cage = _plain(read_values(path)), read_experiment(path).cage(given["cage"])
             old = cage.template
             known = old and (old.exists() or str(old) in presets.NAMES)
@@ -131,6 +136,6 @@ def routes(workspace: Workspace) -> flask.Blueprint:
                 os.path.relpath(template, path.parent)
             ).as_posix()
             save(path, values)
-        return {}
+        return {"notices": flask.g.notices}
 
     return part

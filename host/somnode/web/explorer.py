@@ -20,9 +20,10 @@ from somnode.analysis.summary import summary_of
 from somnode.analysis.tables import TABLES, columns_and_rows, owner_of
 from somnode.errors import noting
 from somnode.exports.folder import csv_of, safe_name
-from somnode.formats.files import read_bytes
+from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import Source, read_sources
+from somnode.formats.write_record import locked
 from somnode.piezo import staging, thresholds
 from somnode.web import traces
 from somnode.web.workspace import Workspace
@@ -39,8 +40,17 @@ _reading = threading.Lock()  # so that two requests at once read a file once
 _drawing = threading.Lock()  # matplotlib's settings are those of the whole process
 
 
+def _revision(path: Path) -> str:
+    """Return a text that changes whenever a setting is saved beside this file."""
+    parts = []
+    for settings in (thresholds.path_of(path), saved.path_of(path)):
+        with locked(settings):
+            parts.append(sha256_of(settings) if settings.is_file() else "")
+    return "-".join(parts)
+
+
 @lru_cache(2)
-def _read(path: Path, changed_ns: tuple[int, ...]) -> tuple[list[Source], list[str]]:
+def _read(path: Path, changed_ns: int, saved_thresholds: bytes) -> tuple[list[Source], list[str]]:
     with noting() as noted:
         return read_sources(path, Hints()), noted
 
@@ -57,9 +67,10 @@ def _cages(workspace: Workspace, given: Any) -> tuple[list[Cage], Cage]:
     """Return the cages of the file, and the one that is chosen."""
     path = workspace.path(given["file"])
     read_bytes(path, 1)
-    changed = tuple(x.stat().st_mtime_ns for x in (path, thresholds.path_of(path)) if x.exists())
+    beside = thresholds.path_of(path)
+    saved_thresholds = beside.read_bytes() if beside.is_file() else b""
     with _reading:
-        sources, noted = _read(path, changed)
+        sources, noted = _read(path, path.stat().st_mtime_ns, saved_thresholds)
     flask.g.notices += [each for each in noted if each not in flask.g.notices]
     chosen = {key: each for key, each in saved.read(path).items() if key not in given}
     chosen |= _chosen(given) | {"three_state": given.get("three_state") in (True, "true")}
@@ -89,9 +100,11 @@ def routes(workspace: Workspace) -> flask.Blueprint:
 
     @part.get("")
     def load() -> dict[str, Any]:
+        revision = _revision(workspace.path(flask.request.args["file"]))
         cages, cage = _cages(workspace, flask.request.args)
         summary = summary_of(cage)
         return {
+            "revision": revision,
             "cages": [each.name for each in cages],
             "summary": summary,
             "troubles": wording.troubles(summary),
@@ -103,17 +116,24 @@ def routes(workspace: Workspace) -> flask.Blueprint:
             "tables": [each.__name__ for each in TABLES],
         }
 
+    @part.get("/revision")
+    def current_revision() -> dict[str, Any]:
+        return {"revision": _revision(workspace.path(flask.request.args["file"]))}
+
     @part.post("/save")
     def save() -> dict[str, Any]:
+        """Save the settings that are given. The others stay as they are saved."""
         given = flask.request.get_json()
-        _, cage = _cages(workspace, given)
-        assert cage.file
-        saved.save(cage.file, vars(cage.options))
+        path = workspace.path(given["file"])
+        with locked(saved.path_of(path)):
+            _, cage = _cages(workspace, given)
+            flask.g.notices.clear()  # those about reading the file are on the page already
+            saved.save(path, vars(cage.options))
         if cage.is_floor and given.get("threshold") not in (None, ""):
             floor = cage.log and cage.log.floor
             owner = cage.settings.get("cage", floor.label) if floor else thresholds.WHOLE
-            thresholds.save(cage.file, owner, float(given["threshold"]))
-        return {}
+            thresholds.save(path, owner, float(given["threshold"]))
+        return {"notices": flask.g.notices}
 
     @part.get("/figure/<name>.<any(png, svg, pdf, eps):kind>")
     def figure(name: str, kind: str) -> flask.Response:

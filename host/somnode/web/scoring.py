@@ -1,6 +1,5 @@
 """A recording that is being scored by hand, and the requests about it."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,11 +9,12 @@ from typing import Any
 
 import flask
 import numpy as np
+from werkzeug.exceptions import Conflict
 
 from somnode.analysis.signal import Signal, start_of
 from somnode.durations import format_duration
 from somnode.errors import SomnodeError, notices
-from somnode.formats.files import read_bytes
+from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels import edits
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import SUFFIX, Log, file_stem
@@ -22,10 +22,11 @@ from somnode.formats.signals import open_recording
 from somnode.formats.signals.edf import is_edf, read_annotations
 from somnode.formats.signals.recording import Recording
 from somnode.formats.sources import hypnogram_of, read_source
+from somnode.formats.write_record import locked
 from somnode.scoring.channels import Choice
 from somnode.web import traces
+from somnode.web.label_history import History, labels_in
 from somnode.web.workspace import Workspace
-from somnode_protocol.stages import NAMES
 from somnode_protocol.timebase import EPOCH_S
 
 _TRACE_SAMPLES = 80000
@@ -46,6 +47,11 @@ class Sheet:
     def stop_s(self) -> float:
         return self.signals[0].stop_s
 
+    def revision(self) -> str:
+        """Return a text that changes whenever the saved labels do. With none, it is empty."""
+        with locked(self.edits_path):
+            return sha256_of(self.edits_path) if self.edits_path.exists() else ""
+
     def neighbours(self) -> list[Path]:
         """Return the files beside it whose names say that they hold its stages."""
         stem = self.path.stem
@@ -64,7 +70,7 @@ class Sheets:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self._lock = threading.Lock()
+        self._histories: dict[tuple[Path, int], History] = {}
 
     def sheet(self, given: Any) -> Sheet:
         path, rate_hz = self.workspace.path(given["file"]), float(given.get("rate_hz") or 0) or None
@@ -86,8 +92,9 @@ class Sheets:
 
     def edits_of(self, sheet: Sheet, given: Any) -> edits.Edits:
         """Until they are first saved, the program's labels are those of a file beside it."""
-        if sheet.edits_path.exists():
-            return edits.load(sheet.edits_path)
+        with locked(sheet.edits_path):  # Windows cannot replace a file while it is being read
+            if sheet.edits_path.exists():
+                return edits.load(sheet.edits_path)
         epoch_s = float(given.get("epoch_s") or 0) or (2 if sheet.choice.piezo else EPOCH_S)
         made = edits.blank(epoch_s, int(sheet.stop_s / epoch_s + 1e-6))
         whole = sheet.edits_path.name == sheet.path.name + edits.SUFFIX
@@ -101,9 +108,25 @@ class Sheets:
     @contextmanager
     def editing(self, sheet: Sheet, given: Any) -> Iterator[edits.Edits]:
         """Yield the edits, and save them unless the block fails."""
-        with self._lock:
+        with locked(sheet.edits_path):
             yield (found := self.edits_of(sheet, given))
             edits.save(found, sheet.edits_path)
+
+    def label(self, sheet: Sheet, given: Any) -> None:
+        """Save a person's labels: a page's `edits` (see `History.apply`), or plain `runs`."""
+        with locked(sheet.edits_path):
+            with self.editing(sheet, given) as found:
+                if found.epoch_s != given["epoch_s"]:
+                    refusal = Conflict if "edits" in given else SomnodeError
+                    raise refusal("Another page has saved epochs of another length. Reload this.")
+                if "edits" not in given:
+                    epochs, codes = labels_in(given["runs"], len(found.person))
+                    found.person[epochs] = codes
+                    return
+                key = sheet.edits_path, len(found.person)
+                history = self._histories.get(key) or History.empty(len(found.person))
+                history = history.apply(found.person, str(given["page"]), given["edits"])
+            self._histories[key] = history  # only now, so that an edit whose save failed is redone
 
     def take(self, sheet: Sheet, into: edits.Edits, path: Path) -> None:
         source = read_source(path, Hints(span_s=sheet.stop_s))
@@ -153,8 +176,10 @@ def routes(sheets: Sheets) -> flask.Blueprint:
     @part.get("")
     def load() -> dict[str, Any]:
         sheet = sheets.sheet(flask.request.args)
+        revision = sheet.revision()
         found = sheets.edits_of(sheet, flask.request.args)
         return described(found) | {
+            "revision": revision,
             "stop_s": sheet.stop_s,
             "channels": sheet.signals[0].recording.labels,
             "shown": [each.channel.label for each in sheet.signals],
@@ -163,6 +188,17 @@ def routes(sheets: Sheets) -> flask.Blueprint:
             "edits": sheets.workspace.name(sheet.edits_path),
             "saved": sheet.edits_path.exists(),
         }
+
+    @part.get("/revision")
+    def current_revision() -> dict[str, Any]:
+        """A page asks this often, and loads the labels again when the answer changes."""
+        return {"revision": sheets.sheet(flask.request.args).revision()}
+
+    @part.get("/labels")
+    def current_labels() -> dict[str, Any]:
+        sheet = sheets.sheet(flask.request.args)
+        revision = sheet.revision()
+        return described(sheets.edits_of(sheet, flask.request.args)) | {"revision": revision}
 
     @part.get("/long")
     def long_view() -> dict[str, Any]:
@@ -177,18 +213,9 @@ def routes(sheets: Sheets) -> flask.Blueprint:
 
     @part.post("/labels")
     def label() -> dict[str, Any]:
-        """`runs` are a person's: each a first epoch, a count, and a stage or null."""
         given = flask.request.get_json()
-        with sheets.editing(sheets.sheet(given), given) as found:
-            if found.epoch_s != given["epoch_s"]:
-                raise SomnodeError("Another page has saved epochs of another length. Reload this.")
-            for first, count, stage in given["runs"]:
-                if not 0 <= first < first + count <= len(found.person):
-                    raise SomnodeError("Those epochs are not in the recording.")
-                found.person[first : first + count] = (
-                    edits.UNSET if stage is None else NAMES.index(stage)
-                )
-        return {}
+        sheets.label(sheets.sheet(given), given)
+        return {"notices": flask.g.notices}
 
     @part.post("/import")
     def take_stages() -> dict[str, Any]:

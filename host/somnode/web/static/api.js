@@ -11,17 +11,21 @@ export async function ask(url, options) {
       unheard: true,
     });
   });
-  if (!response.ok) throw new Error(JSON.parse(await response.text()).error);
+  if (!response.ok) {
+    const { error } = JSON.parse(await response.text());
+    throw Object.assign(new Error(error), { status: response.status });
+  }
   return response;
 }
 
 export const get = async (path, query) => (await ask(address(path, query))).json();
 
-export async function post(path, body = {}) {
+export async function post(path, body = {}, more = {}) {
   const options = {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(body),
+    ...more,
   };
   return (await ask(`api/${path}`, options)).json();
 }
@@ -34,6 +38,12 @@ export function unpacked(text, Kind = Float32Array) {
 }
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+// Calls `work` each second until `signal` aborts, to follow changes that are made elsewhere. A
+// failure is left to the next call: the header already says when somnode does not answer.
+export async function keepUp(work, signal) {
+  for (await pause(1000); !signal.aborted; await pause(1000)) await work().catch(() => {});
+}
 
 // Calls never overlap, and of those made meanwhile only the last is carried out.
 export function latest(work, onError) {

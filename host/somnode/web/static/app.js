@@ -3,6 +3,7 @@
 import { get, place } from "./api.js";
 import { follow } from "./boards.js";
 import { complain, fill, h } from "./dom.js";
+import { resumeSaving } from "./label_queue.js";
 
 const VIEWS = ["rack", "experiment", "scoring", "explorer"];
 const visited = {};
@@ -36,5 +37,6 @@ function firstView({ opened, experiments, sources }) {
 }
 
 addEventListener("hashchange", () => show().catch(complain));
+resumeSaving();
 follow();
 show().catch(complain);

@@ -1,10 +1,11 @@
 // The experiment file as a form. Keys that the form does not show stay as they are.
 
-import { get, place, post } from "./api.js";
+import { get, keepUp, place, post } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
 import { button, card, complain, field, fill, h, notes, row, select } from "./dom.js";
 
 const TARGETS = [["", "nothing"], "REM", "NREM", "Sleep", "deep NREM"];
+const ELSEWHERE = "The form now shows changes that were saved in another tab or program.";
 const blank = () => ({
   name: "experiment",
   lights_on: "07:00",
@@ -36,18 +37,18 @@ function relative(name, file) {
 
 export async function show(root, { query, files, signal }) {
   const opened = query.file ? await get("experiment", query) : { values: blank() };
-  let stored = JSON.stringify(opened.values);
-  const draft = drafts.get(query.file || "");
-  let { values, sha256 } = draft && draft.sha256 === opened.sha256 ? draft : opened;
+  // `stored` and `sha256` are those of the file as it was when the form's edits began.
+  let { values, sha256, stored = JSON.stringify(values) } = drafts.get(query.file || "") ?? opened;
   const changed = () => JSON.stringify(values) !== stored;
   drafts.delete(query.file || "");
   signal.addEventListener(
     "abort",
-    () => changed() && drafts.set(query.file || "", { values, sha256 }),
+    () => changed() && drafts.set(query.file || "", { values, sha256, stored }),
   );
   addEventListener("beforeunload", (event) => changed() && event.preventDefault(), { signal });
   const file = h("input", { value: query.file ?? "experiment.toml" });
-  const [form, result, boards] = [h(""), h("pre"), h("")];
+  const [form, result, boards, remarks] = [h(""), h("pre"), h(""), h("")];
+  let saves = 0;
 
   function input(title, owner, path, placeholder = "", read = (text) => text) {
     const element = h("input.short", { value: at(owner, path) ?? "", placeholder });
@@ -180,20 +181,48 @@ export async function show(root, { query, files, signal }) {
     );
   }
 
-  async function save() {
-    if (file.value === query.file && !changed()) return;
-    ({ sha256 } = await post("experiment", { file: file.value, values, sha256 }));
+  function adopt(saved) {
+    ({ values, sha256 } = saved);
+    render();
     stored = JSON.stringify(values);
-    place.note("experiment", Object.assign(query, { file: file.value }));
+  }
+
+  // Shows changes that were saved elsewhere, unless the form has edits of its own. Returns whether
+  // there were any.
+  async function catchUp() {
+    if (!query.file || changed()) return false;
+    const savesBefore = saves;
+    const saved = await get("experiment", { file: query.file });
+    if (saved.sha256 === sha256 || changed() || saves !== savesBefore) return false;
+    adopt(saved);
+    result.textContent = "";
+    fill(remarks, notes([ELSEWHERE]));
+    return true;
+  }
+
+  // Returns whether the file holds changes that the form had not shown.
+  async function save() {
+    const [name, sent] = [file.value, JSON.stringify(values)];
+    if (name === query.file && !changed()) return catchUp();
+    const opened = name === query.file ? JSON.parse(stored) : undefined;
+    saves++;
+    const saved = await post("experiment", { file: name, values, sha256, opened });
+    if (saved.merged && JSON.stringify(values) === sent) adopt(saved);
+    else [stored, sha256] = [sent, saved.merged ? null : saved.sha256];
+    fill(remarks, notes([...(saved.merged ? [ELSEWHERE] : []), ...saved.notices]));
+    place.note("experiment", Object.assign(query, { file: name }));
+    return saved.merged;
   }
   async function check() {
     result.textContent = "";
-    await save();
+    const unseen = await save();
     result.textContent = `Saved ${file.value}.`;
     result.textContent += `\n${(await get("experiment/check", query)).text}`;
+    return unseen;
   }
   const onBoards = (action) => async () => {
-    await check();
+    if (await check())
+      throw new Error(`No board was touched. ${ELSEWHERE} Look them over, then click again.`);
     await act(action, { experiment: query.file });
   };
   const opener = select([["", "A new one"], ...files.experiments], query.file ?? "", (name) =>
@@ -206,8 +235,9 @@ export async function show(root, { query, files, signal }) {
     button("Push", onBoards("push")),
     button("Start", onBoards("start")),
   );
-  fill(root, card(null, tools, boards), form, card("What it will do", result));
+  fill(root, card(null, tools, remarks, boards), form, card("What it will do", result));
   render();
+  keepUp(catchUp, signal);
   listen(() => {
     const told = rack.boards.filter((each) => each.busy || each.outcome);
     fill(

@@ -1,6 +1,6 @@
 // The report's plots for one cage, which follow the settings as they are changed.
 
-import { address, ask, get, latest, place, post, unpacked } from "./api.js";
+import { address, ask, get, keepUp, latest, place, post, unpacked } from "./api.js";
 import {
   button,
   card,
@@ -32,6 +32,13 @@ const FIGURES = {
 const ROUNDING =
   "Round-up, as in SleepStats, widens each bout by about the minimum. Consecutive does not.";
 const HALVES = ["histogram", "actogram", "spectra"];
+
+// Returns the settings as their fields show them.
+const settingsOf = ({ options, threshold }) => ({
+  ...options,
+  light_s: options.light_s && options.light_s / 3600,
+  threshold: threshold?.toFixed(2),
+});
 
 function tablesOf({ summary, troubles, remarks, light }) {
   const stages = Object.keys(summary.percent);
@@ -68,8 +75,8 @@ function tablesOf({ summary, troubles, remarks, light }) {
     table(["Bouts", "Minimum (s)", "Count", "Mean (s)", "Median (s)"], bouts),
   );
   return [
-    both,
     notes(troubles, "bad"),
+    both,
     notes([light ?? "For light and dark, give the time of lights-on.", ...remarks, ROUNDING]),
   ];
 }
@@ -206,8 +213,25 @@ export async function show(root, { query, files, signal }) {
   const update = latest(async () => {
     const loaded = await get("explorer", request);
     complain(null);
+    showSaved(loaded);
     await present(loaded);
   }, complain);
+
+  // A setting is in `request` only while it has an unsaved edit. The others follow the file.
+  const inputs = {};
+  let revision = first.revision;
+  function showSaved(loaded) {
+    revision = loaded.revision;
+    for (const [key, value] of Object.entries(settingsOf(loaded)))
+      if (inputs[key] && !(key in request)) inputs[key].value = value ?? "";
+  }
+  async function catchUp() {
+    const saved = await get("explorer/revision", { file: query.file });
+    if (saved.revision === revision || signal.aborted) return;
+    revision = saved.revision;
+    version++;
+    await update();
+  }
 
   function change(key, value) {
     request[key] = value;
@@ -216,17 +240,20 @@ export async function show(root, { query, files, signal }) {
     for (const { element } of cards) element.classList.add("stale");
     update();
   }
-  function input(title, key, value, more = {}, convert = (each) => each) {
-    const element = h("input.short", { type: "number", step: "any", value: value ?? "", ...more });
+  function input(title, key, more = {}, convert = (each) => each) {
+    const element = (inputs[key] = h("input.short", { type: "number", step: "any", ...more }));
     element[element.type === "text" ? "onchange" : "oninput"] = () =>
       change(key, element.value && convert(element.value));
     return field(title, element);
   }
-  const { options, threshold } = first;
+  const { threshold } = first;
   const three = h("input", { onchange: () => change("three_state", three.checked) });
   const save = async () => {
-    await post("explorer/save", request);
-    kept.textContent = "Saved beside the file";
+    const sent = { ...request };
+    const { notices } = await post("explorer/save", sent);
+    for (const key in inputs) if (request[key] === sent[key]) delete request[key];
+    if (!Object.keys(inputs).some((key) => key in request))
+      kept.textContent = ["Saved beside the file.", ...notices].join(" ");
   };
   const settings = [
     field(
@@ -237,21 +264,11 @@ export async function show(root, { query, files, signal }) {
         (cage) => place.go("explorer", { file: query.file, cage }),
       ),
     ),
-    threshold != null &&
-      input("Threshold", "threshold", threshold.toFixed(2), { step: 0.1, min: -3.9, max: 3.9 }),
-    input("Minimum bout (s)", "min_bout_s", options.min_bout_s, { step: 2, min: 2 }),
-    input("For three states (s)", "min_bout_3_s", options.min_bout_3_s, { step: 2, min: 2 }),
-    input("Lights on", "lights_on", options.lights_on, {
-      type: "text",
-      placeholder: "07:00, or 0h",
-    }),
-    input(
-      "Light (h)",
-      "light_s",
-      options.light_s == null ? "" : options.light_s / 3600,
-      { step: 0.5, min: 0 },
-      (hours) => 3600 * hours,
-    ),
+    threshold != null && input("Threshold", "threshold", { step: 0.1, min: -3.9, max: 3.9 }),
+    input("Minimum bout (s)", "min_bout_s", { step: 2, min: 2 }),
+    input("For three states (s)", "min_bout_3_s", { step: 2, min: 2 }),
+    input("Lights on", "lights_on", { type: "text", placeholder: "07:00, or 0h" }),
+    input("Light (h)", "light_s", { step: 0.5, min: 0 }, (hours) => 3600 * hours),
     field(
       "Bouts by",
       select(["round-up", "consecutive"], null, (value) => change("bout_method", value)),
@@ -264,6 +281,7 @@ export async function show(root, { query, files, signal }) {
     button("Save", save, "main"),
     kept,
   ];
+  showSaved(first);
   tools.append(...settings.filter(Boolean));
   root.append(
     card(null, tables, links),
@@ -275,6 +293,7 @@ export async function show(root, { query, files, signal }) {
     ),
   );
   await present(first, whole);
+  keepUp(catchUp, signal);
   if (!plot.on) return;
   onZoom(plot, (next) => {
     const [start_s, stop_s] = next?.map((each) => each * unit_s) ?? [0, first.stop_s];

@@ -1,77 +1,94 @@
 // The labels of a recording: a person's over a program's, with undo, saved as they are made.
 
-import { pause, post, unpacked } from "./api.js";
-import { complain, STAGES } from "./dom.js";
+import { get, unpacked } from "./api.js";
+import { STAGES } from "./dom.js";
+import { LabelQueue } from "./label_queue.js";
 
 export const UNSET = 255;
 const UNCERTAIN_PERCENT = 70;
-let unsaved = 0;
-addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
 
+// Returns [first epoch, count, stage or null] for each stretch of a Map from epochs to codes.
+function runsOf(codes) {
+  const runs = [];
+  for (const [epoch, code] of codes) {
+    if (codes.get(epoch - 1) === code) runs.at(-1)[1]++;
+    else runs.push([epoch, 1, STAGES[code] ?? null]);
+  }
+  return runs;
+}
+
+// An edit is shown at once. somnode then makes it on the saved labels, which another tab may have
+// changed, and `catchUp` brings in the result.
 export class Labels {
-  constructor(sheet, request, changed) {
-    for (const key of ["person", "program", "confidence"])
-      this[key] = unpacked(sheet[key], Uint8Array);
-    Object.assign(this, {
-      request,
-      changed,
-      done: [],
-      undone: [],
-      waiting: 0,
-      saving: Promise.resolve(),
-    });
+  #edits = 0;
+
+  constructor(sheet, request, onSaved) {
+    this.#take(sheet);
+    Object.assign(this, { request, done: [], undone: [], queue: new LabelQueue(request, onSaved) });
     this.length = this.person.length;
+  }
+
+  get saving() {
+    return this.queue.done;
   }
 
   isOwn = (epoch) => this.person[epoch] !== UNSET;
   stage = (epoch) => (this.isOwn(epoch) ? this.person[epoch] : this.program[epoch]);
 
-  // `codeOf` gives each epoch's new label.
-  set(first, last, codeOf) {
-    const codes = Uint8Array.from({ length: last - first + 1 }, (_, i) => codeOf(first + i));
+  set(first, last, code) {
+    const codes = new Map();
+    for (let epoch = first; epoch <= last; epoch++) codes.set(epoch, code);
     this.undone = [];
-    this.done.push(this.#write({ first, codes }));
+    this.done.push(this.#write(first, codes, { set: runsOf(codes) }));
   }
 
-  undo = () => this.#move(this.done, this.undone);
-  redo = () => this.#move(this.undone, this.done);
-
-  #move(from, to) {
-    const change = from.pop();
-    if (change) to.push(this.#write(change));
-    return change?.first;
+  // Makes the program's labels the person's, wherever the person has none.
+  accept(first, last) {
+    const codes = new Map();
+    for (let epoch = first; epoch <= last; epoch++)
+      if (!this.isOwn(epoch) && this.program[epoch]) codes.set(epoch, this.program[epoch]);
+    if (!codes.size) return;
+    this.undone = [];
+    this.done.push(this.#write(first, codes, { accept: runsOf(codes) }));
   }
 
-  // Returns the change that would take this one back.
-  #write({ first, codes }) {
-    const before = this.person.slice(first, first + codes.length);
-    this.person.set(codes, first);
-    const runs = [];
-    codes.forEach((code, i) => {
-      if (i && code === codes[i - 1]) runs.at(-1)[1]++;
-      else runs.push([first + i, 1, STAGES[code] ?? null]);
-    });
-    unsaved++;
-    this.waiting++;
-    this.saving = this.saving.then(() => this.#send(runs));
-    return { first, codes: before };
+  undo = () => this.#revert(this.done, this.undone);
+  redo = () => this.#revert(this.undone, this.done);
+
+  #revert(from, to) {
+    if (!from.length) return null;
+    const { number, first, before, after } = from.pop();
+    const codes = new Map([...before].filter(([epoch]) => this.person[epoch] === after.get(epoch)));
+    to.push(this.#write(first, codes, { revert: number }));
+    return first;
   }
 
-  // An edit is tried until it is saved, and those after it wait their turn.
-  async #send(runs) {
-    for (;;) {
-      try {
-        await post("scoring/labels", { ...this.request, runs });
-        break;
-      } catch (error) {
-        complain(`Your latest labels are not saved yet. ${error.message}`, "labels");
-        await pause(2000);
-      }
+  #write(first, after, edit) {
+    const before = new Map();
+    for (const [epoch, code] of after) {
+      before.set(epoch, this.person[epoch]);
+      this.person[epoch] = code;
     }
-    complain(null, "labels");
-    unsaved--;
-    this.waiting--;
-    this.changed();
+    this.#edits++;
+    this.revision = null;
+    return { number: this.queue.add(edit), first, before, after };
+  }
+
+  #take(saved) {
+    for (const key of ["person", "program", "confidence"])
+      this[key] = unpacked(saved[key], Uint8Array);
+    this.revision = saved.revision;
+  }
+
+  // Loads the saved labels if they may differ from those shown. Returns somnode's reply, or null.
+  async catchUp() {
+    const edits = this.#edits;
+    if (this.queue.waiting) return null;
+    if ((await get("scoring/revision", this.request)).revision === this.revision) return null;
+    const saved = await get("scoring/labels", this.request);
+    if (edits !== this.#edits) return null;
+    if (saved.epoch_s === this.request.epoch_s) this.#take(saved);
+    return saved;
   }
 
   find(kind, from, step) {

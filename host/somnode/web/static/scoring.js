@@ -1,8 +1,9 @@
 // Scoring by hand, laid out as AccuSleep has it.
 
-import { get, place, post } from "./api.js";
+import { get, keepUp, place, post } from "./api.js";
 import { button, card, clock, complain, field, fill, h, notes, row, select } from "./dom.js";
 import { Epochs } from "./epochs.js";
+import { earlierEdits } from "./label_queue.js";
 import { Labels, UNSET } from "./labels.js";
 import { Overview } from "./overview.js";
 import { plotly } from "./plots.js";
@@ -45,20 +46,31 @@ export async function show(root, { query, files, signal }) {
   }
   plotly();
   const { file, eeg, emg, rate_hz } = query;
+  await earlierEdits();
   const [sheet, whole] = await Promise.all([
     get("scoring", { file, eeg, emg, rate_hz, epoch_s: query.epoch_s }),
     get("scoring/long", { file, eeg, emg, rate_hz }),
   ]);
   const request = { file, eeg, emg, rate_hz, epoch_s: sheet.epoch_s };
-  const [where, kept] = [h("strong"), h("span.quiet")];
-  const labels = new Labels(sheet, request, () => ((sheet.saved = true), tell()));
+  const [where, kept, remarks] = [h("strong"), h("span.quiet"), h("")];
+  const remarked = new Set();
+  function remark(texts) {
+    for (const text of texts) remarked.add(text);
+    fill(remarks, notes([...remarked]));
+  }
+  remark(sheet.notices);
+  const labels = new Labels(sheet, request, (notices) => {
+    sheet.saved = true;
+    remark(notices);
+    tell();
+  });
   let [epoch, anchor, sticky, settling] = [0, null, false, 0];
   const chosen = () => [Math.min(epoch, anchor ?? epoch), Math.max(epoch, anchor ?? epoch)];
 
   function tell() {
     const [first, last] = chosen();
     where.textContent = `Epoch ${epoch + 1} of ${labels.length}, at ${clock(epoch * sheet.epoch_s)}${anchor == null ? "" : `; ${last - first + 1} chosen`}`;
-    kept.textContent = labels.waiting
+    kept.textContent = labels.queue.waiting
       ? "Saving…"
       : sheet.saved
         ? `Saved in ${sheet.edits}`
@@ -93,10 +105,14 @@ export async function show(root, { query, files, signal }) {
     goTo(next);
   }
 
-  function set(codeOf) {
-    const [first, last] = chosen();
-    labels.set(first, last, codeOf);
-    edited(last + 1);
+  function set(code) {
+    labels.set(...chosen(), code);
+    edited(chosen()[1] + 1);
+  }
+
+  function accept() {
+    labels.accept(...chosen());
+    edited(chosen()[1] + 1);
   }
 
   function press({ key, shiftKey, ctrlKey, metaKey }) {
@@ -104,11 +120,11 @@ export async function show(root, { query, files, signal }) {
     if (ctrlKey || metaKey) {
       if (letter !== "z" && letter !== "y") return false;
       edited(letter === "y" || shiftKey ? labels.redo() : labels.undo());
-    } else if (letter in STAGE_KEYS) set(() => STAGE_KEYS[letter]);
+    } else if (letter in STAGE_KEYS) set(STAGE_KEYS[letter]);
     else if (letter in SEARCH_KEYS)
       goTo(labels.find(SEARCH_KEYS[letter], epoch, shiftKey ? -1 : 1));
-    else if (key === "Enter") set((each) => labels.stage(each) || UNSET);
-    else if (key === "Delete" || key === "Backspace") set(() => UNSET);
+    else if (key === "Enter") accept();
+    else if (key === "Delete" || key === "Backspace") set(UNSET);
     else if (letter === "m" || key === "Escape") {
       [sticky, anchor] = [letter === "m", null];
       goTo(epoch);
@@ -130,14 +146,26 @@ export async function show(root, { query, files, signal }) {
     return true;
   }
 
+  // Shows what other tabs have saved, and leaves the present epoch and range as they are.
+  async function catchUp() {
+    const shown = [labels.person, labels.program, labels.confidence];
+    const saved = await labels.catchUp();
+    if (!saved || signal.aborted) return;
+    if (saved.epoch_s !== sheet.epoch_s) return reopen({ epoch_s: saved.epoch_s, epoch: 0 });
+    Object.assign(sheet, { source: saved.source, saved: Boolean(saved.revision) });
+    source.textContent = sourceText();
+    tell();
+    const now = [labels.person, labels.program, labels.confidence];
+    if (shown.every((codes, i) => codes.every((code, at) => code === now[i][at]))) return;
+    epochs.label(epoch, ...chosen());
+    overview.redraw();
+  }
+
+  // After the program's labels were replaced, the stimuli may be others too.
   async function reload() {
     await labels.saving;
-    place.note("scoring", Object.assign(query, { epoch }));
-    const fresh = await get("scoring", request);
-    const { program, confidence } = new Labels(fresh);
-    Object.assign(labels, { program, confidence });
-    Object.assign(sheet, fresh);
-    source.textContent = sourceText();
+    Object.assign(sheet, await get("scoring", request));
+    await catchUp();
     edited(epoch);
   }
 
@@ -159,6 +187,7 @@ export async function show(root, { query, files, signal }) {
     if (name)
       labels.saving
         .then(() => post("scoring/import", { ...request, source: name }))
+        .then(({ notices }) => remark(notices))
         .then(reload)
         .catch(complain);
     take.blur();
@@ -200,7 +229,7 @@ export async function show(root, { query, files, signal }) {
       epochs.element,
       keys,
       source,
-      notes(sheet.notices),
+      remarks,
     ),
     trainingCard(sheet, request, files, labels, reload),
   );
@@ -214,5 +243,6 @@ export async function show(root, { query, files, signal }) {
   addEventListener("keydown", onKey, { signal });
   goTo(Number(query.epoch ?? 0));
   await overview.start(whole);
+  keepUp(catchUp, signal);
   root.dataset.ready = "true";
 }

@@ -122,18 +122,18 @@ export function trainingCard(sheet, request, files, labels, reload) {
     );
     if (own.some((each) => each.status.running))
       throw new Error(`${cage.value} is in a run, so nothing was changed.`);
-    await post("experiment/template", {
+    const { notices } = await post("experiment/template", {
       file: experiment.value,
       cage: cage.value,
       template: template.value,
     });
-    const saved = `${experiment.value} now gives ${cage.value} this template.`;
+    const saved = [`${experiment.value} now gives ${cage.value} this template.`, ...notices];
     if (own.length !== 1)
-      return say(saved, "No one board here is that cage, so nothing was pushed.");
+      return say(...saved, "No one board here is that cage, so nothing was pushed.");
     await act("push", { experiment: experiment.value, port: own[0].port });
     const now = () => rack.boards.find((each) => each.port === own[0].port);
     while (now()?.busy) await pause(100);
-    say(saved, now()?.outcome?.text ?? "");
+    say(...saved, now()?.outcome?.text ?? "");
   }
 
   get("training/animal", request).then(({ recordings: names }) => {
