@@ -2,6 +2,7 @@ import shutil
 import time
 from contextlib import ExitStack, closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -75,6 +76,13 @@ def _nothing_on_usb(monkeypatch):
 def board():
     with virtual_board(Puppet(), speed=20) as made, serving(made):
         yield made
+
+
+@pytest.fixture
+def wrong_year(monkeypatch):
+    """Return a function that puts this computer's clock a year back, as boards are told it."""
+    wrong = SimpleNamespace(time_ns=lambda: time.time_ns() - 365 * 86400 * 10**9)
+    return lambda: monkeypatch.setattr("somnode.board.timekeeping.time", wrong)
 
 
 @pytest.fixture

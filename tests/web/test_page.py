@@ -77,16 +77,51 @@ def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, t
     expect(tile).to_contain_text("baseline (depriving)")
     click(tile, "Open")
     expect(page.get_by_role("region", name="Live")).to_contain_text("Chance (%)")
+    fire, stop = (
+        page.get_by_role("region", name="Live").get_by_role("button", name=name).bounding_box()
+        for name in ("Test-fire", "Stop")
+    )
+    assert fire["y"] - stop["y"] > 200
+    tile.get_by_role("button", name="Stop").dblclick()
+    dialog = page.get_by_role("dialog")
+    expect(dialog).to_contain_text("A1: The outputs are off")
+    press(page, "Enter")
+    click(dialog, "Keep running")
+    expect(tile).not_to_contain_text("held back")
     assert board.rig.running
     click(tile, "Stop")
+    click(dialog, "End the run")
     expect(tile).to_contain_text("Stopped run 1")
     assert not board.rig.running
     click(tile, "Start")
     expect(tile).to_contain_text("Started run 2")
     page.get_by_role("link", name="Explorer").click()
     click(page, "Stop all")
+    expect(dialog).to_contain_text("A1: The outputs are off")
+    assert board.rig.running
+    click(dialog, "End the run")
     expect(page.locator("#running")).to_have_text("0 of 1 running")
     assert not board.rig.running
+
+
+def test_a_time_is_confirmed_after_a_question_and_its_alarm_acknowledged(
+    visit, board, folder, template, wrong_year
+):
+    with somnode.connect(board.port) as own:
+        own.push(write_experiment(folder, template, WATCH))
+        own.start(force=True)
+    wrong_year()
+    page = visit("rack", board.port)
+    tile = page.get_by_role("article", name="A1")
+    expect(tile).to_be_visible()
+    click(page, "Set all clocks")
+    click(tile, "Confirm the time…")
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"20\d\d.*\d:\d\d"))
+    expect(tile).to_contain_text("a time that cannot be true")
+    click(page, "Use this time")
+    expect(tile).to_contain_text("It is over")
+    click(tile, "Acknowledge")
+    expect(tile.locator(".bad")).to_have_count(0)
 
 
 def test_a_slip_takes_no_limit_away_and_an_edit_outlasts_another_view(visit, folder, template):

@@ -109,6 +109,65 @@ def test_a_stop_breaks_off_a_long_job_and_drops_those_that_wait(board, folder, t
     assert (began.is_set(), board.rig.running, later) == (True, False, [])
 
 
+def held_s(tile):
+    return tile["status"]["run"]["hold_left_s"]
+
+
+def test_a_hold_breaks_off_a_job_and_leaves_the_run_going(
+    calling, board, folder, template, monkeypatch
+):
+    app, began = calling(board.port), threading.Event()
+    app.tile()
+    assert app.post("rack/hold", seconds=0)["in_run"] == []
+    started(app, board, folder, template, deprive())
+
+    def endless_pull(own, folder):
+        began.set()
+        while True:
+            own.request(messages.STATUS)
+
+    monkeypatch.setattr(somnode.Board, "pull", endless_pull)
+    app.post("rack/pull")
+    assert began.wait(60)
+    assert app.post("rack/hold", seconds=600)["in_run"] == [board.port]
+    tile = app.tile(held_s)
+    assert (tile["outcome"]["text"], tile["hold_problem"]) == (
+        "Pulling was broken off by Stop.",
+        None,
+    )
+    app.post("rack/hold", 400, seconds=601)
+    app.post("rack/hold", port=board.port, seconds=0)
+    released = app.tile(lambda tile: not held_s(tile))["status"]
+    assert released["running"]
+    assert released["run"]["elapsed_s"] - tile["status"]["run"]["elapsed_s"] < held_s(tile) - 1
+
+
+def test_firmware_that_cannot_hold_is_not_called_held(calling, board, monkeypatch):
+    monkeypatch.setattr(somnode.Board, "hold", lambda own, seconds: False)
+    app = calling(board.port)
+    app.tile()
+    app.post("rack/hold", seconds=60)
+    assert "go on until the run" in app.tile(lambda tile: tile["hold_problem"])["hold_problem"]
+
+
+def test_a_doubtful_time_is_never_forced_unasked_and_its_alarm_stays_until_acknowledged(
+    calling, board, folder, template, wrong_year
+):
+    app = calling(board.port)
+    started(app, board, folder, template)
+    assert not app.tile()["time_in_doubt"]
+    wrong_year()
+    assert app.act("pull")["text"].startswith("1 log in logs, verified. The board's clock was not")
+    assert not app.act("clock")["ok"]
+    assert app.tile(lambda tile: tile["troubles"])["time_in_doubt"]
+    assert app.act("clock", port=board.port, force=True)["ok"]
+    assert "nobody has acknowledged" in app.tile(lambda x: not x["time_in_doubt"])["troubles"][0]
+    app.act("stop")
+    assert app.tile()["troubles"]
+    assert app.act("acknowledge", port=board.port)["text"].startswith("Acknowledged: the board was")
+    assert app.tile()["troubles"] == []
+
+
 def test_the_form_keeps_comments_and_keys_that_it_does_not_show(app, folder, template):
     path = write_experiment(folder, template, deprive(trigger='refractory = "9s"'), top="# Why")
     before, loaded = path.read_text(), app.get("experiment", file=path.name)

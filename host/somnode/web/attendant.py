@@ -1,6 +1,7 @@
 """One thread for each port. It follows the board there, and does what the page asks of it.
 
-Following only reads. A board is changed by a job alone, and a stop breaks off any other job.
+Following only reads. A board is changed by a job alone, and a stop or a hold breaks off any
+other job.
 """
 
 import threading
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from somnode.board.client import Board, download_setup
-from somnode.board.link import Link, LinkLost, NoAnswer, open_port
+from somnode.board.link import BoardRefusal, Link, LinkLost, NoAnswer, open_port
 from somnode.errors import THREAD_PREFIX, SomnodeError, noting
 from somnode.formats.template import Template, body_of
 from somnode.hypnogram import DB_PER_LOG2
@@ -31,10 +32,15 @@ _KEPT_TICKS = 30 * 60 * TICKS_PER_S
 _TRACE_TICKS = 10 * TICKS_PER_S
 _MOST_REPLIES = 8
 NOT_STOPPED = "It was NOT stopped, since it does not answer. To be sure, cut the actuator's power."
+CANNOT_HOLD = "Its firmware is too old to hold stimuli back, so they go on until the run is ended."
 
 
 class Attendant:
-    """`status` is the last that was heard, and `lost` says why it is no longer."""
+    """Follows the board on one port, and carries out jobs on it in turn.
+
+    `status` is the last that was heard, and `lost` says why it is no longer. `hold_problem` says
+    why the last hold failed, and `refusal` is the board's code for refusing the last job.
+    """
 
     def __init__(self, port: str) -> None:
         self.port = port
@@ -43,6 +49,9 @@ class Attendant:
         self.heard_at = 0.0
         self.busy: str | None = None
         self.outcome: dict[str, Any] | None = None
+        self.hold_problem: str | None = None
+        self.refusal: str | None = None
+        self._hold_s: int | None = None
         self._jobs: deque[tuple[str, Job]] = deque()
         self._wake, self._interrupted = threading.Event(), threading.Event()
         self._lock = threading.Lock()
@@ -68,9 +77,23 @@ class Attendant:
             self.busy, self.outcome = self.busy or name, None
         self._wake.set()
 
+    def hold(self, seconds: int) -> None:
+        """Have the board hold stimuli back for this long, ahead of any job. 0 releases the hold."""
+        with self._lock:
+            if self._stopping:
+                return
+            self._hold_s = seconds
+            if seconds:
+                if self._jobs:
+                    self.outcome = _broken_off(self._jobs[0][0])
+                self._jobs.clear()
+                self._interrupted.set()
+        self._wake.set()
+
     def stop(self) -> None:
         with self._lock:
             self._jobs.clear()
+            self._hold_s = None
             self._stopping, self.busy, self.outcome = True, "Stopping", None
             self._interrupted.set()
         self._wake.set()
@@ -109,13 +132,13 @@ class Attendant:
             elif self.busy:
                 self.outcome = {"ok": False, "text": f"{self.busy} was broken off. {why}"}
             self._jobs.clear()
-            self.lost, self.busy, self._stopping = why, None, False
+            self.lost, self.busy, self._stopping, self._hold_s = why, None, False, None
 
     def _follow(self, board: Board) -> None:
         self._forget()
         while not self._closing or self._stopping:
             self._wake.clear()
-            with suppress(KeyboardInterrupt):  # which is how a stop breaks in
+            with suppress(KeyboardInterrupt):  # which is how a stop or a hold breaks in
                 self._work(board)
                 self._listen(board)
                 with self._lock:
@@ -123,23 +146,42 @@ class Attendant:
                 watched = time.monotonic() < self._watched_until
                 self._wake.wait(0 if self._jobs else _WATCHED_EVERY_S if watched else _EVERY_S)
 
+    def _hold(self, board: Board, seconds: int) -> None:
+        try:
+            self.hold_problem = None if board.hold(seconds) else CANNOT_HOLD
+        except BoardRefusal as refusal:
+            self.hold_problem = f"Stimuli may go on until the run is ended. {refusal}"
+
     def _work(self, board: Board) -> None:
         with self._lock:
-            stopping = self._stopping
+            hold_s, self._hold_s = self._hold_s, None
             self._interrupted.clear()
-            name, job = self._jobs.popleft() if self._jobs and not stopping else ("Stopping", _stop)
-            if job is _stop and not stopping:
+        if hold_s is not None:
+            self._hold(board, hold_s)
+        with self._lock:
+            stopping = self._stopping
+            if stopping:
+                self._interrupted.clear()
+            elif not self._jobs:
                 return
+            name, job = ("Stopping", _stop) if stopping else self._jobs.popleft()
             self.busy = name
         threading.current_thread().name = f"{THREAD_PREFIX}{board.cage or self.port}"
+        refusal = None
         with noting() as noted:
             try:
                 outcome = {"ok": True, "text": " ".join([job(board), *noted])}
             except LinkLost:
                 raise
+            except KeyboardInterrupt:
+                with self._lock:
+                    self.outcome = None if self._stopping else _broken_off(name)
+                raise
             except (SomnodeError, OSError) as error:
                 outcome = {"ok": False, "text": str(error)}
+                refusal = error.code if isinstance(error, BoardRefusal) else None
         with self._lock:
+            self.refusal = refusal
             self.outcome, self._stopping = outcome, self._stopping and not stopping
 
     def _listen(self, board: Board) -> None:
@@ -204,6 +246,10 @@ class Attendant:
             "decisions": [[(tick - now) / TICKS_PER_S, *row] for tick, row in rows],
             "distances": [[(tick - now) / TICKS_PER_S, *row] for tick, row in distances[-600:]],
         }
+
+
+def _broken_off(job_name: str) -> dict[str, Any]:
+    return {"ok": False, "text": f"{job_name} was broken off by Stop."}
 
 
 def _stop(board: Board) -> str:

@@ -107,7 +107,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
             "revision": revision,
             "cages": [each.name for each in cages],
             "summary": summary,
-            "troubles": wording.troubles(summary),
+            "troubles": summary["problems"],
             "remarks": wording.remarks(summary) + flask.g.notices,
             "threshold": series.threshold_of(cage) if cage.is_floor else None,
             "options": {key: getattr(cage.options, key) for key in saved.KEYS},

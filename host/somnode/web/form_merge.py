@@ -18,15 +18,15 @@ def merged(opened: Any, edited: Any, current: Any, place: str = "") -> Any:
         return edited
     versions = ({} if opened is _ABSENT else opened), edited, current
     if all(isinstance(each, dict) for each in versions):
-        values = {
-            key: merged(*(each.get(key, _ABSENT) for each in versions), place=f"{place}.{key}")
-            for key in edited | current
-        }
+        values = {}
+        for key in edited | current:
+            old, ours, theirs = (each.get(key, _ABSENT) for each in versions)
+            values[key] = merged(old, ours, theirs, f"{place}.{key}")
         return {key: value for key, value in values.items() if value is not _ABSENT}
     if place == ".phases" and _same_phases(versions):
         return [
-            merged(*phase, place=f"{place}.{number}")
-            for number, phase in enumerate(zip(*versions, strict=True), 1)
+            merged(old, ours, theirs, f"{place}.{number}")
+            for number, (old, ours, theirs) in enumerate(zip(*versions, strict=True), 1)
         ]
     raise SomnodeError(
         f"Nothing was saved, because {place[1:]} was also changed in another tab or program."

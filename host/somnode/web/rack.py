@@ -18,10 +18,11 @@ from somnode.experiment.file import Experiment, read_experiment, seems_named
 from somnode.experiment.setup import make_setup
 from somnode.web.attendant import Attendant, Job
 from somnode.web.workspace import Workspace
-from somnode_protocol import messages
+from somnode_protocol import limits, messages
 
 _LOOK_EVERY_S = 1
 _LOGS = "logs"
+_TIME_ALARMS = {"time_unknown", "time_doubtful"}
 
 
 class Boards:
@@ -62,6 +63,20 @@ class Boards:
             self.virtual.close()
 
 
+def _time_in_doubt(attendant: Attendant) -> bool:
+    """Return whether the board is waiting for a person to confirm this computer's time."""
+    alarms = wording.active_alarms(attendant.status) if attendant.status else []
+    return attendant.refusal == messages.IMPLAUSIBLE_TIME or not _TIME_ALARMS.isdisjoint(alarms)
+
+
+def _may_be_in_a_run(attendant: Attendant) -> bool:
+    """Return False only for a board that is known to have no run that a stop would end."""
+    status = attendant.status
+    if attendant.lost or not status:
+        return True
+    return bool(status["running"] or (status["run"] and not status["run"]["ended"]))
+
+
 def _tile(attendant: Attendant) -> dict[str, Any]:
     status = attendant.status
     return {
@@ -73,6 +88,8 @@ def _tile(attendant: Attendant) -> dict[str, Any]:
         "status": status,
         "signal": status and wording.signal_of(status),
         "troubles": [text for _, text in wording.board_troubles(status)] if status else [],
+        "time_in_doubt": _time_in_doubt(attendant),
+        "hold_problem": attendant.hold_problem,
     }
 
 
@@ -136,9 +153,18 @@ def _pull(workspace: Workspace) -> Job:
     return lambda board: f"{wording.count(len(board.pull(folder)), 'log')} in {_LOGS}, verified."
 
 
-def _set_clock(board: Board) -> str:
-    board.set_clock()
-    return "The clock is set."
+def _set_clock(force: bool) -> Job:
+    def job(board: Board) -> str:
+        board.set_clock(force=force)
+        return "The clock is set."
+
+    return job
+
+
+def _acknowledge(board: Board) -> str:
+    """Name the alarms, since one may have come after the page last showed them."""
+    alarms = [wording.ALARMS.get(name, name) for name in board.acknowledge()]
+    return f"Acknowledged: {'; '.join(alarms)}." if alarms else "There was no new alarm."
 
 
 def _named_in(experiment: Experiment, everyone: list[Attendant]) -> list[Attendant]:
@@ -159,7 +185,11 @@ def routes(workspace: Workspace, boards: Boards) -> flask.Blueprint:
 
     @part.get("")
     def tiles() -> dict[str, Any]:
-        return {"boards": list(map(_tile, boards.all())), "virtual": boards.virtual is not None}
+        return {
+            "boards": list(map(_tile, boards.all())),
+            "virtual": boards.virtual is not None,
+            "utc_ms": time.time_ns() // 1_000_000,
+        }
 
     @part.get("/live")
     def live() -> dict[str, Any]:
@@ -173,20 +203,31 @@ def routes(workspace: Workspace, boards: Boards) -> flask.Blueprint:
             each.stop()
         return {"asked": len(chosen)}
 
-    @part.post("/<any(push, start, fire, pull, clock):action>")
+    @part.post("/hold")
+    def hold() -> dict[str, Any]:
+        """Hold stimuli back for `seconds` at `port`, or else on all boards. 0 releases the hold."""
+        given = flask.request.get_json()
+        seconds = given.get("seconds")
+        if type(seconds) is not int or not 0 <= seconds <= limits.HOLD_S:
+            raise SomnodeError(f"A hold lasts from 0 to {limits.HOLD_S} whole seconds.")
+        chosen = [boards.at(given["port"])] if "port" in given else boards.all()
+        for each in chosen:
+            each.hold(seconds)
+        return {"asked": len(chosen), "in_run": [x.port for x in chosen if _may_be_in_a_run(x)]}
+
+    @part.post("/<any(push, start, fire, pull, clock, acknowledge):action>")
     def act(action: str) -> dict[str, Any]:
         """It is for the board at `port`, or else those of `experiment`, or else for all."""
         given = flask.request.get_json()
         name = given["experiment"] if action == "push" else given.get("experiment")
         experiment = read_experiment(workspace.path(name)) if name else None
+        force = given.get("force") is True
         jobs: dict[str, tuple[str, Callable[[], Job]]] = {
-            "start": (
-                "Starting",
-                lambda: _start(workspace, experiment, given.get("force") is True),
-            ),
+            "start": ("Starting", lambda: _start(workspace, experiment, force)),
             "fire": ("Firing", lambda: _fire(given.get("output"))),
             "pull": ("Pulling", lambda: _pull(workspace)),
-            "clock": ("Setting the clock", lambda: _set_clock),
+            "clock": ("Setting the clock", lambda: _set_clock(force)),
+            "acknowledge": ("Acknowledging", lambda: _acknowledge),
         }
         if experiment:
             jobs["push"] = "Pushing", lambda: _push(experiment, given.get("cage"))

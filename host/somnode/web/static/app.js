@@ -4,6 +4,7 @@ import { get, place } from "./api.js";
 import { follow } from "./boards.js";
 import { complain, fill, h } from "./dom.js";
 import { resumeSaving } from "./label_queue.js";
+import { stop } from "./stop.js";
 
 const VIEWS = ["rack", "experiment", "scoring", "explorer"];
 const visited = {};
@@ -37,6 +38,7 @@ function firstView({ opened, experiments, sources }) {
 }
 
 addEventListener("hashchange", () => show().catch(complain));
+document.getElementById("stop-all").onclick = () => stop({});
 resumeSaving();
 follow();
 show().catch(complain);

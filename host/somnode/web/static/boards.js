@@ -1,9 +1,9 @@
-// Follows the rack for as long as the page is open, and keeps the stop in the header.
+// Follows the rack for as long as the page is open, and sums it up in the header.
 
 import { get, pause, post } from "./api.js";
 import { complain } from "./dom.js";
 
-export const rack = { boards: [], virtual: false, listeners: new Set() };
+export const rack = { boards: [], virtual: false, stale: false, listeners: new Set() };
 const stopping = new Set();
 
 export const nameOf = (board) => board.status?.cage ?? board.port;
@@ -26,7 +26,7 @@ export function listen(listener, signal) {
 
 export async function refresh() {
   const awaited = new Set(stopping);
-  Object.assign(rack, await get("rack"));
+  Object.assign(rack, await get("rack"), { stale: false });
   const ended = rack.boards.filter((each) => awaited.has(each.port) && !each.busy);
   const failed = ended.filter((each) => each.outcome && !each.outcome.ok);
   if (failed.length)
@@ -43,13 +43,14 @@ export async function refresh() {
 }
 
 export async function follow() {
-  document.getElementById("stop-all").onclick = () =>
-    act("stop").catch((error) => complain(`Nothing was stopped. ${error.message}`, "stop"));
   for (;;) {
     await refresh().then(
       () => complain(null, "server"),
-      (error) =>
-        complain(`${error.message} What is shown is old, and the boards carry on.`, "server"),
+      (error) => {
+        complain(`${error.message} What is shown is old, and the boards carry on.`, "server");
+        rack.stale = true;
+        for (const listener of rack.listeners) listener();
+      },
     );
     await pause(500);
   }

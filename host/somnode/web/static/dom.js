@@ -24,6 +24,8 @@ export const tick = (title, input) =>
   h("label.tick", {}, Object.assign(input, { type: "checkbox" }), title);
 // Advice is written for the command line, and the page has its own way to follow some of it.
 const ADVICE = [
+  [/confirm it with somnode clock --force/, 'click "Confirm the time" on its tile'],
+  [/run somnode clock/, 'click "Set all clocks", under Rack'],
   [/Run somnode clock/, 'Click "Set all clocks", under Rack'],
   [/with somnode stop/, 'with "Stop"'],
   [/pass --force/, 'open its tile and tick "Skip the check"'],
@@ -67,6 +69,33 @@ export function button(text, work, kind = "") {
     }
   };
   return element;
+}
+
+// Shows a question over the page, and returns whether the answer was yes. Escape means no.
+export function question(title, content, { no, yes }) {
+  // Neither the second half of a double click nor a stray Enter may answer it.
+  const answer = (value) => (event) => event.detail > 1 || dialog.close(value);
+  const dialog = h(
+    "dialog",
+    { ariaLabel: title },
+    h("h2", { tabIndex: -1, autofocus: true }, title),
+    content,
+    h(
+      ".row.spread",
+      {},
+      h("button", { onclick: answer("no") }, no),
+      h("button.stop", { onclick: answer("yes") }, yes),
+    ),
+  );
+  dialog.onkeydown = (event) => event.stopPropagation();
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    };
+  });
 }
 
 export function table(titles, rows) {

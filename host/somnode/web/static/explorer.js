@@ -40,7 +40,7 @@ const settingsOf = ({ options, threshold }) => ({
   threshold: threshold?.toFixed(2),
 });
 
-function tablesOf({ summary, troubles, remarks, light }) {
+function tablesOf({ summary, remarks, light }) {
   const stages = Object.keys(summary.percent);
   const periods = [
     ["All", summary],
@@ -75,7 +75,7 @@ function tablesOf({ summary, troubles, remarks, light }) {
     table(["Bouts", "Minimum (s)", "Count", "Mean (s)", "Median (s)"], bouts),
   );
   return [
-    notes(troubles, "bad"),
+    notes(summary.problems, "bad"),
     both,
     notes([light ?? "For light and dark, give the time of lights-on.", ...remarks, ROUNDING]),
   ];

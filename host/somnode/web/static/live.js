@@ -1,9 +1,11 @@
 // One board as it runs: its traces, its chances or distances, and its recent hypnogram.
 
+import { alarmsOf } from "./alarms.js";
 import { get, pause } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
-import { button, card, COLOURS, field, fill, h, row, select, STAGES, tick } from "./dom.js";
+import { button, card, COLOURS, field, fill, h, notes, row, select, STAGES, tick } from "./dom.js";
 import { draw, hypnogramPanel, lanesOf, line, release } from "./plots.js";
+import { stop } from "./stop.js";
 
 const RECENT_S = 120;
 const HYPNOGRAM_S = 1800;
@@ -65,7 +67,7 @@ async function drawLive([traces, chances, hypnogram], live) {
 }
 
 export async function showLive(root, port, signal) {
-  const [title, about, force] = [h("h2"), h("span.quiet"), h("input")];
+  const [title, about, doing, force] = [h("h2"), h("span.quiet"), h(""), h("input")];
   const plots = [h(""), h(""), h("")].map((each) => release(each, signal));
   const output = select(["solenoid", "servo", "ttl", "sync"]);
   const tools = row(
@@ -73,11 +75,16 @@ export async function showLive(root, port, signal) {
     tick("Skip the check", force),
     button("Pull", () => act("pull", { port })),
     button("Set the clock", () => act("clock", { port })),
+    button("Stop", () => stop({ port }), "stop"),
+  );
+  // The plots lie between this and Stop, so that a hurried click cannot fire an output.
+  const testing = row(
     field("Output", output),
     button("Test-fire", () => act("fire", { port, output: output.value })),
-    button("Stop", () => act("stop", { port }), "stop"),
   );
-  const section = card(null, h(".row.spread", {}, h("", {}, title, about), tools), plots);
+  const alarms = alarmsOf();
+  const head = h(".row.spread", {}, h("", {}, title, about), tools);
+  const section = card(null, head, alarms, doing, h(".traces", {}, plots), testing);
   section.ariaLabel = "Live";
   fill(root, section);
   scrollTo(0, 0);
@@ -86,10 +93,11 @@ export async function showLive(root, port, signal) {
     section.hidden = !board;
     if (!board) return;
     title.textContent = nameOf(board);
-    const doing = board.lost ?? (board.busy ? `${board.busy}…` : board.outcome?.text);
-    about.textContent = [board.status && `Board ${board.status.board} on ${port}.`, doing]
-      .filter(Boolean)
-      .join(" ");
+    alarms.update(board);
+    about.textContent = board.status ? `Board ${board.status.board} on ${port}` : "";
+    const { lost, busy, outcome } = board;
+    const text = lost ?? (busy ? `${busy}…` : outcome?.text);
+    fill(doing, text && notes([text], lost || (!busy && !outcome.ok) ? "bad" : "quiet"));
   }, signal);
   while (!signal.aborted) {
     const live = await get("rack/live", { port }).catch(() => null);

@@ -1,11 +1,11 @@
 // A tile for each board. Tiles are changed in place, so that no click is lost to a redraw.
 
+import { alarmsOf } from "./alarms.js";
 import { place, post } from "./api.js";
 import { act, listen, nameOf, rack, refresh } from "./boards.js";
 import { button, card, colourOf, complain, duration, fill, h, notes, row } from "./dom.js";
 import { showLive } from "./live.js";
-
-const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+import { stop } from "./stop.js";
 
 function facts({ status, signal }) {
   const run = status.run;
@@ -43,11 +43,12 @@ function makeTile(port, open) {
     h("dl"),
     h(""),
   ];
+  const alarms = alarmsOf();
   const start = h("button", { onclick: () => act("start", { port }).catch(complain) }, "Start");
   const actions = row(
     button("Open", () => open(port)),
     start,
-    button("Stop", () => act("stop", { port }), "stop"),
+    button("Stop", () => stop({ port }), "stop"),
   );
   const element = h(
     "article.card.tile",
@@ -55,6 +56,7 @@ function makeTile(port, open) {
     h(".row.spread", {}, title, stage),
     about,
     list,
+    alarms,
     messages,
     actions,
   );
@@ -81,9 +83,10 @@ function makeTile(port, open) {
     fill(
       messages,
       lost && notes([status ? `Last heard ${duration(board.age_s)} ago. ${lost}` : lost], "bad"),
-      notes(board.troubles.map(capitalised), "bad"),
+      status?.run?.hold_left_s > 0 && notes(["Stimuli are held back while Stop asks."], "bad"),
       busy ? notes([`${busy}…`]) : outcome && notes([outcome.text], outcome.ok ? "quiet" : "bad"),
     );
+    alarms.update(board);
     start.disabled = Boolean(lost || busy || status.running || !status.cage);
   };
   return element;
@@ -128,7 +131,7 @@ export function show(root, { query, files, signal }) {
       h(
         "span.quiet",
         {},
-        "A stop ends the run for good. Closing this page changes nothing on a board.",
+        "Stop turns the outputs off at once, and asks before it ends a run. Runs go on without this page.",
       ),
     ),
   );
