@@ -2,13 +2,16 @@
 
 import dataclasses
 import hashlib
+import itertools
 import re
 import struct
 import threading
+from contextlib import nullcontext
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from littlefs import LittleFS
@@ -55,7 +58,8 @@ def test_the_image_is_one_program_with_the_firmware_where_micropython_looks(run,
     data = (tmp_path / "out.uf2").read_bytes()
     preamble = 512 * (model == "pico2")
     heads = [struct.unpack_from("<8I", data, at) for at in range(preamble, len(data), 512)]
-    assert data[:preamble] == stock[:preamble]
+    moved = stock[:12] + struct.pack("<I", FILES[model][0] - 256) + stock[16:]
+    assert data[:preamble] == moved[:preamble]
     assert [head[5:] for head in heads] == [
         (number, len(heads), micropython.MODELS[model].family) for number in range(len(heads))
     ]
@@ -145,6 +149,62 @@ def test_keep_writes_micropython_alone(run, drive, monkeypatch):
     monkeypatch.setattr(flash, "REAPPEAR_S", 0)
     assert "no new serial port" in run("flash", "--micropython", "mp.uf2", "--keep", code=1).stderr
     assert (drive / "somnode.uf2").read_bytes() == made_up()
+
+
+def sectors_written(data):
+    """Return the sectors that a UF2 erases in a Pico 2's flash, whose addresses wrap at 4 MB."""
+    addresses = (struct.unpack_from("<I", data, at + 12)[0] for at in range(0, len(data), 512))
+    return [FLASH + address % (4 << 20) // 4096 * 4096 for address in addresses]
+
+
+@pytest.mark.parametrize("source", ["stock", "combined"])
+@pytest.mark.parametrize("way", ["keep", "upgrade"])
+def test_new_micropython_on_a_pico_2_spares_every_sector_of_its_files(
+    run, drive, tmp_path, monkeypatch, way, source
+):
+    (drive / "INFO_UF2.TXT").write_text("Board-ID: RP2350\n")
+    (tmp_path / "mp.uf2").write_bytes(stock := made_up("pico2"))
+    if source == "combined":
+        image = uf2.parse(stock).adding(FILES["pico2"][0], bytes(8192))
+        (tmp_path / "mp.uf2").write_bytes(image.to_bytes())
+    options = ["--keep"]
+    if way == "upgrade":
+        old = mock.Mock(model="pico2", can_run=False)
+        found = iter([[], drives.attached_drives()])
+        monkeypatch.setattr(drives, "attached_drives", lambda: next(found))
+        monkeypatch.setattr(flash, "_leave_firmware", lambda *_: None)
+        monkeypatch.setattr(flash, "repl_at", lambda port: nullcontext(old))
+        options = ["--port", "old-board"]
+    monkeypatch.setattr(flash, "time", mock.Mock(monotonic=itertools.count().__next__))
+    assert "no new serial port" in run("flash", "--micropython", "mp.uf2", *options, code=1).stderr
+    written = (drive / "somnode.uf2").read_bytes()
+    assert max(sectors_written(written)) < FILES["pico2"][0]
+    assert written[16:512] == stock[16:512]  # the erratum still needs its block
+
+
+@pytest.mark.parametrize(
+    ("name", "file_system", "found"),
+    [
+        ("E", "FAT", True),
+        ("usb0", "vfat", True),
+        ("usb0", "fuseblk", True),
+        ("NO NAME", "msdos", True),
+        ("NO NAME", "lifs", True),
+        ("RPI-RP2", "lifs", True),
+        ("RPI-RP2 1", "a later name", True),
+        ("RP2350", "a later name", True),
+        ("server", "nfs", False),
+        ("backup", "apfs", False),
+    ],
+)
+def test_the_boot_drive_is_found_whatever_its_file_system_is_called_and_no_other_is_read(
+    tmp_path, monkeypatch, name, file_system, found
+):
+    (folder := tmp_path / name).mkdir()
+    (folder / "INFO_UF2.TXT").write_text("Board-ID: RPI-RP2\n")
+    mount = SimpleNamespace(mountpoint=str(folder), fstype=file_system)
+    monkeypatch.setattr(drives.psutil, "disk_partitions", lambda all: [mount])
+    assert drives.attached_drives() == [drives.Drive(folder, "pico")] * found
 
 
 def test_with_no_board_it_says_how_to_attach_one(run):

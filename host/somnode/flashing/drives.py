@@ -11,6 +11,8 @@ from somnode.errors import SomnodeError
 from somnode.progress import progress
 
 _BOARD_IDS = {"RPI-RP2": "pico", "RP2350": "pico2"}
+# Parts of the names that systems give to FAT. macOS 13 says lifs, and FUSE drivers say fuseblk.
+_FAT_NAMES = ("fat", "msdos", "lifs", "fuseblk")
 _PIECE_BYTES = 65536
 
 
@@ -32,10 +34,20 @@ def drive_at(path: Path) -> Drive | None:
 
 
 def attached_drives() -> list[Drive]:
-    # Windows calls it FAT, Linux vfat and macOS msdos. Other drives are not woken to ask.
+    """Return the drive of every board that is in BOOTSEL mode."""
     mounts = psutil.disk_partitions(all=True)
-    paths = {m.mountpoint for m in mounts if "fat" in m.fstype.lower() or "msdos" in m.fstype}
+    paths = {each.mountpoint for each in mounts if _may_be_board(each.mountpoint, each.fstype)}
     return [drive for path in sorted(paths) if (drive := drive_at(Path(path)))]
+
+
+def _may_be_board(mount_point: str, file_system: str) -> bool:
+    """Tell whether a drive is worth reading. Others could be asleep, or on a dead network.
+
+    The name of the file system changes between releases of an operating system. The volume's label
+    is the board's id and does not, and macOS and Linux name the mount point after it.
+    """
+    labelled = Path(mount_point).name.upper().startswith(tuple(_BOARD_IDS))
+    return labelled or any(name in file_system.lower() for name in _FAT_NAMES)
 
 
 def copy(drive: Drive, data: bytes) -> None:

@@ -86,9 +86,8 @@ def _inspect(program: uf2.Uf2) -> Image:
     version = texts.get(_VERSION, "")
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST:
         raise ValueError(f"it is MicroPython {version}, and {OLDEST[0]}.{OLDEST[1]} is the oldest")
-    # An image that `flash -o` wrote holds files too.
-    pages = {at: page for at, page in program.pages.items() if at < drive[0]}
-    return Image(uf2.Uf2(program.family, pages, program.preamble), model, version, *drive)
+    # Writing the program must spare the board's files. An image from `flash -o` holds files too.
+    return Image(program.below(drive[0]), model, version, *drive)
 
 
 def _binary_info(program: uf2.Uf2) -> tuple[dict[int, str], tuple[int, int] | None]:

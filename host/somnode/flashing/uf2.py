@@ -7,6 +7,7 @@ PAGE_BYTES = 256
 SECTOR_BYTES = 4096
 _BLOCK_BYTES = 512
 _HEAD = struct.Struct("<8I")
+_ADDRESS_AT = 12
 _MAGIC = (0x0A324655, 0x9E5D5157)
 _END = struct.pack("<I", 0x0AB16F30)
 _HAS_FAMILY = 0x2000
@@ -15,7 +16,10 @@ _ABSOLUTE = 0xE48BFF57
 
 @dataclass(frozen=True)
 class Uf2:
-    """`preamble` is a block that some RP2350 files open with, for an erratum. It is kept as is."""
+    """A program, by page of flash.
+
+    `preamble` is the block that an RP2350 file opens with, to work round erratum RP2350-E10.
+    """
 
     family: int
     pages: dict[int, bytes]
@@ -34,6 +38,19 @@ class Uf2:
             for at in range(sector, sector + SECTOR_BYTES, PAGE_BYTES):
                 pages.setdefault(at, b"\xff" * PAGE_BYTES)
         return Uf2(self.family, pages, self.preamble)
+
+    def below(self, limit: int) -> "Uf2":
+        """Return the program without anything that would write to flash at or above `limit`.
+
+        The preamble is aimed at the top of 16 MB, which a smaller flash takes for its own last
+        sector, and the boot ROM of stepping A2 erases that sector. Any address serves for the
+        erratum, so the preamble moves to the last page below `limit`.
+        """
+        pages = {at: page for at, page in self.pages.items() if at < limit}
+        preamble = bytearray(self.preamble)
+        if preamble:
+            struct.pack_into("<I", preamble, _ADDRESS_AT, limit - PAGE_BYTES)
+        return Uf2(self.family, pages, bytes(preamble))
 
     def to_bytes(self) -> bytes:
         blocks = [self.preamble]
