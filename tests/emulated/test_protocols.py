@@ -42,8 +42,8 @@ def test_a_train_has_its_rate_width_and_count(pico, board, tmp_path):
     start(board, tmp_path, TEMPLATE, acting(stimulus=TRAIN.format("1s")))
     pico.run(4)
     rises, widths = np.array(pico.pulses(pins.TTL)).T
-    assert np.diff(rises) == pytest.approx([0.05] * 19, abs=0.0002)
-    assert widths == pytest.approx([0.005] * 20, abs=0.0002)
+    assert np.diff(rises) == pytest.approx([0.05] * 19, abs=0.00002)
+    assert widths == pytest.approx([0.005] * 20, abs=0.00002)
 
 
 def test_the_end_of_a_phase_cuts_a_train_and_tells_the_yoked_cage(pico, board, tmp_path):

@@ -6,18 +6,19 @@
 from rp2 import PIO, asm_pio
 
 ONE_SHOT_HZ = 10000
-TRAIN_CYCLES = 7
+TRAIN_CYCLES = 6
 ADS_HZ = 4000000
 
 
 @asm_pio(set_init=PIO.OUT_LOW, out_shiftdir=PIO.SHIFT_RIGHT)
 def one_shot() -> None:
-    # High for 1 ms more than the word. Nine bits cap that at 512 ms, and 100 ms of rest follows.
+    # The word is the width in ms, less one. Nine bits cap that at 512 ms, and over 100 ms of rest
+    # follows. Raising the pin takes a cycle, so it is one of the ten in each pass of the loop.
     pull()
     out(x, 9)
-    set(pins, 1)
     label("high")
-    jmp(x_dec, "high")[9]
+    set(pins, 1)[8]
+    jmp(x_dec, "high")
     set(pins, 0)
     set(y, 31)
     label("rest")
@@ -35,9 +36,9 @@ def train() -> None:
     label("pulse")
     mov(osr, isr)
     out(x, 9)
-    set(pins, 1)
     label("high")
-    jmp(x_dec, "high")[9]
+    set(pins, 1)[8]
+    jmp(x_dec, "high")
     set(pins, 0)
     out(x, 16)
     label("low")
