@@ -30,6 +30,30 @@ class Bus:
         return self.readfrom(address, count)
 
 
+class I2cLines:
+    """SDA and SCL, with a chip on them that may be in the middle of sending.
+
+    `bits` are the levels that it has yet to put on SDA. It goes to the next at each fall of SCL,
+    and drops them all at a START.
+    """
+
+    def __init__(self):
+        self.bits, self.conditions = [], []
+        self._released = {"sda": True, "scl": True}
+
+    def level(self, line):
+        return self._released[line] and (line == "scl" or self.bits[:1] != [0])
+
+    def drive(self, line, released):
+        before = self.level(line)
+        self._released[line] = bool(released)
+        if line == "scl" and before and not released:
+            del self.bits[:1]
+        elif line == "sda" and self.level("scl") and self.level("sda") != before:
+            self.conditions.append("stop" if released else "start")
+            self.bits = []
+
+
 class Registers:
     def __init__(self):
         self.memory, self.at = bytearray(256), 0

@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 from contextlib import contextmanager
+from functools import partial
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
@@ -175,8 +176,18 @@ class Pico:
         self.heard.clear()
         self.write(b"\r\x01" + script.encode() + b"\x04")
 
-    def attach_i2c(self, chips):
+    def attach_i2c(self, chips, lines=None):
+        """`lines` is a model of SDA and SCL. No chip answers while its SDA is low."""
         bus, chip, written = self.chip.i2c[0], None, bytearray()
+
+        def on_change(line, state, _):
+            lines.drive(line, state != GPIOPinState.LOW)
+            self.drive(pins.SDA, lines.level("sda"))
+
+        if lines:
+            self.drive(pins.SDA, lines.level("sda"))
+            for line, pin in (("sda", pins.SDA), ("scl", pins.SCL)):
+                self.chip.gpio[pin].add_listener(partial(on_change, line))
 
         def finish():
             if chip and written:
@@ -186,7 +197,7 @@ class Pico:
         def on_connect(address, mode):
             nonlocal chip
             finish()
-            chip = chips.get(address)
+            chip = chips.get(address) if not lines or lines.level("sda") else None
             bus.complete_connect(chip is not None)
 
         bus.on_connect = on_connect

@@ -101,6 +101,15 @@ def test_the_watchdog_cuts_a_pulse_and_the_next_boot_tells_why(pico, board):
     assert len(pico.edges[pins.SOLENOID]) == 2
 
 
+def test_a_clock_that_holds_sda_low_is_freed_and_read(pico, board):
+    lines = chips.I2cLines()
+    lines.bits = [0] * 9
+    pico.attach_i2c({0x68: chips.Ds3231(lambda: pico.seconds, 1_900_000_000)}, lines)
+    board.request("probe")
+    assert (lines.bits, lines.conditions) == ([], ["start", "stop"])
+    assert board.status()["clock"].startswith("2030-03-17")
+
+
 def test_selftest_finds_the_peripherals_and_every_output_fires(pico, board, monkeypatch):
     monkeypatch.setattr(streams.time, "sleep", lambda _: pico.run(1))  # idling is quick to emulate
     clock = chips.Ds3231(lambda: pico.seconds, 1_900_000_000)
@@ -118,7 +127,7 @@ def test_selftest_finds_the_peripherals_and_every_output_fires(pico, board, monk
         board.request("fire", output=output, **test)
     pico.run(1)
     widths = [pico.pulses(pin)[0][1] for pin in (pins.SOLENOID, pins.TTL, pins.SYNC)]
-    assert widths == pytest.approx([0.05, 0.05, 0.01], abs=0.001)
+    assert widths == pytest.approx([0.05, 0.05, 0.01], abs=0.00002)
     servo_us = [round(1e6 * width, -1) for _, width in pico.pulses(pins.SERVO_1)]
     assert (servo_us[1], servo_us[-2]) == (1700, 1500)
     assert len(servo_us) == pytest.approx(40, abs=2)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
 _SECONDS = 4  # a write to the flash can stop the processor for two
+# The last 250 ms of the ring count as overwritten, and the rest of a step may take this long too.
+_RESERVE_MS = 800
 _STALL_MS = 250
 _RETRY_MS = 5000
 # Each gap is a write to the flash, so a dead input reports its lost time in large pieces.
@@ -139,6 +141,15 @@ class RingInput:
 
     def age_ms(self) -> int:
         return self._waiting * 1000 // self._nominal_hz + since(self._seen_ms, self._now_ms())
+
+    def time_left_ms(self) -> int:
+        """Return how much longer peripherals may hold up this step of the loop.
+
+        This is the deadline that they share. It comes before the ring overflows, so a backlog or
+        a slow write to the flash brings it forward.
+        """
+        ring_ms = 1000 * _SECONDS if self.stalled else self._size * 1000 // self._nominal_hz
+        return ring_ms - _RESERVE_MS - self.age_ms()
 
     def due_ms(self) -> int:
         """Return the time from the last look at the ring until the next tick is whole."""

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 _FILE_TICKS = 3600 * TICKS_PER_S
 _SYNC_TICKS = 10 * TICKS_PER_S
 _RETRY_MS = 60000
+# Stimuli wait while the card works, so attempts that fail get a hundredth of the time at most.
+_RETRY_FACTOR = 100
+# A longer backlog of samples, as after a boot, could leave too little time to open a file.
+_BACKLOG_MS = 1000
 
 
 class Card:
@@ -29,7 +33,7 @@ class Card:
         self._node = node
         self._folder: str | None = None
         self._file: Any = None
-        self._ticks = self._run_number = self._tried_ms = 0
+        self._ticks = self._run_number = self._tried_ms = self._retry_ms = self._part = 0
         self._time_known = self._wanted = False
         self.recording = False
         self.state = "absent"
@@ -58,24 +62,36 @@ class Card:
         return self._folder + "/" + records.RAW_FOLDER + "/" + name
 
     def names(self) -> "Iterator[str]":
+        for name, _ in self.files():
+            yield name
+
+    def files(self) -> "Iterator[tuple[str, int]]":
+        """Yield each raw file's name and size, in one pass over the folder.
+
+        On a card, `os.stat` searches the folder from its start for each file.
+        """
         folder = self.mount()
         if self._file:
             self._file.flush()
         # On a board, a list of a month's files would not fit the heap.
         listing = getattr(os, "ilistdir", None)
-        for name in (
-            (each[0] for each in listing(folder)) if listing else sorted(os.listdir(folder))
-        ):
+        entries: Any = listing(folder) if listing else zip(sorted(os.listdir(folder)))
+        for entry in entries:
+            name = entry[0]
             if name.endswith(records.RAW_SUFFIX):
-                yield name
+                yield name, entry[3] if len(entry) > 3 else os.stat(self.path(name))[6]
 
     def add(self, run: "Run | None", now_ms: int) -> None:
         """Take the tick that has just been scored."""
-        if run is None or self._node.hardware.card is None:
+        hardware = self._node.hardware
+        if run is None or hardware.card is None:
             return
         if run.number != self._run_number:
-            self._run_number, self._wanted = run.number, False
-        elif not self.recording and since(self._tried_ms, now_ms) < _RETRY_MS:
+            self._run_number, self._wanted, self._retry_ms = run.number, False, 0
+            self.close()
+        if not self.recording and (
+            since(self._tried_ms, now_ms) < self._retry_ms or hardware.input.age_ms() > _BACKLOG_MS
+        ):
             return
         try:
             if (
@@ -90,23 +106,26 @@ class Card:
             if self._ticks % _SYNC_TICKS == 0:
                 self._file.flush()
         except Exception as error:  # nothing that a card does may end a run
-            self._tried_ms = now_ms
             self._fail(error)
+            self._tried_ms = hardware.now_ms()
+            self._retry_ms = max(_RETRY_MS, _RETRY_FACTOR * since(now_ms, self._tried_ms))
         # With no card from the start, none is expected.
         self._wanted = self._wanted or self.state != "absent"
         run.alarms.card_failing = self._wanted and not self.recording
 
     def _begin_file(self, run: "Run") -> None:
-        if self._file:
+        stem = f"{self._node.hardware.board_id[-8:]}-{run.number}-"
+        if self._file:  # the number follows on, which saves a slow pass over the folder
             self._file.close()
             self._file = None
-        stem = f"{self._node.hardware.board_id[-8:]}-{run.number}-"
-        part = 0
-        for name in self.names():
-            digits = name[len(stem) : -len(records.RAW_SUFFIX)]
-            if name.startswith(stem) and digits.isdigit():
-                part = max(part, int(digits))
-        self._file = open(self.path(f"{stem}{part + 1:04}{records.RAW_SUFFIX}"), "wb")  # noqa: SIM115
+        else:
+            self._part = 0
+            for name, _ in self.files():
+                digits = name[len(stem) : -len(records.RAW_SUFFIX)]
+                if name.startswith(stem) and digits.isdigit():
+                    self._part = max(self._part, int(digits))
+        self._part += 1
+        self._file = open(self.path(f"{stem}{self._part:04}{records.RAW_SUFFIX}"), "xb")  # noqa: SIM115
         self.recording, self._ticks, self._time_known = True, 0, run.stimulator.time_known
         extra = {"resets": run.resets, "time_known": self._time_known, "shift": run.shift}
         header = run.header(extra)
@@ -120,12 +139,15 @@ class Card:
     def close(self) -> None:
         """Leave the card safe to take out."""
         file, self._file, self.recording = self._file, None, False
-        try:
-            if file:
-                file.close()
-        except OSError as error:
-            self.state = str(error)
-        self._unmount()
+        # A file that failed to close is closed again once the card is out of its reach. Otherwise
+        # the garbage collector would close it, at any moment and on whatever card is there then.
+        for _ in range(2):
+            try:
+                if file:
+                    file.close()
+            except OSError as error:
+                self.state = str(error)
+            self._unmount()
 
     def _fail(self, error: Exception) -> None:
         self.close()

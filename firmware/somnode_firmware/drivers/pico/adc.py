@@ -54,5 +54,6 @@ class PicoAdc:
         mem32[_CONTROL] = _ENABLE
         time.sleep_us(20)  # for a conversion that is under way
         self._ring.stop()
-        while not mem32[_FIFO_CONTROL] & _EMPTY:
-            _ = mem32[_FIFO]
+        for _ in range(8):  # the depth of the FIFO on an RP2350, and twice that on an RP2040
+            if not mem32[_FIFO_CONTROL] & _EMPTY:
+                _ = mem32[_FIFO]

@@ -4,7 +4,7 @@ import os
 import time
 from binascii import hexlify
 
-from machine import I2C, Pin, unique_id
+from machine import Pin, unique_id
 from rp2 import StateMachine, asm_pio_encode
 
 from somnode_firmware.drivers import pins
@@ -13,6 +13,7 @@ from somnode_firmware.drivers.pico import chip, programs
 from somnode_firmware.drivers.pico.adc import PicoAdc
 from somnode_firmware.drivers.pico.card import CardSlot
 from somnode_firmware.drivers.pico.dma import DmaRing
+from somnode_firmware.drivers.pico.i2c import I2cBus
 from somnode_firmware.drivers.pico.outputs import PicoOutputs
 from somnode_firmware.drivers.pico.usb import UsbPort
 from somnode_protocol import settings
@@ -51,10 +52,10 @@ class Pico:
         self.boot_cause = boot_cause
         self.board_id = hexlify(unique_id()).decode()
         self.now_ms = chip.now_ms
-        self.port = UsbPort()
+        self.port = UsbPort(self._time_left_ms)
         self.flash = _Flash()
-        self.card = CardSlot()
-        self.i2c = I2C(0, sda=Pin(pins.SDA), scl=Pin(pins.SCL), freq=100000, timeout=5000)
+        self.card = CardSlot(self._time_left_ms)
+        self.i2c = I2cBus()
         self.leaving: str | None = None
         self._ring = DmaRing()
         self._converter: Converter | None = None
@@ -67,7 +68,11 @@ class Pico:
             _TRIGGER_MACHINE, programs.rising_edges, freq=100000, in_base=trigger
         )
         self._ask = [asm_pio_encode(text, 0) for text in ("in_(x, 16)", "push(noblock)")]
+        self._edge_count = 0
         self._edges.active(1)
+
+    def _time_left_ms(self) -> int:
+        return self.input.time_left_ms()
 
     def _ads(self) -> "AdsPort":
         if self._ads_port is None:
@@ -112,7 +117,9 @@ class Pico:
     def trigger_count(self) -> int:
         for instruction in self._ask:
             self._edges.exec(instruction)
-        return -self._edges.get() & 0xFFFF
+        for _ in range(self._edges.rx_fifo()):  # `get` would wait for ever on an empty FIFO
+            self._edge_count = -self._edges.get() & 0xFFFF
+        return self._edge_count
 
     def settled_count(self) -> int:
         count = self.trigger_count()

@@ -6,11 +6,16 @@ from machine import SPI, Pin
 from somnode_firmware.drivers import pins
 from somnode_firmware.drivers.pico import chip
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _FOLDER = "/card"
 
 
 class CardSlot:
-    def __init__(self) -> None:
+    def __init__(self, time_left_ms: "Callable[[], int]") -> None:
+        self._time_left_ms = time_left_ms
         self._cs = Pin(pins.CARD_CS, Pin.OUT, value=1)
         miso = Pin(pins.CARD_MISO, Pin.IN, Pin.PULL_UP)
         self._spi = SPI(1, sck=Pin(pins.CARD_SCK), mosi=Pin(pins.CARD_MOSI), miso=miso)
@@ -20,9 +25,10 @@ class CardSlot:
             raise OSError("no card")
         from somnode_firmware.drivers.sdcard import SdCard
 
-        card = SdCard(self._spi, self._cs, chip.now_ms)
+        self._card = SdCard(self._spi, self._cs, chip.now_ms, self._time_left_ms)
+        files = vfs.VfsFat(self._card)  # type: ignore[abstract,arg-type]
         try:
-            vfs.mount(vfs.VfsFat(card), _FOLDER)  # type: ignore[abstract,arg-type]
+            vfs.mount(files, _FOLDER)
         except OSError:
             raise OSError("the card is not formatted as FAT32")
         return _FOLDER
@@ -38,4 +44,5 @@ class CardSlot:
         return min(reply) < 0x80
 
     def unmount(self) -> None:
+        self._card.detached = True
         vfs.umount(_FOLDER)

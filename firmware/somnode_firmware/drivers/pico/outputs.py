@@ -42,6 +42,8 @@ class PicoOutputs:
     def train(self, pulse_ms: int, period_us: int, pulses: int) -> None:
         machine = self._machines[settings.TTL]
         low = (period_us - 1000 * pulse_ms) // (1000000 // programs.ONE_SHOT_HZ)
+        if machine.tx_fifo():  # leftover words would be misread, and `put` waits for room for ever
+            self.off()
         self.cut()  # the last train may still be in its final rest
         machine.put(pulses - 1)
         machine.put(low - programs.TRAIN_CYCLES << 9 | pulse_ms - 1)
