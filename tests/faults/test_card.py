@@ -241,3 +241,11 @@ def test_a_read_that_stays_damaged_is_never_written_over_another_sector(rig):
     rig.order(card={"garbled": 0})
     rig.wait(3)
     assert sound_seconds(rig) >= 10
+
+
+def test_the_host_can_list_a_month_of_files_during_a_run(rig):
+    rig.start(files=MONTH)
+    rig.wait(2)
+    reply = rig.board.request("card_files", skip=len(MONTH) - 32)
+    assert reply == {"files": [[name, len(name)] for name in MONTH[-32:]], "more": True}
+    assert rig.gaps() == []

@@ -229,6 +229,20 @@ def test_signal_after_a_power_cut_is_placed_at_its_true_time(carded, tmp_path):
     assert stretches(tmp_path / path) == [(0, 90), (380, 30)]
 
 
+@pytest.mark.parametrize("wrong_s", [200, 9000])
+def test_signal_is_placed_by_the_corrected_length_of_an_outage(carded, tmp_path, wrong_s):
+    carded.start(None, WATCH)
+    carded.wait(60)
+    carded.cut_power()
+    carded.wait(20)
+    carded.tell_time(wrong_s)
+    carded.wait(20)
+    carded.tell_time(4000, force=True)
+    carded.wait(10)
+    (path,) = carded.board.pull_raw(tmp_path)
+    assert stretches(tmp_path / path) == [(0, 60), (3960, 50)]
+
+
 def test_a_damaged_raw_block_is_a_gap_and_a_longer_edf_is_never_replaced(carded, run, tmp_path):
     carded.start(None, WATCH)
     carded.wait(30)

@@ -1,6 +1,5 @@
 """The commands that read, or erase, what is in the flash or on the card."""
 
-import os
 from binascii import crc32
 
 from somnode_firmware.storage.archive import file_name
@@ -98,11 +97,11 @@ def card_files(station: "Station", request: "Map") -> "Map":
     card, skip = station.card, fields.integer(request, "skip", 0, 1 << 20)
     files: list[object] = []
     try:
-        for index, name in enumerate(card.names()):
+        for index, (name, size) in enumerate(card.files()):
             if len(files) == _FILES_PER_REPLY:
                 return {"files": files, "more": True}
             if index >= skip:
-                files.append([name, os.stat(card.path(name))[6]])
+                files.append([name, size])
     except OSError as error:
         raise Refusal(f"the SD card cannot be read ({error})", messages.NOT_FOUND)
     return {"files": files, "more": False}

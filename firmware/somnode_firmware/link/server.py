@@ -78,7 +78,7 @@ class Server:
         except MemoryError:
             return {"error": messages.NO_MEMORY, "message": _NO_MEMORY}
         except OSError as error:
-            return {"error": messages.STORAGE, "message": f"the flash failed ({error})"[:200]}
+            return {"error": messages.STORAGE, "message": f"its storage failed ({error})"[:200]}
         except Exception as error:  # a fault in one command must not end a run
             self._station.hardware.outputs.off()
             return {"error": messages.INTERNAL, "message": repr(error)[:200]}

@@ -34,6 +34,7 @@ class Card:
         self._folder: str | None = None
         self._file: Any = None
         self._ticks = self._run_number = self._tried_ms = self._retry_ms = self._part = 0
+        self._corrections = 0  # a header's times must hold for the whole of its file
         self._time_known = self._wanted = False
         self.recording = False
         self.state = "absent"
@@ -60,10 +61,6 @@ class Card:
         if not self._folder or "/" in name or "\\" in name or not name.endswith(records.RAW_SUFFIX):
             raise Refusal(f"the card has no file {name}", messages.NOT_FOUND)
         return self._folder + "/" + records.RAW_FOLDER + "/" + name
-
-    def names(self) -> "Iterator[str]":
-        for name, _ in self.files():
-            yield name
 
     def files(self) -> "Iterator[tuple[str, int]]":
         """Yield each raw file's name and size, in one pass over the folder.
@@ -98,6 +95,7 @@ class Card:
                 not self.recording
                 or self._ticks == _FILE_TICKS
                 or run.stimulator.time_known != self._time_known
+                or run.shift + run.start_correction_ms != self._corrections
             ):
                 self._begin_file(run)
             frames = self._node.live.latest()
@@ -128,6 +126,9 @@ class Card:
         self._file = open(self.path(f"{stem}{self._part:04}{records.RAW_SUFFIX}"), "xb")  # noqa: SIM115
         self.recording, self._ticks, self._time_known = True, 0, run.stimulator.time_known
         extra = {"resets": run.resets, "time_known": self._time_known, "shift": run.shift}
+        if run.start_correction_ms:
+            extra["start_correction_ms"] = run.start_correction_ms
+        self._corrections = run.shift + run.start_correction_ms
         header = run.header(extra)
         self._write(lone_block(run.tick - 1, 0, records.HEADER, sum(map(len, header)), header))
         self._file.flush()

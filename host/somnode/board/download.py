@@ -9,7 +9,7 @@ import numpy as np
 
 from somnode.board.link import BoardRefusal, Link
 from somnode.errors import SomnodeError, notices
-from somnode.formats.files import check_folder, write_bytes
+from somnode.formats.files import check_folder, replace_file
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
 from somnode.progress import progress
 from somnode_protocol import limits, messages, records
@@ -175,16 +175,16 @@ def _copy(remote: _Remote, path: Path) -> tuple[bytes, int]:
             raise SomnodeError(f"The copy of {remote} differs from the board's. Pull again.")
     except BaseException:
         if len(data) > held:
-            write_bytes(partial, bytes(data))
+            replace_file(partial, bytes(data))
         raise
     best = bytes(data) if old_is_sound else _mended(bytes(data), old)
     if not best.startswith(old):
         kept = path.with_name(f"{path.name}.{crc32(old):08x}.old")
-        write_bytes(kept, old)
+        replace_file(kept, old)
         notices.warning("%s differed from the board's. It is kept as %s.", path.name, kept.name)
     elif best != data:
         notices.warning("The board's copy of %s is damaged. An earlier pull made it good.", remote)
     if best != old or not path.exists():
-        write_bytes(path, best)
+        replace_file(path, best)
     partial.unlink(missing_ok=True)
     return bytes(data), remote.size - held

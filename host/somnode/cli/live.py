@@ -64,7 +64,7 @@ def watch(duration: float | None, as_json: bool, **where: Any) -> None:
                 if was_running and not status["running"]:
                     notices.warning("The run has ended.")
                     return
-                raised = set(status["run"]["alarms"] if status["running"] else ())
+                raised = {*wording.active_alarms(status), *status["unacknowledged"]}
                 for alarm in raised - alarms:
                     notices.warning("ALARM: %s.", wording.ALARMS.get(alarm, alarm))
                 alarms = raised

@@ -12,7 +12,7 @@ from platformdirs import user_cache_path
 
 from somnode.errors import SomnodeError, notices
 from somnode.flashing import uf2
-from somnode.formats.files import read_bytes, write_bytes
+from somnode.formats.files import read_bytes, replace_file
 
 OLDEST = (1, 27)
 SITE = "https://micropython.org/resources/firmware/"
@@ -118,7 +118,7 @@ def _download(model: Model) -> Path:
         raise SomnodeError(f"{url} could not be downloaded ({error}). {remedy}") from None
     if not _is_sound(data, model):
         raise SomnodeError(f"{url} arrived damaged, or is not the file expected. {remedy}")
-    write_bytes(path, data)
+    replace_file(path, data)
     return path
 
 

@@ -13,7 +13,6 @@ from somnode.formats.files import write_bytes
 from somnode.formats.log import Event, Log, utc_time
 from somnode.hypnogram import Floats
 
-EVENTS = "table of events"
 _COLUMNS = ("onset", "duration", "event", "stage", "confidence", "detail", "level", "utc")
 _DETAILS = ("name", "reason", "cause", "alarm", "error", "output")
 

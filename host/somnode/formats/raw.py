@@ -72,11 +72,13 @@ def _write(parts: list[_Part], folder: Path) -> Path:
         each.header["resets"]: each.header["shift"] for each in parts if each.header["time_known"]
     }
     path = folder / f"{stem_of(header)}_raw.edf"
-    start = None if header["start_utc_ms"] is None else utc_time(header["start_utc_ms"])
+    start_ms, correction_ms = header["start_utc_ms"], parts[-1].header.get("start_correction_ms", 0)
+    start = None if start_ms is None else utc_time(start_ms + correction_ms)
     with writing(path) as file, progress("Converting", len(parts)) as bar:
         writer = EdfWriter(file, settings.get("animal"), start, labels)
         for part in parts:
-            shift = 0 if part.header["time_known"] else shifts.get(part.header["resets"], 0)
+            # The last file after a reset has the final word on how long the outage was.
+            shift = shifts.get(part.header["resets"], 0) - part.header["shift"]
             if not part.header["time_known"] and part.header["resets"] not in shifts:
                 notices.warning(
                     "%s follows a reset of unknown length, so may be later.", part.path.name
