@@ -65,7 +65,7 @@ def test_bad_signal_stops_stimuli_of_every_cause_until_it_clears(bench, template
     log = bench.log()
     raised_s, cleared_s = (x.time_s for x in events(log, "alarm") if "signal" in x.details["alarm"])
     assert not [each for each in times(log) if raised_s <= each < cleared_s]
-    assert times(log)[-1] > cleared_s > 270
+    assert times(log)[-1] > cleared_s >= 250
     assert "bad_signal" in details(log, "withheld", "reason")
 
 

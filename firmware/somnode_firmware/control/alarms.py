@@ -10,13 +10,14 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.unacknowledged import Unacknowledged
 
 _BAD_SIGNAL_TICKS = 60 * TICKS_PER_S
+_RECOVERY_TICKS = 30 * TICKS_PER_S
 
 
 class Alarms:
     """`bits` has a bit for each alarm whose cause is present.
 
     `bad_signal` is set once the signal has been invalid or missing for a minute more than it has
-    been valid. It takes as much valid signal to clear as there was Artifact, up to a minute.
+    been valid. It takes as much valid signal to clear as there was Artifact, up to 30 s.
     """
 
     def __init__(self, unacknowledged: "Unacknowledged") -> None:
@@ -31,19 +32,18 @@ class Alarms:
         self.unacknowledged.add(bits)
         if bits >> records.ALARM_BAD_SIGNAL & 1:
             self.bad_signal = True
-            self.artifact_ticks = _BAD_SIGNAL_TICKS if artifact_ticks is None else artifact_ticks
+            self.artifact_ticks = _RECOVERY_TICKS if artifact_ticks is None else artifact_ticks
 
     def follow_signal(self, invalid_ticks: int, artifact: bool) -> None:
         """Count ticks that were Artifact, or else missing. A valid tick counts as -1."""
         self._invalid_ticks = max(0, min(self._invalid_ticks + invalid_ticks, _BAD_SIGNAL_TICKS))
         if artifact or invalid_ticks < 0:
-            self.artifact_ticks = max(
-                0, min(self.artifact_ticks + invalid_ticks, _BAD_SIGNAL_TICKS)
-            )
+            self.artifact_ticks = max(0, min(self.artifact_ticks + invalid_ticks, _RECOVERY_TICKS))
         if self._invalid_ticks == _BAD_SIGNAL_TICKS:
             self.bad_signal = True
         elif self.bad_signal and not self.artifact_ticks:
-            self.bad_signal, self._invalid_ticks = False, 0
+            self.bad_signal = False
+            self._invalid_ticks = min(self._invalid_ticks, _BAD_SIGNAL_TICKS - _RECOVERY_TICKS)
 
     def review(self, run: "Run") -> None:
         out, policy = run.stimulator, run.phase and run.phase.policy

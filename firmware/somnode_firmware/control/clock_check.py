@@ -3,7 +3,7 @@
 import struct
 
 from somnode_firmware.storage.checkpoint import whole_epochs
-from somnode_protocol import clock, messages, records
+from somnode_protocol import clock, limits, messages, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import EPOCH_TICKS, TICK_MS
 
@@ -12,24 +12,32 @@ if TYPE_CHECKING:
     from somnode_firmware.control.run import Run
 
 
-def check(run: "Run", utc_ms: int, force: bool, unasked: bool) -> bool:
-    """Prepare the run for `Run.set_clock`. Return False if the run must end instead.
+def accepts(run: "Run", utc_ms: int, unasked: bool) -> bool:
+    """Return whether the time can be true. If not, log that, and withhold stimuli.
 
-    Raises Refusal if the time cannot be true, unless with `force`. `unasked` means that the host
-    sent its time in passing, as a pull does.
+    `unasked` means that the host sent its time in passing, as a pull does. Raises Refusal in place
+    of returning False, unless the time is later by no more than an outage could be.
     """
+    if _is_plausible(run, utc_ms):
+        return True
+    ahead_ms = run.ahead_ms(utc_ms)
+    note_refusal(run, ahead_ms)
+    # A board that has counted every sample since the start needs no clock to keep its place.
+    if run.resets or not unasked:
+        run.stimulator.time_doubtful = True
+        run.stimulator.cut(run.tick)
+    if 0 < ahead_ms <= 1000 * limits.OUTAGE_S:
+        return False
+    side = "later than an outage explains"
+    if ahead_ms < 0:
+        side = "before the last time that it logged"
+    raise Refusal(f"the time that it was given is {side}", messages.IMPLAUSIBLE_TIME)
+
+
+def correct(run: "Run", utc_ms: int) -> bool:
+    """Prepare the run to take a time in `Run.set_clock`. Return False if it must end instead."""
     out, ahead_ms = run.stimulator, run.ahead_ms(utc_ms)
-    implausible = not (run.believes(utc_ms) or _has_outrun(run, utc_ms))
-    if implausible and not force:
-        note_refusal(run, ahead_ms)
-        # A board that has counted every sample since the start needs no clock to keep its place.
-        if run.resets or not unasked:
-            out.time_doubtful = True
-            out.cut(run.tick)
-        side = "a later time than an outage explains"
-        if ahead_ms < 0:
-            side = "before the last time that it logged"
-        raise Refusal(f"the time that it was given is {side}", messages.IMPLAUSIBLE_TIME)
+    implausible = not _is_plausible(run, utc_ms)
     out.time_doubtful, run.refused_ms = False, 0
     outage_ms = run.shift * TICK_MS + ahead_ms
     over = run.tick + ahead_ms // TICK_MS >= run.schedule.ends[-1]
@@ -62,10 +70,11 @@ def check_ended(run: "Run", ticks_since: int, utc_ms: int) -> None:
         note_refusal(run, ahead_ms)
 
 
-def _has_outrun(run: "Run", utc_ms: int) -> bool:
-    """Return whether this is the true time, from which a virtual board's own has parted."""
+def _is_plausible(run: "Run", utc_ms: int) -> bool:
+    """A virtual board's time parts from the real time, which it still takes to be right."""
     during = -run.tick * TICK_MS - clock.ROUNDING_MS <= run.ahead_ms(utc_ms) < 0
-    return (during or not run.resets) and run.hardware.is_computer_time(utc_ms)
+    outrun = (during or not run.resets) and run.hardware.is_computer_time(utc_ms)
+    return outrun or run.believes(utc_ms)
 
 
 def _note(run: "Run", kind: int, change_ms: int) -> None:

@@ -17,21 +17,21 @@ def clock(station: "Station", request: "Map") -> "Map":
     utc_ms = fields.integer(request, "utc_ms", limits.EARLIEST_UTC_MS, limits.LATEST_UTC_MS)
     node = station.node
     before, run = node.utc_ms(), node.run
-    if run:
-        force, unasked = request.get("force") is True, request.get("unasked") is True
-        try:
-            if not clock_check.check(run, utc_ms, force, unasked):
+    try:
+        if run:
+            force, unasked = request.get("force") is True, request.get("unasked") is True
+            if not (force or clock_check.accepts(run, utc_ms, unasked)):
+                return {"was_utc_ms": before, "refused": True}
+            if not clock_check.correct(run, utc_ms):
                 node.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
                 run.log.event(records.ALARM, run.tick, records.ALARM_RUN_INTERRUPTED, 1, 0)
                 node.stop(records.INTERRUPTED)
-        except fields.Refusal:
-            _keep(run)
-            raise
-    elif node.ended_run:
-        clock_check.check_ended(node.ended_run, node.live.tick - node.ended_at, utc_ms)
-    node.set_clock(utc_ms)
-    if node.run:
-        _keep(node.run)
+        elif node.ended_run:
+            clock_check.check_ended(node.ended_run, node.live.tick - node.ended_at, utc_ms)
+        node.set_clock(utc_ms)
+    finally:
+        if node.run:
+            _keep(node.run)
     station.timekeeper.set(utc_ms)
     return {"was_utc_ms": before}
 

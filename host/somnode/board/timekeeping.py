@@ -30,11 +30,12 @@ def set_clock(link: Link, model: str, force: bool, unasked: bool) -> None:
         raise _refusal(link.name, status, utc_ms)
     flags = {name: True for name, given in (("force", force), ("unasked", unasked)) if given}
     try:
-        link.request(messages.CLOCK, utc_ms=utc_ms, **flags)
+        refused = link.request(messages.CLOCK, utc_ms=utc_ms, **flags).get("refused")
     except BoardRefusal as refusal:
-        if refusal.code != messages.IMPLAUSIBLE_TIME:
+        if not (refused := refusal.code == messages.IMPLAUSIBLE_TIME):
             raise
-        raise _refusal(link.name, link.request(messages.STATUS), utc_ms) from None
+    if refused:
+        raise _refusal(link.name, link.request(messages.STATUS), utc_ms)
 
 
 def _board_time_ms(run: dict[str, Any]) -> int:
