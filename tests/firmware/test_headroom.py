@@ -13,7 +13,7 @@ import somnode
 from rigs import FIXTURES
 from signals import frames_of
 from somnode.formats.template import body_of
-from somnode_firmware.dsp import filters
+from somnode_firmware.dsp import filters, noise
 from somnode_firmware.piezo import columns
 from somnode_firmware.piezo.features import FloorFeatures
 from somnode_firmware.piezo.scorer import FloorScorer
@@ -97,6 +97,28 @@ def test_the_guard_notices_an_overflow(guarded):
 @pytest.mark.parametrize("name", WORST)
 def test_no_input_overflows_the_signal_path(guarded, name):
     assert decide(WORST[name], [["all", 1, 128], ["one", 4, 5]], None)[0] == 4  # Artifact
+
+
+@pytest.mark.parametrize("hz", [8, 32, 80, 128])
+def test_no_input_overflows_the_votes_on_noise(guarded, hz):
+    """A clipped block casts no vote, so these stop just short of the rails."""
+    loud, faint = square(hz) * 0.97, square(hz) / 16384
+    bursts = np.where(SECONDS % 1 < 0.5, loud, faint)
+    pipeline = Pipeline([["all", 1, 128]], None, 8)
+    for values in (loud, faint, bursts):
+        assert pipeline.process(array("h", frames_of(values).tobytes()), 8, 0) == 1
+        assert pipeline.epochs[0] == (values is not loud)  # clean, once the window has filled
+
+
+@pytest.mark.parametrize(("is_emg", "least", "most"), [(0, -6550, 11000), (1, 0, 15360)])
+def test_no_levels_overflow_the_evidence_of_noise(guarded, is_emg, least, most):
+    rng, ticks = np.random.default_rng(0), 1600
+    levels = rng.choice([least, most // 2, most], (ticks // 8, 1, 4)).repeat(8, axis=1)
+    levels[::2] = rng.choice([least, most], levels[::2].shape)
+    levels[-20:] = most // 2
+    rows, memory = array("i", [0] * ticks), array("i", [0] * noise.MEMORY_SIZE)
+    noise.flag_noise(array("i", levels.ravel().tolist()), ticks, is_emg, memory, rows, 0, 1)
+    assert rows[-1] != 0
 
 
 @pytest.mark.parametrize("sign", [1, -1])

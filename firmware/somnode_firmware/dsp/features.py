@@ -2,13 +2,13 @@
 
 from array import array
 
-from somnode_firmware.dsp import filters, measures, spectrum
+from somnode_firmware.dsp import filters, measures, noise, spectrum
 from somnode_firmware.native import const, int32s, micropython, ptr16, ptr32
 from somnode_protocol.timebase import TICK_FRAMES
 
 # The columns of a row. The levels are the EMG's and then each band's, as log2 of power in Q8.
 FILLING = const(0)  # 1 until the window holds 2 s of signal
-EEG_FAULT = const(1)  # measures.FLAT or measures.SATURATED, while the window holds one
+EEG_FAULT = const(1)  # measures.FLAT or SATURATED while the window holds one, or else NOISE
 EMG_FAULT = const(2)
 CROSSINGS = const(3)
 LEVELS = const(4)
@@ -61,7 +61,7 @@ class Features:
         self.levels = 1 + len(bins)
         self.stride = LEVELS + self.levels
         self.rows = int32s(capacity * self.stride)
-        self._edges = array("i", [edge for band in bins for edge in band])
+        self._edges = array("i", [edge for band in bins + list(noise.EEG_BINS) for edge in band])
         self._taps = array("i", filters.HALF_BAND_Q15)
         self.work = int32s(spectrum.WINDOW)
         self._eeg = int32s(filters.DECIMATOR_HISTORY + capacity * TICK_FRAMES)
@@ -74,6 +74,9 @@ class Features:
         self._emg_state = int32s(2 + filters.NOTCH_STATE * len(self._emg_notches))
         self._emg_history = int32s(measures.EMG_HISTORY)
         self._held = int32s(6)
+        self._noise_levels = int32s(capacity * noise.TICK_LEVELS)  # each channel's in turn
+        self._eeg_noise = int32s(noise.MEMORY_SIZE)
+        self._emg_noise = int32s(noise.MEMORY_SIZE)
         self._memories = (
             (self._eeg, filters.DECIMATOR_HISTORY),
             (self.slow, _WINDOW_HISTORY),
@@ -81,6 +84,8 @@ class Features:
             (self._emg_state, len(self._emg_state)),
             (self._emg_history, measures.EMG_HISTORY),
             (self._held, len(self._held)),
+            (self._eeg_noise, noise.MEMORY_SIZE),
+            (self._emg_noise, noise.MEMORY_SIZE),
         )
         self.reset()
 
@@ -98,8 +103,17 @@ class Features:
         self._process_eeg(frames, ticks)
         if self.has_emg:
             self._process_emg(frames, ticks)
-        _hold_flags(self.rows, ticks, self.stride, self._held)
+        rows, stride, levels = self.rows, self.stride, self._noise_levels
+        _hold_flags(rows, ticks, stride, self._held)
+        noise.flag_noise(levels, ticks, 0, self._eeg_noise, rows, EEG_FAULT, stride)
+        if self.has_emg:
+            noise.measure_emg(self.emg, ticks, levels)
+            noise.flag_noise(levels, ticks, 1, self._emg_noise, rows, EMG_FAULT, stride)
         self._fresh = False
+
+    def suspects_noise(self) -> bool:
+        """Return True while some channel has begun to look like noise."""
+        return self._eeg_noise[noise.EVIDENCE] + self._emg_noise[noise.EVIDENCE] > 0
 
     def _process_eeg(self, frames: ptr16, ticks: int) -> None:
         eeg, slow, state = self._eeg, self.slow, self._eeg_state
@@ -122,7 +136,17 @@ class Features:
         measures.zero_crossings(slow, ticks, rows, CROSSINGS, stride)
         bands = self.levels - 1
         spectrum.band_levels(
-            slow, ticks, spectrum.TABLES, self.work, self._edges, bands, rows, LEVELS + 1, stride
+            slow,
+            ticks,
+            spectrum.TABLES,
+            self.work,
+            self._edges,
+            bands,
+            rows,
+            LEVELS + 1,
+            stride,
+            self._noise_levels,
+            noise.TICK_LEVELS,
         )
         filters.keep_history(slow, slow_stop, _WINDOW_HISTORY)
 

@@ -39,6 +39,12 @@ class LeadFeatures(Features):
         for other, _ in self._others:
             other.reset()
 
+    def suspects_noise(self) -> bool:
+        for other, _ in self._others:
+            if other.suspects_noise():
+                return True
+        return Features.suspects_noise(self)
+
     def process(self, frames: ptr16, ticks: int) -> None:
         Features.process(self, frames, ticks)
         for other, bands in self._others:

@@ -8,6 +8,7 @@ _TICK = const(128)
 # Flags for one channel.
 FLAT = const(1)
 SATURATED = const(2)
+NOISE = const(3)  # set by `noise.py`
 
 # Within 2.3 % of either end of the range. An amplifier's output rarely reaches the very rail.
 _RAIL = const(32000 << 5)

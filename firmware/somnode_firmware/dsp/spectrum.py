@@ -24,18 +24,15 @@ _QUARTER_SINE_Q15 = (
 )
 # fmt: on
 _COSINE = const(64)
-_HANN = const(320)
-_REVERSED = const(576)
+_REVERSED = const(320)
 
 
 def _make_tables() -> ptr32:
-    """Return sines, the window and the bit-reversed order. Floats would differ between chips."""
+    """Return sines and the bit-reversed order. Floats would differ between chips."""
     tables = int32s(_REVERSED + 128)
-    for i in range(_HANN):
+    for i in range(_REVERSED):
         sine = _QUARTER_SINE_Q15[64 - abs(i % 128 - 64)]
         tables[i] = -sine if i & 128 else sine
-    for i in range(WINDOW):
-        tables[_HANN + i] = (32768 - tables[_COSINE + i]) >> 1
     for i in range(128):
         tables[_REVERSED + i] = 2 * sum((i >> bit & 1) << (6 - bit) for bit in range(7))
     return tables
@@ -49,7 +46,7 @@ def _window(signal: ptr32, start: int, tables: ptr32, work: ptr32) -> object:
     # Even samples become real parts and odd ones imaginary parts, in bit-reversed order.
     for i in range(WINDOW):
         value = signal[start + i]
-        weight = tables[_HANN + i]
+        weight = (32768 - tables[_COSINE + i]) >> 1
         work[tables[_REVERSED + (i >> 1)] + (i & 1)] = (value >> 15) * weight + (
             ((value & 32767) * weight + 16384) >> 15
         )
@@ -138,14 +135,20 @@ def band_levels(
     rows: ptr32,
     column: int,
     stride: int,
+    extra: ptr32,
+    extra_bands: int,
 ) -> object:
     """Write each band's mean square in counts, as log2 in Q8, to one row for each tick.
 
-    `edges` holds each band's first bin and the bin after its last. A bin is 0.5 Hz.
+    `edges` holds each band's first bin and the bin after its last. A bin is 0.5 Hz. The first
+    `bands` go to `rows`, and the `extra_bands` after them to `extra`.
     """
     for tick in range(ticks):
         spectrum_of(signal, tick * HOP, tables, work)
-        for band in range(bands):
+        for band in range(bands + extra_bands):
             energy = int(energy_log2_q8(work, 2 * edges[2 * band], 2 * edges[2 * band + 1]))
-            rows[tick * stride + column + band] = energy - SCALE_LOG2_Q8
+            if band < bands:
+                rows[tick * stride + column + band] = energy - SCALE_LOG2_Q8
+            else:
+                extra[tick * extra_bands + band - bands] = energy - SCALE_LOG2_Q8
     return None

@@ -18,7 +18,7 @@ RAW_TICKS = 16
 _DECISION_TICKS = 128
 _DECISIONS_PER_REPLY = 32
 _HEALTH_TICKS = 32
-_FAULT_NAMES = ("", "flat", "saturated")
+_FAULT_NAMES = ("", "flat", "saturated", "noise")
 
 # A kept decision is the start of the scorer's row, and then these.
 _ACTION = decision.MISFIT + 1
@@ -34,6 +34,7 @@ class Live:
         self.tick = 0
         self.raw_wanted = -1
         self._oldest = self._raw_from = 0
+        self._suspect = False
         self._frames: list[ptr16] = []
         self.labels: tuple[str, ...] = ()
         self._decisions = array("B", bytes(_DECISION_TICKS * _SIZE))
@@ -59,6 +60,7 @@ class Live:
         kept[at + _ACTION] = action
         kept[at + _EEG_FAULT] = pipeline.features.rows[features.EEG_FAULT]
         kept[at + _EMG_FAULT] = pipeline.features.rows[features.EMG_FAULT]
+        self._suspect = pipeline.features.suspects_noise()
         self.tick += 1
 
     def interrupt(self, missed_ticks: int) -> None:
@@ -92,11 +94,14 @@ class Live:
         return {"tick": ticks.start, "now": self.tick, "rows": rows}
 
     def health(self) -> "Map":
-        """Count, over the last 16 s, the ticks with each kind of trouble."""
+        """Count, over the last 16 s, the ticks with each kind of trouble.
+
+        `suspect` is true while a channel has begun to look like noise, flagged yet or not.
+        """
         ticks = self._span({"from": 0}, _HEALTH_TICKS, _HEALTH_TICKS)
-        health: Map = {"ticks": len(ticks), "misfit": 0}
+        health: Map = {"ticks": len(ticks), "misfit": 0, "suspect": self._suspect}
         for channel in ("eeg", "emg"):
-            health[channel] = {"flat": 0, "saturated": 0}
+            health[channel] = {"flat": 0, "saturated": 0, "noise": 0}
         for tick in ticks:
             row = self._decisions[tick % _DECISION_TICKS * _SIZE :][:_SIZE]
             if row[decision.STAGE] != stages.UNSCORED:

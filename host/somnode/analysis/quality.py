@@ -10,6 +10,7 @@ from somnode.hypnogram import DB_PER_LOG2, Codes, Floats, window_ends
 from somnode.scoring.spectra import MAINS_HZ
 from somnode.training import separation
 from somnode.training.baseline import Baseline
+from somnode.training.loose_leads import noisy_channels
 from somnode.training.separation import STAGES
 from somnode_protocol.stages import NAMES, UNSCORED
 from somnode_protocol.timebase import EPOCH_S
@@ -29,8 +30,12 @@ _SILHOUETTE_EPOCHS = 500
 def assess(baseline: Baseline, codes: Codes | None, fault: str | None = None) -> dict[str, Any]:
     """`codes` is None if the stages could not be found, and `fault` then says why."""
     present = max(1, int(baseline.present.sum()))
+    faulty, noisy = baseline.present & ~baseline.usable, ""
+    if baseline.noise is not None:
+        faulty |= baseline.present & baseline.noise.any(axis=1)
+        noisy = noisy_channels(baseline.noise)
     figures: dict[str, Any] = {
-        "artifact_percent": 100 * int((baseline.present & ~baseline.usable).sum()) / present,
+        "artifact_percent": 100 * int(faulty.sum()) / present,
         "mains": _mains(baseline),
         "spectra": "2-30 Hz" if baseline.spectra else "bands",
         **dict.fromkeys(("epoch_s", "distances", "silhouettes", "separation")),
@@ -41,7 +46,7 @@ def assess(baseline: Baseline, codes: Codes | None, fault: str | None = None) ->
         figures["distances"], figures["silhouettes"] = distances(groups), silhouettes(groups)
         figures["separation"] = separation.describe(baseline, codes)["separation"]
     found = [(_UNFIT, fault)] if fault else []
-    found += _doubts(figures, baseline.has_emg)
+    found += _doubts(figures, baseline.has_emg, noisy)
     found.sort(key=lambda each: -VERDICTS.index(each[0]))
     verdict = found[0][0] if found else VERDICTS[0]
     return {"verdict": verdict, "reasons": [reason for _, reason in found]} | figures
@@ -98,7 +103,7 @@ def _mains(baseline: Baseline) -> dict[str, Any] | None:
     return found
 
 
-def _doubts(figures: dict[str, Any], has_emg: bool) -> list[tuple[str, str]]:
+def _doubts(figures: dict[str, Any], has_emg: bool, noisy: str) -> list[tuple[str, str]]:
     found = []
 
     def judge(value: float, limits: tuple[float, float], reason: str) -> None:
@@ -117,8 +122,9 @@ def _doubts(figures: dict[str, Any], has_emg: bool) -> list[tuple[str, str]]:
     judge(
         share,
         _ARTIFACT_PERCENT,
-        f"{share:.0f} % of the signal is flat or saturated, and no stimulus is given then. Check"
-        " the leads and the gain.",
+        f"{share:.0f} % of the signal is noise, flat or saturated, and no stimulus is given then."
+        + f" The noise is in the {noisy}, as when a lead is off." * bool(noisy)
+        + " Check the leads and the gain.",
     )
     for name, hum in (figures["mains"] or {}).items():
         judge(

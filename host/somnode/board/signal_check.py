@@ -12,6 +12,8 @@ from somnode_protocol.timebase import TICKS_PER_S
 _LEAST_TICKS = 16
 # A moving animal can spoil some seconds, so a signal has this long to come right.
 _PATIENCE_TICKS = 80
+# The board takes longer than that to be sure of noise, and says meanwhile that it suspects some.
+_SUSPECT_PATIENCE_TICKS = 150
 _BAD_SHARE = 0.5
 _STALL_S = 30
 _REVIVAL_S = 7
@@ -30,7 +32,9 @@ def find_problem(link: Link, bands: list[Any]) -> str | None:
                 )
             if signal["ticks"] >= _LEAST_TICKS:
                 problem = _judge_floors(status.get("floors", [])) or _judge(signal, bands)
-                if problem is None or tick - first_tick >= _PATIENCE_TICKS:
+                undecided = problem is None and signal.get("suspect", False)
+                patience = _SUSPECT_PATIENCE_TICKS if undecided else _PATIENCE_TICKS
+                if not (problem or undecided) or tick - first_tick >= patience:
                     return problem
             if time.monotonic() - moved > _STALL_S:
                 return f"The board on {link.name} is getting no samples. Check its input."
@@ -62,6 +66,12 @@ def _judge(signal: dict[str, Any], bands: list[Any]) -> str | None:
                     f"The {channel.upper()} was {fault} for {bad / TICKS_PER_S:g} of the last"
                     f" {ticks / TICKS_PER_S:g} s. Check {remedy}."
                 )
+    # Released firmware does not look for noise. One flagged tick stands for half a minute of it.
+    if noisy := [channel.upper() for channel in ("eeg", "emg") if signal[channel].get("noise")]:
+        return (
+            f"There is noise in the {' and '.join(noisy)} and no sign of an animal, as when a lead"
+            " is off. Check the leads and their plugs."
+        )
     if signal["expected"] is None or signal["misfit"] <= _BAD_SHARE * ticks:
         return None
     names = ["EMG", *(band[0] for band in bands)]

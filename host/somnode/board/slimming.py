@@ -19,6 +19,7 @@ _CONSTANT_MODULES = {
     "somnode_firmware.piezo.columns",
     "somnode_firmware.dsp.features",
     "somnode_firmware.dsp.filters",
+    "somnode_firmware.dsp.noise",
     "somnode_firmware.dsp.spectrum",
 }
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")

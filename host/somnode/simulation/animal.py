@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from somnode.simulation.behaviour import Behaviour
 from somnode.simulation.floor import EMPTY, Floor
+from somnode.simulation.loose_lead import COLUMNS, LooseLead
 from somnode.simulation.physiology import COUNTS_PER_UV, SPECIES, Physiology
 from somnode_protocol.settings import SERVO_RETURN_MS
 from somnode_protocol.timebase import DAY_S, TICK_FRAMES, TICKS_PER_S
@@ -18,7 +19,7 @@ class Animal:
     """The same species and seed give the same individual, living the same runs in turn.
 
     `truth` is its real stage at each tick since `restart`. With `present` false its floor shows
-    an empty cage.
+    an empty cage. Add a `LooseLead` to `loose_leads` to replace a channel with noise for a while.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Animal:
         self._floor: Floor | None = None
         self._electrodes = self.present = True
         self.neighbours: list[Animal] = []
+        self.loose_leads: list[LooseLead] = []
         self.restart()
 
     def wire(self, floors: int, electrodes: bool) -> None:
@@ -71,14 +73,21 @@ class Animal:
     def sample(self) -> NDArray[np.int16]:
         """Return a tick of frames in the present state."""
         if not self._floor:
-            return self._physiology.sample(self.behaviour)
+            return self._sample_electrodes()
         frames = np.zeros((TICK_FRAMES, 3 + len(self.neighbours)), np.int16)
         if self._electrodes:
-            frames[:, :2] = self._physiology.sample(self.behaviour)
+            frames[:, :2] = self._sample_electrodes()
         breaths = self._floor.render(np.array([self.behaviour.mode if self.present else EMPTY]))
         frames[:, 2] = (_COUNTS_A_BREATH * breaths).clip(-32768, 32767)
         for column, neighbour in enumerate(self.neighbours, 3):
             frames[:, column] = neighbour.next_tick()[:, 2]
+        return frames
+
+    def _sample_electrodes(self) -> NDArray[np.int16]:
+        frames, tick = self._physiology.sample(self.behaviour), max(0, len(self.truth) - 1)
+        for lead in self.loose_leads:
+            if lead.is_loose(tick):
+                frames[:, COLUMNS[lead.channel]] = lead.counts(tick, self._physiology.usual_rms())
         return frames
 
     def undisturbed(self) -> bytearray:

@@ -112,6 +112,11 @@ class Physiology:
         self._jolt = np.zeros((0, 2))
         self._tick = int(rng.integers(4096)) * _CHUNK_TICKS
 
+    def usual_rms(self) -> Floats:
+        """Return the RMS in counts of the EEG and of the EMG, over equal times in every mode."""
+        power = (10 ** (self._targets_db / 10)).mean(axis=0)
+        return np.asarray(np.sqrt([power[:_EMG].sum(), power[_EMG]]) * self.counts_per_uv)
+
     def jolt(self, eeg_uv: float, emg_uv: float, lasting_s: float = 0) -> None:
         """Add the artefact of a swinging cable, starting with the next tick."""
         seconds = np.arange((2 + math.ceil(2 * lasting_s)) * TICK_FRAMES) / RATE_HZ

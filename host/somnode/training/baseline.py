@@ -19,6 +19,7 @@ from somnode.scoring.channels import Choice, wiring_of
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import MeterMaker, replay
 from somnode.scoring.spectra import EpochSpectra
+from somnode.training.loose_leads import NoiseTally, without_lead_ins
 from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import (
     CHANNELS,
@@ -42,7 +43,11 @@ class Baseline:
     """`levels` has a row for each epoch, in dB. A row is NaN where it must not be used.
 
     `present` is the epochs that had signal, faulty or not. `measured` is a meter's row for each
-    second, of the window that ends with it. A log has neither that nor `spectra`.
+    second, of the window that ends with it. `noise` is by epoch and channel. A log has none
+    of `measured`, `noise` and `spectra`.
+
+    Noise is not usable, unless there is next to nothing else. It is then kept so that `quality`
+    has something to describe, and training refuses it.
     """
 
     name: str
@@ -55,6 +60,7 @@ class Baseline:
     measured: NDArray[np.int16] | None = None
     clock_s: float | None = None
     log: Log | None = None
+    noise: Mask | None = None
 
     @property
     def usable(self) -> Mask:
@@ -131,22 +137,26 @@ def from_blocks(
 ) -> Baseline:
     epochs = ticks // EPOCH_TICKS
     stored, present = np.zeros((epochs, 2 + len(bands)), np.uint8), np.zeros(epochs, bool)
-    spectra, measured = EpochSpectra(epochs), None
+    spectra, tally, measured = EpochSpectra(epochs), NoiseTally(epochs), None
     with progress("Reading the baseline", ticks) as bar:
         for output in replay(blocks, bands, None, wiring, make_meter):
             completed = slice(output.first_epoch, output.first_epoch + len(output.epochs))
             stored[completed], present[completed] = output.epochs, True
             spectra.add(output.tick, output.frames)
+            tally.add(output)
             if (rows := output.measured) is not None:
                 if measured is None:
                     measured = np.zeros((ticks // TICKS_PER_S + 1, rows.shape[1]), np.int16)
                 new = np.flatnonzero(rows[:, 0])
                 measured[(output.tick + new) // TICKS_PER_S] = rows[new]
             bar.update(len(output.features))
-    columns = level_columns(bands, stored[:, 1:], stored[:, 0] == 1)
-    levels = np.column_stack(list(columns.values()))
+    clean = tally.measured if tally.is_nearly_all_noise() else stored[:, 0] == 1
+    columns = level_columns(bands, stored[:, 1:], clean)
+    levels = without_lead_ins(np.column_stack(list(columns.values())), present)
     scales = _counts(wiring or {})
-    return Baseline(name, bands, scales, levels, present, wiring or {}, spectra, measured)
+    return Baseline(
+        name, bands, scales, levels, present, wiring or {}, spectra, measured, noise=tally.noise
+    )
 
 
 def _counts(wiring: dict[str, Any]) -> dict[str, Scale]:
@@ -166,6 +176,7 @@ def _from_log(name: str, log: Log, no_emg: bool) -> Baseline:
     if "emg" in wiring:
         levels[:, 0] = 0
     present = ~np.isnan(columns["confidence"])
+    levels = without_lead_ins(levels, present)
     for event in log.events:
         if event.kind == "stimulus":  # its artefact, and the startle after it
             spoilt = slice(int(event.time_s // EPOCH_S), int(event.time_s // EPOCH_S) + 2)

@@ -18,6 +18,7 @@ from somnode.training import centroid, separation
 from somnode.training.baseline import Baseline, read_baseline
 from somnode.training.hmm_model import model_of, without_emg
 from somnode.training.labels import Labels
+from somnode.training.loose_leads import refuse_noise
 from somnode.training.markov import DEGREES_OF_FREEDOM, States
 from somnode.training.mixture import mix, mixture_z
 from somnode_protocol.timebase import EPOCH_S
@@ -52,6 +53,7 @@ def calibrate_with(path: Path, old: Template, labels: Labels | None, choice: Cho
     old = without_emg(old) if choice.no_emg else old
     body = body_of(old)
     baseline = read_baseline(path, choice, like=old, rescaled=True)
+    refuse_noise(baseline.name, baseline.noise, baseline.usable)
     separation.require_signal(baseline)
     codes = labels.codes(baseline, partial=True) if labels else None
     if codes is not None and (fault := separation.find_contradiction(baseline, codes)):

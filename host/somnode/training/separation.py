@@ -45,7 +45,7 @@ def require_signal(baseline: Baseline) -> None:
         total = len(baseline.levels)
         cause = "Record a longer baseline."
         if usable < total / 2:
-            cause = "The rest is flat, saturated or missing: check the channels and the leads."
+            cause = "The rest is noisy, flat, saturated or missing: check the channels and leads."
             cause += " If it is the EMG that has failed, pass --no-emg." * baseline.has_emg
         raise SomnodeError(
             f"{baseline.name} has {format_duration(usable * EPOCH_S)} of usable signal in"

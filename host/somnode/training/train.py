@@ -31,6 +31,7 @@ from somnode.training.baseline import Baseline, Mask, read_baseline
 from somnode.training.discovery import discover
 from somnode.training.fit import Fit, Options
 from somnode.training.labels import Labels
+from somnode.training.loose_leads import refuse_noise
 from somnode_firmware.scorers.interfaces import Meter
 from somnode_protocol import floor, limits, template
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
@@ -140,6 +141,7 @@ def train_with(
     baseline = read_baseline(path, choice, edges, meter_of(options))
     if taught:
         baseline = baseline.only(taught(baseline.middles_s))
+    refuse_noise(baseline.name, baseline.noise, baseline.usable)
     separation.require_signal(baseline)
     codes = labels[0].codes(baseline, partial=method.needs_labels) if labels else None
     return train_on(baseline, options, codes)
