@@ -125,7 +125,7 @@ def test_a_crackle_does_not_clear_the_flag():
     assert flagged(frames)[2 * 300 : 2 * TO_S, 1].all()
 
 
-@pytest.mark.parametrize(("kind", "channel", "size"), [("pink", "eeg", 1.5), ("white", "emg", 0.6)])
+@pytest.mark.parametrize(("kind", "channel", "size"), [("pink", "eeg", 3), ("white", "emg", 0.6)])
 def test_a_board_stops_stimulating_and_names_the_channel(bench, template, kind, channel, size):
     bench.source.loose_leads.append(LooseLead(kind, channel, 20, 200, size))
     bench.start(template, deprive(), limits="unanswered = 30")

@@ -184,8 +184,8 @@ def _weigh(memory: ptr32, is_emg: int) -> object:
             _follow(memory, _LAST_SPELL, _USUAL, 0)
         if evidence > _KEPT_EVIDENCE:
             evidence = _KEPT_EVIDENCE
-        # Against strong evidence, one odd block leaves the usual levels alone.
-        shift = 30 if evidence > 2 * _MOST_LOST else 0
+        # While a spell outlasts an odd block, so do its levels. Otherwise they start afresh.
+        shift = 30 if evidence >= _SPELL_EVIDENCE + _MOST_LOST else 0
     _follow(memory, _USUAL, _MEAN, shift)
     # A resting muscle can be as steady as noise. So an EMG gets longer if it has not changed since
     # it was plainly an animal's, and much longer if it was like this before and then moved.
