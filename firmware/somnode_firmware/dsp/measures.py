@@ -33,7 +33,7 @@ def find_faults(
             value = int(signal[i])
             if value < lowest:
                 lowest = value
-            elif value > highest:
+            if value > highest:  # not elif, which Numba cannot vectorise
                 highest = value
             if value >= _RAIL or value + _RAIL <= 0:
                 clipped += 1

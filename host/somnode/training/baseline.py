@@ -152,7 +152,8 @@ def from_blocks(
             bar.update(len(output.features))
     clean = tally.measured if tally.is_nearly_all_noise() else stored[:, 0] == 1
     columns = level_columns(bands, stored[:, 1:], clean)
-    levels = without_lead_ins(np.column_stack(list(columns.values())), present)
+    levels = np.column_stack(list(columns.values()))
+    levels = without_lead_ins(levels, tally.noise.any(axis=1) & ~clean)
     scales = _counts(wiring or {})
     return Baseline(
         name, bands, scales, levels, present, wiring or {}, spectra, measured, noise=tally.noise
@@ -176,7 +177,8 @@ def _from_log(name: str, log: Log, no_emg: bool) -> Baseline:
     if "emg" in wiring:
         levels[:, 0] = 0
     present = ~np.isnan(columns["confidence"])
-    levels = without_lead_ins(levels, present)
+    # A log does not say which of its faults were noise.
+    levels = without_lead_ins(levels, present & np.isnan(levels).any(axis=1))
     for event in log.events:
         if event.kind == "stimulus":  # its artefact, and the startle after it
             spoilt = slice(int(event.time_s // EPOCH_S), int(event.time_s // EPOCH_S) + 2)

@@ -49,9 +49,8 @@ class NoiseTally:
         return bool(flagged.sum() > _NEARLY_ALL * self.measured.sum())
 
 
-def without_lead_ins(levels: Floats, present: Mask) -> Floats:
+def without_lead_ins(levels: Floats, faulty: Mask) -> Floats:
     """Return the levels, with NaN for the minute before each fault of a minute or more."""
-    faulty = present & np.isnan(levels).any(axis=1)
     edges = np.flatnonzero(np.diff(faulty, prepend=False, append=False)).reshape(-1, 2)
     levels = levels.copy()
     for start, stop in edges:
