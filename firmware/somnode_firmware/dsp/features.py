@@ -73,6 +73,7 @@ class Features:
         self._eeg_state = int32s(1 + filters.NOTCH_STATE * len(self._eeg_notches))
         self._emg_state = int32s(2 + filters.NOTCH_STATE * len(self._emg_notches))
         self._emg_history = int32s(measures.EMG_HISTORY)
+        self._emg_powers = int32s(capacity)
         self._held = int32s(6)
         self._noise_levels = int32s(capacity * noise.TICK_LEVELS)  # each channel's in turn
         self._eeg_noise = int32s(noise.MEMORY_SIZE)
@@ -107,7 +108,7 @@ class Features:
         _hold_flags(rows, ticks, stride, self._held)
         noise.flag_noise(levels, ticks, 0, self._eeg_noise, rows, EEG_FAULT, stride)
         if self.has_emg:
-            noise.measure_emg(self.emg, ticks, levels)
+            noise.measure_emg(self.emg, self._emg_powers, ticks, levels)
             noise.flag_noise(levels, ticks, 1, self._emg_noise, rows, EMG_FAULT, stride)
         self._fresh = False
 
@@ -163,4 +164,6 @@ class Features:
         for cos in self._emg_notches:
             filters.notch(emg, 0, stop, cos, filters.WIDE, state, at)
             at += filters.NOTCH_STATE
-        measures.emg_levels(emg, ticks, self._emg_history, self.rows, LEVELS, self.stride)
+        measures.emg_levels(
+            emg, ticks, self._emg_history, self._emg_powers, self.rows, LEVELS, self.stride
+        )

@@ -59,9 +59,9 @@ def zero_crossings(signal: ptr32, ticks: int, rows: ptr32, column: int, stride: 
 
 @micropython.viper
 def emg_levels(
-    signal: ptr32, ticks: int, history: ptr32, rows: ptr32, column: int, stride: int
+    signal: ptr32, ticks: int, history: ptr32, powers: ptr32, rows: ptr32, column: int, stride: int
 ) -> object:
-    """Write the mean over 2 s of each half second's log power.
+    """Write the mean over 2 s of each half second's log power, and that power to `powers`.
 
     Averaging logarithms follows muscle tone, and gives little weight to the twitches of REM.
     """
@@ -71,4 +71,5 @@ def emg_levels(
         history[0] = history[1]
         history[1] = history[2]
         history[2] = level
+        powers[tick] = level
     return None

@@ -8,7 +8,7 @@ does not depend on the gain. `docs/scoring.md` has the reasoning.
 Levels are log2 of power in Q8, so 85 is one decibel.
 """
 
-from somnode_firmware.dsp.logmath import energy_log2_q8, exp2_q15, log2_q8
+from somnode_firmware.dsp.logmath import exp2_q15, log2_q8
 from somnode_firmware.dsp.measures import NOISE
 from somnode_firmware.native import const, micropython, ptr32
 
@@ -20,10 +20,10 @@ _SLOW = const(0)
 _LOW_THETA = const(1)
 _HIGH_THETA = const(2)
 _FAST = const(3)
-# The EMG's come from the sums of its magnitudes, of its steps between samples, and of its squares.
+# The EMG's are its mean magnitude, its mean step between samples, and its RMS.
 _MAGNITUDE = const(0)
 _STEP = const(1)
-_ENERGY = const(2)
+_RMS = const(2)
 
 # What a channel's `memory` holds. The first two and the last three have an entry for each level.
 _MEAN = const(0)  # of this block; a sum until the block ends
@@ -58,7 +58,7 @@ _TONE_SQUARES = const(128 * 128)  # 1.5 dB
 _PURE_TONE_SQUARES = const(51 * 51)  # 0.6 dB
 
 _STEADY_VOTE = const(250)
-_ONE_COUNT = const(2 * (7 + 5) << 8)  # as a magnitude: 128 samples, with 5 fractional bits each
+_ONE_COUNT = const(2 * (7 + 5) << 8)  # a sum of 128 samples, with 5 fractional bits each
 # The form factor is RMS over mean magnitude. It is 0.9 dB for a tone, and 1.96 for Gaussian noise.
 _TONE_FORM = const(115)  # 1.35 dB
 _SPIKY_FORM = const(173)  # 2.03 dB
@@ -72,8 +72,8 @@ _SAME_FORM = const(20)  # 0.25 dB
 
 
 @micropython.viper
-def measure_emg(emg: ptr32, ticks: int, levels: ptr32) -> object:
-    """Write the levels that `flag_noise` needs for each tick of the filtered EMG."""
+def measure_emg(emg: ptr32, powers: ptr32, ticks: int, levels: ptr32) -> object:
+    """Write the levels that `flag_noise` needs for each tick of the filtered EMG and its power."""
     for tick in range(ticks):
         first = tick * _TICK_SAMPLES
         magnitudes = steps = 0  # the filters keep both sums below 2**30
@@ -87,7 +87,7 @@ def measure_emg(emg: ptr32, ticks: int, levels: ptr32) -> object:
         at = tick * TICK_LEVELS
         levels[at + _MAGNITUDE] = int(log2_q8(magnitudes)) << 1
         levels[at + _STEP] = int(log2_q8(steps)) << 1
-        levels[at + _ENERGY] = int(energy_log2_q8(emg, first, first + _TICK_SAMPLES))
+        levels[at + _RMS] = powers[tick] + _ONE_COUNT
     return None
 
 
@@ -129,7 +129,7 @@ def _emg_vote(memory: ptr32) -> int:
     # Noise is Gaussian, and its level varies only by chance. A muscle's tone wanders, and the
     # heart and single motor units make it spiky.
     magnitude = int(memory[_MEAN + _MAGNITUDE])
-    form = memory[_MEAN + _ENERGY] + (7 << 8) - magnitude
+    form = memory[_MEAN + _RMS] - magnitude
     # The mean step over twice the mean magnitude measures the bandwidth, from 0 to 1.
     narrowness = magnitude + 512 - memory[_MEAN + _STEP] >> 1
     # The filters may have left nothing, a harmonic of the mains, or the tail of a slow drift.
@@ -154,7 +154,7 @@ def _resembles(memory: ptr32, at: int) -> int:
     # Return 1 if the EMG now has the magnitude, bandwidth and form factor of the levels at `at`.
     magnitude = memory[_USUAL + _MAGNITUDE] - memory[at + _MAGNITUDE]
     bandwidth = memory[_USUAL + _STEP] - memory[at + _STEP] - magnitude
-    form = memory[_USUAL + _ENERGY] - memory[at + _ENERGY] - magnitude
+    form = memory[_USUAL + _RMS] - memory[at + _RMS] - magnitude
     if (
         magnitude ^ (magnitude >> 31) < _SAME_MAGNITUDE
         and bandwidth ^ (bandwidth >> 31) < _SAME_BANDWIDTH

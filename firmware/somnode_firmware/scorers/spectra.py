@@ -30,6 +30,7 @@ class Spectra(Welch):
         bins = [(k, k + 1) for k in range(FIRST_BIN, FIRST_BIN + BINS)]
         super().__init__(bins, window_s, capacity, pooled=1)
         self._moves = int32s(capacity * 128 * accelerometer)
+        self._powers = int32s(capacity)
         self._gravity = int32s(1)
         self._recent = int32s(measures.EMG_HISTORY)
         self._fresh = True
@@ -47,7 +48,9 @@ class Spectra(Welch):
             if self._fresh:
                 self._gravity[0], self._fresh = moves[0] << _GRAVITY_SHIFT, False
             filters.high_pass(moves, 0, ticks * 128, _GRAVITY_SHIFT, self._gravity, 0)
-            measures.emg_levels(moves, ticks, self._recent, self.rows, MOTOR, self.stride)
+            measures.emg_levels(
+                moves, ticks, self._recent, self._powers, self.rows, MOTOR, self.stride
+            )
         else:
             _copy_level(features.rows, LEVELS, features.stride, ticks, self.rows)
         self.take(features, ticks)
