@@ -18,6 +18,7 @@ from somnode.progress import progress
 from somnode.report.page import write_report
 from somnode.scoring.channels import Choice
 from somnode.simulation.animal import Animal
+from somnode.simulation.loose_lead import LooseLead
 from somnode.simulation.playback import Playback
 from somnode.simulation.room import RoomBus
 from somnode.simulation.virtual import serving, virtual_board
@@ -27,6 +28,11 @@ from somnode.training.train import train, train_with
 _FOLDER = "somnode-demo"
 _TEMPLATE = "demo.template"
 _LOGS = "logs"
+# The report shows how a fault is handled. In the baseline, it leaves the deprivation whole.
+_LOOSE_LEAD = LooseLead("pink", "eeg", from_s=15 * 3600, to_s=15 * 3600 + 1200)
+LOOSE_LEAD_NOTE = (
+    "The simulated EEG lead comes off for 20 min at 15 h, on purpose, to show an alarm"
+)
 _HEAD = """\
 name = "demo"
 {lights}
@@ -157,6 +163,9 @@ def _simulated(folder: Path, job: _Job, say: Say) -> Path:
         say("Training a template on its log, without labels")
         train(baseline, method=job.method).save(folder / _TEMPLATE)
         say(f"Running 24 h of baseline, 6 h of {job.target} deprivation and 6 h of recovery")
+        if job is _EEG:
+            animal.loose_leads.append(_LOOSE_LEAD)
+            say(LOOSE_LEAD_NOTE)
         plan = f'{_head(job)}template = "{_TEMPLATE}"\n{phases}'
         return _run(board, folder / "demo.toml", plan, logs)
 

@@ -7,7 +7,10 @@ from somnode.durations import format_duration
 
 ALARMS = {
     "not_waking": "the animal did not wake, so stimulation paused",
-    "bad_signal": "the signal was missing or invalid for a minute, so stimulation paused",
+    "bad_signal": (
+        "the signal was missing, flat, saturated or only noise, as from a loose lead, for a minute"
+        " or more, so no stimulus could be given"
+    ),
     "time_unknown": "the board was reset and lost the time, so stimulation paused",
     "hourly_limit": "the hourly limit on stimuli was reached",
     "log_space": "the flash was too full to log stages",

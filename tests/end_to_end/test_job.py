@@ -129,7 +129,11 @@ def test_the_demo_deprives_a_simulated_mouse_of_rem(run):
     assert 3 * during["percent"]["REM"] < before["percent"]["REM"] < after["percent"]["REM"]
     assert before["stimuli"] == after["stimuli"] == 0 < during["stimuli"]
     assert result["summary"]["deprivation"]["phases"][0]["loss_percent"] > 60
-    assert "<img" in Path(result["report"]).read_text(encoding="utf-8")
+    page = Path(result["report"]).read_text(encoding="utf-8")
+    assert "<img" in page
+    assert result["summary"]["run"]["alarms"] == {"bad_signal": 1}
+    assert before["seconds"]["Artifact"] == pytest.approx(1200, abs=120)
+    assert "loose lead" in page[: page.index("<table")]
 
 
 def test_the_demos_stimuli_fall_in_the_recorded_rem_bout(run, recorded):

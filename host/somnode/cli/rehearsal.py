@@ -33,7 +33,7 @@ def demo(
     out: Path | None, recording: Path | None, floor: bool, choice: "Choice", as_json: bool
 ) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
-    from somnode.demo import new_folder, run_demo
+    from somnode.demo import LOOSE_LEAD_NOTE, new_folder, run_demo
 
     def say(step: str) -> None:
         click.echo(f"{step}...", err=True)
@@ -42,6 +42,8 @@ def demo(
     lines = ["", *summary_lines(result["summary"]), ""]
     if recording and (times := result["stimuli_s"]):
         lines.append(f"The stimuli fell from {times[0]:g} s to {times[-1]:g} s of the recording.")
+    if not (recording or floor):
+        lines.append(f"{LOOSE_LEAD_NOTE}.")
     show(result, as_json, [*lines, f"The report is at {result['report']}"])
 
 

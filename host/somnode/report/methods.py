@@ -37,9 +37,10 @@ def methods_of(cage: Cage) -> str:
             f" {format_duration(limits['pause_s'])} after {limits['unanswered']} in a row that did"
             " not wake the animal."
         )
+    sentences += _analysis(cage)
     if cage.log and (found := incidents(run_summary(cage, cage.log))):
         sentences += ["The log records these deviations from the protocol.", *found]
-    return " ".join([*sentences, *_analysis(cage)])
+    return " ".join(sentences)
 
 
 def _scoring(cage: Cage, log: Log) -> Iterator[str]:
