@@ -47,3 +47,4 @@ LASTING = const(2)
 UNKNOWN = const(0)  # no sign of an animal yet
 PRESENT = const(1)
 ABSENT = const(2)
+DOUBTFUL = const(3)  # no sign for a while: not scored as sleep, and not stimulated

@@ -5,7 +5,8 @@ from array import array
 from somnode_firmware.dsp import filters, measures, spectrum
 from somnode_firmware.dsp.logmath import energy_log2_q8
 from somnode_firmware.dsp.spectrum import spectrum_of
-from somnode_firmware.native import const, int32s, micropython, ptr16, ptr32
+from somnode_firmware.native import const, int16s, int32s, micropython, ptr16, ptr32
+from somnode_firmware.piezo import irregularity, presence
 from somnode_firmware.piezo.columns import (
     BRIEF,
     CLIPPING,
@@ -23,7 +24,9 @@ from somnode_firmware.piezo.columns import (
     SWING,
     UNEVENNESS,
 )
-from somnode_protocol.timebase import TICK_FRAMES
+from somnode_firmware.piezo.irregularity import BINS, LEVELS
+from somnode_firmware.piezo.presence import count_movements, look_for_animal
+from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 # The signal is brought to 32 Hz, so 8 s is a window of the FFT, and a bin is 0.125 Hz.
 _WINDOW = const(256)
@@ -107,16 +110,12 @@ def _rhythm(signal: ptr32, end: int, work: ptr32) -> int:
 
 
 @micropython.viper
-def _bin(work: ptr32, k: int) -> int:
-    return int(energy_log2_q8(work, 2 * k, 2 * k + 2))
-
-
-@micropython.viper
 def _peak(work: ptr32, low: int, high: int) -> int:
+    first = int(LEVELS)
     best = low
     most = 0 - 1
     for k in range(low, high + 1):
-        level = int(_bin(work, k))
+        level = work[first + k]
         if level > most:
             most = level
             best = k
@@ -125,19 +124,22 @@ def _peak(work: ptr32, low: int, high: int) -> int:
 
 @micropython.viper
 def _breathing(work: ptr32, state: ptr32, rows: ptr32, row: int) -> object:
+    levels = int(LEVELS)
+    for k in range(1, int(BINS)):
+        work[levels + k] = int(energy_log2_q8(work, 2 * k, 2 * k + 2))
     low = int(state[_LOW_BIN])
     k = int(_peak(work, low, state[_HIGH_BIN]))
-    level = int(_bin(work, k))
-    rows[row + int(DOMINANCE)] = level - int(_bin(work, int(_peak(work, _FIRST_BIN, _STOP_BIN))))
+    level = work[levels + k]
+    rows[row + int(DOMINANCE)] = level - work[levels + int(_peak(work, _FIRST_BIN, _STOP_BIN))]
     whole = int(energy_log2_q8(work, 2 * _FIRST_BIN, 2 * _STOP_BIN))
     rows[row + int(PURITY)] = int(energy_log2_q8(work, 2 * k - 4, 2 * k + 6)) - whole
     if k >> 1 >= low:  # a floor may give the second harmonic more strongly than the first
         half = int(_peak(work, k >> 1, (k + 1) >> 1))
-        if int(_bin(work, half)) > level - 512:
+        if work[levels + half] > level - 512:
             k = half
-            level = int(_bin(work, k))
-    before = int(_bin(work, k - 1))
-    after = int(_bin(work, k + 1))
+            level = work[levels + k]
+    before = work[levels + k - 1]
+    after = work[levels + k + 1]
     rows[row + int(RATE)] = 0
     if level >= before and level > after:  # and not the skirt of a peak outside the band
         rows[row + int(RATE)] = 125 * k + 125 * (after - before) // (
@@ -171,6 +173,8 @@ def _measure(
     tables: ptr32,
     work: ptr32,
     state: ptr32,
+    signs: ptr32,
+    history: ptr16,
     rows: ptr32,
 ) -> int:
     row = 0
@@ -183,8 +187,9 @@ def _measure(
             state[_FLAT_FOR] = 0
         if state[_AGE] < _FILL_TICKS:
             state[_AGE] += 1
+        end = _WINDOW + i * _TICK
+        count_movements(signal, end, tables, work, signs)
         if (tick + i + 1) % int(STEP_TICKS) == 0:
-            end = _WINDOW + i * _TICK
             rows[row + int(FAULT)] = 0
             if state[_FLAT_FOR] > 0:
                 rows[row + int(FAULT)] = int(FLAT)
@@ -195,6 +200,7 @@ def _measure(
             rows[row + int(RHYTHM)] = int(_rhythm(signal, end, work))
             spectrum_of(signal, end - _WINDOW, tables, work)
             _breathing(work, state, rows, row)
+            look_for_animal(work, history, signs, rows, row)
             row += int(STRIDE)
     return row // int(STRIDE)
 
@@ -213,6 +219,9 @@ class FloorFeatures:
         self._work = int32s(_WINDOW)
         self._means = int32s(2)
         self._state = array("i", bins + [0] * 4)
+        self._signs = int32s(presence.SIGNS_SIZE)
+        self._history = int16s(irregularity.HISTORY_SIZE)
+        irregularity.forget(self._history)
 
     def reset(self) -> None:
         for stage in self._stages:
@@ -223,6 +232,15 @@ class FloorFeatures:
         self._means[1] = 0
         for i in range(_AGE, len(self._state)):
             self._state[i] = 0
+        for i in range(len(self._signs)):
+            self._signs[i] = 0
+        irregularity.forget(self._history)
+
+    def skip(self, tick: int) -> None:
+        """Pass over a masked tick. Its time counts as time without a sign of life."""
+        self._signs[presence.UNBROKEN_TICKS] = 0
+        if (tick + 1) % STEP_TICKS == 0:
+            self._signs[presence.WAITED_S] += STEP_TICKS // TICKS_PER_S
 
     def process(self, frames: ptr16, channel: int, channels: int, ticks: int, tick: int) -> int:
         """Take `ticks` ticks of frames that start at `tick`. Return the steps completed."""
@@ -245,7 +263,16 @@ class FloorFeatures:
         stop = _WINDOW - _TICK + ticks * _TICK
         filters.high_pass(signal, _WINDOW - _TICK, stop, _SLOW_SHIFT, self._means, 1)
         steps = _measure(
-            signal, self.flags, ticks, tick, spectrum.TABLES, self._work, self._state, self.rows
+            signal,
+            self.flags,
+            ticks,
+            tick,
+            spectrum.TABLES,
+            self._work,
+            self._state,
+            self._signs,
+            self._history,
+            self.rows,
         )
         filters.keep_history(signal, stop, _WINDOW - _TICK)
         return steps

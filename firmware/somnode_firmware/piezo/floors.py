@@ -34,7 +34,7 @@ class Floor:
         self.scorer.decide(self.row, 1)
         self.stage = stages.UNSCORED
         self.silent_steps = self._saturated_steps = 0
-        self.saturated = self.often_saturated = False
+        self.no_animal = self.saturated = self.often_saturated = False
 
     def decide(self) -> None:
         self.scorer.decide(self.row, 1)
@@ -44,6 +44,9 @@ class Floor:
         self.saturated = self.row[columns.FAULT] == columns.SATURATED
         silent = stage == stages.ARTIFACT and not self.saturated
         self.silent_steps = self.silent_steps + 1 if silent else 0
+        # A flat floor has a minute to recover. One that shows no animal has had its time.
+        absent = self.row[columns.PRESENCE] == columns.ABSENT and not self.saturated
+        self.no_animal = absent or self.silent_steps >= _ALARM_STEPS
         steps = self._saturated_steps + (1 if self.saturated else -1)
         self._saturated_steps = max(0, min(steps, _ALARM_STEPS))
         self.often_saturated = steps >= (1 if self.often_saturated else _ALARM_STEPS)
@@ -56,7 +59,7 @@ class Floor:
             "stage": stages.NAMES[self.stage],
             "flat": row[columns.FAULT] == columns.FLAT,
             "saturated": self.saturated,
-            "present": (None, True, False)[row[columns.PRESENCE]],
+            "present": (None, True, False, None)[row[columns.PRESENCE]],
             "statistic_q8": None if row[columns.FAULT] else row[columns.STATISTIC],
             "breath_mhz": rate_mhz if asleep and code else None,
             "activity_percent": 5 * row[columns.MOVEMENT] * (self.stage == stages.WAKE),
@@ -99,6 +102,8 @@ class FloorPipeline(Pipeline):
     def mask(self, tick: int) -> int:
         """The shaking never reaches a scorer, so it can neither wake nor stand for an animal."""
         self._waited += 1
+        for each in self.floors:
+            each.features.skip(tick)
         if 2 * self._waited > EPOCH_TICKS:
             for each in self.floors:
                 each.stage, each.row[columns.FAULT] = stages.ARTIFACT, columns.MASKED
@@ -113,7 +118,7 @@ class FloorPipeline(Pipeline):
     def _follow(self) -> None:
         self.alarm_bits, bit = 0, 1
         for each in self.floors:
-            self.alarm_bits |= bit * (each.silent_steps >= _ALARM_STEPS) << records.ALARM_NO_ANIMAL
+            self.alarm_bits |= bit * each.no_animal << records.ALARM_NO_ANIMAL
             self.alarm_bits |= bit * each.often_saturated << records.ALARM_SATURATED
             bit <<= 1
         if self._first:

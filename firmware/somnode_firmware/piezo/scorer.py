@@ -1,4 +1,4 @@
-"""Weighs a floor's features into the decision statistic, and looks for signs of an animal.
+"""Weighs a floor's features into the decision statistic.
 
 It learns two things as it goes: the level of breathing, and how regular sleep usually is. Both are
 taken from sleep alone, so a change in the mix of states does not move them.
@@ -8,7 +8,6 @@ from array import array
 
 from somnode_firmware.native import const, int32s, micropython, ptr32
 from somnode_firmware.piezo.columns import (
-    ABSENT,
     ASLEEP,
     BRIEF,
     CLIPPING,
@@ -17,8 +16,6 @@ from somnode_firmware.piezo.columns import (
     LEVEL,
     LOUDNESS,
     MOST,
-    PRESENCE,
-    PRESENT,
     PURITY,
     RATE,
     RECENT_RHYTHM,
@@ -31,7 +28,6 @@ from somnode_firmware.piezo.columns import (
     STRIDE,
     SWING,
     UNEVENNESS,
-    UNKNOWN,
     WEIGHED,
 )
 from somnode_firmware.piezo.verdict import conclude, terms_of, within
@@ -49,30 +45,20 @@ _TREES = const(11)
 _TREE_SIZE = const(22)
 
 # What `memory` holds. Counts are of steps.
-_STEPS = const(0)
+_STARTED = const(0)
 _BREATH_LEVEL = const(1)
 _CLEAR_RUN = const(2)
-_MOVING_RUN = const(3)
-_MOVED = const(4)  # for how much longer a movement vouches for an animal
-_BREATHED = const(5)  # and for how much longer it may neither move nor breathe
-_LAST_RATE = const(6)
-_ANCHOR = const(7)  # the rate some steps ago, in this run of clear breathing
-_VARIED = const(8)  # leaky count of the times that it has changed since
-_AWAKE_RUN = const(9)
-_ASLEEP = const(10)
-_SLEPT = const(11)
-_RECENT = const(12)  # three of these, and three of the next, with 4 more fractional bits
-_USUAL = const(15)
-_RHYTHM = const(18)
-_SWING = const(19)
-_MEMORY_SIZE = const(20)
+_LAST_RATE = const(3)
+_AWAKE_RUN = const(4)
+_ASLEEP = const(5)
+_SLEPT = const(6)
+_RECENT = const(7)  # three of these, and three of the next, with 4 more fractional bits
+_USUAL = const(10)
+_RHYTHM = const(13)
+_SWING = const(14)
+_MEMORY_SIZE = const(15)
 
 _MOVING = const(768)  # 9 dB
-_BURSTING = const(1024)
-_MOVEMENT_STEPS = const(4)  # a machine's start or stop spoils fewer
-_VOUCHED_STEPS = const(900)
-_SILENT_STEPS = const(150)
-_VARIED_MHZ = const(40)
 _AWAKE_STEPS = const(5)
 
 
@@ -83,7 +69,8 @@ def _follow_breathing(rows: ptr32, row: int, memory: ptr32) -> object:
         memory[_CLEAR_RUN] += 1
     else:
         memory[_CLEAR_RUN] = 0
-    if memory[_STEPS] == 0:
+    if memory[_STARTED] == 0:
+        memory[_STARTED] = 1
         memory[_BREATH_LEVEL] = rows[row + int(LEVEL)]
     above = rows[row + int(LEVEL)] - memory[_BREATH_LEVEL]
     # It rises slowly, since grooming has a rhythm too. Nothing that an animal does is quieter.
@@ -93,38 +80,6 @@ def _follow_breathing(rows: ptr32, row: int, memory: ptr32) -> object:
         memory[_BREATH_LEVEL] += above >> 2
     rows[row + int(LOUDNESS)] = rows[row + int(LEVEL)] - memory[_BREATH_LEVEL]
     return None
-
-
-@micropython.viper
-def _look_for_animal(rows: ptr32, row: int, memory: ptr32) -> int:
-    # A machine may have any rhythm, but it does not move about, and its rate does not wander.
-    loud = rows[row + int(LOUDNESS)] > _MOVING or rows[row + int(SWING)] > _BURSTING
-    memory[_MOVING_RUN] += 1
-    if not (loud and rows[row + int(RHYTHM)] < 160):
-        memory[_MOVING_RUN] = 0
-    run = int(memory[_CLEAR_RUN])
-    if run >= 4 and run & 1 == 0:
-        change = rows[row + int(RATE)] - memory[_ANCHOR]
-        memory[_ANCHOR] = rows[row + int(RATE)]
-        if run > 4:
-            memory[_VARIED] -= memory[_VARIED] >> 3
-            if change > _VARIED_MHZ or change + _VARIED_MHZ < 0:
-                memory[_VARIED] += 64
-    for i in range(_MOVED, _BREATHED + 1):
-        if memory[i] > 0:
-            memory[i] -= 1
-    if memory[_MOVING_RUN] >= _MOVEMENT_STEPS:
-        memory[_MOVED] = _VOUCHED_STEPS
-        memory[_BREATHED] = _SILENT_STEPS
-    if run >= 3 and (memory[_MOVED] > 0 or memory[_VARIED] > 140):
-        memory[_BREATHED] = _SILENT_STEPS
-    if memory[_BREATHED] > 0:
-        memory[_STEPS] = _SILENT_STEPS
-        return int(PRESENT)
-    if memory[_STEPS] < _SILENT_STEPS:
-        memory[_STEPS] += 1
-        return int(UNKNOWN)
-    return int(ABSENT)
 
 
 @micropython.viper
@@ -197,7 +152,6 @@ def _decide(rows: ptr32, steps: int, model: ptr32, memory: ptr32) -> object:
         row = step * int(STRIDE)
         if rows[row + int(FAULT)] == 0:
             _follow_breathing(rows, row, memory)
-            rows[row + int(PRESENCE)] = int(_look_for_animal(rows, row, memory))
             total = int(_weigh(rows, row, model, memory))
             rows[row + int(STATISTIC)] = total
             asleep = 0
@@ -211,7 +165,7 @@ def _decide(rows: ptr32, steps: int, model: ptr32, memory: ptr32) -> object:
                 asleep = 0
             _follow_sleep(rows, row, asleep, memory)
             rows[row + int(REM_SCORE)] = int(_vote(rows, row, model))
-        else:  # afterwards, the animal has to show itself again
+        else:
             for i in range(_MEMORY_SIZE):
                 memory[i] = 0
             for i in range(int(LOUDNESS), int(STRIDE)):

@@ -8,6 +8,7 @@ from somnode_firmware.piezo.columns import (
     ABSENT,
     BREATH,
     CHANCE,
+    DOUBTFUL,
     FAULT,
     FLAT,
     LOUDNESS,
@@ -76,14 +77,12 @@ def conclude(rows: ptr32, steps: int, terms: ptr32) -> object:
             stage = int(NREM)
             if rows[row + int(REM_SCORE)] > 0:
                 stage = int(REM)
-        if rows[row + int(PRESENCE)] != int(PRESENT):
+        presence = int(rows[row + int(PRESENCE)])
+        # What a machine imitates is sleep, so waking stands while the animal is only in doubt.
+        if presence != int(PRESENT) and (presence != int(DOUBTFUL) or above > 0):
             stage = int(UNSCORED)
         fault = int(rows[row + int(FAULT)])
-        if (
-            rows[row + int(PRESENCE)] == int(ABSENT)
-            or fault == int(FLAT)
-            or fault == int(SATURATED)
-        ):
+        if presence == int(ABSENT) or fault == int(FLAT) or fault == int(SATURATED):
             stage = int(ARTIFACT)
         rows[row + int(STAGE)] = stage
         rows[row + int(CHANCE)] = chance

@@ -8,6 +8,7 @@ import numpy as np
 
 from somnode.hypnogram import Floats, Hypnogram
 from somnode.simulation.behaviour import Mode
+from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.native_numba import compiled
 from somnode_protocol.stages import NREM, REM
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
@@ -43,6 +44,7 @@ class Room:
     """Sizes are against the peak of a breath: the RMS of noises, and the peak of a machine's tone.
 
     Half of the power of `noise` is below 10 Hz. The machine is on and off for `machine_s` each.
+    `vibrations` are any further machines, and knocks on the rack.
     """
 
     noise: float = 0.15
@@ -50,6 +52,7 @@ class Room:
     machine: float = 0
     machine_hz: float = 7.3
     machine_s: float = 180
+    vibrations: tuple[Machine | Knocks, ...] = ()
 
 
 @compiled
@@ -145,11 +148,15 @@ class Floor:
 
     def render(self, modes: np.ndarray) -> Floats:
         """Return the samples of a tick for each mode, in units of the peak of a breath."""
-        room = np.array([*vars(self.room).values()], float)
+        *numbers, vibrations = vars(self.room).values()
+        room, first = np.array(numbers, float), self._state[_SAMPLE]
         samples = _render(
             modes.astype(np.int64), self._breaths, self._body, room, self._state, self._rng
         )
-        return np.asarray(samples).ravel()
+        pressure = np.asarray(samples).ravel()
+        for source in vibrations:
+            pressure += source.at((first + np.arange(len(pressure))) / RATE_HZ)
+        return pressure
 
 
 def modes_of(hypnogram: Hypnogram, seed: int = 0) -> np.ndarray:
