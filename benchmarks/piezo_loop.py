@@ -53,8 +53,8 @@ def deprived(folder: Path, seed: int) -> list[float]:
     return [100 * each.mean() for each in (undisturbed, asleep, scored, found)]
 
 
-def span(values: list[float]) -> str:
-    return f"{min(values):.0f} to {max(values):.0f}"
+def span(values: list[float], digits: int = 0) -> str:
+    return f"{min(values):.{digits}f} to {max(values):.{digits}f}"
 
 
 if __name__ == "__main__":
@@ -64,7 +64,7 @@ if __name__ == "__main__":
             minutes = [taken_out(Path(name), seed, mask_ms) for seed in _SEEDS]
             print(f"Mask of {mask_ms} ms")
             print(f"  Stimuli in an hour to an animal that never wakes: {span(given)}")
-            print(f"  Minutes for which a timer goes on in an emptied cage: {span(minutes)}")
+            print(f"  Minutes for which a timer goes on in an emptied cage: {span(minutes, 1)}")
         titles = "Undisturbed sleep", "Sleep left", "Sleep as scored", "Stimuli given in sleep"
         shares = np.transpose([deprived(Path(name), seed) for seed in _SEEDS])
         for title, values in zip(titles, shares, strict=True):

@@ -49,6 +49,7 @@ def forget(history: ptr16) -> None:
 
 @micropython.viper
 def size(value: int) -> int:
+    """Return the absolute value."""
     return (value ^ (value >> 31)) - (value >> 31)
 
 
@@ -73,9 +74,9 @@ def _phase(re: int, im: int) -> int:
 @micropython.viper
 def _difference(first: int, second: int, angle: int) -> int:
     """Return the level of the difference of two tones, which are up to half a turn apart."""
+    ratio = int(exp2_q15(int(size(first - second)) >> 1)) >> 5
     if first < second:
-        return int(_difference(second, first, angle))
-    ratio = int(exp2_q15((first - second) >> 1)) >> 5
+        first = second
     chord = angle * (1608 - (angle * angle // 7270)) >> 10  # 2 sin(angle / 2) in Q10
     square = (1024 - ratio) * (1024 - ratio) + (chord * chord >> 2) * ratio // 256
     return first + int(log2_q8(square)) - 5120
@@ -93,8 +94,8 @@ def _noise(history: ptr16, k: int, step: int) -> int:
 
 
 @micropython.viper
-def follow_spectrum(work: ptr32, history: ptr16, mean: int) -> int:
-    """Update each bin's usual level. Return the bin that is usually the loudest."""
+def follow_spectrum(work: ptr32, history: ptr16, mean: int, before: int) -> int:
+    """Update each bin's usual level. Return the loudest bin, or `before` if that is within 3 dB."""
     loudest = _LOWEST_BIN
     for k in range(_LOWEST_BIN, BINS):
         change = work[LEVELS + k] - mean + _USUAL_ZERO - history[k]
@@ -103,6 +104,8 @@ def follow_spectrum(work: ptr32, history: ptr16, mean: int) -> int:
         history[k] += (change + 4) >> 3
         if history[k] > history[loudest]:
             loudest = k
+    if before != 0 and history[before] + 256 > history[loudest]:
+        return before
     return loudest
 
 

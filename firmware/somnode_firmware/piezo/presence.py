@@ -55,15 +55,19 @@ _SETTLING_TICKS = const(3)
 _WHOLE_TICKS = const(27)  # three windows that are 2 s apart, after the filters have settled
 _TURN = const(552)  # 6.5 dB
 _SAME_SIZE = const(85)  # 1 dB
-_ENOUGH_MOVEMENTS = const(1408)
-_ENOUGH_AT_FIRST = const(900)
+_ENOUGH_MOVEMENTS = const(1408)  # 5.5, in some 30 s
+_ENOUGH_AT_FIRST = const(1024)
 _RHYTHMIC = const(200)
 _RESTLESS_STEPS = const(4)
+_RECENT_STEPS = const(4)
+_QUIETER = const(256)  # 3 dB
+_LOUDER = const(768)  # 9 dB
+_PROMINENT = const(680)  # 8 dB
 
 
 @micropython.viper
 def count_movements(signal: ptr32, end: int, tables: ptr32, work: ptr32, signs: ptr32) -> object:
-    """Take the tick that ends at `end`, and count a burst that differs in size from the last.
+    """Take the tick that ends at `end`, and count each crest or trough of a new size.
 
     The board's own stimuli, and machines that thump, beat or cycle, repeat one size.
     """
@@ -88,7 +92,7 @@ def count_movements(signal: ptr32, end: int, tables: ptr32, work: ptr32, signs: 
         if signs[at] != 0:
             signs[_MOVEMENTS] += int(within(3 * (apart - _SAME_SIZE), 0, 256))
         if rising != 0 and apart < _SAME_SIZE:
-            signs[_REPEAT_STEPS] = 3
+            signs[_REPEAT_STEPS] = _RECENT_STEPS
         signs[at + 1] = signs[at]
         signs[at] = extreme
         signs[_RISING] = 1 - rising
@@ -110,7 +114,7 @@ def _breathes(work: ptr32, history: ptr16, signs: ptr32) -> int:
     if signs[UNBROKEN_TICKS] < _WHOLE_TICKS:  # a cut breaks a machine's phase too
         score_rhythms(work, history, noise, 0)
         return 0
-    signs[_LOUDEST_BIN] = int(follow_spectrum(work, history, mean))
+    signs[_LOUDEST_BIN] = int(follow_spectrum(work, history, mean, signs[_LOUDEST_BIN]))
     needed = int(LIFELIKE)
     if signs[WAITED_S] >= _ABSENT_S:  # so that chance does not end an alarm
         needed += needed >> 1
@@ -124,29 +128,8 @@ def _breathes(work: ptr32, history: ptr16, signs: ptr32) -> int:
 
 
 @micropython.viper
-def look_for_animal(work: ptr32, history: ptr16, signs: ptr32, rows: ptr32, row: int) -> object:
-    """Fill in a row's PRESENCE, from its other features and the spectrum in `work`."""
-    if rows[row + int(FAULT)] != 0:  # afterwards, the animal has to show itself again
-        for i in range(SIGNS_SIZE):
-            if i != UNBROKEN_TICKS or signs[i] > _SETTLING_TICKS + 8:
-                signs[i] = 0
-    level = rows[row + int(LEVEL)] + 8192
-    alive = int(_breathes(work, history, signs))
-    if alive != 0:
-        if signs[_BREATH_LEVEL] == 0:
-            signs[_BREATH_LEVEL] = level
-        signs[_BREATH_LEVEL] += int(within((level - signs[_BREATH_LEVEL]) >> 1, 0 - 256, 64))
-
-    # Quiet waking has no rhythm and few movements, but is louder than an empty floor.
-    above = level - signs[_BREATH_LEVEL]
-    change = 0 - 2
-    if signs[_REPEAT_STEPS] > 0:
-        signs[_REPEAT_STEPS] -= 1
-        change = 0 - 1
-    elif signs[UNBROKEN_TICKS] >= 10 and signs[_BREATH_LEVEL] != 0:
-        if rows[row + int(RHYTHM)] < _RHYTHMIC and above + 256 > 0:
-            change = 1
-    signs[_RESTLESS] = int(within(signs[_RESTLESS] + change, 0, 2 * _RESTLESS_STEPS))
+def _moves(signs: ptr32, restless: int) -> int:
+    """Return 1 if there have been enough movements of late. A restless floor needs fewer."""
     needed = _ENOUGH_MOVEMENTS
     if signs[WAITED_S] >= _ABSENT_S:
         needed += needed >> 2
@@ -154,19 +137,53 @@ def look_for_animal(work: ptr32, history: ptr16, signs: ptr32, rows: ptr32, row:
         needed = _ENOUGH_AT_FIRST
     if signs[_MOVEMENTS] >= needed:
         signs[_MOVEMENTS] = needed - 256
-        alive = 1
-    loudest = int(signs[_LOUDEST_BIN])
-    seconds = 2
+        return 1
+    signs[_MOVEMENTS] -= signs[_MOVEMENTS] >> (4 + restless)
+    return 0
+
+
+@micropython.viper
+def _is_restless(signs: ptr32, rhythm: int, above: int) -> int:
+    """Return 1 if for some 10 s the floor has had no rhythm, yet has been as loud as breathing."""
+    change = 0 - 2
+    if signs[_REPEAT_STEPS] > 0:
+        signs[_REPEAT_STEPS] -= 1
+        change = 0 - 1
+    elif signs[UNBROKEN_TICKS] >= _WHOLE_TICKS // 2 and signs[_BREATH_LEVEL] != 0:
+        if rhythm < _RHYTHMIC and above + _QUIETER > 0:
+            change = 1
+    signs[_RESTLESS] = int(within(signs[_RESTLESS] + change, 0, 2 * _RESTLESS_STEPS))
     if signs[_RESTLESS] > _RESTLESS_STEPS:
-        signs[_MOVEMENTS] -= signs[_MOVEMENTS] >> 5
-        if loudest > 60 or int(prominence(history, loudest, 3)) < 680:
-            seconds = 1
-            if change > 0 and above > 768:
+        return 1
+    return 0
+
+
+@micropython.viper
+def look_for_animal(work: ptr32, history: ptr16, signs: ptr32, rows: ptr32, row: int) -> object:
+    """Fill in a row's PRESENCE, from its other features and the spectrum in `work`."""
+    if rows[row + int(FAULT)] != 0:  # afterwards, the animal has to show itself again
+        for i in range(SIGNS_SIZE):
+            signs[i] = 0
+    level = rows[row + int(LEVEL)] + 8192  # so that it is never 0
+    alive = int(_breathes(work, history, signs))
+    if alive != 0:
+        if signs[_BREATH_LEVEL] == 0:
+            signs[_BREATH_LEVEL] = level
+        signs[_BREATH_LEVEL] += int(within((level - signs[_BREATH_LEVEL]) >> 1, 0 - 256, 64))
+    above = level - signs[_BREATH_LEVEL]
+    restless = int(_is_restless(signs, rows[row + int(RHYTHM)], above))
+    alive |= int(_moves(signs, restless))
+
+    # A restless floor with no narrow line is most likely quiet waking, which gets twice the time.
+    seconds = 2
+    loudest = int(signs[_LOUDEST_BIN])
+    if restless != 0 and (loudest > 60 or int(prominence(history, loudest, 3)) < _PROMINENT):
+        seconds = 1
+        if signs[_RESTLESS] == 2 * _RESTLESS_STEPS:
+            # Very uneven breathing makes a broad hump, between 1.4 and 6 Hz.
+            hump = loudest > 10 and loudest < 48
+            if above > _LOUDER or (hump and int(prominence(history, loudest, 12)) > _PROMINENT):
                 alive = 1
-            if change > 0 and loudest > 10 and loudest < 48 and int(prominence(history, loudest, 12)) > 680:
-                alive = 1
-    else:
-        signs[_MOVEMENTS] -= signs[_MOVEMENTS] >> 4
     if rows[row + int(CLIPPING)] != int(LASTING):  # which says nothing either way
         signs[WAITED_S] += seconds
 
