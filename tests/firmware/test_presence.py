@@ -4,8 +4,8 @@ from array import array
 
 import numpy as np
 import pytest
-from test_headroom import guarded  # noqa: F401
 
+from firmware.test_headroom import guarded  # noqa: F401
 from rigs import acting, details, events, times
 from somnode.piezo import presets, steps
 from somnode.simulation.animal import Animal
@@ -101,6 +101,7 @@ def test_no_input_overflows_the_search_for_an_animal(signal):
     else:
         values = np.random.default_rng(0).normal(size=seconds.size)
     values = np.sign(values) * np.where(signal.startswith("silence") & (seconds < 14), 20, 32000)
+    values[::128] = 0  # or a stretch at one rail would be flat
     features = FloorFeatures([4, 44], 36)
     features.process(array("h", values.astype(np.int16).tobytes()), 0, 1, 36, 0)
     # An array("h") refuses what does not fit, and viper would read a negative value as unsigned.

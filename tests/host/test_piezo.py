@@ -191,9 +191,7 @@ def test_an_animal_that_dies_is_not_asleep_and_the_time_is_told(mouse, tmp_path)
     assert set(somnode.score(path, "piezo-mouse").stage[1805:]) == {"Wake", "Artifact"}
     result = somnode.quality(path)
     assert (result["verdict"], result["problems"]) == ("unfit", ["empty"])
-    assert (
-        "from 1 h 4 min on" in result["reasons"][0] or "from 1 h 5 min on" in result["reasons"][0]
-    )
+    assert "from 1 h 1 min on" in result["reasons"][0]
 
 
 @pytest.mark.parametrize(

@@ -47,11 +47,13 @@ _EXTREME = const(9)  # how far it has gone
 _EXTREMES = const(10)  # the last two troughs, and the last two crests
 _REPEAT_STEPS = const(14)  # for how much longer a crest that repeated an earlier one is recent
 _MEANS = const(15)  # of the spectrum's levels, one step ago and two
-SIGNS_SIZE = const(17)
+_SINCE_TURN = const(17)  # ticks since the last crest or trough, up to _CALM_TICKS
+SIGNS_SIZE = const(18)
 
 _TICK = const(16)
 _COSINE = const(64)  # in the FFT's tables
-_SETTLING_TICKS = const(3)
+_SETTLING_TICKS = const(2)
+_CALM_TICKS = const(6)
 _WHOLE_TICKS = const(27)  # three windows that are 2 s apart, after the filters have settled
 _TURN = const(552)  # 6.5 dB
 _SAME_SIZE = const(85)  # 1 dB
@@ -81,6 +83,8 @@ def count_movements(signal: ptr32, end: int, tables: ptr32, work: ptr32, signs: 
         at = end - _TICK + i
         work[i] = signal[at] + signal[at - 2] - ((signal[at - 1] >> 1) * cos >> 5)
     level = int(energy_log2_q8(work, 0, _TICK))
+    if signs[_SINCE_TURN] < _CALM_TICKS:
+        signs[_SINCE_TURN] += 1
     rising = int(signs[_RISING])
     extreme = int(signs[_EXTREME])
     further = (level - extreme) * (2 * rising - 1)
@@ -89,10 +93,13 @@ def count_movements(signal: ptr32, end: int, tables: ptr32, work: ptr32, signs: 
     elif further + _TURN < 0:
         at = _EXTREMES + 2 * rising
         apart = int(within(int(size(extreme - signs[at])), 0, int(size(extreme - signs[at + 1]))))
-        if signs[at] != 0:
+        # A lone knock has a trough and a crest. Until an animal is known, it counts only once.
+        known = signs[_SEEN] != 0 and signs[WAITED_S] < _ABSENT_S
+        if signs[at] != 0 and (known or signs[_SINCE_TURN] < _CALM_TICKS):
             signs[_MOVEMENTS] += int(within(3 * (apart - _SAME_SIZE), 0, 256))
         if rising != 0 and apart < _SAME_SIZE:
             signs[_REPEAT_STEPS] = _RECENT_STEPS
+        signs[_SINCE_TURN] = 0
         signs[at + 1] = signs[at]
         signs[at] = extreme
         signs[_RISING] = 1 - rising
@@ -138,7 +145,10 @@ def _moves(signs: ptr32, restless: int) -> int:
     if signs[_MOVEMENTS] >= needed:
         signs[_MOVEMENTS] = needed - 256
         return 1
-    signs[_MOVEMENTS] -= signs[_MOVEMENTS] >> (4 + restless)
+    leak = 4
+    if restless != 0 or signs[UNBROKEN_TICKS] < _WHOLE_TICKS // 2:  # masks hide many movements
+        leak = 5
+    signs[_MOVEMENTS] -= signs[_MOVEMENTS] >> leak
     return 0
 
 
