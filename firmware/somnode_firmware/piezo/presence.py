@@ -125,6 +125,8 @@ def _breathes(work: ptr32, history: ptr16, signs: ptr32) -> int:
     needed = int(LIFELIKE)
     if signs[WAITED_S] >= _ABSENT_S:  # so that chance does not end an alarm
         needed += needed >> 1
+    elif signs[_SEEN] == 0:
+        needed += needed >> 2
     most = 2 * needed
     if signs[_JUST_SEEN] != 0:  # each sign needs fresh evidence
         most = needed - (needed >> 3)
@@ -159,9 +161,10 @@ def _is_restless(signs: ptr32, rhythm: int, above: int) -> int:
     if signs[_REPEAT_STEPS] > 0:
         signs[_REPEAT_STEPS] -= 1
         change = 0 - 1
-    elif signs[UNBROKEN_TICKS] >= _WHOLE_TICKS // 2 and signs[_BREATH_LEVEL] != 0:
-        if rhythm < _RHYTHMIC and above + _QUIETER > 0:
-            change = 1
+    elif signs[UNBROKEN_TICKS] < _WHOLE_TICKS // 2 or signs[_BREATH_LEVEL] == 0:
+        pass
+    elif rhythm < _RHYTHMIC and above + _QUIETER > 0:
+        change = 1
     signs[_RESTLESS] = int(within(signs[_RESTLESS] + change, 0, 2 * _RESTLESS_STEPS))
     if signs[_RESTLESS] > _RESTLESS_STEPS:
         return 1
