@@ -149,7 +149,7 @@ def score_rhythms(work: ptr32, history: ptr16, mean: int, most: int) -> int:
                 wander = below
             if k + 1 < _STOP_BIN and history[at + _RECORD + _WANDER] > wander:
                 wander = history[at + _RECORD + _WANDER]
-            history[at + _WANDER] = 0
+            history[at + _WANDER] = int(within(below, 0, most)) * 3 >> 2  # noise may hide a peak
             if (
                 level - noise > _LEAST_PEAK
                 and level >= work[LEVELS + k - 1]
@@ -159,7 +159,7 @@ def score_rhythms(work: ptr32, history: ptr16, mean: int, most: int) -> int:
                 bend = int(size(bend))
                 if unsteady + 768 < error:  # as when two machines beat
                     bend *= 2
-                allowed = 27 + 2 * k + (int(exp2_q15((level - noise) >> 1)) * 347 >> 15)
+                allowed = 8 + 5 * k // 2 + (int(exp2_q15((level - noise) >> 1)) * 347 >> 15)
                 gain = (turn * 1024 - bend * 700 - swell * 110) // allowed - 320
                 wander = int(within(wander, 0, most)) * 31 >> 5
                 history[at + _WANDER] = int(
