@@ -160,7 +160,7 @@ def score_rhythms(work: ptr32, history: ptr16, mean: int, most: int) -> int:
                 if unsteady + 768 < error:  # as when two machines beat
                     bend *= 2
                 allowed = 8 + 5 * k // 2 + (int(exp2_q15((level - noise) >> 1)) * 347 >> 15)
-                gain = (turn * 1024 - bend * 700 - swell * 110) // allowed - 320
+                gain = (turn * 1024 - bend * 700 - swell * 110) // allowed - 208
                 wander = int(within(wander, 0, most)) * 31 >> 5
                 history[at + _WANDER] = int(
                     within(wander + int(within(gain, 0 - 8192, 2048)), 0, 32767)
