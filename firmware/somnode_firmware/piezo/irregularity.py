@@ -159,6 +159,8 @@ def score_rhythms(work: ptr32, history: ptr16, mean: int, most: int) -> int:
                 bend = int(size(bend))
                 if unsteady + 768 < error:  # as when two machines beat
                     bend *= 2
+                    if swell > 256:  # between a beat's crest and its trough, the level is straight
+                        bend += swell
                 allowed = 8 + 5 * k // 2 + (int(exp2_q15((level - noise) >> 1)) * 347 >> 15)
                 gain = (turn * 1024 - bend * 700 - swell * 110) // allowed - 208
                 wander = int(within(wander, 0, most)) * 31 >> 5
