@@ -7,6 +7,7 @@ Kernels are written once, in the subset that both compile:
 - A `ptr16` load is unsigned in viper alone, so mask it and extend its sign by hand.
 - A call's result, and a constant from another module, is an object in viper: wrap it in `int()`.
 - Viper has no `-> None`, so a kernel with no result is `-> object` and returns None.
+- A kernel must not call itself: Numba's cache cannot load one that does.
 - There is no unary minus, `abs`, `min` or `max`.
 """
 

@@ -123,7 +123,7 @@ def test_a_cage_that_is_empty_from_the_start_is_never_stimulated(make_bench):
     assert bench.run_status()["alarms"] == ["no_animal"]
     bench.board.stop()
     bench.board._link.request = _advancing(bench)
-    with pytest.raises(somnode.SomnodeError, match="no animal for 5 min"):
+    with pytest.raises(somnode.SomnodeError, match="no animal for over 2 min"):
         bench.board.start()
 
 

@@ -53,7 +53,7 @@ def _judge_floors(floors: list[dict[str, Any]]) -> str | None:
         if floor["saturated"]:
             return f"{name} gives a signal that clips. Lower its amplifier's gain."
         if floor["present"] is False:
-            return f"{name} has shown no animal for 5 min. Check the cage and the sensor."
+            return f"{name} has shown no animal for over 2 min. Check the cage and the sensor."
     return None
 
 

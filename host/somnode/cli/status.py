@@ -65,7 +65,7 @@ def _floor(floor: dict[str, Any]) -> str:
     if floor["saturated"]:
         return f"{floor['cage']}: saturated"
     if not floor["present"]:
-        absence = "no sign of an animal yet" if floor["present"] is None else "no animal"
+        absence = "no recent sign of an animal" if floor["present"] is None else "no animal"
         return f"{floor['cage']}: {'flat' if floor['flat'] else absence}"
     parts = ["REM-like" if floor["stage"] == "REM" else floor["stage"]]
     if floor["breath_rate_hz"]:

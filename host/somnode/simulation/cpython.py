@@ -20,7 +20,7 @@ from somnode_protocol.timebase import TICK_SAMPLES
 
 BLOCK_BYTES = 4096
 # A Pico's 1408 KiB, less what the firmware and the file system take.
-FLASH_BYTES = (1408 - 184) * 1024
+FLASH_BYTES = (1408 - 212) * 1024
 
 
 def compile_kernels() -> None:
