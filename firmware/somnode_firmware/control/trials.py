@@ -115,4 +115,7 @@ def carry_over(node: "Node", run: "Run") -> None:
     checkpoint.save(run)  # only now, since it replaces the last run's
     if saved["recent"]:
         saved["recent"] = []
-        _save(node, saved)
+        try:
+            _save(node, saved)
+        except OSError:
+            pass  # the run has begun, and at worst the next one counts these pulses again

@@ -1,0 +1,38 @@
+"""Plain words for what a board reports, shared by the command line, the app and the report."""
+
+from somnode.wording.names import ALARMS, BOOTS, ENDINGS, PLANNED, REM_LIKE, UNMATCHED, WITHHELD
+from somnode.wording.status import (
+    active_alarms,
+    board_troubles,
+    needs_attention,
+    peripherals,
+    signal_of,
+)
+from somnode.wording.summary import incidents, part_days, remarks, troubles
+from somnode.wording.text import by_cage, cages, count, figure, pace, signed, table
+
+__all__ = [
+    "ALARMS",
+    "BOOTS",
+    "ENDINGS",
+    "PLANNED",
+    "REM_LIKE",
+    "UNMATCHED",
+    "WITHHELD",
+    "active_alarms",
+    "board_troubles",
+    "by_cage",
+    "cages",
+    "count",
+    "figure",
+    "incidents",
+    "needs_attention",
+    "pace",
+    "part_days",
+    "peripherals",
+    "remarks",
+    "signal_of",
+    "signed",
+    "table",
+    "troubles",
+]

@@ -1,0 +1,79 @@
+"""The words for each alarm, gap, reset and reason for withholding a stimulus."""
+
+ALARMS = {
+    "not_waking": "the animal did not wake, so stimulation paused",
+    "bad_signal": (
+        "the signal was missing, flat, saturated or only noise, as from a loose lead, for a minute"
+        " or more, so no stimulus could be given"
+    ),
+    "time_unknown": "the board was reset and lost the time, so stimulation paused",
+    "hourly_limit": "the hourly limit on stimuli was reached",
+    "log_space": "the flash was too full to log stages",
+    "log_write": "a write to the flash failed",
+    "card": "the SD card failed or was taken out, so raw signal was not kept",
+    "drift": "the signal drifted away from its template, so the scoring may be wrong",
+    "rarely_fires": "the trigger let 20 bouts in a row, or 12 h, go by with no stimulus",
+    "log_damaged": "part of the log in the flash was damaged, and cannot be read",
+    "no_animal": "the floor showed no animal that moves or breathes",
+    "no_animal_2": "the board's second floor showed no animal that moves or breathes",
+    "no_animal_3": "the board's third floor showed no animal that moves or breathes",
+    "saturated": "the floor's signal clipped for a minute, and could not be scored",
+    "saturated_2": "the board's second floor clipped for a minute, and could not be scored",
+    "saturated_3": "the board's third floor clipped for a minute, and could not be scored",
+    "time_doubtful": "the board was told a time that cannot be true, so stimulation paused",
+    "run_interrupted": "the run could not go on after a reset, and was ended",
+    "storage_damaged": "a file in the board's flash was damaged",
+}
+_CONFIRM_TIME = (
+    "Check this computer's clock, then run somnode clock. If the board refuses a time that is"
+    " right, confirm it with somnode clock --force."
+)
+ALARM_REMEDIES = {
+    "not_waking": "Check the animal and the actuator.",
+    "bad_signal": "Check the leads and the amplifier.",
+    "time_unknown": _CONFIRM_TIME,
+    "time_doubtful": _CONFIRM_TIME,
+    "run_interrupted": "Pull its log. Nothing stimulates until you start a new run.",
+    "storage_damaged": "Pull the logs and push again. If it happens again, replace the board.",
+    "log_space": "After the run, make room with somnode pull --erase.",
+    "log_write": "The flash is full or failing. The run goes on: pull its log now.",
+    "card": "The run goes on, and the board looks for a card each minute.",
+    "drift": "Check the leads and the gain, and train again before the next run.",
+    "rarely_fires": "Check the trigger's conditions, and a yoked cage's wire.",
+    "log_damaged": "The run goes on, and the rest of the log is sound: pull it now.",
+}
+for _floor in ("", "_2", "_3"):
+    ALARM_REMEDIES[f"no_animal{_floor}"] = "Check the animal, then the sensor and its cable."
+    ALARM_REMEDIES[f"saturated{_floor}"] = "Lower that floor's gain."
+WITHHELD = {
+    "hourly_limit": "hourly limit",
+    "duty_limit": "duty cycle limit",
+    "not_waking": "paused, animal not waking",
+    "time_unknown": "time unknown",
+    "backlog": "the board was behind with its samples",
+    "sham": "sham",
+    "skipped": "left out at random",
+    "delayed": "put off until later",
+    "missed": "their time had passed",
+    "no_animal": "the floor showed no animal",
+    "bad_signal": "the signal was not valid",
+    "held": "held back while someone decided whether to stop the run",
+}
+REM_LIKE = "REM here is REM-like: irregular breathing in sleep, and no more than that."
+UNMATCHED = "No baseline covers the same hours of the day, so there is no loss or rebound to give."
+# These are a control condition at work, and no trouble.
+PLANNED = ("sham", "skipped", "delayed")
+GAPS = {"overrun": "samples lost", "reset": "board reset", "log_write": "log write failed"}
+BOOTS = {
+    "power": "a loss of power",
+    "watchdog": "a hang, ended by the watchdog",
+    "fault": "a fault in the firmware",
+    "requested": "a request",
+}
+ENDINGS = {
+    "finished": "finished as planned",
+    "stopped": "was stopped by the user",
+    "input_ended": "ended with its recording",
+    "interrupted": "was cut short by a fault",
+    None: "had not ended when the log was pulled",
+}

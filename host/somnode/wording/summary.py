@@ -1,0 +1,108 @@
+"""Says what went wrong in a run, and what else is worth knowing, from its summary."""
+
+from typing import Any
+
+from somnode.durations import format_duration
+from somnode.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD
+from somnode.wording.text import count, pace
+
+
+def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
+    return [
+        f"{count(times, 'stimulus', 'stimuli')} withheld: {WITHHELD.get(reason, reason)}."
+        + " Once given, they count among the stimuli too." * (reason == "delayed")
+        for reason, times in summary["withheld"].items()
+        if (reason in PLANNED) == planned
+    ]
+
+
+def _stages_only(summary: dict[str, Any]) -> str:
+    length = format_duration(summary["stages_only_s"])
+    return f"For {length} the board had room for the stages alone."
+
+
+def _threshold_moved(run: dict[str, Any]) -> bool:
+    return run.get("threshold") != run.get("board_threshold")
+
+
+def part_days(means: list[dict[str, Any]]) -> list[str]:
+    animals = list({animal: None for row in means for animal in row["part_days"]})
+    return [
+        f"There is no whole day of {', '.join(animals)}, so the daily mean takes in part days."
+    ] * bool(animals)
+
+
+def remarks(summary: dict[str, Any]) -> list[str]:
+    """Return a sentence for each thing in a summary that is worth knowing, and is no trouble."""
+    found, run = _withheld(summary, planned=True), summary["run"] or {}
+    if summary["stages_only_s"] and not _threshold_moved(run):
+        found.append(
+            f"{_stages_only(summary)} That time has no breath rate or activity, and no threshold"
+            " changes it."
+        )
+    if _has_no_template(run):
+        found.append("The run had no template, so it has features to train on and no stages.")
+    if summary["floor"] and "REM" in summary["percent"]:
+        found.append(REM_LIKE)
+    if "Sleep" in summary["percent"] and {"NREM", "REM"} & set(summary["percent"]):
+        found.append(
+            "Some sleep is neither NREM nor REM. Days, bouts, groups and exports count all three"
+            " as Sleep."
+        )
+    if run.get("input") == "piezo" and summary["stimuli"]:
+        found.append("A floor takes seconds to see sleep, so under stimuli it shows too little.")
+    if drift := run.get("signal_drift"):
+        found.append(
+            f"At the end the EEG was {drift['eeg_db']:+.1f} dB from the template, and the EMG"
+            f" {drift['emg_db']:+.1f} dB{', which the scorer followed' * drift['corrected']}."
+        )
+    if (ppm := run.get("clock_drift_ppm")) is not None:
+        found.append(
+            f"The board's clock ran {pace(ppm)}. The UTC of exported events is corrected for that."
+        )
+    return found
+
+
+def incidents(run: dict[str, Any]) -> list[str]:
+    """Return a sentence for each alarm, gap, reset, doubtful clock and fault of a summary's run."""
+    found = []
+    for alarm, times in run["alarms"].items():
+        when = f"{'first ' * (times > 1)}at {format_duration(run['first_alarm_s'][alarm])}"
+        found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}, {when}).")
+    found += [f"Alarm outside this time: {ALARMS.get(x, x)}." for x in run["other_alarms"]]
+    if run["cut_short"]:
+        found.append("The run was stopped before its planned end.")
+    elif run["ended"] == "interrupted":
+        found.append("The run was cut short by a fault.")
+    for cause, times in run["gaps"].items():
+        length_s = run["gap_s"][cause]
+        length = f" That is {format_duration(length_s)} with no record." * bool(length_s)
+        found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.{length}")
+    for cause, times in run["boots"].items():
+        found.append(f"{count(times, 'reset')} followed {BOOTS.get(cause, cause)}.")
+    found += run["clock_problems"]
+    found += [f"The firmware failed: {fault}" for fault in run["faults"]]
+    if run["damaged_bytes"]:
+        found.append(f"{count(run['damaged_bytes'], 'byte')} of the log could not be read.")
+    return found
+
+
+def _has_no_template(run: dict[str, Any] | None) -> bool:
+    return bool(run and run["board"] and not run["template_sha256"])
+
+
+def troubles(summary: dict[str, Any]) -> list[str]:
+    """Return a sentence for each thing in a summary that did not go to plan."""
+    run = summary["run"] or {}
+    found = (incidents(run) if run else []) + _withheld(summary, planned=False)
+    if summary["stages_only_s"] and _threshold_moved(run):
+        found.append(
+            f"{_stages_only(summary)} They keep its threshold of {run['board_threshold']:.2f} while"
+            f" the rest has {run['threshold']:.2f}, so do not compare the two."
+        )
+    unscored_s = summary["duration_s"] - summary["scored_s"]
+    if _has_no_template(run):
+        unscored_s = summary["seconds"]["Artifact"]
+    if unscored_s > 0.05 * summary["duration_s"]:
+        found.append(f"{format_duration(unscored_s)} is artefact or unscored.")
+    return found
