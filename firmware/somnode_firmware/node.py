@@ -113,6 +113,7 @@ class Node:
         self.hardware.input.test_leads(False)
         latest = max([self.last_run["number"] if self.last_run else 0] + self.archive.numbers())
         run = Run(self, self.setup, latest + 1, self.utc_ms(), 0)
+        self.unacknowledged.unlogged_bits = 0
         run.begin()
         _carry_over(self, run)
         self.stale_checkpoint = False
@@ -170,8 +171,9 @@ class Node:
             self.run.set_clock(utc_ms)
         elif run and abs(self._boot_utc_ms - expected_ms) < run.tick * TICK_MS // 100:
             # Samples are still being counted, so one late pair gives an unvisited run its drift.
-            self.ended_run = None
-            if run.log.size():
+            self.ended_run = run if run.resets else None  # its outage may yet be corrected
+            if run.log.size() and not run.paired:
+                run.paired = True
                 run.log_pair(run.tick + self.live.tick - self.ended_at, utc_ms)
                 run.log.flush(run.tick)
 

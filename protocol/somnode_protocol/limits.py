@@ -39,3 +39,5 @@ EARLIEST_UTC_MS = 1735689600000
 LATEST_UTC_MS = 3786912000000
 # A time that implies a longer loss of power is more likely to come from a wrong clock.
 OUTAGE_S = 7 * 86400
+# Not even a confirmed time can make an outage longer than this.
+CONFIRMED_OUTAGE_S = 180 * 86400

@@ -45,7 +45,8 @@ def test_a_run_that_cannot_be_read_is_ended_and_reported(depriving, template, co
     assert depriving.board.status()["unacknowledged"] == ["run_interrupted", "storage_damaged"]
     summary = somnode.summarise("out")
     assert summary["run"]["ended"] == "interrupted"
-    assert "The run was cut short by a fault." in summary["problems"]
+    assert summary["run"]["alarms"] == {"run_interrupted": 1, "storage_damaged": 1}
+    assert "The run was cut short after a reset." in summary["problems"]
     if name == "setup.bin":  # the other file is what holds the last minute's stimuli
         assert summary["stimuli"] == given
 
@@ -93,6 +94,7 @@ def test_damage_that_a_run_can_survive_raises_an_alarm(depriving, name):
     flip_bit(depriving.folder / "flash" / name)
     assert stimulates_after_a_reset(depriving)
     assert "storage_damaged" in depriving.board.status()["unacknowledged"]
+    assert somnode.summarise(depriving.log())["run"]["alarms"]["storage_damaged"] == 1
 
 
 @pytest.fixture
@@ -153,3 +155,13 @@ def test_a_damaged_record_of_a_reset_does_not_misplace_what_follows(bench, templ
     flip_bit(bench.folder / "flash/1.log", at=size + 12)
     stages = bench.log().hypnogram.stage
     assert stages == ["Wake"] * 15 + ["n/a"] * 855 + ["Wake"] * 30
+
+
+def test_a_log_whose_header_has_since_been_damaged_is_still_one_file(depriving, tmp_path):
+    depriving.board.stop()
+    (first,) = depriving.board.pull(tmp_path / "out")
+    flip_bit(depriving.folder / "flash/1.log", at=40)
+    depriving.cut_power()
+    (second,) = depriving.board.pull(tmp_path / "out")
+    assert second["path"] == first["path"]
+    assert somnode.read_log(second["path"]).damaged_bytes == 0

@@ -128,6 +128,7 @@ def test_a_confirmed_time_years_past_the_end_ends_the_run_and_leaves_its_log_who
     restarted.tell_time(800 * DAY, force=True)
     assert (restarted.run_status()["ended"], stimulates(restarted)) == ("interrupted", False)
     assert restarted.log().duration_s == CUT_S
+    assert "ahead of its own" in problems(restarted)
 
 
 @pytest.mark.parametrize("wrong_s", [-DAY, -HOUR, HOUR, YEAR])
@@ -191,6 +192,22 @@ def test_a_virtual_board_that_has_outrun_the_world_takes_the_true_time(bench, te
     bench.board.set_clock()
     assert stimulates(bench)
     assert somnode.summarise(bench.log())["run"]["clock_problems"] == []
+
+
+def test_a_run_whose_end_fell_in_an_outage_did_not_finish_as_planned(
+    restarted, command, computer_clock
+):
+    computer_clock(restarted, 3 * DAY)
+    assert "planned end has passed" in command(restarted, "pull", "-o", "out")
+    for said in (command(restarted, "status"), command(restarted, "summary", "out")):
+        assert "passed its planned end during a gap" in said
+        assert "as planned" not in said
+    command(restarted, "pull", "-o", "out")
+    computer_clock(restarted, HOUR)
+    command(restarted, "clock", "--force")
+    assert (restarted.log().duration_s, stimulates(restarted)) == (HOUR, False)
+    assert "ended early by a wrong clock" in problems(restarted)
+    assert "ended early by a wrong clock" in command(restarted, "status")
 
 
 def test_firmware_that_would_take_any_time_is_not_given_a_wrong_one(

@@ -61,7 +61,9 @@ class Alarms:
             | (policy.is_damaged() if policy else 0) << records.ALARM_STORAGE_DAMAGED
             | run.log.damaged << records.ALARM_LOG_DAMAGED
             | run.pipeline.alarm_bits
+            | self.unacknowledged.unlogged_bits
         )
+        self.unacknowledged.unlogged_bits = 0
         changed, self.bits = bits ^ self.bits, bits
         if changed:
             out.unsaved = True

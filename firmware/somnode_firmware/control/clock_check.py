@@ -2,7 +2,7 @@
 
 import struct
 
-from somnode_firmware.storage.checkpoint import whole_epochs
+from somnode_firmware.storage import checkpoint
 from somnode_protocol import clock, limits, messages, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import EPOCH_TICKS, TICK_MS
@@ -18,7 +18,7 @@ def accepts(run: "Run", utc_ms: int, unasked: bool) -> bool:
     `unasked` means that the host sent its time in passing, as a pull does. Raises Refusal in place
     of returning False, unless the time is later by no more than an outage could be.
     """
-    if _is_plausible(run, utc_ms):
+    if _is_plausible(run, utc_ms, False):
         return True
     ahead_ms = run.ahead_ms(utc_ms)
     note_refusal(run, ahead_ms)
@@ -34,20 +34,19 @@ def accepts(run: "Run", utc_ms: int, unasked: bool) -> bool:
     raise Refusal(f"the time that it was given is {side}", messages.IMPLAUSIBLE_TIME)
 
 
-def correct(run: "Run", utc_ms: int) -> bool:
+def correct(run: "Run", utc_ms: int, force: bool) -> bool:
     """Prepare the run to take a time in `Run.set_clock`. Return False if it must end instead."""
     out, ahead_ms = run.stimulator, run.ahead_ms(utc_ms)
-    implausible = not _is_plausible(run, utc_ms)
+    implausible = not _is_plausible(run, utc_ms, force)
     out.time_doubtful, run.refused_ms = False, 0
-    outage_ms = run.shift * TICK_MS + ahead_ms
-    over = run.tick + ahead_ms // TICK_MS >= run.schedule.ends[-1]
-    # Years of emptiness must not enter a log whose run had ended long before.
-    in_outage = run.resets and outage_ms >= 0 and not (implausible and over)
+    in_outage = _fits_an_outage(run, ahead_ms)
     if not out.time_known and ahead_ms > 0:
-        return bool(in_outage)
+        if not in_outage:
+            note_refusal(run, ahead_ms)
+        return in_outage
     noticeable_ms = clock.ROUNDING_MS + clock.drift_ms(run.tick - run.resumed_tick)
     if in_outage and (implausible or ahead_ms > noticeable_ms):
-        _correct_outage(run, max(-run.shift, whole_epochs(ahead_ms // TICK_MS - EPOCH_TICKS // 2)))
+        _correct_outage(run, ahead_ms)
     elif implausible:
         _note(run, records.START_CORRECTED, ahead_ms)
         run.start_correction_ms += ahead_ms
@@ -62,18 +61,27 @@ def note_refusal(run: "Run", ahead_ms: int) -> None:
         _note(run, records.CLOCK_REFUSED, ahead_ms)
 
 
-def check_ended(run: "Run", ticks_since: int, utc_ms: int) -> None:
-    """Log a time that casts doubt on a run that has ended."""
+def check_ended(run: "Run", ticks_since: int, utc_ms: int, force: bool) -> None:
+    """Log a time that casts doubt on a run that has ended. With `force`, correct its outage."""
     ahead_ms = run.ahead_ms(utc_ms) - ticks_since * TICK_MS
-    agrees = clock.is_plausible(ahead_ms, run.tick + ticks_since, True, None)
-    if not (agrees or run.hardware.is_computer_time(utc_ms)) and run.log.size():
+    if clock.is_plausible(ahead_ms, run.tick + ticks_since, True, None) or not run.log.size():
+        return
+    if force and _fits_an_outage(run, ahead_ms):
+        _correct_outage(run, ahead_ms)
+        checkpoint.try_to_save(run)
+    elif not run.hardware.is_computer_time(utc_ms):
         note_refusal(run, ahead_ms)
 
 
-def _is_plausible(run: "Run", utc_ms: int) -> bool:
+def _fits_an_outage(run: "Run", ahead_ms: int) -> bool:
+    outage_ms = run.shift * TICK_MS + ahead_ms
+    return run.resets > 0 and 0 <= outage_ms <= 1000 * limits.CONFIRMED_OUTAGE_S
+
+
+def _is_plausible(run: "Run", utc_ms: int, force: bool) -> bool:
     """A virtual board's time parts from the real time, which it still takes to be right."""
     during = -run.tick * TICK_MS - clock.ROUNDING_MS <= run.ahead_ms(utc_ms) < 0
-    outrun = (during or not run.resets) and run.hardware.is_computer_time(utc_ms)
+    outrun = (during or not (run.resets or force)) and run.hardware.is_computer_time(utc_ms)
     return outrun or run.believes(utc_ms)
 
 
@@ -82,9 +90,10 @@ def _note(run: "Run", kind: int, change_ms: int) -> None:
     run.log.flush(run.tick)
 
 
-def _correct_outage(run: "Run", ticks: int) -> None:
+def _correct_outage(run: "Run", ahead_ms: int) -> None:
     """Move the run to where it would be if the latest outage had been timed rightly."""
     out, phase = run.stimulator, run.phase
+    ticks = max(-run.shift, checkpoint.whole_epochs(ahead_ms // TICK_MS - EPOCH_TICKS // 2))
     out.cut(run.tick)
     _note(run, records.OUTAGE_CORRECTED, ticks * TICK_MS)
     run.shift += ticks

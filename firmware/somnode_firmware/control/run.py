@@ -57,6 +57,7 @@ class Run:
         self.drift = Drift(pipeline, setup.bands, "adapt" in plan)
         self.alarms = Alarms(node.unacknowledged)
         self.ended: int | None = None
+        self.paired = False  # whether a clock reading has been logged since the end
         # `shift` is the ticks allowed for the latest reset, and `resumed_tick` is where they end.
         self.resets = self.shift = self.resumed_tick = 0
         self.start_correction_ms = self.refused_ms = 0
@@ -216,6 +217,7 @@ class Run:
             "elapsed_s": self.tick // TICKS_PER_S,
             "left_s": left_s if going and not self.schedule.open_ended else None,
             "ended": None if self.ended is None else records.END_REASONS[self.ended],
+            "overdue_s": -left_s if self.ended == records.FINISHED else 0,
             "phase": self.phase and self.phase.status(self.tick),
             "stimuli": out.stimuli,
             "stimuli_last_hour": min(out.welfare.in_last_hour, out.stimuli),

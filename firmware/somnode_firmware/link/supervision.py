@@ -17,17 +17,17 @@ def clock(station: "Station", request: "Map") -> "Map":
     utc_ms = fields.integer(request, "utc_ms", limits.EARLIEST_UTC_MS, limits.LATEST_UTC_MS)
     node = station.node
     before, run = node.utc_ms(), node.run
+    force, unasked = request.get("force") is True, request.get("unasked") is True
     try:
         if run:
-            force, unasked = request.get("force") is True, request.get("unasked") is True
             if not (force or clock_check.accepts(run, utc_ms, unasked)):
                 return {"was_utc_ms": before, "refused": True}
-            if not clock_check.correct(run, utc_ms):
+            if not clock_check.correct(run, utc_ms, force):
                 node.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
-                run.log.event(records.ALARM, run.tick, records.ALARM_RUN_INTERRUPTED, 1, 0)
                 node.stop(records.INTERRUPTED)
         elif node.ended_run:
-            clock_check.check_ended(node.ended_run, node.live.tick - node.ended_at, utc_ms)
+            clock_check.check_ended(node.ended_run, node.live.tick - node.ended_at, utc_ms, force)
+            node.last_run = node.ended_run.status()
         node.set_clock(utc_ms)
     finally:
         if node.run:

@@ -10,7 +10,7 @@ from somnode_firmware.storage.vetting import require
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
-from somnode_protocol.timebase import TICK_MS
+from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def _take_up(node: "Node", saved: "Map | None") -> None:
         except Exception as error:
             node.problem = node.problem or f"run {number} could not resume: {error}"
             _interrupt(node, number, saved, logged_tick)
-    _mark_ended(node, saved, records.INTERRUPTED if ending is None else ending)
+    _mark_ended(node, saved, logged_tick, records.INTERRUPTED if ending is None else ending)
 
 
 def _read_tail(node: "Node", number: int) -> "tuple[int, int | None]":
@@ -100,16 +100,20 @@ def _interrupt(node: "Node", number: int, saved: "Map | None", logged_tick: int)
     log = Log(node.disk, number, tick, 0, 0)
     if log.size():
         _log_reset(node, log, saved, tick, logged_tick)
-        log.event(records.ALARM, tick, records.ALARM_RUN_INTERRUPTED, 1, 0)
+        for alarm in range(len(records.ALARMS)):
+            if node.unacknowledged.unlogged_bits >> alarm & 1:
+                log.event(records.ALARM, tick, alarm, 1, 0)
         log.event(records.END, tick, records.INTERRUPTED, 0, 0)
         log.flush(tick)
 
 
-def _mark_ended(node: "Node", saved: "Map | None", reason: int) -> None:
+def _mark_ended(node: "Node", saved: "Map | None", logged_tick: int, reason: int) -> None:
     """Leave no checkpoint from which a later boot could bring the run back."""
     if saved:
         ended = records.END_REASONS[reason]
         saved["status"].update({"ended": ended, "phase": None, "left_s": None, "alarms": []})
+        tick = max(saved["tick"], logged_tick)
+        saved["status"].update({"tick": tick, "elapsed_s": tick // TICKS_PER_S})
         saved["unlogged"] = b""
         node.disk.replace(checkpoint.FILE, envelope.CHECKPOINT.seal(cbor.dumps(saved)))
     else:

@@ -20,19 +20,23 @@ class Unacknowledged:
 
     def __init__(self, disk: "Disk") -> None:
         self._disk = disk
-        self.bits = self._saved_bits = 0
+        self.bits = self._saved_bits = self.unlogged_bits = 0
         try:
             if disk.size(_FILE) is not None:
                 self.bits = cbor.loads(envelope.ALARMS.open(disk.read(_FILE)))["bits"]
                 self._saved_bits = self.bits
         except (OSError, Refusal):
-            self.add(1 << records.ALARM_STORAGE_DAMAGED)
+            self.report(records.ALARM_STORAGE_DAMAGED)
 
     def add(self, bits: int) -> None:
         self.bits |= bits
 
     def report(self, alarm: int) -> None:
-        """Raise an alarm about something that has happened, and that does not last."""
+        """Raise an alarm about something that has happened, and that does not last.
+
+        It waits in `unlogged_bits` for a run in progress to log it.
+        """
+        self.unlogged_bits |= 1 << alarm
         self.add(1 << alarm)
         self.save()
 

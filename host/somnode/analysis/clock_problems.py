@@ -40,7 +40,7 @@ def _change(event: Event, log: Log) -> str:
     if event.kind == "clock_refused":
         return (
             f"At {at} the board was given a time {size} {'ahead of' if by_s > 0 else 'behind'} its"
-            " own, which is not used here. One of the two clocks was wrong."
+            " own, and did not take it. One of the two clocks was wrong."
         )
     if event.kind == "start_corrected":
         return (

@@ -15,7 +15,7 @@ from somnode.analysis.opening import Sources, cages_of, open_all
 from somnode.analysis.options import options_of
 from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, number
-from somnode.experiment.timetable import Span
+from somnode.experiment.timetable import Span, spans
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Event, Log
 from somnode.hypnogram import Hypnogram
@@ -82,8 +82,8 @@ def _covered(amounts: Amounts) -> dict[str, Any]:
     }
 
 
-def _shares(cage: Cage, spans: list[tuple[float, float]]) -> dict[str, Any]:
-    amounts = cage.timeline.within(spans)
+def _shares(cage: Cage, periods: list[tuple[float, float]]) -> dict[str, Any]:
+    amounts = cage.timeline.within(periods)
     percent = {state: number(amounts.percent(state)) for state in cage.states}
     return _covered(amounts) | {"percent": percent}
 
@@ -135,6 +135,12 @@ def _alarms(cage: Cage, events: list[Event]) -> list[Event]:
     return [each for each in raised if not (cage.beside and each.details["alarm"] in _EEG_ALARMS)]
 
 
+def _overdue_s(log: Log) -> int:
+    """Return how long after its planned end a run was found to be over."""
+    end_s = next(each.time_s for each in log.events if each.kind == "end")
+    return int(end_s - spans(log.settings, log.scheduled_start)[-1].stop_s)
+
+
 def run_summary(cage: Cage, log: Log) -> dict[str, Any]:
     """Return who ran what, and all that went wrong: the `run` of a summary."""
 
@@ -156,6 +162,7 @@ def run_summary(cage: Cage, log: Log) -> dict[str, Any]:
         "start": log.start.isoformat(timespec="seconds") if log.start else None,
         "template_sha256": digest.hex() if digest else None,
         "ended": ended,
+        "overdue_s": _overdue_s(log) if ended == "finished" and log.settings else 0,
         "cut_short": planned and ended == "stopped",
         "alarms": dict(Counter(each.details["alarm"] for each in alarms)),
         "first_alarm_s": {each.details["alarm"]: each.time_s for each in reversed(alarms)},

@@ -84,6 +84,7 @@ class Board:
         status["confidence"] /= 100
         status["signal"] = {key: status["signal"][key] for key in ("ticks", "misfit", "eeg", "emg")}
         status["floors"] = self._floors(status)
+        status["outdated"] = messages.ACKNOWLEDGE not in self._greeting["commands"]
         status.setdefault("unacknowledged", [])
         if status["run"]:
             start_ms, correction_ms = (status["run"].pop(key, 0) for key in _START)

@@ -5,7 +5,7 @@ from typing import Any
 
 from somnode.board.link import BoardRefusal, Link
 from somnode.durations import format_duration
-from somnode.errors import SomnodeError
+from somnode.errors import SomnodeError, notices
 from somnode.formats.log import utc_time
 from somnode_protocol import clock, limits, messages
 from somnode_protocol.timebase import TICK_MS
@@ -36,6 +36,14 @@ def set_clock(link: Link, model: str, force: bool, unasked: bool) -> None:
             raise
     if refused:
         raise _refusal(link.name, link.request(messages.STATUS), utc_ms)
+    if status["running"] and {"time_unknown", "time_doubtful"} & set(status["run"]["alarms"]):
+        if not link.request(messages.STATUS)["running"]:
+            notices.warning(
+                "By this computer's clock, %s, the run's planned end has passed. So it has ended.",
+                iso_time(utc_ms),
+            )
+        elif unasked:
+            notices.warning("The board needed the time, and was given %s.", iso_time(utc_ms))
 
 
 def _board_time_ms(run: dict[str, Any]) -> int:

@@ -51,7 +51,7 @@ def _cage_lines(result: dict[str, Any], titled: bool) -> Iterator[str]:
         animal += ", by its floor" * (run["input"] == "piezo")
         start = run["start"] or "an unknown time"
         yield f'Cage {run["cage"]}{animal}, "{run["experiment"]}", from {start}.'
-        yield f"The run {wording.ENDINGS.get(run['ended'], run['ended'])}.\n"
+        yield f"The run {wording.ending(run)}.\n"
     elif titled:
         yield result["name"]
     parts = []

@@ -23,7 +23,7 @@ class _NeedsAttention(click.ClickException):
 def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
     elapsed = format_duration(run["elapsed_s"])
     if run["ended"]:
-        ending = wording.ENDINGS.get(run["ended"], run["ended"])
+        ending = wording.ending(run)
         yield "Run", f"none; run {run['number']} {ending}, after {elapsed}"
     else:
         left = (
@@ -77,6 +77,8 @@ def _floor(floor: dict[str, Any]) -> str:
 
 def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Board", f"{status['board']} ({status['model']}), firmware {status['firmware']}"
+    if status["outdated"]:
+        yield "", "This firmware lacks newer safety checks. Between runs, run somnode flash."
     yield "Port", status["port"]
     if status["cage"]:
         yield "Cage", status["cage"] + (f", animal {status['animal']}" if status["animal"] else "")

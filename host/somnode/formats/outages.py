@@ -4,12 +4,12 @@ import struct
 from dataclasses import dataclass
 
 from somnode.formats.log_records import Record, change_ms_of, numbers_of
-from somnode_protocol import records
-from somnode_protocol.timebase import DAY_S, TICK_MS, TICKS_PER_S
+from somnode_protocol import limits, records
+from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
 _TIMING_KINDS = {records.GAP, records.SHIFT, records.OUTAGE_CORRECTED, records.CLOCK, records.END}
 # Firmware that takes any time logs a wrong year as an outage. None so long is believed.
-_LONGEST_OUTAGE_TICKS = 180 * DAY_S * TICKS_PER_S
+_LONGEST_OUTAGE_TICKS = limits.CONFIRMED_OUTAGE_S * TICKS_PER_S
 
 
 class Placer:
@@ -74,7 +74,7 @@ class Placer:
         for record in self.records[reset.record :]:
             record.tick += change
         self.block_ends[reset.block :] = [end + change for end in self.block_ends[reset.block :]]
-        gap, length = self.records[reset.record], (reset.lost_ticks + total) * believed
+        gap, length = self.records[reset.record], max(1, reset.lost_ticks + total) * believed
         gap.payload = gap.payload[:2] + length.to_bytes(8, "little")
 
 

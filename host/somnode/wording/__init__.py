@@ -1,6 +1,6 @@
 """Plain words for what a board reports, shared by the command line, the app and the report."""
 
-from somnode.wording.names import ALARMS, BOOTS, ENDINGS, PLANNED, REM_LIKE, UNMATCHED, WITHHELD
+from somnode.wording.names import ALARMS, BOOTS, PLANNED, REM_LIKE, UNMATCHED, WITHHELD, ending
 from somnode.wording.status import (
     active_alarms,
     board_troubles,
@@ -14,7 +14,6 @@ from somnode.wording.text import by_cage, cages, count, figure, pace, signed, ta
 __all__ = [
     "ALARMS",
     "BOOTS",
-    "ENDINGS",
     "PLANNED",
     "REM_LIKE",
     "UNMATCHED",
@@ -24,6 +23,7 @@ __all__ = [
     "by_cage",
     "cages",
     "count",
+    "ending",
     "figure",
     "incidents",
     "needs_attention",

@@ -1,10 +1,12 @@
 """The words for each alarm, gap, reset and reason for withholding a stimulus."""
 
+from typing import Any
+
 ALARMS = {
     "not_waking": "the animal did not wake, so stimulation paused",
     "bad_signal": (
         "the signal was missing, flat, saturated or only noise, as from a loose lead, for a minute"
-        " or more, so no stimulus could be given"
+        " or more"
     ),
     "time_unknown": "the board was reset and lost the time, so stimulation paused",
     "hourly_limit": "the hourly limit on stimuli was reached",
@@ -24,15 +26,11 @@ ALARMS = {
     "run_interrupted": "the run could not go on after a reset, and was ended",
     "storage_damaged": "a file in the board's flash was damaged",
 }
-_CONFIRM_TIME = (
-    "Check this computer's clock, then run somnode clock. If the board refuses a time that is"
-    " right, confirm it with somnode clock --force."
-)
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
     "bad_signal": "Check the leads and the amplifier.",
-    "time_unknown": _CONFIRM_TIME,
-    "time_doubtful": _CONFIRM_TIME,
+    "time_unknown": "Check this computer's clock, then run somnode clock.",
+    "time_doubtful": "If the time that it refused is right, confirm it with somnode clock --force.",
     "run_interrupted": "Pull its log. Nothing stimulates until you start a new run.",
     "storage_damaged": "Pull the logs and push again. If it happens again, replace the board.",
     "log_space": "After the run, make room with somnode pull --erase.",
@@ -74,6 +72,16 @@ ENDINGS = {
     "finished": "finished as planned",
     "stopped": "was stopped by the user",
     "input_ended": "ended with its recording",
-    "interrupted": "was cut short by a fault",
+    "interrupted": "was cut short after a reset",
     None: "had not ended when the log was pulled",
 }
+
+
+def ending(run: dict[str, Any]) -> str:
+    """Say how the `run` of a status or of a summary ended."""
+    overdue_s = run.get("overdue_s", 0)
+    if overdue_s > 0:
+        return "passed its planned end during a gap in the record"
+    if overdue_s < 0:
+        return "was ended early by a wrong clock"
+    return ENDINGS.get(run["ended"], str(run["ended"]))

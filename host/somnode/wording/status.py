@@ -6,7 +6,7 @@ from typing import Any
 from somnode.wording.names import ALARM_REMEDIES, ALARMS
 
 # These tell of something that happened, so their remedy still applies when they are over.
-_HAPPENINGS = ("run_interrupted", "storage_damaged")
+_HAPPENINGS = ("run_interrupted", "storage_damaged", "log_damaged")
 _READINGS = {
     "light_lx": "lx",
     "temperature_c": "C",
@@ -46,9 +46,15 @@ def active_alarms(status: dict[str, Any]) -> list[str]:
     return list(status["run"]["alarms"]) if status["running"] else []
 
 
+def _may_come_back(status: dict[str, Any]) -> bool:
+    """Older firmware leaves a run that it could not resume unended."""
+    return bool(status["run"] and not (status["running"] or status["run"]["ended"]))
+
+
 def needs_attention(status: dict[str, Any]) -> bool:
     """Return whether a board has an alarm that is active or unacknowledged, or a fault."""
     faulty = status["problem"] or (status["running"] and status["input"]["problem"])
+    faulty = faulty or _may_come_back(status)
     return bool(active_alarms(status) or status["unacknowledged"] or faulty)
 
 
@@ -60,10 +66,16 @@ def board_troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if alarm in active or alarm in _HAPPENINGS:
             text += f" {ALARM_REMEDIES.get(alarm, '')}".rstrip()
         else:
-            text += " It is over, and nobody has acknowledged it."
+            text += " This alarm is no longer active, and has not been acknowledged."
         yield "ALARM", text
     if status["running"] and status["input"]["problem"]:
         yield "PROBLEM", f"the input has failed: {status['input']['problem']}. Check its wiring."
+    if _may_come_back(status):
+        yield (
+            "PROBLEM",
+            "its last run was never ended, and may resume at the next power-up. Cut the actuator's"
+            " power, and upgrade the board with somnode flash.",
+        )
     if status["problem"]:
         yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
     yield from (("DIFFERS", difference) for difference in status.get("differences") or ())

@@ -3,7 +3,7 @@
 from typing import Any
 
 from somnode.durations import format_duration
-from somnode.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD
+from somnode.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD, ending
 from somnode.wording.text import count, pace
 
 
@@ -50,7 +50,9 @@ def remarks(summary: dict[str, Any]) -> list[str]:
             " as Sleep."
         )
     if run.get("input") == "piezo" and summary["stimuli"]:
-        found.append("A floor takes seconds to see sleep, so under stimuli it shows too little.")
+        found.append(
+            "A floor takes seconds to see sleep, so under stimuli it shows too little sleep."
+        )
     if drift := run.get("signal_drift"):
         found.append(
             f"At the end the EEG was {drift['eeg_db']:+.1f} dB from the template, and the EMG"
@@ -72,8 +74,8 @@ def incidents(run: dict[str, Any]) -> list[str]:
     found += [f"Alarm outside this time: {ALARMS.get(x, x)}." for x in run["other_alarms"]]
     if run["cut_short"]:
         found.append("The run was stopped before its planned end.")
-    elif run["ended"] == "interrupted":
-        found.append("The run was cut short by a fault.")
+    elif run["ended"] == "interrupted" or run["overdue_s"]:
+        found.append(f"The run {ending(run)}.")
     for cause, times in run["gaps"].items():
         length_s = run["gap_s"][cause]
         length = f" That is {format_duration(length_s)} with no record." * bool(length_s)
@@ -103,6 +105,6 @@ def troubles(summary: dict[str, Any]) -> list[str]:
     unscored_s = summary["duration_s"] - summary["scored_s"]
     if _has_no_template(run):
         unscored_s = summary["seconds"]["Artifact"]
-    if unscored_s > 0.05 * summary["duration_s"]:
+    if unscored_s > max(1, 0.05 * summary["duration_s"]):
         found.append(f"{format_duration(unscored_s)} is artefact or unscored.")
     return found
