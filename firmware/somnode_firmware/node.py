@@ -40,8 +40,8 @@ class Node:
         self.problem: str | None = None
         self.ended_run: Run | None = None
         self._boot_utc_ms: int | None = None
-        self.ended_at = self.boot_number = 0
-        self.booted_ms = hardware.now_ms()
+        self.ended_at = 0
+        self.tests_saved_ms = hardware.now_ms()
         self.stale_checkpoint = False
         with Tidy():
             self._recover()

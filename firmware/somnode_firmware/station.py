@@ -29,7 +29,6 @@ class Station:
         self.environment = Environment(node)
         self.card = Card(node)
         self.boots = boots.add(node.disk, hardware.boot_cause, node.utc_ms(), node.unacknowledged)
-        node.boot_number = self.boots[-1]["number"]
         self.upload: Upload | None = None
         self.testing_ms: int | None = None
         self.triggers = 0

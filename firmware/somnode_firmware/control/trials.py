@@ -30,7 +30,7 @@ def record(node: "Node") -> "Map":
     `rests` has each output's remaining rest in ms. `recent` has the output, the ms and the age in
     ms of each pulse in the last hour that no run has logged yet.
     """
-    saved: Map = {"total": 0, "latest": [], "spell": 0, "boot": 0, "at_ms": 0, "rests": {}}
+    saved: Map = {"total": 0, "latest": [], "spell": 0, "rests": {}}
     try:
         if node.disk.size(_FILE) is not None:
             saved = dict(cbor.loads(envelope.TESTS.open(node.disk.read(_FILE))))
@@ -38,20 +38,17 @@ def record(node: "Node") -> "Map":
         saved["rests"] = dict.fromkeys(settings.STIMULI, _LEAST_REST_MS)
         node.unacknowledged.report(records.ALARM_STORAGE_DAMAGED)
     # The time before a reset is unknown, so only that since the boot counts as rest.
-    now_ms = node.hardware.now_ms()
-    waited_ms = since(
-        saved["at_ms"] if saved["boot"] == node.boot_number else node.booted_ms, now_ms
-    )
+    waited_ms = since(node.tests_saved_ms, node.hardware.now_ms())
     saved["rests"] = {kind: max(0, ms - waited_ms) for kind, ms in saved["rests"].items()}
     aged = [[kind, ms, age_ms + waited_ms] for kind, ms, age_ms in saved.get("recent", ())]
     saved["recent"] = [each for each in aged if each[2] < _HOUR_MS]
     saved["spell"] *= waited_ms < _HOUR_MS
-    saved.update({"boot": node.boot_number, "at_ms": now_ms})
     return saved
 
 
 def _save(node: "Node", saved: "Map") -> None:
     node.disk.replace(_FILE, envelope.TESTS.seal(cbor.dumps(saved)))
+    node.tests_saved_ms = node.hardware.now_ms()
 
 
 def _last_run(node: "Node") -> "tuple[list[tuple[int, int]], int]":
