@@ -54,9 +54,9 @@ def test_bad_signal_stops_stimuli_of_every_cause_until_it_clears(bench, template
     live(bench, 30, Mode.ACTIVE)
     bench.source.fault = np.zeros((128, 2), np.int16)
     live(bench, 70, Mode.NREM)
-    for fault in (None, bench.source.fault) * 3:  # a lead that makes contact now and then
+    for fault in (None, bench.source.fault) * 6:  # a lead that makes contact now and then
         bench.source.fault = fault
-        live(bench, 20, Mode.NREM)
+        live(bench, 10, Mode.NREM)
     bench.source.fault = None
     live(bench, 20, Mode.NREM)
     live(bench, 60, Mode.ACTIVE)
@@ -65,7 +65,7 @@ def test_bad_signal_stops_stimuli_of_every_cause_until_it_clears(bench, template
     log = bench.log()
     raised_s, cleared_s = (x.time_s for x in events(log, "alarm") if "signal" in x.details["alarm"])
     assert not [each for each in times(log) if raised_s <= each < cleared_s]
-    assert times(log)[-1] > cleared_s >= 250
+    assert times(log)[-1] > cleared_s >= 240
     assert "bad_signal" in details(log, "withheld", "reason")
 
 

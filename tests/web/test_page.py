@@ -119,7 +119,7 @@ def test_a_time_is_confirmed_after_a_question_and_its_alarm_acknowledged(
     expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"20\d\d.*\d:\d\d"))
     expect(tile).to_contain_text("a time that cannot be true")
     click(page, "Use this time")
-    expect(tile).to_contain_text("It is over")
+    expect(tile).to_contain_text("no longer active")
     click(tile, "Acknowledge")
     expect(tile.locator(".bad")).to_have_count(0)
 

@@ -161,7 +161,7 @@ def test_a_doubtful_time_is_never_forced_unasked_and_its_alarm_stays_until_ackno
     assert not app.act("clock")["ok"]
     assert app.tile(lambda tile: tile["troubles"])["time_in_doubt"]
     assert app.act("clock", port=board.port, force=True)["ok"]
-    assert "nobody has acknowledged" in app.tile(lambda x: not x["time_in_doubt"])["troubles"][0]
+    assert "not been acknowledged" in app.tile(lambda x: not x["time_in_doubt"])["troubles"][0]
     app.act("stop")
     assert app.tile()["troubles"]
     assert app.act("acknowledge", port=board.port)["text"].startswith("Acknowledged: the board was")

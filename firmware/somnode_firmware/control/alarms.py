@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.unacknowledged import Unacknowledged
 
 _BAD_SIGNAL_TICKS = 60 * TICKS_PER_S
-_RECOVERY_TICKS = 30 * TICKS_PER_S
+_RECOVERY_TICKS = 20 * TICKS_PER_S
 
 
 class Alarms:
     """`bits` has a bit for each alarm whose cause is present.
 
     `bad_signal` is set once the signal has been invalid or missing for a minute more than it has
-    been valid. It takes as much valid signal to clear as there was Artifact, up to 30 s.
+    been valid. It takes as much valid signal to clear as there was Artifact, up to 20 s.
     """
 
     def __init__(self, unacknowledged: "Unacknowledged") -> None:

@@ -38,9 +38,10 @@ class Arousal:
         """After a gap, nothing is known of how long any state has lasted."""
         self.firm = self.answered = self._responding = self._responded = False
         self._wake_ticks = self._moving_ticks = self._clear_ticks = self._prompt_left = 0
+        self._artifact_ticks = 0
 
     def is_awake(self) -> bool:
-        return self._wake_ticks >= _BRIEF_TICKS
+        return self._wake_ticks >= _BRIEF_TICKS and not self._artifact_ticks
 
     def await_answer(self) -> None:
         """Take note of a stimulus that did not find the animal awake."""
@@ -49,8 +50,14 @@ class Arousal:
 
     def follow(self, stage: int, target: "Target | None") -> None:
         """Take the next tick's stage. One that is masked or Artifact is evidence of nothing."""
+        if stage == stages.ARTIFACT:
+            self.firm = self.answered = False
+            self._artifact_ticks += 1
+            if self._artifact_ticks > _SUSTAINED_TICKS:  # more than a movement causes
+                self._wake_ticks = self._moving_ticks = 0
         if stage == stages.UNSCORED or stage == stages.ARTIFACT:
             return
+        self._artifact_ticks = 0
         if stage == stages.WAKE:
             self._responding = self._responding or self._prompt_left > 0
             self._wake_ticks = min(self._wake_ticks + 1, _LONG_TICKS)
