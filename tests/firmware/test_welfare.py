@@ -58,8 +58,7 @@ def test_bad_signal_stops_stimuli_of_every_cause_until_it_clears(bench, template
         bench.source.fault = fault
         live(bench, 10, Mode.NREM)
     bench.source.fault = None
-    live(bench, 20, Mode.NREM)
-    live(bench, 60, Mode.ACTIVE)
+    live(bench, 80, Mode.ACTIVE)
     live(bench, 30, Mode.NREM)
     live(bench, 20, Mode.ACTIVE)
     log = bench.log()
