@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import somnode
 from rigs import Bench, acting, events
 from signals import truth_of
-from somnode.hypnogram import Hypnogram
+from somnode.model.hypnogram import Hypnogram
 from somnode.simulation.animal import Animal
 from somnode.simulation.rehearsal import stand_in
 

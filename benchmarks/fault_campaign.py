@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import campaign
 from rigs import Bench
-from somnode.workers import in_processes
+from somnode.support.workers import in_processes
 
 _CUTS_PER_SEED = 100
 _SEEDS = {"cut_runs": 80, "cut_uploads": 10, "cut_erases": 10}

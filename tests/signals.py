@@ -3,7 +3,7 @@
 import edfio
 import numpy as np
 
-from somnode.hypnogram import Hypnogram
+from somnode.model.hypnogram import Hypnogram
 from somnode.scoring.input import Block
 from somnode.scoring.replay import replay
 from somnode.simulation.animal import Animal

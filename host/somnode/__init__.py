@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from somnode.formats.sources import read_hypnogram
     from somnode.formats.template import Template, read_template
     from somnode.formats.tsv import write_hypnogram
-    from somnode.hypnogram import Hypnogram
+    from somnode.model.hypnogram import Hypnogram
     from somnode.report.page import write_report
     from somnode.scoring.score import score
     from somnode.training.calibrate import calibrate

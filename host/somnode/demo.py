@@ -10,11 +10,10 @@ from typing import Any
 
 from somnode.analysis.summary import summarise
 from somnode.board.client import Board, connect
-from somnode.errors import SomnodeError, notices
 from somnode.formats.events import write_events
 from somnode.formats.files import backup_names, check_folder, write_bytes
 from somnode.formats.log import SUFFIX, read_log
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
 from somnode.report.page import write_report
 from somnode.scoring.channels import Choice
 from somnode.simulation.animal import Animal
@@ -22,6 +21,7 @@ from somnode.simulation.loose_lead import LooseLead
 from somnode.simulation.playback import Playback
 from somnode.simulation.room import RoomBus
 from somnode.simulation.virtual import serving, virtual_board
+from somnode.support.progress import progress
 from somnode.training.fit import Options
 from somnode.training.train import train, train_with
 

@@ -8,7 +8,7 @@ import pytest
 
 import somnode
 from rigs import WATCH, deprive, details
-from somnode import wording
+from somnode.support import wording
 from somnode_firmware.control import panel
 
 BAD_SIGNAL = wording.ALARMS["bad_signal"]

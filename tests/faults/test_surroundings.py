@@ -10,9 +10,9 @@ import pytest
 
 import somnode
 from rigs import WATCH, acting, events, times
-from somnode import wording
 from somnode.board.link import LinkLost
 from somnode.simulation.behaviour import Mode
+from somnode.support import wording
 from somnode_protocol.blocks import sound_blocks
 
 

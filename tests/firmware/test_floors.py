@@ -177,7 +177,7 @@ def test_a_floor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench,
     log, status = bench.log(), bench.board.status()
     assert (bench.source.pulses, set(log.hypnogram.stage[30:])) == ([], {"Artifact"})
     assert {"saturated"} <= set(status["run"]["alarms"]) <= {"saturated", "bad_signal"}
-    assert somnode.wording.signal_of(status) == "floor saturated"
+    assert somnode.support.wording.signal_of(status) == "floor saturated"
     assert somnode.quality(log_path(bench))["problems"] == ["saturated", "one_mode"]
     assert set(replace(log.floor, saved=-3.9).hypnogram().stage[30:]) == {"Artifact"}
     amplify(bench.source, 1)
@@ -287,7 +287,9 @@ def test_stages_outlast_the_statistic_when_space_is_short(make_bench, run):
     assert "REM %" not in told
     assert "REM" in somnode.summarise(path, three_state=True, end="5min")["percent"]
     run("threshold", path, "--set", "3.9")
-    assert "while the rest has 3.90" in somnode.wording.troubles(somnode.summarise(path))[-1]
+    assert (
+        "while the rest has 3.90" in somnode.support.wording.troubles(somnode.summarise(path))[-1]
+    )
     assert "kept the first threshold" in methods_of(cage_of(somnode.read_log(path)))
     scored = somnode.read_log(path).hypnogram
     kept = np.isfinite(scored.columns["statistic"])

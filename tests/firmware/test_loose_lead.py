@@ -18,8 +18,8 @@ from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, LooseLead
 from somnode.simulation.playback import Playback
+from somnode.support.wording import signal_of
 from somnode.training.baseline import read_baseline
-from somnode.wording import signal_of
 from somnode_firmware.dsp import features, measures
 from somnode_firmware.scorers.decision import STAGE
 from somnode_protocol.stages import ARTIFACT

@@ -10,7 +10,7 @@ import pytest
 
 import somnode
 from rigs import FIXTURES, WATCH, Bench, acting, times
-from somnode.analysis.clock import fit_clock
+from somnode.model.sample_clock import fit_clock
 
 OFFSET_S, FAST = 123.456, 80e-6
 

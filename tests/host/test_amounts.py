@@ -217,7 +217,7 @@ def test_a_part_day_enters_a_daily_mean_only_for_want_of_a_whole_one_and_is_name
     means = group_means([summary("a", *light), summary("a", *day), summary("b", *light)])
     (daily,) = (x for x in means if (x["measure"], x["state"]) == ("daily", "Sleep"))
     assert (daily["animals"], daily["part_days"]) == ({"a": 25, "b": 75}, ["b"])
-    assert "no whole day of b," in somnode.wording.part_days(means)[0]
+    assert "no whole day of b," in somnode.support.wording.part_days(means)[0]
 
 
 def test_the_actogram_marks_unknown_time_and_numbers_days_as_the_tables_do():

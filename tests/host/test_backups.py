@@ -13,9 +13,9 @@ import pytest
 import somnode
 from rigs import FIXTURES
 from signals import write_edf
-from somnode.errors import SomnodeError, noting
 from somnode.formats import files, write_record
 from somnode.formats.sources import expand
+from somnode.model.errors import SomnodeError, noting
 from somnode.piezo import thresholds
 
 LOG = FIXTURES / "v1/run.somlog"

@@ -4,10 +4,10 @@ import pytest
 
 from rigs import WATCH, guests, write_experiment
 from somnode import SomnodeError
-from somnode.durations import format_duration, parse_duration
 from somnode.experiment.file import read_experiment
 from somnode.experiment.plan import describe
 from somnode.experiment.times import parse_moment
+from somnode.model.durations import format_duration, parse_duration
 
 TEXT = """\
 name = "privation-é"

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from rigs import FIXTURES
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 from somnode.web.server import serving
 
 

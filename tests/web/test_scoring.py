@@ -11,9 +11,9 @@ import pytest
 import somnode
 from rigs import FIXTURES, WATCH, write_experiment
 from signals import COUNTS_PER_UV
-from somnode.errors import SomnodeError
 from somnode.formats.labels import edits
 from somnode.formats.template import body_of
+from somnode.model.errors import SomnodeError
 from somnode_protocol.stages import NAMES, REM, UNSCORED, WAKE
 
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.analysis.clock import breaks_of
-from somnode.errors import SomnodeError, notices
 from somnode.formats.log import Log
-from somnode.hypnogram import Floats, Hypnogram
-from somnode.wording import count
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Floats, Hypnogram
+from somnode.model.sample_clock import breaks_of
+from somnode.support.wording import count
 
 _LEAST_MATCHED = 6
 _PATTERN = 10

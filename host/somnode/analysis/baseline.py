@@ -8,7 +8,7 @@ from somnode.analysis.cage import Cage
 from somnode.analysis.statistics import Binned
 from somnode.analysis.structure import undisturbed
 from somnode.analysis.timeline import Amounts, number, ratio
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES, NREM
 
 _BIN_S = 60

@@ -7,7 +7,7 @@ import numpy as np
 from somnode.analysis.options import Options
 from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import CODES, Timeline, inside, joined, ratio, stretches
-from somnode.hypnogram import SCORED, Floats
+from somnode.model.hypnogram import SCORED, Floats
 
 _LAST_EDGE_S = 3840
 

@@ -15,8 +15,8 @@ from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import Span
 from somnode.formats.log import Event, Log
-from somnode.hypnogram import Floats, Hypnogram
-from somnode.piezo.staging import has_statistic, stages_only_s
+from somnode.model.hypnogram import Floats, Hypnogram
+from somnode.model.piezo_staging import has_statistic, stages_only_s
 from somnode_protocol.stages import SLEEP
 
 

@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 
 from somnode.analysis.options import Moment
-from somnode.durations import parse_duration
-from somnode.errors import SomnodeError
 from somnode.experiment.times import clock_s_of, dated
-from somnode.hypnogram import Floats
+from somnode.model.durations import parse_duration
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 from somnode_protocol.timebase import DAY_S
 
 # What EDF gives a recording whose date is not known.

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from somnode.analysis.timeline import inside
-from somnode.durations import format_duration
 from somnode.experiment.timetable import logged_spans
 from somnode.formats.log import Event, Log
-from somnode.wording import count
+from somnode.model.durations import format_duration
+from somnode.support.wording import count
 from somnode_protocol import clock
 from somnode_protocol.timebase import TICKS_PER_S
 

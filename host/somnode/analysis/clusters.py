@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.experiment.timetable import logged_spans
 from somnode.formats.log import template_bytes
 from somnode.formats.sources import only_file
 from somnode.formats.template import Template, body_of
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 from somnode.scoring import plane
 from somnode.scoring.channels import Choice
 from somnode.scoring.misfit import note_misfit

@@ -9,7 +9,7 @@ from somnode.analysis.baseline import Baseline
 from somnode.analysis.cage import Cage
 from somnode.analysis.timeline import CODES, inside, joined, number, ratio
 from somnode.experiment.timetable import Span
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES, WAKE
 
 ANSWER_S = 10

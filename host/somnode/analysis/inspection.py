@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from somnode.analysis.quality import assess
-from somnode.errors import SomnodeError
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.log import is_log, parse_log, warn_of_drift
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
-from somnode.hypnogram import Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
 from somnode.scoring.channels import Choice
 from somnode.training import separation
 from somnode.training.baseline import read_baseline

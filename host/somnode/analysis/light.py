@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from somnode.analysis.calendar import Calendar, in_zone
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode_protocol.timebase import DAY_S
 
 # A change this near either end is moved to it, so that a day is whole, and no period a sliver.

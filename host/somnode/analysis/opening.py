@@ -17,9 +17,6 @@ from somnode.analysis.cage import Cage
 from somnode.analysis.calendar import NO_DATE, Calendar, in_zone, read_moment
 from somnode.analysis.options import Options
 from somnode.analysis.signal import Signal, open_signal, recording_beside, start_of
-from somnode.daylight import light_cycle_s, since_lights_on_s, zone_of
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError, notices
 from somnode.experiment.times import zone_named
 from somnode.experiment.timetable import Span, logged_spans
 from somnode.formats.files import PathLike
@@ -27,9 +24,12 @@ from somnode.formats.floor_log import LoggedFloor
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log, file_stem
 from somnode.formats.sources import Source, expand, hypnogram_of, read_sources
-from somnode.hypnogram import Hypnogram
-from somnode.piezo.staging import has_statistic
-from somnode.progress import progress
+from somnode.model.daylight import light_cycle_s, since_lights_on_s, zone_of
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.piezo_staging import has_statistic
+from somnode.support.progress import progress
 from somnode_protocol.stages import SLEEP
 from somnode_protocol.timebase import DAY_S
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import canberra, cdist
 
-from somnode.hypnogram import DB_PER_LOG2, Codes, Floats, window_ends
+from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats, window_ends
 from somnode.scoring.spectra import MAINS_HZ
 from somnode.training import separation
 from somnode.training.baseline import Baseline

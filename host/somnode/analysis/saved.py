@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from somnode.analysis.options import Options
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_text, remove_file, versioned_json, write_bytes
+from somnode.model.errors import SomnodeError, notices
 
 VERSION = 1
 KEYS = ("min_bout_s", "min_bout_3_s", "lights_on", "light_s")

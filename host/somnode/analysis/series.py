@@ -7,8 +7,8 @@ import numpy as np
 
 from somnode.analysis.cage import Cage
 from somnode.analysis.statistics import Binned
-from somnode.hypnogram import SCORED, Floats
-from somnode.piezo import staging
+from somnode.model import piezo_staging
+from somnode.model.hypnogram import SCORED, Floats
 from somnode_protocol.stages import WAKE
 
 TITLES = {
@@ -61,13 +61,17 @@ def threshold_of(cage: Cage) -> float:
         return cage.log.floor.threshold
     if not cage.is_floor:
         return 0
-    return staging.implied_threshold(cage.hypnogram.codes, cage.hypnogram.columns["statistic"])
+    return piezo_staging.implied_threshold(
+        cage.hypnogram.codes, cage.hypnogram.columns["statistic"]
+    )
 
 
 def statistic_histogram(cage: Cage, statistic: Series) -> tuple[Floats, Floats]:
     """Return the edges and the counts. The last bin holds its upper edge too."""
     edges = (
-        np.linspace(-staging.MOST, staging.MOST, 65) if cage.is_floor else np.linspace(-1, 1, 41)
+        np.linspace(-piezo_staging.MOST, piezo_staging.MOST, 65)
+        if cage.is_floor
+        else np.linspace(-1, 1, 41)
     )
     known = statistic.values[np.isfinite(statistic.values)]
     return edges, np.histogram(known.round(6), edges.round(6))[0].astype(float)

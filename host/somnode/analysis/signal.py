@@ -12,7 +12,7 @@ from somnode.formats.labels import edits
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.signals.recording import Channel, Recording
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 
 _LABEL_ENDINGS = r"[_-](events|hypnogram|scores|scored|labels|stages)$"
 _WHOLLY_READ_S = 2 * 3600

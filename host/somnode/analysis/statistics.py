@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from somnode.analysis.timeline import ratio
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 
 
 class Binned:

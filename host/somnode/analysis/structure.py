@@ -6,7 +6,7 @@ import numpy as np
 
 from somnode.analysis.cage import Cage
 from somnode.analysis.timeline import CODES, number, ratio
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES
 
 _USUAL_EPOCH_S = 4

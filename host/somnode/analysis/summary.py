@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from somnode.analysis.cage import Cage
-from somnode.analysis.clock import fit_clock
 from somnode.analysis.clock_problems import clock_problems
 from somnode.analysis.deprivation import deprivation_of
 from somnode.analysis.groups import counted, group_means
@@ -18,8 +17,9 @@ from somnode.analysis.timeline import Amounts, number
 from somnode.experiment.timetable import Span, spans
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Event, Log
-from somnode.hypnogram import Hypnogram
-from somnode.wording import by_cage, troubles
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.sample_clock import fit_clock
+from somnode.support.wording import by_cage, troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 _EEG_ALARMS = ("drift", "bad_signal")

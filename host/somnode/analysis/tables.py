@@ -11,8 +11,8 @@ from somnode.analysis.cage import Cage
 from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic_histogram
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
-from somnode.hypnogram import Floats
-from somnode.wording import troubles
+from somnode.model.hypnogram import Floats
+from somnode.support.wording import troubles
 
 Row = dict[str, Any]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from somnode.hypnogram import SCORED, Codes, Floats, Hypnogram
+from somnode.model.hypnogram import SCORED, Codes, Floats, Hypnogram
 from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 CODES = {"Wake": [WAKE], "Sleep": [NREM, REM, SLEEP], "NREM": [NREM], "REM": [REM]}

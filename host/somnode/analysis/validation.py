@@ -12,21 +12,21 @@ from typing import Any
 import numpy as np
 
 from somnode.analysis.agreement import confusion_of, figures_of
-from somnode.errors import SomnodeError, notices
 from somnode.formats.dataset import Pair, find_pairs
 from somnode.formats.labels.hints import Hints, in_epochs
 from somnode.formats.signals import open_recording
-from somnode.hypnogram import Floats, Hypnogram, join
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Floats, Hypnogram, join
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.score import score_in_parts
+from somnode.support.progress import progress
+from somnode.support.workers import in_processes
 from somnode.training.baseline import Mask
 from somnode.training.fit import Options
 from somnode.training.labels import Labels
 from somnode.training.separation import STAGES
 from somnode.training.train import train_with
-from somnode.workers import in_processes
 from somnode_protocol.stages import NAMES, SLEEP, UNSCORED
 from somnode_protocol.timebase import EPOCH_S
 

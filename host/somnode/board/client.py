@@ -13,13 +13,13 @@ from somnode.board import download, signal_check
 from somnode.board.discovery import find_port
 from somnode.board.link import DEFAULT_TIMEOUT_S, Link, open_port
 from somnode.board.timekeeping import iso_time, set_clock
-from somnode.errors import SomnodeError, notices
 from somnode.experiment.file import Cage, Experiment, read_experiment
 from somnode.experiment.setup import Setup, differences, make_setup
 from somnode.formats import raw
 from somnode.formats.files import PathLike
 from somnode.formats.template import Template, body_of
-from somnode.hypnogram import DB_PER_LOG2
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import DB_PER_LOG2
 from somnode_protocol import envelope, messages
 from somnode_protocol.template import DEFAULT_BANDS
 

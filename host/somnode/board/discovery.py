@@ -8,7 +8,7 @@ from typing import Any
 from serial.tools import list_ports
 
 from somnode.board.link import Link, NoAnswer, open_port
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 from somnode_protocol import messages
 
 # Stock MicroPython on any RP2 chip.

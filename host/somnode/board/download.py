@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from somnode.board.link import BoardRefusal, Link
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import check_folder, replace_file
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.support.progress import progress
 from somnode_protocol import limits, messages, records
 from somnode_protocol.blocks import sound_blocks
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import somnode_firmware
 import somnode_protocol
 from somnode.board.slimming import drop_unused, shorten_names, slim
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 
 PAK = "somnode.pak"
 _HOST_ONLY = ("native_numba.py", "interfaces.py")

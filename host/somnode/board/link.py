@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import cbor2
 import serial
 
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 from somnode_protocol import framing, messages
 
 DEFAULT_TIMEOUT_S = 8.0

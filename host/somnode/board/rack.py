@@ -9,9 +9,9 @@ from typing import Any
 from somnode.board import discovery
 from somnode.board.client import Board
 from somnode.board.link import Link, open_port
-from somnode.errors import THREAD_PREFIX, SomnodeError
 from somnode.experiment.file import Cage, Experiment
-from somnode.progress import progress
+from somnode.model.errors import THREAD_PREFIX, SomnodeError
+from somnode.support.progress import progress
 
 Entry = dict[str, Any]
 Action = Callable[[Board], dict[str, Any]]

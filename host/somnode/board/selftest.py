@@ -8,9 +8,9 @@ from scipy import signal
 
 from somnode.board.client import Board
 from somnode.board.streams import raw_ticks
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Floats
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
+from somnode.support.progress import progress
 from somnode_protocol import messages, settings
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 

@@ -4,8 +4,8 @@ import time
 from typing import Any
 
 from somnode.board.link import Link
-from somnode.hypnogram import DB_PER_LOG2
-from somnode.progress import progress
+from somnode.model.hypnogram import DB_PER_LOG2
+from somnode.support.progress import progress
 from somnode_protocol import messages
 from somnode_protocol.timebase import TICKS_PER_S
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from somnode.board.client import Board
 from somnode.board.link import LinkLost
-from somnode.errors import SomnodeError, notices
 from somnode.formats.edf_writer import EdfWriter
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.support.progress import progress
 from somnode_firmware.scorers import decision
 from somnode_protocol import messages, records, stages
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S

@@ -24,7 +24,7 @@ from somnode.cli import (
     threshold,
     training,
 )
-from somnode.errors import THREAD_PREFIX, SomnodeError, notices
+from somnode.model.errors import THREAD_PREFIX, SomnodeError, notices
 from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {

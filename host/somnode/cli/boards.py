@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 import somnode
-from somnode import wording
 from somnode.cli import options
 from somnode.cli.racks import Targets, targets
-from somnode.daylight import zone_of
-from somnode.errors import SomnodeError, notices
+from somnode.model.daylight import zone_of
+from somnode.model.errors import SomnodeError, notices
+from somnode.support import wording
 
 _STILL_GOING = "A run may still be stimulating: to be sure, cut the actuator's power."
 

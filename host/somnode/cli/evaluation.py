@@ -9,10 +9,10 @@ import click
 
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.durations import format_duration
-from somnode.errors import notices
 from somnode.formats.template import METHODS
-from somnode.wording import count, figure, table
+from somnode.model.durations import format_duration
+from somnode.model.errors import notices
+from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
     from somnode.scoring.channels import Choice

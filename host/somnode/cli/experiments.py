@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from somnode import wording
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.daylight import zone_of
-from somnode.durations import format_duration
 from somnode.experiment.file import Experiment, read_experiment
 from somnode.experiment.telling import explained, wrapped
-from somnode.wording import table
+from somnode.model.daylight import zone_of
+from somnode.model.durations import format_duration
+from somnode.support import wording
+from somnode.support.wording import table
 
 _start = click.option(
     "--start", metavar="TIME", help='When the run begins, as in 09:30, ZT2 or "2027-01-15 09:30".'

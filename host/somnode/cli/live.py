@@ -12,12 +12,12 @@ from typing import Any
 import click
 
 import somnode
-from somnode import wording
 from somnode.cli import options
 from somnode.cli.racks import Targets, targets
-from somnode.durations import format_duration
-from somnode.errors import notices
 from somnode.formats.files import check_folder
+from somnode.model.durations import format_duration
+from somnode.model.errors import notices
+from somnode.support import wording
 from somnode_protocol.timebase import EPOCH_S
 
 _STATUS_EVERY_S = 2

@@ -9,8 +9,8 @@ import click
 import somnode
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.errors import SomnodeError, notices
 from somnode.experiment.file import Experiment, read_experiment, read_roster
+from somnode.model.errors import SomnodeError, notices
 
 if TYPE_CHECKING:
     from somnode.board.rack import Action, Entry

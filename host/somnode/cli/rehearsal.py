@@ -11,7 +11,7 @@ import click
 from somnode.cli import options
 from somnode.cli.printing import show
 from somnode.cli.results import summary_lines
-from somnode.progress import progress
+from somnode.support.progress import progress
 
 if TYPE_CHECKING:
     from somnode.scoring.channels import Choice

@@ -8,15 +8,15 @@ from typing import Any
 import click
 
 import somnode
-from somnode import wording
 from somnode.analysis.options import Options
 from somnode.cli import options
 from somnode.cli.analysis import analysis
 from somnode.cli.printing import show
-from somnode.durations import format_duration
 from somnode.exports import FORMATS, export_with
 from somnode.formats.files import SCORES, check_folder, check_output
-from somnode.wording import table
+from somnode.model.durations import format_duration
+from somnode.support import wording
+from somnode.support.wording import table
 
 _LISTED = 20
 _TABLES = {"hypnogram": SCORES, "events": "table of events"}

@@ -9,10 +9,10 @@ import click
 import somnode
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.durations import format_duration
-from somnode.errors import notices
 from somnode.formats.files import SCORES, check_output, writing
-from somnode.wording import count, figure, table
+from somnode.model.durations import format_duration
+from somnode.model.errors import notices
+from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
     from somnode.scoring.channels import Choice

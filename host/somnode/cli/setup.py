@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 import somnode
-from somnode import wording
 from somnode.board import discovery
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.errors import SomnodeError
-from somnode.wording import table
+from somnode.model.errors import SomnodeError
+from somnode.support import wording
+from somnode.support.wording import table
 from somnode_protocol import messages
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 import somnode
-from somnode import wording
 from somnode.cli import options
 from somnode.cli.racks import Targets, targets
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError
-from somnode.wording import table
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError
+from somnode.support import wording
+from somnode.support.wording import table
 
 _ACKNOWLEDGE = "An alarm is shown until you run somnode acknowledge."
 

@@ -7,7 +7,7 @@ import click
 import somnode
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.wording import figure, table
+from somnode.support.wording import figure, table
 
 
 @click.command()

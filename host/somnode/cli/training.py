@@ -11,10 +11,10 @@ import somnode
 from somnode.cli import options
 from somnode.cli.evaluation import verdict_lines
 from somnode.cli.printing import show
-from somnode.durations import format_duration
 from somnode.formats.files import check_output
 from somnode.formats.template import DEFAULT_SENSITIVITY, METHODS, scales_of
-from somnode.wording import figure, table
+from somnode.model.durations import format_duration
+from somnode.support.wording import figure, table
 
 if TYPE_CHECKING:
     from somnode.scoring.channels import Choice

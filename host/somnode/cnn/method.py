@@ -8,9 +8,9 @@ import numpy as np
 
 from somnode.cnn import network
 from somnode.cnn.spectrogram import SOUND, Spectrogram
-from somnode.errors import SomnodeError
 from somnode.formats.network import COLUMNS, EPOCHS_S, Array, arrays_of, packed
-from somnode.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode.training.fit import Fit
 from somnode.training.labels import three_stages
 from somnode.training.mixture import mixture_z

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from somnode.errors import SomnodeError
 from somnode.formats.network import FILTERS, SHAPES, Array
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError
+from somnode.support.progress import progress
 
 try:
     import jax

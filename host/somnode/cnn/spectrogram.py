@@ -10,10 +10,10 @@ import numpy as np
 from scipy import fft, signal
 
 from somnode.formats.network import ROWS, Array
-from somnode.hypnogram import Codes, Floats
-from somnode.progress import progress
+from somnode.model.hypnogram import Codes, Floats
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.replay import replay
+from somnode.support.progress import progress
 from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 from somnode_protocol.template import DEFAULT_BANDS

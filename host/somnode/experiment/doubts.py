@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from somnode.daylight import light_cycle_s
-from somnode.durations import format_duration
 from somnode.experiment.explain import retry_s
 from somnode.experiment.file import Experiment
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import Span
 from somnode.formats.template import is_from_a_board, scales_of
-from somnode.wording import by_cage, cages, count
+from somnode.model.daylight import light_cycle_s
+from somnode.model.durations import format_duration
+from somnode.support.wording import by_cage, cages, count
 from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import rules
 from somnode_protocol.settings import DEFAULT_INPUT, DEFAULT_MASK_MS, TTL

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from somnode.daylight import clock_text, light_cycle_s, zone_of
-from somnode.durations import format_duration
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.stimuli import Patterns
-from somnode.wording import count
+from somnode.model.daylight import clock_text, light_cycle_s, zone_of
+from somnode.model.durations import format_duration
+from somnode.support.wording import count
 from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus, ticks_in
 from somnode_protocol.rules import has_floors_alone
 from somnode_protocol.timebase import DAY_S, TICKS_PER_S

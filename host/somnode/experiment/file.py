@@ -6,7 +6,6 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from somnode.errors import SomnodeError
 from somnode.experiment import inputs, overrides
 from somnode.experiment.phases import Context, read_phases
 from somnode.experiment.stimuli import Patterns, read_patterns
@@ -14,6 +13,7 @@ from somnode.experiment.times import read_light
 from somnode.formats.files import PathLike, read_text
 from somnode.formats.toml import Table, suggestion
 from somnode.formats.typed_toml import read_table
+from somnode.model.errors import SomnodeError
 from somnode_protocol import limits, rules
 
 VERSION = 1

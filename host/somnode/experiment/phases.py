@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from somnode.daylight import light_cycle_s
 from somnode.experiment.stimuli import Patterns, read_stimulus
 from somnode.experiment.times import moment
 from somnode.formats.toml import Table
+from somnode.model.daylight import light_cycle_s
 from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import limits, rules, settings
 from somnode_protocol.timebase import DAY_S

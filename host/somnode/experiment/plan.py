@@ -3,14 +3,14 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from somnode.daylight import clock_text, zone_of
-from somnode.errors import SomnodeError
 from somnode.experiment import explain
 from somnode.experiment.doubts import doubts, shared_animals, ungrouped
 from somnode.experiment.file import Cage, Experiment
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
 from somnode.formats.template import is_from_a_board
+from somnode.model.daylight import clock_text, zone_of
+from somnode.model.errors import SomnodeError
 from somnode_protocol.settings import DEFAULT_INPUT
 
 # These stand at the top too, as they are for the first cage.

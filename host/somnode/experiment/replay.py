@@ -3,10 +3,10 @@
 import struct
 from pathlib import Path
 
-from somnode.errors import SomnodeError
 from somnode.experiment.timetable import logged_spans
 from somnode.formats.log import read_log
 from somnode.formats.sources import only_file
+from somnode.model.errors import SomnodeError
 from somnode_protocol import settings
 from somnode_protocol.timebase import TICKS_PER_S
 

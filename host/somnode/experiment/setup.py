@@ -8,13 +8,13 @@ from typing import Any
 
 import cbor2
 
-from somnode.daylight import clock_text, utc_offsets, zone_of
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError
 from somnode.experiment.file import Cage, Experiment
 from somnode.experiment.inputs import DEFAULT_FLOOR
 from somnode.experiment.replay import replay_entries
 from somnode.formats.template import Template, body_of, read_template
+from somnode.model.daylight import clock_text, utc_offsets, zone_of
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, floor, limits, rules, settings
 from somnode_protocol.fields import Refusal

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from somnode import wording
-from somnode.durations import format_duration
-from somnode.wording import table
+from somnode.model.durations import format_duration
+from somnode.support import wording
+from somnode.support.wording import table
 from somnode_protocol.settings import labels_of
 
 _WIDTH = 100

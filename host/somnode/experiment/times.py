@@ -7,10 +7,10 @@ import zoneinfo
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
-from somnode.daylight import light_cycle_s, since_lights_on_s, since_midnight_s, zone_of
-from somnode.durations import format_duration
 from somnode.formats.stamps import days_of
 from somnode.formats.toml import Table
+from somnode.model.daylight import light_cycle_s, since_lights_on_s, since_midnight_s, zone_of
+from somnode.model.durations import format_duration
 from somnode_protocol import rules
 from somnode_protocol.timebase import DAY_S
 

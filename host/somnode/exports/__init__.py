@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 
 if TYPE_CHECKING:
     from somnode.analysis.opening import Sources
@@ -59,7 +59,7 @@ def export_with(
 ) -> list[str]:
     from somnode.analysis.opening import open_all, paths_of
     from somnode.exports.folder import Folder
-    from somnode.progress import progress
+    from somnode.support.progress import progress
 
     if unknown := [each for each in formats if each not in FORMATS]:
         raise SomnodeError(f'There is no format "{unknown[0]}". Choose from {", ".join(FORMATS)}.')

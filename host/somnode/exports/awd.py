@@ -4,9 +4,9 @@ import numpy as np
 
 from somnode.analysis.cage import Cage
 from somnode.analysis.series import activity_of
-from somnode.errors import notices
 from somnode.exports.folder import Folder
 from somnode.formats.edf_writer import MONTHS
+from somnode.model.errors import notices
 
 _EVERY_S = 60
 _COUNTS = 100  # for an activity of 1, or a whole minute awake

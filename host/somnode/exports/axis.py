@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from somnode.analysis.cage import Cage
-from somnode.errors import notices
-from somnode.hypnogram import Floats
+from somnode.model.errors import notices
+from somnode.model.hypnogram import Floats
 from somnode_protocol.timebase import DAY_S
 
 

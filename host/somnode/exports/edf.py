@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import edfio
 
 from somnode.analysis.cage import Cage
-from somnode.errors import notices
 from somnode.exports.folder import Folder
 from somnode.formats.files import read_bytes
+from somnode.model.errors import notices
 from somnode_protocol.stages import NAMES
 
 

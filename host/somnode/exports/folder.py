@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 from somnode.analysis.cage import Cage
-from somnode.errors import SomnodeError
 from somnode.formats.files import check_folder, replace_file, sha256_of, writing
 from somnode.formats.log import file_stem
+from somnode.model.errors import SomnodeError
 
 LEDGER = ".somnode-export.json"
 _VERSION = 1

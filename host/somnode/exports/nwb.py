@@ -9,9 +9,9 @@ import numpy as np
 
 from somnode.analysis import series
 from somnode.analysis.cage import Cage
-from somnode.errors import SomnodeError, notices
 from somnode.exports.folder import Folder
-from somnode.hypnogram import SCORED
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import SCORED
 from somnode.report.methods import methods_of
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES

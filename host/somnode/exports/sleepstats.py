@@ -11,11 +11,11 @@ from somnode.analysis import series
 from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import Cage
 from somnode.analysis.timeline import Amounts, edges_of
-from somnode.errors import SomnodeError
 from somnode.exports import pictures
 from somnode.exports.axis import Axis
 from somnode.exports.folder import Folder
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 
 # By state, and the number of states. The manual names the first two.
 _BOUT_TAGS = {

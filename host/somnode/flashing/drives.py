@@ -7,8 +7,8 @@ from pathlib import Path
 
 import psutil
 
-from somnode.errors import SomnodeError
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError
+from somnode.support.progress import progress
 
 _BOARD_IDS = {"RPI-RP2": "pico", "RP2350": "pico2"}
 # Parts of the names that systems give to FAT. macOS 13 says lifs, and FUSE drivers say fuseblk.

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from somnode.board import discovery, firmware
 from somnode.board.client import Board, connect
 from somnode.board.link import Link, NoAnswer, open_port
-from somnode.errors import SomnodeError
 from somnode.flashing import drives, micropython
 from somnode.flashing.image import combine
 from somnode.flashing.repl import repl_at
 from somnode.formats.files import check_output, write_bytes
+from somnode.model.errors import SomnodeError
 from somnode_protocol import RELEASE, messages
 
 Found = TypeVar("Found")

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from somnode.errors import SomnodeError, notices
 from somnode.flashing import uf2
 from somnode.formats.files import read_bytes, replace_file
+from somnode.model.errors import SomnodeError, notices
 
 OLDEST = (1, 27)
 SITE = "https://micropython.org/resources/firmware/"

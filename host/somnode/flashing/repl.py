@@ -11,9 +11,9 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from somnode.board.firmware import PAK
-from somnode.errors import SomnodeError, notices
 from somnode.flashing.micropython import OLDEST
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.support.progress import progress
 
 _CHUNK_BYTES = 1024
 _SPARE_BYTES = 24576

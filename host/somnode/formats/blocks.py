@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.errors import SomnodeError
 from somnode.formats.log_records import Record, change_ms_of
 from somnode.formats.outages import Placer
-from somnode.hypnogram import Codes
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes
 from somnode_firmware.piezo import columns
 from somnode_protocol import floor, limits, records, stages
 from somnode_protocol.blocks import sound_blocks

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
-from somnode.errors import SomnodeError
 from somnode.formats.files import TEXT_BYTES
+from somnode.model.errors import SomnodeError
 
 Row = tuple[int, list[str]]  # its line, from 1, and its cells
 

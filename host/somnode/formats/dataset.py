@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.cells import text_rows
 from somnode.formats.files import read_text
 from somnode.formats.labels import annotations
 from somnode.formats.labels.hints import Hints
+from somnode.model.errors import SomnodeError, notices
 
 _SIGNALS = (".edf", ".bdf", ".mat", ".npy", ".parquet", ".txt", ".csv")
 _LABELS = (".tsv", ".csv", ".txt", ".hyp", ".xlsx", ".mat", ".npy", ".edf")

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from somnode.analysis.clock import fit_clock
 from somnode.formats.files import write_bytes
 from somnode.formats.log import Event, Log, utc_time
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
+from somnode.model.sample_clock import fit_clock
 
 _COLUMNS = ("onset", "duration", "event", "stage", "confidence", "detail", "level", "utc")
 _DETAILS = ("name", "reason", "cause", "alarm", "error", "output")

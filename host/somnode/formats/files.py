@@ -15,8 +15,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats import write_record
+from somnode.model.errors import SomnodeError, notices
 from somnode_protocol import envelope
 
 PathLike = str | os.PathLike[str]

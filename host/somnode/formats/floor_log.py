@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from somnode.formats.blocks import rows_of, stages_of
 from somnode.formats.log_records import Record
-from somnode.hypnogram import Hypnogram
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.piezo_staging import implied_threshold
 from somnode.piezo.epochs import Steps, hypnogram_of
-from somnode.piezo.staging import implied_threshold
 from somnode_firmware.piezo import columns
 from somnode_protocol import floor, records
 from somnode_protocol.stages import NREM, REM

@@ -13,13 +13,13 @@ from typing import Any
 import cbor2
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.blocks import Contents, check_time, headers_in, rows_of, split, stages_of
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.floor_log import LoggedFloor, read_floor
 from somnode.formats.log_events import Event as Event
 from somnode.formats.log_events import events_of
-from somnode.hypnogram import Hypnogram, level_columns
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Hypnogram, level_columns
 from somnode.piezo import thresholds
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal

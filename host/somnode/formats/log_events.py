@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from somnode.formats.log_records import Record, change_ms_of, numbers_of
-from somnode.hypnogram import DB_PER_LOG2
+from somnode.model.hypnogram import DB_PER_LOG2
 from somnode_protocol import limits, records, stages
 from somnode_protocol.settings import STIMULI
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S

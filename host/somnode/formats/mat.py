@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.mat_check import DEFLATE_RATIO, check_structure
+from somnode.model.errors import SomnodeError
 
 _DEPTH = 8
 _MOST_VARIABLES = 20000

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.files import read_bytes, read_text
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.signals.recording import Recording
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 
 _USUAL_LABELS = ("sync", "ttl", "trig")
 _TIME_COLUMN = re.compile(r"time|onset|sec|^[ts]$", re.IGNORECASE)

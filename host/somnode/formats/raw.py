@@ -9,12 +9,12 @@ from typing import Any
 import cbor2
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.blocks import check_version
 from somnode.formats.edf_writer import EdfWriter
 from somnode.formats.files import read_bytes, writing
 from somnode.formats.log import HEADER_BYTES, settings_of, stem_of, utc_time
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.support.progress import progress
 from somnode_protocol import records
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from somnode.errors import SomnodeError
 from somnode.formats import log
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.labels import read_animals, read_labels
 from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.legend import parse_codes
-from somnode.hypnogram import Hypnogram
-from somnode.piezo import staging, thresholds
+from somnode.model import piezo_staging
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
+from somnode.piezo import thresholds
 
 Source = log.Log | Hypnogram
 
@@ -50,8 +51,8 @@ def read_sources(file: Path, hints: Hints) -> list[Source]:
 
 
 def _restaged(labels: Hypnogram, file: Path) -> Hypnogram:
-    threshold = thresholds.saved(file) if staging.has_statistic(labels) else None
-    return labels if threshold is None else staging.staged(labels, threshold)
+    threshold = thresholds.saved(file) if piezo_staging.has_statistic(labels) else None
+    return labels if threshold is None else piezo_staging.staged(labels, threshold)
 
 
 def hypnogram_of(source: Source) -> Hypnogram:

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 from dateutil import parser
 
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode_protocol.timebase import DAY_S
 
 _TIME = re.compile(

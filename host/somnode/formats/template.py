@@ -9,10 +9,10 @@ from typing import Any
 
 import cbor2
 
-from somnode.errors import SomnodeError
 from somnode.formats import network
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import NETWORK, PathLike, read_bytes, write_bytes
+from somnode.model.errors import SomnodeError
 from somnode.piezo import presets
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, floor, messages, template

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from somnode.durations import format_duration, parse_duration
-from somnode.errors import SomnodeError
+from somnode.model.durations import format_duration, parse_duration
+from somnode.model.errors import SomnodeError
 from somnode_protocol import limits
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from somnode.formats.files import PathLike, writing
-from somnode.hypnogram import Hypnogram
+from somnode.model.hypnogram import Hypnogram
 
 _REQUIRED = ("onset", "duration", "stage")
 

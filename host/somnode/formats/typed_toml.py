@@ -6,9 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_text
 from somnode.formats.toml import Table
+from somnode.model.errors import SomnodeError, notices
 
 # Text and comments come first, so that nothing inside them is touched.
 _SLIPS = re.compile(

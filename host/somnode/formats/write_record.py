@@ -14,7 +14,7 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 
 FOLDER_VARIABLE = "SOMNODE_STATE"
 # Paths are spread over 256 pages. Each page has its own lock, and forgets its oldest entries.

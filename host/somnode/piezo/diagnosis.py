@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from somnode.durations import format_duration
-from somnode.hypnogram import DB_PER_LOG2, Floats
+from somnode.model.durations import format_duration
+from somnode.model.hypnogram import DB_PER_LOG2, Floats
+from somnode.model.piezo_staging import MOST
 from somnode.piezo.epochs import STEP_S
-from somnode.piezo.staging import MOST
 from somnode.piezo.steps import is_scored
 from somnode.scoring.input import Block
 from somnode.scoring.replay import Rows

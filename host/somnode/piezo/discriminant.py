@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.scoring.replay import Rows
 from somnode.training.fit import whole
 from somnode_firmware.piezo import columns

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.hypnogram import Codes, Floats, Hypnogram
-from somnode.piezo.staging import STATISTIC, staged
+from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.piezo_staging import STATISTIC, staged
 from somnode_firmware.piezo import columns
 from somnode_protocol import floor
 from somnode_protocol.stages import ARTIFACT, UNSCORED

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import read_bytes
 from somnode.formats.floor_log import LoggedFloor
 from somnode.formats.log import floor_of, is_log, read_log
 from somnode.formats.template import Scale
-from somnode.hypnogram import SCORED
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import SCORED
 from somnode.piezo import diagnosis, discriminant, presets, steps
 from somnode.piezo.epochs import STEP_S
 from somnode.scoring.channels import Choice

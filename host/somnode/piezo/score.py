@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.template import Template, body_of
-from somnode.hypnogram import LONGEST_EPOCH_S, Hypnogram
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import LONGEST_EPOCH_S, Hypnogram
 from somnode.piezo import diagnosis, steps, thresholds
 from somnode.piezo.epochs import STEP_S, hypnogram_of, mean_of, steps_of
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.replay import Rows
-from somnode.wording import REM_LIKE
+from somnode.support.wording import REM_LIKE
 from somnode_firmware.piezo import columns
 
 _SMOOTHED_STEPS = 3

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from somnode.progress import progress
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import Rows, read_ahead
+from somnode.support.progress import progress
 from somnode_firmware.native import int16s, int32s
 from somnode_firmware.piezo import columns
 from somnode_firmware.piezo.features import CLIPPED_EARLIER, FLAGS, FloorFeatures

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_text, remove_file, versioned_json, write_bytes
 from somnode.formats.write_record import locked
-from somnode.piezo.staging import MOST
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.piezo_staging import MOST
 
 VERSION = 1
 WHOLE = ""  # the cage of a file that has only one

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.template import Template, make_template
+from somnode.model.errors import SomnodeError, notices
 from somnode.piezo import diagnosis, discriminant, presets
 from somnode.piezo.epochs import STEP_S
 from somnode.piezo.hearing import Heard, hear

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_labels
 from somnode.formats.labels.hints import Hints
@@ -15,8 +13,11 @@ from somnode.formats.log import floor_of, is_log, read_log
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.sources import only_file
 from somnode.formats.template import Template, body_of
-from somnode.hypnogram import SCORED, Floats, Hypnogram
-from somnode.piezo import diagnosis, staging, steps, thresholds
+from somnode.model import piezo_staging
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import SCORED, Floats, Hypnogram
+from somnode.piezo import diagnosis, steps, thresholds
 from somnode.piezo.epochs import hypnogram_of, steps_of
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
@@ -36,13 +37,16 @@ class Tuning:
 
     @property
     def statistic(self) -> Floats:
-        return staging.scored_statistic(self.scored)
+        return piezo_staging.scored_statistic(self.scored)
 
     def figures(self) -> dict[str, Any]:
         saved = thresholds.read_all(self.path).get(self.cage)
         threshold = self.own if saved is None else saved
         curve = [
-            {"threshold": round(each, 3), "sleep_percent": staging.sleep_percent(self.scored, each)}
+            {
+                "threshold": round(each, 3),
+                "sleep_percent": piezo_staging.sleep_percent(self.scored, each),
+            }
             for each in np.add(threshold, _OFFSETS).tolist()
         ]
         return {
@@ -50,7 +54,7 @@ class Tuning:
             "threshold": threshold,
             "saved": saved is not None,
             "automatic": diagnosis.best_threshold(self.statistic),
-            "sleep_percent": staging.sleep_percent(self.scored, threshold),
+            "sleep_percent": piezo_staging.sleep_percent(self.scored, threshold),
             "curve": curve,
         }
 
@@ -66,11 +70,11 @@ def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
         tuning = Tuning(path, cage, log.hypnogram, log.floor.own_threshold)
     elif not is_edf(start) and b"stage" in start.replace(b"\0", b"").lower():
         scored = read_labels(path, Hints())
-        if not staging.has_statistic(scored):
+        if not piezo_staging.has_statistic(scored):
             raise SomnodeError(
                 f"{path.name} has no decision statistic. Name a piezo recording, or its scores."
             )
-        own = staging.implied_threshold(scored.codes, scored.columns[staging.STATISTIC])
+        own = piezo_staging.implied_threshold(scored.codes, scored.columns[piezo_staging.STATISTIC])
         tuning = Tuning(path, thresholds.WHOLE, scored, own)
     else:
         if template.method != floor.METHOD:
@@ -89,7 +93,7 @@ def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
         )
     if not len(tuning.statistic):
         raise SomnodeError(f"The board had no room for the statistic, so {path.name} has none.")
-    if fixed_s := staging.stages_only_s(tuning.scored):
+    if fixed_s := piezo_staging.stages_only_s(tuning.scored):
         notices.warning(
             "For %s the board had no room for the statistic. Those stages cannot change.",
             format_duration(fixed_s),

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from somnode.analysis.cage import Cage
-from somnode.durations import format_duration
-from somnode.hypnogram import Floats
+from somnode.model.durations import format_duration
+from somnode.model.hypnogram import Floats
 from somnode.report import layout, style
 
 _LIGHT_TINT = 0.35

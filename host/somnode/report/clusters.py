@@ -8,7 +8,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Circle
 
 from somnode.analysis.clusters import Track
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.report import style
 from somnode.scoring.plane import CORNERS, distances_of
 from somnode_protocol.stages import NAMES

@@ -9,7 +9,7 @@ from somnode.analysis.baseline import Baseline, baseline_stop_s, delta_percent
 from somnode.analysis.cage import Cage
 from somnode.analysis.timeline import ratio
 from somnode.experiment.timetable import Span
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.report import layout, style
 
 _INTERVAL_EDGES_S = 2.0 ** np.arange(0, 13.1, 0.5)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from somnode.analysis.cage import Cage
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.report import style
 
 COLUMNS = 1200

@@ -6,11 +6,11 @@ from typing import Any
 from somnode.analysis.baseline import Baseline, baseline_stop_s
 from somnode.analysis.cage import Cage
 from somnode.analysis.summary import run_summary
-from somnode.durations import format_duration
 from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
 from somnode.formats.log import Log, template_of
-from somnode.wording import incidents
+from somnode.model.durations import format_duration
+from somnode.support.wording import incidents
 from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import RELEASE
 from somnode_protocol.timebase import RATE_HZ

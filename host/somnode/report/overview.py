@@ -13,8 +13,8 @@ from somnode.analysis.cage import Cage
 from somnode.analysis.groups import counted, group_means, group_of
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import ratio
-from somnode.durations import format_duration
-from somnode.hypnogram import Floats
+from somnode.model.durations import format_duration
+from somnode.model.hypnogram import Floats
 from somnode.report import amounts, layout, style
 
 # None of these is a state's colour.

@@ -8,20 +8,20 @@ from typing import Any
 
 import jinja2
 
-from somnode import wording
 from somnode.analysis import groups, opening
 from somnode.analysis.cage import Cage
 from somnode.analysis.options import Options, options_of
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError, notices, noting
 from somnode.formats.files import PathLike, check_output, sha256_of, write_bytes
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import expand
-from somnode.progress import progress
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError, notices, noting
 from somnode.report import figures, style
 from somnode.report.methods import methods_of
 from somnode.report.overview import Digest, digest_of
-from somnode.workers import in_processes
+from somnode.support import wording
+from somnode.support.progress import progress
+from somnode.support.workers import in_processes
 from somnode_protocol import RELEASE
 
 # With more files than this, the pictures are coarser, and are worth drawing in several processes.

@@ -8,7 +8,7 @@ from somnode.analysis import series, structure
 from somnode.analysis.cage import Cage
 from somnode.analysis.series import Series
 from somnode.analysis.timeline import stretches
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.report import layout, style
 
 HALF_IN = style.WIDTH_IN / 2

@@ -15,8 +15,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from somnode.errors import SomnodeError
 from somnode.formats.files import check_output, writing
+from somnode.model.errors import SomnodeError
 
 # From Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = {

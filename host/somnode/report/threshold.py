@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from somnode.hypnogram import Floats
-from somnode.piezo.staging import MOST
+from somnode.model.hypnogram import Floats
+from somnode.model.piezo_staging import MOST
 from somnode.report import style
 
 

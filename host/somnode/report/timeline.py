@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from somnode.analysis.cage import Cage
 from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import edges_of
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.report import layout, style
 from somnode_protocol.stages import ARTIFACT, NAMES, UNSCORED
 

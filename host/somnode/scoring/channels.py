@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from somnode.errors import SomnodeError
 from somnode.formats.signals.recording import Channel, Recording
 from somnode.formats.template import INPUTS, Scale
+from somnode.model.errors import SomnodeError
 
 RATES_HZ = (90, 50000)
 _SLOWEST_ACCELEROMETER_HZ = 10

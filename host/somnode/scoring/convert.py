@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.signals.recording import Channel
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.scoring.resample import Resampler
 from somnode_firmware.native_numba import compiled
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Channel, Stretch
 from somnode.formats.template import INPUTS, Scale, Template, body_of, scales_of
+from somnode.model.errors import SomnodeError, notices
 from somnode.scoring.channels import Choice, find_channels, find_floor
 from somnode.scoring.convert import Converter, Flags, FloorConverter, Samples
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.hypnogram import DB_PER_LOG2, Floats
+from somnode.model.hypnogram import DB_PER_LOG2, Floats
 from somnode_firmware.scorers.centroid import CORNERS_Q10
 
 CORNERS = np.reshape(CORNERS_Q10, (3, 2)) / 1024

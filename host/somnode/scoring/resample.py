@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode_firmware.native_numba import compiled
 from somnode_protocol.timebase import RATE_HZ
 

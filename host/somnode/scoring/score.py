@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats import network
 from somnode.formats.files import PathLike
 from somnode.formats.template import Template, body_of, opened, with_sensitivity
-from somnode.hypnogram import DB_PER_LOG2, LONGEST_EPOCH_S, Hypnogram, join, level_names
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import DB_PER_LOG2, LONGEST_EPOCH_S, Hypnogram, join, level_names
 from somnode.scoring import plane
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.scoring.misfit import note_misfit
 from somnode.scoring.replay import Rows, replay
+from somnode.support.progress import progress
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import decision, indices
 from somnode_protocol import floor, stages

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import convolve1d, uniform_filter1d
 
 from somnode.formats.template import Template, body_of
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.scoring.replay import Rows
 from somnode.training import markov
 from somnode.training.fit import Q8_PER_DB

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.scoring.convert import Samples
 from somnode_protocol.timebase import EPOCH_TICKS, RATE_HZ, TICK_FRAMES
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from somnode.hypnogram import Floats, Hypnogram
+from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.native_numba import compiled

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
 
 KINDS = ("white", "pink", "hum50", "hum60", "drift")

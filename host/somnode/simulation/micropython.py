@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from somnode.board import firmware
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 from somnode.scoring.convert import Samples
 from somnode.simulation.cpython import FLASH_BYTES
 from somnode_firmware.drivers import desktop

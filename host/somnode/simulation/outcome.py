@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from somnode import wording
 from somnode.analysis.summary import summarise
-from somnode.durations import format_duration
 from somnode.experiment.phases import is_led
 from somnode.experiment.timetable import Span, logged_spans
 from somnode.formats.log import Event, Log
-from somnode.hypnogram import Floats, Hypnogram
+from somnode.model.durations import format_duration
+from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.simulation.animal import Animal
+from somnode.support import wording
 from somnode_protocol import stages
 from somnode_protocol.timebase import EPOCH_S, TICKS_PER_S
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.signals import open_recording
 from somnode.formats.template import Template, body_of, is_from_a_board
+from somnode.model.errors import SomnodeError, notices
 from somnode.scoring.channels import Choice
 from somnode.scoring.convert import Samples
 from somnode.scoring.input import RecordingInput

@@ -13,15 +13,14 @@ import numpy as np
 from somnode.board import download
 from somnode.board.client import Board, upload
 from somnode.board.link import Link
-from somnode.errors import notices
 from somnode.experiment.file import Cage, Experiment
 from somnode.experiment.setup import BOARD_METHODS, Setup, make_setup
 from somnode.experiment.timetable import spans, typical_start
 from somnode.formats.files import check_folder
 from somnode.formats.log import read_log
 from somnode.formats.template import Template, body_of, read_template, scales_of
+from somnode.model.errors import notices
 from somnode.piezo.presets import NAMES
-from somnode.progress import progress
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import Block
 from somnode.simulation.animal import Animal
@@ -29,10 +28,11 @@ from somnode.simulation.cpython import CPythonRuntime, compile_kernels
 from somnode.simulation.outcome import assess
 from somnode.simulation.playback import Playback
 from somnode.simulation.rig import DirectPort, Rig
+from somnode.support.progress import progress
+from somnode.support.wording import by_cage
 from somnode.training.baseline import from_blocks
 from somnode.training.fit import Options, options_of
 from somnode.training.train import meter_of, train_on, train_with
-from somnode.wording import by_cage
 from somnode_protocol import messages
 from somnode_protocol.rules import has_floors_alone
 from somnode_protocol.template import DEFAULT_BANDS

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import cbor2
 
 from somnode.board.client import download_setup
-from somnode.daylight import light_cycle_s, since_lights_on_s
 from somnode.formats.template import Template
+from somnode.model.daylight import light_cycle_s, since_lights_on_s
 from somnode.scoring.convert import Samples
 from somnode.simulation.animal import Animal
 from somnode.simulation.playback import Playback

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 
 _WANDER_WAVES = 8
 _NOISE_VALUES = 65521  # a prime, so that the repeat falls in step with nothing

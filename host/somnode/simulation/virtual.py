@@ -15,8 +15,8 @@ from typing import Any
 
 import filelock
 
-from somnode.errors import SomnodeError
 from somnode.formats.files import check_folder
+from somnode.model.errors import SomnodeError
 from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_floor_kernels, compile_kernels
 from somnode.simulation.micropython import MicroPythonRuntime

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.errors import SomnodeError
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import read_bytes
 from somnode.formats.log import Log, is_log, read_log, template_of
 from somnode.formats.template import INPUTS, Scale, Template, body_of
-from somnode.hypnogram import Floats, level_columns, level_names
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats, level_columns, level_names
 from somnode.scoring.channels import Choice, wiring_of
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import MeterMaker, replay
 from somnode.scoring.spectra import EpochSpectra
+from somnode.support.progress import progress
 from somnode.training.loose_leads import NoiseTally, without_lead_ins
 from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Codes, Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes, Floats
 from somnode.training.baseline import Baseline
 from somnode.training.fit import Fit, Options, guard, usual_levels, whole
 from somnode.training.separation import STAGES

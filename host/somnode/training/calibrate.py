@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats import network
 from somnode.formats.files import PathLike
 from somnode.formats.sources import only_file
 from somnode.formats.template import Template, body_of, make_template, opened
-from somnode.hypnogram import Codes, Hypnogram
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Hypnogram
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import RecordingInput
 from somnode.training import centroid, separation

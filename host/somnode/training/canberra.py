@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
-from somnode.hypnogram import Codes, window_ends
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, window_ends
 from somnode.training.baseline import Baseline
 from somnode.training.fit import Fit, Options, guard, usual_levels, whole
 from somnode.training.separation import STAGES

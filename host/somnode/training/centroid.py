@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.labels.legend import stage_of
-from somnode.hypnogram import Codes, Floats
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Floats
 from somnode.scoring.plane import CORNERS, distances_of
 from somnode.training.baseline import Baseline
 from somnode.training.discovery import discover

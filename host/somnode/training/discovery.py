@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Codes, Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes, Floats
 from somnode.training import markov, separation
 from somnode.training.baseline import Baseline, Mask
 from somnode.training.markov import RARE

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from somnode.formats.template import DEFAULT_SENSITIVITY, Template, body_of
-from somnode.hypnogram import DB_PER_LOG2, Codes, Floats
+from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
 from somnode.training.baseline import Baseline
 from somnode.training.separation import STAGES
 from somnode_protocol.stages import NAMES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from somnode.formats.template import rem_thresholds
-from somnode.hypnogram import Codes
+from somnode.model.hypnogram import Codes
 from somnode.training import markov
 from somnode.training.baseline import Baseline
 from somnode.training.discovery import QUIET_PERCENTILE, restlessness

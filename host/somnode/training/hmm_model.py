@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.template import Template, body_of, make_template, scales_of
-from somnode.hypnogram import DB_PER_LOG2, Codes, Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
 from somnode.training.fit import Q8_PER_DB, bounds, whole
 from somnode.training.markov import DEGREES_OF_FREEDOM, VARIANCE_FLOOR_DB2, States
 from somnode_protocol import template

@@ -11,7 +11,7 @@ from somnode.formats.labels.edits import by_people
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log, warn_of_drift
 from somnode.formats.sources import hypnogram_of, only_file, read_source
-from somnode.hypnogram import Codes, Hypnogram
+from somnode.model.hypnogram import Codes, Hypnogram
 from somnode.training import separation
 from somnode.training.baseline import Baseline
 from somnode_protocol.stages import UNSCORED

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 from somnode.scoring.replay import Output
 from somnode_firmware.dsp import features, measures
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS

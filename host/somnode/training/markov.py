@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 from somnode.training.baseline import Mask
 from somnode_firmware.native_numba import compiled
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.hypnogram import Codes, Floats
+from somnode.model.hypnogram import Codes, Floats
 from somnode.training.separation import STAGES
 
 _LEAST_SPREAD = 1e-3

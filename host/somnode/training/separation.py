@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Codes, Floats
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes, Floats
 from somnode.training.baseline import Baseline, Mask
 from somnode_protocol.stages import NAMES, NREM, REM, WAKE
 from somnode_protocol.timebase import EPOCH_S

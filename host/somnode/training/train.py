@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from somnode.analysis.quality import assess
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError, notices
 from somnode.formats import network
 from somnode.formats.files import PathLike
 from somnode.formats.sources import only_file
@@ -22,7 +20,9 @@ from somnode.formats.template import (
     make_template,
     rem_thresholds,
 )
-from somnode.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode.scoring.channels import Choice
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import MeterMaker, replay

@@ -11,13 +11,13 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT
 
-from somnode.errors import SomnodeError
 from somnode.experiment.file import read_experiment, read_values
 from somnode.experiment.plan import describe
 from somnode.experiment.telling import explained
 from somnode.formats.files import read_text, replace_file, sha256_of, write_bytes
 from somnode.formats.template import read_template
 from somnode.formats.write_record import locked
+from somnode.model.errors import SomnodeError
 from somnode.piezo import presets
 from somnode.web.form_merge import merged
 from somnode.web.workspace import Workspace

@@ -11,20 +11,21 @@ import flask
 import numpy as np
 from werkzeug.exceptions import NotFound
 
-from somnode import wording
 from somnode.analysis import saved, series
 from somnode.analysis.cage import Cage
 from somnode.analysis.opening import cages_in
 from somnode.analysis.options import options_of
 from somnode.analysis.summary import summary_of
 from somnode.analysis.tables import TABLES, columns_and_rows, owner_of
-from somnode.errors import noting
 from somnode.exports.folder import csv_of, safe_name
 from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import Source, read_sources
 from somnode.formats.write_record import locked
-from somnode.piezo import staging, thresholds
+from somnode.model import piezo_staging
+from somnode.model.errors import noting
+from somnode.piezo import thresholds
+from somnode.support import wording
 from somnode.web import traces
 from somnode.web.workspace import Workspace
 
@@ -86,7 +87,7 @@ def _cages(workspace: Workspace, given: Any) -> tuple[list[Cage], Cage]:
             and replace(cage.log, floor=replace(cage.log.floor, saved=threshold))
         )
         cage = replace(
-            cage, hypnogram=staging.staged(cage.hypnogram, threshold), log=log or cage.log
+            cage, hypnogram=piezo_staging.staged(cage.hypnogram, threshold), log=log or cage.log
         )
     return cages, cage
 

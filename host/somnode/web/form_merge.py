@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from somnode.errors import SomnodeError
+from somnode.model.errors import SomnodeError
 
 _ABSENT: Any = object()
 

@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.errors import SomnodeError
 from somnode.formats.labels.edits import UNSET
-from somnode.hypnogram import Codes
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes
 from somnode_protocol.stages import NAMES
 
 

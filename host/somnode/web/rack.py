@@ -9,13 +9,13 @@ from typing import Any
 import flask
 from werkzeug.exceptions import NotFound
 
-from somnode import wording
 from somnode.board import discovery
 from somnode.board.client import Board, cage_for, differences_from, upload
 from somnode.board.selftest import TESTS
-from somnode.errors import SomnodeError, noting
 from somnode.experiment.file import Experiment, read_experiment, seems_named
 from somnode.experiment.setup import make_setup
+from somnode.model.errors import SomnodeError, noting
+from somnode.support import wording
 from somnode.web.attendant import Attendant, Job
 from somnode.web.workspace import Workspace
 from somnode_protocol import limits, messages

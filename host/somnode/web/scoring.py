@@ -12,8 +12,6 @@ import numpy as np
 from werkzeug.exceptions import Conflict
 
 from somnode.analysis.signal import Signal, start_of
-from somnode.durations import format_duration
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels import edits
 from somnode.formats.labels.hints import Hints
@@ -23,6 +21,8 @@ from somnode.formats.signals.edf import is_edf, read_annotations
 from somnode.formats.signals.recording import Recording
 from somnode.formats.sources import hypnogram_of, read_source
 from somnode.formats.write_record import locked
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError, notices
 from somnode.scoring.channels import Choice
 from somnode.web import traces
 from somnode.web.label_history import History, labels_in

@@ -17,7 +17,7 @@ import flask
 from waitress.server import create_server
 from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
 
-from somnode.errors import SomnodeError, noting
+from somnode.model.errors import SomnodeError, noting
 from somnode.web import experiments, explorer, rack, scoring, training
 from somnode.web.workspace import Workspace
 

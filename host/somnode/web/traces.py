@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from somnode.analysis.signal import Signal
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 
 _COLUMNS = 900
 _SPECTROGRAM_TOP_HZ = 20

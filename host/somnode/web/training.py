@@ -6,12 +6,12 @@ from typing import Any
 import flask
 
 from somnode.analysis.agreement import compare_named
-from somnode.errors import SomnodeError
 from somnode.formats.files import check_output
 from somnode.formats.labels import edits
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.template import Template, read_template
-from somnode.hypnogram import Hypnogram, join
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram, join
 from somnode.piezo import presets
 from somnode.web.scoring import Sheet, Sheets
 

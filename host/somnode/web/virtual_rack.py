@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from somnode.board.client import connect
-from somnode.errors import SomnodeError
 from somnode.formats.edf_writer import EdfWriter
 from somnode.formats.files import write_bytes, writing
 from somnode.formats.tsv import write_hypnogram
+from somnode.model.errors import SomnodeError
 from somnode.scoring.score import score
 from somnode.simulation.animal import Animal
 from somnode.simulation.virtual import serving, virtual_board

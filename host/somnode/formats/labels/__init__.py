@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from somnode.errors import SomnodeError
 from somnode.formats.cells import is_workbook, text_rows
 from somnode.formats.files import read_bytes, read_text
 from somnode.formats.labels import annotations, edits, letters, programs, table, vectors
 from somnode.formats.labels.hints import Hints, check_span
 from somnode.formats.signals import matlab, npy
 from somnode.formats.signals.edf import is_edf
-from somnode.hypnogram import Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
 
 # By how a file begins.
 _BINARY = (

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import Hints
 from somnode.formats.signals.edf import read_annotations
-from somnode.hypnogram import Hypnogram
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Hypnogram
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.files import read_text, versioned_json, write_bytes
-from somnode.hypnogram import LONGEST_EPOCH_S, Codes, Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import LONGEST_EPOCH_S, Codes, Hypnogram
 from somnode_protocol.stages import NAMES, UNSCORED
 
 VERSION = 1

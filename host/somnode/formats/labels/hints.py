@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
-from somnode.hypnogram import Codes, Hypnogram
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Hypnogram
 from somnode_protocol import limits
 
 _USUAL_EPOCHS_S = (1, 2, 2.5, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30)

@@ -5,10 +5,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from somnode.errors import SomnodeError
 from somnode.formats import stamps
 from somnode.formats.cells import Row
 from somnode.formats.labels.legend import is_number, stage_of
+from somnode.model.errors import SomnodeError
 
 _TITLES = {
     "stage": "stage stages state states score scores scoring sleepstage sleepstate sleepscore label"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
-from somnode.hypnogram import Codes
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 _SPELLINGS = {

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import notices
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import Hints, in_epochs
-from somnode.hypnogram import Hypnogram
+from somnode.model.errors import notices
+from somnode.model.hypnogram import Hypnogram
 from somnode_protocol.stages import NREM, REM, WAKE
 
 _LINE = re.compile(r"[0-9a-z]{200,}")

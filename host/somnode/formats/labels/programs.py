@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats import stamps
 from somnode.formats.cells import Row, text_rows
 from somnode.formats.files import read_text
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import Hints, in_epochs
-from somnode.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode_protocol.stages import ARTIFACT, NREM, REM, UNSCORED, WAKE
 from somnode_protocol.timebase import DAY_S
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats import stamps
 from somnode.formats.cells import Row, sheets
 from somnode.formats.files import read_text
@@ -14,7 +13,8 @@ from somnode.formats.labels import legend
 from somnode.formats.labels.hints import ACCUSLEEP_EPOCH_S, Hints
 from somnode.formats.labels.layout import Layout, NotLabels, find_layout
 from somnode.formats.labels.timing import find_times
-from somnode.hypnogram import Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
 
 _KEPT = re.compile(
     r"confidence|.+_db|.+_distance|nrem_ring|statistic|breath_rate_hz|activity|peak_hz|movement"

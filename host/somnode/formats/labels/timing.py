@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats import stamps
 from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.layout import Layout
-from somnode.hypnogram import Codes, Floats
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Floats
 from somnode_protocol.timebase import DAY_S
 
 _HOUR_S = 3600

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import ACCUSLEEP_EPOCH_S, Hints, in_epochs
 from somnode.formats.mat import read_variables
 from somnode.formats.signals import npy
-from somnode.hypnogram import Hypnogram
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
 
 _MOST_EPOCHS = 1 << 24
 _MOST_CODES = 32

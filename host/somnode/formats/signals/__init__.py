@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from somnode.errors import SomnodeError
 from somnode.formats.files import read_bytes
 from somnode.formats.signals import edf, matlab, npy, parquet, piezosleep, text
 from somnode.formats.signals.arrays import ArrayRecording, Columns
 from somnode.formats.signals.recording import Recording
+from somnode.model.errors import SomnodeError
 
 # By how a file begins. Whatever is none of these, and not EDF, is tried as text.
 _READERS: dict[bytes, Callable[[Path], Columns]] = {

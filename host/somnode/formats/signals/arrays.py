@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_text
 from somnode.formats.signals.recording import Channel, Recording, Stretch
 from somnode.formats.stamps import split_unit
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Floats
 
 MOST_CHANNELS = 1024
 _PIECE_SAMPLES = 1 << 17

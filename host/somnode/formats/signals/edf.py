@@ -9,10 +9,10 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes
 from somnode.formats.signals.recording import Channel, Recording, Stretch
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Floats
 
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 _RECORD_COUNT = slice(236, 244)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from somnode.errors import SomnodeError
 from somnode.formats.signals.arrays import Columns, is_time, split_matrix, timed_by, with_unit
+from somnode.model.errors import SomnodeError
 
 MAGIC = b"\x93NUMPY"
 

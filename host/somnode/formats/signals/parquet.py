@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from somnode.errors import SomnodeError
 from somnode.formats.signals.arrays import (
     Column,
     Columns,
@@ -17,6 +16,7 @@ from somnode.formats.signals.arrays import (
     with_unit,
 )
 from somnode.formats.stamps import number
+from somnode.model.errors import SomnodeError
 
 MAGIC = b"PAR1"
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats.files import read_bytes
 from somnode.formats.signals.arrays import MOST_CHANNELS, Column, Columns
+from somnode.model.errors import SomnodeError, notices
 
 SUFFIXES = (".bin", ".binfb")
 # Full scale in volts, rate and channels; the start from its second up to its year; two times of the

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from somnode.errors import SomnodeError
-from somnode.hypnogram import Floats
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Floats
 from somnode_protocol import limits
 from somnode_protocol.timebase import DAY_S
 

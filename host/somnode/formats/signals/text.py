@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.errors import SomnodeError, notices
 from somnode.formats import stamps
 from somnode.formats.cells import SPACES, find_delimiter, split_line
 from somnode.formats.files import text_lines
@@ -25,8 +24,9 @@ from somnode.formats.signals.arrays import (
     spool,
     with_unit,
 )
-from somnode.hypnogram import Floats
-from somnode.progress import progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Floats
+from somnode.support.progress import progress
 from somnode_protocol.timebase import DAY_S
 
 _PREAMBLE_LINES = 1000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnode.formats.log import Log
-from somnode.hypnogram import Floats
+from somnode.model.hypnogram import Floats
 
 # Over less, the delays of USB would outweigh any drift.
 _LEAST_SPAN_S = 1800

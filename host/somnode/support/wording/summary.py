@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from somnode.durations import format_duration
-from somnode.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD, ending
-from somnode.wording.text import count, pace
+from somnode.model.durations import format_duration
+from somnode.support.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD, ending
+from somnode.support.wording.text import count, pace
 
 
 def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:

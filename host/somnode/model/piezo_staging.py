@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from somnode.hypnogram import SCORED, Codes, Floats, Hypnogram
+from somnode.model.hypnogram import SCORED, Codes, Floats, Hypnogram
 from somnode_protocol.stages import NREM, REM, SLEEP, WAKE
 
 STATISTIC = "statistic"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from somnode.wording.names import ALARM_REMEDIES, ALARMS
+from somnode.support.wording.names import ALARM_REMEDIES, ALARMS
 
 # These tell of something that happened, so their remedy still applies when they are over.
 _HAPPENINGS = ("run_interrupted", "storage_damaged", "log_damaged")

@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from somnode.errors import SomnodeError, notices
-from somnode.progress import hide_progress
+from somnode.model.errors import SomnodeError, notices
+from somnode.support.progress import hide_progress
 
 Result = TypeVar("Result")
 

@@ -1,15 +1,23 @@
 """Plain words for what a board reports, shared by the command line, the app and the report."""
 
-from somnode.wording.names import ALARMS, BOOTS, PLANNED, REM_LIKE, UNMATCHED, WITHHELD, ending
-from somnode.wording.status import (
+from somnode.support.wording.names import (
+    ALARMS,
+    BOOTS,
+    PLANNED,
+    REM_LIKE,
+    UNMATCHED,
+    WITHHELD,
+    ending,
+)
+from somnode.support.wording.status import (
     active_alarms,
     board_troubles,
     needs_attention,
     peripherals,
     signal_of,
 )
-from somnode.wording.summary import incidents, part_days, remarks, troubles
-from somnode.wording.text import by_cage, cages, count, figure, pace, signed, table
+from somnode.support.wording.summary import incidents, part_days, remarks, troubles
+from somnode.support.wording.text import by_cage, cages, count, figure, pace, signed, table
 
 __all__ = [
     "ALARMS",

@@ -1,0 +1,1 @@
+"""Wording, progress bars and worker processes."""
