@@ -18,7 +18,7 @@ from rigs import Bench, acting, events
 from signals import truth_of
 from somnode.model.hypnogram import Hypnogram
 from somnode.simulation.animal import Animal
-from somnode.simulation.rehearsal import stand_in
+from somnode.study.rehearsal import stand_in
 
 _HOURS = 7 * 24
 _DAY_EPOCHS = 21600

@@ -25,7 +25,7 @@ from somnode.scoring.resample import Resampler
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, make_noise
-from somnode.simulation.rehearsal import stand_in
+from somnode.study.rehearsal import stand_in
 from somnode_firmware.scorers.decision import STAGE
 from somnode_protocol.stages import ARTIFACT, NREM, REM, WAKE
 from somnode_protocol.template import DEFAULT_BANDS

@@ -11,8 +11,7 @@ import numpy as np
 from pico_kernels import FIXTURES, on_the_pico
 
 from somnode import read_template
-from somnode.board import firmware
-from somnode.flashing import micropython
+from somnode.board.flashing import firmware, micropython
 from somnode.formats.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import Floor

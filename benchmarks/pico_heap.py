@@ -14,7 +14,7 @@ import chips
 from emulator import Pico, held, start
 from rigs import FIXTURES, deprive
 from signals import sleeping
-from somnode.flashing.flash import write_image
+from somnode.board.flashing.flash import write_image
 
 _CAGE = 'input = { eeg = 1, emg = 2, piezo = 3 }\npiezo_template = "piezo-mouse"'
 

@@ -17,9 +17,8 @@ from emulator import Pico
 from rigs import FIXTURES
 from signals import sleeping
 from somnode import read_template
-from somnode.board import firmware
-from somnode.flashing import micropython
-from somnode.flashing.image import combine
+from somnode.board.flashing import firmware, micropython
+from somnode.board.flashing.image import combine
 from somnode.formats.template import body_of
 from somnode.scoring.input import Block
 from somnode.scoring.replay import replay

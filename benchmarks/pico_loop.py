@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from emulator import Pico, held, start
 from rigs import FIXTURES, deprive
 from signals import sleeping
-from somnode.flashing.flash import write_image
+from somnode.board.flashing.flash import write_image
 from somnode_firmware.drivers import pins
 
 _SECONDS = 64  # long enough to include a write of the log

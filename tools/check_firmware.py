@@ -7,7 +7,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-from somnode.board import firmware
+from somnode.board.flashing import firmware
 
 _STUBS = ("micropython-rp2-stubs", "micropython-stdlib-stubs")
 

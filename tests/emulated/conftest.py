@@ -9,7 +9,7 @@ import pytest
 
 from emulator import Pico, held
 from signals import sleeping
-from somnode.flashing.flash import write_image
+from somnode.board.flashing.flash import write_image
 
 _PATIENCE_S = 900
 

@@ -13,7 +13,8 @@ import chips
 import somnode
 from emulator import held, start
 from rigs import WATCH, acting, events, write_experiment
-from somnode.board import firmware, selftest, streams
+from somnode.board import selftest, streams
+from somnode.board.flashing import firmware
 from somnode.formats.template import body_of
 from somnode.scoring.input import Block, RecordingInput
 from somnode.scoring.replay import replay

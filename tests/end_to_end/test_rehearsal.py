@@ -10,8 +10,8 @@ import pytest
 import somnode
 from rigs import EXAMPLES, acting, details, times, write_experiment
 from signals import Puppet
-from somnode.simulation import rehearsal
 from somnode.simulation.behaviour import Mode
+from somnode.study import rehearsal
 
 LIGHTS_ON = datetime(datetime.now().year + 1, 1, 15, 7, tzinfo=ZoneInfo("America/Santiago"))
 

@@ -10,9 +10,9 @@ import pytest
 
 from rigs import WATCH, events, write_experiment
 from somnode import read_log
-from somnode.board import firmware
 from somnode.board.client import Board
 from somnode.board.download import pull_card
+from somnode.board.flashing import firmware
 from somnode.board.link import BoardRefusal, Link
 from somnode.simulation.micropython import _sign_extended, find_micropython
 from somnode_protocol.blocks import sound_blocks

@@ -163,8 +163,8 @@ def test_threads_and_processes_that_save_at_once_lose_nothing(tmp_path):
 def quick_demo(run, monkeypatch, simulated):
     """Return the command for a demo that skips training and the report, which take longest."""
     trained = SimpleNamespace(with_warnings=lambda: somnode.read_template(simulated.template))
-    monkeypatch.setattr("somnode.demo.train_with", lambda *given: trained)
-    monkeypatch.setattr("somnode.demo.write_report", lambda *given: None)
+    monkeypatch.setattr("somnode.study.demo.train_with", lambda *given: trained)
+    monkeypatch.setattr("somnode.study.demo.write_report", lambda *given: None)
     return ["demo", "--recording", write_edf(Path("m.edf"), simulated.frames[:25600]), "--json"]
 
 

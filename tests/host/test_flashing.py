@@ -18,9 +18,9 @@ from littlefs import LittleFS
 
 from signals import Puppet
 from somnode import SomnodeError
-from somnode.board import discovery, firmware
-from somnode.board.slimming import drop_unused, shorten_names, slim
-from somnode.flashing import drives, flash, micropython, uf2
+from somnode.board import discovery
+from somnode.board.flashing import drives, firmware, flash, micropython, uf2
+from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
 from somnode.simulation.virtual import serving, virtual_board
 from somnode_firmware.drivers import pins
 

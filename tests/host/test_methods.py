@@ -11,8 +11,8 @@ import somnode
 from rigs import FIXTURES, WATCH, deprive
 from signals import first_of_each, live, only, truth_of, write_edf
 from somnode.formats.template import body_of
-from somnode.simulation import rehearsal
 from somnode.simulation.animal import Animal
+from somnode.study import rehearsal
 from somnode.training import bayes
 from somnode.training.mixture import mixture_z
 

@@ -279,7 +279,7 @@ def test_names_stay_text(visit, board, folder, template, simulated):
 
 
 def test_a_newcomer_is_offered_a_virtual_rack(visit, folder, monkeypatch):
-    monkeypatch.setattr("somnode.web.virtual_rack._SAMPLE_TICKS", 3 * 3600)
+    monkeypatch.setattr("somnode.study.virtual_rack._SAMPLE_TICKS", 3 * 3600)
     page = visit("rack")
     click(page, "Start a virtual rack")
     expect(page.locator(".tile h2")).to_have_text(["V1", "V2", "V3", "V4"], timeout=180000)

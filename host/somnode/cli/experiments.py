@@ -128,7 +128,7 @@ def simulate(
     It runs the real firmware on a simulated animal or a recording, once for each set of cages
     that have the same protocol. The run begins at lights-on, unless --start says otherwise.
     """
-    from somnode.simulation.rehearsal import Subject, rehearse
+    from somnode.study.rehearsal import Subject, rehearse
 
     read = read_experiment(experiment)
     result = rehearse(read, Subject(**subject), cage, _start_time(start, read), output)

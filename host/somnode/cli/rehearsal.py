@@ -33,7 +33,7 @@ def demo(
     out: Path | None, recording: Path | None, floor: bool, choice: "Choice", as_json: bool
 ) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
-    from somnode.demo import LOOSE_LEAD_NOTE, new_folder, run_demo
+    from somnode.study.demo import LOOSE_LEAD_NOTE, new_folder, run_demo
 
     def say(step: str) -> None:
         click.echo(f"{step}...", err=True)

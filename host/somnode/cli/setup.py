@@ -56,8 +56,8 @@ def flash(
     Plug a new board in with its BOOTSEL button held. Plug any other in as usual: it keeps its
     cage, settings and logs.
     """
-    from somnode.flashing import drives
-    from somnode.flashing import flash as flashing
+    from somnode.board.flashing import drives
+    from somnode.board.flashing import flash as flashing
 
     if output:
         result = flashing.write_image(output, model, micropython)
@@ -101,7 +101,7 @@ def flash(
 @options.as_json
 def boards(ports: list[str], as_json: bool) -> None:
     """List the boards that are attached."""
-    from somnode.flashing.drives import attached_drives
+    from somnode.board.flashing.drives import attached_drives
 
     found = discovery.survey(list(dict.fromkeys([*discovery.attached_ports(), *ports])))
     for drive in attached_drives():

@@ -12,7 +12,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from somnode.board import firmware
+from somnode.board.flashing import firmware
 from somnode.model.errors import SomnodeError
 from somnode.scoring.convert import Samples
 from somnode.simulation.cpython import FLASH_BYTES

@@ -242,7 +242,7 @@ def routes(workspace: Workspace, boards: Boards) -> flask.Blueprint:
 
     @part.post("/virtual")
     def virtual() -> dict[str, Any]:
-        from somnode.web import virtual_rack
+        from somnode.study import virtual_rack
 
         folder = workspace.path(virtual_rack.FOLDER)
         with powering:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from somnode.board import discovery, firmware
+from somnode.board import discovery
 from somnode.board.client import Board, connect
+from somnode.board.flashing import drives, firmware, micropython
+from somnode.board.flashing.image import combine
+from somnode.board.flashing.repl import repl_at
 from somnode.board.link import Link, NoAnswer, open_port
-from somnode.flashing import drives, micropython
-from somnode.flashing.image import combine
-from somnode.flashing.repl import repl_at
 from somnode.formats.files import check_output, write_bytes
 from somnode.model.errors import SomnodeError
 from somnode_protocol import RELEASE, messages

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from somnode.flashing import uf2
+from somnode.board.flashing import uf2
 from somnode.formats.files import read_bytes, replace_file
 from somnode.model.errors import SomnodeError, notices
 

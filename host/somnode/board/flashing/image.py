@@ -2,8 +2,8 @@
 
 from littlefs import LittleFS
 
-from somnode.flashing.micropython import Image
-from somnode.flashing.uf2 import SECTOR_BYTES
+from somnode.board.flashing.micropython import Image
+from somnode.board.flashing.uf2 import SECTOR_BYTES
 
 _DISK_VERSION = 0x00020001
 

@@ -10,8 +10,8 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
-from somnode.board.firmware import PAK
-from somnode.flashing.micropython import OLDEST
+from somnode.board.flashing.firmware import PAK
+from somnode.board.flashing.micropython import OLDEST
 from somnode.model.errors import SomnodeError, notices
 from somnode.support.progress import progress
 

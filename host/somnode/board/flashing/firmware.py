@@ -7,7 +7,7 @@ from pathlib import Path
 
 import somnode_firmware
 import somnode_protocol
-from somnode.board.slimming import drop_unused, shorten_names, slim
+from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
 from somnode.model.errors import SomnodeError
 
 PAK = "somnode.pak"

@@ -25,9 +25,9 @@ from somnode.scoring.channels import Choice
 from somnode.scoring.input import Block
 from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_kernels
-from somnode.simulation.outcome import assess
 from somnode.simulation.playback import Playback
 from somnode.simulation.rig import DirectPort, Rig
+from somnode.study.rehearsal_outcome import assess
 from somnode.support.progress import progress
 from somnode.support.wording import by_cage
 from somnode.training.baseline import from_blocks
