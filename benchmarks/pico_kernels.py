@@ -20,8 +20,8 @@ from somnode import read_template
 from somnode.board.flashing import firmware, micropython
 from somnode.board.flashing.image import combine
 from somnode.formats.template import body_of
-from somnode.scoring.input import Block
-from somnode.scoring.replay import replay
+from somnode.methods.scoring.input import Block
+from somnode.methods.scoring.replay import replay
 
 _TIMING = """
     from array import array

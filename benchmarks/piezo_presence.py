@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import lfilter
 
-from somnode.piezo import presets, steps
+from somnode.formats import piezo_presets
+from somnode.methods.piezo import steps
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import EMPTY, Floor, Room
 from somnode.simulation.vibration import Knocks, Machine
@@ -14,7 +15,7 @@ from somnode_firmware.piezo import columns
 from somnode_firmware.piezo.features import FloorFeatures
 from somnode_protocol.stages import NREM, REM
 
-_MODEL = presets.body_of("mouse")["model"]
+_MODEL = piezo_presets.body_of("mouse")["model"]
 _PEAKS = (0.3, 0.6, 1, 1, 2, 3, 5, 10)
 _TICKS = 1800
 _SECONDS = np.arange(128 * _TICKS) / 256

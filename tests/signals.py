@@ -3,9 +3,9 @@
 import edfio
 import numpy as np
 
+from somnode.methods.scoring.input import Block
+from somnode.methods.scoring.replay import replay
 from somnode.model.hypnogram import Hypnogram
-from somnode.scoring.input import Block
-from somnode.scoring.replay import replay
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.physiology import COUNTS_PER_UV

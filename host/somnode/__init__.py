@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from somnode.formats.sources import read_hypnogram
     from somnode.formats.template import Template, read_template
     from somnode.formats.tsv import write_hypnogram
+    from somnode.methods.scoring.score import score
+    from somnode.methods.training.calibrate import calibrate
+    from somnode.methods.training.train import train
     from somnode.model.hypnogram import Hypnogram
     from somnode.report.page import write_report
-    from somnode.scoring.score import score
-    from somnode.training.calibrate import calibrate
-    from somnode.training.train import train
 
 __version__ = RELEASE
 STAGES = NAMES

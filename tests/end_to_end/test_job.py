@@ -146,7 +146,9 @@ def test_the_demos_stimuli_fall_in_the_recorded_rem_bout(run, recorded):
 def test_training_on_a_recording_passes_on_its_doubts(
     run, recorded, tmp_path, monkeypatch, command
 ):
-    monkeypatch.setattr("somnode.training.train.assess", lambda *_: {"reasons": ["A doubt."]})
+    monkeypatch.setattr(
+        "somnode.methods.training.train.assess", lambda *_: {"reasons": ["A doubt."]}
+    )
     plan = write_experiment(tmp_path, tmp_path / "absent.template", acting(duration="1min"))
     result = run(command, *[plan] * (command == "simulate"), "--recording", recorded)
     assert "A doubt." in result.stderr

@@ -22,7 +22,7 @@ from somnode.experiment.setup import make_setup
 from somnode.formats.events import write_events
 from somnode.formats.log import parse_log
 from somnode.formats.template import body_of
-from somnode.scoring.input import RecordingInput
+from somnode.methods.scoring.input import RecordingInput
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, framing, limits, messages, records, rules

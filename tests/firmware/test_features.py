@@ -6,8 +6,8 @@ from scipy import signal
 
 from references import eeg_of
 from signals import feature_rows, frames_of, levels_db
-from somnode.scoring.input import Block, RecordingInput
-from somnode.scoring.replay import replay
+from somnode.methods.scoring.input import Block, RecordingInput
+from somnode.methods.scoring.replay import replay
 from somnode_firmware.dsp import features, logmath, measures
 from somnode_protocol.template import DEFAULT_BANDS
 

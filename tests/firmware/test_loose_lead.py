@@ -9,17 +9,17 @@ import somnode
 from rigs import FIXTURES, WATCH, deprive, events
 from signals import Puppet, feature_rows, live, write_counts, write_edf
 from somnode.board import signal_check
-from somnode.cnn import spectrogram
 from somnode.formats.template import body_of
-from somnode.scoring.channels import Choice
-from somnode.scoring.input import Block, RecordingInput
-from somnode.scoring.replay import replay
+from somnode.methods.cnn import spectrogram
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.input import Block, RecordingInput
+from somnode.methods.scoring.replay import replay
+from somnode.methods.training.baseline import read_baseline
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, LooseLead
 from somnode.simulation.playback import Playback
 from somnode.support.wording import signal_of
-from somnode.training.baseline import read_baseline
 from somnode_firmware.dsp import features, measures
 from somnode_firmware.scorers.decision import STAGE
 from somnode_protocol.stages import ARTIFACT

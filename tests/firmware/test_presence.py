@@ -7,7 +7,8 @@ import pytest
 
 from firmware.test_headroom import guarded  # noqa: F401
 from rigs import acting, details, events, times
-from somnode.piezo import presets, steps
+from somnode.formats import piezo_presets
+from somnode.methods.piezo import steps
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import EMPTY, Floor, Room
@@ -16,7 +17,7 @@ from somnode_firmware.piezo import columns
 from somnode_firmware.piezo.features import FloorFeatures
 from somnode_protocol.stages import ARTIFACT, NREM, REM
 
-MODEL = presets.body_of("mouse")["model"]
+MODEL = piezo_presets.body_of("mouse")["model"]
 SHAKEN = {
     "weak": (Machine(2.6, 0.3),),
     "strong, with harmonics": (Machine(1.4, 10, (0.6, 0.3)),),

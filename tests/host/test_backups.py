@@ -13,10 +13,9 @@ import pytest
 import somnode
 from rigs import FIXTURES
 from signals import write_edf
-from somnode.formats import files, write_record
+from somnode.formats import files, piezo_thresholds, write_record
 from somnode.formats.sources import expand
 from somnode.model.errors import SomnodeError, noting
-from somnode.piezo import thresholds
 
 LOG = FIXTURES / "v1/run.somlog"
 
@@ -134,12 +133,12 @@ def test_a_bids_validator_is_told_to_ignore_backups(tmp_path):
 
 def test_resetting_a_threshold_keeps_a_file_that_was_edited(tmp_path):
     source = tmp_path / "floor.somlog"
-    thresholds.save(source, "A1", 1.5)
-    thresholds.save(source, "A1", None)
+    piezo_thresholds.save(source, "A1", 1.5)
+    piezo_thresholds.save(source, "A1", None)
     assert list(tmp_path.iterdir()) == []
     edited = b'{"version": 1, "thresholds": {"A1": 1.5}, "why": "by video"}'
-    thresholds.path_of(source).write_bytes(edited)
-    thresholds.save(source, "A1", None)
+    piezo_thresholds.path_of(source).write_bytes(edited)
+    piezo_thresholds.save(source, "A1", None)
     assert backups(tmp_path) == {"floor.somlog.thresholds.json.1.old": edited}
 
 
@@ -154,8 +153,8 @@ def test_threads_and_processes_that_save_at_once_lose_nothing(tmp_path):
         ThreadPoolExecutor(4) as pool,
     ):
         other.stdout.readline()
-        list(pool.map(lambda n: thresholds.save(source, f"thread {n}", 1), range(40)))
-    assert len(thresholds.read_all(source)) == 80
+        list(pool.map(lambda n: piezo_thresholds.save(source, f"thread {n}", 1), range(40)))
+    assert len(piezo_thresholds.read_all(source)) == 80
     assert backups(tmp_path) == {}
 
 

@@ -8,7 +8,7 @@ import pytest
 import somnode
 from rigs import FIXTURES
 from signals import only, write_edf
-from somnode.analysis import quality
+from somnode.methods import signal_quality
 
 
 def epochs(codes, epoch_s=5.0, clock_s=None):
@@ -84,9 +84,11 @@ def test_each_of_two_files_may_have_its_own_codes(run, tmp_path):
 def test_distances_and_silhouettes_match_a_worked_example():
     groups = [np.array([[0.0], [2]]), np.array([[4.0], [6]]), np.array([[20.0], [22]])]
     apart = {"Wake-NREM": 4 / 6, "Wake-REM": 20 / 22, "NREM-REM": 16 / 26}
-    assert quality.distances(groups) == pytest.approx(apart | {"mean": sum(apart.values()) / 3})
+    assert signal_quality.distances(groups) == pytest.approx(
+        apart | {"mean": sum(apart.values()) / 3}
+    )
     near, far = (3 / 5 + 1 / 3) / 2, (13 / 15 + 15 / 17) / 2
-    assert quality.silhouettes(groups) == pytest.approx(
+    assert signal_quality.silhouettes(groups) == pytest.approx(
         {"Wake": near, "NREM": near, "REM": far, "total": (2 * near + far) / 3}
     )
 

@@ -11,10 +11,10 @@ import somnode
 from rigs import FIXTURES, WATCH, deprive
 from signals import first_of_each, live, only, truth_of, write_edf
 from somnode.formats.template import body_of
+from somnode.methods import bayes
+from somnode.methods.training.mixture import mixture_z
 from somnode.simulation.animal import Animal
 from somnode.study import rehearsal
-from somnode.training import bayes
-from somnode.training.mixture import mixture_z
 
 
 def kappa(truth, path, template, **options):

@@ -9,10 +9,10 @@ from scipy import signal
 import somnode
 from rigs import FIXTURES
 from signals import first_of_each, frames_of, live, only, truth_of, write_counts, write_edf
-from somnode.cnn.spectrogram import measure
 from somnode.formats.files import NETWORK
 from somnode.formats.template import body_of, make_template
-from somnode.scoring.input import RecordingInput
+from somnode.methods.cnn.spectrogram import measure
+from somnode.methods.scoring.input import RecordingInput
 from somnode.simulation.animal import Animal
 
 pytest.importorskip("jax", reason="cnn needs its extra")
@@ -76,7 +76,7 @@ def test_calibration_carries_the_version_1_sample_to_another_animal(tmp_path, ca
     ],
 )
 def test_a_short_bout_goes_to_the_stage_around_it(before, least, after):
-    from somnode.cnn.method import without_short_bouts
+    from somnode.methods.cnn.method import without_short_bouts
 
     codes = without_short_bouts(np.uint8(["-WNRA".index(each) for each in before]), least)
     assert "".join("-WNRA"[code] for code in codes) == after

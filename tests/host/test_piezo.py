@@ -13,7 +13,7 @@ from scipy.signal import resample_poly
 import somnode
 from rigs import FIXTURES
 from signals import only
-from somnode.piezo.diagnosis import best_threshold
+from somnode.methods.piezo.diagnosis import best_threshold
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import EMPTY, Floor, Room, modes_of
 

@@ -9,8 +9,8 @@ from scipy import signal
 import somnode
 from signals import write_edf
 from somnode.formats.edf_writer import EdfWriter
-from somnode.scoring.channels import Choice
-from somnode.scoring.input import RecordingInput
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.input import RecordingInput
 
 
 @pytest.fixture(scope="module")

@@ -16,8 +16,8 @@ from scipy.io import savemat
 import somnode
 from signals import sleeping, write_edf
 from somnode.formats.signals import open_recording
-from somnode.scoring.channels import Choice
-from somnode.scoring.input import RecordingInput
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.input import RecordingInput
 
 EEG, EMG = sleeping(12).T / 20
 SECONDS = np.arange(len(EEG)) / 256

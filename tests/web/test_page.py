@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import somnode
 from rigs import WATCH, write_experiment
 from signals import write_edf
-from somnode.piezo import thresholds
+from somnode.formats import piezo_thresholds
 from somnode.web.server import serving
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
@@ -239,12 +239,12 @@ def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(visi
     click(page, "Save")
     expect(page.get_by_text("Saved beside the file")).to_be_visible()
     expect(cell).to_have_text(awake())
-    thresholds.save(folder / floors, somnode.read_log(folder / floors).settings["cage"], 1.25)
+    piezo_thresholds.save(folder / floors, somnode.read_log(folder / floors).settings["cage"], 1.25)
     expect(page.get_by_label("Threshold")).to_have_value("1.25")
     page.get_by_label("Minimum bout (s)").fill("10")
     click(page, "Save")
     expect(page.get_by_text("Saved beside the file")).to_be_visible()
-    assert list(thresholds.read_all(folder / floors).values()) == [1.25]
+    assert list(piezo_thresholds.read_all(folder / floors).values()) == [1.25]
     with page.expect_download() as download:
         page.get_by_role("link", name="amounts").click()
     assert download.value.suggested_filename.endswith("_amounts.csv")

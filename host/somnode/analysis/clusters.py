@@ -10,15 +10,15 @@ from somnode.experiment.timetable import logged_spans
 from somnode.formats.log import template_bytes
 from somnode.formats.sources import only_file
 from somnode.formats.template import Template, body_of
+from somnode.methods.centroid import plane
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.misfit import note_misfit
+from somnode.methods.training import separation
+from somnode.methods.training.baseline import Baseline, Mask, read_baseline
+from somnode.methods.training.fit import Q8_PER_DB, Options
+from somnode.methods.training.train import train_on
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
-from somnode.scoring import plane
-from somnode.scoring.channels import Choice
-from somnode.scoring.misfit import note_misfit
-from somnode.training import separation
-from somnode.training.baseline import Baseline, Mask, read_baseline
-from somnode.training.fit import Q8_PER_DB, Options
-from somnode.training.train import train_on
 from somnode_protocol.stages import NAMES
 from somnode_protocol.timebase import EPOCH_S
 

@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Any
 
-from somnode.analysis.quality import assess
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.log import is_log, parse_log, warn_of_drift
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.signal_quality import assess
+from somnode.methods.training import separation
+from somnode.methods.training.baseline import read_baseline
+from somnode.methods.training.discovery import discover
+from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
-from somnode.scoring.channels import Choice
-from somnode.training import separation
-from somnode.training.baseline import read_baseline
-from somnode.training.discovery import discover
-from somnode.training.labels import Labels
 
 
 def quality(
@@ -38,7 +38,7 @@ def inspect(
 ) -> dict[str, Any]:
     path = only_file(path)
     if choice.piezo or animal or _has_a_floor_alone(path, choice):
-        from somnode.piezo.hearing import hear
+        from somnode.methods.piezo.baseline import hear
 
         if labels:
             raise SomnodeError(

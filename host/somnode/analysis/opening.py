@@ -20,9 +20,9 @@ from somnode.analysis.signal import Signal, open_signal, recording_beside, start
 from somnode.experiment.times import zone_named
 from somnode.experiment.timetable import Span, logged_spans
 from somnode.formats.files import PathLike
-from somnode.formats.floor_log import LoggedFloor
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import Log, file_stem
+from somnode.formats.piezo_log import LoggedFloor
 from somnode.formats.sources import Source, expand, hypnogram_of, read_sources
 from somnode.model.daylight import light_cycle_s, since_lights_on_s, zone_of
 from somnode.model.durations import format_duration

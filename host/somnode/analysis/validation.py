@@ -15,18 +15,18 @@ from somnode.analysis.agreement import confusion_of, figures_of
 from somnode.formats.dataset import Pair, find_pairs
 from somnode.formats.labels.hints import Hints, in_epochs
 from somnode.formats.signals import open_recording
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.input import RecordingInput
+from somnode.methods.scoring.score import score_in_parts
+from somnode.methods.training.baseline import Mask
+from somnode.methods.training.fit import Options
+from somnode.methods.training.labels import Labels
+from somnode.methods.training.separation import STAGES
+from somnode.methods.training.train import train_with
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Floats, Hypnogram, join
-from somnode.scoring.channels import Choice
-from somnode.scoring.input import RecordingInput
-from somnode.scoring.score import score_in_parts
 from somnode.support.progress import progress
 from somnode.support.workers import in_processes
-from somnode.training.baseline import Mask
-from somnode.training.fit import Options
-from somnode.training.labels import Labels
-from somnode.training.separation import STAGES
-from somnode.training.train import train_with
 from somnode_protocol.stages import NAMES, SLEEP, UNSCORED
 from somnode_protocol.timebase import EPOCH_S
 

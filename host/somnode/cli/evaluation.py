@@ -15,7 +15,7 @@ from somnode.model.errors import notices
 from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
-    from somnode.scoring.channels import Choice
+    from somnode.methods.scoring.channels import Choice
 
 _VERDICTS = {
     "fit": "Verdict: fit for closed-loop work.",
@@ -134,7 +134,7 @@ def quality(
     SOURCE is a recording or a log of a baseline. Without labels, the stages are found as in train.
     """
     from somnode.analysis.inspection import inspect
-    from somnode.training.labels import Labels
+    from somnode.methods.training.labels import Labels
 
     given = Labels(labels, *options.hints_for(hints, 1)) if labels else None
     result = inspect(source, given, choice, animal)

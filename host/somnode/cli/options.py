@@ -77,7 +77,7 @@ def gathered(
 
 
 def _choice(leads: str | None = None, **given: Any) -> Any:
-    from somnode.scoring.channels import Choice
+    from somnode.methods.scoring.channels import Choice
 
     return Choice(leads=leads and [each.strip() for each in leads.split(",")], **given)
 

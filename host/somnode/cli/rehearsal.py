@@ -14,7 +14,7 @@ from somnode.cli.results import summary_lines
 from somnode.support.progress import progress
 
 if TYPE_CHECKING:
-    from somnode.scoring.channels import Choice
+    from somnode.methods.scoring.channels import Choice
 
 
 @click.command()

@@ -15,7 +15,7 @@ from somnode.model.errors import notices
 from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
-    from somnode.scoring.channels import Choice
+    from somnode.methods.scoring.channels import Choice
 
 
 @click.command()
@@ -56,7 +56,7 @@ def score(
     An epoch's stage uses nothing after the epoch's end, unless with --smooth or a cnn template.
     """
     from somnode.formats.tsv import write_parts
-    from somnode.scoring.score import score_in_parts
+    from somnode.methods.scoring.score import score_in_parts
 
     check_output(output, [recording, template], SCORES)
     if output.suffix.lower() in (".csv", ".xlsx"):

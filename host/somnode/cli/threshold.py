@@ -42,9 +42,9 @@ def threshold(
     SOURCE is a log, a recording or its scores. A saved threshold holds wherever SOURCE is read,
     and SOURCE itself is never changed.
     """
-    from somnode.piezo import thresholds
-    from somnode.piezo.tuning import open_tuning
-    from somnode.scoring.channels import Choice
+    from somnode.formats import piezo_thresholds
+    from somnode.methods.piezo.tuning import open_tuning
+    from somnode.methods.scoring.channels import Choice
 
     if reset and wanted is not None:
         raise click.UsageError("Pass --set or --reset, not both.")
@@ -56,14 +56,14 @@ def threshold(
     choice = Choice(rate_hz=rate_hz, piezo=piezo)
     tuning = open_tuning(source, somnode.read_template(template), choice)
     if reset or wanted is not None:
-        thresholds.save(tuning.path, tuning.cage, wanted)
+        piezo_thresholds.save(tuning.path, tuning.cage, wanted)
     result = tuning.figures()
     if plot:
         title = ", ".join(filter(None, (tuning.path.name, tuning.cage)))
         style.write_figure(
             plot, lambda: draw_threshold(tuning.statistic, result["threshold"], title)
         )
-    where = f", as saved in {thresholds.path_of(tuning.path).name}" * result["saved"]
+    where = f", as saved in {piezo_thresholds.path_of(tuning.path).name}" * result["saved"]
     rows = [
         [f"{each['threshold']:5.2f}", figure(each["sleep_percent"])] for each in result["curve"]
     ]

@@ -17,7 +17,7 @@ from somnode.model.durations import format_duration
 from somnode.support.wording import figure, table
 
 if TYPE_CHECKING:
-    from somnode.scoring.channels import Choice
+    from somnode.methods.scoring.channels import Choice
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 
@@ -112,9 +112,9 @@ def train(
     A whole day is best. Only canberra and cnn need labels. cnn takes several recordings, with
     --labels once for each.
     """
-    from somnode.training.fit import Options
-    from somnode.training.labels import Labels
-    from somnode.training.train import train_with
+    from somnode.methods.training.fit import Options
+    from somnode.methods.training.labels import Labels
+    from somnode.methods.training.train import train_with
 
     check_output(output, [*sources, *labels], "template")
     if plot:
@@ -185,8 +185,8 @@ def calibrate(
 
     hmm and cnn need a few minutes of labels, with some of each stage. centroid needs none.
     """
-    from somnode.training.calibrate import calibrate_with
-    from somnode.training.labels import Labels
+    from somnode.methods.training.calibrate import calibrate_with
+    from somnode.methods.training.labels import Labels
 
     check_output(output, [source, template, labels], "template")
     given = Labels(labels, *options.hints_for(hints, 1)) if labels else None

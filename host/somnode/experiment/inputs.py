@@ -4,14 +4,14 @@ import re
 from pathlib import Path
 from typing import Any
 
+from somnode.formats import piezo_presets
 from somnode.formats.toml import Table, suggestion
-from somnode.piezo import presets
 from somnode_protocol import limits, rules, settings
 
 HOST_KEY = "on_board_of"
 # As the hardware's drawing has it.
 DEFAULT_FLOOR = {"type": settings.ANALOG, "channels": [3], "floors": 1}
-_PRESETS = " or ".join(f'"{name}"' for name in presets.NAMES)
+_PRESETS = " or ".join(f'"{name}"' for name in piezo_presets.NAMES)
 
 
 def read_input(table: Table) -> dict[str, Any]:
@@ -43,11 +43,11 @@ def template_path(table: Table, key: str, folder: Path, is_floor: bool) -> Path:
     name = table.values[key]
     if (
         (meant := re.sub("[_ ]", "-", name.lower())) != name
-        and meant in presets.NAMES
+        and meant in piezo_presets.NAMES
         and not path.exists()
     ):
         raise table.error(f'there is no template "{name}". Did you mean "{meant}"?')
-    return Path(name) if name in presets.NAMES and not path.exists() else path
+    return Path(name) if name in piezo_presets.NAMES and not path.exists() else path
 
 
 def guests_of(tables: dict[str, Table]) -> dict[str, list[str]]:

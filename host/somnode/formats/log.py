@@ -13,14 +13,14 @@ from typing import Any
 import cbor2
 import numpy as np
 
+from somnode.formats import piezo_thresholds
 from somnode.formats.blocks import Contents, check_time, headers_in, rows_of, split, stages_of
 from somnode.formats.files import PathLike, read_bytes
-from somnode.formats.floor_log import LoggedFloor, read_floor
 from somnode.formats.log_events import Event as Event
 from somnode.formats.log_events import events_of
+from somnode.formats.piezo_log import LoggedFloor, read_floor
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram, level_columns
-from somnode.piezo import thresholds
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
@@ -137,7 +137,7 @@ def is_log(path: Path, start: bytes) -> bool:
 def read_log(path: PathLike) -> Log:
     """Open a log that `somnode pull` wrote. Damaged blocks are skipped, with a notice."""
     path = Path(path)
-    log = parse_log(read_bytes(path), str(path), lambda cage: thresholds.saved(path, cage))
+    log = parse_log(read_bytes(path), str(path), lambda cage: piezo_thresholds.saved(path, cage))
     if log.damaged_bytes:
         notices.warning(
             "%s has %d damaged bytes. The time that they covered counts as unscored.",

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from somnode.formats import log
+from somnode.formats import log, piezo_thresholds
 from somnode.formats.files import PathLike, read_bytes
 from somnode.formats.labels import read_animals, read_labels
 from somnode.formats.labels.hints import Hints
@@ -12,7 +12,6 @@ from somnode.formats.labels.legend import parse_codes
 from somnode.model import piezo_staging
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
-from somnode.piezo import thresholds
 
 Source = log.Log | Hypnogram
 
@@ -51,7 +50,7 @@ def read_sources(file: Path, hints: Hints) -> list[Source]:
 
 
 def _restaged(labels: Hypnogram, file: Path) -> Hypnogram:
-    threshold = thresholds.saved(file) if piezo_staging.has_statistic(labels) else None
+    threshold = piezo_thresholds.saved(file) if piezo_staging.has_statistic(labels) else None
     return labels if threshold is None else piezo_staging.staged(labels, threshold)
 
 

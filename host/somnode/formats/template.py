@@ -9,11 +9,10 @@ from typing import Any
 
 import cbor2
 
-from somnode.formats import network
+from somnode.formats import network, piezo_presets
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import NETWORK, PathLike, read_bytes, write_bytes
 from somnode.model.errors import SomnodeError
-from somnode.piezo import presets
 from somnode_firmware.link import cbor
 from somnode_protocol import envelope, floor, messages, template
 from somnode_protocol.fields import Refusal
@@ -93,8 +92,8 @@ def _scale(stored: dict[str, Any]) -> Scale:
 
 def read_template(path: PathLike) -> Template:
     """Open a template file, or one of the presets "piezo-mouse" and "piezo-rat"."""
-    if os.fspath(path) in presets.NAMES and not Path(path).exists():
-        return make_template(presets.body_of(presets.NAMES[os.fspath(path)]))
+    if os.fspath(path) in piezo_presets.NAMES and not Path(path).exists():
+        return make_template(piezo_presets.body_of(piezo_presets.NAMES[os.fspath(path)]))
     return Template(read_bytes(Path(path), 1 << 20), str(path))
 
 

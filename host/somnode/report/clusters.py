@@ -8,9 +8,9 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Circle
 
 from somnode.analysis.clusters import Track
+from somnode.methods.centroid.plane import CORNERS, distances_of
 from somnode.model.hypnogram import Floats
 from somnode.report import style
-from somnode.scoring.plane import CORNERS, distances_of
 from somnode_protocol.stages import NAMES
 from somnode_protocol.timebase import EPOCH_S
 

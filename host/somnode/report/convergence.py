@@ -2,9 +2,9 @@
 
 from matplotlib.figure import Figure
 
+from somnode.methods.bayes import INDICES, Convergence
+from somnode.methods.training.separation import STAGES
 from somnode.report import style
-from somnode.training.bayes import INDICES, Convergence
-from somnode.training.separation import STAGES
 from somnode_protocol.stages import NAMES
 
 _MOST_POINTS = 2000

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.piezo import presets
-from somnode.scoring.convert import Samples
+from somnode.formats import piezo_presets
+from somnode.methods.scoring.convert import Samples
 from somnode.simulation.floor import Floor
 from somnode_firmware.drivers.interfaces import I2c
 from somnode_firmware.drivers.virtual import VirtualHardware
@@ -34,7 +34,7 @@ def compile_kernels() -> None:
 
 
 def compile_floor_kernels() -> None:
-    floor = presets.body_of("mouse")["model"]
+    floor = piezo_presets.body_of("mouse")["model"]
     features = FloorFeatures(floor["breath_bins"], 1)
     FloorScorer(floor).decide(features.rows, features.process(int16s(TICK_SAMPLES), 0, 1, 1, 0))
     Floor().render(np.zeros(1, int))

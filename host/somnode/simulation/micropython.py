@@ -13,8 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from somnode.board.flashing import firmware
+from somnode.methods.scoring.convert import Samples
 from somnode.model.errors import SomnodeError
-from somnode.scoring.convert import Samples
 from somnode.simulation.cpython import FLASH_BYTES
 from somnode_firmware.drivers import desktop
 

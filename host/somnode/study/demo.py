@@ -13,17 +13,17 @@ from somnode.board.client import Board, connect
 from somnode.formats.events import write_events
 from somnode.formats.files import backup_names, check_folder, write_bytes
 from somnode.formats.log import SUFFIX, read_log
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.training.fit import Options
+from somnode.methods.training.train import train, train_with
 from somnode.model.errors import SomnodeError, notices
 from somnode.report.page import write_report
-from somnode.scoring.channels import Choice
 from somnode.simulation.animal import Animal
 from somnode.simulation.loose_lead import LooseLead
 from somnode.simulation.playback import Playback
 from somnode.simulation.room import RoomBus
 from somnode.simulation.virtual import serving, virtual_board
 from somnode.support.progress import progress
-from somnode.training.fit import Options
-from somnode.training.train import train, train_with
 
 _FOLDER = "somnode-demo"
 _TEMPLATE = "demo.template"

@@ -18,11 +18,14 @@ from somnode.experiment.setup import BOARD_METHODS, Setup, make_setup
 from somnode.experiment.timetable import spans, typical_start
 from somnode.formats.files import check_folder
 from somnode.formats.log import read_log
+from somnode.formats.piezo_presets import NAMES
 from somnode.formats.template import Template, body_of, read_template, scales_of
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.input import Block
+from somnode.methods.training.baseline import from_blocks
+from somnode.methods.training.fit import Options, options_of
+from somnode.methods.training.train import meter_of, train_on, train_with
 from somnode.model.errors import notices
-from somnode.piezo.presets import NAMES
-from somnode.scoring.channels import Choice
-from somnode.scoring.input import Block
 from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_kernels
 from somnode.simulation.playback import Playback
@@ -30,9 +33,6 @@ from somnode.simulation.rig import DirectPort, Rig
 from somnode.study.rehearsal_outcome import assess
 from somnode.support.progress import progress
 from somnode.support.wording import by_cage
-from somnode.training.baseline import from_blocks
-from somnode.training.fit import Options, options_of
-from somnode.training.train import meter_of, train_on, train_with
 from somnode_protocol import messages
 from somnode_protocol.rules import has_floors_alone
 from somnode_protocol.template import DEFAULT_BANDS

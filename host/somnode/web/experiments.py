@@ -14,11 +14,11 @@ from tomlkit.items import AoT
 from somnode.experiment.file import read_experiment, read_values
 from somnode.experiment.plan import describe
 from somnode.experiment.telling import explained
+from somnode.formats import piezo_presets
 from somnode.formats.files import read_text, replace_file, sha256_of, write_bytes
 from somnode.formats.template import read_template
 from somnode.formats.write_record import locked
 from somnode.model.errors import SomnodeError
-from somnode.piezo import presets
 from somnode.web.form_merge import merged
 from somnode.web.workspace import Workspace
 
@@ -127,7 +127,7 @@ def routes(workspace: Workspace) -> flask.Blueprint:
         with locked(path):
             values, cage = _plain(read_values(path)), read_experiment(path).cage(given["cage"])
             old = cage.template
-            known = old and (old.exists() or str(old) in presets.NAMES)
+            known = old and (old.exists() or str(old) in piezo_presets.NAMES)
             if old and known and _is_of_a_floor(old) != _is_of_a_floor(template):
                 raise SomnodeError(
                     f"{template.name} is for another kind of input than cage {cage.name} has."

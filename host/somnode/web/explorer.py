@@ -18,13 +18,13 @@ from somnode.analysis.options import options_of
 from somnode.analysis.summary import summary_of
 from somnode.analysis.tables import TABLES, columns_and_rows, owner_of
 from somnode.exports.folder import csv_of, safe_name
+from somnode.formats import piezo_thresholds
 from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import Source, read_sources
 from somnode.formats.write_record import locked
 from somnode.model import piezo_staging
 from somnode.model.errors import noting
-from somnode.piezo import thresholds
 from somnode.support import wording
 from somnode.web import traces
 from somnode.web.workspace import Workspace
@@ -44,7 +44,7 @@ _drawing = threading.Lock()  # matplotlib's settings are those of the whole proc
 def _revision(path: Path) -> str:
     """Return a text that changes whenever a setting is saved beside this file."""
     parts = []
-    for settings in (thresholds.path_of(path), saved.path_of(path)):
+    for settings in (piezo_thresholds.path_of(path), saved.path_of(path)):
         with locked(settings):
             parts.append(sha256_of(settings) if settings.is_file() else "")
     return "-".join(parts)
@@ -68,7 +68,7 @@ def _cages(workspace: Workspace, given: Any) -> tuple[list[Cage], Cage]:
     """Return the cages of the file, and the one that is chosen."""
     path = workspace.path(given["file"])
     read_bytes(path, 1)
-    beside = thresholds.path_of(path)
+    beside = piezo_thresholds.path_of(path)
     saved_thresholds = beside.read_bytes() if beside.is_file() else b""
     with _reading:
         sources, noted = _read(path, path.stat().st_mtime_ns, saved_thresholds)
@@ -80,7 +80,7 @@ def _cages(workspace: Workspace, given: Any) -> tuple[list[Cage], Cage]:
     if cage.signal and not workspace.holds(cage.signal.recording.path):
         cage = replace(cage, signal=None)
     if cage.is_floor and given.get("threshold") not in (None, ""):
-        threshold = thresholds.check(float(given["threshold"]))
+        threshold = piezo_thresholds.check(float(given["threshold"]))
         log = (
             cage.log
             and cage.log.floor
@@ -132,8 +132,8 @@ def routes(workspace: Workspace) -> flask.Blueprint:
             saved.save(path, vars(cage.options))
         if cage.is_floor and given.get("threshold") not in (None, ""):
             floor = cage.log and cage.log.floor
-            owner = cage.settings.get("cage", floor.label) if floor else thresholds.WHOLE
-            thresholds.save(path, owner, float(given["threshold"]))
+            owner = cage.settings.get("cage", floor.label) if floor else piezo_thresholds.WHOLE
+            piezo_thresholds.save(path, owner, float(given["threshold"]))
         return {"notices": flask.g.notices}
 
     @part.get("/figure/<name>.<any(png, svg, pdf, eps):kind>")

@@ -21,9 +21,9 @@ from somnode.formats.signals.edf import is_edf, read_annotations
 from somnode.formats.signals.recording import Recording
 from somnode.formats.sources import hypnogram_of, read_source
 from somnode.formats.write_record import locked
+from somnode.methods.scoring.channels import Choice
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
-from somnode.scoring.channels import Choice
 from somnode.web import traces
 from somnode.web.label_history import History, labels_in
 from somnode.web.workspace import Workspace

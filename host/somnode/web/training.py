@@ -6,13 +6,13 @@ from typing import Any
 import flask
 
 from somnode.analysis.agreement import compare_named
+from somnode.formats import piezo_presets
 from somnode.formats.files import check_output
 from somnode.formats.labels import edits
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.template import Template, read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
-from somnode.piezo import presets
 from somnode.web.scoring import Sheet, Sheets
 
 
@@ -20,14 +20,14 @@ def routes(sheets: Sheets) -> flask.Blueprint:
     part, workspace = flask.Blueprint("training", __name__), sheets.workspace
 
     def template_of(name: str) -> Template:
-        return read_template(name if name in presets.NAMES else workspace.path(name))
+        return read_template(name if name in piezo_presets.NAMES else workspace.path(name))
 
     @part.post("/<any(train, calibrate):job>")
     def make(job: str) -> dict[str, Any]:
-        from somnode.training.calibrate import calibrate_with
-        from somnode.training.fit import Options
-        from somnode.training.labels import Labels
-        from somnode.training.train import train_with
+        from somnode.methods.training.calibrate import calibrate_with
+        from somnode.methods.training.fit import Options
+        from somnode.methods.training.labels import Labels
+        from somnode.methods.training.train import train_with
 
         given = flask.request.get_json()
         sheet, output = sheets.sheet(given), workspace.path(given["output"])
@@ -58,7 +58,7 @@ def routes(sheets: Sheets) -> flask.Blueprint:
         return {"template": given["output"], "quality": quality, "notices": flask.g.notices}
 
     def scores_of(sheet: Sheet, template: Template, epoch_s: float, given: Any) -> Hypnogram:
-        from somnode.scoring.score import score_in_parts
+        from somnode.methods.scoring.score import score_in_parts
 
         three = bool(sheet.choice.piezo) and given.get("three_state") is True
         parts = score_in_parts(sheet.path, template, sheet.choice, epoch_s, three_state=three)

@@ -1,0 +1,1 @@
+"""The ways of scoring, behind one interface and one registry."""

@@ -1,0 +1,1 @@
+"""The default method: a hidden Markov model with Student-t states."""

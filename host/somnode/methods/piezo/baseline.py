@@ -1,0 +1,127 @@
+"""What training and diagnosis read of a floor, from a recording or from a log."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from somnode.formats import piezo_presets
+from somnode.formats.edf_writer import COUNT
+from somnode.formats.files import read_bytes
+from somnode.formats.log import floor_of, is_log, read_log
+from somnode.formats.piezo_epochs import STEP_S
+from somnode.formats.piezo_log import LoggedFloor
+from somnode.formats.template import Scale
+from somnode.methods.piezo import diagnosis, discriminant, steps
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.input import RecordingInput
+from somnode.methods.scoring.replay import Rows
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import SCORED
+from somnode_firmware.piezo import columns
+from somnode_firmware.piezo.journal import FEATURE_SHIFTS
+from somnode_protocol import floor
+from somnode_protocol.stages import ARTIFACT
+from somnode_protocol.timebase import RATE_HZ
+
+_STARTLED_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Heard:
+    """`model` is the preset's, or a log's own. `decide` gives the rows of any model.
+
+    With `weighable`, it keeps only the steps that have features. A log has no `tones`.
+    """
+
+    name: str
+    species: str
+    model: dict[str, Any]
+    scale: Scale
+    decide: Callable[..., Rows]
+    clock_s: float | None = None
+    tones: diagnosis.Tones | None = None
+    step_counts: float = 0
+
+    def assess(self, rows: Rows, model: dict[str, Any]) -> dict[str, Any]:
+        return diagnosis.assess(rows, model, self.tones, self.step_counts, self.name)
+
+
+def hear(path: Path, choice: Choice, species: str | None) -> Heard:
+    if species and species not in piezo_presets.SPECIES:
+        raise SomnodeError(
+            f'There is no preset for "{species}". Choose {" or ".join(presets.SPECIES)}.'
+        )
+    if is_log(path, read_bytes(path, 8)):
+        return _from_log(path, choice, species)
+    species = species or "mouse"
+    source, model = (
+        RecordingInput(path, choice, floor=True),
+        piezo_presets.body_of(species)["model"],
+    )
+    tones = diagnosis.Tones(source.ticks)
+    measured = steps.measure(source, model["breath_bins"], tones.add)
+    return Heard(
+        path.name,
+        species,
+        model,
+        source.scales["piezo"],
+        lambda model, weighable=False: steps.decide(measured, model),
+        source.recording.clock_s,
+        tones,
+        source.step_counts("piezo"),
+    )
+
+
+def _from_log(path: Path, choice: Choice, species: str | None) -> Heard:
+    if choice != Choice(piezo=choice.piezo):
+        raise SomnodeError(f"{path.name} is a log, so of the channels' options it takes --piezo.")
+    log = floor_of(read_log(path), path.name, choice.piezo)
+    logged = log.floor
+    if not (logged and logged.template):
+        raise SomnodeError(f"{path.name} has lost its header, so its features cannot be read.")
+    own = logged.template["training"].get("species", "mouse")
+    if species not in (None, own):
+        raise SomnodeError(
+            f"{path.name} was scored as a {own}, and holds only what that gave. Leave out --animal,"
+            f' or record again with template = "piezo-{species}".'
+        )
+    stimuli = [int(each.time_s // STEP_S) for each in log.events if each.kind == "stimulus"]
+    decide = partial(_rows_of, logged, stimuli)
+    scale = Scale(logged.label, COUNT, 1.0, float(RATE_HZ))
+    return Heard(path.name, own, logged.template["model"], scale, decide)
+
+
+def _rows_of(
+    logged: LoggedFloor, stimuli: list[int], model: dict[str, Any], weighable: bool = False
+) -> Rows:
+    """Rebuild what can be of the kernels' rows. Both steps of an epoch get its features."""
+    own, count = logged.steps, len(logged.fault)
+    rows = np.zeros((count, columns.STRIDE), np.int32)
+    featured = np.zeros(count, bool)
+    featured[: 2 * len(logged.featured)] = logged.featured.repeat(2)
+    shifts = np.array(FEATURE_SHIFTS)
+    values = (logged.features[logged.featured].astype(int) - 128 << shifts) + (1 << shifts >> 1)
+    rows[featured, columns.LOUDNESS : columns.LOUDNESS + columns.SEEN] = values.repeat(2, axis=0)
+    # The movement is coarser than the feature, and reaches higher.
+    usual = 2 ** (logged.template["model"]["waking_q8"] / 512) - 1
+    moved = 512 * np.log2(1 + own.movement / floor.USUAL_MOVEMENT * usual)
+    fine = featured & (rows[:, columns.LOUDNESS] < columns.MOST - 8)
+    rows[:, columns.LEVEL] = np.where(fine, rows[:, columns.LOUDNESS], moved)
+    rows[:, columns.LOUDNESS] = rows[:, columns.LEVEL]
+    rate = floor.BREATH_ZERO_MHZ + floor.BREATH_STEP_MHZ * own.breath.astype(int)
+    rows[:, columns.RATE] = np.where(own.breath, rate, 0)
+    rows[:, columns.STATISTIC], rows[:, columns.FAULT] = own.statistic, logged.fault
+    absent = (own.stage == ARTIFACT) & ~np.isin(logged.fault, (columns.MASKED, columns.SATURATED))
+    rows[:, columns.PRESENCE] = np.select(
+        [np.isin(own.stage, SCORED), absent], [columns.PRESENT, columns.ABSENT], columns.UNKNOWN
+    )
+    for step in stimuli:
+        rows[step : step + _STARTLED_STEPS, columns.FAULT] = columns.MASKED
+    if weighable:
+        rows[~featured & (logged.fault == 0), columns.FAULT] = columns.FILLING
+        rows[:, columns.STATISTIC] = discriminant.statistic_of(rows, model)
+    return rows

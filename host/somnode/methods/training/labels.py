@@ -1,0 +1,55 @@
+"""Lays a user's labels over the epochs of a baseline."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from somnode.analysis.agreement import by_clock, check_lengths
+from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.labels.edits import by_people
+from somnode.formats.labels.hints import Hints
+from somnode.formats.log import Log, warn_of_drift
+from somnode.formats.sources import hypnogram_of, only_file, read_source
+from somnode.methods.training import separation
+from somnode.methods.training.baseline import Baseline
+from somnode.model.hypnogram import Codes, Hypnogram
+from somnode_protocol.stages import UNSCORED
+from somnode_protocol.timebase import EPOCH_S
+
+
+class Labels:
+    """A file may need the length of its recording to be read, so it waits until that is known."""
+
+    def __init__(self, source: Hypnogram | PathLike, hints: Hints | None = None) -> None:
+        self._source, self._hints = source, hints or Hints()
+        self.name = "the labels"
+        if not isinstance(source, Hypnogram):
+            read_bytes(only_file(Path(source)), 1)  # a wrong name is refused before the long work
+            self.name = Path(source).name
+        self._fitted: Hypnogram | None = None
+
+    def of(self, name: str, span_s: float, clock_s: float | None, partial: bool) -> Hypnogram:
+        """Return them on a recording's time. If `partial`, they may cover little of it."""
+        if self._fitted is None:
+            labels = self._source
+            if not isinstance(labels, Hypnogram):
+                source = read_source(labels, replace(self._hints, span_s=span_s))
+                if isinstance(source, Log):
+                    warn_of_drift(source, self.name)
+                labels = hypnogram_of(source)
+            labels = by_clock(by_people(labels), self.name, clock_s, span_s, name)
+            if not (partial and labels.end_s < span_s):
+                check_lengths(self.name, labels.end_s, name, span_s, slack_s=EPOCH_S)
+            self._fitted = labels
+        return self._fitted
+
+    def codes(self, baseline: Baseline, partial: bool = False) -> Codes:
+        labels = self.of(baseline.name, baseline.duration_s, baseline.clock_s, partial)
+        codes = three_stages(labels.codes_at(baseline.middles_s))
+        separation.require_labelled(baseline, codes, self.name)
+        return codes
+
+
+def three_stages(codes: Codes) -> Codes:
+    return np.where(np.isin(codes, separation.STAGES), codes, UNSCORED).astype(np.uint8)

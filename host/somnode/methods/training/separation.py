@@ -1,0 +1,175 @@
+"""Whether a baseline holds each stage, and how well the stages separate.
+
+Clustering finds three groups in anything. So a group counts as a stage only if it differs from
+the others in the ways, and by about half the amounts, that physiology leads one to expect.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from somnode.methods.training.baseline import Baseline, Mask
+from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Codes, Floats
+from somnode_protocol.stages import NAMES, NREM, REM, WAKE
+from somnode_protocol.timebase import EPOCH_S
+
+STAGES = (WAKE, NREM, REM)
+_LEAST_EPOCHS = 6
+_LEAST_BASELINE_EPOCHS = 45
+
+_SYNCHRONY_DB = 2.3  # NREM over Wake, in the two of delta, sigma and beta that differ most
+_TONE_DB = 0.5  # Wake over NREM
+_DELTA_FALL_DB = 2.5  # NREM over REM
+_REM_SIGNS_DB = 3  # REM's gain in theta over delta, plus its loss of tone, against NREM
+_THETA_DB = 0.7  # REM over Wake
+# A second opinion on a stage that was hard to find.
+_REM_FALL_SHARE = 0.75  # of delta's fall from NREM to Wake
+_UNREST_RATIO = 1.6  # an awake animal moves, even well into a bout
+_SETTLING_EPOCHS = 5
+# The EMG's mean step from epoch to epoch is below the first in sleep, and above the second awake.
+_UNREST_DB = (0.6, 1.0)
+
+_REMEDY = "Record a longer baseline that includes the light period, or pass --labels."
+_NO_REM = (
+    "REM is missing from {}: nowhere does NREM give way to a fall in delta with theta kept{}. "
+    + _REMEDY
+)
+
+
+def require_signal(baseline: Baseline) -> None:
+    usable = int(baseline.usable.sum())
+    if usable < _LEAST_BASELINE_EPOCHS:
+        total = len(baseline.levels)
+        cause = "Record a longer baseline."
+        if usable < total / 2:
+            cause = "The rest is noisy, flat, saturated or missing: check the channels and leads."
+            cause += " If it is the EMG that has failed, pass --no-emg." * baseline.has_emg
+        raise SomnodeError(
+            f"{baseline.name} has {format_duration(usable * EPOCH_S)} of usable signal in"
+            f" {format_duration(total * EPOCH_S)}, too little to hold Wake, NREM and REM. {cause}"
+        )
+
+
+def require_labelled(baseline: Baseline, codes: Codes, labels: str) -> None:
+    counts = np.bincount(codes[baseline.usable], minlength=len(NAMES))
+    for stage in STAGES:
+        if counts[stage] < _LEAST_EPOCHS:
+            raise SomnodeError(
+                f"{NAMES[stage]} is missing from {labels}: {counts[stage] * EPOCH_S} s of usable"
+                f" signal has that label, and {_LEAST_EPOCHS * EPOCH_S} s is the least."
+                " Label more of it, or record a longer baseline."
+            )
+
+
+def find_missing(baseline: Baseline, codes: Codes) -> str | None:
+    """Return a message that names a stage whose epochs are not what they claim, if any."""
+    wake, nrem, rem = (_typical(baseline, codes == stage) for stage in STAGES)
+    emg, delta, theta, sigma, beta = map(
+        baseline.column, ("emg", "delta", "theta", "sigma", "beta")
+    )
+    synchrony = np.sort((nrem - wake)[[delta, sigma, beta]])[1:].mean()
+    tone = (wake - nrem)[emg]
+    change = rem - nrem
+    has_rem = (
+        change[delta] <= -_DELTA_FALL_DB
+        and change[theta] - change[delta] - change[emg] >= _REM_SIGNS_DB
+    )
+    # Each test is written so that a stage with too few epochs, and so NaN levels, fails it.
+    if not synchrony >= _SYNCHRONY_DB:
+        if not baseline.has_emg:
+            return (
+                f"Wake or NREM is missing from {baseline.name}: no part of it has more slow waves"
+                f" than the rest, as sleep has over Wake. Check --eeg. {_REMEDY}"
+            )
+        if has_rem or _seems_asleep(baseline):
+            missing = "Wake is" if has_rem else "Wake and REM are"
+            return (
+                f"{missing} missing from {baseline.name}: no part of it differs from NREM as"
+                f" waking does. Check --eeg and --emg. {_REMEDY}"
+            )
+        return (
+            f"NREM and REM are missing from {baseline.name}: no part of it has more slow waves"
+            f" than the rest, as sleep has over Wake. Check --eeg and --emg. {_REMEDY}"
+        )
+    if not baseline.has_emg:
+        # With no tone to go by, a brief waking looks like REM but for its theta.
+        falls = has_rem or (change[delta] <= -_DELTA_FALL_DB and rem[delta] <= wake[delta])
+        rhythmic = (rem - wake)[theta] >= _THETA_DB
+        return None if falls and rhythmic else _NO_REM.format(baseline.name, " above Wake's")
+    if not tone >= _TONE_DB:
+        return (
+            f"Wake is missing from {baseline.name}, or its EMG has failed: muscle tone is never"
+            f" higher than in NREM. Check --emg and its leads, or pass --no-emg. {_REMEDY}"
+        )
+    if not (has_rem and change[emg] <= tone / 2):
+        return _NO_REM.format(baseline.name, " and muscle tone low")
+    return None
+
+
+def find_contradiction(baseline: Baseline, codes: Codes) -> str | None:
+    """Return a message if labels say what physiology rules out, as when codes are mixed up."""
+    wake, nrem, rem = (_typical(baseline, baseline.usable & (codes == stage)) for stage in STAGES)
+    emg, slow = baseline.column("emg"), list(map(baseline.column, ("delta", "sigma")))
+    if max(wake[slow].mean(), rem[slow].mean()) > nrem[slow].mean():
+        fault = "their NREM does not have the most slow waves"
+    elif max(nrem[emg], rem[emg]) > wake[emg] + _TONE_DB:
+        fault = "their Wake does not have the most muscle tone"
+    else:
+        return None
+    return (
+        f"The labels do not fit {baseline.name}: {fault}. Check --codes, --label-epoch and the"
+        " channels."
+    )
+
+
+def is_convincing(baseline: Baseline, codes: Codes) -> bool:
+    """Whether Wake is more than drowsy NREM, and REM more than light NREM."""
+    wake, nrem, rem = (_typical(baseline, codes == stage) for stage in STAGES)
+    delta = baseline.column("delta")
+    if nrem[delta] - rem[delta] < _REM_FALL_SHARE * (nrem[delta] - wake[delta]):
+        return False
+    if not baseline.has_emg:
+        return True
+    unrest = []
+    for stage in (WAKE, NREM):
+        settled = np.convolve(codes == stage, np.ones(_SETTLING_EPOCHS))[: len(codes)]
+        unrest.append(_unrest_db(baseline, settled == _SETTLING_EPOCHS))
+    return unrest[0] >= _UNREST_RATIO * unrest[1]
+
+
+def _unrest_db(baseline: Baseline, chosen: Mask) -> float:
+    steps = abs(np.diff(baseline.levels[:, baseline.column("emg")]))[chosen[1:]]
+    steps = steps[~np.isnan(steps)]
+    return float(steps.clip(0, 2).mean()) if len(steps) >= _LEAST_EPOCHS else np.nan
+
+
+def _seems_asleep(baseline: Baseline) -> bool:
+    unrest = _unrest_db(baseline, baseline.usable)
+    levels = _typical(baseline, baseline.usable)
+    slow = levels[baseline.column("delta")] > levels[baseline.column("theta")]
+    return unrest < _UNREST_DB[1 if slow else 0]
+
+
+def _typical(baseline: Baseline, chosen: Mask) -> Floats:
+    if chosen.sum() < _LEAST_EPOCHS:
+        return np.full(baseline.levels.shape[1], np.nan)
+    return np.asarray(np.median(baseline.levels[chosen], axis=0))
+
+
+def describe(baseline: Baseline, codes: Codes) -> dict[str, Any]:
+    """Return the time in each stage, and the Mahalanobis distance between each pair of stages."""
+    groups = {stage: baseline.levels[(codes == stage) & baseline.usable] for stage in STAGES}
+    separation = {}
+    for a, b in combinations(STAGES, 2):
+        spread = (np.cov(groups[a].T) + np.cov(groups[b].T)) / 2
+        apart = groups[a].mean(axis=0) - groups[b].mean(axis=0)
+        distance = np.sqrt(apart @ np.linalg.solve(spread + 0.01 * np.eye(len(apart)), apart))
+        separation[f"{NAMES[a]}-{NAMES[b]}"] = round(float(distance), 2)
+    return {
+        "duration_s": len(codes) * EPOCH_S,
+        "seconds": {NAMES[stage]: len(group) * EPOCH_S for stage, group in groups.items()},
+        "separation": separation,
+    }
