@@ -15,16 +15,16 @@ from somnode.board.flashing import firmware, micropython
 from somnode.formats.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import Floor
-from somnode_firmware.piezo.columns import STRIDE
-from somnode_firmware.piezo.features import FloorFeatures
-from somnode_firmware.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo.columns import STRIDE
+from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.scorer import FloorScorer
 
 _MODES = np.repeat([Mode.ACTIVE, Mode.NREM, Mode.REM], [28, 48, 20])
 _TIMING = f"""
     from array import array
     from somnode_firmware.link import cbor
-    from somnode_firmware.piezo.features import FloorFeatures
-    from somnode_firmware.piezo.scorer import FloorScorer
+    from somnode_firmware.scorers.piezo.features import FloorFeatures
+    from somnode_firmware.scorers.piezo.scorer import FloorScorer
     model = cbor.loads(open("template", "rb").read()[5:-4])["model"]
     features, scorer = FloorFeatures(model["breath_bins"], 1), FloorScorer(model)
     signal, spent, slowest, rows = open("signal", "rb"), 0, 0, []

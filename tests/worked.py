@@ -3,8 +3,8 @@
 import numpy as np
 
 from somnode import STAGES, Event, Hypnogram, Log
-from somnode.analysis.opening import cages_of
-from somnode.analysis.options import Options
+from somnode.analysis.loading import cages_of
+from somnode.analysis.options import AnalysisOptions
 
 H = 3600
 LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
@@ -33,7 +33,7 @@ def logged(hypnogram, phases=({"name": "all"},), events=(), **settings):
 
 
 def cage_of(source, **options):
-    return next(cages_of(source, Options(**options)))
+    return next(cages_of(source, AnalysisOptions(**options)))
 
 
 def rows_of(table, cage, **wanted):

@@ -14,12 +14,12 @@ _collector: "Any" = gc if sys.implementation.name == "micropython" else None
 # No run needs these, and their code would take a tenth of its heap. One string takes the least.
 _FIRMWARE = (
     "control.clock_check control.trials link.files link.maintenance link.supervision link.upload"
-    " storage.boots storage.recovery storage.vetting"
+    " storage.boots storage.recovery storage.preflight"
 )
-_PROTOCOL = "blocks floor published rules template"
+_PROTOCOL = "blocks piezo published rules template"
 
 
-class Tidy:
+class CompactAllocation:
     """Within this block garbage is collected early, so that what lasts is not strewn among it.
 
     Outside, a collection waits until the heap is full, which the sample path never causes.
@@ -36,7 +36,7 @@ class Tidy:
             _collector.threshold(self._outside)
 
 
-def shed(but: str = "") -> None:
+def unload_modules(but: str = "") -> None:
     """Let go of the modules that only some commands need."""
     forget(["somnode_firmware." + name for name in _FIRMWARE.split()], but)
     forget(["somnode_protocol." + name for name in _PROTOCOL.split()])
@@ -52,7 +52,9 @@ def forget(names: "Iterable[str]", but: str = "") -> None:
 
 
 def forget_all(package: str) -> None:
-    forget([each for each in sys.modules if each.startswith(package + ".")])
+    """Unload a package's own modules. The packages inside it stay."""
+    inside = [each for each in sys.modules if each.rsplit(".", 1)[0] == package]
+    forget([each for each in inside if not hasattr(sys.modules[each], "__path__")])
 
 
 def free_bytes() -> "int | None":

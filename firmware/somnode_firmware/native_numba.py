@@ -9,7 +9,7 @@ from typing import Any
 import numba
 from platformdirs import user_cache_path
 
-_CONSTANTS = ("stages.py", "timebase.py", "floor.py", "columns.py", "decision.py")
+_CONSTANTS = ("stages.py", "timebase.py", "piezo.py", "columns.py", "decision.py")
 
 
 def _cache_folder() -> Path:

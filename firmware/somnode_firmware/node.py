@@ -1,7 +1,7 @@
 """The board's one loop: samples, features, stage, action, log, and then any host."""
 
 from somnode_firmware.control.run import Run
-from somnode_firmware.heap import Tidy, forget_all, shed
+from somnode_firmware.heap import CompactAllocation, forget_all, unload_modules
 from somnode_firmware.link.live import Live
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
@@ -43,7 +43,7 @@ class Node:
         self.ended_at = 0
         self.tests_saved_ms = hardware.now_ms()
         self.stale_checkpoint = False
-        with Tidy():
+        with CompactAllocation():
             self._recover()
 
     def step(self, server: "Server") -> bool:
@@ -54,7 +54,7 @@ class Node:
                 self.run.store()
                 self.unacknowledged.save()
                 if self.run.phase is None:
-                    with Tidy():
+                    with CompactAllocation():
                         self.stop(records.FINISHED)
             if not ticked:
                 server.poll()
@@ -104,11 +104,11 @@ class Node:
             raise Refusal("the board has no settings", messages.NOT_READY)
         self.hardware.outputs.off()
         self.ended_run = None
-        shed()
-        from somnode_firmware.storage.vetting import require
+        unload_modules()
+        from somnode_firmware.storage.preflight import require
 
         require(self.setup, self)
-        shed()
+        unload_modules()
         self.disk.require(_LEAST_FREE_BYTES)
         self.hardware.input.test_leads(False)
         latest = max([self.last_run["number"] if self.last_run else 0] + self.archive.numbers())
@@ -142,10 +142,10 @@ class Node:
 
     def pipeline_for(self, setup: "Setup | None") -> Pipeline:
         if setup and "floors" in setup.input:
-            from somnode_firmware.piezo.floors import FloorPipeline
+            from somnode_firmware.scorers.piezo.floors import FloorPipeline
 
             return FloorPipeline(setup)
-        forget_all("somnode_firmware.piezo")
+        forget_all("somnode_firmware.scorers.piezo")
         if setup:
             return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
         from somnode_protocol.template import DEFAULT_BANDS
@@ -179,8 +179,8 @@ class Node:
 
     def _recover(self) -> None:
         """Whatever is stored, the board must start, so that its logs can be pulled."""
+        from somnode_firmware.storage.preflight import vetted
         from somnode_firmware.storage.recovery import recover
-        from somnode_firmware.storage.vetting import vetted
 
         try:
             if self.disk.size(SETUP_FILE) is not None:
@@ -200,4 +200,4 @@ def _carry_over(node: Node, run: Run) -> None:
 
     carry_over(node, run)
     del carry_over
-    shed()
+    unload_modules()

@@ -34,7 +34,7 @@ class Station:
         self.triggers = 0
         self._edges = hardware.trigger_count()
         self._server = Server(self)
-        heap.shed()
+        heap.unload_modules()
 
     def step(self) -> bool:
         """Return True if a tick was taken, in which case another may be waiting.

@@ -75,9 +75,9 @@ def check(value: object) -> "Map":
     template = fields.as_map(value, "the template")
     method = fields.as_name(template.get("method"), "method")
     if method == "piezo":
-        from somnode_protocol import floor
+        from somnode_protocol import piezo
 
-        return floor.check(template)
+        return piezo.check(template)
     if method not in METHODS:
         raise Refusal(f"the template uses the method {method}, which this release does not have")
     if template.get("rate_hz") != RATE_HZ or template.get("filters") != FILTERS:

@@ -13,9 +13,9 @@ from somnode.formats.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import Floor
 from somnode_firmware.drivers import pins
-from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.features import FloorFeatures
-from somnode_firmware.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo import columns
+from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.scorer import FloorScorer
 from somnode_protocol import framing
 
 TEMPLATE = FIXTURES / "v1/mouse.template"

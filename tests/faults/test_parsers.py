@@ -24,8 +24,7 @@ from somnode.formats.log import parse_log
 from somnode.formats.template import body_of
 from somnode.methods.scoring.input import RecordingInput
 from somnode.simulation.behaviour import Mode
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope, framing, limits, messages, records, rules
+from somnode_protocol import cbor, envelope, framing, limits, messages, records, rules
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
 

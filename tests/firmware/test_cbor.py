@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from somnode_firmware.link import cbor
+from somnode_protocol import cbor
 from somnode_protocol.fields import Refusal
 
 # From Appendix A of RFC 8949.

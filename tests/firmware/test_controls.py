@@ -9,7 +9,7 @@ import somnode
 from rigs import WATCH, acting, details, times
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
-from somnode_firmware.control.chance import Chance
+from somnode_firmware.control.random_draws import Chance
 
 LADDER = 'type = "solenoid", pulse_ms = 20, escalate = { max_pulse_ms = 80 }'
 TRAIN = 'type = "ttl", pulse_ms = 5, rate_hz = 10, train = "20s"'

@@ -14,12 +14,12 @@ from rigs import FIXTURES
 from signals import frames_of
 from somnode.formats.template import body_of
 from somnode_firmware.dsp import filters, noise
-from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.features import FloorFeatures
-from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import SCORERS, decision
-from somnode_protocol import floor, limits, published
+from somnode_firmware.scorers.piezo import columns
+from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_protocol import limits, piezo, published
 from somnode_protocol import template as rules
 
 SECONDS = np.arange(128 * 8) / 256
@@ -174,16 +174,16 @@ def test_no_valid_template_or_input_overflows_a_published_method(guarded, method
 @pytest.mark.parametrize("signal", ["square 0.5 Hz", "square 2 Hz", "random rails"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_valid_template_or_input_overflows_a_floor(guarded, signal, sign):
-    most = sign * floor.MOST_Q8
+    most = sign * piezo.MOST_Q8
     model = {
-        "weights_q8": [most] * floor.WEIGHTS,
+        "weights_q8": [most] * piezo.WEIGHTS,
         "bias_q8": most,
-        "threshold_q8": -sign * floor.STATISTIC_Q8,
+        "threshold_q8": -sign * piezo.STATISTIC_Q8,
     }
     model |= {"breath_bins": [4, 44], "waking_q8": max(128, most)}
-    model["trees"] = [[0] * floor.SPLITS + [most] * (2 * floor.SPLITS + 1)] * floor.TREES
+    model["trees"] = [[0] * piezo.SPLITS + [most] * (2 * piezo.SPLITS + 1)] * piezo.TREES
     features, samples = FloorFeatures([4, 44], 20), np.resize(WORST[signal], 20 * 128)
     samples[::128] = 0  # or a stretch at one rail would be flat
     steps = features.process(array("h", samples.astype(np.int16).tobytes()), 0, 1, 20, 0)
     FloorScorer(model).decide(features.rows, steps)
-    assert features.rows[4 * columns.STRIDE + columns.REM_SCORE] == floor.TREES * most
+    assert features.rows[4 * columns.STRIDE + columns.REM_SCORE] == piezo.TREES * most

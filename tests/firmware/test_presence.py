@@ -13,8 +13,8 @@ from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import EMPTY, Floor, Room
 from somnode.simulation.vibration import Knocks, Machine
-from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo import columns
+from somnode_firmware.scorers.piezo.features import FloorFeatures
 from somnode_protocol.stages import ARTIFACT, NREM, REM
 
 MODEL = piezo_presets.body_of("mouse")["model"]

@@ -17,8 +17,8 @@ import somnode
 from rigs import FIXTURES, acting
 from signals import Puppet, only
 from somnode.analysis import structure
-from somnode.analysis.opening import open_all
-from somnode.analysis.options import Options
+from somnode.analysis.loading import open_all
+from somnode.analysis.options import AnalysisOptions
 from somnode.formats.labels.hints import Hints
 from worked import H, scored
 
@@ -201,7 +201,7 @@ def test_edf_and_bids_read_back_as_the_log(tmp_path):
 def test_a_recording_beside_its_labels_gives_spectra_and_is_copied(simulated, tmp_path):
     shutil.copy(simulated.short, tmp_path / "m.edf")
     somnode.write_hypnogram(only(simulated.truth, slice(300)), tmp_path / "m_events.tsv")
-    (cage,) = open_all(tmp_path / "m_events.tsv", Hints(), Options())
+    (cage,) = open_all(tmp_path / "m_events.tsv", Hints(), AnalysisOptions())
     (hz, awake), (_, asleep) = (structure.spectra(cage)[each] for each in ("Wake", "NREM"))
     assert asleep[hz < 4].sum() > 2 * awake[hz < 4].sum()
     paths = somnode.export(tmp_path / "m_events.tsv", tmp_path, ["edf", "bids"], start=100, end=200)

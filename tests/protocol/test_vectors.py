@@ -14,7 +14,7 @@ from somnode.board.link import BoardRefusal, Link
 from somnode.formats.log import parse_log
 from somnode.simulation.cpython import FolderFlash
 from somnode_firmware.storage.disk import Disk
-from somnode_firmware.storage.log import Log
+from somnode_firmware.storage.log import LogWriter
 from somnode_protocol import envelope, framing, limits, messages, records, stages
 
 PROTOCOL = Path(__file__).parents[2] / "protocol"
@@ -63,7 +63,7 @@ def test_the_host_sends_the_exact_bytes_and_reads_the_reply(exchange):
 
 def test_the_board_writes_the_log_block_and_the_host_reads_it(tmp_path):
     block = bytes.fromhex(VECTORS["log_block"]["block"])
-    log = Log(Disk(FolderFlash(tmp_path, 1 << 20)), 1, 0, 1000, 2)
+    log = LogWriter(Disk(FolderFlash(tmp_path, 1 << 20)), 1, 0, 1000, 2)
     log.epoch(8, stages.NREM, 97, [1, 100, 120])
     log.event(records.STIMULUS, 13, stages.REM, 91, 50)
     log.epoch(16, stages.REM, 88, [0, 90, 110])

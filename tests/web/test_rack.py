@@ -10,7 +10,7 @@ import somnode
 from rigs import WATCH, deprive, write_experiment
 from signals import Puppet
 from somnode.simulation.virtual import serving, virtual_board
-from somnode.web.attendant import NOT_STOPPED, Attendant
+from somnode.web.board_poller import NOT_STOPPED, BoardPoller
 from somnode_protocol import messages
 
 
@@ -91,7 +91,7 @@ def test_a_stop_breaks_off_a_long_job_and_drops_those_that_wait(board, folder, t
     with somnode.connect(board.port) as own:
         own.push(write_experiment(folder, template, WATCH))
         own.start(force=True)
-    attendant, began, later = Attendant(board.port), threading.Event(), []
+    attendant, began, later = BoardPoller(board.port), threading.Event(), []
 
     def endless(own):
         began.set()

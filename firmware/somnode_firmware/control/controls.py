@@ -1,6 +1,6 @@
 """What a control condition does with a stimulus that is called for."""
 
-from somnode_firmware.control.chance import Chance
+from somnode_firmware.control.random_draws import Chance
 from somnode_protocol import records
 from somnode_protocol.timebase import TICKS_PER_S
 

@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.control.calendar import Window
     from somnode_firmware.control.controls import Controls
-    from somnode_firmware.control.ladder import Ladder
+    from somnode_firmware.control.escalation import Ladder
     from somnode_firmware.control.quota import Quota
     from somnode_firmware.control.run import Run
     from somnode_firmware.control.sources import Source
@@ -48,9 +48,9 @@ class Policy:
 
             self._quota = quota.Quota(plan["quota_s"], run.schedule.cycle_s, start_tick)
         if "escalate" in plan["stimulus"]:
-            from somnode_firmware.control import ladder
+            from somnode_firmware.control import escalation
 
-            self._ladder = ladder.Ladder(plan["stimulus"]["escalate"])
+            self._ladder = escalation.Ladder(plan["stimulus"]["escalate"])
         if "sham" in control or "skip_percent" in control or "delay_s" in control:
             from somnode_firmware.control import controls
 

@@ -13,12 +13,11 @@ from somnode_firmware.control.phase import Phase
 from somnode_firmware.control.schedule import Schedule
 from somnode_firmware.control.stimulator import Stimulator
 from somnode_firmware.control.welfare import Welfare
-from somnode_firmware.link import cbor
 from somnode_firmware.scorers.decision import STAGE
 from somnode_firmware.storage import checkpoint
-from somnode_firmware.storage.log import Log
+from somnode_firmware.storage.log import LogWriter
 from somnode_firmware.storage.unacknowledged import alarm_names
-from somnode_protocol import RELEASE, clock, records, settings, stages
+from somnode_protocol import RELEASE, cbor, clock, records, settings, stages
 from somnode_protocol.timebase import EPOCH_TICKS, RATE_HZ, TICK_FRAMES, TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
@@ -50,7 +49,9 @@ class Run:
         syncs_per_hour = 3600 // plan["sync"]["every_s"] if self.sync else 0
         self.pipeline = pipeline = node.pipeline
         levels, end_tick = 1 + len(setup.bands), self.schedule.planned_ticks
-        self.log = Log(self.disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors)
+        self.log = LogWriter(
+            self.disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors
+        )
         self._arousal = Arousal(pipeline)
         welfare = Welfare(plan["limits"], self._arousal)
         self.stimulator = Stimulator(node.hardware.outputs, self.log, welfare)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from somnode_firmware.control.welfare import Welfare
     from somnode_firmware.drivers.interfaces import Outputs
     from somnode_firmware.native import ptr32
-    from somnode_firmware.storage.log import Log
+    from somnode_firmware.storage.log import LogWriter
 
 
 class Stimulator:
@@ -21,7 +21,7 @@ class Stimulator:
     person has asked for no stimuli.
     """
 
-    def __init__(self, outputs: "Outputs", log: "Log", welfare: "Welfare") -> None:
+    def __init__(self, outputs: "Outputs", log: "LogWriter", welfare: "Welfare") -> None:
         self._outputs = outputs
         self._log = log
         self.welfare = welfare

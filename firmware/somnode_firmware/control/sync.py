@@ -1,6 +1,6 @@
 """Pulses at random intervals, by which a log is aligned with another system's recording."""
 
-from somnode_firmware.control.chance import Chance
+from somnode_firmware.control.random_draws import Chance
 from somnode_protocol.timebase import TICKS_PER_S
 
 TYPE_CHECKING = False

@@ -4,10 +4,9 @@ The hourly limit and the duty cycle hold across test pulses, the last run and th
 """
 
 from somnode_firmware.control.stimulus import Stimulus
-from somnode_firmware.link import cbor
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.uptime import since
-from somnode_protocol import envelope, limits, messages, records, settings
+from somnode_protocol import cbor, envelope, limits, messages, records, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICK_MS
 

@@ -53,8 +53,8 @@ def handle(station: "Station", command: str, request: "Map") -> "Map":
         if command in commands:
             name = "somnode_firmware.link." + home
             if name not in sys.modules:
-                heap.shed()
-                with heap.Tidy():
+                heap.unload_modules()
+                with heap.CompactAllocation():
                     __import__(name)
             result: Map = getattr(sys.modules[name], command)(station, request)
             return result

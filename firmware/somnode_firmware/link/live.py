@@ -3,7 +3,7 @@
 from array import array
 
 from somnode_firmware.dsp import features
-from somnode_firmware.heap import Tidy
+from somnode_firmware.heap import CompactAllocation
 from somnode_firmware.native import int16s, ptr16
 from somnode_firmware.scorers import decision
 from somnode_protocol import fields, limits, stages
@@ -74,7 +74,7 @@ class Live:
 
     def raw(self, request: "Map") -> "Map":
         if len(self._frames) == 1:  # no signal is kept until a host first asks for it
-            with Tidy():
+            with CompactAllocation():
                 self._frames = [int16s(len(self.buffer())) for _ in range(RAW_TICKS)]
             self._raw_from = self.tick
         # The oldest buffer is the one being filled.

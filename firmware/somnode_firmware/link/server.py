@@ -3,9 +3,9 @@
 import struct
 from binascii import crc32
 
-from somnode_firmware.heap import Tidy
-from somnode_firmware.link import cbor, commands
-from somnode_protocol import fields, framing, messages
+from somnode_firmware.heap import CompactAllocation
+from somnode_firmware.link import commands
+from somnode_protocol import cbor, fields, framing, messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
@@ -56,7 +56,7 @@ class Server:
                 return frame
         if key in bytes(self._acted):
             return None  # its host has long since moved on
-        with Tidy():  # these are the commands that leave something behind
+        with CompactAllocation():  # these are the commands that leave something behind
             self._acted[:] = self._acted[_KEY_BYTES:] + key
             frame = _frame(number, self._run(command, request))
             key = bytes(self._acted[-_KEY_BYTES:])  # the first was made amid the garbage

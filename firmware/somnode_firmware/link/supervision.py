@@ -2,7 +2,7 @@
 
 from somnode_firmware.control import clock_check
 from somnode_firmware.storage import checkpoint
-from somnode_firmware.storage.log import Log
+from somnode_firmware.storage.log import LogWriter
 from somnode_firmware.storage.unacknowledged import alarm_names
 from somnode_protocol import fields, limits, records
 
@@ -50,7 +50,7 @@ def acknowledge(station: "Station", request: "Map") -> "Map":
     bits, run = node.unacknowledged.bits, node.run
     last = run.status() if run else node.last_run
     if bits and last:
-        log = run.log if run else Log(node.disk, last["number"], last["tick"], 0, 0)
+        log = run.log if run else LogWriter(node.disk, last["number"], last["tick"], 0, 0)
         if log.size():
             log.event(records.ACKNOWLEDGE, last["tick"], 0, 0, bits)
             log.flush(last["tick"])

@@ -2,7 +2,7 @@
 
 from hashlib import sha256
 
-from somnode_firmware.heap import shed
+from somnode_firmware.heap import unload_modules
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, replay_file
 from somnode_protocol import fields, limits, messages, settings
@@ -46,7 +46,7 @@ def _begun(station: "Station") -> Upload:
 def upload_begin(station: "Station", request: "Map") -> "Map":
     station.node.require_idle()
     station.upload = station.node.ended_run = None  # the heap is needed
-    shed(__name__)
+    unload_modules(__name__)
     station.upload = Upload(request)
     return {}
 
@@ -56,14 +56,14 @@ def upload_chunk(station: "Station", request: "Map") -> "Map":
 
 
 def _store(station: "Station") -> "tuple[Setup, Pipeline]":
-    from somnode_firmware.storage.vetting import require, vetted
+    from somnode_firmware.storage.preflight import require, vetted
 
     node = station.node
     sealed, station.upload = _begun(station).finish(), None
     setup = vetted(sealed)
     require(setup, node)
     del require, vetted
-    shed(__name__)
+    unload_modules(__name__)
     pipeline = node.pipeline_for(setup)
     if node.stale_checkpoint:  # with its settings back, that run would resume at the next boot
         checkpoint.discard(node.disk)
@@ -83,7 +83,7 @@ def upload_commit(station: "Station", request: "Map") -> "Map":
     try:
         setup, pipeline = _store(station)
     except Exception:
-        shed(__name__)
+        unload_modules(__name__)
         node.pipeline = node.pipeline_for(node.setup)
         raise
     node.setup, node.problem = setup, None

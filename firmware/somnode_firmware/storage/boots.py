@@ -1,7 +1,6 @@
 """The last few boots and their causes. A boot during a run is in that run's log too."""
 
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope, records
+from somnode_protocol import cbor, envelope, records
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False

@@ -1,7 +1,6 @@
 """What a run needs in order to go on after a reset. `recovery.py` reads it."""
 
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope
+from somnode_protocol import cbor, envelope
 from somnode_protocol.timebase import EPOCH_TICKS
 
 TYPE_CHECKING = False

@@ -38,7 +38,7 @@ _VERIFY_BYTES = 2048
 _PIECE_BYTES = 256
 
 
-class Log:
+class LogWriter:
     def __init__(
         self,
         disk: "Disk",

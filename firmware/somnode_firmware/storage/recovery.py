@@ -3,11 +3,10 @@
 import struct
 
 from somnode_firmware.control.run import Run
-from somnode_firmware.link import cbor
 from somnode_firmware.storage import checkpoint
-from somnode_firmware.storage.log import Log
-from somnode_firmware.storage.vetting import require
-from somnode_protocol import envelope, limits, records
+from somnode_firmware.storage.log import LogWriter
+from somnode_firmware.storage.preflight import require
+from somnode_protocol import cbor, envelope, limits, records
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
@@ -43,7 +42,7 @@ def _take_up(node: "Node", saved: "Map | None") -> None:
     if saved:
         node.last_run = saved["status"]
         if saved["status"]["ended"] is not None:
-            _close_log(Log(node.disk, number, saved["tick"], 0, 0), saved, logged_tick)
+            _close_log(LogWriter(node.disk, number, saved["tick"], 0, 0), saved, logged_tick)
             return
     if number and ending is None:
         try:
@@ -77,7 +76,7 @@ def _read_tail(node: "Node", number: int) -> "tuple[int, int | None]":
     return last_tick, ending
 
 
-def _close_log(log: Log, saved: "Map", logged_tick: int) -> None:
+def _close_log(log: LogWriter, saved: "Map", logged_tick: int) -> None:
     """The power may have failed between the end of a run and the last write of its log."""
     if saved.get("unlogged") and 0 < saved["log_bytes"] == log.size():
         tick = saved["tick"]
@@ -86,7 +85,9 @@ def _close_log(log: Log, saved: "Map", logged_tick: int) -> None:
         log.flush(tick)
 
 
-def _log_reset(node: "Node", log: Log, saved: "Map | None", tick: int, logged_tick: int) -> None:
+def _log_reset(
+    node: "Node", log: LogWriter, saved: "Map | None", tick: int, logged_tick: int
+) -> None:
     if saved and saved.get("log_bytes") == log.size():
         log.append_block(saved["unlogged"])
     log.event(records.GAP, tick, records.GAP_RESET, 0, tick - logged_tick)
@@ -97,7 +98,7 @@ def _interrupt(node: "Node", number: int, saved: "Map | None", logged_tick: int)
     """Raise the alarm, and end the run's log."""
     node.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
     tick = max(saved["tick"] if saved else 0, logged_tick)
-    log = Log(node.disk, number, tick, 0, 0)
+    log = LogWriter(node.disk, number, tick, 0, 0)
     if log.size():
         _log_reset(node, log, saved, tick, logged_tick)
         for alarm in range(len(records.ALARMS)):

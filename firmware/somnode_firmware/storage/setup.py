@@ -2,8 +2,7 @@
 
 from binascii import hexlify
 
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope, fields, settings
+from somnode_protocol import cbor, envelope, fields, settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,7 +31,7 @@ def replay_piece(disk: "Disk", setup: "Setup", index: int) -> bytes:
 
 
 class Setup:
-    """Made by `vetting.py`.
+    """Made by `preflight.py`.
 
     Decoded, the documents take ten times the memory, so each is decoded when it is needed.
     """

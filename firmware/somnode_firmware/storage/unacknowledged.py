@@ -1,7 +1,6 @@
 """The alarms that nobody has acknowledged yet. They outlast their cause, the run and a reset."""
 
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope, records
+from somnode_protocol import cbor, envelope, records
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False

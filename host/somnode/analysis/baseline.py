@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.statistics import Binned
 from somnode.analysis.structure import undisturbed
 from somnode.analysis.timeline import Amounts, number, ratio
@@ -15,15 +15,15 @@ _BIN_S = 60
 _LEAST_EPOCHS = 5
 
 
-def baseline_stop_s(cage: Cage) -> float:
+def baseline_stop_s(cage: CageRecord) -> float:
     """The baseline is all that comes before the first phase that deprives."""
     return next((span.start_s for span in cage.phases if span.acts), cage.stop_s)
 
 
-class Baseline:
+class BaselineComparison:
     """Each minute is matched with those of the baseline that are whole light cycles before it."""
 
-    def __init__(self, cage: Cage) -> None:
+    def __init__(self, cage: CageRecord) -> None:
         self._cage, self.stop_s = cage, baseline_stop_s(cage)
         edges_s, phase = self._minutes([(cage.start_s, self.stop_s)])
         seconds = np.zeros((int(np.ceil(cage.cycle_s / _BIN_S)), len(NAMES)))
@@ -87,7 +87,7 @@ class Baseline:
         }
 
 
-def delta_percent(cage: Cage, edges_s: Floats) -> Floats | None:
+def delta_percent(cage: CageRecord, edges_s: Floats) -> Floats | None:
     """Return the delta power of NREM in each interval, against its mean in the baseline."""
     scored = cage.hypnogram
     if "delta_db" not in scored.columns:

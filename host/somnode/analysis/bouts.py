@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnode.analysis.options import Options
+from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import CODES, Timeline, inside, joined, ratio, stretches
 from somnode.model.hypnogram import SCORED, Floats
@@ -76,7 +76,7 @@ def find_bouts(
     return starts_s.astype(float), (stops_s - starts_s).astype(float)
 
 
-def all_bouts(timeline: Timeline, three_state: bool, options: Options) -> list[Bouts]:
+def all_bouts(timeline: Timeline, three_state: bool, options: AnalysisOptions) -> list[Bouts]:
     kinds = [(state, 2, options.min_bout_s) for state in ("Wake", "Sleep")]
     kinds += [(state, 3, options.min_bout_3_s) for state in ("Wake", "NREM", "REM")] * three_state
     method = options.bout_method

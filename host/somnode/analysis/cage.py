@@ -10,7 +10,7 @@ import numpy as np
 from somnode.analysis.bouts import Bouts, all_bouts
 from somnode.analysis.calendar import Calendar
 from somnode.analysis.light import Light
-from somnode.analysis.options import Options
+from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import Span
@@ -21,7 +21,7 @@ from somnode_protocol.stages import SLEEP
 
 
 @dataclass(frozen=True)
-class Cage:
+class CageRecord:
     """Times are seconds from the source's start. All here is cut to `start_s` and `stop_s`.
 
     `stem` is what its files go by. A floor that lies `beside` EEG repeats that cage's animal.
@@ -43,7 +43,7 @@ class Cage:
     light: Light | None
     cycle_s: float
     signal: Signal | None
-    options: Options
+    options: AnalysisOptions
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -15,7 +15,7 @@ from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.misfit import note_misfit
 from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline, Mask, read_baseline
-from somnode.methods.training.fit import Q8_PER_DB, Options
+from somnode.methods.training.fit import Q8_PER_DB, TrainingOptions
 from somnode.methods.training.train import train_on
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
@@ -53,7 +53,7 @@ def read_tracks(
                 f"{first.name} has no baseline. Name one first, and this with --over."
             )
         separation.require_signal(calm)
-        template = train_on(calm, Options("centroid")).template
+        template = train_on(calm, TrainingOptions("centroid")).template
     model = body_of(template)["model"]
     tracks = [_track(first, template, before, deprived & (over is None))]
     if over:

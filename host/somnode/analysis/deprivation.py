@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from somnode.analysis.baseline import Baseline
-from somnode.analysis.cage import Cage
+from somnode.analysis.baseline import BaselineComparison
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.timeline import CODES, inside, joined, number, ratio
 from somnode.experiment.timetable import Span
 from somnode.model.hypnogram import Floats
@@ -17,7 +17,7 @@ EARLY_RECOVERY_S = 3 * 3600
 _SAME_ATTEMPT_S = 4
 
 
-def target_of(cage: Cage, span: Span) -> str:
+def target_of(cage: CageRecord, span: Span) -> str:
     """No hypnogram tells deep NREM from light. A phase with no target acts on all sleep."""
     names = {name.removeprefix("deep ") for name in span.plan.get("deprive", [])}
     return names.pop() if len(names) == 1 and cage.three_state else "Sleep"
@@ -31,7 +31,7 @@ def role_of(span: Span) -> str:
     return next((role for key, role in roles.items() if key in control), "deprived")
 
 
-def attempts_s(cage: Cage, span: Span) -> Floats:
+def attempts_s(cage: CageRecord, span: Span) -> Floats:
     """Return each entry into the target, even one that only a stimulus shows."""
     codes = CODES[target_of(cage, span)]
     names = [NAMES[code] for code in codes]
@@ -46,7 +46,7 @@ def attempts_s(cage: Cage, span: Span) -> Floats:
     return np.asarray(entries_s[inside(entries_s, span.windows)])
 
 
-def answers_s(cage: Cage, span: Span) -> Floats:
+def answers_s(cage: CageRecord, span: Span) -> Floats:
     """For each stimulus that found the animal asleep, return the time until it was scored awake.
 
     That is infinite if it was not within `ANSWER_S`, or not before the next stimulus.
@@ -71,7 +71,7 @@ def _median(values: Floats) -> float | None:
     return float(np.median(values)) if len(values) else None
 
 
-def _latencies_s(cage: Cage, from_s: float, until_s: float) -> dict[str, float | None]:
+def _latencies_s(cage: CageRecord, from_s: float, until_s: float) -> dict[str, float | None]:
     """Return the time to the first unbroken stretch of each state that lasts a minimum bout."""
     found, earliest_s = {}, from_s
     for state in cage.states[1:]:
@@ -85,7 +85,7 @@ def _latencies_s(cage: Cage, from_s: float, until_s: float) -> dict[str, float |
     return found
 
 
-def _of_phase(cage: Cage, span: Span, baseline: Baseline) -> dict[str, Any]:
+def _of_phase(cage: CageRecord, span: Span, baseline: BaselineComparison) -> dict[str, Any]:
     target, amounts = target_of(cage, span), cage.timeline.within(span.windows)
     starts, stops = cage.timeline.runs(CODES[target])
     longest_s = max(
@@ -128,12 +128,12 @@ def _of_phase(cage: Cage, span: Span, baseline: Baseline) -> dict[str, Any]:
     }
 
 
-def deprivation_of(cage: Cage) -> dict[str, Any] | None:
+def deprivation_of(cage: CageRecord) -> dict[str, Any] | None:
     """`periods` are set against the baseline, and `phases` are those that deprive."""
     acting = [span for span in cage.phases if span.windows]
     if not acting:
         return None
-    baseline, periods, recovering = Baseline(cage), [], False
+    baseline, periods, recovering = BaselineComparison(cage), [], False
     for span in (each for each in cage.phases if each.start_s >= baseline.stop_s):
         parts = {"whole": [(span.start_s, span.stop_s)]}
         if "daily" in span.plan and span.windows:

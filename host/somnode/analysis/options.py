@@ -19,7 +19,7 @@ _LEAST_S = {"interval_s": 2, "window_s": 2, "step_s": 2, "actogram_s": 60}
 
 
 @dataclass(frozen=True)
-class Options:
+class AnalysisOptions:
     """`docs/analysis.md` explains each."""
 
     start: Moment | None = None
@@ -71,8 +71,8 @@ class Options:
             raise SomnodeError("The light cycle must last from 1 h to 72 h.")
 
 
-def options_of(given: Mapping[str, Any]) -> Options:
-    known = [each.name for each in fields(Options) if each.name != "given"]
+def options_of(given: Mapping[str, Any]) -> AnalysisOptions:
+    known = [each.name for each in fields(AnalysisOptions) if each.name != "given"]
     if unknown := [name for name in given if name not in known]:
         raise SomnodeError(f"There is no option {unknown[0]}. There are {', '.join(known)}.")
-    return Options(**given, given=frozenset(given))
+    return AnalysisOptions(**given, given=frozenset(given))

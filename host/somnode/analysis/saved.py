@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from somnode.analysis.options import Options
+from somnode.analysis.options import AnalysisOptions
 from somnode.formats.files import read_text, remove_file, versioned_json, write_bytes
 from somnode.model.errors import SomnodeError, notices
 
@@ -23,7 +23,7 @@ def read(source: Path) -> dict[str, Any]:
     try:
         stored = versioned_json(path, read_text(path), VERSION)
         own = {k: x for k, x in dict(stored["options"]).items() if k in KEYS and x is not None}
-        Options(**own)
+        AnalysisOptions(**own)
         if not isinstance(own.get("lights_on", ""), str | int | float):
             raise TypeError
     except (ValueError, TypeError, LookupError, RecursionError):
@@ -31,7 +31,7 @@ def read(source: Path) -> dict[str, Any]:
     return own
 
 
-def over(options: Options, source: Path) -> Options:
+def over(options: AnalysisOptions, source: Path) -> AnalysisOptions:
     own = {key: each for key, each in read(source).items() if key not in options.given}
     if own:
         listed = ", ".join(f"{key} = {each}" for key, each in own.items())
@@ -41,7 +41,11 @@ def over(options: Options, source: Path) -> Options:
 
 def save(source: Path, chosen: dict[str, Any]) -> None:
     """Only what differs from the defaults is kept."""
-    own = {key: chosen[key] for key in KEYS if chosen.get(key) not in (None, getattr(Options, key))}
+    own = {
+        key: chosen[key]
+        for key in KEYS
+        if chosen.get(key) not in (None, getattr(AnalysisOptions, key))
+    }
     if own:
         text = json.dumps({"version": VERSION, "options": own}, indent=2)
         write_bytes(path_of(source), f"{text}\n".encode())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.statistics import Binned
 from somnode.model import piezo_staging
 from somnode.model.hypnogram import SCORED, Floats
@@ -38,7 +38,7 @@ class Series:
         return Binned(self.times_s, self.values, edges_s)
 
 
-def series_of(cage: Cage) -> dict[str, Series]:
+def series_of(cage: CageRecord) -> dict[str, Series]:
     """Return those that have any value. For EEG the statistic is the confidence, signed."""
     scored, columns = cage.hypnogram, cage.hypnogram.columns
     found = {name: columns[name] for name in TITLES if name in columns}
@@ -56,7 +56,7 @@ def series_of(cage: Cage) -> dict[str, Series]:
     return {name: each for name, each in series.items() if np.isfinite(each.values).any()}
 
 
-def threshold_of(cage: Cage) -> float:
+def threshold_of(cage: CageRecord) -> float:
     if cage.log and cage.log.floor:
         return cage.log.floor.threshold
     if not cage.is_floor:
@@ -66,7 +66,7 @@ def threshold_of(cage: Cage) -> float:
     )
 
 
-def statistic_histogram(cage: Cage, statistic: Series) -> tuple[Floats, Floats]:
+def statistic_histogram(cage: CageRecord, statistic: Series) -> tuple[Floats, Floats]:
     """Return the edges and the counts. The last bin holds its upper edge too."""
     edges = (
         np.linspace(-piezo_staging.MOST, piezo_staging.MOST, 65)
@@ -77,21 +77,21 @@ def statistic_histogram(cage: Cage, statistic: Series) -> tuple[Floats, Floats]:
     return edges, np.histogram(known.round(6), edges.round(6))[0].astype(float)
 
 
-def has_activity(cage: Cage) -> bool:
+def has_activity(cage: CageRecord) -> bool:
     """A log that ran short of space may have it for too little of the time."""
     scored = cage.hypnogram
     known = np.isfinite(scored.columns.get("activity", [])).sum()
     return bool(2 * known > np.isin(scored.codes, SCORED).sum())
 
 
-def activity_of(cage: Cage, edges_s: Floats) -> Floats:
+def activity_of(cage: CageRecord, edges_s: Floats) -> Floats:
     """Return a floor's mean activity in each interval, or else the share of it spent awake."""
     if has_activity(cage):
         return Binned(cage.hypnogram.onset, cage.hypnogram.columns["activity"], edges_s).mean()
     return cage.timeline.between(edges_s).percent("Wake") / 100
 
 
-def actogram_of(cage: Cage) -> tuple[float, Floats]:
+def actogram_of(cage: CageRecord) -> tuple[float, Floats]:
     """Return the time at which the first row begins, and a row of heights up to 1 for each day."""
     cycle_s = cage.cycle_s
     zero_s = cage.light.zero_s if cage.light else -cage.calendar.clock_s

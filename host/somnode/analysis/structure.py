@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.timeline import CODES, number, ratio
 from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES
@@ -12,7 +12,7 @@ from somnode_protocol.stages import NAMES
 _USUAL_EPOCH_S = 4
 
 
-def transitions(cage: Cage) -> list[dict[str, Any]]:
+def transitions(cage: CageRecord) -> list[dict[str, Any]]:
     """Return a row for each pair of stages. Nothing is counted across a gap or an artefact.
 
     `probability` is that of the next epoch's stage, and `exit_percent` leaves staying out.
@@ -46,14 +46,14 @@ def transitions(cage: Cage) -> list[dict[str, Any]]:
     ]
 
 
-def undisturbed(cage: Cage) -> np.ndarray:
+def undisturbed(cage: CageRecord) -> np.ndarray:
     """Return which epochs hold no stimulus, nor the 4 s after one."""
     scored, given_s = cage.hypnogram, cage.times_of("stimulus")
     ends = np.searchsorted(given_s, scored.onset + scored.duration)
     return np.asarray(ends == np.searchsorted(given_s, scored.onset - 4, side="right"))
 
 
-def band_powers(cage: Cage) -> dict[str, dict[str, float]]:
+def band_powers(cage: CageRecord) -> dict[str, dict[str, float]]:
     """Return each band's mean power in each stage, in dB re one count squared."""
     scored, calm = cage.hypnogram, undisturbed(cage)
     bands = [name for name in scored.columns if name.endswith("_db") and name != "emg_db"]
@@ -68,7 +68,7 @@ def band_powers(cage: Cage) -> dict[str, dict[str, float]]:
     return found
 
 
-def spectra(cage: Cage) -> dict[str, tuple[Floats, Floats]]:
+def spectra(cage: CageRecord) -> dict[str, tuple[Floats, Floats]]:
     """Return the recording's frequencies and densities in each stage, if there is a recording."""
     signal = cage.signal
     found = {each: signal.spectrum(cage.timeline, each) for each in cage.stages} if signal else {}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.clock_problems import clock_problems
 from somnode.analysis.deprivation import deprivation_of
 from somnode.analysis.groups import counted, group_means
-from somnode.analysis.opening import Sources, cages_of, open_all
+from somnode.analysis.loading import Sources, cages_of, open_all
 from somnode.analysis.options import options_of
 from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, number
@@ -37,14 +37,14 @@ def summarise(source: Log | Hypnogram | Sources, **options: Any) -> dict[str, An
     return summarise_all(open_all(source, Hints(), options_of(options)))
 
 
-def summarise_all(cages: list[Cage]) -> dict[str, Any]:
+def summarise_all(cages: list[CageRecord]) -> dict[str, Any]:
     first, *others = summaries = list(map(summary_of, cages))
     groups = group_means(summaries) if len(counted(summaries)) > 1 else []
     problems = by_cage({each["name"]: each["problems"] for each in summaries})
     return first | {"others": others, "groups": groups, "problems": problems}
 
 
-def summary_of(cage: Cage) -> dict[str, Any]:
+def summary_of(cage: CageRecord) -> dict[str, Any]:
     light, whole_s = cage.light, np.array(cage.whole[0])
     summary = {
         **{key: getattr(cage, key) for key in ("name", "animal", "group", "beside", "start_s")},
@@ -68,7 +68,7 @@ def summary_of(cage: Cage) -> dict[str, Any]:
     return summary | {"problems": troubles(summary)}
 
 
-def _shown(cage: Cage) -> list[int]:
+def _shown(cage: CageRecord) -> list[int]:
     if cage.three_state:
         return [WAKE, NREM, REM]
     return [WAKE, *(code for code in (NREM, REM) if code in cage.timeline.codes), SLEEP]
@@ -82,13 +82,13 @@ def _covered(amounts: Amounts) -> dict[str, Any]:
     }
 
 
-def _shares(cage: Cage, periods: list[tuple[float, float]]) -> dict[str, Any]:
+def _shares(cage: CageRecord, periods: list[tuple[float, float]]) -> dict[str, Any]:
     amounts = cage.timeline.within(periods)
     percent = {state: number(amounts.percent(state)) for state in cage.states}
     return _covered(amounts) | {"percent": percent}
 
 
-def _by_stage(cage: Cage, amounts: Amounts) -> dict[str, Any]:
+def _by_stage(cage: CageRecord, amounts: Amounts) -> dict[str, Any]:
     scored_s = amounts.scored_s
     shares = {
         NAMES[code]: float(100 * amounts.seconds[code] / scored_s) if scored_s else None
@@ -97,7 +97,7 @@ def _by_stage(cage: Cage, amounts: Amounts) -> dict[str, Any]:
     return _covered(amounts) | {"percent": shares}
 
 
-def _figures(cage: Cage, start_s: float, stop_s: float) -> dict[str, Any]:
+def _figures(cage: CageRecord, start_s: float, stop_s: float) -> dict[str, Any]:
     amounts, shown, bouts = cage.timeline.within([(start_s, stop_s)]), _shown(cage), {}
     for code in shown:
         starts, ends = cage.timeline.runs([code])
@@ -119,7 +119,7 @@ def _figures(cage: Cage, start_s: float, stop_s: float) -> dict[str, Any]:
     }
 
 
-def _phase(cage: Cage, span: Span) -> dict[str, Any]:
+def _phase(cage: CageRecord, span: Span) -> dict[str, Any]:
     daily = "daily" in span.plan and span.windows
     return (
         {"name": span.name, "start_s": span.start_s, "deprive": span.plan.get("deprive", [])}
@@ -129,7 +129,7 @@ def _phase(cage: Cage, span: Span) -> dict[str, Any]:
     )
 
 
-def _alarms(cage: Cage, events: list[Event]) -> list[Event]:
+def _alarms(cage: CageRecord, events: list[Event]) -> list[Event]:
     """Return the events that raise an alarm about this cage."""
     raised = (each for each in events if each.kind == "alarm" and each.details["raised"])
     return [each for each in raised if not (cage.beside and each.details["alarm"] in _EEG_ALARMS)]
@@ -141,7 +141,7 @@ def _overdue_s(log: Log) -> int:
     return int(end_s - spans(log.settings, log.scheduled_start)[-1].stop_s)
 
 
-def run_summary(cage: Cage, log: Log) -> dict[str, Any]:
+def run_summary(cage: CageRecord, log: Log) -> dict[str, Any]:
     """Return who ran what, and all that went wrong: the `run` of a summary."""
 
     def of_kind(kind: str) -> list[dict[str, Any]]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from somnode.analysis import deprivation, structure
-from somnode.analysis.baseline import Baseline, delta_percent
-from somnode.analysis.cage import Cage
+from somnode.analysis.baseline import BaselineComparison, delta_percent
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic_histogram
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
@@ -17,7 +17,7 @@ from somnode.support.wording import troubles
 Row = dict[str, Any]
 
 
-def owner_of(cage: Cage) -> Row:
+def owner_of(cage: CageRecord) -> Row:
     return {"cage": cage.name, "animal": cage.animal, "group": cage.group}
 
 
@@ -31,7 +31,7 @@ def _rows(fixed: Row, columns: dict[str, Any]) -> Iterator[Row]:
     return (fixed | dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True))
 
 
-def _when(cage: Cage, starts_s: Floats, stops_s: Floats | None = None) -> dict[str, Any]:
+def _when(cage: CageRecord, starts_s: Floats, stops_s: Floats | None = None) -> dict[str, Any]:
     calendar = cage.calendar
     times: list[Any] = [None] * len(starts_s)
     if calendar.timed:
@@ -40,7 +40,9 @@ def _when(cage: Cage, starts_s: Floats, stops_s: Floats | None = None) -> dict[s
     return {"start_s": starts_s, "local_time": times} | lengths
 
 
-def _amounts(cage: Cage, fixed: Row, columns: dict[str, Any], amounts: Amounts) -> Iterator[Row]:
+def _amounts(
+    cage: CageRecord, fixed: Row, columns: dict[str, Any], amounts: Amounts
+) -> Iterator[Row]:
     for state in cage.states:
         own = {"seconds": amounts.of(state), "percent": amounts.percent(state)}
         yield from _rows(
@@ -48,12 +50,12 @@ def _amounts(cage: Cage, fixed: Row, columns: dict[str, Any], amounts: Amounts) 
         )
 
 
-def _spans(cage: Cage, starts_s: Floats, stops_s: Floats, **more: Any) -> Iterator[Row]:
+def _spans(cage: CageRecord, starts_s: Floats, stops_s: Floats, **more: Any) -> Iterator[Row]:
     amounts = cage.timeline.amounts(starts_s, stops_s)
     return _amounts(cage, {}, more | _when(cage, starts_s, stops_s), amounts)
 
 
-def cages(cage: Cage) -> Iterator[Row]:
+def cages(cage: CageRecord) -> Iterator[Row]:
     summary = summary_of(cage)
     yield (
         {"file": cage.file and cage.file.name, "start": cage.calendar.text(cage.start_s)}
@@ -63,21 +65,21 @@ def cages(cage: Cage) -> Iterator[Row]:
     )
 
 
-def _parts(cage: Cage) -> dict[str, list[tuple[float, float]]]:
+def _parts(cage: CageRecord) -> dict[str, list[tuple[float, float]]]:
     parts = {"whole": cage.whole, "daily": cage.days}
     if cage.light:
         parts |= {"light": cage.light.spans(True, True), "dark": cage.light.spans(False, True)}
     return parts
 
 
-def amounts(cage: Cage) -> Iterator[Row]:
+def amounts(cage: CageRecord) -> Iterator[Row]:
     parts = _parts(cage)
     seconds = np.array([cage.timeline.within(spans).seconds for spans in parts.values()])
     columns = {"period": list(parts), "duration_s": seconds.sum(axis=1)}
     return _amounts(cage, {}, columns, Amounts(seconds))
 
 
-def days(cage: Cage) -> Iterator[Row]:
+def days(cage: CageRecord) -> Iterator[Row]:
     if light := cage.light:
         spans = [(n, "whole", *day) for n, day in enumerate(light.days, 1)]
         spans += [
@@ -89,16 +91,16 @@ def days(cage: Cage) -> Iterator[Row]:
         yield from _spans(cage, np.array(starts_s), np.array(stops_s), day=day, period=period)
 
 
-def phases(cage: Cage) -> Iterator[Row]:
+def phases(cage: CageRecord) -> Iterator[Row]:
     edges_s = np.reshape([(each.start_s, each.stop_s) for each in cage.phases], (-1, 2))
     return _spans(cage, *edges_s.T, phase=[each.name for each in cage.phases])
 
 
-def intervals(cage: Cage) -> Iterator[Row]:
+def intervals(cage: CageRecord) -> Iterator[Row]:
     return _spans(cage, cage.edges_s[:-1], cage.edges_s[1:])
 
 
-def sliding(cage: Cage) -> Iterator[Row]:
+def sliding(cage: CageRecord) -> Iterator[Row]:
     return _spans(cage, *cage.sliding(cage.start_s, cage.stop_s))
 
 
@@ -106,12 +108,12 @@ def _kind(each: Any) -> Row:
     return {"states": each.states, "state": each.state}
 
 
-def bouts(cage: Cage) -> Iterator[Row]:
+def bouts(cage: CageRecord) -> Iterator[Row]:
     for each in cage.bouts:
         yield from _rows(_kind(each), _when(cage, each.starts_s, each.starts_s + each.lengths_s))
 
 
-def bout_statistics(cage: Cage) -> Iterator[Row]:
+def bout_statistics(cage: CageRecord) -> Iterator[Row]:
     for period, edges_s in (("whole", np.array(cage.whole[0])), ("interval", cage.edges_s)):
         columns = _when(cage, edges_s[:-1], edges_s[1:])
         coverage = {"coverage_percent": cage.timeline.between(edges_s).coverage}
@@ -120,7 +122,7 @@ def bout_statistics(cage: Cage) -> Iterator[Row]:
             yield from _rows(_kind(each) | {"period": period}, columns | figures | coverage)
 
 
-def bout_histograms(cage: Cage) -> Iterator[Row]:
+def bout_histograms(cage: CageRecord) -> Iterator[Row]:
     for each in cage.bouts:
         for period, spans in _parts(cage).items():
             shares = {"count": each.histogram(spans, "count")}
@@ -128,7 +130,7 @@ def bout_histograms(cage: Cage) -> Iterator[Row]:
             yield from _rows(_kind(each) | {"period": period}, {"from_s": each.edges_s} | shares)
 
 
-def measures(cage: Cage) -> Iterator[Row]:
+def measures(cage: CageRecord) -> Iterator[Row]:
     edges_s = cage.edges_s
     when = _when(cage, edges_s[:-1], edges_s[1:])
     for name, series in series_of(cage).items():
@@ -139,7 +141,7 @@ def measures(cage: Cage) -> Iterator[Row]:
         yield from _rows({"measure": "nrem_delta_percent"}, when | {"mean": delta})
 
 
-def environment(cage: Cage) -> Iterator[Row]:
+def environment(cage: CageRecord) -> Iterator[Row]:
     for name, series in series_of(cage).items():
         if name in (*ENVIRONMENT, *CUSTOMARY):
             yield from _rows(
@@ -147,41 +149,41 @@ def environment(cage: Cage) -> Iterator[Row]:
             )
 
 
-def statistic_histograms(cage: Cage) -> Iterator[Row]:
+def statistic_histograms(cage: CageRecord) -> Iterator[Row]:
     if statistic := series_of(cage).get("statistic"):
         edges, counts = statistic_histogram(cage, statistic)
         yield from _rows({}, {"from": edges[:-1], "to": edges[1:], "count": counts})
 
 
-def transitions(cage: Cage) -> Iterator[Row]:
+def transitions(cage: CageRecord) -> Iterator[Row]:
     return iter(structure.transitions(cage))
 
 
-def band_powers(cage: Cage) -> Iterator[Row]:
+def band_powers(cage: CageRecord) -> Iterator[Row]:
     for state, bands in structure.band_powers(cage).items():
         yield from _rows({"state": state}, {"band": list(bands), "power_db": list(bands.values())})
 
 
-def spectra(cage: Cage) -> Iterator[Row]:
+def spectra(cage: CageRecord) -> Iterator[Row]:
     for state, (hz, density) in structure.spectra(cage).items():
         unit = f"{cage.signal and cage.signal.channel.unit}^2/Hz"
         yield from _rows({"state": state, "unit": unit}, {"frequency_hz": hz, "density": density})
 
 
-def against_baseline(cage: Cage) -> Iterator[Row]:
+def against_baseline(cage: CageRecord) -> Iterator[Row]:
     for period in (deprivation.deprivation_of(cage) or {}).get("periods", ()):
         for state, figures in period.pop("states").items():
             yield period | {"state": state} | figures
 
 
-def deprivations(cage: Cage) -> Iterator[Row]:
+def deprivations(cage: CageRecord) -> Iterator[Row]:
     for phase in (deprivation.deprivation_of(cage) or {}).get("phases", ()):
         withheld = {f"withheld_{why}": count for why, count in phase.pop("withheld").items()}
         latency = {f"{x.lower()}_latency_s": time_s for x, time_s in phase.pop("latency_s").items()}
         yield phase | latency | withheld
 
 
-def deprivation_course(cage: Cage) -> Iterator[Row]:
+def deprivation_course(cage: CageRecord) -> Iterator[Row]:
     if acting := [span for span in cage.phases if span.windows]:
         edges_s = cage.edges_s
         times_s = {
@@ -191,14 +193,14 @@ def deprivation_course(cage: Cage) -> Iterator[Row]:
         }
         columns = _when(cage, edges_s[:-1], edges_s[1:])
         columns |= {name: np.histogram(each, edges_s)[0] for name, each in times_s.items()}
-        for state, minutes in Baseline(cage).balance_min(edges_s[1:]).items():
+        for state, minutes in BaselineComparison(cage).balance_min(edges_s[1:]).items():
             columns[f"{state.lower()}_balance_min"] = minutes
         yield from _rows(
             {}, columns | {"coverage_percent": cage.timeline.between(edges_s).coverage}
         )
 
 
-TABLES: list[Callable[[Cage], Iterator[Row]]] = [
+TABLES: list[Callable[[CageRecord], Iterator[Row]]] = [
     cages,
     amounts,
     days,

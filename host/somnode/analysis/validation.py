@@ -19,7 +19,7 @@ from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.score import score_in_parts
 from somnode.methods.training.baseline import Mask
-from somnode.methods.training.fit import Options
+from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.labels import Labels
 from somnode.methods.training.separation import STAGES
 from somnode.methods.training.train import train_with
@@ -183,7 +183,7 @@ def _test(pair: Pair, name: str, choice: Choice, hints: Hints) -> _Outcome:
                 [path],
                 [Labels(taught)] * variant.labelled,
                 choice,
-                Options(variant.method),
+                TrainingOptions(variant.method),
                 taught=partial(_is_on, block_s=block_s, side=side),
             )
             own_s = None if variant.method == "cnn" else epoch_s

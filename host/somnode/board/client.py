@@ -13,7 +13,7 @@ from somnode.board import download, signal_check
 from somnode.board.discovery import find_port
 from somnode.board.link import DEFAULT_TIMEOUT_S, Link, open_port
 from somnode.board.timekeeping import iso_time, set_clock
-from somnode.experiment.file import Cage, Experiment, read_experiment
+from somnode.experiment.file import CageConfig, Experiment, read_experiment
 from somnode.experiment.setup import Setup, differences, make_setup
 from somnode.formats import raw
 from somnode.formats.files import PathLike
@@ -199,7 +199,7 @@ class Board:
         return list(map(str, raw.convert(files, Path(folder)))) if files else []
 
 
-def cage_for(board: Board, experiment: Experiment, wanted: str | None) -> Cage:
+def cage_for(board: Board, experiment: Experiment, wanted: str | None) -> CageConfig:
     """Raises SomnodeError unless the file lets this board have that cage, or any."""
     own, file = experiment.cage_of(board.id, board.cage), experiment.path.name
     names = list(experiment.cages)

@@ -9,7 +9,7 @@ from typing import Any
 from somnode.board import discovery
 from somnode.board.client import Board
 from somnode.board.link import Link, open_port
-from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.file import CageConfig, Experiment
 from somnode.model.errors import THREAD_PREFIX, SomnodeError
 from somnode.support.progress import progress
 
@@ -49,7 +49,7 @@ class Rack:
                     self._interrupted.set()
         return self._collate([future.result() for future in futures])
 
-    def _cage_of(self, board_id: str | None, stored: str | None) -> Cage | None:
+    def _cage_of(self, board_id: str | None, stored: str | None) -> CageConfig | None:
         return self._experiment.cage_of(board_id or "", stored) if self._experiment else None
 
     def _attend(self, port: str, action: Action) -> Entry:
@@ -108,7 +108,7 @@ class Rack:
         return {"boards": entries, "failed": failed, "skipped": skipped}
 
 
-def _why_absent(cage: Cage) -> str:
+def _why_absent(cage: CageConfig) -> str:
     if cage.board:
         return f"Its board, {cage.board}, did not answer on any port. Check its cable and power."
     return (

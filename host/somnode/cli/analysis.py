@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from somnode.analysis.options import BOUT_METHODS, HISTOGRAMS, TARGETS, Options, options_of
+from somnode.analysis.options import BOUT_METHODS, HISTOGRAMS, TARGETS, AnalysisOptions, options_of
 from somnode.cli import options
 
 
 def _option(flag: str, text: str, name: str | None = None, **more: Any) -> Any:
     name = name or flag[2:].replace("-", "_")
-    default = getattr(Options, name, None)
+    default = getattr(AnalysisOptions, name, None)
     if default and not more.get("is_flag"):
         shown = f"{default:g}{'s' * name.endswith('_s')}" if isinstance(default, int) else default
         text += f"  [default: {shown}]"
@@ -72,7 +72,7 @@ _OPTIONS = dict(
 )
 
 
-def _chosen(groups: tuple[str, ...], **given: Any) -> Options:
+def _chosen(groups: tuple[str, ...], **given: Any) -> AnalysisOptions:
     members: dict[str, list[str]] = {}
     for text in groups:
         name, _, cages = text.partition("=")

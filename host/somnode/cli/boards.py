@@ -29,7 +29,7 @@ def push(as_json: bool, **where: Any) -> None:
     another, pass --cage, with --port if several boards are attached.
     """
     from somnode.board.client import cage_for, upload
-    from somnode.experiment.doubts import ungrouped
+    from somnode.experiment.experiment_warnings import ungrouped
     from somnode.experiment.setup import make_setup
 
     boards = Targets(**where, lenient=False)

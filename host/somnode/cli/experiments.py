@@ -10,7 +10,7 @@ import click
 from somnode.cli import options
 from somnode.cli.printing import show
 from somnode.experiment.file import Experiment, read_experiment
-from somnode.experiment.telling import explained, wrapped
+from somnode.experiment.plan_text import explained, wrapped
 from somnode.model.daylight import zone_of
 from somnode.model.durations import format_duration
 from somnode.support import wording

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import somnode
-from somnode.analysis.options import Options
+from somnode.analysis.options import AnalysisOptions
 from somnode.cli import options
 from somnode.cli.analysis import analysis
 from somnode.cli.printing import show
@@ -93,12 +93,14 @@ def summary_lines(result: dict[str, Any]) -> Iterator[str]:
 @options.label_hints("--epoch")
 @analysis
 @options.as_json
-def summary(sources: tuple[Path, ...], hints: list[Any], chosen: Options, as_json: bool) -> None:
+def summary(
+    sources: tuple[Path, ...], hints: list[Any], chosen: AnalysisOptions, as_json: bool
+) -> None:
     """Print the headline figures of logs or hypnograms.
 
     Percentages are of scored time: gaps and artefacts count as neither sleep nor wake.
     """
-    from somnode.analysis.opening import open_all
+    from somnode.analysis.loading import open_all
     from somnode.analysis.summary import summarise_all
 
     result = summarise_all(open_all(sources, options.hints_for(hints, 1)[0], chosen))
@@ -116,7 +118,7 @@ def report(
     sources: tuple[Path, ...],
     output: Path,
     hints: list[Any],
-    chosen: Options,
+    chosen: AnalysisOptions,
     jobs: int | None,
     as_json: bool,
 ) -> None:
@@ -163,7 +165,7 @@ def export(
     formats: list[str],
     name: str | None,
     hints: list[Any],
-    chosen: Options,
+    chosen: AnalysisOptions,
     as_json: bool,
 ) -> None:
     """Write tables, figures and other tools' formats.

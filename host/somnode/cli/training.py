@@ -112,7 +112,7 @@ def train(
     A whole day is best. Only canberra and cnn need labels. cnn takes several recordings, with
     --labels once for each.
     """
-    from somnode.methods.training.fit import Options
+    from somnode.methods.training.fit import TrainingOptions
     from somnode.methods.training.labels import Labels
     from somnode.methods.training.train import train_with
 
@@ -129,7 +129,7 @@ def train(
         sources,
         list(map(Labels, labels, options.hints_for(hints, len(labels)))),
         choice,
-        Options(
+        TrainingOptions(
             method,
             sensitivity,
             epoch,

@@ -26,7 +26,7 @@ _NO_CAGE = "it names no cage. Add a line such as [cages.A1]."
 
 
 @dataclass(frozen=True)
-class Cage:
+class CageConfig:
     """`settings` lacks only what `setup.py` adds. `board` is an id, or the end of one.
 
     `floor_templates` are those of a floor beside the EEG, or of other cages on the same board.
@@ -48,11 +48,11 @@ class Cage:
 class Experiment:
     path: Path
     name: str
-    cages: dict[str, Cage]
+    cages: dict[str, CageConfig]
     patterns: Patterns
     has_groups: bool = False
 
-    def cage(self, name: str) -> Cage:
+    def cage(self, name: str) -> CageConfig:
         for host in self.cages.values():
             if any(guest["cage"] == name for guest in host.settings.get("guests", ())):
                 raise SomnodeError(f"Cage {name} is on the board of {host.name}. Name that cage.")
@@ -62,7 +62,7 @@ class Experiment:
             )
         return self.cages[name]
 
-    def cage_of(self, board_id: str, stored: str | None) -> Cage | None:
+    def cage_of(self, board_id: str, stored: str | None) -> CageConfig | None:
         """Return the cage that names this board, or else the one that it was given by a push."""
         for cage in self.cages.values():
             if cage.board and board_id.endswith(cage.board):
@@ -112,7 +112,7 @@ def seems_named(path: Path, name: str) -> bool:
 def read_roster(path: Path) -> Experiment:
     """Return the cages and their boards alone, with no settings, whatever else is wrong."""
     cages = {
-        name: Cage(name, _board(table) if "board" in table else None, None, {})
+        name: CageConfig(name, _board(table) if "board" in table else None, None, {})
         for name, table in _cage_tables(read_table(path, _KEYS, _NAMED)).items()
         if inputs.HOST_KEY not in table
     }
@@ -139,7 +139,7 @@ def _names(name: str, table: Table, groups: dict[str, Table]) -> dict[str, str]:
 
 def _cage(
     top: Table, name: str, guests: list[str], groups: dict[str, Table], context: Context
-) -> Cage:
+) -> CageConfig:
     tables, folder = _cage_tables(top), context.folder
     table = tables[name].allow(*_CAGE_KEYS, *overrides.KEYS)
     own: dict[str, Any] = {"experiment": top.name("name", "")} | _names(name, table, groups)
@@ -167,7 +167,9 @@ def _cage(
     for guest in guests:
         inputs.add_guest(own, tables[guest], _names(guest, tables[guest], groups))
         floors.append(inputs.template_path(tables[guest], "template", folder, True))
-    return Cage(name, _board(table) if "board" in table else None, template, own, tuple(floors))
+    return CageConfig(
+        name, _board(table) if "board" in table else None, template, own, tuple(floors)
+    )
 
 
 def _board(table: Table) -> str:
@@ -180,7 +182,7 @@ def _board(table: Table) -> str:
     return board
 
 
-def _check_pairs(top: Table, cages: dict[str, Cage]) -> None:
+def _check_pairs(top: Table, cages: dict[str, CageConfig]) -> None:
     for one, other in combinations(cages.values(), 2):
         if one.board and other.board and one.board[-8:] == other.board[-8:]:
             shorter, longer = sorted((one.board, other.board), key=len)

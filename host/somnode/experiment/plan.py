@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from somnode.experiment import explain
-from somnode.experiment.doubts import doubts, shared_animals, ungrouped
-from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.experiment_warnings import doubts, shared_animals, ungrouped
+from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
 from somnode.formats.template import is_from_a_board
@@ -77,7 +77,7 @@ def _cage(
     }
 
 
-def _floors(cage: Cage, settings: dict[str, Any]) -> list[dict[str, Any]]:
+def _floors(cage: CageConfig, settings: dict[str, Any]) -> list[dict[str, Any]]:
     """Return the floors other than one that acts: one beside the EEG, or other cages'."""
     channels = settings.get("input", DEFAULT_INPUT)["channels"]
     owners = settings.get("guests", [settings])

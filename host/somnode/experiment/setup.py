@@ -8,20 +8,19 @@ from typing import Any
 
 import cbor2
 
-from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.inputs import DEFAULT_FLOOR
 from somnode.experiment.replay import replay_entries
 from somnode.formats.template import Template, body_of, read_template
 from somnode.model.daylight import clock_text, utc_offsets, zone_of
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope, floor, limits, rules, settings
+from somnode_protocol import cbor, envelope, limits, piezo, rules, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.template import METHODS
 from somnode_protocol.timebase import TICKS_PER_S
 
-BOARD_METHODS = (*METHODS, floor.METHOD)
+BOARD_METHODS = (*METHODS, piezo.METHOD)
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _suited(
             f"a board cannot run {template.method}, which is for scoring on this computer."
             f" Train a template with one of {', '.join(BOARD_METHODS)}."
         )
-    is_floor = bool(template and template.method == floor.METHOD)
+    is_floor = bool(template and template.method == piezo.METHOD)
     if is_floor and "input" not in plan:
         plan = plan | {"input": DEFAULT_FLOOR}
     alone = rules.has_floors_alone(plan)
@@ -96,7 +95,7 @@ def _suited(
             " floor alone. Beside EEG, a floor's template goes under piezo_template."
         )
     for each in [template] * alone + floors:
-        if each and each.method != floor.METHOD:
+        if each and each.method != piezo.METHOD:
             raise SomnodeError(
                 f'a floor cannot be scored by {each.method}. Name "piezo-mouse", "piezo-rat" or a'
                 " template from train --method piezo."
@@ -106,7 +105,7 @@ def _suited(
     return plan
 
 
-def _complete(cage: Cage) -> tuple[dict[str, Any], bytes]:
+def _complete(cage: CageConfig) -> tuple[dict[str, Any], bytes]:
     plan: dict[str, Any] = cage.settings | {"phases": []}
     entries = b""
     for phase in cage.settings["phases"]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from somnode.model.errors import SomnodeError
 
 if TYPE_CHECKING:
-    from somnode.analysis.opening import Sources
-    from somnode.analysis.options import Options
+    from somnode.analysis.loading import Sources
+    from somnode.analysis.options import AnalysisOptions
     from somnode.formats.files import PathLike
     from somnode.formats.labels.hints import Hints
 
@@ -55,9 +55,9 @@ def export_with(
     formats: Sequence[str],
     name: str | None,
     hints: "Hints",
-    options: "Options",
+    options: "AnalysisOptions",
 ) -> list[str]:
-    from somnode.analysis.opening import open_all, paths_of
+    from somnode.analysis.loading import open_all, paths_of
     from somnode.exports.folder import Folder
     from somnode.support.progress import progress
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.series import activity_of
 from somnode.exports.folder import Folder
 from somnode.formats.edf_writer import MONTHS
@@ -13,7 +13,7 @@ _COUNTS = 100  # for an activity of 1, or a whole minute awake
 _MISSING = -1  # ClockLab takes any count below zero for a gap
 
 
-def write(cages: list[Cage], folder: Folder) -> None:
+def write(cages: list[CageRecord], folder: Folder) -> None:
     for cage, tag in zip(cages, folder.tags, strict=True):
         calendar = cage.calendar
         if not calendar.dated:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.model.errors import notices
 from somnode.model.hypnogram import Floats
 from somnode_protocol.timebase import DAY_S
@@ -16,7 +16,7 @@ class Axis:
     Cages line up by the clock if all have one, and otherwise by their starts.
     """
 
-    def __init__(self, cages: list[Cage]) -> None:
+    def __init__(self, cages: list[CageRecord]) -> None:
         self.cages = cages
         timed = all(each.calendar.timed for each in cages)
         began_s = np.array([each.calendar.began.timestamp() * timed for each in cages])
@@ -33,7 +33,9 @@ class Axis:
         self.start_s = min(cage.start_s + late_s for cage, late_s in pairs)
         self.stop_s = max(cage.stop_s + late_s for cage, late_s in pairs)
 
-    def columns(self, times_s: Floats, measure: Callable[[Cage, Floats], Floats]) -> list[Floats]:
+    def columns(
+        self, times_s: Floats, measure: Callable[[CageRecord, Floats], Floats]
+    ) -> list[Floats]:
         """`measure` gets each cage, with these times as its own."""
         return [
             measure(x, times_s - late_s) for x, late_s in zip(self.cages, self.late_s, strict=True)

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.exports import edf
 from somnode.exports.folder import Folder, cell
 from somnode.formats.files import BACKUP_SUFFIX
@@ -22,7 +22,7 @@ _EVENTS = {
 }
 
 
-def write(cages: list[Cage], folder: Folder) -> None:
+def write(cages: list[CageRecord], folder: Folder) -> None:
     def put(name: str, content: Any) -> None:
         if name.endswith(".tsv"):
             lines = ("\t".join(re.sub(r"\s", " ", cell(x, "n/a")) for x in row) for row in content)
@@ -82,7 +82,7 @@ def _type(label: str) -> str:
     return next((kind for kind in ("EEG", "EMG") if kind in label.upper()), "MISC")
 
 
-def _subjects(cages: list[Cage]) -> list[str]:
+def _subjects(cages: list[CageRecord]) -> list[str]:
     """A label has only letters and digits. If that would confuse two animals, all are numbered."""
     animals = [x.animal or x.settings.get("cage") or x.name for x in cages]
     labels = {

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 
 import edfio
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.exports.folder import Folder
 from somnode.formats.files import read_bytes
 from somnode.model.errors import notices
 from somnode_protocol.stages import NAMES
 
 
-def write(cages: list[Cage], folder: Folder) -> None:
+def write(cages: list[CageRecord], folder: Folder) -> None:
     for cage in cages:
         with folder.open(f"{cage.stem}_stages.edf") as file:
             annotated(cage, with_signal(cage))[0].write(file)  # type: ignore[arg-type,unused-ignore]
 
 
-def with_signal(cage: Cage) -> bool:
+def with_signal(cage: CageRecord) -> bool:
     """Whether its recording is one that can be copied: an unbroken EDF."""
     if not cage.signal:
         return False
@@ -31,7 +31,7 @@ def with_signal(cage: Cage) -> bool:
     return False
 
 
-def _annotations(cage: Cage, zero_s: float) -> Iterator[edfio.EdfAnnotation]:
+def _annotations(cage: CageRecord, zero_s: float) -> Iterator[edfio.EdfAnnotation]:
     timeline = cage.timeline
     for start_s, stop_s, code in zip(timeline.starts, timeline.stops, timeline.codes, strict=True):
         if stop_s > (first_s := max(start_s, zero_s)):
@@ -47,7 +47,7 @@ def _annotations(cage: Cage, zero_s: float) -> Iterator[edfio.EdfAnnotation]:
             yield edfio.EdfAnnotation(onset_s, None, f"{event.kind.title()}: {word}")
 
 
-def annotated(cage: Cage, signals: bool) -> tuple[edfio.Edf, float]:
+def annotated(cage: CageRecord, signals: bool) -> tuple[edfio.Edf, float]:
     """Return the file, and the cage's time at which it begins."""
     zero_s, copied, record_s = cage.start_s, [], None
     if signals and cage.signal:

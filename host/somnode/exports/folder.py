@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.formats.files import check_folder, replace_file, sha256_of, writing
 from somnode.formats.log import file_stem
 from somnode.model.errors import SomnodeError
@@ -45,7 +45,7 @@ def csv_of(rows: Iterable[Sequence[Any]], absent: str = "") -> bytes:
 class Folder:
     """`base` begins the name of each file that holds all cages, and `tags` stand for each cage."""
 
-    def __init__(self, path: Path, base: str, cages: list[Cage]) -> None:
+    def __init__(self, path: Path, base: str, cages: list[CageRecord]) -> None:
         check_folder(path)
         self.path, self.base = path, safe_name(base)
         self.written: list[Path] = []

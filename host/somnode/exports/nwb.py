@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from somnode.analysis import series
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.exports.folder import Folder
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED
@@ -33,7 +33,7 @@ _UNITS = {
 }
 
 
-def write(cages: list[Cage], folder: Folder) -> None:
+def write(cages: list[CageRecord], folder: Folder) -> None:
     for cage in cages:
         if not cage.calendar.dated:
             notices.warning(
@@ -60,7 +60,7 @@ def _intervals(name: str, about: str, starts_s: Any, stops_s: Any, **more: list[
     )
 
 
-def _file_of(cage: Cage) -> Any:
+def _file_of(cage: CageRecord) -> Any:
     made = pynwb.NWBFile(
         session_description=f"Sleep of {cage.name}",
         identifier=str(uuid.uuid4()),

@@ -5,7 +5,7 @@ from functools import partial
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.exports.folder import Folder
 from somnode.report import figures, style
 from somnode.report.overview import digest_of
@@ -13,7 +13,7 @@ from somnode.report.overview import digest_of
 _DPI = 200
 
 
-def _write(kind: str, cages: list[Cage], folder: Folder) -> None:
+def _write(kind: str, cages: list[CageRecord], folder: Folder) -> None:
     def save(name: str, figure: Figure | None) -> None:
         if figure:
             with folder.open(f"{name}.{kind}") as file:
@@ -32,7 +32,7 @@ write_png, write_svg = partial(_write, "png"), partial(_write, "svg")
 write_pdf, write_eps = partial(_write, "pdf"), partial(_write, "eps")
 
 
-def write_histograms(cages: list[Cage], folder: Folder, name: str) -> None:
+def write_histograms(cages: list[CageRecord], folder: Folder, name: str) -> None:
     """Put the histogram of each cage's decision statistic on a page of one PDF."""
     with style.drawing(), folder.open(name) as file, PdfPages(file) as pages:
         for cage in cages:

@@ -9,7 +9,7 @@ import numpy as np
 
 from somnode.analysis import series
 from somnode.analysis.bouts import Bouts
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.timeline import Amounts, edges_of
 from somnode.exports import pictures
 from somnode.exports.axis import Axis
@@ -53,11 +53,11 @@ _LINEAR = "Linear Time (h)"
 _SLIVER = 0.01
 _ABSENT = series.Series(np.zeros(0), np.zeros(0))
 
-Measure = Callable[[Cage, Floats], Floats]
+Measure = Callable[[CageRecord, Floats], Floats]
 
 
 class _Sheets:
-    def __init__(self, cages: list[Cage], folder: Folder) -> None:
+    def __init__(self, cages: list[CageRecord], folder: Folder) -> None:
         self.cages, self.folder, self.axis = cages, folder, Axis(cages)
         self.names = [each.name for each in cages]
         self.options = cages[0].options
@@ -67,7 +67,7 @@ class _Sheets:
     def put(self, suffix: str, rows: Any) -> None:
         self.folder.write_csv(f"{self.folder.base}{suffix}.csv", rows, "NaN")
 
-    def series_of(self, cage: Cage, name: str) -> series.Series:
+    def series_of(self, cage: CageRecord, name: str) -> series.Series:
         return self.series[cage.name].get(name, _ABSENT)
 
     def have(self, name: str) -> bool:
@@ -97,7 +97,7 @@ def _listed(columns: list[Floats]) -> list[list[float]]:
     return [each.round(4).tolist() for each in columns]
 
 
-def _share(amounts: Amounts, cage: Cage, state: str) -> Floats:
+def _share(amounts: Amounts, cage: CageRecord, state: str) -> Floats:
     """Coverage is written as if it were a state, since these layouts have no place for it."""
     if state == "Coverage":
         return amounts.coverage
@@ -107,7 +107,7 @@ def _share(amounts: Amounts, cage: Cage, state: str) -> Floats:
 def _percentages(sheets: _Sheets, state: str) -> None:
     suffix, axis, first = f"_Percent{state}", sheets.axis, sheets.cages[0]
 
-    def by_interval(cage: Cage, edges_s: Floats) -> Floats:
+    def by_interval(cage: CageRecord, edges_s: Floats) -> Floats:
         amounts = cage.timeline.between(edges_s)
         sliver = amounts.scored_s < _SLIVER * min(cage.options.interval_s, amounts.scored_s.sum())
         return np.where(sliver & (state != "Coverage"), np.nan, _share(amounts, cage, state))
@@ -133,7 +133,7 @@ def _percentages(sheets: _Sheets, state: str) -> None:
         sheets.put(f"{suffix}LightDark", [["Period", *sheets.names], *rows])
 
 
-def _periods(cages: list[Cage]) -> dict[str, list[list[tuple[float, float]]]]:
+def _periods(cages: list[CageRecord]) -> dict[str, list[list[tuple[float, float]]]]:
     """Return each light and dark period by name, with the spans that each cage has of it."""
     found: dict[tuple[int, bool, str], list[list[tuple[float, float]]]] = {}
     for i, cage in enumerate(cages):
@@ -190,7 +190,7 @@ def _bouts(sheets: _Sheets, kind: tuple[str, int], tag: str) -> None:
             sheets.put(f"{tag}_{name}", _stamped(cage, own[cage.name]))
 
 
-def _stamped(cage: Cage, bouts: Bouts) -> Iterator[Any]:
+def _stamped(cage: CageRecord, bouts: Bouts) -> Iterator[Any]:
     calendar = cage.calendar
     stamps = calendar.readings(bouts.starts_s)
     yield "Time Stamp", _LINEAR, "Bout Length (s)"
@@ -202,7 +202,7 @@ def _series(sheets: _Sheets, name: str, suffix: str, step_s: float, sparse: bool
     """A `sparse` one has only the rows in which some cage has a value."""
     edges_s = edges_of(sheets.axis.start_s, sheets.axis.stop_s + sparse, step_s)
 
-    def values(cage: Cage, times_s: Floats) -> Floats:
+    def values(cage: CageRecord, times_s: Floats) -> Floats:
         own = sheets.series_of(cage, name)
         if sparse or not len(own.times_s):
             return own.binned(times_s).mean()
@@ -238,7 +238,7 @@ def _histograms(sheets: _Sheets) -> None:
     )
 
 
-def write(cages: list[Cage], folder: Folder) -> None:
+def write(cages: list[CageRecord], folder: Folder) -> None:
     if len({(each.options.min_bout_s, each.options.min_bout_3_s) for each in cages}) > 1:
         raise SomnodeError(
             "These sources have different minimum bouts saved, and share their tables. Pass"

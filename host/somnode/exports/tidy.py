@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.summary import summarise_all
 from somnode.analysis.tables import TABLES, Row, columns_and_rows, owner_of
 from somnode.exports.folder import Folder
@@ -13,12 +13,12 @@ from somnode.report.methods import methods_of
 _SHEET_ROWS = 1_048_575
 
 
-def _tables(cages: list[Cage]) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
+def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
     """Yield the name, the columns and the rows of each table that has any."""
     return ((name, *columns_and_rows(rows)) for name, rows in _rows(cages) if rows)
 
 
-def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:
+def _rows(cages: list[CageRecord]) -> Iterator[tuple[str, list[Row]]]:
     owners = list(map(owner_of, cages))
     for table in TABLES:
         pairs = zip(owners, cages, strict=True)
@@ -28,12 +28,12 @@ def _rows(cages: list[Cage]) -> Iterator[tuple[str, list[Row]]]:
     yield "methods", [x | {"text": methods_of(cage)} for x, cage in zip(owners, cages, strict=True)]
 
 
-def write_csv(cages: list[Cage], folder: Folder) -> None:
+def write_csv(cages: list[CageRecord], folder: Folder) -> None:
     for name, columns, rows in _tables(cages):
         folder.write_csv(f"{folder.base}_{name}.csv", [columns, *rows])
 
 
-def write_xlsx(cages: list[Cage], folder: Folder) -> None:
+def write_xlsx(cages: list[CageRecord], folder: Folder) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE

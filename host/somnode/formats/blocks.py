@@ -13,15 +13,15 @@ from somnode.formats.log_records import Record, change_ms_of
 from somnode.formats.outages import Placer
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes
-from somnode_firmware.piezo import columns
-from somnode_protocol import floor, limits, records, stages
+from somnode_firmware.scorers.piezo import columns
+from somnode_protocol import limits, piezo, records, stages
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 _unpack_record_head = struct.Struct(records.RECORD_HEAD).unpack_from
 _FLOORS = range(limits.FLOORS)
 _STAGE_KINDS = {records.STAGES, *(records.FLOOR_STAGES + i for i in _FLOORS)}
-_ROW_BYTES = {records.FLOOR_RESULTS + i: floor.RESULT_BYTES for i in _FLOORS}
+_ROW_BYTES = {records.FLOOR_RESULTS + i: piezo.RESULT_BYTES for i in _FLOORS}
 _ROW_BYTES |= {records.FLOOR_FEATURES + i: columns.SEEN for i in _FLOORS}
 _LEAST_BYTES = dict.fromkeys(
     (

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode.model.piezo_staging import STATISTIC, staged
-from somnode_firmware.piezo import columns
-from somnode_protocol import floor
+from somnode_firmware.scorers.piezo import columns
+from somnode_protocol import piezo
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 from somnode_protocol.timebase import TICKS_PER_S
 
@@ -48,7 +48,7 @@ def hypnogram_of(
     stage, sound, breath = voters(steps.stage), voters(steps.sound), voters(steps.breath)
     unscored = [(stage == code).any(axis=1) for code in (ARTIFACT, UNSCORED)]
     codes = np.select(unscored, [ARTIFACT, UNSCORED], stage[:, -1].astype(int))
-    peak_hz = (floor.BREATH_ZERO_MHZ + 1.0 * floor.BREATH_STEP_MHZ * breath) / 1000
+    peak_hz = (piezo.BREATH_ZERO_MHZ + 1.0 * piezo.BREATH_STEP_MHZ * breath) / 1000
     measured = {
         STATISTIC: mean_of(voters(steps.statistic) / 256, sound),
         "peak_hz": mean_of(peak_hz, sound & (breath > 0)),

@@ -11,8 +11,8 @@ from somnode.formats.log_records import Record
 from somnode.formats.piezo_epochs import Steps, hypnogram_of
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.piezo_staging import implied_threshold
-from somnode_firmware.piezo import columns
-from somnode_protocol import floor, records
+from somnode_firmware.scorers.piezo import columns
+from somnode_protocol import piezo, records
 from somnode_protocol.stages import NREM, REM
 from somnode_protocol.timebase import EPOCH_TICKS
 
@@ -62,11 +62,11 @@ def read_floor(
 ) -> LoggedFloor:
     stage = stages_of(found, records.FLOOR_STAGES + index, last_tick, columns.STEP_TICKS)
     results, present = rows_of(
-        found, records.FLOOR_RESULTS + index, last_tick, columns.STEP_TICKS, floor.RESULT_BYTES
+        found, records.FLOOR_RESULTS + index, last_tick, columns.STEP_TICKS, piezo.RESULT_BYTES
     )
     features = rows_of(found, records.FLOOR_FEATURES + index, last_tick, EPOCH_TICKS, columns.SEEN)
     movement = results[:, 2] & 127
-    fault = np.where(present, movement.clip(floor.MOST_MOVEMENT) - floor.MOST_MOVEMENT, 1)
+    fault = np.where(present, movement.clip(piezo.MOST_MOVEMENT) - piezo.MOST_MOVEMENT, 1)
     statistic = (results[:, 0].astype(np.int16) - 128) * 8 + 4
     # Only the sign of the odds of REM is kept.
     rem_score = (results[:, 2] >> 7).astype(np.int16) * 512 - 256

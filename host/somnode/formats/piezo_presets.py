@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from somnode_firmware.piezo import columns
-from somnode_protocol import floor
+from somnode_firmware.scorers.piezo import columns
+from somnode_protocol import piezo
 from somnode_protocol.timebase import RATE_HZ
 
 # In bins of 0.125 Hz.
@@ -18,8 +18,8 @@ NAMES = {f"piezo-{species}": species for species in SPECIES}
 
 def _stump(column: int, limit: int, below: int, above: int) -> list[int]:
     return (
-        [column - columns.LOUDNESS] * floor.SPLITS
-        + [limit] * floor.SPLITS
+        [column - columns.LOUDNESS] * piezo.SPLITS
+        + [limit] * piezo.SPLITS
         + [below] * 4
         + [above] * 4
     )
@@ -36,7 +36,7 @@ _TREES = [
 
 def body_of(species: str) -> dict[str, Any]:
     return {
-        "method": floor.METHOD,
+        "method": piezo.METHOD,
         "rate_hz": RATE_HZ,
         "input": {},
         "model": {

@@ -13,11 +13,10 @@ from somnode.formats import network, piezo_presets
 from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import NETWORK, PathLike, read_bytes, write_bytes
 from somnode.model.errors import SomnodeError
-from somnode_firmware.link import cbor
-from somnode_protocol import envelope, floor, messages, template
+from somnode_protocol import cbor, envelope, messages, piezo, template
 from somnode_protocol.fields import Refusal
 
-METHODS = (*template.METHODS, network.METHOD, floor.METHOD)
+METHODS = (*template.METHODS, network.METHOD, piezo.METHOD)
 INPUTS = ("eeg", "emg", "aux1", "aux2")
 SENSITIVITIES = range(1, 10)
 DEFAULT_SENSITIVITY = 5
@@ -72,8 +71,8 @@ class Template:
 
 
 def _inputs(body: dict[str, Any]) -> list[str]:
-    if body["method"] == floor.METHOD:  # a preset has none
-        return [name for name in [floor.METHOD] if name in body["input"]]
+    if body["method"] == piezo.METHOD:  # a preset has none
+        return [name for name in [piezo.METHOD] if name in body["input"]]
     second = body.get("emg", True) or body["model"].get("accelerometer")
     return [INPUTS[i] for i in sorted({0, *body.get("leads", ()), 1 if second else 0})]
 
@@ -116,7 +115,7 @@ def scales_of(source: Template) -> dict[str, Scale]:
 
 def is_from_a_board(source: Template) -> bool:
     """Whether it suits a board's own scale, as a floor's suits any."""
-    return source.method == floor.METHOD or source._scales["eeg"].unit == COUNT
+    return source.method == piezo.METHOD or source._scales["eeg"].unit == COUNT
 
 
 def with_sensitivity(source: Template, sensitivity: int) -> Template:

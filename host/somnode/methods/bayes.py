@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.fit import Fit, Options, guard, usual_levels, whole
+from somnode.methods.training.fit import Fit, TrainingOptions, guard, usual_levels, whole
 from somnode.methods.training.separation import STAGES
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes, Floats
@@ -48,11 +48,11 @@ class Convergence:
     deviations: Floats
 
 
-def meter(capacity: int, options: Options) -> indices.Indices:
+def meter(capacity: int, options: TrainingOptions) -> indices.Indices:
     return indices.Indices(capacity)
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: Options) -> Fit:
+def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
     ends_s = np.arange(indices.WINDOW_S, baseline.duration_s + 1, indices.WINDOW_S)
     rows, sound = baseline.windows(ends_s, indices.WINDOW_S)
     sound &= rows[:, indices.SATURATED] <= indices.MOST_SATURATED

@@ -3,7 +3,7 @@
 import numpy as np
 
 from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.fit import Fit, Options, guard, usual_levels, whole
+from somnode.methods.training.fit import Fit, TrainingOptions, guard, usual_levels, whole
 from somnode.methods.training.separation import STAGES
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, window_ends
@@ -19,7 +19,7 @@ _AMPLE_REM_EPOCHS = 10
 _ASLEEP_SHARE = 40 / 41
 
 
-def _window_s(options: Options) -> int:
+def _window_s(options: TrainingOptions) -> int:
     window_s = options.epoch_s or _WINDOW_S
     if window_s % 1 or not WINDOWS_S[0] <= window_s <= WINDOWS_S[1]:
         raise SomnodeError(
@@ -29,11 +29,11 @@ def _window_s(options: Options) -> int:
     return int(window_s)
 
 
-def meter(capacity: int, options: Options) -> Spectra:
+def meter(capacity: int, options: TrainingOptions) -> Spectra:
     return Spectra(capacity, _window_s(options), options.accelerometer)
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: Options) -> Fit:
+def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
     window_s = _window_s(options)
     last = window_ends(codes, -(-window_s // EPOCH_S))
     rows, sound = baseline.windows((last + 1) * EPOCH_S, window_s)

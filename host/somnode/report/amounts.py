@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import Floats
 from somnode.report import layout, style
@@ -34,7 +34,7 @@ def light_key(figure: Figure) -> None:
     figure.legend(keys, list(shades), loc="upper right", handlelength=1, borderaxespad=0.1)
 
 
-def draw_amounts(cage: Cage) -> Figure | None:
+def draw_amounts(cage: CageRecord) -> Figure | None:
     starts_s, stops_s = cage.sliding(cage.start_s, cage.stop_s)
     periods, whole_days = (cage.light.periods, cage.light.days) if cage.light else ([], [])
     if len(starts_s) < 2 or not cage.timeline.within(cage.whole).scored_s:
@@ -79,7 +79,7 @@ def _short(seconds: float) -> str:
     return f"{seconds / 1000:.2g}k" if seconds >= 1000 else f"{seconds:g}"
 
 
-def draw_bouts(cage: Cage) -> Figure | None:
+def draw_bouts(cage: CageRecord) -> Figure | None:
     if not any(len(each.starts_s) for each in cage.bouts):
         return None
     counts = [2, 3] if cage.three_state else [2]

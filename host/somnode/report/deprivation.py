@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from somnode.analysis import deprivation
-from somnode.analysis.baseline import Baseline, baseline_stop_s, delta_percent
-from somnode.analysis.cage import Cage
+from somnode.analysis.baseline import BaselineComparison, baseline_stop_s, delta_percent
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.timeline import ratio
 from somnode.experiment.timetable import Span
 from somnode.model.hypnogram import Floats
@@ -15,12 +15,12 @@ from somnode.report import layout, style
 _INTERVAL_EDGES_S = 2.0 ** np.arange(0, 13.1, 0.5)
 
 
-def draw_deprivation(cage: Cage) -> Figure | None:
+def draw_deprivation(cage: CageRecord) -> Figure | None:
     acting, edges_s = [span for span in cage.phases if span.windows], cage.edges_s
     delta = delta_percent(cage, edges_s)
     delta = delta if delta is not None and np.isfinite(delta).sum() > 1 else None
     times_s = np.union1d(layout.columns_of(cage, 300), [baseline_stop_s(cage)])
-    balance = Baseline(cage).balance_min(times_s) if acting else {}
+    balance = BaselineComparison(cage).balance_min(times_s) if acting else {}
     matched = acting and np.isfinite(balance["Sleep"]).any()
     names = (
         ["rates"] * bool(acting) + cage.stages[1:] * bool(matched) + ["delta"] * (delta is not None)
@@ -54,7 +54,7 @@ def draw_deprivation(cage: Cage) -> Figure | None:
     return figure
 
 
-def _draw_rates(axes: Axes, cage: Cage, acting: list[Span], unit_s: int) -> None:
+def _draw_rates(axes: Axes, cage: CageRecord, acting: list[Span], unit_s: int) -> None:
     edges_s, colour = cage.edges_s, style.COLOURS[deprivation.target_of(cage, acting[0])]
 
     def hourly(times_s: Floats) -> Floats:
@@ -69,7 +69,7 @@ def _draw_rates(axes: Axes, cage: Cage, acting: list[Span], unit_s: int) -> None
     axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97), borderaxespad=0)
 
 
-def _draw_intervals(axes: Axes, cage: Cage, acting: list[Span]) -> None:
+def _draw_intervals(axes: Axes, cage: CageRecord, acting: list[Span]) -> None:
     def counts(times_s: list[Floats]) -> np.ndarray:
         gaps_s = np.concatenate(list(map(deprivation.intervals_s, times_s, acting)))
         return np.histogram(gaps_s.clip(1, _INTERVAL_EDGES_S[-1]), _INTERVAL_EDGES_S)[0]

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.report import amounts, deprivation, overview, signals, timeline
 
-OF_A_CAGE: dict[str, Callable[[Cage], Figure | None]] = {
+OF_A_CAGE: dict[str, Callable[[CageRecord], Figure | None]] = {
     "timeline": timeline.draw_timeline,
     "deprivation": deprivation.draw_deprivation,
     "amounts": amounts.draw_amounts,

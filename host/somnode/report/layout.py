@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.model.hypnogram import Floats
 from somnode.report import style
 
@@ -52,7 +52,7 @@ def ticks_of(start: float, stop: float) -> Floats:
     return np.arange(np.ceil(start / step), stop / step + 1e-6) * step
 
 
-def time_axis(cage: Cage, stack: Sequence[Axes], shaded: bool = True) -> int:
+def time_axis(cage: CageRecord, stack: Sequence[Axes], shaded: bool = True) -> int:
     """Give axes that stand on one another the cage's time, and return the seconds in its unit."""
     unit, unit_s = style.time_unit(cage.stop_s - cage.start_s)
     limits = cage.start_s / unit_s, cage.stop_s / unit_s
@@ -73,7 +73,7 @@ def time_axis(cage: Cage, stack: Sequence[Axes], shaded: bool = True) -> int:
     return unit_s
 
 
-def columns_of(cage: Cage, most: int = COLUMNS) -> Floats:
+def columns_of(cage: CageRecord, most: int = COLUMNS) -> Floats:
     """Return the edges of about as many equal spans as a plot can show."""
     count = int(np.clip((cage.stop_s - cage.start_s) // cage.epoch_s, 1, most))
     return np.linspace(cage.start_s, cage.stop_s, count + 1)

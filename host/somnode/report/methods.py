@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from somnode.analysis.baseline import Baseline, baseline_stop_s
-from somnode.analysis.cage import Cage
+from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.summary import run_summary
 from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
@@ -23,7 +23,7 @@ _SCORERS = {
 }
 
 
-def methods_of(cage: Cage) -> str:
+def methods_of(cage: CageRecord) -> str:
     """Return the paragraph, which mentions every alarm, gap and doubtful clock."""
     sentences = [*_scoring(cage, cage.log)] if cage.log and cage.log.header else []
     sentences = sentences or ["Stages were read from a file of labels."]
@@ -43,7 +43,7 @@ def methods_of(cage: Cage) -> str:
     return " ".join(sentences)
 
 
-def _scoring(cage: Cage, log: Log) -> Iterator[str]:
+def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
     header, floor = log.header, log.floor
     template = floor.template if floor else template_of(header)
     signal = "EEG and EMG were" if template.get("emg", True) else "EEG was"
@@ -132,7 +132,7 @@ def _phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
         yield f"Each stimulus waited for {format_duration(control['delay_s'])} out of that state."
 
 
-def _analysis(cage: Cage) -> Iterator[str]:
+def _analysis(cage: CageRecord) -> Iterator[str]:
     options = cage.options
     if cage.light:
         yield cage.light.source
@@ -144,5 +144,8 @@ def _analysis(cage: Cage) -> Iterator[str]:
         f" with a minimum of {options.min_bout_s:g} s{three}."
     )
     later = baseline_stop_s(cage), cage.stop_s
-    if cage.start_s < later[0] < later[1] and Baseline(cage).compare([later])["matched_percent"]:
+    if (
+        cage.start_s < later[0] < later[1]
+        and BaselineComparison(cage).compare([later])["matched_percent"]
+    ):
         yield "Later amounts were compared with the same hours of the baseline."

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from somnode.analysis.baseline import Baseline
-from somnode.analysis.cage import Cage
+from somnode.analysis.baseline import BaselineComparison
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.groups import counted, group_means, group_of
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import ratio
@@ -36,7 +36,7 @@ class Digest:
     windows_s: list[tuple[float, float]]
 
 
-def digest_of(cage: Cage) -> Digest:
+def digest_of(cage: CageRecord) -> Digest:
     zero_s, interval_s = cage.light.zero_s if cage.light else 0, cage.options.interval_s
     first = int((cage.start_s - zero_s + 1) // interval_s)
     edges_s = (
@@ -49,7 +49,7 @@ def digest_of(cage: Cage) -> Digest:
         interval_s,
         first,
         {state: np.where(enough, binned.percent(state), np.nan) for state in cage.states},
-        Baseline(cage).balance_min(edges_s[1:]) if windows else {},
+        BaselineComparison(cage).balance_min(edges_s[1:]) if windows else {},
         [(a - zero_s, b - zero_s) for a, b in cage.light.spans(False)] if cage.light else None,
         [(a - zero_s, b - zero_s) for a, b in windows],
     )

@@ -8,9 +8,9 @@ from typing import Any
 
 import jinja2
 
-from somnode.analysis import groups, opening
-from somnode.analysis.cage import Cage
-from somnode.analysis.options import Options, options_of
+from somnode.analysis import groups, loading
+from somnode.analysis.cage import CageRecord
+from somnode.analysis.options import AnalysisOptions, options_of
 from somnode.formats.files import PathLike, check_output, sha256_of, write_bytes
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import expand
@@ -38,24 +38,24 @@ class _Drawn:
     error: str | None
 
 
-def write_report(sources: opening.Sources, path: PathLike, **options: Any) -> None:
+def write_report(sources: loading.Sources, path: PathLike, **options: Any) -> None:
     """Report on logs, folders of logs or hypnograms. The options are those of `summarise`."""
     write_with(sources, Path(path), Hints(), options_of(options))
 
 
 def write_with(
-    sources: opening.Sources, path: Path, hints: Hints, options: Options, jobs: int = 1
+    sources: loading.Sources, path: Path, hints: Hints, options: AnalysisOptions, jobs: int = 1
 ) -> None:
     if path.suffix.lower() in (*style.FORMATS, ".docx", ".xlsx"):
         raise SomnodeError(
             f"A report is HTML, so name it {path.with_suffix('.html').name}. A browser prints that"
             " to PDF, and somnode export writes figures and tables."
         )
-    named = opening.paths_of(sources)
+    named = loading.paths_of(sources)
     files = expand(named)
-    check_output(path, [*files, *opening.paths_of(options.recordings)], "report")
+    check_output(path, [*files, *loading.paths_of(options.recordings)], "report")
     dpi = _FINE_DPI if len(files) <= _FEW else _COARSE_DPI
-    tasks = [(*each, hints, options, dpi) for each in opening.with_recordings(files, options)]
+    tasks = [(*each, hints, options, dpi) for each in loading.with_recordings(files, options)]
     apart = jobs > 1 and len(files) > _FEW
     sections, unread = list[dict[str, Any]](), list[str]()
     with progress("Drawing", len(files)) as bar:
@@ -74,11 +74,11 @@ def write_with(
 
 
 def _draw_file(
-    file: Path, recording: Path | None, hints: Hints, options: Options, dpi: int
+    file: Path, recording: Path | None, hints: Hints, options: AnalysisOptions, dpi: int
 ) -> _Drawn:
     with noting() as noted:
         try:
-            cages = opening.open_file(file, hints, options, recording)
+            cages = loading.open_file(file, hints, options, recording)
             dpi = dpi if len(cages) <= _FEW else _COARSE_DPI
             own = {"sha256": sha256_of(file), "notices": noted}
             return _Drawn([_section(each, dpi) | own for each in cages], noted, None)
@@ -86,7 +86,7 @@ def _draw_file(
             return _Drawn([], noted, str(error))
 
 
-def _section(cage: Cage, dpi: int) -> dict[str, Any]:
+def _section(cage: CageRecord, dpi: int) -> dict[str, Any]:
     digest, images = digest_of(cage), {}
     with style.drawing():
         for name, draw in figures.OF_A_CAGE.items():
@@ -111,10 +111,10 @@ def _section(cage: Cage, dpi: int) -> dict[str, Any]:
     }
 
 
-def _render(sections: list[dict[str, Any]], unread: list[str], options: Options) -> str:
+def _render(sections: list[dict[str, Any]], unread: list[str], options: AnalysisOptions) -> str:
     summaries = [each["digest"].summary for each in sections]
-    opening.check_groups([(each["name"], each["animal"]) for each in summaries], options)
-    names = opening.distinct([each["name"] for each in summaries])
+    loading.check_groups([(each["name"], each["animal"]) for each in summaries], options)
+    names = loading.distinct([each["name"] for each in summaries])
     methods: dict[str, list[str]] = {}
     for section, summary, name in zip(sections, summaries, names, strict=True):
         summary["name"], section["summary"] = name, summary

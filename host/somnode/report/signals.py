@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from somnode.analysis import series, structure
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.series import Series
 from somnode.analysis.timeline import stretches
 from somnode.model.hypnogram import Floats
@@ -25,7 +25,9 @@ _LABELS = {
 _SIGNED = "Confidence\nof sleep"
 
 
-def _draw_statistic(axes: Axes, cage: Cage, own: Series, edges_s: Floats, unit_s: int) -> None:
+def _draw_statistic(
+    axes: Axes, cage: CageRecord, own: Series, edges_s: Floats, unit_s: int
+) -> None:
     binned, times = own.binned(edges_s), layout.middles(edges_s) / unit_s
     threshold = series.threshold_of(cage)
     low, high = binned.min(), binned.max()
@@ -36,7 +38,7 @@ def _draw_statistic(axes: Axes, cage: Cage, own: Series, edges_s: Floats, unit_s
     axes.axhline(threshold, color=style.STIMULUS, lw=0.7)
 
 
-def draw_signals(cage: Cage) -> Figure | None:
+def draw_signals(cage: CageRecord) -> Figure | None:
     found = {name: each for name, each in series.series_of(cage).items() if name in _LABELS}
     names = [*found]
     if cage.signal:
@@ -75,7 +77,7 @@ def draw_signals(cage: Cage) -> Figure | None:
     return figure
 
 
-def draw_histogram(cage: Cage) -> Figure | None:
+def draw_histogram(cage: CageRecord) -> Figure | None:
     if not (statistic := series.series_of(cage).get("statistic")):
         return None
     figure, ((axes,),) = layout.grid([1.7], width_in=HALF_IN)
@@ -107,7 +109,7 @@ def _hatch(axes: Axes, hours: Floats, unknown: np.ndarray, row: int) -> bool:
     return bool(len(first))
 
 
-def draw_actogram(cage: Cage) -> Figure | None:
+def draw_actogram(cage: CageRecord) -> Figure | None:
     zero_s, heights = series.actogram_of(cage)
     if cage.stop_s - cage.start_s < cage.cycle_s / 2 or np.isnan(heights).all():
         return None
@@ -137,7 +139,7 @@ def draw_actogram(cage: Cage) -> Figure | None:
     return figure
 
 
-def draw_spectra(cage: Cage) -> Figure | None:
+def draw_spectra(cage: CageRecord) -> Figure | None:
     spectra = structure.spectra(cage)
     bands = {} if spectra else structure.band_powers(cage)
     if not (spectra or bands):

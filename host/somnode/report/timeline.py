@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import edges_of
 from somnode.model.hypnogram import Floats
@@ -15,7 +15,7 @@ _RANGE_DB = 8
 _SHARES_FROM_S = 4 * 3600
 
 
-def draw_timeline(cage: Cage) -> Figure | None:
+def draw_timeline(cage: CageRecord) -> Figure | None:
     scored = cage.hypnogram
     if not len(scored):
         return None
@@ -67,7 +67,7 @@ def draw_timeline(cage: Cage) -> Figure | None:
     return figure
 
 
-def _draw_phases(axes: dict[str, Axes], cage: Cage, unit_s: int) -> None:
+def _draw_phases(axes: dict[str, Axes], cage: CageRecord, unit_s: int) -> None:
     strip = axes["phases"]
     for phase in cage.phases:
         start, stop = phase.start_s / unit_s, phase.stop_s / unit_s
@@ -84,7 +84,7 @@ def _draw_phases(axes: dict[str, Axes], cage: Cage, unit_s: int) -> None:
     strip.set_axis_off()
 
 
-def _draw_stages(axes: Axes, cage: Cage, unit_s: int) -> None:
+def _draw_stages(axes: Axes, cage: CageRecord, unit_s: int) -> None:
     """Where a column holds several stages, each lane is as strong as its stage's share."""
     edges_s = np.linspace(cage.start_s, cage.stop_s, 2 * layout.COLUMNS + 1)
     seconds = cage.timeline.between(edges_s).seconds
@@ -101,7 +101,7 @@ def _draw_stages(axes: Axes, cage: Cage, unit_s: int) -> None:
     axes.set_yticks(range(len(lanes)), [NAMES[c].replace(NAMES[0], "Unscored") for c in lanes])
 
 
-def _draw_stimuli(axes: Axes, cage: Cage, unit_s: int) -> None:
+def _draw_stimuli(axes: Axes, cage: CageRecord, unit_s: int) -> None:
     grain_s = (cage.stop_s - cage.start_s) / layout.COLUMNS
     kinds = {"stimulus": style.STIMULUS, "withheld": style.WITHHELD}
     for lane, (kind, colour) in enumerate(kinds.items()):
@@ -114,7 +114,7 @@ def _draw_stimuli(axes: Axes, cage: Cage, unit_s: int) -> None:
     axes.set_ylim(1.5, -0.5)
 
 
-def _alarm_spans(cage: Cage) -> dict[str, list[list[float]]]:
+def _alarm_spans(cage: CageRecord) -> dict[str, list[list[float]]]:
     spans: dict[str, list[list[float]]] = {}
     for event in cage.of_kind("alarm"):
         name = event.details["alarm"]
@@ -134,7 +134,7 @@ def _draw_alarms(axes: Axes, alarms: dict[str, list[list[float]]], unit_s: int) 
     axes.set_ylim(len(alarms) - 0.5, -0.5)
 
 
-def _draw_shares(axes: Axes, cage: Cage, unit_s: int) -> None:
+def _draw_shares(axes: Axes, cage: CageRecord, unit_s: int) -> None:
     edges_s = edges_of(cage.start_s, cage.stop_s, 3600)
     amounts, below = cage.timeline.between(edges_s), np.zeros(len(edges_s))
     for stage in reversed(cage.stages):

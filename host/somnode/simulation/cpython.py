@@ -11,9 +11,9 @@ from somnode.simulation.floor import Floor
 from somnode_firmware.drivers.interfaces import I2c
 from somnode_firmware.drivers.virtual import VirtualHardware
 from somnode_firmware.native import int16s
-from somnode_firmware.piezo.features import FloorFeatures
-from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_firmware.pipeline import Pipeline
+from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.scorer import FloorScorer
 from somnode_protocol.stages import WAKE
 from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import TICK_SAMPLES

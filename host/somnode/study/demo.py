@@ -14,7 +14,7 @@ from somnode.formats.events import write_events
 from somnode.formats.files import backup_names, check_folder, write_bytes
 from somnode.formats.log import SUFFIX, read_log
 from somnode.methods.scoring.channels import Choice
-from somnode.methods.training.fit import Options
+from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.train import train, train_with
 from somnode.model.errors import SomnodeError, notices
 from somnode.report.page import write_report
@@ -173,7 +173,7 @@ def _simulated(folder: Path, job: _Job, say: Say) -> Path:
 def _on_recording(folder: Path, recording: Path, job: _Job, choice: Choice, say: Say) -> Path:
     playback = Playback(recording, choice)
     say(f"Training a template on {recording.name}, without labels")
-    trained = train_with([recording], [], choice, Options(job.method))
+    trained = train_with([recording], [], choice, TrainingOptions(job.method))
     trained.with_warnings().save(folder / _TEMPLATE)
     plan = _HEAD.format(lights="", animal="recording") + f'{job.wiring}template = "{_TEMPLATE}"\n'
     plan += _depriving(job, f"{playback.duration_s}s")

@@ -13,7 +13,7 @@ import numpy as np
 from somnode.board import download
 from somnode.board.client import Board, upload
 from somnode.board.link import Link
-from somnode.experiment.file import Cage, Experiment
+from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.setup import BOARD_METHODS, Setup, make_setup
 from somnode.experiment.timetable import spans, typical_start
 from somnode.formats.files import check_folder
@@ -23,7 +23,7 @@ from somnode.formats.template import Template, body_of, read_template, scales_of
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import Block
 from somnode.methods.training.baseline import from_blocks
-from somnode.methods.training.fit import Options, options_of
+from somnode.methods.training.fit import TrainingOptions, options_of
 from somnode.methods.training.train import meter_of, train_on, train_with
 from somnode.model.errors import notices
 from somnode.simulation.animal import Animal
@@ -66,7 +66,7 @@ def stand_in(
         Block(tick, np.array([animal.next_tick() for _ in range(hour)]))
         for tick in range(0, _BASELINE_HOURS * hour, hour)
     )
-    options = options_of(like) if like else Options()
+    options = options_of(like) if like else TrainingOptions()
     wiring = {"emg": False} if like and "emg" not in scales_of(like) else {}
     name, ticks = f"The simulated {species}", _BASELINE_HOURS * hour
     baseline = from_blocks(name, blocks, ticks, bands, wiring, meter_of(options))
@@ -87,7 +87,7 @@ class _Rehearsal:
     told: dict[str, dict[int, int]] = field(default_factory=dict)
     stand_ins: dict[str, Template] = field(default_factory=dict)
 
-    def cover(self, cage: Cage) -> str:
+    def cover(self, cage: CageConfig) -> str:
         """Run the cage, unless one like it has been run, and return the key of that run."""
         leader = next((self.cover(self.experiment.cage(name)) for name in cage.partners), "")
         seed = self.subject.seed + bool(leader)  # a yoked animal is another individual
@@ -107,7 +107,7 @@ class _Rehearsal:
             self.runs[key]["cages"].append(cage.name)
         return key
 
-    def _template(self, cage: Cage, seed: int, preset: Template) -> Template | None:
+    def _template(self, cage: CageConfig, seed: int, preset: Template) -> Template | None:
         subject, path = self.subject, cage.template
         own = read_template(path) if path and (path.exists() or str(path) in NAMES) else None
         if cage.template and not own:
@@ -118,11 +118,11 @@ class _Rehearsal:
             return preset
         bands = body_of(own)["bands"] if own else DEFAULT_BANDS
         kind = own and (options_of(own), "emg" in scales_of(own), own.training.get("labelled"))
-        key = repr((bands, kind or (Options(), True, False), seed))
+        key = repr((bands, kind or (TrainingOptions(), True, False), seed))
         if key not in self.stand_ins:
             eeg = replace(subject.choice, piezo=None)
             self.stand_ins[key] = (
-                train_with([subject.recording], [], eeg, Options()).with_warnings()
+                train_with([subject.recording], [], eeg, TrainingOptions()).with_warnings()
                 if subject.recording
                 else stand_in(subject.animal, seed, bands, own)
             )

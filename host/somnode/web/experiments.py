@@ -13,7 +13,7 @@ from tomlkit.items import AoT
 
 from somnode.experiment.file import read_experiment, read_values
 from somnode.experiment.plan import describe
-from somnode.experiment.telling import explained
+from somnode.experiment.plan_text import explained
 from somnode.formats import piezo_presets
 from somnode.formats.files import read_text, replace_file, sha256_of, write_bytes
 from somnode.formats.template import read_template

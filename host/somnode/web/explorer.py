@@ -12,8 +12,8 @@ import numpy as np
 from werkzeug.exceptions import NotFound
 
 from somnode.analysis import saved, series
-from somnode.analysis.cage import Cage
-from somnode.analysis.opening import cages_in
+from somnode.analysis.cage import CageRecord
+from somnode.analysis.loading import cages_in
 from somnode.analysis.options import options_of
 from somnode.analysis.summary import summary_of
 from somnode.analysis.tables import TABLES, columns_and_rows, owner_of
@@ -64,7 +64,7 @@ def _chosen(given: Any) -> dict[str, Any]:
     }
 
 
-def _cages(workspace: Workspace, given: Any) -> tuple[list[Cage], Cage]:
+def _cages(workspace: Workspace, given: Any) -> tuple[list[CageRecord], CageRecord]:
     """Return the cages of the file, and the one that is chosen."""
     path = workspace.path(given["file"])
     read_bytes(path, 1)

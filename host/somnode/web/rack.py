@@ -16,7 +16,7 @@ from somnode.experiment.file import Experiment, read_experiment, seems_named
 from somnode.experiment.setup import make_setup
 from somnode.model.errors import SomnodeError, noting
 from somnode.support import wording
-from somnode.web.attendant import Attendant, Job
+from somnode.web.board_poller import BoardPoller, Job
 from somnode.web.workspace import Workspace
 from somnode_protocol import limits, messages
 
@@ -29,16 +29,16 @@ class Boards:
     """With no `ports` given, it follows whatever is plugged in by USB."""
 
     def __init__(self, ports: list[str]) -> None:
-        self._attendants = {port: Attendant(port) for port in ports}
+        self._attendants = {port: BoardPoller(port) for port in ports}
         self._usb, self._looked_at = not ports, 0.0
         self._lock = threading.Lock()
         self.virtual: ExitStack | None = None
 
     def add(self, ports: list[str]) -> None:
         with self._lock:
-            self._attendants |= {x: Attendant(x) for x in ports if x not in self._attendants}
+            self._attendants |= {x: BoardPoller(x) for x in ports if x not in self._attendants}
 
-    def all(self) -> list[Attendant]:
+    def all(self) -> list[BoardPoller]:
         if self._usb and time.monotonic() - self._looked_at > _LOOK_EVERY_S:
             self._looked_at = time.monotonic()
             self.add(discovery.attached_ports())
@@ -49,7 +49,7 @@ class Boards:
         shown = [x for x in everyone if not (x.lost and x.status and x.status["board"] in here)]
         return sorted(shown, key=lambda x: discovery.cage_order((x.status or {}).get("cage")))
 
-    def at(self, port: object) -> Attendant:
+    def at(self, port: object) -> BoardPoller:
         if not isinstance(port, str) or port not in self._attendants:
             raise NotFound("No board is known on that port.")
         return self._attendants[port]
@@ -63,13 +63,13 @@ class Boards:
             self.virtual.close()
 
 
-def _time_in_doubt(attendant: Attendant) -> bool:
+def _time_in_doubt(attendant: BoardPoller) -> bool:
     """Return whether the board is waiting for a person to confirm this computer's time."""
     alarms = wording.active_alarms(attendant.status) if attendant.status else []
     return attendant.refusal == messages.IMPLAUSIBLE_TIME or not _TIME_ALARMS.isdisjoint(alarms)
 
 
-def _may_be_in_a_run(attendant: Attendant) -> bool:
+def _may_be_in_a_run(attendant: BoardPoller) -> bool:
     """Return False only for a board that is known to have no run that a stop would end."""
     status = attendant.status
     if attendant.lost or not status:
@@ -77,7 +77,7 @@ def _may_be_in_a_run(attendant: Attendant) -> bool:
     return bool(status["running"] or (status["run"] and not status["run"]["ended"]))
 
 
-def _tile(attendant: Attendant) -> dict[str, Any]:
+def _tile(attendant: BoardPoller) -> dict[str, Any]:
     status = attendant.status
     return {
         "port": attendant.port,
@@ -167,9 +167,9 @@ def _acknowledge(board: Board) -> str:
     return f"Acknowledged: {'; '.join(alarms)}." if alarms else "There was no new alarm."
 
 
-def _named_in(experiment: Experiment, everyone: list[Attendant]) -> list[Attendant]:
+def _named_in(experiment: Experiment, everyone: list[BoardPoller]) -> list[BoardPoller]:
     """Raises SomnodeError, before any is touched, unless each cage has just one board."""
-    claims: dict[str, list[Attendant]] = {name: [] for name in experiment.cages}
+    claims: dict[str, list[BoardPoller]] = {name: [] for name in experiment.cages}
     for each in everyone:
         if each.status and (cage := experiment.cage_of(each.status["board"], each.status["cage"])):
             claims[cage.name].append(each)

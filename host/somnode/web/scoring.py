@@ -35,7 +35,7 @@ _MOST_ANNOTATED_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ScoringSession:
     """`signals` are EEG and any EMG, or a floor alone. Its labels are kept at `edits_path`."""
 
     path: Path
@@ -72,7 +72,7 @@ class Sheets:
         self.workspace = workspace
         self._histories: dict[tuple[Path, int], History] = {}
 
-    def sheet(self, given: Any) -> Sheet:
+    def sheet(self, given: Any) -> ScoringSession:
         path, rate_hz = self.workspace.path(given["file"]), float(given.get("rate_hz") or 0) or None
         read_bytes(path, 1)
         recording = _opened(path, rate_hz, path.stat().st_mtime_ns)
@@ -88,9 +88,11 @@ class Sheets:
         # A file of several animals has labels for each.
         own = f".{file_stem(first.label)}" * (len(leads) + len(floors) > 1)
         edits_path = self.workspace.path(f"{self.workspace.name(path)}{own}{edits.SUFFIX}")
-        return Sheet(path, [Signal(recording, each) for each in channels], choice, edits_path)
+        return ScoringSession(
+            path, [Signal(recording, each) for each in channels], choice, edits_path
+        )
 
-    def edits_of(self, sheet: Sheet, given: Any) -> edits.Edits:
+    def edits_of(self, sheet: ScoringSession, given: Any) -> edits.Edits:
         """Until they are first saved, the program's labels are those of a file beside it."""
         with locked(sheet.edits_path):  # Windows cannot replace a file while it is being read
             if sheet.edits_path.exists():
@@ -106,13 +108,13 @@ class Sheets:
         return made
 
     @contextmanager
-    def editing(self, sheet: Sheet, given: Any) -> Iterator[edits.Edits]:
+    def editing(self, sheet: ScoringSession, given: Any) -> Iterator[edits.Edits]:
         """Yield the edits, and save them unless the block fails."""
         with locked(sheet.edits_path):
             yield (found := self.edits_of(sheet, given))
             edits.save(found, sheet.edits_path)
 
-    def label(self, sheet: Sheet, given: Any) -> None:
+    def label(self, sheet: ScoringSession, given: Any) -> None:
         """Save a person's labels: a page's `edits` (see `History.apply`), or plain `runs`."""
         with locked(sheet.edits_path):
             with self.editing(sheet, given) as found:
@@ -128,7 +130,7 @@ class Sheets:
                 history = history.apply(found.person, str(given["page"]), given["edits"])
             self._histories[key] = history  # only now, so that an edit whose save failed is redone
 
-    def take(self, sheet: Sheet, into: edits.Edits, path: Path) -> None:
+    def take(self, sheet: ScoringSession, into: edits.Edits, path: Path) -> None:
         source = read_source(path, Hints(span_s=sheet.stop_s))
         if not isinstance(source, Log) and source.end_s > sheet.stop_s + _SLACK_S:
             raise SomnodeError(
@@ -137,7 +139,7 @@ class Sheets:
             )
         into.take(hypnogram_of(source), self.workspace.name(path), _offset_s(sheet, source))
 
-    def stimuli_s(self, sheet: Sheet, source: str | None) -> list[float]:
+    def stimuli_s(self, sheet: ScoringSession, source: str | None) -> list[float]:
         """They are those of the log that gave its stages or lies beside it, or its annotations."""
         logs = [*[self.workspace.root / (source or "")], *sheet.neighbours()]
         for path in (
@@ -157,7 +159,7 @@ class Sheets:
         return []
 
 
-def _offset_s(sheet: Sheet, source: Any) -> float:
+def _offset_s(sheet: ScoringSession, source: Any) -> float:
     began = start_of(sheet.path)
     if not (isinstance(source, Log) and source.start and began and began.tzinfo):
         return 0

@@ -13,7 +13,7 @@ from somnode.formats.signals.edf import is_edf
 from somnode.formats.template import Template, read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
-from somnode.web.scoring import Sheet, Sheets
+from somnode.web.scoring import ScoringSession, Sheets
 
 
 def routes(sheets: Sheets) -> flask.Blueprint:
@@ -25,7 +25,7 @@ def routes(sheets: Sheets) -> flask.Blueprint:
     @part.post("/<any(train, calibrate):job>")
     def make(job: str) -> dict[str, Any]:
         from somnode.methods.training.calibrate import calibrate_with
-        from somnode.methods.training.fit import Options
+        from somnode.methods.training.fit import TrainingOptions
         from somnode.methods.training.labels import Labels
         from somnode.methods.training.train import train_with
 
@@ -48,7 +48,7 @@ def routes(sheets: Sheets) -> flask.Blueprint:
                 None,
             )
         else:
-            options = Options(given["method"], animal=given.get("animal") or None)
+            options = TrainingOptions(given["method"], animal=given.get("animal") or None)
             trained = train_with([sheet.path], [labels] if labels else [], sheet.choice, options)
             made, quality = (
                 trained.template,
@@ -57,7 +57,9 @@ def routes(sheets: Sheets) -> flask.Blueprint:
         made.save(output)
         return {"template": given["output"], "quality": quality, "notices": flask.g.notices}
 
-    def scores_of(sheet: Sheet, template: Template, epoch_s: float, given: Any) -> Hypnogram:
+    def scores_of(
+        sheet: ScoringSession, template: Template, epoch_s: float, given: Any
+    ) -> Hypnogram:
         from somnode.methods.scoring.score import score_in_parts
 
         three = bool(sheet.choice.piezo) and given.get("three_state") is True

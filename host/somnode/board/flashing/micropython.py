@@ -19,7 +19,7 @@ SITE = "https://micropython.org/resources/firmware/"
 
 
 @dataclass(frozen=True)
-class Model:
+class BoardModel:
     title: str
     family: int
     release: str
@@ -27,13 +27,13 @@ class Model:
 
 
 MODELS = {
-    "pico": Model(
+    "pico": BoardModel(
         "Pico",
         0xE48BFF56,
         "RPI_PICO-20251209-v1.27.0.uf2",
         "7942ec963839ecd827887393020e73e6355647a79bc8737bbed7a1ed77145ce9",
     ),
-    "pico2": Model("Pico 2", 0xE48BFF59, "RPI_PICO2-20251209-v1.27.0.uf2", None),
+    "pico2": BoardModel("Pico 2", 0xE48BFF59, "RPI_PICO2-20251209-v1.27.0.uf2", None),
 }
 
 _FLASH = 0x10000000
@@ -104,7 +104,7 @@ def _binary_info(program: uf2.Uf2) -> tuple[dict[int, str], tuple[int, int] | No
     return texts, drive
 
 
-def _download(model: Model) -> Path:
+def _download(model: BoardModel) -> Path:
     path = user_cache_path("somnode", appauthor=False) / model.release
     if path.is_file() and _is_sound(path.read_bytes(), model):
         return path
@@ -122,7 +122,7 @@ def _download(model: Model) -> Path:
     return path
 
 
-def _is_sound(data: bytes, model: Model) -> bool:
+def _is_sound(data: bytes, model: BoardModel) -> bool:
     try:
         uf2.parse(data)
     except ValueError:

@@ -13,10 +13,10 @@ from pathlib import Path
 
 _CONSTANT_MODULES = {
     *(f"somnode_protocol.{name}" for name in ("limits", "records", "stages", "timebase")),
-    *(f"somnode_protocol.{name}" for name in ("messages", "settings", "floor")),
+    *(f"somnode_protocol.{name}" for name in ("messages", "settings", "piezo")),
     "somnode_firmware.drivers.pins",
     *(f"somnode_firmware.scorers.{name}" for name in ("decision", "guard", "indices", "spectra")),
-    "somnode_firmware.piezo.columns",
+    "somnode_firmware.scorers.piezo.columns",
     "somnode_firmware.dsp.features",
     "somnode_firmware.dsp.filters",
     "somnode_firmware.dsp.noise",

@@ -11,7 +11,7 @@ from somnode.formats.labels.legend import stage_of
 from somnode.methods.centroid.plane import CORNERS, distances_of
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.discovery import discover
-from somnode.methods.training.fit import Q8_PER_DB, Fit, Options, guard, usual_levels, whole
+from somnode.methods.training.fit import Q8_PER_DB, Fit, TrainingOptions, guard, usual_levels, whole
 from somnode.methods.training.markov import VARIANCE_FLOOR_DB2
 from somnode.methods.training.separation import STAGES
 from somnode.model.errors import SomnodeError, notices
@@ -100,7 +100,7 @@ def _placed(baseline: Baseline, clusters: _Clusters) -> dict[str, Any]:
     }
 
 
-def check(options: Options) -> None:
+def check(options: TrainingOptions) -> None:
     for name, radius in [
         *options.perimeters.items(),
         *(("A ring", each) for each in options.rings),
@@ -118,7 +118,7 @@ def check(options: Options) -> None:
         )
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: Options) -> Fit:
+def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
     clusters = _project(baseline, usual_levels(baseline, codes), codes)
     distances, stages = clusters.distances(baseline.levels[baseline.usable]), codes[baseline.usable]
     given = {stage_of(name): radius for name, radius in options.perimeters.items()}

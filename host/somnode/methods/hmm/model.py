@@ -29,7 +29,7 @@ def _log_chances(chances: Floats) -> Any:
 
 
 @dataclass(frozen=True)
-class Model:
+class HmmModel:
     """`transitions` are from one 4 s epoch to the next. `stages` is that of each state."""
 
     names: list[str]
@@ -70,7 +70,7 @@ class Model:
         }
 
 
-def model_of(source: Template) -> Model:
+def model_of(source: Template) -> HmmModel:
     listed = body_of(source)["model"]["states"]
     stages, means, triangles, starts, nexts = (
         np.array([each[key] for each in listed])
@@ -83,7 +83,7 @@ def model_of(source: Template) -> Model:
     )
     precision = whitening.transpose(0, 2, 1) @ whitening + 1e-6 * np.eye(size)
     occupancy = 2 ** (starts / 256) / np.where(stages == REM, _REM_START, 1)
-    return Model(
+    return HmmModel(
         [str(each.get("name", "")) for each in listed],
         stages.astype(np.uint8),
         States(means / Q8_PER_DB, np.linalg.inv(precision).astype(float)),

@@ -3,11 +3,11 @@
 import numpy as np
 
 from somnode.formats.template import rem_thresholds
-from somnode.methods.hmm.model import Model
+from somnode.methods.hmm.model import HmmModel
 from somnode.methods.training import markov
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.discovery import QUIET_PERCENTILE, restlessness
-from somnode.methods.training.fit import Fit, Options
+from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.markov import RARE
 from somnode.model.hypnogram import Codes
 from somnode_protocol.stages import NREM, REM, UNSCORED, WAKE
@@ -32,7 +32,7 @@ _POOLING = 0.3
 _ROUNDS = 4
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: Options) -> Fit:
+def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
     levels, known = baseline.levels, baseline.usable & (codes != UNSCORED)
     hidden = _split_stages(baseline, np.where(known, codes, UNSCORED))
     # The stages stay as given. Only the share of each epoch among its stage's states is refined.
@@ -46,7 +46,7 @@ def fit(baseline: Baseline, codes: Codes, labelled: bool, options: Options) -> F
         shares, counts = markov.infer(levels, known, states, transitions, allowed)
         transitions = markov.fit_transitions(counts, _PRIOR, _PRIOR_EPOCHS)
         states = markov.fit_states(levels[known], shares[known], _POOLING, states)
-    model = Model(list(_NAMES), _STAGE_OF_STATE, states, transitions, shares[known].mean(axis=0))
+    model = HmmModel(list(_NAMES), _STAGE_OF_STATE, states, transitions, shares[known].mean(axis=0))
     sensitivity = options.sensitivity
     return Fit(model.to_integers() | rem_thresholds(sensitivity), {"sensitivity": sensitivity})
 

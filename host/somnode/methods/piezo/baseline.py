@@ -21,9 +21,9 @@ from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import Rows
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import SCORED
-from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.journal import FEATURE_SHIFTS
-from somnode_protocol import floor
+from somnode_firmware.scorers.piezo import columns
+from somnode_firmware.scorers.piezo.journal import FEATURE_SHIFTS
+from somnode_protocol import piezo
 from somnode_protocol.stages import ARTIFACT
 from somnode_protocol.timebase import RATE_HZ
 
@@ -31,7 +31,7 @@ _STARTLED_STEPS = 5
 
 
 @dataclass(frozen=True)
-class Heard:
+class PiezoBaseline:
     """`model` is the preset's, or a log's own. `decide` gives the rows of any model.
 
     With `weighable`, it keeps only the steps that have features. A log has no `tones`.
@@ -50,10 +50,10 @@ class Heard:
         return diagnosis.assess(rows, model, self.tones, self.step_counts, self.name)
 
 
-def hear(path: Path, choice: Choice, species: str | None) -> Heard:
+def hear(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
     if species and species not in piezo_presets.SPECIES:
         raise SomnodeError(
-            f'There is no preset for "{species}". Choose {" or ".join(presets.SPECIES)}.'
+            f'There is no preset for "{species}". Choose {" or ".join(piezo_presets.SPECIES)}.'
         )
     if is_log(path, read_bytes(path, 8)):
         return _from_log(path, choice, species)
@@ -64,7 +64,7 @@ def hear(path: Path, choice: Choice, species: str | None) -> Heard:
     )
     tones = diagnosis.Tones(source.ticks)
     measured = steps.measure(source, model["breath_bins"], tones.add)
-    return Heard(
+    return PiezoBaseline(
         path.name,
         species,
         model,
@@ -76,7 +76,7 @@ def hear(path: Path, choice: Choice, species: str | None) -> Heard:
     )
 
 
-def _from_log(path: Path, choice: Choice, species: str | None) -> Heard:
+def _from_log(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
     if choice != Choice(piezo=choice.piezo):
         raise SomnodeError(f"{path.name} is a log, so of the channels' options it takes --piezo.")
     log = floor_of(read_log(path), path.name, choice.piezo)
@@ -92,7 +92,7 @@ def _from_log(path: Path, choice: Choice, species: str | None) -> Heard:
     stimuli = [int(each.time_s // STEP_S) for each in log.events if each.kind == "stimulus"]
     decide = partial(_rows_of, logged, stimuli)
     scale = Scale(logged.label, COUNT, 1.0, float(RATE_HZ))
-    return Heard(path.name, own, logged.template["model"], scale, decide)
+    return PiezoBaseline(path.name, own, logged.template["model"], scale, decide)
 
 
 def _rows_of(
@@ -108,11 +108,11 @@ def _rows_of(
     rows[featured, columns.LOUDNESS : columns.LOUDNESS + columns.SEEN] = values.repeat(2, axis=0)
     # The movement is coarser than the feature, and reaches higher.
     usual = 2 ** (logged.template["model"]["waking_q8"] / 512) - 1
-    moved = 512 * np.log2(1 + own.movement / floor.USUAL_MOVEMENT * usual)
+    moved = 512 * np.log2(1 + own.movement / piezo.USUAL_MOVEMENT * usual)
     fine = featured & (rows[:, columns.LOUDNESS] < columns.MOST - 8)
     rows[:, columns.LEVEL] = np.where(fine, rows[:, columns.LOUDNESS], moved)
     rows[:, columns.LOUDNESS] = rows[:, columns.LEVEL]
-    rate = floor.BREATH_ZERO_MHZ + floor.BREATH_STEP_MHZ * own.breath.astype(int)
+    rate = piezo.BREATH_ZERO_MHZ + piezo.BREATH_STEP_MHZ * own.breath.astype(int)
     rows[:, columns.RATE] = np.where(own.breath, rate, 0)
     rows[:, columns.STATISTIC], rows[:, columns.FAULT] = own.statistic, logged.fault
     absent = (own.stage == ARTIFACT) & ~np.isin(logged.fault, (columns.MASKED, columns.SATURATED))

@@ -14,7 +14,7 @@ from somnode.methods.training.discovery import otsu_threshold
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import DB_PER_LOG2, Floats
 from somnode.model.piezo_staging import MOST
-from somnode_firmware.piezo import columns
+from somnode_firmware.scorers.piezo import columns
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 _LEAST_ABSENCE_S = 600

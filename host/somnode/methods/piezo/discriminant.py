@@ -9,8 +9,8 @@ from scipy.special import expit
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.fit import whole
 from somnode.model.hypnogram import Floats
-from somnode_firmware.piezo import columns
-from somnode_protocol import floor
+from somnode_firmware.scorers.piezo import columns
+from somnode_protocol import piezo
 
 # Whether each weighed feature speaks for sleep or against it. A fit may not turn that round, or it
 # would lean on the quirks of one recording.
@@ -29,7 +29,7 @@ def _weighed(rows: Rows) -> Floats:
 def statistic_of(rows: Rows, model: dict[str, Any]) -> Floats:
     """For a log's features, which are too coarse and too few to go through the kernels again."""
     total = _weighed(rows) @ model["weights_q8"] + model["bias_q8"]
-    return np.asarray(floor.STATISTIC_Q8 * total / (abs(total) + 768))
+    return np.asarray(piezo.STATISTIC_Q8 * total / (abs(total) + 768))
 
 
 def fit_weights(rows: Rows, asleep: np.ndarray) -> dict[str, Any]:
@@ -68,10 +68,10 @@ def fit_trees(rows: Rows, rem: np.ndarray) -> list[list[int]]:
 def _flattened(tree: Any) -> list[int]:
     """Return a full tree, level by level. A leaf that comes early stands for all below it."""
     nodes = [0]
-    for at in range(floor.SPLITS):
+    for at in range(piezo.SPLITS):
         children = tree.children_left[nodes[at]], tree.children_right[nodes[at]]
         nodes += [nodes[at] if child < 0 else child for child in children]
-    splits, leaves = nodes[: floor.SPLITS], nodes[floor.SPLITS :]
+    splits, leaves = nodes[: piezo.SPLITS], nodes[piezo.SPLITS :]
     odds_q8 = 256 / np.log(2) * _LEARNING_RATE * tree.value[leaves, 0, 0]
     return [
         *whole(tree.feature[splits], 0),

@@ -14,7 +14,7 @@ from somnode.methods.scoring.replay import Rows
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import LONGEST_EPOCH_S, Hypnogram
 from somnode.support.wording import REM_LIKE
-from somnode_firmware.piezo import columns
+from somnode_firmware.scorers.piezo import columns
 
 _SMOOTHED_STEPS = 3
 

@@ -9,9 +9,9 @@ from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import Rows, read_ahead
 from somnode.support.progress import progress
 from somnode_firmware.native import int16s, int32s
-from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.features import CLIPPED_EARLIER, FLAGS, FloorFeatures
-from somnode_firmware.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo import columns
+from somnode_firmware.scorers.piezo.features import CLIPPED_EARLIER, FLAGS, FloorFeatures
+from somnode_firmware.scorers.piezo.scorer import FloorScorer
 from somnode_protocol.timebase import TICK_FRAMES
 
 _CAPACITY = 1024

@@ -10,15 +10,15 @@ from somnode.formats import piezo_presets
 from somnode.formats.piezo_epochs import STEP_S
 from somnode.formats.template import Template, make_template
 from somnode.methods.piezo import diagnosis, discriminant
-from somnode.methods.piezo.baseline import Heard, hear
+from somnode.methods.piezo.baseline import PiezoBaseline, hear
 from somnode.methods.piezo.steps import is_scored
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.fit import whole
 from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError, notices
-from somnode_firmware.piezo import columns
-from somnode_protocol import floor
+from somnode_firmware.scorers.piezo import columns
+from somnode_protocol import piezo
 from somnode_protocol.stages import NREM, REM, SLEEP, WAKE
 
 _LEAST_STEPS = 30
@@ -64,11 +64,13 @@ def train_floor(
         "seconds": {name: round(count * STEP_S) for name, count in steps.items()},
         "threshold": model["threshold_q8"] / 256,
     }
-    made = {"input": {floor.METHOD: asdict(heard.scale)}, "model": model, "training": training}
+    made = {"input": {piezo.METHOD: asdict(heard.scale)}, "model": model, "training": training}
     return make_template(piezo_presets.body_of(heard.species) | made), heard.assess(rows, model)
 
 
-def _taught(heard: Heard, rows: Rows, codes: np.ndarray, name: str) -> tuple[dict[str, Any], Rows]:
+def _taught(
+    heard: PiezoBaseline, rows: Rows, codes: np.ndarray, name: str
+) -> tuple[dict[str, Any], Rows]:
     asleep = is_scored(rows) & np.isin(codes, (NREM, REM, SLEEP))
     known = asleep | (is_scored(rows) & (codes == WAKE))
     for stage, count in (("Wake", (known & ~asleep).sum()), ("Sleep", asleep.sum())):

@@ -22,7 +22,7 @@ from somnode.model import piezo_staging
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED, Floats, Hypnogram
-from somnode_protocol import floor
+from somnode_protocol import piezo
 
 _OFFSETS = (-1, -0.5, -0.25, 0, 0.25, 0.5, 1)
 
@@ -78,7 +78,7 @@ def open_tuning(path: Path, template: Template, choice: Choice) -> Tuning:
         own = piezo_staging.implied_threshold(scored.codes, scored.columns[piezo_staging.STATISTIC])
         tuning = Tuning(path, piezo_thresholds.WHOLE, scored, own)
     else:
-        if template.method != floor.METHOD:
+        if template.method != piezo.METHOD:
             raise SomnodeError(
                 f"The template is of {template.method}, and only piezo has a threshold."
             )

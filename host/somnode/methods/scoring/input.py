@@ -17,8 +17,8 @@ from somnode.methods.scoring.channels import Choice, find_channels, find_floor
 from somnode.methods.scoring.convert import Converter, Flags, FloorConverter, Samples
 from somnode.model.errors import SomnodeError, notices
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT
-from somnode_firmware.piezo.features import CLIP_LIMIT
 from somnode_firmware.scorers.indices import MOST_SATURATED
+from somnode_firmware.scorers.piezo.features import CLIP_LIMIT
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
 
 # A typical second is given this RMS, which leaves 36 dB of room above it and 65 dB below.

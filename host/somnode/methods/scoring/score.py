@@ -20,7 +20,8 @@ from somnode.model.hypnogram import DB_PER_LOG2, LONGEST_EPOCH_S, Hypnogram, joi
 from somnode.support.progress import progress
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import decision, indices
-from somnode_protocol import floor, stages
+from somnode_protocol import piezo as floor
+from somnode_protocol import stages
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
 _GAP_TICKS_AT_ONCE = 8192

@@ -23,7 +23,7 @@ _TICK_NOISE_DB = 1.0  # how much further each level strays in a tick than in an 
 
 
 @dataclass(frozen=True)
-class Options:
+class TrainingOptions:
     method: str = "hmm"
     sensitivity: int = DEFAULT_SENSITIVITY
     epoch_s: float | None = None
@@ -43,10 +43,10 @@ class Fit:
     trace: Any = None
 
 
-def options_of(template: Template) -> Options:
+def options_of(template: Template) -> TrainingOptions:
     """Return those that train another animal's template like this one, from its EMG."""
     model = body_of(template)["model"]
-    return Options(
+    return TrainingOptions(
         template.method,
         template.training.get("sensitivity", DEFAULT_SENSITIVITY),
         model.get("window_s"),

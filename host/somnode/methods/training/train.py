@@ -29,14 +29,15 @@ from somnode.methods.signal_quality import assess
 from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline, Mask, read_baseline
 from somnode.methods.training.discovery import discover
-from somnode.methods.training.fit import Fit, Options
+from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.labels import Labels
 from somnode.methods.training.loose_leads import refuse_noise
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode_firmware.scorers.interfaces import Meter
-from somnode_protocol import floor, limits, template
+from somnode_protocol import limits, template
+from somnode_protocol import piezo as floor
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
 _AMPLE_REM_S = 600
@@ -46,9 +47,9 @@ _AMPLE_REM_S = 600
 class Method:
     """`takes` is the options that are its own. `fit` is None for the network and the floor."""
 
-    fit: Callable[[Baseline, Codes, bool, Options], Fit] | None
+    fit: Callable[[Baseline, Codes, bool, TrainingOptions], Fit] | None
     takes: tuple[str, ...] = ()
-    meter: Callable[[int, Options], Meter] | None = None
+    meter: Callable[[int, TrainingOptions], Meter] | None = None
     needs_labels: bool = False
 
 
@@ -103,7 +104,7 @@ def train(
         [Path(each) for each in _listed(source)],
         [Labels(each) for each in _listed(labels)],
         Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo),
-        Options(
+        TrainingOptions(
             method,
             sensitivity,
             epoch_s,
@@ -127,7 +128,7 @@ def train_with(
     sources: Sequence[Path],
     labels: Sequence[Labels],
     choice: Choice,
-    options: Options,
+    options: TrainingOptions,
     bands: Mapping[str, tuple[float, float]] | None = None,
     taught: Callable[[Floats], Mask] | None = None,
 ) -> Trained:
@@ -150,12 +151,14 @@ def train_with(
     return train_on(baseline, options, codes)
 
 
-def meter_of(options: Options) -> MeterMaker | None:
+def meter_of(options: TrainingOptions) -> MeterMaker | None:
     meter = _METHODS[options.method].meter
     return (lambda capacity: meter(capacity, options)) if meter else None
 
 
-def _check(sources: int, labels: int, choice: Choice, options: Options, bands: bool) -> Method:
+def _check(
+    sources: int, labels: int, choice: Choice, options: TrainingOptions, bands: bool
+) -> Method:
     """Refuse before the long work whatever can be."""
     name = options.method
     if name not in _METHODS:
@@ -193,7 +196,7 @@ def _check(sources: int, labels: int, choice: Choice, options: Options, bands: b
     return method
 
 
-def train_on(baseline: Baseline, options: Options, given: Codes | None = None) -> Trained:
+def train_on(baseline: Baseline, options: TrainingOptions, given: Codes | None = None) -> Trained:
     # Any method finds three groups in anything, so the stages are first shown to be there.
     codes = discover(baseline) if given is None else given
     fit = _METHODS[options.method].fit
@@ -230,7 +233,7 @@ def _finish(method: str, baseline: Baseline, codes: Codes, labelled: bool, fit: 
 
 
 def _train_network(
-    sources: Sequence[Path], labels: Sequence[Labels], choice: Choice, options: Options
+    sources: Sequence[Path], labels: Sequence[Labels], choice: Choice, options: TrainingOptions
 ) -> Trained:
     from somnode.methods.cnn import method, spectrogram
 

@@ -4,7 +4,6 @@ from array import array
 from binascii import crc32
 from hashlib import sha256
 
-from somnode_firmware.link import cbor
 from somnode_firmware.storage.setup import (
     NAMES,
     REPLAY_PIECE_ENTRIES,
@@ -12,7 +11,7 @@ from somnode_firmware.storage.setup import (
     replay_file,
     replay_piece,
 )
-from somnode_protocol import envelope, fields, limits, messages, settings
+from somnode_protocol import cbor, envelope, fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False

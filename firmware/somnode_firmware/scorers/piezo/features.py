@@ -6,8 +6,8 @@ from somnode_firmware.dsp import filters, measures, spectrum
 from somnode_firmware.dsp.logmath import energy_log2_q8
 from somnode_firmware.dsp.spectrum import spectrum_of
 from somnode_firmware.native import const, int16s, int32s, micropython, ptr16, ptr32
-from somnode_firmware.piezo import irregularity, presence
-from somnode_firmware.piezo.columns import (
+from somnode_firmware.scorers.piezo import irregularity, presence
+from somnode_firmware.scorers.piezo.columns import (
     BRIEF,
     CLIPPING,
     DOMINANCE,
@@ -24,8 +24,8 @@ from somnode_firmware.piezo.columns import (
     SWING,
     UNEVENNESS,
 )
-from somnode_firmware.piezo.irregularity import BINS, LEVELS
-from somnode_firmware.piezo.presence import count_movements, look_for_animal
+from somnode_firmware.scorers.piezo.irregularity import BINS, LEVELS
+from somnode_firmware.scorers.piezo.presence import count_movements, look_for_animal
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 # The signal is brought to 32 Hz, so 8 s is a window of the FFT, and a bin is 0.125 Hz.

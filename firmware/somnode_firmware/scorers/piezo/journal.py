@@ -1,20 +1,20 @@
 """Collects one floor's steps for the next block of the log. Only `write` allocates."""
 
-from somnode_firmware.piezo import columns
+from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.storage.log import BLOCK_TICKS, EVERYTHING, NO_FEATURES
-from somnode_protocol import floor, records
+from somnode_protocol import piezo, records
 from somnode_protocol.timebase import DAY_S, EPOCH_TICKS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.native import ptr32
-    from somnode_firmware.storage.log import Log
+    from somnode_firmware.storage.log import LogWriter
 
 # The bits that each feature loses, so that it fits a byte.
 FEATURE_SHIFTS = (3, 1, 3, 3, 3, 3, 1, 3, 1, 1, 0, 2)
 
 _STEPS = BLOCK_TICKS // columns.STEP_TICKS + 2
-_RESULT_BYTES_PER_MINUTE = records.RECORD_HEAD_BYTES + 30 * floor.RESULT_BYTES
+_RESULT_BYTES_PER_MINUTE = records.RECORD_HEAD_BYTES + 30 * piezo.RESULT_BYTES
 # A day is enough to train on, and the space is better spent on the results of later ones.
 _TRAINING_TICKS = DAY_S * TICKS_PER_S
 
@@ -27,7 +27,7 @@ class Journal:
         # Each minute, beyond what the log allows for its first scorer.
         self.stage_bytes = 7 * (index > 0 or sharers > count)
         self._stages = bytearray(_STEPS)
-        self._results = bytearray(_STEPS * floor.RESULT_BYTES)
+        self._results = bytearray(_STEPS * piezo.RESULT_BYTES)
         self._features = bytearray(_STEPS // 2 * columns.SEEN)
         self.most_bytes = 3 * records.RECORD_HEAD_BYTES + _STEPS
         self.most_bytes += len(self._results) + len(self._features)
@@ -42,8 +42,8 @@ class Journal:
         else:
             self._stages[self._runs] = stage << 5
             self._runs += 1
-        at, fault = self._steps * floor.RESULT_BYTES, row[columns.FAULT]
-        movement = floor.MOST_MOVEMENT + fault if fault else row[columns.MOVEMENT]
+        at, fault = self._steps * piezo.RESULT_BYTES, row[columns.FAULT]
+        movement = piezo.MOST_MOVEMENT + fault if fault else row[columns.MOVEMENT]
         self._results[at] = (row[columns.STATISTIC] >> 3) + 128
         self._results[at + 1] = row[columns.BREATH]
         self._results[at + 2] = movement | (row[columns.REM_SCORE] > 0) << 7
@@ -56,12 +56,12 @@ class Journal:
                 self._features[self._epochs * columns.SEEN + i] = max(0, min(code, 255))
             self._epochs += 1
 
-    def write(self, log: "Log") -> None:
+    def write(self, log: "LogWriter") -> None:
         if self._steps and log.detail <= NO_FEATURES:
             stages = memoryview(self._stages)[: self._runs]
             log.add(records.FLOOR_STAGES + self._index, self._step_tick, stages)
         if self._steps and log.detail == EVERYTHING:
-            results = memoryview(self._results)[: self._steps * floor.RESULT_BYTES]
+            results = memoryview(self._results)[: self._steps * piezo.RESULT_BYTES]
             log.add(records.FLOOR_RESULTS + self._index, self._step_tick, results)
             spare = log.has_room(self._sharers * _RESULT_BYTES_PER_MINUTE)
             if spare and self._epochs and self._epoch_tick <= _TRAINING_TICKS:

@@ -13,9 +13,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from somnode.analysis import light, saved
-from somnode.analysis.cage import Cage
+from somnode.analysis.cage import CageRecord
 from somnode.analysis.calendar import NO_DATE, Calendar, in_zone, read_moment
-from somnode.analysis.options import Options
+from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal, open_signal, recording_beside, start_of
 from somnode.experiment.times import zone_named
 from somnode.experiment.timetable import Span, logged_spans
@@ -40,7 +40,7 @@ def paths_of(sources: Sources) -> list[Path]:
     return list(map(Path, [sources] if isinstance(sources, str | os.PathLike) else sources))
 
 
-def with_recordings(files: list[Path], options: Options) -> list[tuple[Path, Path | None]]:
+def with_recordings(files: list[Path], options: AnalysisOptions) -> list[tuple[Path, Path | None]]:
     if options.recordings and len(options.recordings) != len(files):
         raise SomnodeError(
             f"There are {len(files)} sources and {len(options.recordings)} recordings. Pass"
@@ -49,7 +49,7 @@ def with_recordings(files: list[Path], options: Options) -> list[tuple[Path, Pat
     return list(zip_longest(files, paths_of(options.recordings)))
 
 
-def open_all(sources: Sources, hints: Hints, options: Options) -> list[Cage]:
+def open_all(sources: Sources, hints: Hints, options: AnalysisOptions) -> list[CageRecord]:
     files, cages = expand(paths_of(sources)), []
     with progress("Reading", len(files)) as bar:
         for file, recording in with_recordings(files, options):
@@ -70,11 +70,11 @@ def distinct(names: list[str]) -> list[str]:
     return numbered
 
 
-def _groups_of(name: str, animal: str | None, options: Options) -> list[str]:
+def _groups_of(name: str, animal: str | None, options: AnalysisOptions) -> list[str]:
     return [group for group, members in options.groups.items() if {name, animal} & set(members)]
 
 
-def check_groups(known: list[tuple[str, str | None]], options: Options) -> None:
+def check_groups(known: list[tuple[str, str | None]], options: AnalysisOptions) -> None:
     names = [name for pair in known for name in pair if name]
     for name, animal in known:
         if len(own := _groups_of(name, animal, options)) > 1:
@@ -87,13 +87,15 @@ def check_groups(known: list[tuple[str, str | None]], options: Options) -> None:
             )
 
 
-def open_file(file: Path, hints: Hints, options: Options, recording: Path | None) -> list[Cage]:
+def open_file(
+    file: Path, hints: Hints, options: AnalysisOptions, recording: Path | None
+) -> list[CageRecord]:
     return cages_in(read_sources(file, hints), file, saved.over(options, file), recording)
 
 
 def cages_in(
-    sources: list[Source], file: Path, options: Options, recording: Path | None
-) -> list[Cage]:
+    sources: list[Source], file: Path, options: AnalysisOptions, recording: Path | None
+) -> list[CageRecord]:
     if len(sources) == 1:
         return list(cages_of(sources[0], options, file, recording))
     return [
@@ -105,11 +107,11 @@ def cages_in(
 
 def cages_of(
     source: Source,
-    options: Options,
+    options: AnalysisOptions,
     file: Path | None = None,
     recording: Path | None = None,
     name: str | None = None,
-) -> Iterator[Cage]:
+) -> Iterator[CageRecord]:
     """Yield the source, and any further floors that a log holds."""
     stem = file.stem if file else "hypnogram"
     yield _cage(source, options, file, recording, name or stem, stem, False)
@@ -122,13 +124,13 @@ def cages_of(
 
 def _cage(
     source: Source,
-    options: Options,
+    options: AnalysisOptions,
     file: Path | None,
     recording: Path | None,
     name: str,
     stem: str,
     beside: bool,
-) -> Cage:
+) -> CageRecord:
     log, hypnogram = source if isinstance(source, Log) else None, hypnogram_of(source)
     settings = log.settings if log else {}
     name, animal = settings.get("cage", name) + " floor" * beside, settings.get("animal")
@@ -142,7 +144,7 @@ def _cage(
     groups = _groups_of(name, animal, options)
     # The end of the run is an event too.
     until_s = stop_s if stop_s < total_s else math.inf
-    cage = Cage(
+    cage = CageRecord(
         name,
         animal,
         groups[0] if groups else settings.get("group"),
@@ -180,7 +182,7 @@ def _in_three_states(
     return two
 
 
-def _tell_of_idle_options(cage: Cage) -> None:
+def _tell_of_idle_options(cage: CageRecord) -> None:
     options = cage.options
     if options.began is not None and cage.log and cage.log.start:
         notices.warning("%s has its board's own time, so --began is not used.", cage.name)
@@ -192,7 +194,7 @@ def _tell_of_idle_options(cage: Cage) -> None:
 
 
 def _calendar(
-    source: Source, options: Options, file: Path | None, recording: Path | None
+    source: Source, options: AnalysisOptions, file: Path | None, recording: Path | None
 ) -> Calendar:
     try:
         zone = ZoneInfo(zone_named(options.timezone)) if options.timezone else None
@@ -213,7 +215,9 @@ def _calendar(
     return Calendar(NO_DATE + began, timed=True) if isinstance(began, timedelta) else Calendar()
 
 
-def _range(calendar: Calendar, options: Options, name: str, total_s: float) -> tuple[float, float]:
+def _range(
+    calendar: Calendar, options: AnalysisOptions, name: str, total_s: float
+) -> tuple[float, float]:
     """A time outside the recording is moved to its nearer end."""
     start_s = 0.0 if options.start is None else calendar.seconds(options.start, "--start", name)
     stop_s = total_s if options.end is None else calendar.seconds(options.end, "--end", name)
@@ -232,7 +236,7 @@ def _range(calendar: Calendar, options: Options, name: str, total_s: float) -> t
 def _phases(
     log: Log | None,
     calendar: Calendar,
-    options: Options,
+    options: AnalysisOptions,
     name: str,
     total_s: float,
     start_s: float,
@@ -257,7 +261,7 @@ def _phases(
     return [span for span in cut if span.stop_s > span.start_s]
 
 
-def _light(cage: Cage) -> light.Light | None:
+def _light(cage: CageRecord) -> light.Light | None:
     options, calendar, settings = cage.options, cage.calendar, cage.settings
     start_s, stop_s, cycle_s = cage.start_s, cage.stop_s, cage.cycle_s
     if options.light_sensor:
@@ -304,7 +308,7 @@ def _signal(
     path: Path | None,
     source: Source,
     calendar: Calendar,
-    options: Options,
+    options: AnalysisOptions,
     total_s: float,
     named: bool,
 ) -> Signal | None:

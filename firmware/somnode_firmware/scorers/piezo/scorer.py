@@ -7,7 +7,7 @@ taken from sleep alone, so a change in the mix of states does not move them.
 from array import array
 
 from somnode_firmware.native import const, int32s, micropython, ptr32
-from somnode_firmware.piezo.columns import (
+from somnode_firmware.scorers.piezo.columns import (
     ASLEEP,
     BRIEF,
     CLIPPING,
@@ -30,7 +30,7 @@ from somnode_firmware.piezo.columns import (
     UNEVENNESS,
     WEIGHED,
 )
-from somnode_firmware.piezo.verdict import conclude, terms_of, within
+from somnode_firmware.scorers.piezo.verdict import conclude, terms_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from array import array
 
 from somnode_firmware.dsp.logmath import exp2_q15
 from somnode_firmware.native import const, micropython, ptr32
-from somnode_firmware.piezo.columns import (
+from somnode_firmware.scorers.piezo.columns import (
     ABSENT,
     BREATH,
     CHANCE,
@@ -23,7 +23,7 @@ from somnode_firmware.piezo.columns import (
     STATISTIC,
     STRIDE,
 )
-from somnode_protocol.floor import BREATH_STEP_MHZ, BREATH_ZERO_MHZ, MOST_MOVEMENT, USUAL_MOVEMENT
+from somnode_protocol.piezo import BREATH_STEP_MHZ, BREATH_ZERO_MHZ, MOST_MOVEMENT, USUAL_MOVEMENT
 from somnode_protocol.stages import ARTIFACT, NREM, REM, UNSCORED, WAKE
 
 TYPE_CHECKING = False

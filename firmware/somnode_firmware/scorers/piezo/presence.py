@@ -6,7 +6,7 @@ Levels are log2 of power in Q8, which is 85 to a decibel.
 
 from somnode_firmware.dsp.logmath import energy_log2_q8
 from somnode_firmware.native import const, micropython, ptr16, ptr32
-from somnode_firmware.piezo.columns import (
+from somnode_firmware.scorers.piezo.columns import (
     ABSENT,
     CLIPPING,
     DOUBTFUL,
@@ -18,7 +18,7 @@ from somnode_firmware.piezo.columns import (
     RHYTHM,
     UNKNOWN,
 )
-from somnode_firmware.piezo.irregularity import (
+from somnode_firmware.scorers.piezo.irregularity import (
     BINS,
     LEVELS,
     LIFELIKE,
@@ -27,7 +27,7 @@ from somnode_firmware.piezo.irregularity import (
     score_rhythms,
     size,
 )
-from somnode_firmware.piezo.verdict import within
+from somnode_firmware.scorers.piezo.verdict import within
 
 # Times without a sign of life.
 _DOUBTFUL_S = const(90)

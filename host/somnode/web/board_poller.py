@@ -35,7 +35,7 @@ NOT_STOPPED = "It was NOT stopped, since it does not answer. To be sure, cut the
 CANNOT_HOLD = "Its firmware is too old to hold stimuli back, so they go on until the run is ended."
 
 
-class Attendant:
+class BoardPoller:
     """Follows the board on one port, and carries out jobs on it in turn.
 
     `status` is the last that was heard, and `lost` says why it is no longer. `hold_problem` says

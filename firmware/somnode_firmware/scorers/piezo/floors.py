@@ -2,13 +2,13 @@
 
 from somnode_firmware.heap import forget_all
 from somnode_firmware.native import ptr16
-from somnode_firmware.piezo import columns
-from somnode_firmware.piezo.features import FloorFeatures
-from somnode_firmware.piezo.journal import Journal
-from somnode_firmware.piezo.scorer import FloorScorer
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import decision
-from somnode_protocol import floor, records, stages
+from somnode_firmware.scorers.piezo import columns
+from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.journal import Journal
+from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_protocol import piezo, records, stages
 from somnode_protocol.timebase import EPOCH_TICKS
 
 TYPE_CHECKING = False
@@ -54,7 +54,7 @@ class Floor:
     def status(self) -> "Map":
         row, code = self.row, self.row[columns.BREATH]
         asleep = stages.NREM <= row[columns.STAGE] <= stages.REM
-        rate_mhz = floor.BREATH_ZERO_MHZ + code * floor.BREATH_STEP_MHZ
+        rate_mhz = piezo.BREATH_ZERO_MHZ + code * piezo.BREATH_STEP_MHZ
         return {
             "stage": stages.NAMES[self.stage],
             "flat": row[columns.FAULT] == columns.FLAT,
