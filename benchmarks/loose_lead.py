@@ -16,12 +16,12 @@ import numpy as np
 from public_data import resynthesise, shared
 
 import somnode
-from somnode.formats.template import body_of
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.methods.scoring.resample import Resampler
+from somnode.model.template import body_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, make_noise

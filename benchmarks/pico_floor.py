@@ -12,7 +12,7 @@ from pico_kernels import FIXTURES, on_the_pico
 
 from somnode import read_template
 from somnode.board.flashing import firmware, micropython
-from somnode.formats.template import body_of
+from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import Floor
 from somnode_firmware.scorers.piezo.columns import STRIDE

@@ -19,9 +19,9 @@ from signals import sleeping
 from somnode import read_template
 from somnode.board.flashing import firmware, micropython
 from somnode.board.flashing.image import combine
-from somnode.formats.template import body_of
 from somnode.methods.scoring.input import Block
 from somnode.methods.scoring.replay import replay
+from somnode.model.template import body_of
 
 _TIMING = """
     from array import array

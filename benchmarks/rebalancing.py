@@ -18,10 +18,10 @@ import numpy as np
 from public_data import shared
 
 import somnode
-from somnode.formats.network import packed
-from somnode.formats.template import body_of
 from somnode.methods.cnn import method, spectrogram
 from somnode.methods.scoring.input import RecordingInput
+from somnode.model.network_template import packed
+from somnode.model.template import body_of
 
 Rows = list[dict[str, str]]
 

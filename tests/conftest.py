@@ -17,6 +17,7 @@ from rigs import FIXTURES, Bench
 from signals import live, truth_of, write_edf
 from somnode import cli
 from somnode.formats import write_record
+from somnode.model.messages import Message
 from somnode.simulation.animal import Animal
 from somnode.simulation.micropython import find_micropython
 
@@ -36,6 +37,21 @@ def _own_write_record(tmp_path_factory):
     """Keep the tests, and the commands that they start, out of the user's record of outputs."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv(write_record.FOLDER_VARIABLE, str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _messages_keep_their_references():
+    """Fail if an f-string takes in advice, which a front end could then no longer reword."""
+
+    def refuse(value, spec):
+        message = str(value)
+        assert not message.references, f"Join this with Message(), not an f-string: {message!r}"
+        return str.__format__(message, spec)
+
+    with pytest.MonkeyPatch.context() as patch:
+        for kind in (Message, somnode.SomnodeError):
+            patch.setattr(kind, "__format__", refuse, raising=False)
         yield
 
 

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     from somnode.analysis.summary import summarise
     from somnode.board.client import Board, connect
     from somnode.exports import export
-    from somnode.formats.log import Event, Log, read_log
+    from somnode.formats.log import read_log
     from somnode.formats.sources import read_hypnogram
-    from somnode.formats.template import Template, read_template
+    from somnode.formats.template import read_template
     from somnode.formats.tsv import write_hypnogram
     from somnode.methods.scoring.score import score
     from somnode.methods.training.calibrate import calibrate
     from somnode.methods.training.train import train
     from somnode.model.hypnogram import Hypnogram
+    from somnode.model.log import Event, Log
+    from somnode.model.template import Template
     from somnode.report.page import write_report
 
 __version__ = RELEASE
@@ -29,10 +31,10 @@ STAGES = NAMES
 # Each name is imported at first use, so that no command waits for libraries it does not need.
 _HOMES = {
     "Board": "board.client",
-    "Event": "formats.log",
+    "Event": "model.log",
     "Hypnogram": "model.hypnogram",
-    "Log": "formats.log",
-    "Template": "formats.template",
+    "Log": "model.log",
+    "Template": "model.template",
     "calibrate": "methods.training.calibrate",
     "compare": "analysis.agreement",
     "connect": "board.client",

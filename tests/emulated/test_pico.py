@@ -15,9 +15,9 @@ from emulator import held, start
 from rigs import WATCH, acting, events, write_experiment
 from somnode.board import selftest, streams
 from somnode.board.flashing import firmware
-from somnode.formats.template import body_of
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
+from somnode.model.template import body_of
 from somnode_firmware.drivers import pins
 
 

@@ -9,7 +9,7 @@ import pytest
 import somnode
 from emulator import held, start
 from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
-from somnode.formats.template import body_of
+from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import Floor
 from somnode_firmware.drivers import pins

@@ -14,7 +14,7 @@ import pytest
 import somnode
 from rigs import WATCH, acting, deprive, events, write_experiment
 from signals import Counter, Puppet
-from somnode.formats.template import body_of, make_template
+from somnode.model.template import body_of, make_template
 from somnode.simulation.playback import Playback
 from somnode.simulation.virtual import serving, virtual_board
 

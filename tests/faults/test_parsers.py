@@ -21,8 +21,8 @@ from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.formats.events import write_events
 from somnode.formats.log import parse_log
-from somnode.formats.template import body_of
 from somnode.methods.scoring.input import RecordingInput
+from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode_protocol import cbor, envelope, framing, limits, messages, records, rules
 from somnode_protocol.blocks import sound_blocks

@@ -12,7 +12,7 @@ import pytest
 import somnode
 from rigs import FIXTURES
 from signals import frames_of
-from somnode.formats.template import body_of
+from somnode.model.template import body_of
 from somnode_firmware.dsp import filters, noise
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import SCORERS, decision

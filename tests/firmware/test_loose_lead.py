@@ -9,12 +9,12 @@ import somnode
 from rigs import FIXTURES, WATCH, deprive, events
 from signals import Puppet, feature_rows, live, write_counts, write_edf
 from somnode.board import signal_check
-from somnode.formats.template import body_of
 from somnode.methods.cnn import spectrogram
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.methods.training.baseline import read_baseline
+from somnode.model.template import body_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, LooseLead

@@ -10,9 +10,9 @@ import references
 import somnode
 from rigs import FIXTURES, WATCH, acting, deprive, details, events
 from signals import Puppet, frames_of, live, sleeping, write_counts, write_edf
-from somnode.formats.template import body_of, make_template
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
+from somnode.model.template import body_of, make_template
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.playback import Playback
 from somnode_firmware.pipeline import Pipeline

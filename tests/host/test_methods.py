@@ -10,9 +10,9 @@ import references
 import somnode
 from rigs import FIXTURES, WATCH, deprive
 from signals import first_of_each, live, only, truth_of, write_edf
-from somnode.formats.template import body_of
 from somnode.methods import bayes
 from somnode.methods.training.mixture import mixture_z
+from somnode.model.template import body_of
 from somnode.simulation.animal import Animal
 from somnode.study import rehearsal
 

@@ -9,10 +9,10 @@ from scipy import signal
 import somnode
 from rigs import FIXTURES
 from signals import first_of_each, frames_of, live, only, truth_of, write_counts, write_edf
-from somnode.formats.files import NETWORK
-from somnode.formats.template import body_of, make_template
 from somnode.methods.cnn.spectrogram import measure
 from somnode.methods.scoring.input import RecordingInput
+from somnode.model.network_template import NETWORK
+from somnode.model.template import body_of, make_template
 from somnode.simulation.animal import Animal
 
 pytest.importorskip("jax", reason="cnn needs its extra")

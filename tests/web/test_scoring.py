@@ -12,8 +12,8 @@ import somnode
 from rigs import FIXTURES, WATCH, write_experiment
 from signals import COUNTS_PER_UV
 from somnode.formats.labels import edits
-from somnode.formats.template import body_of
 from somnode.model.errors import SomnodeError
+from somnode.model.template import body_of
 from somnode_protocol.stages import NAMES, REM, UNSCORED, WAKE
 
 

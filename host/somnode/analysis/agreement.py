@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats.files import PathLike
 from somnode.formats.sources import read_hypnogram
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.paths import PathLike
 from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, WAKE
 from somnode_protocol.timebase import DAY_S
 

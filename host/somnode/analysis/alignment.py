@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.formats.log import Log
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Floats, Hypnogram
+from somnode.model.log import Log
 from somnode.model.sample_clock import breaks_of
 from somnode.support.wording import count
 

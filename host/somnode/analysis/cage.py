@@ -14,8 +14,8 @@ from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import Span
-from somnode.formats.log import Event, Log
 from somnode.model.hypnogram import Floats, Hypnogram
+from somnode.model.log import Event, Log
 from somnode.model.piezo_staging import has_statistic, stages_only_s
 from somnode_protocol.stages import SLEEP
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from somnode.analysis.timeline import inside
 from somnode.experiment.timetable import logged_spans
-from somnode.formats.log import Event, Log
 from somnode.model.durations import format_duration
+from somnode.model.log import Event, Log
 from somnode.support.wording import count
 from somnode_protocol import clock
 from somnode_protocol.timebase import TICKS_PER_S

@@ -9,7 +9,6 @@ import numpy as np
 from somnode.experiment.timetable import logged_spans
 from somnode.formats.log import template_bytes
 from somnode.formats.sources import only_file
-from somnode.formats.template import Template, body_of
 from somnode.methods.centroid import plane
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.misfit import note_misfit
@@ -19,6 +18,7 @@ from somnode.methods.training.fit import Q8_PER_DB, TrainingOptions
 from somnode.methods.training.train import train_on
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
+from somnode.model.template import Template, body_of
 from somnode_protocol.stages import NAMES
 from somnode_protocol.timebase import EPOCH_S
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log, parse_log, warn_of_drift
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
@@ -15,6 +15,7 @@ from somnode.methods.training.discovery import discover
 from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.paths import PathLike
 
 
 def quality(

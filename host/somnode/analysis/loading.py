@@ -19,15 +19,16 @@ from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal, open_signal, recording_beside, start_of
 from somnode.experiment.times import zone_named
 from somnode.experiment.timetable import Span, logged_spans
-from somnode.formats.files import PathLike
 from somnode.formats.labels.hints import Hints
-from somnode.formats.log import Log, file_stem
-from somnode.formats.piezo_log import LoggedFloor
+from somnode.formats.log import file_stem
 from somnode.formats.sources import Source, expand, hypnogram_of, read_sources
 from somnode.model.daylight import light_cycle_s, since_lights_on_s, zone_of
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.log import Log
+from somnode.model.paths import PathLike
+from somnode.model.piezo_log import LoggedFloor
 from somnode.model.piezo_staging import has_statistic
 from somnode.support.progress import progress
 from somnode_protocol.stages import SLEEP

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
-from somnode.formats.files import PathLike
 from somnode.model.errors import SomnodeError
+from somnode.model.paths import PathLike
 
 # A date and time, a time of day, or a duration from the start, as text or in seconds.
 Moment = str | float | datetime

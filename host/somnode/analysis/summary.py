@@ -16,8 +16,8 @@ from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, number
 from somnode.experiment.timetable import Span, spans
 from somnode.formats.labels.hints import Hints
-from somnode.formats.log import Event, Log
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.log import Event, Log
 from somnode.model.sample_clock import fit_clock
 from somnode.support.wording import by_cage, troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE

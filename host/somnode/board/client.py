@@ -16,10 +16,10 @@ from somnode.board.timekeeping import iso_time, set_clock
 from somnode.experiment.file import CageConfig, Experiment, read_experiment
 from somnode.experiment.setup import Setup, differences, make_setup
 from somnode.formats import raw
-from somnode.formats.files import PathLike
-from somnode.formats.template import Template, body_of
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import DB_PER_LOG2
+from somnode.model.paths import PathLike
+from somnode.model.template import Template, body_of
 from somnode_protocol import envelope, messages
 from somnode_protocol.template import DEFAULT_BANDS
 

@@ -4,9 +4,9 @@ import time
 from typing import Any
 
 from somnode.board.link import BoardRefusal, Link
-from somnode.formats.log import utc_time
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.log import utc_time
 from somnode_protocol import clock, limits, messages
 from somnode_protocol.timebase import TICK_MS
 

@@ -24,7 +24,9 @@ from somnode.cli import (
     threshold,
     training,
 )
+from somnode.cli.vocabulary import command_line_words
 from somnode.model.errors import THREAD_PREFIX, SomnodeError, notices
+from somnode.model.messages import reword
 from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {
@@ -59,7 +61,7 @@ class _Notices(logging.Handler):
     _last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        text, thread = record.getMessage(), record.threadName or ""
+        text, thread = reword(record.getMessage(), command_line_words), record.threadName or ""
         text = f"{thread}: {text}" if thread.startswith(THREAD_PREFIX) else text
         if text != self._last:
             click.echo(f"Note: {text}", err=True)
@@ -73,7 +75,7 @@ class _Somnode(click.Group):
         try:
             return super().invoke(ctx)
         except SomnodeError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(reword(error.message, command_line_words)) from None
         except BrokenPipeError:
             raise
         except OSError as error:

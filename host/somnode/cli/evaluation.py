@@ -9,9 +9,9 @@ import click
 
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.formats.template import METHODS
 from somnode.model.durations import format_duration
 from somnode.model.errors import notices
+from somnode.model.template import METHODS
 from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
@@ -40,8 +40,9 @@ def compare(
     is for each file in turn.
     """
     from somnode.analysis.agreement import compare_named
-    from somnode.formats.log import Log, floor_of
+    from somnode.formats.log import floor_of
     from somnode.formats.sources import hypnogram_of, read_source
+    from somnode.model.log import Log
 
     a, b = map(read_source, (reference, other), options.hints_for(hints, 2))
     if piezo:

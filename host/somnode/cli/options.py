@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 import click
 
 from somnode.board.link import DEFAULT_TIMEOUT_S
-from somnode.formats.template import SENSITIVITIES
 from somnode.model.durations import parse_duration
+from somnode.model.template import SENSITIVITIES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,6 +6,13 @@ from typing import Any
 
 import click
 
+from somnode.cli.vocabulary import command_line_words
+from somnode.model.messages import reword
+
 
 def show(result: Any, as_json: bool, lines: Iterable[str]) -> None:
-    click.echo(json.dumps(result, indent=2, allow_nan=False) if as_json else "\n".join(lines))
+    """Print `result` as JSON, or else `lines`, with any advice in the command line's words."""
+    if as_json:
+        click.echo(json.dumps(reword(result, command_line_words), indent=2, allow_nan=False))
+    else:
+        click.echo("\n".join(reword(line, command_line_words) for line in lines))

@@ -12,8 +12,8 @@ from somnode.cli import options
 from somnode.cli.evaluation import verdict_lines
 from somnode.cli.printing import show
 from somnode.formats.files import check_output
-from somnode.formats.template import DEFAULT_SENSITIVITY, METHODS, scales_of
 from somnode.model.durations import format_duration
+from somnode.model.template import DEFAULT_SENSITIVITY, METHODS, scales_of
 from somnode.support.wording import figure, table
 
 if TYPE_CHECKING:

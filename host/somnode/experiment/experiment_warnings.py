@@ -9,9 +9,9 @@ from somnode.experiment.file import Experiment
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import Span
-from somnode.formats.template import is_from_a_board, scales_of
 from somnode.model.daylight import light_cycle_s
 from somnode.model.durations import format_duration
+from somnode.model.template import is_from_a_board, scales_of
 from somnode.support.wording import by_cage, cages, count
 from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import rules

@@ -8,9 +8,9 @@ from somnode.experiment.experiment_warnings import doubts, shared_animals, ungro
 from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
-from somnode.formats.template import is_from_a_board
 from somnode.model.daylight import clock_text, zone_of
 from somnode.model.errors import SomnodeError
+from somnode.model.template import is_from_a_board
 from somnode_protocol.settings import DEFAULT_INPUT
 
 # These stand at the top too, as they are for the first cage.

@@ -11,10 +11,11 @@ import cbor2
 from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.inputs import DEFAULT_FLOOR
 from somnode.experiment.replay import replay_entries
-from somnode.formats.template import Template, body_of, read_template
+from somnode.formats.template import read_template
 from somnode.model.daylight import clock_text, utc_offsets, zone_of
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError
+from somnode.model.template import Template, body_of
 from somnode_protocol import cbor, envelope, limits, piezo, rules, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.template import METHODS

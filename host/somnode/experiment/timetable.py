@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from somnode.formats.log import Log
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
 from somnode.model.errors import SomnodeError
+from somnode.model.log import Log
 from somnode_firmware.control.schedule import Schedule
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICKS_PER_S

@@ -10,8 +10,8 @@ from somnode.model.errors import SomnodeError
 if TYPE_CHECKING:
     from somnode.analysis.loading import Sources
     from somnode.analysis.options import AnalysisOptions
-    from somnode.formats.files import PathLike
     from somnode.formats.labels.hints import Hints
+    from somnode.model.paths import PathLike
 
 # Each is a function of a module, which is imported when it is needed.
 FORMATS = {

@@ -7,9 +7,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from somnode.model.units import COUNT
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
-COUNT = "count"
 _TIME_SAMPLES = 12
 _UNKNOWN_START = datetime(1985, 1, 1)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

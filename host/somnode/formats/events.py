@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from somnode.formats.files import write_bytes
-from somnode.formats.log import Event, Log, utc_time
 from somnode.model.hypnogram import Floats
+from somnode.model.log import Event, Log, utc_time
 from somnode.model.sample_clock import fit_clock
 
 _COLUMNS = ("onset", "duration", "event", "stage", "confidence", "detail", "level", "utc")

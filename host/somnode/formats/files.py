@@ -17,12 +17,9 @@ from typing import Any, BinaryIO
 
 from somnode.formats import write_record
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.network_template import NETWORK
 from somnode_protocol import envelope
 
-PathLike = str | os.PathLike[str]
-
-# A `cnn` template, which no board reads.
-NETWORK = envelope.Envelope("network", b"SNNW", 1)
 SCORES = "table of scores"
 # A backup ends with this, and not with its file's own suffix, so nothing takes it for more data.
 BACKUP_SUFFIX = ".old"

@@ -5,8 +5,7 @@ import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +14,13 @@ import numpy as np
 
 from somnode.formats import piezo_thresholds
 from somnode.formats.blocks import Contents, check_time, headers_in, rows_of, split, stages_of
-from somnode.formats.files import PathLike, read_bytes
-from somnode.formats.log_events import Event as Event
+from somnode.formats.files import read_bytes
 from somnode.formats.log_events import events_of
-from somnode.formats.piezo_log import LoggedFloor, read_floor
+from somnode.formats.piezo_log import read_floor
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram, level_columns
+from somnode.model.log import Event, Log, utc_time
+from somnode.model.paths import PathLike
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
@@ -31,45 +31,6 @@ SUFFIX = ".somlog"
 # The first block, which holds the whole setup, ends within this many bytes.
 HEADER_BYTES = limits.UPLOAD_BYTES + 1024
 _UNREADABLE = (Refusal, cbor2.CBORError, struct.error, LookupError, TypeError, ValueError)
-
-
-@dataclass(frozen=True)
-class Log:
-    """One run of one board. `header` and `settings` are empty if both headers are damaged.
-
-    `others` is the same run as each further floor of that board saw it, with its own `settings`,
-    `hypnogram` and `events`. `floor` is set if the hypnogram is a floor's. Of `damaged_bytes`,
-    `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
-    """
-
-    header: dict[str, Any]
-    settings: dict[str, Any]
-    hypnogram: Hypnogram
-    events: list[Event]
-    duration_s: float
-    damaged_bytes: int
-    floor: LoggedFloor | None = None
-    others: list["Log"] = field(default_factory=list)
-    unreadable_bytes: int = 0
-
-    @property
-    def start(self) -> datetime | None:
-        """When the run began. None if it was started by the button, and never learnt the time."""
-        if self.header.get("start_utc_ms") is not None:
-            corrections = (x.details["by_s"] for x in self.events if x.kind == "start_corrected")
-            return utc_time(self.header["start_utc_ms"]) + timedelta(seconds=sum(corrections))
-        for event in self.events:
-            if event.kind == "clock":
-                return utc_time(event.details["utc_ms"]) - timedelta(seconds=event.time_s)
-            if event.kind == "boot":
-                break
-        return None
-
-    @property
-    def scheduled_start(self) -> datetime | None:
-        """The start from which the board laid out its phases, before any correction."""
-        utc_ms = self.header.get("start_utc_ms")
-        return self.start if utc_ms is None else utc_time(utc_ms)
 
 
 def _setup_of(header: dict[str, Any]) -> dict[str, Any]:
@@ -124,10 +85,6 @@ def stem_of(header: dict[str, Any]) -> str:
 
 def file_stem(*words: str) -> str:
     return "_".join(re.sub(r"[^\w-]", "-", word) for word in words)
-
-
-def utc_time(utc_ms: int) -> datetime:
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=utc_ms)
 
 
 def is_log(path: Path, start: bytes) -> bool:

@@ -2,12 +2,12 @@
 
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
 from somnode.formats.log_records import Record, change_ms_of, numbers_of
 from somnode.model.hypnogram import DB_PER_LOG2
+from somnode.model.log import Event
 from somnode_protocol import limits, records, stages
 from somnode_protocol.settings import STIMULI
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
@@ -22,15 +22,6 @@ CLOCK_CHANGES = {
     records.OUTAGE_CORRECTED: "outage_corrected",
     records.START_CORRECTED: "start_corrected",
 }
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that happened `time_s` into a run. The formats page lists each kind's details."""
-
-    time_s: float
-    kind: str
-    details: dict[str, Any]
 
 
 def events_of(found: list[Record], settings: dict[str, Any]) -> list[Event]:

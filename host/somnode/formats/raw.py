@@ -12,8 +12,9 @@ import numpy as np
 from somnode.formats.blocks import check_version
 from somnode.formats.edf_writer import EdfWriter
 from somnode.formats.files import read_bytes, writing
-from somnode.formats.log import HEADER_BYTES, settings_of, stem_of, utc_time
+from somnode.formats.log import HEADER_BYTES, settings_of, stem_of
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.log import utc_time
 from somnode.support.progress import progress
 from somnode_protocol import records
 from somnode_protocol.blocks import sound_blocks

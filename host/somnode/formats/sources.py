@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from somnode.formats import log, piezo_thresholds
-from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_animals, read_labels
 from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.legend import parse_codes
 from somnode.model import piezo_staging
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.log import Log
+from somnode.model.paths import PathLike
 
-Source = log.Log | Hypnogram
+Source = Log | Hypnogram
 
 
 def expand(paths: Iterable[Path]) -> list[Path]:
@@ -55,7 +57,7 @@ def _restaged(labels: Hypnogram, file: Path) -> Hypnogram:
 
 
 def hypnogram_of(source: Source) -> Hypnogram:
-    return source.hypnogram if isinstance(source, log.Log) else source
+    return source.hypnogram if isinstance(source, Log) else source
 
 
 def read_hypnogram(

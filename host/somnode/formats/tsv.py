@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
-from somnode.formats.files import PathLike, writing
+from somnode.formats.files import writing
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.paths import PathLike
 
 _REQUIRED = ("onset", "duration", "stage")
 

@@ -5,13 +5,31 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from somnode.model.messages import Message, OptionReference
+
+# A notice that names an option is logged as one `Message`, with no arguments to format.
 notices = logging.getLogger("somnode")
 # A thread whose name begins with this is working on one cage of a rack, and its notices say which.
 THREAD_PREFIX = "Cage "
 
 
 class SomnodeError(Exception):
-    """Something the user can mend. The message names the cause and the remedy."""
+    """Something that the user can put right. The message gives the facts and the way out.
+
+    It is made of texts and messages, which are joined. As a string it names Python's arguments.
+    """
+
+    def __init__(self, *parts: object) -> None:
+        self.message = Message(*map(str, parts))
+        super().__init__(self.message)
+
+    def __str__(self) -> str:
+        return self.message
+
+    @property
+    def options(self) -> list[str]:
+        """The names of the options that the message speaks of."""
+        return [each.name for each in self.message.references if isinstance(each, OptionReference)]
 
 
 @contextmanager

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnode.formats.log import Log
 from somnode.model.hypnogram import Floats
+from somnode.model.log import Log
 
 # Over less, the delays of USB would outweigh any drift.
 _LEAST_SPAN_S = 1800

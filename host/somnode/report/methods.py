@@ -8,8 +8,9 @@ from somnode.analysis.cage import CageRecord
 from somnode.analysis.summary import run_summary
 from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
-from somnode.formats.log import Log, template_of
+from somnode.formats.log import template_of
 from somnode.model.durations import format_duration
+from somnode.model.log import Log
 from somnode.support.wording import incidents
 from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import RELEASE

@@ -11,11 +11,12 @@ import jinja2
 from somnode.analysis import groups, loading
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.options import AnalysisOptions, options_of
-from somnode.formats.files import PathLike, check_output, sha256_of, write_bytes
+from somnode.formats.files import check_output, sha256_of, write_bytes
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import expand
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices, noting
+from somnode.model.paths import PathLike
 from somnode.report import figures, style
 from somnode.report.methods import methods_of
 from somnode.report.overview import Digest, digest_of

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats.signals import open_recording
-from somnode.formats.template import Template, body_of, is_from_a_board
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import RecordingInput
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.template import Template, body_of, is_from_a_board
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 _SILENCE = np.zeros((TICK_FRAMES, 1), np.int16)

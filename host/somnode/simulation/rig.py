@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import cbor2
 
 from somnode.board.client import download_setup
-from somnode.formats.template import Template
 from somnode.methods.scoring.convert import Samples
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
+from somnode.model.template import Template
 from somnode.simulation.animal import Animal
 from somnode.simulation.playback import Playback
 from somnode_firmware.drivers import virtual

@@ -19,13 +19,14 @@ from somnode.experiment.timetable import spans, typical_start
 from somnode.formats.files import check_folder
 from somnode.formats.log import read_log
 from somnode.formats.piezo_presets import NAMES
-from somnode.formats.template import Template, body_of, read_template, scales_of
+from somnode.formats.template import read_template
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import Block
 from somnode.methods.training.baseline import from_blocks
 from somnode.methods.training.fit import TrainingOptions, options_of
 from somnode.methods.training.train import meter_of, train_on, train_with
 from somnode.model.errors import notices
+from somnode.model.template import Template, body_of, scales_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_kernels
 from somnode.simulation.playback import Playback

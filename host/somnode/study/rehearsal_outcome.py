@@ -9,9 +9,9 @@ import numpy as np
 from somnode.analysis.summary import summarise
 from somnode.experiment.phases import is_led
 from somnode.experiment.timetable import Span, logged_spans
-from somnode.formats.log import Event, Log
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import Floats, Hypnogram
+from somnode.model.log import Event, Log
 from somnode.simulation.animal import Animal
 from somnode.support import wording
 from somnode_protocol import stages

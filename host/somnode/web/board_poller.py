@@ -15,10 +15,10 @@ import numpy as np
 
 from somnode.board.client import Board, download_setup
 from somnode.board.link import BoardRefusal, Link, LinkLost, NoAnswer, open_port
-from somnode.formats.template import Template, body_of
 from somnode.methods.centroid import plane
 from somnode.model.errors import THREAD_PREFIX, SomnodeError, noting
 from somnode.model.hypnogram import DB_PER_LOG2
+from somnode.model.template import Template, body_of
 from somnode_protocol import messages
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
 

@@ -15,7 +15,7 @@ from somnode.analysis.signal import Signal, start_of
 from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels import edits
 from somnode.formats.labels.hints import Hints
-from somnode.formats.log import SUFFIX, Log, file_stem
+from somnode.formats.log import SUFFIX, file_stem
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.edf import is_edf, read_annotations
 from somnode.formats.signals.recording import Recording
@@ -24,6 +24,7 @@ from somnode.formats.write_record import locked
 from somnode.methods.scoring.channels import Choice
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.log import Log
 from somnode.web import traces
 from somnode.web.label_history import History, labels_in
 from somnode.web.workspace import Workspace

@@ -14,11 +14,14 @@ from pathlib import Path
 from typing import Any
 
 import flask
+from flask.json.provider import DefaultJSONProvider
 from waitress.server import create_server
 from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
 
 from somnode.model.errors import SomnodeError, noting
+from somnode.model.messages import reword
 from somnode.web import experiments, explorer, rack, scoring, training
+from somnode.web.vocabulary import app_words
 from somnode.web.workspace import Workspace
 
 _HEADERS = {
@@ -34,6 +37,15 @@ _HEADERS = {
 # Enough that a stop never waits behind a training, some figures and the polling.
 _THREADS = 16
 _MOST_BYTES = 32 << 20
+
+
+class _Replies(DefaultJSONProvider):
+    """Writes each reply as JSON, with any advice in the app's words."""
+
+    sort_keys = False
+
+    def dumps(self, obj: Any, **kwargs: Any) -> str:
+        return super().dumps(reword(obj, app_words), **kwargs)
 
 
 def _guard(token: str, port: int) -> None:
@@ -67,7 +79,7 @@ def make_app(
 ) -> flask.Flask:
     app = flask.Flask(__name__, static_url_path=f"/{token}/static")
     app.config["MAX_CONTENT_LENGTH"] = _MOST_BYTES
-    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.json = _Replies(app)
     app.register_error_handler(Exception, _failure)
     plotly = Path(str(metadata.distribution("plotly").locate_file("plotly/package_data")))
 

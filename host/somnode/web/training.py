@@ -10,9 +10,10 @@ from somnode.formats import piezo_presets
 from somnode.formats.files import check_output
 from somnode.formats.labels import edits
 from somnode.formats.signals.edf import is_edf
-from somnode.formats.template import Template, read_template
+from somnode.formats.template import read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
+from somnode.model.template import Template
 from somnode.web.scoring import ScoringSession, Sheets
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats.network import COLUMNS, EPOCHS_S, Array, arrays_of, packed
 from somnode.methods.cnn import network
 from somnode.methods.cnn.spectrogram import SOUND, Spectrogram
 from somnode.methods.training.fit import Fit
@@ -15,6 +14,7 @@ from somnode.methods.training.mixture import mixture_z
 from somnode.methods.training.separation import STAGES
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.network_template import COLUMNS, EPOCHS_S, Array, arrays_of, packed
 from somnode_protocol.stages import NAMES, UNSCORED, WAKE
 from somnode_protocol.timebase import EPOCH_S
 

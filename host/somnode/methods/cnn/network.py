@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from somnode.formats.network import FILTERS, SHAPES, Array
 from somnode.model.errors import SomnodeError
+from somnode.model.network_template import FILTERS, SHAPES, Array
 from somnode.support.progress import progress
 
 try:

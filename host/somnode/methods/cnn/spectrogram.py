@@ -9,10 +9,10 @@ from typing import IO
 import numpy as np
 from scipy import fft, signal
 
-from somnode.formats.network import ROWS, Array
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.model.hypnogram import Codes, Floats
+from somnode.model.network_template import ROWS, Array
 from somnode.support.progress import progress
 from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT
 from somnode_protocol.stages import ARTIFACT, UNSCORED

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats.template import Template, body_of, make_template, scales_of
 from somnode.methods.training.fit import Q8_PER_DB, bounds, whole
 from somnode.methods.training.markov import DEGREES_OF_FREEDOM, VARIANCE_FLOOR_DB2, States
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
+from somnode.model.template import Template, body_of, make_template, scales_of
 from somnode_protocol import template
 from somnode_protocol.stages import REM
 from somnode_protocol.timebase import EPOCH_TICKS

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.ndimage import convolve1d, uniform_filter1d
 
-from somnode.formats.template import Template, body_of
 from somnode.methods.hmm.model import TICK_WEIGHT, model_of
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training import markov
 from somnode.methods.training.fit import Q8_PER_DB
 from somnode.model.hypnogram import Floats
+from somnode.model.template import Template, body_of
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import decision
 from somnode_protocol.stages import NREM, REM, WAKE

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from somnode.formats.template import rem_thresholds
 from somnode.methods.hmm.model import HmmModel
 from somnode.methods.training import markov
 from somnode.methods.training.baseline import Baseline
@@ -10,6 +9,7 @@ from somnode.methods.training.discovery import QUIET_PERCENTILE, restlessness
 from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.markov import RARE
 from somnode.model.hypnogram import Codes
+from somnode.model.template import rem_thresholds
 from somnode_protocol.stages import NREM, REM, UNSCORED, WAKE
 
 _NAMES = ("active wake", "quiet wake", "light NREM", "deep NREM", "entering REM", "REM")

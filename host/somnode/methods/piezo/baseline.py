@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from somnode.formats import piezo_presets
-from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import read_bytes
 from somnode.formats.log import floor_of, is_log, read_log
-from somnode.formats.piezo_epochs import STEP_S
-from somnode.formats.piezo_log import LoggedFloor
-from somnode.formats.template import Scale
 from somnode.methods.piezo import diagnosis, discriminant, steps
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import Rows
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import SCORED
+from somnode.model.piezo_epochs import STEP_S
+from somnode.model.piezo_log import LoggedFloor
+from somnode.model.template import Scale
+from somnode.model.units import COUNT
 from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.scorers.piezo.journal import FEATURE_SHIFTS
 from somnode_protocol import piezo

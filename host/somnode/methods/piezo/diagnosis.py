@@ -6,13 +6,13 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from somnode.formats.piezo_epochs import STEP_S
 from somnode.methods.piezo.steps import is_scored
 from somnode.methods.scoring.input import Block
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.discovery import otsu_threshold
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import DB_PER_LOG2, Floats
+from somnode.model.piezo_epochs import STEP_S
 from somnode.model.piezo_staging import MOST
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES

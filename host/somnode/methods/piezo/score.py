@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats import piezo_thresholds
-from somnode.formats.piezo_epochs import STEP_S, hypnogram_of, mean_of, steps_of
-from somnode.formats.template import Template, body_of
 from somnode.methods.piezo import diagnosis, steps
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import Rows
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import LONGEST_EPOCH_S, Hypnogram
+from somnode.model.piezo_epochs import STEP_S, hypnogram_of, mean_of, steps_of
+from somnode.model.template import Template, body_of
 from somnode.support.wording import REM_LIKE
 from somnode_firmware.scorers.piezo import columns
 

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from somnode.formats import piezo_presets
-from somnode.formats.piezo_epochs import STEP_S
-from somnode.formats.template import Template, make_template
 from somnode.methods.piezo import diagnosis, discriminant
 from somnode.methods.piezo.baseline import PiezoBaseline, hear
 from somnode.methods.piezo.steps import is_scored
@@ -17,6 +15,8 @@ from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.fit import whole
 from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.piezo_epochs import STEP_S
+from somnode.model.template import Template, make_template
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo
 from somnode_protocol.stages import NREM, REM, SLEEP, WAKE

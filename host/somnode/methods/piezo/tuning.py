@@ -11,10 +11,8 @@ from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_labels
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import floor_of, is_log, read_log
-from somnode.formats.piezo_epochs import hypnogram_of, steps_of
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.sources import only_file
-from somnode.formats.template import Template, body_of
 from somnode.methods.piezo import diagnosis, steps
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
@@ -22,6 +20,8 @@ from somnode.model import piezo_staging
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED, Floats, Hypnogram
+from somnode.model.piezo_epochs import hypnogram_of, steps_of
+from somnode.model.template import Template, body_of
 from somnode_protocol import piezo
 
 _OFFSETS = (-1, -0.5, -0.25, 0, 0.25, 0.5, 1)

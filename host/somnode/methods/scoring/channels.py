@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from somnode.formats.signals.recording import Channel, Recording
-from somnode.formats.template import INPUTS, Scale
 from somnode.model.errors import SomnodeError
+from somnode.model.template import INPUTS, Scale
 
 RATES_HZ = (90, 50000)
 _SLOWEST_ACCELEROMETER_HZ = 10

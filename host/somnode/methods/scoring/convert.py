@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from somnode.formats.edf_writer import COUNT
 from somnode.formats.signals.recording import Channel
 from somnode.methods.scoring.resample import Resampler
 from somnode.model.hypnogram import Floats
+from somnode.model.units import COUNT
 from somnode_firmware.native_numba import compiled
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Channel, Stretch
-from somnode.formats.template import INPUTS, Scale, Template, body_of, scales_of
 from somnode.methods.scoring.channels import Choice, find_channels, find_floor
 from somnode.methods.scoring.convert import Converter, Flags, FloorConverter, Samples
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.template import INPUTS, Scale, Template, body_of, scales_of
+from somnode.model.units import COUNT
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT
 from somnode_firmware.scorers.indices import MOST_SATURATED
 from somnode_firmware.scorers.piezo.features import CLIP_LIMIT

@@ -1,7 +1,7 @@
 """Tells the user when a template is not of the signal that it is given."""
 
-from somnode.formats.template import Template, scales_of
 from somnode.model.errors import notices
+from somnode.model.template import Template, scales_of
 
 
 def note_misfit(share: float, name: str, template: Template) -> None:

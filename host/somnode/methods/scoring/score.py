@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats import network
-from somnode.formats.files import PathLike
-from somnode.formats.template import Template, body_of, opened, with_sensitivity
+from somnode.formats.template import opened
 from somnode.methods.centroid import plane
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.misfit import note_misfit
 from somnode.methods.scoring.replay import Rows, replay
+from somnode.model import network_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import DB_PER_LOG2, LONGEST_EPOCH_S, Hypnogram, join, level_names
+from somnode.model.paths import PathLike
+from somnode.model.template import Template, body_of, with_sensitivity
 from somnode.support.progress import progress
 from somnode_firmware.dsp import features
 from somnode_firmware.scorers import decision, indices
@@ -89,7 +90,7 @@ def score_in_parts(
     source = RecordingInput(recording, choice, template)
     if source.duration_s < (longest_s := max(epoch_s, model.get("epoch_s", 0))):
         raise SomnodeError(f"{recording} is shorter than one epoch of {longest_s:g} s.")
-    if template.method == network.METHOD:
+    if template.method == network_template.METHOD:
         yield _by_network(source, template, epoch_s)
     else:
         yield from _as_the_board(source, template, round(epoch_s * TICKS_PER_S), smooth)

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.formats.edf_writer import COUNT
 from somnode.formats.files import read_bytes
-from somnode.formats.log import Log, is_log, read_log, template_of
-from somnode.formats.template import INPUTS, Scale, Template, body_of
+from somnode.formats.log import is_log, read_log, template_of
 from somnode.methods.scoring.channels import Choice, wiring_of
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import MeterMaker, replay
@@ -19,6 +17,9 @@ from somnode.methods.scoring.spectra import EpochSpectra
 from somnode.methods.training.loose_leads import NoiseTally, without_lead_ins
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats, level_columns, level_names
+from somnode.model.log import Log
+from somnode.model.template import INPUTS, Scale, Template, body_of
+from somnode.model.units import COUNT
 from somnode.support.progress import progress
 from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import (

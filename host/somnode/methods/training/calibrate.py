@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats import network
-from somnode.formats.files import PathLike
 from somnode.formats.sources import only_file
-from somnode.formats.template import Template, body_of, make_template, opened
+from somnode.formats.template import opened
 from somnode.methods.centroid import train
 from somnode.methods.hmm.model import model_of, without_emg
 from somnode.methods.scoring.channels import Choice
@@ -20,8 +18,11 @@ from somnode.methods.training.labels import Labels
 from somnode.methods.training.loose_leads import refuse_noise
 from somnode.methods.training.markov import DEGREES_OF_FREEDOM, States
 from somnode.methods.training.mixture import mix, mixture_z
+from somnode.model import network_template
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Hypnogram
+from somnode.model.paths import PathLike
+from somnode.model.template import Template, body_of, make_template
 from somnode_protocol.timebase import EPOCH_S
 
 
@@ -45,7 +46,7 @@ def calibrate(
 
 def calibrate_with(path: Path, old: Template, labels: Labels | None, choice: Choice) -> Template:
     path = only_file(path)
-    if old.method not in ("hmm", "centroid", network.METHOD):
+    if old.method not in ("hmm", "centroid", network_template.METHOD):
         raise SomnodeError(f"A {old.method} template cannot be calibrated. Run somnode train.")
     if not labels and old.method != "centroid":
         raise SomnodeError(
@@ -99,4 +100,4 @@ def _calibrated_network(
     model, source = body_of(old)["model"], RecordingInput(path, choice, old, rescaled=True)
     stages = labels.of(path.name, source.duration_s, source.recording.clock_s, partial=True)
     recording = method.labelled(path.name, spectrogram.measure(source, model["epoch_s"]), stages)
-    return method.calibration(recording, network.arrays_of(model)["mixture"].astype(float))
+    return method.calibration(recording, network_template.arrays_of(model)["mixture"].astype(float))

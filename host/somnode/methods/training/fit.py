@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats.template import DEFAULT_SENSITIVITY, Template, body_of
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.separation import STAGES
 from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
+from somnode.model.template import DEFAULT_SENSITIVITY, Template, body_of
 from somnode_protocol.stages import NAMES
 from somnode_protocol.template import LEVEL_Q8
 

@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from somnode.analysis.agreement import by_clock, check_lengths
-from somnode.formats.files import PathLike, read_bytes
+from somnode.formats.files import read_bytes
 from somnode.formats.labels.edits import by_people
 from somnode.formats.labels.hints import Hints
-from somnode.formats.log import Log, warn_of_drift
+from somnode.formats.log import warn_of_drift
 from somnode.formats.sources import hypnogram_of, only_file, read_source
 from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline
 from somnode.model.hypnogram import Codes, Hypnogram
+from somnode.model.log import Log
+from somnode.model.paths import PathLike
 from somnode_protocol.stages import UNSCORED
 from somnode_protocol.timebase import EPOCH_S
 

@@ -8,17 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from somnode.formats import network
-from somnode.formats.files import PathLike
 from somnode.formats.sources import only_file
-from somnode.formats.template import (
-    DEFAULT_SENSITIVITY,
-    METHODS,
-    Template,
-    body_of,
-    make_template,
-    rem_thresholds,
-)
 from somnode.methods import bayes, canberra
 from somnode.methods.centroid import train as centroid
 from somnode.methods.hmm import train as hmm
@@ -32,9 +22,19 @@ from somnode.methods.training.discovery import discover
 from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.labels import Labels
 from somnode.methods.training.loose_leads import refuse_noise
+from somnode.model import network_template
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.paths import PathLike
+from somnode.model.template import (
+    DEFAULT_SENSITIVITY,
+    METHODS,
+    Template,
+    body_of,
+    make_template,
+    rem_thresholds,
+)
 from somnode_firmware.scorers.interfaces import Meter
 from somnode_protocol import limits, template
 from somnode_protocol import piezo as floor
@@ -182,7 +182,7 @@ def _check(
             others = " and ".join(other for other, each in _METHODS.items() if flag in each.takes)
             also = " For the epochs of the labels, pass --label-epoch." * (flag == "--epoch")
             raise SomnodeError(f"{flag} is for {others}, so leave it out for {name}.{also}")
-    if sources != 1 and (name != network.METHOD or not sources):
+    if sources != 1 and (name != network_template.METHOD or not sources):
         raise SomnodeError(f"{name} trains on one recording or log, not on {sources}.")
     if method.needs_labels and not labels:
         raise SomnodeError(f"{name} learns from labels. Pass --labels, with some of each stage.")
@@ -238,9 +238,9 @@ def _train_network(
     from somnode.methods.cnn import method, spectrogram
 
     min_bout_s = method.MIN_BOUT_S if options.min_bout_s is None else options.min_bout_s
-    if not 0 <= min_bout_s <= network.LONGEST_MIN_BOUT_S:
+    if not 0 <= min_bout_s <= network_template.LONGEST_MIN_BOUT_S:
         raise SomnodeError(
-            f"The minimum bout must be from 0 to {network.LONGEST_MIN_BOUT_S} s,"
+            f"The minimum bout must be from 0 to {network_template.LONGEST_MIN_BOUT_S} s,"
             f" not {min_bout_s:g} s."
         )
     recordings, epoch_s = [], options.epoch_s
@@ -251,7 +251,9 @@ def _train_network(
         recordings.append(method.labelled(path.name, spectrogram.measure(source, epoch_s), stages))
     baseline = read_baseline(only_file(sources[0]), choice)
     codes = labels[0].codes(baseline)
-    return _finish(network.METHOD, baseline, codes, True, method.fit(recordings, min_bout_s))
+    return _finish(
+        network_template.METHOD, baseline, codes, True, method.fit(recordings, min_bout_s)
+    )
 
 
 def _bands(changes: Mapping[str, tuple[float, float]]) -> list[Any]:

@@ -22,22 +22,9 @@ export const card = (title, ...children) =>
 export const field = (title, input) => h("label", {}, h("span", {}, title), named(input, title));
 export const tick = (title, input) =>
   h("label.tick", {}, Object.assign(input, { type: "checkbox" }), title);
-// Advice is written for the command line, and the page has its own way to follow some of it.
-const ADVICE = [
-  [/confirm it with somnode clock --force/, 'click "Confirm the time" on its tile'],
-  [/run somnode clock/, 'click "Set all clocks", under Rack'],
-  [/Run somnode clock/, 'Click "Set all clocks", under Rack'],
-  [/with somnode stop/, 'with "Stop"'],
-  [/pass --force/, 'open its tile and tick "Skip the check"'],
-  [/Pass --began[^]*/, "Give a time from the start, such as 0h."],
-  [/--lights-on/g, '"Lights on"'],
-  [/--light\b/g, '"Light"'],
-  [/([Pp]ass --[^]*)/, "$1 Such options are the command line's."],
-];
-const inPage = (text) => ADVICE.reduce((told, pair) => told.replace(...pair), text);
 
 export const notes = (texts, kind = "quiet") =>
-  texts.map((text) => h(`p.${kind}`, {}, inPage(text)));
+  texts.map((text) => h(`p.${kind}`, {}, text));
 
 function named(input, title) {
   input.setAttribute("aria-label", title);
@@ -121,7 +108,7 @@ export function table(titles, rows) {
 export function complain(error, key = "request") {
   const alerts = document.getElementById("alerts");
   const old = alerts.querySelector(`[data-key="${key}"]`);
-  const text = error && inPage(error.message ?? error);
+  const text = error && (error.message ?? error);
   if (old && old.firstChild.textContent === text) return;
   old?.remove();
   if (!text) return;

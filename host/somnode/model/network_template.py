@@ -7,7 +7,7 @@ import cbor2
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode_protocol import fields, template
+from somnode_protocol import envelope, fields, template
 from somnode_protocol.fields import Refusal
 
 Array = NDArray[np.float32]
@@ -58,3 +58,7 @@ def check(encoded: bytes) -> dict[str, Any]:
         if not isinstance(model.get(key), float) or not least <= model[key] <= most:
             raise Refusal(f"{key} must be from {least} to {most}")
     return body
+
+
+# A `cnn` template, which no board reads.
+NETWORK = envelope.Envelope("network", b"SNNW", 1)

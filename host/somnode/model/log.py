@@ -1,0 +1,60 @@
+"""One run of one board, as its log gives it."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.piezo_log import LoggedFloor
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened `time_s` into a run. The formats page lists each kind's details."""
+
+    time_s: float
+    kind: str
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Log:
+    """One run of one board. `header` and `settings` are empty if both headers are damaged.
+
+    `others` is the same run as each further floor of that board saw it, with its own `settings`,
+    `hypnogram` and `events`. `floor` is set if the hypnogram is a floor's. Of `damaged_bytes`,
+    `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
+    """
+
+    header: dict[str, Any]
+    settings: dict[str, Any]
+    hypnogram: Hypnogram
+    events: list[Event]
+    duration_s: float
+    damaged_bytes: int
+    floor: LoggedFloor | None = None
+    others: list["Log"] = field(default_factory=list)
+    unreadable_bytes: int = 0
+
+    @property
+    def start(self) -> datetime | None:
+        """When the run began. None if it was started by the button, and never learnt the time."""
+        if self.header.get("start_utc_ms") is not None:
+            corrections = (x.details["by_s"] for x in self.events if x.kind == "start_corrected")
+            return utc_time(self.header["start_utc_ms"]) + timedelta(seconds=sum(corrections))
+        for event in self.events:
+            if event.kind == "clock":
+                return utc_time(event.details["utc_ms"]) - timedelta(seconds=event.time_s)
+            if event.kind == "boot":
+                break
+        return None
+
+    @property
+    def scheduled_start(self) -> datetime | None:
+        """The start from which the board laid out its phases, before any correction."""
+        utc_ms = self.header.get("start_utc_ms")
+        return self.start if utc_ms is None else utc_time(utc_ms)
+
+
+def utc_time(utc_ms: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=utc_ms)

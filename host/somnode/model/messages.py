@@ -1,0 +1,157 @@
+"""Messages that name options and commands, which each front end words in its own way.
+
+A message holds the facts as text, and the way out as references to options or commands:
+
+    Message(f"{name} does not state its sample rate. ", give("rate_hz"), ", in Hz.")
+
+As a string it speaks of Python's arguments. `reword` gives the same message with the flags of the
+command line, or the labels of the app. Join messages with `Message(...)`, `+` or `joined`: an
+f-string or `str.join` would keep the text and lose the references.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, Self, TypeVar, cast
+
+Value = str | int | float | bool
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class OptionReference:
+    """An option, by its name in Python, and whether to mention it, give it or leave it out."""
+
+    action: Literal["mention", "give", "omit"]
+    name: str
+    value: Value | None = None
+
+
+@dataclass(frozen=True)
+class CommandReference:
+    """A command, by its name on the command line, with the options that it should be given."""
+
+    action: Literal["mention", "run"]
+    name: str
+    options: tuple[tuple[str, Value], ...] = ()
+
+
+Reference = OptionReference | CommandReference
+# A front end's words for a reference. They begin in lower case.
+Vocabulary = Callable[[Reference], str]
+
+_PYTHON_OPTIONS = {
+    "codes": "read_hypnogram's codes",
+    "column": "read_hypnogram's column",
+    "label_epoch_s": "read_hypnogram's epoch_s",
+}
+_BOARD_METHODS = {"clock": "set_clock"} | {
+    name: name for name in ("acknowledge", "pull", "push", "selftest", "start", "status", "stop")
+}
+_PYTHON_FUNCTIONS = {"boards": "find_boards", "report": "write_report", "summary": "summarise"}
+
+
+def python_name(command: str) -> str:
+    """Return the function or method of the Python API that does a command's job."""
+    if command in _BOARD_METHODS:
+        return f"Board.{_BOARD_METHODS[command]}"
+    return f"somnode.{_PYTHON_FUNCTIONS.get(command, command)}"
+
+
+def python_words(reference: Reference) -> str:
+    """Word a reference as the arguments and functions of the Python API."""
+    if isinstance(reference, CommandReference):
+        arguments = ", ".join(f"{name}={value!r}" for name, value in reference.options)
+        call = f"{python_name(reference.name)}({arguments})"
+        return f"call {call}" if reference.action == "run" else call
+    argument = _PYTHON_OPTIONS.get(reference.name, reference.name)
+    if reference.value is not None:
+        argument = f"{argument}={reference.value!r}"
+    verb = {"mention": "", "give": "pass ", "omit": "leave out "}[reference.action]
+    return verb + argument
+
+
+def _worded(parts: Iterable[str | Reference], vocabulary: Vocabulary) -> str:
+    text = ""
+    for part in parts:
+        if isinstance(part, str):
+            text += part
+            continue
+        words = vocabulary(part)
+        begins_sentence = not text or text.endswith((". ", "\n"))
+        if begins_sentence and part.action != "mention":
+            words = words[0].upper() + words[1:]
+        text += words
+    return text
+
+
+class Message(str):
+    """Text for the user that remembers which options and commands it names."""
+
+    parts: tuple[str | Reference, ...]
+
+    def __new__(cls, *parts: str | Reference) -> Self:
+        flat = tuple(
+            each for part in parts for each in (part.parts if isinstance(part, Message) else [part])
+        )
+        message = super().__new__(cls, _worded(flat, python_words))
+        message.parts = flat
+        return message
+
+    def __str__(self) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str | Reference, ...]]:
+        return type(self), self.parts
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    @property
+    def references(self) -> list[Reference]:
+        """The options and commands that it names, in order."""
+        return [part for part in self.parts if not isinstance(part, str)]
+
+
+def joined(separator: str, texts: Iterable[str]) -> Message:
+    """Join texts as `str.join` does, keeping the references of any that are messages."""
+    return Message(*[part for text in texts for part in (separator, text)][1:])
+
+
+def option(name: str, value: Value | None = None) -> Message:
+    """Mention an option, perhaps with a value. The value of a switch is True."""
+    return Message(OptionReference("mention", name, value))
+
+
+def give(name: str, value: Value | None = None) -> Message:
+    """Tell the user to give an option, as in "pass rate_hz". The value of a switch is True."""
+    return Message(OptionReference("give", name, value))
+
+
+def omit(name: str) -> Message:
+    """Tell the user to leave an option out."""
+    return Message(OptionReference("omit", name))
+
+
+def command(name: str, **options: Value) -> Message:
+    """Mention a command, as in "Board.pull(erase=True)"."""
+    return Message(CommandReference("mention", name, tuple(options.items())))
+
+
+def run(name: str, **options: Value) -> Message:
+    """Tell the user to run a command, as in "call Board.set_clock()"."""
+    return Message(CommandReference("run", name, tuple(options.items())))
+
+
+def reword(result: _Result, vocabulary: Vocabulary) -> _Result:
+    """Return a message, or any lists and dicts that hold messages, in a front end's words."""
+    value: Any = result
+    if isinstance(value, Message):
+        value = _worded(value.parts, vocabulary)
+    elif type(value) is dict:
+        value = {key: reword(each, vocabulary) for key, each in value.items()}
+    elif type(value) in (list, tuple):
+        value = type(value)(reword(each, vocabulary) for each in value)
+    return cast(_Result, value)

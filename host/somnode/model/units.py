@@ -1,0 +1,3 @@
+"""The units of signals."""
+
+COUNT = "count"

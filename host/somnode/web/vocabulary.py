@@ -1,0 +1,45 @@
+"""The app's words for the options and commands that a message names."""
+
+import re
+
+from somnode.model.messages import CommandReference, Reference
+
+# The options that the page has a field for, by the field's label.
+_LABELS = {
+    "light_s": "Light",
+    "lights_on": "Lights on",
+}
+# Where the page has its own way to do what an option does.
+_ADVICE = {
+    "force": 'open its tile and tick "Skip the check"',
+}
+# Each command that the page has a button for: what to click, and where it is.
+_BUTTONS = {
+    CommandReference("run", "clock"): ("Set all clocks", ", under Rack"),
+    CommandReference("run", "clock", (("force", True),)): ("Confirm the time", " on its tile"),
+    CommandReference("run", "stop"): ("Stop", ""),
+}
+
+
+def app_words(reference: Reference) -> str:
+    """Word a reference as a field or a button, or else send the user to the command line."""
+    if isinstance(reference, CommandReference):
+        return _command_words(reference)
+    if reference.action == "give" and reference.name in _ADVICE:
+        return _ADVICE[reference.name]
+    if reference.name in _LABELS:
+        field = f'"{_LABELS[reference.name]}"'
+        return {"mention": "", "give": "fill in ", "omit": "clear "}[reference.action] + field
+    words = re.sub("_(s|hz|lx)$", "", reference.name).replace("_", " ")
+    verb = {"mention": "", "give": "use ", "omit": "leave out "}[reference.action]
+    return f'{verb}the command line\'s option "{words}"'
+
+
+def _command_words(reference: CommandReference) -> str:
+    if button := _BUTTONS.get(CommandReference("run", reference.name, reference.options)):
+        label, place = button
+        return f'click "{label}"{place}' if reference.action == "run" else f'"{label}"{place}'
+    words = f'the command "somnode {reference.name}"'
+    if reference.options:
+        words += " with " + " and ".join(f'"{name}"' for name, _ in reference.options)
+    return f"run {words}" if reference.action == "run" else words
