@@ -1,14 +1,16 @@
 // Requests to somnode. Every address is relative, and so carries the page's token.
 
+// Returns the address of a request, with the values of `query` that are set.
 export function address(path, query = {}) {
   const given = Object.entries(query).filter(([, value]) => value != null);
   return `api/${path}?${new URLSearchParams(given)}`;
 }
 
+// Sends a request and returns its response. A refusal is thrown, with its `status`.
 export async function ask(url, options) {
   const response = await fetch(url, options).catch(() => {
     throw Object.assign(new Error("somnode does not answer. Is somnode open still running?"), {
-      unheard: true,
+      unanswered: true,
     });
   });
   if (!response.ok) {
@@ -18,8 +20,10 @@ export async function ask(url, options) {
   return response;
 }
 
+// Sends a GET request, and returns its JSON reply.
 export const get = async (path, query) => (await ask(address(path, query))).json();
 
+// Sends `body` as JSON, and returns the JSON reply.
 export async function post(path, body = {}, more = {}) {
   const options = {
     method: "POST",
@@ -30,6 +34,7 @@ export async function post(path, body = {}, more = {}) {
   return (await ask(`api/${path}`, options)).json();
 }
 
+// Decodes base64 text into a typed array.
 export function unpacked(text, Kind = Float32Array) {
   const letters = atob(text);
   const bytes = new Uint8Array(letters.length);
@@ -37,6 +42,7 @@ export function unpacked(text, Kind = Float32Array) {
   return new Kind(bytes.buffer);
 }
 
+// Waits for a number of milliseconds.
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 // Calls `work` each second until `signal` aborts, to follow changes that are made elsewhere. A

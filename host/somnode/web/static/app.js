@@ -2,7 +2,7 @@
 
 import { get, place } from "./api.js";
 import { follow } from "./boards.js";
-import { complain, fill, h } from "./dom.js";
+import { showError, fill, h } from "./dom.js";
 import { resumeSaving } from "./label_queue.js";
 import { stop } from "./stop.js";
 
@@ -12,16 +12,18 @@ let leaving = new AbortController();
 
 async function show() {
   leaving.abort();
-  const { signal } = (leaving = new AbortController());
+  leaving = new AbortController();
+  const { signal } = leaving;
   const files = await get("files");
   let { view, query } = place.read();
   if (!VIEWS.includes(view)) [view, query] = firstView(files);
   if (!Object.keys(query).length) query = visited[view] ?? {};
   if (signal.aborted) return;
-  place.note(view, (visited[view] = query));
+  visited[view] = query;
+  place.note(view, query);
   for (const link of document.querySelectorAll("nav a"))
     link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
-  complain(null);
+  showError(null);
   const root = h("");
   fill(document.querySelector("main"), root);
   await (await import(`./${view}.js`)).show(root, { query, files, signal });
@@ -37,8 +39,8 @@ function firstView({ opened, experiments, sources }) {
   return [view, { file: opened }];
 }
 
-addEventListener("hashchange", () => show().catch(complain));
+addEventListener("hashchange", () => show().catch(showError));
 document.getElementById("stop-all").onclick = () => stop({});
 resumeSaving();
 follow();
-show().catch(complain);
+show().catch(showError);

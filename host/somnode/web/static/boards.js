@@ -1,15 +1,18 @@
 // Follows the rack for as long as the page is open, and sums it up in the header.
 
 import { get, pause, post } from "./api.js";
-import { complain } from "./dom.js";
+import { showError } from "./dom.js";
 
+// The boards as somnode last described them. `stale` is set while somnode does not answer.
 export const rack = { boards: [], virtual: false, stale: false, listeners: new Set() };
 const stopping = new Set();
 
+// Returns a board's cage, or its port if it has none.
 export const nameOf = (board) => board.status?.cage ?? board.port;
 
+// Asks somnode for an action on one board or on all, and shows the outcome.
 export async function act(action, given = {}) {
-  complain(null);
+  showError(null);
   await post(`rack/${action}`, given);
   if (action === "stop") {
     for (const board of rack.boards)
@@ -18,19 +21,21 @@ export async function act(action, given = {}) {
   await refresh();
 }
 
+// Calls `listener` now, and whenever the rack is refreshed, until `signal` aborts.
 export function listen(listener, signal) {
   rack.listeners.add(listener);
   signal.addEventListener("abort", () => rack.listeners.delete(listener));
   listener();
 }
 
+// Fetches the state of the rack, and tells the header and every listener.
 export async function refresh() {
   const awaited = new Set(stopping);
   Object.assign(rack, await get("rack"), { stale: false });
   const ended = rack.boards.filter((each) => awaited.has(each.port) && !each.busy);
   const failed = ended.filter((each) => each.outcome && !each.outcome.ok);
   if (failed.length)
-    complain(`${failed.map(nameOf).join(", ")}: ${failed[0].outcome.text}`, "stop");
+    showError(`${failed.map(nameOf).join(", ")}: ${failed[0].outcome.text}`, "stop");
   for (const board of ended) stopping.delete(board.port);
   const running = rack.boards.filter((each) => !each.lost && each.status.running).length;
   const troubled = rack.boards.filter(
@@ -42,12 +47,13 @@ export async function refresh() {
   for (const listener of rack.listeners) listener();
 }
 
+// Refreshes the rack twice a second, for ever.
 export async function follow() {
   for (;;) {
     await refresh().then(
-      () => complain(null, "server"),
+      () => showError(null, "server"),
       (error) => {
-        complain(`${error.message} What is shown is old, and the boards carry on.`, "server");
+        showError(`${error.message} What is shown is old, and the boards carry on.`, "server");
         rack.stale = true;
         for (const listener of rack.listeners) listener();
       },

@@ -1,9 +1,11 @@
 // Builds elements. Whatever is not an element becomes text, so no name is ever read as HTML.
 
+// The name and the colour of each stage code.
 export const STAGES = ["n/a", "Wake", "NREM", "REM", "Artifact", "Sleep"];
 export const COLOURS = ["#C8C8C8", "#E69F00", "#0072B2", "#CC79A7", "#555555", "#56B4E9"];
 export const colourOf = (stage) => COLOURS[Math.max(0, STAGES.indexOf(stage))];
 
+// Makes an element. `tag` is a name and classes, like "p.quiet"; the default name is div.
 export function h(tag, properties = {}, ...children) {
   const [name, ...classes] = tag.split(".");
   const element = document.createElement(name || "div");
@@ -11,6 +13,7 @@ export function h(tag, properties = {}, ...children) {
   return fill(Object.assign(element, properties), ...children);
 }
 
+// Replaces an element's children. Lists are flattened, and empty values are left out.
 export function fill(element, ...children) {
   element.replaceChildren(...children.flat(3).filter((each) => each || each === 0));
   return element;
@@ -23,8 +26,8 @@ export const field = (title, input) => h("label", {}, h("span", {}, title), name
 export const tick = (title, input) =>
   h("label.tick", {}, Object.assign(input, { type: "checkbox" }), title);
 
-export const notes = (texts, kind = "quiet") =>
-  texts.map((text) => h(`p.${kind}`, {}, text));
+// Returns a paragraph for each text.
+export const notes = (texts, kind = "quiet") => texts.map((text) => h(`p.${kind}`, {}, text));
 
 function named(input, title) {
   input.setAttribute("aria-label", title);
@@ -46,11 +49,11 @@ export function button(text, work, kind = "") {
   const element = h(kind ? `button.${kind}` : "button", { type: "button" }, text);
   element.onclick = async () => {
     element.disabled = kind !== "stop";
-    complain(null);
+    showError(null);
     try {
       await work();
     } catch (error) {
-      complain(error);
+      showError(error);
     } finally {
       element.disabled = false;
     }
@@ -85,6 +88,7 @@ export function question(title, content, { no, yes }) {
   });
 }
 
+// Returns a table with a row of titles.
 export function table(titles, rows) {
   const line = (cells, tag) =>
     h(
@@ -104,8 +108,9 @@ export function table(titles, rows) {
   );
 }
 
-// A later complaint with the same key takes its place, and one with no error clears it.
-export function complain(error, key = "request") {
+// Shows an error at the top of the page. A later one with the same key takes its place,
+// and a call with no error clears it.
+export function showError(error, key = "request") {
   const alerts = document.getElementById("alerts");
   const old = alerts.querySelector(`[data-key="${key}"]`);
   const text = error && (error.message ?? error);
@@ -122,14 +127,17 @@ export function complain(error, key = "request") {
   alerts.append(alert);
 }
 
+// Formats a number, or "n/a" for none.
 export const figure = (value, digits = 1) => (value == null ? "n/a" : value.toFixed(digits));
 
+// Formats a length of time, like "2 h 5 min".
 export function duration(seconds) {
   const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
   if (hours) return minutes ? `${hours} h ${minutes} min` : `${hours} h`;
   return minutes ? `${minutes} min ${Math.floor(seconds % 60)} s` : `${Math.floor(seconds)} s`;
 }
 
+// Formats a time from the start, like "2:05:00".
 export function clock(seconds) {
   const two = (value) => String(Math.floor(value)).padStart(2, "0");
   return `${Math.floor(seconds / 3600)}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;

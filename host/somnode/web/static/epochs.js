@@ -1,7 +1,7 @@
 // The signals and the labels around the present epoch.
 
 import { get, latest, unpacked } from "./api.js";
-import { COLOURS, complain, fill, h, STAGES } from "./dom.js";
+import { COLOURS, showError, fill, h, STAGES } from "./dom.js";
 import { draw, line, marks, release, replace, titleOf } from "./plots.js";
 import { UNSET } from "./labels.js";
 
@@ -23,10 +23,11 @@ function thinned(values) {
   return out;
 }
 
+// The close view: five epochs of signal, each under a button with its label.
 export class Epochs {
-  constructor(sheet, request, labels, goTo, signal) {
+  constructor(session, request, labels, goTo, signal) {
     Object.assign(this, {
-      sheet,
+      session,
       request,
       labels,
       goTo,
@@ -36,7 +37,7 @@ export class Epochs {
     });
     [this.plot, this.strip] = [release(h(""), signal), h(".epochs")];
     this.element = h("", {}, this.strip, this.plot);
-    this.draw = latest(async (epoch) => signal.aborted || this.#draw(epoch), complain);
+    this.draw = latest(async (epoch) => signal.aborted || this.#draw(epoch), showError);
   }
 
   // A piece reaches a little beyond its own epochs, so any one view is within one piece.
@@ -45,7 +46,7 @@ export class Epochs {
       const [start_s, stop_s] = [
         index * PIECE_EPOCHS - AROUND,
         (index + 1) * PIECE_EPOCHS + AROUND,
-      ].map((each) => each * this.sheet.epoch_s);
+      ].map((each) => each * this.session.epoch_s);
       const asked = get("scoring/traces", { ...this.request, start_s, stop_s });
       const piece = asked.then(({ traces }) =>
         traces.map((each) => ({ ...each, values: unpacked(each.values) })),
@@ -72,7 +73,7 @@ export class Epochs {
   }
 
   async #draw(epoch) {
-    const { epoch_s, stimuli_s } = this.sheet;
+    const { epoch_s, stimuli_s } = this.session;
     const index = Math.floor(epoch / PIECE_EPOCHS);
     const [zero_s, first, last] = [epoch * epoch_s, -AROUND * epoch_s, (AROUND + 1) * epoch_s];
     const panels = (await this.#piece(index)).map(({ label, unit, start_s, step_s, values }, i) => {
@@ -127,8 +128,8 @@ export class Epochs {
     const cells = Array.from({ length: 2 * AROUND + 1 }, (_, i) => {
       const own = epoch - AROUND + i;
       if (own < 0 || own >= labels.length) return h("button", { disabled: true });
-      const [stage, chance] = [labels.stage(own), labels.confidence[own]];
-      const by = labels.isOwn(own) ? " (yours)" : chance === UNSET ? "" : ` ${chance} %`;
+      const [stage, confidence] = [labels.stage(own), labels.confidence[own]];
+      const by = labels.isOwn(own) ? " (yours)" : confidence === UNSET ? "" : ` ${confidence} %`;
       const cell = h("button", { onclick: () => this.goTo(own), tabIndex: -1 }, STAGES[stage] + by);
       cell.style.background = COLOURS[stage] + (labels.isOwn(own) ? "cc" : "55");
       cell.classList.toggle("person", labels.isOwn(own));

@@ -2,7 +2,7 @@
 
 import { get, keepUp, place, post } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
-import { button, card, complain, field, fill, h, notes, row, select } from "./dom.js";
+import { button, card, showError, field, fill, h, notes, row, select } from "./dom.js";
 
 const TARGETS = [["", "nothing"], "REM", "NREM", "Sleep", "deep NREM"];
 const ELSEWHERE = "The form now shows changes that were saved in another tab or program.";
@@ -23,18 +23,24 @@ const at = (owner, path) => path.split(".").reduce((table, key) => table?.[key],
 // An empty value takes its key away, and so does a table that is left with nothing.
 function put(owner, path, value) {
   const [key, ...rest] = path.split(".");
-  if (rest.length) put((owner[key] ??= {}), rest.join("."), value);
-  else owner[key] = value;
+  if (rest.length) {
+    owner[key] ??= {};
+    put(owner[key], rest.join("."), value);
+  } else owner[key] = value;
   if (value === "" && (!rest.length || !Object.keys(owner[key]).length)) delete owner[key];
 }
 
 // A file names its templates from its own folder.
 function relative(name, file) {
   const [parts, from] = [name.split("/"), file.split("/").slice(0, -1)];
-  while (from.length && parts[0] === from[0]) [parts, from].forEach((each) => each.shift());
+  while (from.length && parts[0] === from[0]) {
+    parts.shift();
+    from.shift();
+  }
   return [...from.map(() => ".."), ...parts].join("/");
 }
 
+// Shows the experiment view in `root`, until `signal` aborts.
 export async function show(root, { query, files, signal }) {
   const opened = query.file ? await get("experiment", query) : { values: blank() };
   // `stored` and `sha256` are those of the file as it was when the form's edits began.
@@ -55,23 +61,31 @@ export async function show(root, { query, files, signal }) {
     element.oninput = () => put(owner, path, read(element.value));
     return field(title, element);
   }
-  // A browser's own number field gives nothing for a slip, which would take a limit away.
+  // A browser's own number field gives nothing for a typing mistake, which would take a limit away.
   const numeric = (text) => (/^\s*\d*\.?\d+\s*$/.test(text) ? Number(text) : text);
   const number = (title, owner, path, placeholder) =>
     input(title, owner, path, placeholder, numeric);
   const choice = (title, owner, path, choices) =>
     field(
       title,
-      select(choices, at(owner, path) ?? "", (value) => (put(owner, path, value), render())),
+      select(choices, at(owner, path) ?? "", (value) => {
+        put(owner, path, value);
+        render();
+      }),
     );
-  const change = (text, work) => button(text, () => (work(), render()));
+  const change = (text, work) =>
+    button(text, () => {
+      work();
+      render();
+    });
 
   function cageRow([name, cage]) {
     const title = h("input.short", { value: name });
     title.onchange = () => {
       if (!title.value || title.value in values.cages) {
-        complain("Each cage needs a name of its own.");
-        return void (title.value = name);
+        showError("Each cage needs a name of its own.");
+        title.value = name;
+        return;
       }
       values.cages = Object.fromEntries(
         Object.entries(values.cages).map(([key, each]) => [key === name ? title.value : key, each]),
@@ -99,7 +113,7 @@ export async function show(root, { query, files, signal }) {
       ),
       at(cage, "input.piezo") &&
         at(cage, "input.eeg") &&
-        choice("Floor's template", cage, "piezo_template", templates),
+        choice("Piezo template", cage, "piezo_template", templates),
       change("Remove", () => delete values.cages[name]),
     );
   }
@@ -135,7 +149,9 @@ export async function show(root, { query, files, signal }) {
   }
 
   function render() {
-    const cages = Object.entries((values.cages ??= {}));
+    values.cages ??= {};
+    values.phases ??= [];
+    const cages = Object.entries(values.cages);
     const free = () =>
       cages
         .map((_, i) => `A${i + 1}`)
@@ -159,7 +175,7 @@ export async function show(root, { query, files, signal }) {
       ),
       card(
         "Phases",
-        (values.phases ??= []).map(phaseRow),
+        values.phases.map(phaseRow),
         row(
           change("Add a phase", () =>
             values.phases.push({ name: `phase ${values.phases.length + 1}`, duration: "24h" }),
@@ -239,10 +255,10 @@ export async function show(root, { query, files, signal }) {
   render();
   keepUp(catchUp, signal);
   listen(() => {
-    const told = rack.boards.filter((each) => each.busy || each.outcome);
+    const reporting = rack.boards.filter((each) => each.busy || each.outcome);
     fill(
       boards,
-      told.map((each) =>
+      reporting.map((each) =>
         notes(
           [`${nameOf(each)}: ${each.busy ? `${each.busy}…` : each.outcome.text}`],
           each.busy || each.outcome.ok ? "quiet" : "bad",

@@ -5,7 +5,7 @@ import {
   button,
   card,
   colourOf,
-  complain,
+  showError,
   duration,
   field,
   figure,
@@ -123,6 +123,7 @@ async function drawZoom(plot, view, range) {
   return unit_s;
 }
 
+// Shows the explorer view in `root`, until `signal` aborts.
 export async function show(root, { query, files, signal }) {
   const tools = row(
     field(
@@ -159,7 +160,7 @@ export async function show(root, { query, files, signal }) {
     if (stop_s <= start_s) return;
     const view = known ?? (await get("explorer/zoom", { ...request, start_s, stop_s }));
     if (!signal.aborted) unit_s = await drawZoom(plot, view, [start_s, stop_s]);
-  }, complain);
+  }, showError);
 
   const cards = Object.entries(FIGURES).map(([name, title]) => {
     const [image, formats] = [h("img", { alt: title }), h("span.quiet")];
@@ -195,7 +196,7 @@ export async function show(root, { query, files, signal }) {
         ),
       );
     }
-  }, complain);
+  }, showError);
 
   async function present(loaded, view) {
     fill(tables, tablesOf(loaded));
@@ -212,10 +213,10 @@ export async function show(root, { query, files, signal }) {
   }
   const update = latest(async () => {
     const loaded = await get("explorer", request);
-    complain(null);
+    showError(null);
     showSaved(loaded);
     await present(loaded);
-  }, complain);
+  }, showError);
 
   // A setting is in `request` only while it has an unsaved edit. The others follow the file.
   const inputs = {};
@@ -241,7 +242,8 @@ export async function show(root, { query, files, signal }) {
     update();
   }
   function input(title, key, more = {}, convert = (each) => each) {
-    const element = (inputs[key] = h("input.short", { type: "number", step: "any", ...more }));
+    const element = h("input.short", { type: "number", step: "any", ...more });
+    inputs[key] = element;
     element[element.type === "text" ? "onchange" : "oninput"] = () =>
       change(key, element.value && convert(element.value));
     return field(title, element);

@@ -4,7 +4,7 @@
 // has seen. So a request can be repeated, and can overtake another.
 
 import { pause, post } from "./api.js";
-import { complain } from "./dom.js";
+import { showError } from "./dom.js";
 
 const CONFLICT = 409;
 const RETRY_MS = 2000;
@@ -20,6 +20,7 @@ function store() {
   }
 }
 
+// Sends edits to somnode in order, and keeps each until it has been saved.
 export class LabelQueue {
   #count = 0;
 
@@ -49,14 +50,14 @@ export class LabelQueue {
       try {
         const { notices } = await post("scoring/labels", this.body);
         this.body.edits.splice(0, sent);
-        complain(null, "labels");
+        showError(null, "labels");
         this.onSaved(notices);
       } catch (error) {
         if (error.status === CONFLICT) {
           this.body.edits = [];
-          complain(`Your latest labels could not be saved. ${error.message}`, "refused labels");
+          showError(`Your latest labels could not be saved. ${error.message}`, "refused labels");
         } else {
-          complain(`Your latest labels are not saved yet. ${error.message}`, "labels");
+          showError(`Your latest labels are not saved yet. ${error.message}`, "labels");
           await pause(RETRY_MS);
         }
       }
@@ -71,6 +72,7 @@ export class LabelQueue {
 export const earlierEdits = () =>
   Promise.race([Promise.all([...busy].map((queue) => queue.done)), pause(RETRY_MS)]);
 
+// Sends the edits that were still waiting when the page was reloaded.
 export function resumeSaving() {
   addEventListener("beforeunload", (event) => busy.size && event.preventDefault());
   addEventListener("pagehide", () => {

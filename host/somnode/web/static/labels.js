@@ -4,6 +4,7 @@ import { get, unpacked } from "./api.js";
 import { STAGES } from "./dom.js";
 import { LabelQueue } from "./label_queue.js";
 
+// The code of an epoch that has no label or no confidence.
 export const UNSET = 255;
 const UNCERTAIN_PERCENT = 70;
 
@@ -22,8 +23,8 @@ function runsOf(codes) {
 export class Labels {
   #edits = 0;
 
-  constructor(sheet, request, onSaved) {
-    this.#take(sheet);
+  constructor(session, request, onSaved) {
+    this.#take(session);
     Object.assign(this, { request, done: [], undone: [], queue: new LabelQueue(request, onSaved) });
     this.length = this.person.length;
   }

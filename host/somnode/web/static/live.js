@@ -1,4 +1,4 @@
-// One board as it runs: its traces, its chances or distances, and its recent hypnogram.
+// One board as it runs: its traces, its probabilities or distances, and its recent hypnogram.
 
 import { alarmsOf } from "./alarms.js";
 import { get, pause } from "./api.js";
@@ -11,7 +11,7 @@ const RECENT_S = 120;
 const HYPNOGRAM_S = 1800;
 const STIMULATED = 255;
 
-async function drawLive([traces, chances, hypnogram], live) {
+async function drawLive([traces, probabilities, hypnogram], live) {
   const panels = Object.entries(live.traces).map(([title, values]) => ({
     title,
     height: 80,
@@ -43,14 +43,14 @@ async function drawLive([traces, chances, hypnogram], live) {
     line: { color: COLOURS[stage] },
   }));
   const panel = {
-    title: apart ? "Distance to\nits centroid" : "Chance (%)",
+    title: apart ? "Distance to\nits centroid" : "Probability (%)",
     height: 90,
     traces: lines,
   };
   panel.axis = apart ? { rangemode: "tozero" } : { range: [-3, 103] };
   const legend = { still: true, showlegend: true, legend: { x: 0, y: 0.5, bgcolor: "#ffffffcc" } };
   await draw(
-    chances,
+    probabilities,
     [panel],
     { range: [-RECENT_S, 0], title: { text: "Seconds before now" } },
     legend,
@@ -66,6 +66,7 @@ async function drawLive([traces, chances, hypnogram], live) {
   await draw(hypnogram, [lanes], minutes, { still: true });
 }
 
+// Shows the live view of the board on `port`, until `signal` aborts.
 export async function showLive(root, port, signal) {
   const [title, about, doing, force] = [h("h2"), h("span.quiet"), h(""), h("input")];
   const plots = [h(""), h(""), h("")].map((each) => release(each, signal));

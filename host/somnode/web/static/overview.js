@@ -1,19 +1,20 @@
 // The long view of a recording: its hypnogram, its spectrogram and its EMG's power.
 
 import { get, latest, unpacked } from "./api.js";
-import { complain, h } from "./dom.js";
+import { showError, h } from "./dom.js";
 import { draw, hypnogramPanel, lanesOf, line, MARGIN, onZoom, release } from "./plots.js";
 
 const COLUMNS = 1400;
 
+// The wide view: the whole recording and its hypnogram, with a mark at the present epoch.
 export class Overview {
-  constructor(sheet, request, labels, goTo, signal) {
-    Object.assign(this, { sheet, request, labels, range: [0, sheet.stop_s] });
+  constructor(session, request, labels, goTo, signal) {
+    Object.assign(this, { session, request, labels, range: [0, session.stop_s] });
     [this.plot, this.marker] = [release(h(""), signal), h(".marker")];
     this.element = h(".plot", {}, this.plot, this.marker);
-    this.redraw = latest(async () => signal.aborted || this.#draw(), complain);
-    this.zoom = latest(async (range) => this.#load(range), complain);
-    // Plotly covers the plot while the button is down, so a click is told from its two ends.
+    this.redraw = latest(async () => signal.aborted || this.#draw(), showError);
+    this.zoom = latest(async (range) => this.#load(range), showError);
+    // Plotly covers the plot while the button is down, so a click is recognised by its press and release.
     this.element.addEventListener("pointerdown", (down) => {
       const up = ({ clientX }) => {
         const { left, width } = this.plot.getBoundingClientRect();
@@ -25,7 +26,9 @@ export class Overview {
           down.target.closest(".modebar")
         )
           return;
-        goTo(Math.floor((this.range[0] + share * (this.range[1] - this.range[0])) / sheet.epoch_s));
+        goTo(
+          Math.floor((this.range[0] + share * (this.range[1] - this.range[0])) / session.epoch_s),
+        );
       };
       addEventListener("pointerup", up, { once: true });
     });
@@ -37,7 +40,7 @@ export class Overview {
   }
 
   async #load(range, known) {
-    const { stop_s } = this.sheet;
+    const { stop_s } = this.session;
     const width = range ? Math.min(stop_s, Math.max(60, range[1] - range[0])) : stop_s;
     const first = range ? Math.max(0, Math.min(range[0], stop_s - width)) : 0;
     const span = { start_s: first, stop_s: first + width };
@@ -48,9 +51,9 @@ export class Overview {
   }
 
   async #draw() {
-    const { view, labels, sheet } = this;
+    const { view, labels, session } = this;
     const [first, stop] = this.range.map((each) =>
-      Math.min(labels.length, Math.floor(each / sheet.epoch_s)),
+      Math.min(labels.length, Math.floor(each / session.epoch_s)),
     );
     const size = Math.max(1, Math.ceil((stop - first) / COLUMNS));
     const codes = Uint8Array.from({ length: Math.ceil((stop - first) / size) }, (_, column) => {
@@ -83,13 +86,13 @@ export class Overview {
     const panels = [
       hypnogramPanel(
         codes,
-        hours(first * sheet.epoch_s),
-        hours(size * sheet.epoch_s),
+        hours(first * session.epoch_s),
+        hours(size * session.epoch_s),
         lanesOf(codes),
-        sheet.stimuli_s.map(hours),
+        session.stimuli_s.map(hours),
       ),
-      { title: `${sheet.shown[0]}\n(Hz)`, height: 100, traces: [spectrogram] },
-      { title: `${sheet.shown.at(-1)}\n(dB)`, height: 55, traces: [line(power, x0, dx)] },
+      { title: `${session.shown[0]}\n(Hz)`, height: 100, traces: [spectrogram] },
+      { title: `${session.shown.at(-1)}\n(dB)`, height: 55, traces: [line(power, x0, dx)] },
     ];
     const text = "Hours. Click to go there, drag to zoom, and double-click for all";
     await draw(this.plot, panels, { range: this.range.map(hours), title: { text } });
@@ -98,7 +101,8 @@ export class Overview {
   // A zoomed view follows the epoch.
   mark(time_s, follow = true) {
     const [first, last] = this.range;
-    const share = ((this.time_s = time_s) - first) / (last - first);
+    this.time_s = time_s;
+    const share = (time_s - first) / (last - first);
     this.marker.hidden = share < 0 || share > 1;
     this.marker.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
     if (this.marker.hidden && follow)

@@ -2,9 +2,11 @@
 
 import { COLOURS, STAGES } from "./dom.js";
 
+// The space around every plot, in pixels.
 export const MARGIN = { l: 70, r: 12, t: 6, b: 36 };
 let loading;
 
+// Loads Plotly at the first call, and returns it.
 export function plotly() {
   loading ??= new Promise((resolve, reject) => {
     const onload = () => resolve(window.Plotly);
@@ -19,6 +21,7 @@ export function plotly() {
 // Plotly takes some tags in its text, and a channel's name must not be one.
 export const literal = (text) => text.replace(/[&<>]/g, (each) => `&#${each.charCodeAt(0)};`);
 
+// Returns an axis's title, with any unit on a second line.
 export const titleOf = (label, unit) => (unit ? `${label}\n(${unit})` : label);
 
 // A panel has a `title`, a `height` in pixels, `traces`, and any settings of its `axis`.
@@ -78,6 +81,7 @@ export async function replace(element, panels) {
   await (await plotly()).animate(element, { data }, atOnce);
 }
 
+// Returns a trace of evenly spaced values.
 export const line = (y, x0, dx, color = "#333", more = {}) => ({
   mode: "lines",
   y,
@@ -87,6 +91,7 @@ export const line = (y, x0, dx, color = "#333", more = {}) => ({
   ...more,
 });
 
+// Returns a trace of triangles at one height, which stand for stimuli.
 export const marks = (x, y) => ({
   mode: "markers",
   x,
@@ -125,6 +130,7 @@ export function hypnogramPanel(codes, x0, dx, lanes, stimuli = []) {
   };
 }
 
+// Returns the stage codes that need a lane in a hypnogram of these codes.
 export function lanesOf(codes) {
   const seen = new Set(codes);
   const three = seen.has(2) || seen.has(3) || !seen.has(5);
@@ -140,6 +146,7 @@ export function onZoom(element, changed) {
   element.on("plotly_doubleclick", () => changed(null));
 }
 
+// Frees an element's plot once `signal` aborts. Returns the element.
 export function release(element, signal) {
   signal.addEventListener("abort", () => window.Plotly?.purge(element));
   return element;

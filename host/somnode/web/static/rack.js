@@ -3,7 +3,7 @@
 import { alarmsOf } from "./alarms.js";
 import { place, post } from "./api.js";
 import { act, listen, nameOf, rack, refresh } from "./boards.js";
-import { button, card, colourOf, complain, duration, fill, h, notes, row } from "./dom.js";
+import { button, card, colourOf, showError, duration, fill, h, notes, row } from "./dom.js";
 import { showLive } from "./live.js";
 import { stop } from "./stop.js";
 
@@ -11,7 +11,7 @@ function facts({ status, signal }) {
   const run = status.run;
   const left = (seconds) => (seconds == null ? "until stopped" : `${duration(seconds)} left`);
   const phase = status.running && run.phase;
-  const floor = (each) =>
+  const piezo = (each) =>
     [each.stage, each.breath_rate_hz && `${each.breath_rate_hz.toFixed(2)} Hz`]
       .filter(Boolean)
       .join(", ");
@@ -31,7 +31,7 @@ function facts({ status, signal }) {
     ["Stimuli", run ? `${run.stimuli} given, ${run.withheld} withheld` : "-"],
     ["Signal", h(signal === "good" ? "span" : "span.bad", {}, signal)],
     ["Flash", `${Math.floor(status.free_bytes / 1024)} KiB free`],
-    ...status.floors.map((each, i) => [i ? each.cage : "Floor", floor(each)]),
+    ...status.floors.map((each, i) => [i ? each.cage : "Piezo", piezo(each)]),
   ];
 }
 
@@ -44,7 +44,7 @@ function makeTile(port, open) {
     h(""),
   ];
   const alarms = alarmsOf();
-  const start = h("button", { onclick: () => act("start", { port }).catch(complain) }, "Start");
+  const start = h("button", { onclick: () => act("start", { port }).catch(showError) }, "Start");
   const actions = row(
     button("Open", () => open(port)),
     start,
@@ -82,7 +82,7 @@ function makeTile(port, open) {
     );
     fill(
       messages,
-      lost && notes([status ? `Last heard ${duration(board.age_s)} ago. ${lost}` : lost], "bad"),
+      lost && notes([status ? `Last answered ${duration(board.age_s)} ago. ${lost}` : lost], "bad"),
       status?.run?.hold_left_s > 0 && notes(["Stimuli are held back while Stop asks."], "bad"),
       busy ? notes([`${busy}…`]) : outcome && notes([outcome.text], outcome.ok ? "quiet" : "bad"),
     );
@@ -92,6 +92,7 @@ function makeTile(port, open) {
   return element;
 }
 
+// Shows the rack view in `root`, until `signal` aborts.
 export function show(root, { query, files, signal }) {
   const [grid, detail, tiles] = [h(".tiles"), h(""), new Map()];
   let watching = new AbortController();

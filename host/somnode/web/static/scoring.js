@@ -1,7 +1,7 @@
 // Scoring by hand, laid out as AccuSleep has it.
 
 import { get, keepUp, place, post } from "./api.js";
-import { button, card, clock, complain, field, fill, h, notes, row, select } from "./dom.js";
+import { button, card, clock, showError, field, fill, h, notes, row, select } from "./dom.js";
 import { Epochs } from "./epochs.js";
 import { earlierEdits } from "./label_queue.js";
 import { Labels, UNSET } from "./labels.js";
@@ -22,6 +22,7 @@ const HELP = [
   ["↑ ↓", "gain; with Shift, the EMG's"],
 ];
 
+// Shows the scoring view in `root`, until `signal` aborts.
 export async function show(root, { query, files, signal }) {
   const reopen = (changes) => place.go("scoring", { ...query, ...changes });
   const opener = select(["", ...files.recordings], query.file ?? "", (file) =>
@@ -47,35 +48,35 @@ export async function show(root, { query, files, signal }) {
   plotly();
   const { file, eeg, emg, rate_hz } = query;
   await earlierEdits();
-  const [sheet, whole] = await Promise.all([
+  const [session, whole] = await Promise.all([
     get("scoring", { file, eeg, emg, rate_hz, epoch_s: query.epoch_s }),
     get("scoring/long", { file, eeg, emg, rate_hz }),
   ]);
-  const request = { file, eeg, emg, rate_hz, epoch_s: sheet.epoch_s };
+  const request = { file, eeg, emg, rate_hz, epoch_s: session.epoch_s };
   const [where, kept, remarks] = [h("strong"), h("span.quiet"), h("")];
   const remarked = new Set();
   function remark(texts) {
     for (const text of texts) remarked.add(text);
     fill(remarks, notes([...remarked]));
   }
-  remark(sheet.notices);
-  const labels = new Labels(sheet, request, (notices) => {
-    sheet.saved = true;
+  remark(session.notices);
+  const labels = new Labels(session, request, (notices) => {
+    session.saved = true;
     remark(notices);
-    tell();
+    showPosition();
   });
   let [epoch, anchor, sticky, settling] = [0, null, false, 0];
   const chosen = () => [Math.min(epoch, anchor ?? epoch), Math.max(epoch, anchor ?? epoch)];
 
-  function tell() {
+  function showPosition() {
     const [first, last] = chosen();
-    where.textContent = `Epoch ${epoch + 1} of ${labels.length}, at ${clock(epoch * sheet.epoch_s)}${anchor == null ? "" : `; ${last - first + 1} chosen`}`;
+    where.textContent = `Epoch ${epoch + 1} of ${labels.length}, at ${clock(epoch * session.epoch_s)}${anchor == null ? "" : `; ${last - first + 1} chosen`}`;
     kept.textContent = labels.queue.waiting
       ? "Saving…"
-      : sheet.saved
-        ? `Saved in ${sheet.edits}`
+      : session.saved
+        ? `Saved in ${session.edits}`
         : "No edits yet";
-    length.disabled = sheet.saved || labels.done.length > 0;
+    length.disabled = session.saved || labels.done.length > 0;
   }
 
   function goTo(next, extend = false) {
@@ -84,8 +85,8 @@ export async function show(root, { query, files, signal }) {
     epoch = Math.max(0, Math.min(labels.length - 1, next));
     epochs.label(epoch, ...chosen());
     epochs.draw(epoch);
-    overview.mark((epoch + 0.5) * sheet.epoch_s);
-    tell();
+    overview.mark((epoch + 0.5) * session.epoch_s);
+    showPosition();
     // The slower work waits for a pause in the typing.
     clearTimeout(settling);
     settling = setTimeout(() => signal.aborted || settle(), 400);
@@ -151,10 +152,10 @@ export async function show(root, { query, files, signal }) {
     const shown = [labels.person, labels.program, labels.confidence];
     const saved = await labels.catchUp();
     if (!saved || signal.aborted) return;
-    if (saved.epoch_s !== sheet.epoch_s) return reopen({ epoch_s: saved.epoch_s, epoch: 0 });
-    Object.assign(sheet, { source: saved.source, saved: Boolean(saved.revision) });
+    if (saved.epoch_s !== session.epoch_s) return reopen({ epoch_s: saved.epoch_s, epoch: 0 });
+    Object.assign(session, { source: saved.source, saved: Boolean(saved.revision) });
     source.textContent = sourceText();
-    tell();
+    showPosition();
     const now = [labels.person, labels.program, labels.confidence];
     if (shown.every((codes, i) => codes.every((code, at) => code === now[i][at]))) return;
     epochs.label(epoch, ...chosen());
@@ -164,23 +165,23 @@ export async function show(root, { query, files, signal }) {
   // After the program's labels were replaced, the stimuli may be others too.
   async function reload() {
     await labels.saving;
-    Object.assign(sheet, await get("scoring", request));
+    Object.assign(session, await get("scoring", request));
     await catchUp();
     edited(epoch);
   }
 
-  const overview = new Overview(sheet, request, labels, goTo, signal);
-  const epochs = new Epochs(sheet, request, labels, goTo, signal);
+  const overview = new Overview(session, request, labels, goTo, signal);
+  const epochs = new Epochs(session, request, labels, goTo, signal);
   const length = h("input", {
     type: "number",
-    value: sheet.epoch_s,
+    value: session.epoch_s,
     step: 0.5,
     min: 0.5,
     onchange: () => reopen({ epoch_s: length.value, epoch: 0 }),
   });
   const sourceText = () =>
-    sheet.source
-      ? `Labels that are not yours are from ${sheet.source}.`
+    session.source
+      ? `Labels that are not yours are from ${session.source}.`
       : "No program has labelled it.";
   const source = h("p.quiet", {}, sourceText());
   const take = select(["", ...files.sources], "", (name) => {
@@ -189,20 +190,22 @@ export async function show(root, { query, files, signal }) {
         .then(() => post("scoring/import", { ...request, source: name }))
         .then(({ notices }) => remark(notices))
         .then(reload)
-        .catch(complain);
+        .catch(showError);
     take.blur();
   });
   tools.append(
     field(
       "Channel",
-      select(sheet.channels, sheet.shown[0], (name) => reopen({ eeg: name, emg: "" })),
+      select(session.channels, session.shown[0], (name) => reopen({ eeg: name, emg: "" })),
     ),
-    ...(sheet.floor
+    ...(session.floor
       ? []
       : [
           field(
             "EMG",
-            select(["", ...sheet.channels], sheet.shown[1] ?? "", (name) => reopen({ emg: name })),
+            select(["", ...session.channels], session.shown[1] ?? "", (name) =>
+              reopen({ emg: name }),
+            ),
           ),
         ]),
     field("Epoch (s)", length),
@@ -231,7 +234,7 @@ export async function show(root, { query, files, signal }) {
       source,
       remarks,
     ),
-    trainingCard(sheet, request, files, labels, reload),
+    trainingCard(session, request, files, labels, reload),
   );
   const onKey = (event) => {
     const typing =

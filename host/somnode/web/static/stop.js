@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
-import { complain, fill, h, notes, question } from "./dom.js";
+import { showError, fill, h, notes, question } from "./dom.js";
 
 // A tab in the background may wake only once a minute, and the hold has to outlast that.
 const HOLD_S = 120;
@@ -63,13 +63,13 @@ async function askToEnd(target, ports) {
 export async function stop(target) {
   if (asking) return;
   asking = true;
-  complain(null, "stop");
+  showError(null, "stop");
   try {
     const { in_run } = await post("rack/hold", { ...target, seconds: HOLD_S });
     if (!in_run.length || (await askToEnd(target, in_run))) await act("stop", target);
     else await act("hold", { ...target, seconds: 0 });
   } catch (error) {
-    complain(`Nothing was stopped. ${error.message}`, "stop");
+    showError(`Nothing was stopped. ${error.message}`, "stop");
   } finally {
     asking = false;
   }

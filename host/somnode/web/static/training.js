@@ -5,7 +5,7 @@ import { act, rack } from "./boards.js";
 import {
   button,
   card,
-  complain,
+  showError,
   duration,
   field,
   figure,
@@ -36,14 +36,17 @@ function agreementOf({ kappa, accuracy, compared_s, confusion_s, stages }) {
   ];
 }
 
-export function trainingCard(sheet, request, files, labels, reload) {
+// Returns the card with which a template is trained, tried and pushed.
+export function trainingCard(session, request, files, labels, reload) {
   const [result, recordings, cages] = [h(""), h(".row"), h("span")];
-  const method = select(sheet.floor ? ["piezo"] : ["hmm", "centroid", "bayes", "canberra", "cnn"]);
+  const method = select(
+    session.floor ? ["piezo"] : ["hmm", "centroid", "bayes", "canberra", "cnn"],
+  );
   const animal = select(["mouse", "rat"]);
   const output = h("input", { value: request.file.replace(/\.\w+$/, ".template"), size: 34 });
   const [labelled, replace, three] = [h("input", { checked: true }), h("input"), h("input")];
   const template = select([
-    ...(sheet.floor ? ["piezo-mouse", "piezo-rat"] : []),
+    ...(session.floor ? ["piezo-mouse", "piezo-rat"] : []),
     ...files.templates,
   ]);
   const say = (...texts) => fill(result, notes(texts));
@@ -60,7 +63,7 @@ export function trainingCard(sheet, request, files, labels, reload) {
     Object.assign(given, {
       labelled: labelled.checked,
       replace: replace.checked,
-      animal: sheet.floor ? animal.value : null,
+      animal: session.floor ? animal.value : null,
     });
     const made = await post(`training/${job}`, given).finally(say);
     if (![...template.options].some((each) => each.value === made.template))
@@ -74,23 +77,23 @@ export function trainingCard(sheet, request, files, labels, reload) {
 
   async function score() {
     await labels.saving;
-    const told = [];
+    const messages = [];
     for (const { value: file } of recordings.querySelectorAll(":checked")) {
-      say(...told, `Scoring ${file}…`);
+      say(...messages, `Scoring ${file}…`);
       const asked = post("training/score", {
         ...request,
         file,
         template: template.value,
         three_state: three.checked,
       });
-      told.push(
+      messages.push(
         ...(await asked.then(
           ({ notices }) => [`Scored ${file}.`, ...notices],
           (error) => [`${file} failed: ${error.message}`],
         )),
       );
     }
-    say(...told);
+    say(...messages);
     await reload();
   }
 
@@ -109,7 +112,7 @@ export function trainingCard(sheet, request, files, labels, reload) {
     fill(cages, field("Cage", cage));
   };
   const experiment = select(["", ...files.experiments], "", (file) =>
-    listCages(file).catch(complain),
+    listCages(file).catch(showError),
   );
 
   async function push() {
@@ -143,22 +146,22 @@ export function trainingCard(sheet, request, files, labels, reload) {
         tick(name, h("input", { value: name, checked: true })),
       ),
     );
-  }, complain);
+  }, showError);
   listCages("");
   return card(
     "Train, score and push",
     row(
       field("Method", method),
-      sheet.floor && field("Animal", animal),
+      session.floor && field("Animal", animal),
       tick("Use my labels", labelled),
       field("New template", output),
       tick("Replace it", replace),
       button("Train", make("train"), "main"),
-      !sheet.floor && button("Calibrate the template below", make("calibrate")),
+      !session.floor && button("Calibrate the template below", make("calibrate")),
     ),
     row(
       field("Template", template),
-      sheet.floor && tick("Three states", three),
+      session.floor && tick("Three states", three),
       button("Score these recordings", score),
       button("Show the agreement", agree),
     ),
