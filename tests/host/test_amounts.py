@@ -10,6 +10,7 @@ from somnode.analysis import series, structure, tables
 from somnode.analysis.groups import group_means
 from somnode.analysis.summary import summary_of
 from somnode.report.signals import draw_actogram
+from wordings import refused
 from worked import H, cage_of, logged, rows_of, scored
 
 # From 22:00, with lights on at 07:00: 9 h before the first onset, two whole days, and 3 h more.
@@ -138,7 +139,7 @@ def test_a_start_and_an_end_cut_the_analysis_and_are_kept_within_the_recording(s
     ],
 )
 def test_an_option_that_cannot_be_met_is_refused_with_the_remedy(options, message):
-    with pytest.raises(somnode.SomnodeError, match=message):
+    with refused(message):
         somnode.summarise(NIGHT_TO_MORNING, **options)
 
 
@@ -230,8 +231,8 @@ def test_the_actogram_marks_unknown_time_and_numbers_days_as_the_tables_do():
 
 def test_a_cage_cannot_be_in_two_groups(run):
     somnode.write_hypnogram(scored(("Wake", 60)), "a.tsv")
-    refused = run("summary", "a.tsv", "--group", "KO=a", "--group", "WT=a", code=1)
-    assert "a is in the groups KO and WT" in refused.output
+    result = run("summary", "a.tsv", "--group", "KO=a", "--group", "WT=a", code=1)
+    assert "a is in the groups KO and WT" in result.output
 
 
 def test_a_mean_of_fewer_animals_says_so_and_mixed_sleep_is_explained(run):

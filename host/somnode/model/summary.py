@@ -1,0 +1,139 @@
+"""The types of a summary, as `summarise` returns it and the command prints it as JSON.
+
+Times are seconds from the start of the source. A figure that cannot be computed is None.
+"""
+
+from typing import TypedDict
+
+from somnode.model.deprivation_summary import DeprivationSummary
+from somnode.model.run_summary import RunSummary
+
+
+class StageShares(TypedDict):
+    """How much of a period is scored, and the percentage of that time in each stage or state."""
+
+    duration_s: float
+    scored_s: float
+    coverage_percent: float | None
+    percent: dict[str, float | None]
+
+
+class DailyShares(StageShares):
+    """The shares of whole days, and their number. With no whole day, those of all the time."""
+
+    days: int
+
+
+class StageRuns(TypedDict):
+    """The unbroken runs of one stage that begin in a period, however short."""
+
+    count: int
+    mean_s: float | None
+    longest_s: float | None
+
+
+class PeriodFigures(StageShares):
+    """A period's stages and stimuli. `withheld` counts the stimuli not given, by reason."""
+
+    seconds: dict[str, float]
+    bouts: dict[str, StageRuns]
+    stimuli: int
+    withheld: dict[str, int]
+
+
+class PhaseSummary(PeriodFigures):
+    """One phase of a run.
+
+    `windows` are the start and end of each time in which the board may stimulate. `in_windows`
+    gives the shares within them, for a phase that acts for part of each day.
+    """
+
+    name: str
+    start_s: float
+    deprive: list[str]
+    windows: list[list[float]]
+    in_windows: StageShares | None
+
+
+class BoutStatistics(TypedDict):
+    """The lengths of one state's bouts, in the analysis of two or of three `states`.
+
+    `q_percent` is the share of bouts that last at least the option `q_s`.
+    """
+
+    state: str
+    states: int
+    min_bout_s: float
+    count: int
+    mean_s: float | None
+    median_s: float | None
+    std_s: float | None
+    p10_s: float | None
+    p90_s: float | None
+    q_percent: float | None
+
+
+# How often one stage follows another. `probability` is that of the next epoch's stage, and
+# `exit_percent` is of the changes alone. This is not a class, since "from" is a keyword.
+Transition = TypedDict(
+    "Transition",
+    {
+        "from": str,
+        "to": str,
+        "count": int,
+        "per_hour": float | None,
+        "probability": float | None,
+        "exit_percent": float | None,
+        "epoch_s": float,
+    },
+)
+
+
+class CageSummary(PeriodFigures):
+    """The figures of one cage, over all of the time analysed.
+
+    `floor` is true if the stages come from a piezo sensor, and `beside` if that sensor's animal is
+    also recorded by EEG. For `stages_only_s`, the board had room to log nothing but the stages.
+    `light` and `dark` are None if the light times are unknown, `deprivation` if no phase deprives,
+    and `run` for a hypnogram. `problems` has a sentence for each thing that did not go to plan.
+    """
+
+    name: str
+    animal: str | None
+    group: str | None
+    beside: bool
+    start_s: float
+    floor: bool
+    stages_only_s: float
+    daily: DailyShares
+    light: StageShares | None
+    dark: StageShares | None
+    bout_statistics: list[BoutStatistics]
+    transitions: list[Transition]
+    phases: list[PhaseSummary]
+    deprivation: DeprivationSummary | None
+    run: RunSummary | None
+    problems: list[str]
+
+
+class GroupMean(TypedDict):
+    """The mean and standard error of one measure of one state, over a group's `n` animals.
+
+    `animals` has each animal's own value. `part_days` names those that have no whole day.
+    """
+
+    group: str
+    measure: str
+    state: str
+    n: int
+    mean: float
+    sem: float | None
+    animals: dict[str, float]
+    part_days: list[str]
+
+
+class Summary(CageSummary):
+    """The first cage's figures, with those of the `others`. `problems` is of all the cages."""
+
+    others: list[CageSummary]
+    groups: list[GroupMean]
