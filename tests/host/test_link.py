@@ -11,6 +11,7 @@ from signals import Puppet
 from somnode.board import discovery
 from somnode.board.link import BoardRefusal, LinkLost, open_port
 from somnode.simulation.virtual import serving, virtual_board
+from wordings import refused
 
 
 def noisy(seed):
@@ -73,14 +74,16 @@ def test_an_upload_that_breaks_off_or_is_wrong_leaves_the_old_settings(bench, te
         bench.board.request("upload_commit")
     bench.board.set_clock()
     assert bench.board.request("start") == {"run": 1}
-    with pytest.raises(BoardRefusal, match=r"run is in progress.*somnode stop"):
+    with refused(r"run is in progress.*somnode stop") as caught:
         bench.push(template, WATCH)
+    assert caught.type is BoardRefusal
     assert bench.board.status()["setup_sha256"] == before
 
 
 def test_an_upload_to_a_full_flash_says_so(make_bench, template):
-    with pytest.raises(BoardRefusal, match=r"flash is full.*pull --erase"):
+    with refused(r"flash is full.*pull --erase") as caught:
         make_bench(flash_bytes=16384).push(template, WATCH)
+    assert caught.type is BoardRefusal
 
 
 @pytest.mark.parametrize("utc_ms", [0, 3_950_000_000_000, "noon"])
@@ -137,7 +140,7 @@ def test_a_board_is_found_by_its_cage(tmp_path, template, monkeypatch):
         monkeypatch.setattr(discovery, "attached_ports", lambda: [a.port, b.port])
         with somnode.connect(cage="B2") as board:
             assert board.port == b.port
-        with pytest.raises(somnode.SomnodeError, match="Pass --cage or --port"):
+        with refused("Pass --cage or --port"):
             somnode.connect()
         with pytest.raises(somnode.SomnodeError, match=r"No board is cage C3.*cage B2.*not set up"):
             somnode.connect(cage="C3")
@@ -147,7 +150,7 @@ def test_a_board_is_found_by_its_cage(tmp_path, template, monkeypatch):
 
 def test_another_cages_template_does_not_reach_a_board_unasked(bench, template):
     bench.push(template, WATCH, cage="A1")
-    with pytest.raises(somnode.SomnodeError, match=r"is cage A1.*--cage B2"):
+    with refused(r"is cage A1.*--cage B2"):
         bench.push(template, WATCH, cage="B2")
     assert bench.board.push(bench.folder / "experiment.toml", "B2") == "B2"
 

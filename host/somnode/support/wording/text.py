@@ -18,7 +18,7 @@ def by_cage(sentences: dict[str, list[str]]) -> list[str]:
         for sentence in dict.fromkeys(own):
             owners.setdefault(sentence, []).append(cage)
     return [
-        sentence if len(names) == len(sentences) else f"{cages(names)}: {sentence}"
+        sentence if len(names) == len(sentences) else f"{cages(names)}: " + sentence
         for sentence, names in owners.items()
     ]
 

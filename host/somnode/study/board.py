@@ -1,0 +1,5 @@
+"""One board, as the Python API gives it."""
+
+from somnode.board.client import Board, connect
+
+__all__ = ["Board", "connect"]
