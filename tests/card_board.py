@@ -201,7 +201,7 @@ def boot(backlog_ms):
 
 
 def run(station, milliseconds):
-    """Run the loop as `drivers/pico/run.py` does. Return how long each slow step took."""
+    """Run the loop as `boards/pico.py` does. Return how long each slow step took."""
     board, until_ms, slow_steps_ms = station.hardware, world.ms + milliseconds, []
     while world.ms < until_ms or board.port.received:
         world.fed_ms = world.ms

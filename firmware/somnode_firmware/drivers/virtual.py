@@ -2,12 +2,9 @@
 
 import time
 
-from somnode_firmware.link.live import RAW_TICKS
 from somnode_firmware.native import int16s, micropython, ptr16
-from somnode_firmware.station import Station
-from somnode_firmware.uptime import MASK
 from somnode_protocol import records, settings
-from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICK_MS, TICK_SAMPLES
+from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICK_SAMPLES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -149,9 +146,6 @@ class VirtualHardware:
         self.leaving: str | None = None
         self.uptime_ms = self.edges = 0
         self.lit = False
-        self.station = Station(self)
-        self.node = self.station.node
-        self._setup: object = None
 
     def configure(self, wiring: "Map") -> None:
         source, floors = self.input, wiring.get("floors", 0)
@@ -179,24 +173,3 @@ class VirtualHardware:
 
     def settled_count(self) -> int:
         return self.trigger_count()
-
-    def step(
-        self, has_frames: bool, missed: int, ended: bool, received: bytes
-    ) -> "tuple[int, int, bytes]":
-        """Run the loop once on `input.frames`. Return the state, any pulse, and the bytes sent."""
-        node = self.node
-        self.input.ready, self.input.missed, self.input.restarted = has_frames, missed, False
-        self.port.received, self.port.sent = received, b""
-        self.outputs.pulse_ms = self.outputs.bits = 0
-        if ended:
-            node.stop(records.INPUT_ENDED)
-        self.uptime_ms = (self.uptime_ms + (missed + has_frames) * TICK_MS) & MASK
-        self.station.step()
-        state = (RUNNING if node.run else 0) | (RESTARTED if self.input.restarted else 0)
-        unread = node.live.tick - node.live.raw_wanted
-        if node.live.raw_wanted >= 0 and unread < RAW_TICKS:
-            state |= STREAMING | (STREAM_FULL if unread >= RAW_TICKS // 2 else 0)
-        if node.setup is not self._setup:
-            self._setup = node.setup
-            state |= NEW_SETUP
-        return state | self.outputs.bits, self.outputs.pulse_ms, self.port.sent

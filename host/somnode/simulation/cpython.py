@@ -8,8 +8,8 @@ import numpy as np
 from somnode.formats import piezo_presets
 from somnode.methods.scoring.convert import Samples
 from somnode.simulation.floor import Floor
+from somnode_firmware.boards.virtual import VirtualBoard
 from somnode_firmware.drivers.interfaces import I2c
-from somnode_firmware.drivers.virtual import VirtualHardware
 from somnode_firmware.native import int16s
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.piezo.features import FloorFeatures
@@ -72,7 +72,7 @@ class CPythonRuntime:
         self, board_id: str, folder: Path, flash_bytes: int = FLASH_BYTES, i2c: I2c | None = None
     ) -> None:
         flash = FolderFlash(folder / "flash", flash_bytes)
-        self.hardware = VirtualHardware(board_id, flash, FolderCard(folder / "card"), i2c)
+        self.hardware = VirtualBoard(board_id, flash, FolderCard(folder / "card"), i2c)
         self.edges = 0
         self.shakes = True
 

@@ -16,7 +16,7 @@ from somnode.board.flashing import firmware
 from somnode.methods.scoring.convert import Samples
 from somnode.model.errors import SomnodeError
 from somnode.simulation.cpython import FLASH_BYTES
-from somnode_firmware.drivers import desktop
+from somnode_firmware.boards import desktop
 
 HEAP_KB = 200
 # MicroPython prints a traceback to standard output, which is the harness's line.
@@ -24,7 +24,7 @@ _SCRIPT = """
 import gc, sys
 try:
     gc.threshold(4096)  # or the compiler's leavings would riddle the heap with holes
-    from somnode_firmware.drivers.desktop import main
+    from somnode_firmware.boards.desktop import main
     gc.threshold(-1)
     main({!r}, {!r}, {})
 except Exception as error:

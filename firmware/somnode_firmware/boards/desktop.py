@@ -8,7 +8,7 @@ import os
 import struct
 import sys
 
-from somnode_firmware.drivers.virtual import VirtualHardware
+from somnode_firmware.boards.virtual import VirtualBoard
 from somnode_firmware.native import micropython
 
 TYPE_CHECKING = False
@@ -87,7 +87,7 @@ def main(board_id: str, image: str, writes_left: int) -> None:
     heap: Any = gc
     source: Any = sys.stdin.buffer
     device = _BlockFile(image, writes_left)
-    hardware: Any = VirtualHardware(board_id, _LittleFlash(device))
+    hardware: Any = VirtualBoard(board_id, _LittleFlash(device))
     outputs, sense = hardware.outputs, hardware.node.sense
 
     def locked_sense() -> object:

@@ -1,0 +1,46 @@
+"""The life of a Pico from boot to reset."""
+
+import gc
+import sys
+import time
+
+import machine
+
+from somnode_firmware.drivers.pico import chip
+from somnode_firmware.drivers.pico.board import Pico
+from somnode_firmware.station import Station
+from somnode_protocol import messages, records
+
+_WATCHDOG_MS = 8000
+_LOW_HEAP_BYTES = 32768
+_FAULT_FLASHES = 30
+
+
+def run() -> None:
+    """Return only if the host asks for the REPL."""
+    board = Pico(chip.boot_cause())
+    watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+    try:
+        try:
+            station = Station(board)
+            while not board.leaving:
+                watchdog.feed()
+                if not station.step():
+                    board.rest(station.hurried())
+                elif station.node.live.tick % 8 == 0 and gc.mem_free() < _LOW_HEAP_BYTES:
+                    gc.collect()  # now, and not in the middle of a decision
+        finally:
+            board.close()
+    except Exception as error:
+        chip.note_reset(records.BOOT_FAULT)
+        sys.print_exception(error)
+        for flash in range(_FAULT_FLASHES):  # the wait also spares the flash in a loop of faults
+            board.light(flash % 2 == 0)
+            time.sleep_ms(125)
+        machine.reset()
+    finally:
+        chip.stop_watchdog()
+        chip.note_reset(records.BOOT_REQUESTED)
+    if board.leaving == messages.BOOTLOADER:
+        time.sleep_ms(100)  # for the reply to leave
+        machine.bootloader()
