@@ -1,8 +1,13 @@
-"""A piezo floor's codes, and its valid templates, in whose ranges no kernel can overflow."""
+"""The codes in which a log holds a piezo sensor's results, and what makes its template valid.
+
+The ranges are those in which the kernels cannot overflow.
+"""
 
 from somnode_protocol import fields
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import RATE_HZ
+
+UNLOADABLE = True  # see heap.unload_modules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +30,8 @@ USUAL_MOVEMENT = 30
 MOST_MOVEMENT = 120
 
 
-def check(template: "Map") -> "Map":
+def check(template: "Map") -> None:
+    """Refuse a `piezo` template that is not valid."""
     if template.get("rate_hz") != RATE_HZ:
         raise Refusal("the template was made for another sample rate")
     model = fields.as_map(template.get("model"), "model")
@@ -40,4 +46,3 @@ def check(template: "Map") -> "Map":
         numbers = fields.integers({"a tree": tree}, "a tree", 3 * SPLITS + 1, -MOST_Q8, MOST_Q8)
         for feature in numbers[:SPLITS]:
             fields.as_int(feature, "a tree's feature", 0, _FEATURES - 1)
-    return template

@@ -1,11 +1,20 @@
-"""What makes a template valid. The ranges are those in which the kernels cannot overflow."""
+"""The table of methods that a board runs, and what makes their templates valid.
+
+The ranges are those in which the kernels cannot overflow.
+"""
+
+import sys
 
 from somnode_protocol import fields, limits, stages
 from somnode_protocol.fields import Refusal
+from somnode_protocol.settings import DEEP_NREM
 from somnode_protocol.timebase import RATE_HZ
+
+UNLOADABLE = True  # see heap.unload_modules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from somnode_protocol.fields import Map
@@ -28,14 +37,17 @@ DEFAULT_BANDS = [
     ["gamma", 50, 90],
 ]
 
-METHODS = ("hmm", "bayes", "centroid", "canberra")
+# The sensors that a method can score.
+EEG = "eeg"
+PIEZO = "piezo"
 
 LEVEL_Q8 = 16383
 WHITENING_Q8 = 32767
-LEAST_LOG_CHANCE_Q8 = -40 * 256
+LEAST_LOG_PROBABILITY_Q8 = -40 * 256
 
 
 def check_bands(value: object) -> "list[Any]":
+    """Return a list of bands, if each has a name and bins that rise."""
     bands = fields.as_list(value, "bands", 1, limits.BANDS)
     for band in bands:
         name, first, stop = fields.as_list(band, "a band", 3, 3)
@@ -45,7 +57,9 @@ def check_bands(value: object) -> "list[Any]":
     return bands
 
 
-def _check_hmm(model: "Map", levels: int) -> None:
+def check_hmm(template: "Map") -> None:
+    """Refuse an `hmm` template that is not valid."""
+    model, levels = check_eeg(template)
     fields.integer(model, "smoothing_q8", 1, 256)
     fields.integer(model, "tail_q8", 1, 16384)
     fields.integer(model, "rem_off_q15", 1, fields.integer(model, "rem_on_q15", 1, 32767))
@@ -54,11 +68,11 @@ def _check_hmm(model: "Map", levels: int) -> None:
         state = fields.as_map(entry, "a state")
         fields.integer(state, "stage", stages.WAKE, stages.REM)
         fields.integer(state, "peak_q8", -LEVEL_Q8, 0)
-        fields.integer(state, "start_q8", LEAST_LOG_CHANCE_Q8, 0)
+        fields.integer(state, "start_q8", LEAST_LOG_PROBABILITY_Q8, 0)
         fields.integers(state, "mean", levels, -LEVEL_Q8, LEVEL_Q8)
         triangle = levels * (levels + 1) // 2
         fields.integers(state, "whitening_q8", triangle, -WHITENING_Q8, WHITENING_Q8)
-        fields.integers(state, "next_q8", len(states), LEAST_LOG_CHANCE_Q8, 0)
+        fields.integers(state, "next_q8", len(states), LEAST_LOG_PROBABILITY_Q8, 0)
 
 
 def _check_wiring(template: "Map", bands: int) -> None:
@@ -70,16 +84,8 @@ def _check_wiring(template: "Map", bands: int) -> None:
         raise Refusal("the second channel is the EMG's, and cannot be a lead or be left out")
 
 
-def check(value: object) -> "Map":
-    """Return the template if this release can score with it."""
-    template = fields.as_map(value, "the template")
-    method = fields.as_name(template.get("method"), "method")
-    if method == "piezo":
-        from somnode_protocol import piezo
-
-        return piezo.check(template)
-    if method not in METHODS:
-        raise Refusal(f"the template uses the method {method}, which this release does not have")
+def check_eeg(template: "Map") -> "tuple[Map, int]":
+    """Check what all templates for EEG share. Return the model, and the number of its levels."""
     if template.get("rate_hz") != RATE_HZ or template.get("filters") != FILTERS:
         raise Refusal("the template was made for another sample rate or other filters")
     levels = 1 + len(check_bands(template.get("bands")))
@@ -88,10 +94,42 @@ def check(value: object) -> "Map":
     fields.integer(model, "misfit_q8", 0, LEVEL_Q8)
     fields.integers(model, "floor", levels, -LEVEL_Q8, LEVEL_Q8)
     fields.integers(model, "ceiling", levels, -LEVEL_Q8, LEVEL_Q8)
-    if method == "hmm":
-        _check_hmm(model, levels)
-    else:
-        from somnode_protocol.published import check_model
+    return model, levels
 
-        check_model(method, model, levels)
+
+def _has_deep_state(model: "Map") -> bool:
+    return DEEP_NREM in [state.get("name") for state in model["states"]]
+
+
+# Each method that a board runs: its sensor, the module and the function that check its template,
+# and, if it can tell deep NREM from light, a test of whether a given model does.
+METHODS: "dict[str, tuple[str, str, str, Callable[[Map], bool] | None]]" = {
+    "hmm": (EEG, "somnode_protocol.template", "check_hmm", _has_deep_state),
+    "bayes": (EEG, "somnode_protocol.published", "check_bayes", None),
+    "centroid": (EEG, "somnode_protocol.published", "check_centroid", lambda model: True),
+    "canberra": (EEG, "somnode_protocol.published", "check_canberra", None),
+    "piezo": (PIEZO, "somnode_protocol.piezo", "check", None),
+}
+
+
+def check(value: object) -> "Map":
+    """Return the template if this release can score with it."""
+    template = fields.as_map(value, "the template")
+    method = fields.as_name(template.get("method"), "method")
+    if method not in METHODS:
+        raise Refusal(f"the template uses the method {method}, which this release does not have")
+    _, module, function, _ = METHODS[method]
+    __import__(module)
+    getattr(sys.modules[module], function)(template)
     return template
+
+
+def sensor_of(template: "Map") -> str:
+    """Return the sensor that a valid template scores: EEG or PIEZO."""
+    return METHODS[template["method"]][0]
+
+
+def has_deep_nrem(template: "Map") -> bool:
+    """Return whether a valid template tells deep NREM from light."""
+    test = METHODS[template["method"]][3]
+    return test is not None and test(template["model"])

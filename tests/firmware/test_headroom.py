@@ -51,8 +51,8 @@ class Guard(ast.NodeTransformer):
 
 @pytest.fixture
 def guarded(monkeypatch):
-    for method in SCORERS:
-        importlib.import_module(f"somnode_firmware.scorers.{method}")
+    for module, _ in SCORERS.values():
+        importlib.import_module(module)
     for name, module in list(sys.modules.items()):
         if not name.startswith("somnode_firmware"):
             continue
@@ -127,10 +127,10 @@ def test_no_valid_template_overflows_the_scorer(guarded, template, sign, least):
     levels, states = 1 + limits.BANDS, limits.HIDDEN_STATES
     state = {
         "peak_q8": -rules.LEVEL_Q8 * least,
-        "start_q8": rules.LEAST_LOG_CHANCE_Q8 * least,
+        "start_q8": rules.LEAST_LOG_PROBABILITY_Q8 * least,
         "mean": [sign * rules.LEVEL_Q8] * levels,
         "whitening_q8": [rules.WHITENING_Q8 * least] * (levels * (levels + 1) // 2),
-        "next_q8": [rules.LEAST_LOG_CHANCE_Q8 * least] * states,
+        "next_q8": [rules.LEAST_LOG_PROBABILITY_Q8 * least] * states,
     }
     model = {"smoothing_q8": 256, "tail_q8": 16384, "misfit_q8": 0, "rem_on_q15": 32767}
     model |= {"rem_off_q15": 1, "states": [state | {"stage": 1 + k % 3} for k in range(states)]}

@@ -9,7 +9,7 @@ from somnode_protocol.records import LEVEL_OFFSET
 def epoch_codes(rows: ptr32, ticks: int, stride: int, tick: int, sums: ptr32, out: ptr32) -> int:
     """Add rows that start at `tick`, and return how many epochs they complete.
 
-    `out` gets 1 for an epoch with eight sound ticks, or else 0, and then its codes.
+    `out` gets 1 for an epoch with eight valid ticks, or else 0, and then its codes.
     """
     first = int(LEVELS)
     levels = stride - first

@@ -42,11 +42,11 @@ def _hold_flags(rows: ptr32, ticks: int, stride: int, held: ptr32) -> object:
 
 
 class Features:
-    """The signal path. It allocates here and never again.
+    """Filters the EEG and the EMG, and measures their levels and faults for each tick.
 
-    `capacity` is the most ticks in one call: 1 on a board, thousands on the host. Without
-    `has_emg`, the EMG's fault and level stay zero. After `process`, a scorer may read the filtered
-    signals in `slow` and `emg`, and may use `work`.
+    It allocates here and never again. `capacity` is the most ticks in one call: 1 on a board,
+    thousands on the host. Without `has_emg`, the EMG's fault and level stay zero. After `process`,
+    a scorer may read the filtered signals in `slow` and `emg`, and may use `work`.
     """
 
     def __init__(

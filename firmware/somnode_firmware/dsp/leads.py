@@ -19,7 +19,7 @@ def _take(source: ptr32, ticks: int, stride: int, bands: int, rows: ptr32) -> ob
 
 
 class LeadFeatures(Features):
-    """`leads` gives each band's channel."""
+    """Takes each band from its own EEG lead. `leads` gives each band's channel."""
 
     def __init__(
         self, bins: "list[tuple[int, int]]", capacity: int, channels: int, leads: "list[int]"
@@ -35,17 +35,20 @@ class LeadFeatures(Features):
         super().__init__(bins, capacity, channels)
 
     def reset(self) -> None:
+        """Forget the past of every lead."""
         Features.reset(self)  # super() would allocate
         for other, _ in self._others:
             other.reset()
 
     def suspects_noise(self) -> bool:
+        """Return True while any lead has begun to look like noise."""
         for other, _ in self._others:
             if other.suspects_noise():
                 return True
         return Features.suspects_noise(self)
 
     def process(self, frames: ptr16, ticks: int) -> None:
+        """Fill the first `ticks` rows from interleaved samples."""
         Features.process(self, frames, ticks)
         for other, bands in self._others:
             other.process(frames, ticks)

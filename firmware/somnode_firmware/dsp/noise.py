@@ -34,7 +34,7 @@ EVIDENCE = const(10)
 _FLAGGED = const(11)  # the blocks for which the channel has been flagged
 _USUAL = const(12)  # the running mean of the last few blocks
 _ANIMAL = const(16)  # the running mean of the blocks that left no evidence
-_LAST_SPELL = const(20)  # the usual levels in the last steady spell that ended in a movement
+_LAST_STRETCH = const(20)  # the usual levels in the last steady stretch that ended in a movement
 MEMORY_SIZE = const(24)
 
 _TICK_SAMPLES = const(128)
@@ -44,7 +44,7 @@ _BLOCK_TICKS = const(8)
 _EEG_THRESHOLD = const(800)
 _EMG_THRESHOLD = const(650)
 _UNCHANGED_THRESHOLD = const(900)
-_REPEATED_SPELL_THRESHOLD = const(2800)
+_REPEATED_STRETCH_THRESHOLD = const(2800)
 _MOST_GAINED = const(170)
 _MOST_LOST = const(400)
 # A flagged channel keeps so much that it takes three blocks, and not one crackle, to clear it.
@@ -64,8 +64,8 @@ _TONE_FORM = const(115)  # 1.35 dB
 _SPIKY_FORM = const(173)  # 2.03 dB
 _BUZZ_UNREST = const(10)  # hum with many harmonics is spiky too, but far steadier than a heart
 _DRIFT_NARROWNESS = const(640)  # as for a tone of 14 Hz
-_SPELL_EVIDENCE = const(300)  # the least that makes a steady spell
-_LONGEST_SPELL_BLOCKS = const(15)  # once flagged; a longer spell was a loose lead
+_STRETCH_EVIDENCE = const(300)  # the least that makes a steady stretch
+_LONGEST_STRETCH_BLOCKS = const(15)  # once flagged; a longer stretch was a loose lead
 _SAME_MAGNITUDE = const(340)  # 4 dB
 _SAME_BANDWIDTH = const(42)  # 0.5 dB
 _SAME_FORM = const(20)  # 0.25 dB
@@ -174,26 +174,26 @@ def _weigh(memory: ptr32, is_emg: int) -> object:
     if evidence == 0:
         shift = is_emg
         _follow(memory, _ANIMAL, _USUAL, 3)
-    elif evidence >= _SPELL_EVIDENCE:
+    elif evidence >= _STRETCH_EVIDENCE:
         shift = 3
     if vote > _MOST_GAINED:
         vote = _MOST_GAINED
     elif vote + _MOST_LOST < 0:
         vote = 0 - _MOST_LOST
-        if evidence >= _SPELL_EVIDENCE and memory[_FLAGGED] < _LONGEST_SPELL_BLOCKS:
-            _follow(memory, _LAST_SPELL, _USUAL, 0)
+        if evidence >= _STRETCH_EVIDENCE and memory[_FLAGGED] < _LONGEST_STRETCH_BLOCKS:
+            _follow(memory, _LAST_STRETCH, _USUAL, 0)
         if evidence > _KEPT_EVIDENCE:
             evidence = _KEPT_EVIDENCE
-        # While a spell outlasts an odd block, so do its levels. Otherwise they start afresh.
-        shift = 30 if evidence >= _SPELL_EVIDENCE + _MOST_LOST else 0
+        # While a stretch outlasts an odd block, so do its levels. Otherwise they start afresh.
+        shift = 30 if evidence >= _STRETCH_EVIDENCE + _MOST_LOST else 0
     _follow(memory, _USUAL, _MEAN, shift)
     # A resting muscle can be as steady as noise. So an EMG gets longer if it has not changed since
     # it was plainly an animal's, and much longer if it was like this before and then moved.
     threshold = _EEG_THRESHOLD
     if is_emg != 0:
         threshold = _EMG_THRESHOLD
-        if int(_resembles(memory, _LAST_SPELL)) != 0:
-            threshold = _REPEATED_SPELL_THRESHOLD
+        if int(_resembles(memory, _LAST_STRETCH)) != 0:
+            threshold = _REPEATED_STRETCH_THRESHOLD
         elif int(_resembles(memory, _ANIMAL)) != 0:
             threshold = _UNCHANGED_THRESHOLD
     evidence += vote

@@ -1,4 +1,4 @@
-"""One file for each way of scoring, named for its method. A board holds the code of one alone."""
+"""The registry of scorers, one for each method. A board holds the code of those in use alone."""
 
 import sys
 
@@ -9,15 +9,24 @@ if TYPE_CHECKING:
     from somnode_firmware.scorers.interfaces import Scorer
     from somnode_protocol.fields import Map
 
-SCORERS = {"bayes": "Bayes", "canberra": "Canberra", "centroid": "Centroid", "hmm": "Hmm"}
+# Each method's module and class. `interfaces.py` says what the class must do.
+SCORERS = {
+    "bayes": ("somnode_firmware.scorers.bayes", "Bayes"),
+    "canberra": ("somnode_firmware.scorers.canberra", "Canberra"),
+    "centroid": ("somnode_firmware.scorers.centroid", "Centroid"),
+    "hmm": ("somnode_firmware.scorers.hmm", "Hmm"),
+    "piezo": ("somnode_firmware.scorers.piezo.cage", "Piezo"),
+}
 
 
 def scorer_for(template: "Map", capacity: int) -> "Scorer":
-    name = "somnode_firmware.scorers." + template["method"]
-    if name not in sys.modules:
-        heap.forget_all(__name__)
-        __import__(name)
-    made: Scorer = getattr(sys.modules[name], SCORERS[template["method"]])(
-        template["model"], capacity
-    )
+    """Return the scorer of a valid template, which takes up to `capacity` ticks in a call.
+
+    Before a scorer's module is loaded, those beside it are unloaded.
+    """
+    module, name = SCORERS[template["method"]]
+    if module not in sys.modules:
+        heap.forget_all(module.rsplit(".", 1)[0])
+        __import__(module)
+    made: Scorer = getattr(sys.modules[module], name)(template["model"], capacity)
     return made

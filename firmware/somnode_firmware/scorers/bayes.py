@@ -95,6 +95,8 @@ def _decide(rows: ptr32, ticks: int, model: ptr32, memory: ptr32, out: ptr32) ->
 
 
 class Bayes(Guarded):
+    """Scores by five indices of the last 5 s. It implements `EegScorer`."""
+
     def __init__(self, model: "Map", capacity: int) -> None:
         super().__init__(model, WINDOW_S, 0)
         numbers = list(_REST_Q8)
@@ -106,10 +108,12 @@ class Bayes(Guarded):
         self._indices = Indices(capacity)
 
     def reset(self) -> None:
+        """Forget the past."""
         self.forget()
         self._indices.reset()
 
     def decide(self, frames: ptr16, features: "Features", ticks: int, out: ptr32) -> None:
+        """Write a decision for each tick that `features` has just processed."""
         self.screen(features, ticks, out)
         self._indices.measure(frames, features, ticks)
         _decide(self._indices.rows, ticks, self._model, self.memory, out)

@@ -11,7 +11,7 @@ from somnode_firmware.scorers.guard import (
     EEG_SHIFT,
     EMG_SHIFT,
     OWN,
-    SOUND,
+    VALID,
     Guarded,
     cheapest,
     conclude,
@@ -70,13 +70,15 @@ def _decide(rows: ptr32, ticks: int, model: ptr32, memory: ptr32, out: ptr32) ->
             stage = int(_call(rows, row, model, memory))
             memory[int(CALLED)] = stage
             memory[int(OWN) + slot] = 0
-            if stage != int(WAKE) and out[at + int(STAGE)] == int(SOUND):
+            if stage != int(WAKE) and out[at + int(STAGE)] == int(VALID):
                 memory[int(OWN) + slot] = 1
         conclude(memory, out, at)
     return None
 
 
 class Canberra(Guarded):
+    """Scores by the spectrum and the movement of the last window. It implements `EegScorer`."""
+
     def __init__(self, model: "Map", capacity: int) -> None:
         super().__init__(model, model["window_s"], _MINUTE + 1)
         wake, nrem, rem = model["spectra"]
@@ -84,10 +86,12 @@ class Canberra(Guarded):
         self._spectra = Spectra(capacity, model["window_s"], model["accelerometer"])
 
     def reset(self) -> None:
+        """Forget the past."""
         self.forget()
         self._spectra.reset()
 
     def decide(self, frames: ptr16, features: "Features", ticks: int, out: ptr32) -> None:
+        """Write a decision for each tick that `features` has just processed."""
         self.screen(features, ticks, out)
         self._spectra.measure(frames, features, ticks)
         _decide(self._spectra.rows, ticks, self._model, self.memory, out)

@@ -15,7 +15,7 @@ from somnode_firmware.scorers.guard import (
     EEG_SHIFT,
     EMG_SHIFT,
     OWN,
-    SOUND,
+    VALID,
     Guarded,
     cheapest,
     conclude,
@@ -82,7 +82,7 @@ def _decide(
     levels = stride - int(LEVELS)
     for tick in range(ticks):
         at = tick * int(STRIDE)
-        if out[at + int(STAGE)] == int(SOUND):
+        if out[at + int(STAGE)] == int(VALID):
             weight = int(model[_SMOOTHING])
             if memory[int(CALLED)] == 0:  # after a fault the point sets out from Wake
                 memory[int(CALLED)] = int(WAKE)
@@ -100,6 +100,8 @@ def _decide(
 
 
 class Centroid(Guarded):
+    """Scores by the distance from three centroids. It implements `EegScorer`."""
+
     def __init__(self, model: "Map", capacity: int) -> None:
         super().__init__(model, 2, len(model["origin"]))
         numbers = list(CORNERS_Q10) + model["perimeter_q10"]
@@ -108,8 +110,10 @@ class Centroid(Guarded):
         self._model = array("i", numbers + model["origin"] + x + y)
 
     def reset(self) -> None:
+        """Forget the past."""
         self.forget()
 
     def decide(self, frames: ptr16, features: "Features", ticks: int, out: ptr32) -> None:
+        """Write a decision for each tick that `features` has just processed."""
         self.screen(features, ticks, out)
         _decide(features.rows, ticks, features.stride, self._model, self.memory, out)

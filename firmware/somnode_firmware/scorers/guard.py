@@ -1,4 +1,4 @@
-"""What the published methods share. None of them tells a dead lead from sleep, so this does."""
+"""Screens the signal for the published methods, none of which tells a dead lead from sleep."""
 
 from array import array
 
@@ -24,18 +24,18 @@ if TYPE_CHECKING:
 CALLED = const(0)
 COST = const(0)  # plus a stage's code: its distance in bits, in Q8
 DEEP = const(4)
-_SPOILT = const(5)  # the ticks for which the window still holds a fault
+_FAULTY_TICKS = const(5)  # the ticks for which the window still holds a fault
 _NEAREST = const(6)
 EEG_SHIFT = const(7)
 EMG_SHIFT = const(8)
 OWN = const(9)
 
-# `bounds` opens with these. The floors and ceilings follow, and then each stage's usual levels.
+# `bounds` opens with these. The levels' minima and maxima follow, then each stage's usual levels.
 _MISFIT = const(0)
 _LINGER = const(1)
-_FLOORS = const(2)
+_MINIMA = const(2)
 
-SOUND = const(255)  # in place of a stage, until the method has called one
+VALID = const(255)  # in place of a stage, until the method has called one
 
 
 @micropython.viper
@@ -46,7 +46,7 @@ def _screen(
     for tick in range(ticks):
         row = tick * stride
         faulty = rows[row + int(EEG_FAULT)] | rows[row + int(EMG_FAULT)]
-        stage = SOUND
+        stage = VALID
         if rows[row + int(FILLING)] != 0:
             stage = int(UNSCORED)
         row += int(LEVELS)
@@ -56,24 +56,24 @@ def _screen(
             shift = int(memory[EMG_SHIFT])
             for i in range(levels):
                 level = int(rows[row + i])
-                beyond = (level - bounds[_FLOORS + i]) | (bounds[_FLOORS + levels + i] - level)
-                if stage == SOUND and beyond < 0:
+                beyond = (level - bounds[_MINIMA + i]) | (bounds[_MINIMA + levels + i] - level)
+                if stage == VALID and beyond < 0:
                     faulty = 1
-                level -= shift + bounds[_FLOORS + (2 + k) * levels + i]
+                level -= shift + bounds[_MINIMA + (2 + k) * levels + i]
                 apart += (level ^ (level >> 31)) - (level >> 31)
                 shift = int(memory[EEG_SHIFT])
             if apart < least:
                 least = apart
                 memory[_NEAREST] = k + 1
         if faulty != 0:
-            memory[_SPOILT] = bounds[_LINGER] + 1
-        if memory[_SPOILT] > 0:
-            memory[_SPOILT] -= 1
+            memory[_FAULTY_TICKS] = bounds[_LINGER] + 1
+        if memory[_FAULTY_TICKS] > 0:
+            memory[_FAULTY_TICKS] -= 1
             stage = int(ARTIFACT)
         at = tick * int(STRIDE)
         out[at + int(STAGE)] = stage
         out[at + int(MISFIT)] = 0
-        if stage != SOUND or least > bounds[_MISFIT]:
+        if stage != VALID or least > bounds[_MISFIT]:
             out[at + int(MISFIT)] = 1
     return None
 
@@ -90,8 +90,8 @@ def cheapest(memory: ptr32) -> int:
 
 @micropython.viper
 def conclude(memory: ptr32, out: ptr32, at: int) -> object:
-    """Write the stage last called, unless the tick is faulty. A chance halves with each bit."""
-    if out[at + int(STAGE)] == SOUND:
+    """Write the stage last called, unless the tick is faulty. Each bit halves a probability."""
+    if out[at + int(STAGE)] == VALID:
         out[at + int(STAGE)] = memory[CALLED]
     else:
         memory[CALLED] = int(UNSCORED)
@@ -110,7 +110,10 @@ def conclude(memory: ptr32, out: ptr32, at: int) -> object:
 
 
 class Guarded:
-    """A method whose window is `window_s` long, with `own` numbers of its own to remember."""
+    """The base of a scorer that leaves the screening of the signal, and drift, to this class.
+
+    Its window is `window_s` long, and it has `own` numbers of its own to remember.
+    """
 
     def __init__(self, model: "Map", window_s: int, own: int) -> None:
         numbers = [model["misfit_q8"], 2 * window_s - 4]
@@ -121,19 +124,24 @@ class Guarded:
         self.memory = int32s(OWN + own)
 
     def forget(self) -> None:
+        """Clear the memory, but for the drift."""
         for i in range(len(self.memory)):
             if i != EEG_SHIFT and i != EMG_SHIFT:
                 self.memory[i] = 0
 
     def screen(self, features: "Features", ticks: int, out: ptr32) -> None:
+        """Write each tick's MISFIT, and as its STAGE either VALID, Artifact or unscored."""
         _screen(features.rows, ticks, features.stride, self._bounds, self.memory, out)
 
     def likeliest(self) -> int:
+        """Return the stage last called, or else the one whose usual levels are nearest."""
         return self.memory[CALLED] or self.memory[_NEAREST] or 1
 
     def expected(self, state: int, level: int) -> int:
-        usual = self._bounds[_FLOORS + (1 + state) * self._levels + level]
+        """Return a level's usual value in a stage."""
+        usual = self._bounds[_MINIMA + (1 + state) * self._levels + level]
         return usual + self.memory[EEG_SHIFT if level else EMG_SHIFT]
 
     def shift(self, eeg_q8: int, emg_q8: int) -> None:
+        """Expect levels this far from the template's."""
         self.memory[EEG_SHIFT], self.memory[EMG_SHIFT] = eeg_q8, emg_q8

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from somnode_firmware.dsp.features import Features
     from somnode_protocol.fields import Map
 
-# `model` opens with these numbers. The floors and the ceilings follow, and then the states.
+# `model` opens with these numbers. The levels' minima and maxima follow, and then the states.
 _LEVELS = const(0)
 _STATES = const(1)
 _STATE_SIZE = const(2)
@@ -27,8 +27,8 @@ _MISFIT = const(5)
 _REM_ON = const(6)
 _REM_OFF = const(7)
 _DEEP = const(8)  # which state is deep NREM
-_FLOORS = const(9)
-# A state opens with these. The chance of each next state follows, then mean, then whitening.
+_MINIMA = const(9)
+# A state opens with these. Each next state's probability follows, then mean, then whitening.
 _STAGE = const(0)
 _PEAK = const(1)
 _NEXT = const(2)
@@ -55,7 +55,7 @@ def _screen(rows: ptr32, row: int, model: ptr32) -> int:
     levels = model[_LEVELS]
     row += int(LEVELS)
     for i in range(levels):
-        if rows[row + i] < model[_FLOORS + i] or rows[row + i] > model[_FLOORS + levels + i]:
+        if rows[row + i] < model[_MINIMA + i] or rows[row + i] > model[_MINIMA + levels + i]:
             return int(ARTIFACT)
     return 0 - 1
 
@@ -65,7 +65,7 @@ def _predict(model: ptr32, memory: ptr32) -> object:
     states = model[_STATES]
     size = model[_STATE_SIZE]
     for to in range(states):
-        column = _FLOORS + 2 * model[_LEVELS] + _NEXT + to
+        column = _MINIMA + 2 * model[_LEVELS] + _NEXT + to
         best = 2 * _LEAST_BELIEF
         for i in range(states):
             path = memory[_BELIEF + i] + model[column + i * size]
@@ -92,7 +92,7 @@ def _observe(rows: ptr32, row: int, model: ptr32, memory: ptr32) -> int:
         memory[_LEVEL + i] += ((rows[row + i] - memory[_LEVEL + i]) * weight + 128) >> 8
     nearest = 1 << 20
     for k in range(model[_STATES]):
-        state = _FLOORS + 2 * levels + k * model[_STATE_SIZE]
+        state = _MINIMA + 2 * levels + k * model[_STATE_SIZE]
         mean = state + _NEXT + model[_STATES]
         at = mean + levels
         total = 65536  # 1 + (Mahalanobis distance)**2 / (degrees of freedom), in Q16
@@ -120,7 +120,7 @@ def _observe(rows: ptr32, row: int, model: ptr32, memory: ptr32) -> int:
 
 @micropython.viper
 def _conclude(model: ptr32, memory: ptr32, out: ptr32, at: int) -> int:
-    # Make the prior the belief, write each stage's chance, and return the stage to call.
+    # Make the prior the belief, write each stage's probability, and return the stage to call.
     wake = int(WAKE)
     nrem = int(NREM)
     rem = int(REM)
@@ -138,7 +138,7 @@ def _conclude(model: ptr32, memory: ptr32, out: ptr32, at: int) -> int:
             belief = _LEAST_BELIEF
         memory[_BELIEF + k] = belief
         mass = int(exp2_q15(0 - belief)) >> 3  # eight of them sum to 2**15 at the most
-        state = _FLOORS + 2 * model[_LEVELS] + k * model[_STATE_SIZE]
+        state = _MINIMA + 2 * model[_LEVELS] + k * model[_STATE_SIZE]
         memory[_MASS + model[state + _STAGE]] += mass
         total += mass
         if k == model[_DEEP]:
@@ -183,6 +183,8 @@ def _decide(
 
 
 class Hmm:
+    """Scores by a hidden Markov model. It implements `EegScorer`."""
+
     def __init__(self, model: "Map", capacity: int) -> None:
         states = model["states"]
         self._start = array("i", [each["start_q8"] for each in states])
@@ -202,12 +204,14 @@ class Hmm:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the past."""
         for i in range(_MEMORY_SIZE):
             self._memory[i] = 0
         for k in range(len(self._start)):
             self._memory[_BELIEF + k] = self._start[k]
 
     def decide(self, frames: ptr16, features: "Features", ticks: int, out: ptr32) -> None:
+        """Write a decision for each tick that `features` has just processed."""
         _decide(features.rows, ticks, features.stride, self._model, self._memory, out)
 
     def likeliest(self) -> int:
@@ -218,13 +222,15 @@ class Hmm:
         return k
 
     def expected(self, state: int, level: int) -> int:
+        """Return a level's mean in a state."""
         return self._model[self._mean_at(state) + level]
 
     def _mean_at(self, state: int) -> int:
         model = self._model
-        return _FLOORS + 2 * model[_LEVELS] + state * model[_STATE_SIZE] + _NEXT + model[_STATES]
+        return _MINIMA + 2 * model[_LEVELS] + state * model[_STATE_SIZE] + _NEXT + model[_STATES]
 
     def shift(self, eeg_q8: int, emg_q8: int) -> None:
+        """Expect levels this far from the template's."""
         for state in range(self._model[_STATES]):
             at = self._mean_at(state)
             self._model[at] += emg_q8 - self._emg_shift

@@ -121,18 +121,22 @@ def _measure(
 
 
 class Indices(Welch):
+    """Measures the indices for `bayes`. It implements `Meter`."""
+
     def __init__(self, capacity: int) -> None:
         super().__init__(_BINS, WINDOW_S, capacity, _EEG_SAMPLES - 64, 0, 6)
         self._kept = int32s(_EMG_SAMPLES + _TICKS + 1)
         self._mean = int32s(1)
 
     def reset(self) -> None:
+        """Forget the past."""
         self.restart()
         self._mean[0] = 0
         for i in range(_TICKS):
             self._kept[_EMG_SAMPLES + i] = 0
 
     def measure(self, frames: ptr16, features: "Features", ticks: int) -> None:
+        """Fill a row for each tick that `features` has just processed."""
         self.take(features, ticks)
         eeg, start = self.signal, self.history
         filters.high_pass(eeg, start, start + ticks * 64, _HIGH_PASS_SHIFT, self._mean, 0)

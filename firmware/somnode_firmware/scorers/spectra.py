@@ -24,24 +24,29 @@ def _copy_level(source: ptr32, column: int, stride: int, ticks: int, rows: ptr32
 
 
 class Spectra(Welch):
-    """An accelerometer takes the EMG's input. The EMG's filters would remove most of its signal."""
+    """Measures the spectrum and the movement for `canberra`. It implements `Meter`.
+
+    An accelerometer takes the EMG's input. The EMG's filters would remove most of its signal.
+    """
 
     def __init__(self, capacity: int, window_s: int, accelerometer: bool) -> None:
         bins = [(k, k + 1) for k in range(FIRST_BIN, FIRST_BIN + BINS)]
         super().__init__(bins, window_s, capacity, pooled=1)
-        self._moves = int32s(capacity * 128 * accelerometer)
+        self._moves = int32s(capacity * 128 if accelerometer else 0)
         self._powers = int32s(capacity)
         self._gravity = int32s(1)
         self._recent = int32s(measures.EMG_HISTORY)
         self._fresh = True
 
     def reset(self) -> None:
+        """Forget the past."""
         self.restart()
         self._fresh = True
         for i in range(len(self._recent)):
             self._recent[i] = 0
 
     def measure(self, frames: ptr16, features: "Features", ticks: int) -> None:
+        """Fill a row for each tick that `features` has just processed."""
         moves = self._moves
         if len(moves):
             filters.take_channel(frames, 1, features.channels, moves, 0, ticks * 128)

@@ -59,7 +59,9 @@ def _average(
 
 
 class Welch:
-    """A row is 1 if it is new, each band's level, `pooled` further levels, and `more` columns.
+    """The base of a meter that averages band powers by Welch's method.
+
+    A row is 1 if it is new, each band's level, `pooled` further levels, and `more` columns.
 
     `signal` is the EEG at 128 Hz. It opens with `history` samples from before this block.
     """
@@ -83,13 +85,16 @@ class Welch:
         self._taken = 0
 
     def restart(self) -> None:
+        """Begin a new window."""
         self._plan[0] = 0
 
     def take(self, features: "Features", ticks: int) -> None:
+        """Append the EEG that `features` has just filtered to `signal`."""
         filters.keep_history(self.signal, self.history + self._taken, self.history)
         _append(features.slow, ticks, self.signal, self.history)
         self._taken = ticks * HOP
 
     def average(self, features: "Features", ticks: int) -> None:
+        """Fill in the flag and the levels of each row."""
         tables, work = spectrum.TABLES, features.work
         _average(self.signal, ticks, tables, work, self._plan, self._ring, self.rows)

@@ -1,1 +1,1 @@
-"""Sleep from the pressure on a cage's floor, with no electrodes."""
+"""Scores sleep from a piezo sensor under the cage, with no electrodes."""

@@ -1,4 +1,4 @@
-"""The row that a floor has for each step of 2 s. Logarithms are of power, to base 2, in Q8."""
+"""The columns of a piezo sensor's row for each 2 s step. Logarithms are log2 of power, in Q8."""
 
 from somnode_firmware.native import const
 
@@ -29,9 +29,9 @@ STATISTIC = const(15)  # from -4 to 4, in Q8, and so coarse that a log holds it 
 REM_SCORE = const(16)  # log2 of the odds, in Q8
 PRESENCE = const(17)
 STAGE = const(18)  # of three states
-CHANCE = const(19)  # of sleep, in percent
+SLEEP_PERCENT = const(19)  # the probability of sleep
 # These two are given awake and asleep, so that another threshold can use them.
-BREATH = const(20)  # a code of `somnode_protocol.floor`; 0 if moving or out of range
+BREATH = const(20)  # a code of `somnode_protocol.piezo`; 0 if moving or out of range
 MOVEMENT = const(21)  # activity, in twentieths
 CLIPPING = const(22)  # BRIEF if there is any in the last 4 s, and LASTING if all through 8 s
 STRIDE = const(23)

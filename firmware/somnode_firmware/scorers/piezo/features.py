@@ -1,4 +1,4 @@
-"""From a floor's samples to its amplitude, periodicity and regularity, every 2 s."""
+"""From a piezo sensor's samples to its amplitude, periodicity and regularity, every 2 s."""
 
 from array import array
 
@@ -133,7 +133,7 @@ def _breathing(work: ptr32, state: ptr32, rows: ptr32, row: int) -> object:
     rows[row + int(DOMINANCE)] = level - work[levels + int(_peak(work, _FIRST_BIN, _STOP_BIN))]
     whole = int(energy_log2_q8(work, 2 * _FIRST_BIN, 2 * _STOP_BIN))
     rows[row + int(PURITY)] = int(energy_log2_q8(work, 2 * k - 4, 2 * k + 6)) - whole
-    if k >> 1 >= low:  # a floor may give the second harmonic more strongly than the first
+    if k >> 1 >= low:  # a sensor may give the second harmonic more strongly than the first
         half = int(_peak(work, k >> 1, (k + 1) >> 1))
         if work[levels + half] > level - 512:
             k = half
@@ -206,7 +206,10 @@ def _measure(
 
 
 class FloorFeatures:
-    """It allocates here and never again. `bins` are the first and the last of breathing."""
+    """Measures a row of features for each step of a piezo sensor's signal.
+
+    It allocates here and never again. `bins` are the first and the last of breathing.
+    """
 
     def __init__(self, bins: "list[int]", capacity: int) -> None:
         self.rows = int32s((capacity // STEP_TICKS + 1) * STRIDE)
@@ -224,6 +227,7 @@ class FloorFeatures:
         irregularity.forget(self._history)
 
     def reset(self) -> None:
+        """Forget the past."""
         for stage in self._stages:
             for i in range(filters.DECIMATOR_HISTORY):
                 stage[i] = 0

@@ -125,7 +125,10 @@ class FloorPipeline(Pipeline):
             return
         out, stage, row = self.decisions, self.floors[0].stage, self.floors[0].row
         scored = stage != stages.UNSCORED and stage != stages.ARTIFACT
-        asleep, awake = scored * row[columns.CHANCE], scored * (100 - row[columns.CHANCE])
+        asleep, awake = (
+            scored * row[columns.SLEEP_PERCENT],
+            scored * (100 - row[columns.SLEEP_PERCENT]),
+        )
         rem = asleep * (row[columns.REM_SCORE] > 0)
         self.vacant = row[columns.PRESENCE] != columns.PRESENT
         out[decision.STAGE], out[decision.CHANCE_WAKE] = stage, awake

@@ -1,4 +1,4 @@
-"""Measures how far any rhythm in a floor's spectrum is from what machines could make.
+"""Measures how far any rhythm in a piezo spectrum is from what machines could make.
 
 Each bin of three successive spectra is compared with a steady tone, whose phase advances evenly
 and whose level holds. Two scores build up over about a minute:
@@ -48,7 +48,7 @@ def forget(history: ptr16) -> None:
 
 
 @micropython.viper
-def size(value: int) -> int:
+def absolute(value: int) -> int:
     """Return the absolute value."""
     return (value ^ (value >> 31)) - (value >> 31)
 
@@ -56,14 +56,14 @@ def size(value: int) -> int:
 @micropython.viper
 def _phase(re: int, im: int) -> int:
     """Return the angle of a complex number, within 0.006 radians."""
-    across = int(size(re))
-    up = int(size(im))
+    across = int(absolute(re))
+    up = int(absolute(im))
     while across | up >= 1 << 20:
         across >>= 1
         up >>= 1
     # The angle is 45 degrees and atan(t), which is nearly t (pi / 4 + 0.273 (1 - |t|)).
     t = ((up - across) << 10) // (up + across + 1)
-    angle = 512 + (t * (706560 - 178 * int(size(t))) >> 20)
+    angle = 512 + (t * (706560 - 178 * int(absolute(t))) >> 20)
     if re < 0:
         angle = 2048 - angle
     if im < 0:
@@ -74,7 +74,7 @@ def _phase(re: int, im: int) -> int:
 @micropython.viper
 def _difference(first: int, second: int, angle: int) -> int:
     """Return the level of the difference of two tones, which are up to half a turn apart."""
-    ratio = int(exp2_q15(int(size(first - second)) >> 1)) >> 5
+    ratio = int(exp2_q15(int(absolute(first - second)) >> 1)) >> 5
     if first < second:
         first = second
     chord = angle * (1608 - (angle * angle // 7270)) >> 10  # 2 sin(angle / 2) in Q10
@@ -134,14 +134,14 @@ def score_rhythms(work: ptr32, history: ptr16, mean: int, most: int) -> int:
         last = int(history[at + _LEVEL])
         first = int(history[at + _LEVEL + 1])
         turn = phase - 2 * history[at + _PHASE] + history[at + _PHASE + 1]
-        turn = int(size(((turn + 2048) & 4095) - 2048))
+        turn = int(absolute(((turn + 2048) & 4095) - 2048))
         # Of three successive values, x0 x2 - x1 x1 is zero for one tone and of steady size for two.
         error = int(within(int(_difference(level + first, 2 * last, turn)), 0, 32767))
         if most > 0:
             noise = int(within(int(_noise(history, k, 0 - 1)), int(_noise(history, k, 1)), 32767))
             noise += mean
             unsteady = int(_difference(error, history[at + _ERROR + 1], 0))
-            swell = int(size(peak - history[at + _PEAK_LEVEL + 1]))
+            swell = int(absolute(peak - history[at + _PEAK_LEVEL + 1]))
 
             wander = below  # a peak may move by a bin in a step
             below = int(history[at + _WANDER])
@@ -156,7 +156,7 @@ def score_rhythms(work: ptr32, history: ptr16, mean: int, most: int) -> int:
                 and level >= work[LEVELS + k + 1]
             ):
                 bend = peak - 2 * history[at + _PEAK_LEVEL] + history[at + _PEAK_LEVEL + 1]
-                bend = int(size(bend))
+                bend = int(absolute(bend))
                 if unsteady + 768 < error:  # as when two machines beat
                     bend *= 2
                     if swell > 256:  # between a beat's crest and its trough, the level is straight

@@ -1,4 +1,4 @@
-"""Decides whether an animal is on a floor, from the time since its last sign of life.
+"""Decides whether an animal is on a piezo sensor, from the time since its last sign of life.
 
 A sign of life is a rhythm that no machine would make, or several movements of different sizes.
 Levels are log2 of power in Q8, which is 85 to a decibel.
@@ -22,10 +22,10 @@ from somnode_firmware.scorers.piezo.irregularity import (
     BINS,
     LEVELS,
     LIFELIKE,
+    absolute,
     follow_spectrum,
     prominence,
     score_rhythms,
-    size,
 )
 from somnode_firmware.scorers.piezo.verdict import within
 
@@ -39,7 +39,7 @@ WAITED_S = const(1)
 _SEEN = const(2)  # 1 once there has been a sign of life
 _JUST_SEEN = const(3)  # 1 if the last score of the rhythms was one
 _BREATH_LEVEL = const(4)  # 0 until the animal has been seen to breathe
-_RESTLESS = const(5)  # rises while the floor is as loud as breathing but has no rhythm
+_RESTLESS = const(5)  # rises while the signal is as loud as breathing but has no rhythm
 _MOVEMENTS = const(6)  # a leaky count, in Q8
 _LOUDEST_BIN = const(7)
 _RISING = const(8)  # 1 while the level goes towards a crest, and 0 towards a trough
@@ -92,7 +92,9 @@ def count_movements(signal: ptr32, end: int, tables: ptr32, work: ptr32, signs: 
         signs[_EXTREME] = level
     elif further + _TURN < 0:
         at = _EXTREMES + 2 * rising
-        apart = int(within(int(size(extreme - signs[at])), 0, int(size(extreme - signs[at + 1]))))
+        apart = int(
+            within(int(absolute(extreme - signs[at])), 0, int(absolute(extreme - signs[at + 1])))
+        )
         # A lone knock has a trough and a crest. Until an animal is known, it counts only once.
         known = signs[_SEEN] != 0 and signs[WAITED_S] < _ABSENT_S
         if signs[at] != 0 and (known or signs[_SINCE_TURN] < _CALM_TICKS):
@@ -138,7 +140,7 @@ def _breathes(work: ptr32, history: ptr16, signs: ptr32) -> int:
 
 @micropython.viper
 def _moves(signs: ptr32, restless: int) -> int:
-    """Return 1 if there have been enough movements of late. A restless floor needs fewer."""
+    """Return 1 if there have been enough movements of late. A restless signal needs fewer."""
     needed = _ENOUGH_MOVEMENTS
     if signs[WAITED_S] >= _ABSENT_S:
         needed += needed >> 2
@@ -156,7 +158,7 @@ def _moves(signs: ptr32, restless: int) -> int:
 
 @micropython.viper
 def _is_restless(signs: ptr32, rhythm: int, above: int) -> int:
-    """Return 1 if for some 10 s the floor has had no rhythm, yet has been as loud as breathing."""
+    """Return 1 if for some 10 s the signal has had no rhythm, yet been as loud as breathing."""
     change = 0 - 2
     if signs[_REPEAT_STEPS] > 0:
         signs[_REPEAT_STEPS] -= 1
@@ -187,7 +189,7 @@ def look_for_animal(work: ptr32, history: ptr16, signs: ptr32, rows: ptr32, row:
     restless = int(_is_restless(signs, rows[row + int(RHYTHM)], above))
     alive |= int(_moves(signs, restless))
 
-    # A restless floor with no narrow line is most likely quiet waking, which gets twice the time.
+    # A restless signal with no narrow line is most likely quiet waking, so gets twice the time.
     seconds = 2
     loudest = int(signs[_LOUDEST_BIN])
     if restless != 0 and (loudest > 60 or int(prominence(history, loudest, 3)) < _PROMINENT):

@@ -1,4 +1,4 @@
-"""Weighs a floor's features into the decision statistic.
+"""Weighs a piezo sensor's features into the decision statistic.
 
 It learns two things as it goes: the level of breathing, and how regular sleep usually is. Both are
 taken from sleep alone, so a change in the mix of states does not move them.
@@ -174,6 +174,8 @@ def _decide(rows: ptr32, steps: int, model: ptr32, memory: ptr32) -> object:
 
 
 class FloorScorer:
+    """Applies a `piezo` template's discriminant and trees to rows of features."""
+
     def __init__(self, model: "Map") -> None:
         numbers = model["weights_q8"] + [model["bias_q8"], model["threshold_q8"]]
         numbers.append(len(model["trees"]))

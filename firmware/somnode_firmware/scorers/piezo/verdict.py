@@ -1,4 +1,4 @@
-"""What a floor's step comes to: its stage, the breath rate and the activity."""
+"""Derives a step's stage, breath rate and activity from its decision statistic."""
 
 from array import array
 
@@ -7,7 +7,6 @@ from somnode_firmware.native import const, micropython, ptr32
 from somnode_firmware.scorers.piezo.columns import (
     ABSENT,
     BREATH,
-    CHANCE,
     DOUBTFUL,
     FAULT,
     FLAT,
@@ -19,6 +18,7 @@ from somnode_firmware.scorers.piezo.columns import (
     RATE,
     REM_SCORE,
     SATURATED,
+    SLEEP_PERCENT,
     STAGE,
     STATISTIC,
     STRIDE,
@@ -43,12 +43,14 @@ _SHARPNESS_Q8 = const(554)  # the odds of sleep rise by e for each 2/3 of the st
 
 
 def terms_of(model: "Map") -> ptr32:
+    """Return the numbers of a model that `conclude` needs."""
     low, high = model["breath_bins"]
     return array("i", [model["threshold_q8"], model["waking_q8"], 125 * low, 125 * high])
 
 
 @micropython.viper
 def within(value: int, least: int, most: int) -> int:
+    """Return `value`, clipped to a range."""
     if value < least:
         return least
     if value > most:
@@ -65,27 +67,28 @@ def _excess_q8(level: int) -> int:
 
 @micropython.viper
 def conclude(rows: ptr32, steps: int, terms: ptr32) -> object:
+    """Fill in the STAGE, SLEEP_PERCENT, MOVEMENT and BREATH of each row."""
     usual = int(_excess_q8(terms[_WAKING]))
     for step in range(steps):
         row = step * int(STRIDE)
         above = rows[row + int(STATISTIC)] - terms[_THRESHOLD]
-        doubt = int(exp2_q15(((above ^ (above >> 31)) - (above >> 31)) * _SHARPNESS_Q8 >> 8))
-        chance = (100 * doubt + 16384) // (32768 + doubt)
+        odds_q15 = int(exp2_q15(((above ^ (above >> 31)) - (above >> 31)) * _SHARPNESS_Q8 >> 8))
+        percent = (100 * odds_q15 + 16384) // (32768 + odds_q15)
         stage = int(WAKE)
         if above > 0:
-            chance = 100 - chance
+            percent = 100 - percent
             stage = int(NREM)
             if rows[row + int(REM_SCORE)] > 0:
                 stage = int(REM)
         presence = int(rows[row + int(PRESENCE)])
-        # What a machine imitates is sleep, so waking stands while the animal is only in doubt.
+        # What a machine imitates is sleep, so waking stands while presence is only uncertain.
         if presence != int(PRESENT) and (presence != int(DOUBTFUL) or above > 0):
             stage = int(UNSCORED)
         fault = int(rows[row + int(FAULT)])
         if presence == int(ABSENT) or fault == int(FLAT) or fault == int(SATURATED):
             stage = int(ARTIFACT)
         rows[row + int(STAGE)] = stage
-        rows[row + int(CHANCE)] = chance
+        rows[row + int(SLEEP_PERCENT)] = percent
         loudness = int(rows[row + int(LOUDNESS)])
         moved = (int(USUAL_MOVEMENT) * int(_excess_q8(loudness)) + (usual >> 1)) // usual
         rows[row + int(MOVEMENT)] = int(within(moved, 0, int(MOST_MOVEMENT)))

@@ -25,7 +25,7 @@ _REM_START = 0.01
 
 
 def _log_chances(chances: Floats) -> Any:
-    return whole(256 * np.log2(chances + 1e-30), template.LEAST_LOG_CHANCE_Q8, 0)
+    return whole(256 * np.log2(chances + 1e-30), template.LEAST_LOG_PROBABILITY_Q8, 0)
 
 
 @dataclass(frozen=True)

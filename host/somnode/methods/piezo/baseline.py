@@ -22,7 +22,7 @@ from somnode.model.piezo_log import LoggedFloor
 from somnode.model.template import Scale
 from somnode.model.units import COUNT
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.journal import FEATURE_SHIFTS
+from somnode_firmware.storage.piezo_journal import FEATURE_SHIFTS
 from somnode_protocol import piezo
 from somnode_protocol.stages import ARTIFACT
 from somnode_protocol.timebase import RATE_HZ

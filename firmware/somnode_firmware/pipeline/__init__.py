@@ -10,8 +10,10 @@ from somnode_protocol.timebase import EPOCH_TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
+    from somnode_firmware.scorers.interfaces import EegScorer, PiezoScorer
     from somnode_protocol.fields import Map
 
 
@@ -26,13 +28,16 @@ def _mark_faults(rows: ptr32, ticks: int, stride: int, out: ptr32, eeg: int, emg
 
 
 class Pipeline:
-    """With no template it makes features alone, which is enough to train from.
+    """Takes EEG and EMG samples through the features to a decision for each tick.
 
-    `wiring` then stands in for a template's `leads` and `emg`.
+    With no template it makes features alone, which is enough to train from. `wiring` then stands in
+    for a template's `leads` and `emg`.
     """
 
-    # These are for `piezo/floors.py`. `vacant` is true while a floor that acts shows no animal.
+    # These are for `piezo.py`. `vacant` is true while a piezo sensor that acts shows no animal.
     floors: "Any" = ()
+    piezo_cages: "Sequence[PiezoScorer]" = ()
+    journals: "Any" = ()  # of whatever class the node has handed in
     vacant = False
     alarm_bits = 0
 
@@ -53,7 +58,9 @@ class Pipeline:
             self.features = LeadFeatures(bins, capacity, channels, wiring["leads"])
         else:
             self.features = features.Features(bins, capacity, channels, wiring.get("emg", True))
-        self.scorer = scorer_for(template, capacity) if template else None
+        self.scorer: EegScorer | None = None
+        if template:
+            self.scorer = scorer_for(template, capacity)  # type: ignore[assignment]
         self.decisions = int32s(capacity * STRIDE)
         self.epoch_size = 1 + self.features.levels
         self.epochs = int32s((capacity // EPOCH_TICKS + 1) * self.epoch_size)
@@ -61,6 +68,7 @@ class Pipeline:
         self._masked = 0
 
     def reset(self) -> None:
+        """Forget the past, as at the start of a run or after a gap."""
         self.features.reset()
         if self.scorer:
             self.scorer.reset()
