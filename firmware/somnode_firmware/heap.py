@@ -20,9 +20,10 @@ _PROTOCOL = "blocks piezo published rules template"
 
 
 class CompactAllocation:
-    """Within this block garbage is collected early, so that what lasts is not strewn among it.
+    """Collects garbage early within its block, so that what lasts is not scattered among it.
 
     Outside, a collection waits until the heap is full, which the sample path never causes.
+    Blocks may nest.
     """
 
     def __enter__(self) -> None:
@@ -37,13 +38,15 @@ class CompactAllocation:
 
 
 def unload_modules(but: str = "") -> None:
-    """Let go of the modules that only some commands need."""
+    """Unload the modules that only some commands need, which set `UNLOADABLE = True`."""
+    if _collector:
+        forget([name for name in sys.modules if hasattr(sys.modules[name], "UNLOADABLE")], but)
     forget(["somnode_firmware." + name for name in _FIRMWARE.split()], but)
     forget(["somnode_protocol." + name for name in _PROTOCOL.split()])
 
 
 def forget(names: "Iterable[str]", but: str = "") -> None:
-    """A module's code is freed once nothing uses it. An import brings it back."""
+    """Unload modules. Each is freed once nothing uses it, and an import brings it back."""
     for name in names if _collector else ():
         if name != but and name in sys.modules:
             del sys.modules[name]
@@ -58,6 +61,7 @@ def forget_all(package: str) -> None:
 
 
 def free_bytes() -> "int | None":
+    """Return the free heap after a collection, or None on CPython."""
     if not _collector:
         return None
     _collector.collect()

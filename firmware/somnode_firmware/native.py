@@ -24,11 +24,15 @@ if TYPE_CHECKING:
     ptr32: TypeAlias = "array[int]"
 
     class Emitters(Protocol):
-        def viper(self, function: Kernel) -> Kernel: ...
+        """The part of the `micropython` module that kernels use."""
+
+        def viper(self, function: Kernel) -> Kernel:
+            """Compile a kernel to machine code."""
 
     micropython: Emitters
 
-    def const(value: int) -> int: ...
+    def const(value: int) -> int:
+        """Mark a number that the compiler puts where its name stands."""
 
 else:
     ptr8 = ptr16 = ptr32 = array
@@ -45,8 +49,10 @@ __all__ = ["const", "int16s", "int32s", "micropython", "ptr8", "ptr16", "ptr32"]
 
 
 def int16s(count: int) -> "ptr16":
+    """Return `count` zeros, as a kernel's `ptr16` takes them."""
     return array("h", bytes(2 * count))
 
 
 def int32s(count: int) -> "ptr32":
+    """Return `count` zeros, as a kernel's `ptr32` takes them."""
     return array("i", bytes(4 * count))

@@ -228,7 +228,7 @@ def test_slimming_inlines_constants_and_keeps_line_numbers():
         "    import typing\n"
         'a, b = "é", limits.PULSE_MS\n'
     )
-    assert slim(source, "example").splitlines() == [
+    assert slim(source).splitlines() == [
         "from somnode_protocol import fields",
         "pass",
         "if False:",

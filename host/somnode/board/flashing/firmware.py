@@ -5,8 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import somnode_firmware
-import somnode_protocol
+from somnode.board.flashing.constants import PACKAGES
 from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
 from somnode.model.errors import SomnodeError
 
@@ -18,10 +17,9 @@ _SCRIPTS = ("boot.py", "main.py")
 
 def sources() -> dict[Path, Path]:
     """Map each file's place in its package to its place here."""
-    packages = [Path(module.__path__[0]) for module in (somnode_protocol, somnode_firmware)]
     return {
         path.relative_to(package.parent): path
-        for package in packages
+        for package in PACKAGES.values()
         for path in sorted(package.rglob("*.py"))
         if path.name not in _HOST_ONLY
     }
@@ -30,7 +28,7 @@ def sources() -> dict[Path, Path]:
 def slim_modules(left_out: tuple[str, ...]) -> dict[Path, str]:
     """Return the text of each module, but for those with one of these names in their path."""
     slimmed = {
-        place: slim(path.read_text(encoding="utf-8"), ".".join(place.with_suffix("").parts))
+        place: slim(path.read_text(encoding="utf-8"))
         for place, path in sources().items()
         if not set(place.parts) & set(left_out)
     }

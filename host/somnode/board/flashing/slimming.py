@@ -1,46 +1,41 @@
-"""Rewrites a firmware module to take less of a Pico's heap, where every name costs memory.
+"""Rewrites the firmware's modules to take less of a board's heap, where every name costs memory.
 
-It drops what only a type checker reads, puts the value of each number or word in
-`_CONSTANT_MODULES` where its name stood, and lets modules share a few short private names.
+It drops what only a type checker reads, puts the value of each constant number or word where its
+name stood, and lets modules share a few short private names. Every line keeps its number.
 """
 
 import ast
 import re
 from collections import Counter
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 
-_CONSTANT_MODULES = {
-    *(f"somnode_protocol.{name}" for name in ("limits", "records", "stages", "timebase")),
-    *(f"somnode_protocol.{name}" for name in ("messages", "settings", "piezo")),
-    "somnode_firmware.drivers.pins",
-    *(f"somnode_firmware.scorers.{name}" for name in ("decision", "guard", "indices", "spectra")),
-    "somnode_firmware.scorers.piezo.columns",
-    "somnode_firmware.dsp.features",
-    "somnode_firmware.dsp.filters",
-    "somnode_firmware.dsp.noise",
-    "somnode_firmware.dsp.spectrum",
-}
+from somnode.board.flashing.constants import Constants, constants_in
+
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
+# Text that is short enough to repeat, and that can stand between the braces of an f-string.
+_WORD = re.compile(r"[\w ./-]{0,24}")
+_FOR_TYPE_CHECKERS = ("TYPE_CHECKING", "__all__")
+
+Edit = tuple[ast.stmt | ast.expr, str]
 
 
-def _constant(module: str, name: str) -> str | None:
-    if module not in _CONSTANT_MODULES or not name.isupper():
-        return None
-    value = getattr(import_module(module), name, None)
-    return repr(value) if type(value) in (int, str) else None
+def _literal(value: object) -> str | None:
+    if type(value) is int or (type(value) is str and _WORD.fullmatch(value)):
+        return f"({value!r})"
+    return None
 
 
 class _Slimmer(ast.NodeVisitor):
     """Notes edits to the text. `ast.unparse` writes forms that MicroPython compiles worse."""
 
-    def __init__(self, module: str) -> None:
-        self._module = module
-        self._origins: dict[str, tuple[str, str]] = {}
-        self._imports: list[ast.ImportFrom] = []
+    def __init__(self, tree: ast.Module) -> None:
+        self._constants = constants_in(tree)
+        self._imports = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
+        self._inlined: set[str] = set()
         self._used: set[str] = set()
-        self._edits: list[tuple[ast.stmt | ast.expr, str]] = []
+        self._edits: list[Edit] = []
+        self.visit(tree)
 
     def visit_If(self, node: ast.If) -> None:
         if ast.unparse(node.test) != "TYPE_CHECKING":
@@ -51,64 +46,87 @@ class _Slimmer(ast.NodeVisitor):
             self.visit(each)
 
     def visit_Assign(self, node: ast.Assign) -> None:
-        name = ast.unparse(node.targets[0])
-        if name in ("TYPE_CHECKING", "__all__") or _constant(self._module, name) is not None:
+        if ast.unparse(node.targets[0]) in _FOR_TYPE_CHECKERS:
             self._edits.append((node, "pass"))
         else:
             self.generic_visit(node)
 
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> None:
-        self._imports.append(node)
-        self._origins |= {each.name: (str(node.module), each.name) for each in node.names}
-
     def visit_Name(self, node: ast.Name) -> None:
-        if (value := _constant(*self._origins.get(node.id, (self._module, node.id)))) is None:
-            self._used.add(node.id)
+        literal = _literal(self._constants.get(node.id))
+        if literal and isinstance(node.ctx, ast.Load):
+            self._inlined.add(node.id)
+            self._edits.append((node, literal))
         else:
-            self._edits.append((node, f"({value})"))
+            self._used.add(node.id)
 
     def visit_Attribute(self, node: ast.Attribute) -> None:
-        owner = ".".join(self._origins.get(ast.unparse(node.value), ()))
-        if (value := _constant(owner, node.attr)) is None:
-            self.generic_visit(node)
+        name = ast.unparse(node.value)
+        owner = self._constants.get(name)
+        literal = isinstance(owner, Constants) and _literal(vars(owner).get(node.attr))
+        if literal and isinstance(node.ctx, ast.Load):
+            self._inlined.add(name)
+            self._edits.append((node, literal))
         else:
-            self._edits.append((node, f"({value})"))
+            self.generic_visit(node)
 
-    def edits(self) -> list[tuple[ast.stmt | ast.expr, str]]:
+    def edits(self) -> list[Edit]:
+        """Return every edit, with those that drop the imports which are no longer needed."""
+        needless, edits = self._inlined - self._used, list(self._edits)
         for node in self._imports:
-            node.names = [each for each in node.names if self._is_needed(node, each.name)]
-            self._edits.append((node, ast.unparse(node) if node.names else "pass"))
-        return sorted(self._edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset))
-
-    def _is_needed(self, node: ast.ImportFrom, name: str) -> bool:
-        if f"{node.module}.{name}" in _CONSTANT_MODULES:
-            return name in self._used
-        return _constant(str(node.module), name) is None
+            node.names = [each for each in node.names if (each.asname or each.name) not in needless]
+            edits.append((node, ast.unparse(node) if node.names else "pass"))
+        return edits
 
 
-def slim(source: str, module: str) -> str:
-    slimmer = _Slimmer(module)
-    slimmer.visit(ast.parse(source))
+def _edited(source: str, edits: list[Edit]) -> str:
     lines = source.encode().split(b"\n")
-    for node, text in reversed(slimmer.edits()):
+    for node, text in sorted(edits, key=lambda edit: (-edit[0].lineno, -edit[0].col_offset)):
         first, stop = node.lineno - 1, node.end_lineno or node.lineno
         before, after = lines[first][: node.col_offset], lines[stop - 1][node.end_col_offset :]
         lines[first:stop] = [before + text.encode() + after] + [b""] * (stop - first - 1)
     return b"\n".join(lines).decode()
 
 
+def slim(source: str) -> str:
+    """Return a module with its constants inlined, and without what only a type checker reads."""
+    return _edited(source, _Slimmer(ast.parse(source)).edits())
+
+
+def _names_read(tree: ast.Module) -> set[str]:
+    return {
+        node.id
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)
+    }
+
+
+def _names_reached(tree: ast.Module) -> Iterator[str]:
+    """Yield the names that a module may take from another: by import, attribute or `getattr`."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.alias):
+            yield node.name
+        elif isinstance(node, ast.Attribute):
+            yield node.attr
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+
+
+def _is_unused(statement: ast.stmt, used: set[str]) -> bool:
+    if not isinstance(statement, ast.Assign):
+        return False
+    names = re.findall(r"\w+", " ".join(map(ast.unparse, statement.targets)))
+    return all(name.isupper() and name not in used for name in names)
+
+
 def drop_unused(modules: dict[Path, str]) -> dict[Path, str]:
-    """Drop the constants that only the host reads."""
-    uses = Counter(word for text in modules.values() for word in re.findall(r"\w+", text))
+    """Drop the constants that no module reads: those that were inlined, and the host's."""
+    trees = {place: ast.parse(text) for place, text in modules.items()}
+    reached = {name for tree in trees.values() for name in _names_reached(tree)}
     kept = {}
-    for place, text in modules.items():
-        lines = text.split("\n")
-        for node in ast.parse(text).body:
-            name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else ""
-            if name.isupper() and uses[name] == 1:
-                first, stop = node.lineno - 1, node.end_lineno or node.lineno
-                lines[first:stop] = [""] * (stop - first)
-        kept[place] = "\n".join(lines)
+    for place, tree in trees.items():
+        used = reached | _names_read(tree)
+        unused: list[Edit] = [(each, "") for each in tree.body if _is_unused(each, used)]
+        kept[place] = _edited(modules[place], unused)
     return kept
 
 
@@ -120,16 +138,37 @@ def _definitions(tree: ast.AST) -> Iterator[str]:
             yield node.id if isinstance(node, ast.Name) else node.attr
 
 
+def _renamed(text: str, new_names: dict[str, str]) -> str:
+    return _PRIVATE.sub(lambda found: new_names.get(found[0], found[0]), text)
+
+
+def _inheritance_depths(trees: dict[Path, ast.Module]) -> dict[Path, int]:
+    """Give each module a number above that of any module whose classes it derives from."""
+    classes = {
+        place: {node.name: node.bases for node in tree.body if isinstance(node, ast.ClassDef)}
+        for place, tree in trees.items()
+    }
+
+    def depth(place: Path) -> int:
+        bases = {
+            ast.unparse(base).split(".")[-1] for own in classes[place].values() for base in own
+        }
+        parents = [other for other in trees if other != place and bases & classes[other].keys()]
+        return 1 + max(map(depth, parents), default=-1)
+
+    return {place: depth(place) for place in trees}
+
+
 def shorten_names(modules: dict[Path, str]) -> dict[Path, str]:
     """Number each module's private names. One that a subclass elsewhere may use is left alone."""
     names = {place: dict.fromkeys(_PRIVATE.findall(text)) for place, text in modules.items()}
     users = Counter(name for own in names.values() for name in own)
-    shortened = {}
+    trees = {place: ast.parse(text) for place, text in modules.items()}
+    depths, shortened = _inheritance_depths(trees), {}
     for place, text in modules.items():
         # A class and its base share an instance, so the two must not number from the same start.
-        mark = "_1" if re.search(r"^class \w+\((?!Exception)", text, re.MULTILINE) else "_0"
-        defined = set(_definitions(ast.parse(text)))
+        prefix = f"_{depths[place]}"
+        defined = set(_definitions(trees[place]))
         own = [name for name in names[place] if users[name] == 1 and name in defined]
-        short = {name: f"{mark}{number}" for number, name in enumerate(own)}
-        shortened[place] = _PRIVATE.sub(lambda found: short.get(found[0], found[0]), text)  # noqa: B023
+        shortened[place] = _renamed(text, {name: f"{prefix}{i}" for i, name in enumerate(own)})
     return shortened
