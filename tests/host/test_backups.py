@@ -145,7 +145,8 @@ def test_resetting_a_threshold_keeps_a_file_that_was_edited(tmp_path):
 def test_threads_and_processes_that_save_at_once_lose_nothing(tmp_path):
     source = tmp_path / "rack.somlog"
     script = (
-        "import sys, pathlib; from somnode.piezo import thresholds; print(flush=True)\n"
+        "import sys, pathlib; from somnode.formats import piezo_thresholds as thresholds\n"
+        "print(flush=True)\n"
         "for n in range(40): thresholds.save(pathlib.Path(sys.argv[1]), f'process {n}', 1)"
     )
     with (

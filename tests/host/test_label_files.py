@@ -11,6 +11,7 @@ import pytest
 from scipy.io import savemat
 
 import somnode
+from wordings import refused
 
 STAGES = ["Wake", "Wake", "NREM", "NREM", "NREM", "REM"]
 BOUTS = [(0, 8, "Wake"), (8, 20, "NREM"), (20, 24, "REM")]
@@ -164,7 +165,7 @@ def test_other_numbers_are_never_guessed(run, tmp_path, name):
 )
 def test_an_ambiguous_file_is_refused_with_the_cause(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
-    with pytest.raises(somnode.SomnodeError, match=message):
+    with refused(message):
         somnode.read_hypnogram(tmp_path / "a.csv")
 
 

@@ -18,6 +18,7 @@ from signals import sleeping, write_edf
 from somnode.formats.signals import open_recording
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
+from wordings import refused
 
 EEG, EMG = sleeping(12).T / 20
 SECONDS = np.arange(len(EEG)) / 256
@@ -88,7 +89,7 @@ def test_a_matlab_matrix_with_a_list_of_channel_names(tmp_path):
 def test_accusleeps_pair_of_files_needs_only_the_rate(tmp_path, save):
     save(tmp_path / "EEG.mat", {"EEG": EEG})
     save(tmp_path / "EMG.mat", {"EMG": EMG})
-    with pytest.raises(somnode.SomnodeError, match="Pass --rate"):
+    with refused("Pass --rate"):
         read(tmp_path / "EEG.mat")
     assert is_whole(tmp_path / "EEG.mat", rate_hz=256)
     (tmp_path / "EMG.mat").rename(tmp_path / "neck.mat")

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from somnode.experiment.actuators import actuator_of
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
-from somnode.experiment.stimuli import Patterns
 from somnode.model.daylight import clock_text, light_cycle_s, zone_of
 from somnode.model.durations import format_duration
+from somnode.model.settings import Patterns
 from somnode.support.wording import count
 from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus, ticks_in
 from somnode_protocol.rules import has_floors_alone
@@ -35,29 +36,6 @@ def timing(plan: Plan, settings: Plan) -> str:
         return lasts
     until = f"until {_moment(plan['until'], settings)}"
     return f"{lasts} and then {until}" if plan["duration_s"] > 1 else until
-
-
-def pattern_name(level: Plan, patterns: Patterns) -> str:
-    own = {key: level[key] for key in ("steps", "irregular") if key in level}
-    return next(name for name, pattern in reversed(patterns.items()) if pattern == own)
-
-
-def _action(stimulus: Plan, level: int, patterns: Patterns) -> str:
-    made = Stimulus(stimulus)
-    own = [stimulus, *stimulus.get("escalate", {}).get("levels", [])][level - 1]
-    if made.pulses:
-        return (
-            f"gives a {made.length_ms(1) / 1000:.3g} s TTL train of {own['pulse_ms']} ms pulses at"
-            f" {1e6 / made.period_us:.4g} Hz"
-        )
-    if "steps" in own:
-        return (
-            f'moves the servos in the pattern "{pattern_name(own, patterns)}", by up to'
-            f" {own['angle_deg']} degrees, for {made.pulse_ms(level)} ms"
-        )
-    if "angle_deg" in own:
-        return f"swings the servos {own['angle_deg']} degrees for {own['pulse_ms']} ms"
-    return f"gives a {own['pulse_ms']} ms {made.kind.replace('ttl', 'TTL')} pulse"
 
 
 def retry_s(plan: Plan, level: int = 1) -> float:
@@ -150,11 +128,11 @@ def phase(plan: Plan, setup: Setup, patterns: Patterns) -> Iterator[str]:
             f"Allows {format_duration(plan['quota_s'])} of {targets} {_each_day(setup.settings)},"
             " counting from the start of the phase, and acts once that is used up."
         )
-    verb, action = _action(stimulus, 1, patterns).split(" ", 1)
+    verb, action = actuator_of(stimulus).explain(stimulus, 1, patterns).split(" ", 1)
     verb = f"would {verb.removesuffix('s')}" if "sham" in control else verb
     yield from _cause(plan, setup, f"{verb} {action}")
     if (ladder := stimulus.get("escalate")) and "sham" not in control:
-        cap = f"At the cap, it {_action(stimulus, made.top, patterns)}."
+        cap = f"At the cap, it {actuator_of(stimulus).explain(stimulus, made.top, patterns)}."
         if is_led(control):
             yield f"Uses the level that its partner got. {cap}"
         elif "delay_s" in control:

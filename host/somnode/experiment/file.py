@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from somnode.experiment import inputs, overrides
+from somnode.experiment.actuators.servo import read_patterns
 from somnode.experiment.phases import Context, read_phases
-from somnode.experiment.stimuli import Patterns, read_patterns
 from somnode.experiment.times import read_light
 from somnode.formats.files import read_text
 from somnode.formats.toml import Table, suggestion
 from somnode.formats.typed_toml import read_table
 from somnode.model.errors import SomnodeError
 from somnode.model.paths import PathLike
+from somnode.model.settings import Patterns
 from somnode_protocol import limits, rules
 
 VERSION = 1

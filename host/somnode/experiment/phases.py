@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from somnode.experiment.stimuli import Patterns, read_stimulus
+from somnode.experiment.actuators import actuator_of
+from somnode.experiment.actuators.interface import board_stimulus
+from somnode.experiment.stimuli import read_stimulus
 from somnode.experiment.times import moment
 from somnode.formats.toml import Table
 from somnode.model.daylight import light_cycle_s
-from somnode_firmware.control.stimulus import Stimulus
+from somnode.model.settings import Patterns, StimulusSettings
 from somnode_protocol import limits, rules, settings
 from somnode_protocol.timebase import DAY_S
 
@@ -112,11 +114,11 @@ def _acting(table: Table, context: Context) -> dict[str, Any]:
     return phase
 
 
-def _refractory_s(stimulus: dict[str, Any], welfare: dict[str, int]) -> int:
+def _refractory_s(stimulus: StimulusSettings, welfare: dict[str, int]) -> int:
     """A pattern is long, so by default it is not tried again until its duty cycle allows."""
-    if "steps" not in stimulus:
+    if not actuator_of(stimulus).waits_for_duty_cycle(stimulus):
         return DEFAULT_REFRACTORY_S
-    made = Stimulus(stimulus)
+    made = board_stimulus(stimulus)
     longest_ms = max(made.on_ms(1 + i) for i in range(made.top))
     return max(DEFAULT_REFRACTORY_S, math.ceil(longest_ms / 10 / welfare["duty_percent"]))
 

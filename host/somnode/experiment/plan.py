@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from somnode.experiment import explain
+from somnode.experiment.actuators import actuator_of
 from somnode.experiment.experiment_warnings import doubts, shared_animals, ungrouped
 from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.setup import Setup, make_setup
@@ -90,6 +91,7 @@ def _floors(cage: CageConfig, settings: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _phase(span: Span, experiment: Experiment, setup: Setup) -> dict[str, Any]:
     plan, trigger = span.plan, dict(span.plan.get("trigger", {}))
+    stimulus = plan.get("stimulus")
     if trigger:
         trigger["min_confidence"] = trigger.pop("min_confidence_percent") / 100
     return {
@@ -97,7 +99,7 @@ def _phase(span: Span, experiment: Experiment, setup: Setup) -> dict[str, Any]:
         "start_s": round(span.start_s),
         "duration_s": round(span.stop_s - span.start_s) if "duration_s" in plan else None,
         "deprive": plan.get("deprive", []),
-        "stimulus": _named(plan.get("stimulus"), experiment),
+        "stimulus": stimulus and actuator_of(stimulus).planned(stimulus, experiment.patterns),
         "trigger": trigger or None,
         "control": plan.get("control"),
         "quota_s": plan.get("quota_s"),
@@ -105,15 +107,3 @@ def _phase(span: Span, experiment: Experiment, setup: Setup) -> dict[str, Any]:
         "timing": explain.timing(plan, setup.settings),
         "explanation": list(explain.phase(plan, setup, experiment.patterns)),
     }
-
-
-def _named(value: Any, experiment: Experiment) -> Any:
-    """Put each pattern's name in the place of its steps."""
-    if isinstance(value, list):
-        return [_named(each, experiment) for each in value]
-    if not isinstance(value, dict):
-        return value
-    named = {key: _named(each, experiment) for key, each in value.items() if key != "steps"}
-    if "steps" in value:
-        named["pattern"] = explain.pattern_name(value, experiment.patterns)
-    return named

@@ -80,12 +80,16 @@ class Table:
         value = self.values.get(key, [])
         return value if isinstance(value, list) else [value]
 
-    def flags(self, key: str) -> dict[str, bool]:
-        """Return the key with True if it is true, and otherwise nothing."""
+    def flag(self, key: str) -> bool:
+        """Return a value that is true or false, and false if absent."""
         value = self.values.get(key, False)
         if not isinstance(value, bool):
             raise self.error(f"{key} is {value!r}. It must be true or false, with no quotes.")
-        return {key: True} if value else {}
+        return value
+
+    def flags(self, key: str) -> dict[str, bool]:
+        """Return the key with True if it is true, and otherwise nothing."""
+        return {key: True} if self.flag(key) else {}
 
     def choice(self, key: str, word: object, known: Sequence[str]) -> str:
         for each in known:

@@ -8,8 +8,6 @@ from somnode.formats.files import writing
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.paths import PathLike
 
-_REQUIRED = ("onset", "duration", "stage")
-
 
 def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
     """Save a hypnogram as a table."""
@@ -17,11 +15,22 @@ def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
         write_parts(file, [hypnogram])
 
 
+def hypnogram_columns(hypnogram: Hypnogram) -> dict[str, list[float] | list[str]]:
+    """Return the table's columns by name: onset, duration, stage, and then any others."""
+    return {
+        "onset": hypnogram.onset.tolist(),
+        "duration": hypnogram.duration.tolist(),
+        "stage": hypnogram.stage,
+        **{name: values.tolist() for name, values in hypnogram.columns.items()},
+    }
+
+
 def write_parts(file: BinaryIO, parts: Iterable[Hypnogram]) -> None:
+    """Write successive parts of one hypnogram as one table, without holding them all."""
     for i, part in enumerate(parts):
+        columns = hypnogram_columns(part)
         if i == 0:
-            file.write("\t".join([*_REQUIRED, *part.columns]).encode() + b"\n")
+            file.write("\t".join(columns).encode() + b"\n")
         layout = "%.12g\t%.12g\t%s" + "\t%.2f" * len(part.columns) + "\n"
-        values = [each.tolist() for each in part.columns.values()]
-        rows = zip(part.onset.tolist(), part.duration.tolist(), part.stage, *values, strict=True)
+        rows = zip(*columns.values(), strict=True)
         file.write("".join([layout % row for row in rows]).replace("\tnan", "\tn/a").encode())

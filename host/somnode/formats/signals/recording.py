@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+from somnode.formats.listing import shortened_list
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
+from somnode.model.messages import Message, give, option
 from somnode_protocol import limits
 from somnode_protocol.timebase import DAY_S
 
@@ -18,7 +20,7 @@ _OTHER_NAMES = {
     "accelerometer": ("acc",),
     "piezo": ("pzt", "pvdf", "floor", "pressure"),
 }
-_LISTED = 40
+_MAX_LISTED = 40
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,17 @@ class Recording(ABC):
             or [i for i in range(len(self.labels)) if str(i + 1) == wanted]
         )
 
-    def channel(self, kind: str, label: str | None, partner: Channel | None = None) -> Channel:
+    def channel(
+        self,
+        kind: str,
+        label: str | None,
+        partner: Channel | None = None,
+        option_name: str | None = None,
+    ) -> Channel:
         """Return the channel with this label, or else the only one that is named like `kind`.
 
-        Of several animals' EMGs, that is the one whose name goes with the EEG `partner`.
+        Of several animals' EMGs, that is the one whose name goes with the EEG `partner`. An error
+        advises the option `option_name`, which by default is `kind` in lower case.
         """
         found = self.named_like(kind) if label is None else self.labelled(label)
         if len(found) > 1 and label is None and partner:
@@ -97,23 +106,26 @@ class Recording(ABC):
             found = [i for i in found if self.labels[i].lower() == twin] or found
         if len(found) == 1:
             return self.open_channel(found[0])
-        option = f"--{kind.lower()}"
-        if found:
-            alike = len({self.labels[i] for i in found}) < len(found)
-            raise SomnodeError(
-                f"{self.path.name} has several {kind} channels: {self._list(found, alike)}."
-                f" Pass {option}{' with its number' * alike}."
-            )
-        alike = len(set(self.labels)) < len(self.labels)
-        raise SomnodeError(
-            f'{self.path.name} has no channel "{label or kind}"; it has'
-            f" {self._list(range(len(self.labels)), alike) or 'none'}. Pass {option}"
-            f"{' with its number' * alike}{', or --no-emg' * (kind == 'EMG' and not label)}."
+        choices = found or range(len(self.labels))
+        share_a_label = len({self.labels[i] for i in choices}) < len(choices)
+        listing = shortened_list(
+            [f"{i + 1} ({self.labels[i]})" if share_a_label else self.labels[i] for i in choices],
+            _MAX_LISTED,
         )
-
-    def _list(self, indices: Sequence[int], numbered: bool) -> str:
-        names = [f"{i + 1} ({self.labels[i]})" if numbered else self.labels[i] for i in indices]
-        return ", ".join(names[:_LISTED]) + ", ..." * (len(names) > _LISTED)
+        advice = give(option_name or kind.lower())
+        if share_a_label:
+            advice += " with its number"
+        if found:
+            raise SomnodeError(
+                f"{self.path.name} has several {kind} channels: {listing}. ", advice, "."
+            )
+        if kind == "EMG" and not label:
+            advice += Message(", or ", option("no_emg", True))
+        raise SomnodeError(
+            f'{self.path.name} has no channel "{label or kind}"; it has {listing or "none"}. ',
+            advice,
+            ".",
+        )
 
 
 def _last_part(label: str) -> str:
