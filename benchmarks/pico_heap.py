@@ -1,41 +1,94 @@
-"""The emulated Pico's free heap with a floor beside EEG, every peripheral and a host asking.
+"""The emulated Pico's free heap and processor share in the heaviest set-up that is supported.
 
-Usage: pico_heap.py MICROPYTHON.uf2
+That is an eight-channel ADS1299 with four channels in use, a piezo sensor beside EEG, a clock, both
+sensors, a card, the largest settings, every part of a protocol, and a host that polls.
+
+Usage: pico_heap.py MICROPYTHON.uf2 [EEG_TEMPLATE]
 """
 
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import chips
-from emulator import Pico, held, start
-from rigs import FIXTURES, deprive
+from emulator import Pico, start
+from rigs import FIXTURES, acting
 from signals import sleeping
+from somnode import Board
 from somnode.board.flashing.flash import write_image
 
-_CAGE = 'input = { eeg = 1, emg = 2, piezo = 3 }\npiezo_template = "piezo-mouse"'
+_CAGE = """
+input = { type = "ads1299", eeg = 1, emg = 2, extra = [3], piezo = 4 }
+piezo_template = "piezo-mouse"
+"""
+_TOP = """
+timezone = "UTC"
+lights_on = "07:00"
+sync = { every = "4s" }
+adapt = true
+three_state = true
+"""
+_SERVOS = 'type = "servo", pattern = "swing", escalate = { patterns = ["circle", "shake"] }'
+_PARTS = (
+    'daily = { start = "ZT0", duration = "1439min" }',
+    'quota = "1s"',
+    'trigger = { every = "2s" }',
+    "control = { skip = 0.01, seed = 1 }",
+)
+_PHASES = 16  # as many as fit in the settings
+_WINDOW_S = 10  # the card's file is brought up to date this often
+# What a host asks, and the seconds that it rests in between.
+_HOSTS = {
+    "no host": ((), _WINDOW_S),
+    "a host that asks for the status each second": (("status", "decisions"), 1),
+    "a host that also streams the signal": (("status", "decisions", "raw"), 0.25),
+}
 
 
-def main(folder: Path, micropython: Path) -> None:
-    write_image(folder / "somnode.uf2", "pico", micropython)
-    pico = Pico(folder / "somnode.uf2", held(sleeping(40)))
-    board = pico.connect()
-    clock = chips.Ds3231(lambda: pico.seconds, int(time.time()))
-    pico.attach_i2c({0x68: clock, 0x10: chips.Veml7700(120), 0x76: chips.Bme280()})
-    pico.attach_card(chips.SdCard())
+def start_heaviest(pico: Pico, board: Board, folder: Path, template: Path) -> None:
+    """Attach every peripheral, and start a run that loads all that a run can."""
+    microvolts = (sleeping(60) * 0.089).tolist()
+    pico.attach_peripherals(int(time.time()))
+    pico.attach_ads(chips.Ads129x("ads1299", 8), lambda s: microvolts[int(256 * s) % 15360] * 4)
     board.request("probe")
-    start(board, folder, FIXTURES / "v1/mouse.template", deprive(), cage_lines=_CAGE)
+    phases = [acting(*_PARTS, stimulus=_SERVOS, name=f"phase {i}") for i in range(_PHASES)]
+    start(board, folder, template, *phases, cage_lines=_CAGE, top=_TOP)
+
+
+def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float) -> None:
+    """Follow the board for a while, as the browser app does."""
+    end_s, ticks = pico.seconds + _WINDOW_S, {}
+    while pico.seconds < end_s:
+        for command in commands:
+            since = {"from": ticks[command]} if command in ticks else {}
+            if "now" in (reply := board.request(command, **since)):
+                ticks[command] = reply["now"]
+        pico.run(rest_s)
+
+
+def main(folder: Path, micropython: Path, template: Path = FIXTURES / "v1/mouse.template") -> None:
+    """Print the processor's share under each kind of host, and then the free heap."""
+    write_image(folder / "somnode.uf2", "pico", micropython)
+    pico = Pico(folder / "somnode.uf2")
+    board = pico.connect()
+    start_heaviest(pico, board, folder, template.resolve())
     pico.run(3)
-    board.set_clock()
-    board.acknowledge()
-    print(f"Heap free: {board.request('status', heap=True)['heap_free_bytes']} bytes")
+    for host, habit in _HOSTS.items():
+        percent = pico.awake_percent(partial(poll, pico, board, *habit))
+        print(f"Processor awake, with {host}: {percent:.1f} %", flush=True)
+    board.request("logs")  # of the commands that load a module in a run, this has the largest
+    status = board.request("status", heap=True)
+    print(f"Heap free: {status['heap_free_bytes']} bytes")
+    print(f"Stimuli: {status['run']['stimuli']}; alarms: {status['run']['alarms']}")
+    print(f"Peripherals: {status['peripherals']}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name), Path(sys.argv[1]))
+        main(Path(name), *map(Path, sys.argv[1:]))

@@ -15,12 +15,14 @@ from rp2040py.simulator import Simulator
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
+import chips
 from rigs import write_experiment
-from somnode.board.client import Board
+from somnode import Board
 from somnode.board.link import Link
 from somnode_firmware.drivers import pins
 
 _BY_PIO = (pins.SOLENOID, pins.TTL, pins.SYNC)
+_SAMPLE_NS = 97_000  # in step with no timer of the board's
 
 
 def _select_channel(adc, channel):
@@ -134,6 +136,20 @@ class Pico:
             execute_batch(self.simulator, 1)
         return bool(until())
 
+    def awake_percent(self, work):
+        """Return the share of the time in which the processor is awake while `work()` runs."""
+        awake = []
+
+        def sample():
+            awake.append(not self.chip.core.waiting)
+            alarm.schedule(_SAMPLE_NS)
+
+        alarm = self.clock.create_alarm(sample)
+        alarm.schedule(_SAMPLE_NS)
+        work()
+        alarm.cancel()
+        return 100 * sum(awake) / len(awake)
+
     def reset(self, power_cut=False):
         if power_cut:
             self.chip.watchdog.reset()
@@ -204,6 +220,12 @@ class Pico:
         bus.on_write_byte = lambda byte: (written.append(byte), bus.complete_write(True))
         bus.on_read_byte = lambda ack: bus.complete_read(chip.read(1)[0])
         bus.on_stop = lambda: (finish(), bus.complete_stop())
+
+    def attach_peripherals(self, utc_s):
+        """Attach a clock that reads `utc_s` at power-up, both sensors and a card."""
+        clock = chips.Ds3231(lambda: self.seconds, utc_s)
+        self.attach_i2c({0x68: clock, 0x10: chips.Veml7700(120), 0x76: chips.Bme280()})
+        self.attach_card(chips.SdCard())
 
     def attach_card(self, card):
         spi = self.chip.spi[1]

@@ -14,7 +14,7 @@ _collector: "Any" = gc if sys.implementation.name == "micropython" else None
 # No run needs these, and their code would take a tenth of its heap. One string takes the least.
 _FIRMWARE = (
     "control.clock_check control.trials link.files link.maintenance link.supervision link.upload"
-    " storage.boots storage.recovery storage.preflight"
+    " storage.boots storage.recovery storage.preflight control.recovery control.test_pulses"
 )
 _PROTOCOL = "blocks piezo published rules template"
 

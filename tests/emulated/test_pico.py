@@ -55,7 +55,7 @@ def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(
 # The firmware is started again from the REPL, with a fault that strikes 20 ms into a pulse.
 FAULT = """
 import machine, time
-from somnode_firmware.drivers.pico.run import run
+from somnode_firmware.boards.pico import run
 from somnode_firmware.station import Station
 def step(station):
     station.hardware.outputs.give("solenoid", 500, 0)

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(
 
 # Measuring the heap pins every sixth piece of it, and gives the largest gap that is left.
 SHATTER = """
-    from somnode_firmware.drivers import desktop
+    from somnode_firmware.boards import desktop
     class Shattering:
         collect = staticmethod(gc.collect)
         def mem_alloc(self):

@@ -22,6 +22,7 @@ from somnode.board import discovery
 from somnode.board.flashing import drives, firmware, flash, micropython, uf2
 from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
 from somnode.simulation.virtual import serving, virtual_board
+from somnode_firmware import boards
 from somnode_firmware.drivers import pins
 
 FLASH = 0x10000000
@@ -213,7 +214,7 @@ def test_with_no_board_it_says_how_to_attach_one(run):
 
 
 def test_the_start_up_scripts_use_the_pins_of_the_table():
-    folder = Path(pins.__file__).parent / "pico"
+    folder = Path(boards.__file__).parent
     outputs = (pins.SOLENOID, pins.TTL, pins.SYNC, pins.SERVO_1, pins.SERVO_2, pins.YOKE)
     assert f"for number in {outputs}:" in (folder / "boot.py").read_text()
     assert f"_JUMPER = {pins.REPL_JUMPER}\n" in (folder / "main.py").read_text()

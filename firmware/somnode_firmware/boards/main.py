@@ -20,7 +20,7 @@ from machine import Pin
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import BinaryIO
 
 _JUMPER = 3
 _PAK = "/somnode.pak"
@@ -39,19 +39,21 @@ class Pak:
             return file.read(int.from_bytes(file.read(2), "little"))
 
     def mount(self, readonly: bool, mkfs: bool) -> None:
-        pass
+        """Do nothing: `vfs.mount` requires it."""
 
     def umount(self) -> None:
-        pass
+        """Do nothing: `vfs.umount` requires it."""
 
     def stat(self, path: str) -> "tuple[int, ...]":
+        """Say whether a path is a module or a package, or else raise OSError."""
         is_module = path.endswith(".mpy")
         entry = (path[:-4] + ":" if is_module else path + "/__init__:").encode()
         if entry not in (self.index or self._read_index()):
             raise OSError(_ABSENT)
         return (_FILE if is_module else _FOLDER,) + (0,) * 9
 
-    def open(self, path: str, mode: str) -> "Any":
+    def open(self, path: str, mode: str) -> "BinaryIO":
+        """Return the pak, at the start of a module's code."""
         entry = (path[:-4] + ":").encode()
         index = self.index or self._read_index()
         at = index.find(entry) + len(entry)
@@ -63,11 +65,11 @@ class Pak:
 jumper = Pin(_JUMPER, Pin.IN, Pin.PULL_UP)
 time.sleep_ms(1)
 if jumper():
-    gc.threshold(_GARBAGE_BYTES)  # or the code would be strewn over the whole heap
+    gc.threshold(_GARBAGE_BYTES)  # or what lasts would be scattered over the whole heap
     pak = Pak()
     vfs.mount(pak, "/pak")
     sys.path[:] = ["/pak", ".frozen"]
-    from somnode_firmware.drivers.pico.run import run
+    from somnode_firmware.boards.pico import run
 
     pak.index = b""  # few modules are still to come, and the heap has better uses
     gc.threshold(-1)

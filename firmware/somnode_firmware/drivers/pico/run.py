@@ -1,3 +1,0 @@
-"""Where `main.py` finds the entry point."""
-
-from somnode_firmware.boards.pico import run as run
