@@ -34,7 +34,7 @@ function named(input, title) {
   return input;
 }
 
-// A choice is a value, or a value and its text.
+// Returns a drop-down list. A choice is a value, or a value and its text.
 export function select(choices, value, onchange) {
   const pairs = choices.map((each) => (Array.isArray(each) ? each : [each, each || "-"]));
   if (value && !pairs.some(([each]) => String(each) === String(value))) pairs.push([value, value]);
@@ -44,7 +44,7 @@ export function select(choices, value, onchange) {
   return element;
 }
 
-// It is disabled until its work is done, and any failure is shown.
+// Returns a button, which is disabled until its work is done and shows any failure.
 export function button(text, work, kind = "") {
   const element = h(kind ? `button.${kind}` : "button", { type: "button" }, text);
   element.onclick = async () => {

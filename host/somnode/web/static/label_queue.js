@@ -20,7 +20,7 @@ function store() {
   }
 }
 
-// Sends edits to somnode in order, and keeps each until it has been saved.
+// The edits of one page that are not yet known to be saved.
 export class LabelQueue {
   #count = 0;
 

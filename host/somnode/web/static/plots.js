@@ -18,12 +18,13 @@ export function plotly() {
   return loading;
 }
 
-// Plotly takes some tags in its text, and a channel's name must not be one.
+// Escapes text, since Plotly would take a tag in a channel's name as markup.
 export const literal = (text) => text.replace(/[&<>]/g, (each) => `&#${each.charCodeAt(0)};`);
 
 // Returns an axis's title, with any unit on a second line.
 export const titleOf = (label, unit) => (unit ? `${label}\n(${unit})` : label);
 
+// Draws panels that share a time axis.
 // A panel has a `title`, a `height` in pixels, `traces`, and any settings of its `axis`.
 export async function draw(element, panels, time, { still = false, ...more } = {}) {
   const gap = 12;
@@ -70,7 +71,7 @@ export async function draw(element, panels, time, { still = false, ...more } = {
   await (await plotly()).react(element, traces, layout, config);
 }
 
-// Much quicker than drawing again, where nothing differs but the traces' values.
+// Replaces the values of a plot's traces, which is much quicker than drawing it again.
 export async function replace(element, panels) {
   const data = panels.flatMap((panel) => panel.traces);
   const atOnce = {
@@ -99,7 +100,7 @@ export const marks = (x, y) => ({
   marker: { symbol: "triangle-down", color: "#111", size: 8 },
 });
 
-// A lane for each of these stages. `codes` has a stage for each step of `dx`.
+// Returns a panel with a lane for each of these stages. `codes` has a stage for each `dx`.
 export function hypnogramPanel(codes, x0, dx, lanes, stimuli = []) {
   const colorscale = COLOURS.flatMap((colour, i) => [
     [i / 6, colour],
@@ -137,7 +138,7 @@ export function lanesOf(codes) {
   return [1, 2, 3, 5, 4].filter((code) => seen.has(code) || code === 1 || (three && code <= 3));
 }
 
-// `changed` gets the range that the user has zoomed to, or null after a double click.
+// Calls `changed` with the range that the user has zoomed to, or with null after a double click.
 export function onZoom(element, changed) {
   element.on("plotly_relayout", (event) => {
     const range = event["xaxis.range"] ?? [event["xaxis.range[0]"], event["xaxis.range[1]"]];

@@ -59,7 +59,7 @@ async function askToEnd(target, ports) {
   return end;
 }
 
-// `target` is `{ port }` for one board, or `{}` for all.
+// Handles a click on Stop. `target` is `{ port }` for one board, or `{}` for all.
 export async function stop(target) {
   if (asking) return;
   asking = true;
