@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from signals import Puppet
+from somnode import Board
 from somnode.board import download
-from somnode.board.client import Board
 from somnode.board.link import Link
 from somnode.formats.log import read_log
 from somnode.simulation.behaviour import Mode

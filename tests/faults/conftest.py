@@ -2,9 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-import somnode
 from somnode.board import timekeeping
-from somnode.cli import racks
 
 
 @pytest.fixture
@@ -12,8 +10,8 @@ def command(run, monkeypatch):
     """Run a command on a bench's board, and return all that it printed, on one line."""
 
     def text(bench, *arguments, code=0):
-        monkeypatch.setattr(racks.Targets, "port", lambda _: "wire")
-        monkeypatch.setattr(somnode, "connect", lambda *_, **__: bench.board)
+        monkeypatch.setenv("SOMNODE_PORT", "wire")
+        monkeypatch.setattr("somnode.board.client.connect", lambda *_, **__: bench.board)
         return " ".join(run(*arguments, code=code).output.split())
 
     return text

@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 
 from rigs import WATCH, events, write_experiment
-from somnode import read_log
-from somnode.board.client import Board
+from somnode import Board, read_log
 from somnode.board.download import pull_card
 from somnode.board.flashing import firmware
 from somnode.board.link import BoardRefusal, Link
