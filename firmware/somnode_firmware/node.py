@@ -1,14 +1,15 @@
 """The board's one loop: samples, features, stage, action, log, and then any host."""
 
+from somnode_firmware.control.history import History
 from somnode_firmware.control.run import Run
+from somnode_firmware.control.run_clock import RunClock
 from somnode_firmware.heap import CompactAllocation, forget_all, unload_modules
 from somnode_firmware.link.live import Live
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
-from somnode_firmware.storage.archive import Archive
 from somnode_firmware.storage.disk import Disk
-from somnode_firmware.storage.setup import FILE as SETUP_FILE
-from somnode_firmware.storage.unacknowledged import Unacknowledged
+from somnode_firmware.storage.setup import NAMES
+from somnode_firmware.storage.unacknowledged import Unacknowledged, alarm_names
 from somnode_protocol import messages, records
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import DEFAULT_INPUT, labels_of
@@ -16,35 +17,50 @@ from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from somnode_firmware.control.test_pulses import TestPulses
     from somnode_firmware.drivers.interfaces import Hardware
     from somnode_firmware.link.server import Server
     from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
-# A header, and room for some hours of stages and events.
-_LEAST_FREE_BYTES = 32768
 _LEAST_PAIRED_TICKS = 3600 * TICKS_PER_S
 
 
+def pipeline_for(setup: "Setup | None") -> Pipeline:
+    """Return the pipeline that a setup calls for. With no setup it makes features alone."""
+    if setup and "floors" in setup.input:
+        from somnode_firmware.scorers.piezo.floors import FloorPipeline
+
+        return FloorPipeline(setup)
+    forget_all("somnode_firmware.scorers.piezo")
+    if setup:
+        return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
+    from somnode_protocol.template import DEFAULT_BANDS
+
+    return Pipeline(DEFAULT_BANDS, None)
+
+
 class Node:
+    """What a board cannot do without: its setup, its time, and any run. Making one boots it."""
+
     def __init__(self, hardware: "Hardware") -> None:
         hardware.outputs.off()
-        self.hardware = hardware
+        self._hardware = hardware
         self.disk = Disk(hardware.flash)
-        self.archive = Archive(self.disk)
         self.unacknowledged = Unacknowledged(self.disk)
         self.live = Live()
-        self.setup: Setup | None = None
+        self.history = History(hardware.now_ms())
         self.run: Run | None = None
-        self.last_run: Map | None = None
-        self.problem: str | None = None
-        self.ended_run: Run | None = None
         self._boot_utc_ms: int | None = None
-        self.ended_at = 0
-        self.tests_saved_ms = hardware.now_ms()
-        self.stale_checkpoint = False
         with CompactAllocation():
-            self._recover()
+            from somnode_firmware.control.recovery import Recovery
+
+            recovery = Recovery(hardware, self.disk, self.unacknowledged, self.history)
+            self._install(*recovery.load_setup(pipeline_for))
+            self.run = recovery.resume_run(self.setup, self._new_run)
+            self.unacknowledged.save()
 
     def step(self, server: "Server") -> bool:
         """Do whatever is due, and return True if that was a tick."""
@@ -60,7 +76,7 @@ class Node:
                 server.poll()
             return ticked
         except BaseException as error:
-            self.hardware.outputs.off()
+            self._hardware.outputs.off()
             if self.run:
                 self.run.fail(error)
             raise
@@ -68,136 +84,186 @@ class Node:
     def sense(self) -> bool:
         """Score the next half second, if it has arrived, and act on it. Allocates nothing."""
         run, pipeline = self.run, self.pipeline
-        missed = self.hardware.input.missed_ticks()
+        missed = self._hardware.input.missed_ticks()
         if missed:
             pipeline.reset()
             self.live.interrupt(missed)
             if run:
                 run.skip(missed)
         frames = self.live.buffer()
-        if not self.hardware.input.read(frames):
+        if not self._hardware.input.read(frames):
             return False
-        masked = run is not None and run.tick < run.stimulator.masked_until
-        tick = run.tick if run else self.live.tick
+        tick = run.clock.tick if run else self.live.tick
+        masked = run is not None and tick < run.stimulator.masked_until
         epoch_done = pipeline.mask(tick) if masked else pipeline.process(frames, 1, tick)
         action = 0
         if run:
             decisions = pipeline.decisions
             action = run.act(decisions, masked)
-            pipeline.note(run.tick)
+            tick = run.clock.tick
+            pipeline.note(tick)
             if epoch_done:
-                run.log.epoch(run.tick, decisions[STAGE], decisions[CONFIDENCE], pipeline.epochs)
+                run.log.epoch(tick, decisions[STAGE], decisions[CONFIDENCE], pipeline.epochs)
         self.live.add(pipeline, action)
         return True
 
     def require_idle(self) -> None:
+        """Raise Refusal if a run is in progress."""
         if self.run:
             raise Refusal("a run is in progress", messages.RUNNING)
 
-    def signal_is_sound(self) -> bool:
-        health = self.live.health()
-        faults = sum(sum(health[channel].values()) for channel in ("eeg", "emg"))
-        return bool(2 * max(faults, health["misfit"]) < health["ticks"])
-
-    def start(self) -> Run:
+    def start(self, needs_clock: bool) -> int:
+        """Start a run, and return its number. Only the button starts one with no clock."""
+        self.require_idle()
         if not self.setup:
             raise Refusal("the board has no settings", messages.NOT_READY)
-        self.hardware.outputs.off()
-        self.ended_run = None
+        if needs_clock and self.utc_ms() is None:
+            raise Refusal("the board's clock is not set", messages.NOT_READY)
+        hardware, history = self._hardware, self.history
+        hardware.outputs.off()
+        history.ended_run = None
         unload_modules()
-        from somnode_firmware.storage.preflight import require
-
-        require(self.setup, self)
+        number = self._preflight(self.setup)
         unload_modules()
-        self.disk.require(_LEAST_FREE_BYTES)
-        self.hardware.input.test_leads(False)
-        latest = max([self.last_run["number"] if self.last_run else 0] + self.archive.numbers())
-        run = Run(self, self.setup, latest + 1, self.utc_ms(), 0)
+        hardware.input.test_leads(False)
+        run = self._new_run(self.setup, number, RunClock(self.utc_ms(), 0))
         self.unacknowledged.unlogged_bits = 0
-        run.begin()
-        _carry_over(self, run)
-        self.stale_checkpoint = False
+        run.write_header()
+        run.follow_schedule()
+        self.test_pulses().carry_over(run.stimulator.welfare, run.log, run.save)
+        unload_modules()
+        history.stale_checkpoint = False
         utc_ms = self.utc_ms()
-        self.hardware.input.restart()
-        run.mark()
+        hardware.input.restart()
+        run.pulse_sync()
         self.pipeline.reset()
-        self.run, self.problem = run, None
+        self.run, history.problem = run, None
         if utc_ms is not None:
             self.set_clock(utc_ms)
         run.log.flush(0)
-        return run
+        return number
 
-    def stop(self, reason: int) -> None:
-        self.hardware.outputs.off()
+    def _preflight(self, setup: "Setup") -> int:
+        from somnode_firmware.storage.preflight import next_run_number, require
+
+        require(setup, self.disk, self._hardware.outputs.kinds)
+        return next_run_number(self.disk, self.history.last_status)
+
+    def _new_run(self, setup: "Setup", number: int, clock: RunClock) -> Run:
+        return Run(
+            self._hardware, self.disk, self.unacknowledged, self.pipeline, setup, number, clock
+        )
+
+    def stop(self, reason: int) -> "int | None":
+        """Turn the outputs off and end any run. Return its number."""
+        self._hardware.outputs.off()
         run, self.run = self.run, None
-        if run:
-            run.end(reason)
-            self.last_run = run.status()
-            if self.pipeline.scorer:
-                self.pipeline.scorer.shift(0, 0)
-            self.unacknowledged.save()
-            self.ended_at = self.live.tick
-            if (run.tick >= _LEAST_PAIRED_TICKS or run.resets) and run.stimulator.time_known:
-                self.ended_run = run
+        if not run:
+            return None
+        run.end(reason)
+        self.history.last_status = run.status()
+        if self.pipeline.scorer:
+            self.pipeline.scorer.shift(0, 0)
+        self.unacknowledged.save()
+        self.history.ended_at = self.live.tick
+        if (run.clock.tick >= _LEAST_PAIRED_TICKS or run.clock.resets) and run.clock.known:
+            self.history.ended_run = run
+        return run.number
 
-    def pipeline_for(self, setup: "Setup | None") -> Pipeline:
-        if setup and "floors" in setup.input:
-            from somnode_firmware.scorers.piezo.floors import FloorPipeline
+    def interrupt(self) -> None:
+        """End a run that cannot go on, with an alarm."""
+        self.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
+        self.stop(records.INTERRUPTED)
 
-            return FloorPipeline(setup)
-        forget_all("somnode_firmware.scorers.piezo")
-        if setup:
-            return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
-        from somnode_protocol.template import DEFAULT_BANDS
+    def hold(self, ticks: int) -> None:
+        """Turn the outputs off and withhold every stimulus for some ticks. Zero ends a hold."""
+        if self.run:
+            self.run.stimulator.hold(self.run.clock.tick, ticks)
+        if ticks:
+            self._hardware.outputs.off()
 
-        return Pipeline(DEFAULT_BANDS, None)
+    def idle_ticks(self) -> int:
+        """Return the ticks since the last run ended, or else since power-up."""
+        return self.live.tick - self.history.ended_at
 
-    def connect(self, pipeline: Pipeline) -> None:
-        wiring: Map = self.setup.input if self.setup else DEFAULT_INPUT
+    def test_pulses(self) -> "TestPulses":
+        """Return the part that gives and counts test pulses. Its code is loaded now."""
+        from somnode_firmware.control.test_pulses import TestPulses
+
+        return TestPulses(
+            self._hardware,
+            self.disk,
+            self.unacknowledged,
+            self.history,
+            self.utc_ms(),
+            self.idle_ticks(),
+        )
+
+    def replace_setup(self, store: "Callable[[], tuple[Setup, Pipeline]]") -> "Setup":
+        """Take the setup that `store` checks and saves. If that raises, the old one stays."""
+        # Checking a setup is the most that the heap ever holds, so the old scorer makes way.
+        del self.pipeline
+        try:
+            setup, pipeline = store()
+        except Exception:
+            self.pipeline: Pipeline = pipeline_for(self.setup)
+            raise
+        self.history.problem = None
+        self._install(setup, pipeline)
+        return setup
+
+    def _install(self, setup: "Setup | None", pipeline: Pipeline) -> None:
+        wiring: Map = setup.input if setup else DEFAULT_INPUT
+        self.setup: Setup | None = setup
         self.pipeline = pipeline
         self.live.resize(labels_of(wiring))
-        self.hardware.configure(wiring)
+        self._hardware.configure(wiring)
 
     def utc_ms(self) -> "int | None":
+        """Return the time now, by the count of samples, or None if it has not been set."""
         if self._boot_utc_ms is None:
             return None
-        return self._boot_utc_ms + self.live.tick * TICK_MS + self.hardware.input.age_ms()
+        return self._boot_utc_ms + self.live.tick * TICK_MS + self._hardware.input.age_ms()
+
+    def can_use_rtc_time(self, utc_ms: int) -> bool:
+        """Return whether a reading of the real-time clock may be passed to `set_clock`."""
+        if not self.run:
+            return True
+        # A run that knows its time only logs a later reading, which the host then reports.
+        clock = self.run.clock
+        return clock.is_plausible(utc_ms) or (clock.known and clock.ahead_ms(utc_ms) > 0)
 
     def set_clock(self, utc_ms: int) -> None:
-        utc_ms -= self.hardware.input.age_ms()
-        run, expected_ms = self.ended_run, self._boot_utc_ms or 0
+        """Take the time now, and log it in the present run or in one that has just ended."""
+        utc_ms -= self._hardware.input.age_ms()
+        run, expected_ms = self.history.ended_run, self._boot_utc_ms or 0
         self._boot_utc_ms = utc_ms - self.live.tick * TICK_MS
         if self.run:
             self.run.set_clock(utc_ms)
-        elif run and abs(self._boot_utc_ms - expected_ms) < run.tick * TICK_MS // 100:
+        elif run and abs(self._boot_utc_ms - expected_ms) < run.clock.tick * TICK_MS // 100:
             # Samples are still being counted, so one late pair gives an unvisited run its drift.
-            self.ended_run = run if run.resets else None  # its outage may yet be corrected
+            if not run.clock.resets:  # or else its outage may yet be corrected
+                self.history.ended_run = None
             if run.log.size() and not run.paired:
                 run.paired = True
-                run.log_pair(run.tick + self.live.tick - self.ended_at, utc_ms)
-                run.log.flush(run.tick)
+                run.log_clock(run.clock.tick + self.idle_ticks(), utc_ms)
+                run.flush_log()
 
-    def _recover(self) -> None:
-        """Whatever is stored, the board must start, so that its logs can be pulled."""
-        from somnode_firmware.storage.preflight import vetted
-        from somnode_firmware.storage.recovery import recover
-
-        try:
-            if self.disk.size(SETUP_FILE) is not None:
-                self.setup = vetted(self.disk.read(SETUP_FILE))
-            pipeline = self.pipeline_for(self.setup)
-        except Exception as error:
-            self.setup, self.problem = None, f"its settings cannot be read: {error}"
-            self.unacknowledged.report(records.ALARM_STORAGE_DAMAGED)
-            pipeline = self.pipeline_for(None)
-        self.connect(pipeline)
-        recover(self)
-        self.unacknowledged.save()
-
-
-def _carry_over(node: Node, run: Run) -> None:
-    from somnode_firmware.control.trials import carry_over
-
-    carry_over(node, run)
-    del carry_over
-    unload_modules()
+    def status(self) -> "Map":
+        """Return the node's part of the reply to `status`."""
+        setup, status = self.setup, self.live.status(self.pipeline)
+        status.update(
+            {
+                "running": self.run is not None,
+                "utc_ms": self.utc_ms(),
+                "free_bytes": self.disk.free_bytes,
+                "problem": self.history.problem,
+                "unacknowledged": alarm_names(self.unacknowledged.bits),
+                "run": self.run.status() if self.run else self.history.last_status,
+                "setup_sha256": setup and setup.sha256,
+                "template_sha256": setup and setup.template_sha256,
+            }
+        )
+        for key in NAMES:
+            status[key] = setup and setup.names[key]
+        return status

@@ -3,13 +3,13 @@
 Unknown keys are refused: a board that ignored a limit it did not know would not be safe.
 """
 
-from somnode_protocol import fields, limits, settings
+from somnode_protocol import actuators, fields, limits, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import DAY_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Any, TypeAlias
 
     from somnode_protocol.fields import Map
@@ -46,7 +46,7 @@ _TOP_RANGES = {
 }
 _NAMES = ("experiment", "cage", "animal", "group", "timezone")
 _TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay")
-_FLOOR_KEYS = ("guests", "three_state")
+_PIEZO_KEYS = ("guests", "three_state")
 _INPUT_KEYS = ("type", "channels", "floors")
 _ACTING_KEYS = ("deprive", "stimulus", "trigger", "daily", "quota_s", "control")
 _LEVEL_KEYS = ("pulse_ms", "angle_deg", "steps", "irregular")
@@ -67,21 +67,26 @@ def _flag(table: "Map", key: str) -> None:
         raise Refusal(f"{key} must be true, or absent")
 
 
-def _check_level(level: "Map", kind: str) -> None:
+def _either(names: "Sequence[str]") -> str:
+    return ", ".join(names[:-1]) + " or " + names[-1] if len(names) > 1 else names[0]
+
+
+def _check_level(level: "Map", actuator: actuators.Actuator) -> None:
     _flag(level, "irregular")
-    if kind == settings.SERVO:
+    if actuator.moves:
         fields.integer(level, "angle_deg", 1, limits.ANGLE_DEG)
     elif "angle_deg" in level or "steps" in level:
-        raise Refusal("only a servo has an angle or a pattern")
+        moving = _either([each.name for each in actuators.ACTUATORS if each.moves])
+        raise Refusal(f"only a {moving} has an angle or a pattern")
     if "steps" not in level:
         fields.integer(level, "pulse_ms", 1, limits.PULSE_MS)
         return
-    steps = fields.binary(level, "steps", 1, limits.PATTERN_STEPS * settings.STEP_BYTES)
-    if len(steps) % settings.STEP_BYTES or max(steps) > 2 * settings.STEP_CENTRE:
+    steps = fields.binary(level, "steps", 1, limits.PATTERN_STEPS * actuators.STEP_BYTES)
+    if len(steps) % actuators.STEP_BYTES or max(steps) > 2 * actuators.STEP_CENTRE:
         raise Refusal("a pattern's steps are malformed")
     total_ms = 0
-    for at in range(0, len(steps), settings.STEP_BYTES):
-        total_ms += fields.as_int(steps[at] * settings.STEP_MS, "a step", 1, limits.PULSE_MS)
+    for at in range(0, len(steps), actuators.STEP_BYTES):
+        total_ms += fields.as_int(steps[at] * actuators.STEP_MS, "a step", 1, limits.PULSE_MS)
     if total_ms > limits.PATTERN_MS or "pulse_ms" in level:
         raise Refusal(f"a pattern has no pulse, and lasts {limits.PATTERN_MS} ms at the most")
 
@@ -90,18 +95,20 @@ def _check_stimulus(value: object) -> None:
     others = _LEVEL_KEYS + ("type", "train", "escalate")
     stimulus = _table(value, "stimulus", {"mask_ms": MASK_RANGE_MS}, False, others)
     kind = stimulus.get("type")
-    if kind not in settings.STIMULI:
-        raise Refusal("the stimulus type must be solenoid, ttl or servo")
-    _check_level(stimulus, kind)
+    if kind not in actuators.NAMES:
+        raise Refusal(f"the stimulus type must be {_either(actuators.NAMES)}")
+    actuator = actuators.named(kind)
+    _check_level(stimulus, actuator)
     if "escalate" in stimulus:
-        ladder = _table(stimulus["escalate"], "escalate", ESCALATE_RANGES, True, ("levels",))
-        for level in fields.as_list(ladder.get("levels"), "levels", 1, limits.LEVELS - 1):
-            _check_level(fields.as_map(level, "a level", _LEVEL_KEYS), kind)
+        escalate = _table(stimulus["escalate"], "escalate", ESCALATE_RANGES, True, ("levels",))
+        for level in fields.as_list(escalate.get("levels"), "levels", 1, limits.LEVELS - 1):
+            _check_level(fields.as_map(level, "a level", _LEVEL_KEYS), actuator)
     if "train" in stimulus:
         ranges = {"period_us": PERIOD_RANGE_US, "pulses": (2, limits.TRAIN_MS)}
         train = _table(stimulus["train"], "train", ranges, True)
-        if kind != settings.TTL or "escalate" in stimulus or "mask_ms" in stimulus:
-            raise Refusal("a train must be of the type ttl, and cannot escalate or be masked")
+        if not actuator.trains or "escalate" in stimulus or "mask_ms" in stimulus:
+            types = _either([each.name for each in actuators.ACTUATORS if each.trains])
+            raise Refusal(f"a train must be of the type {types}, and cannot escalate or be masked")
         if train["period_us"] * train["pulses"] > 1000 * limits.TRAIN_MS:
             raise Refusal(f"a train may last {limits.TRAIN_MS // 1000} s at the most")
         if 2000 * stimulus["pulse_ms"] > train["period_us"]:
@@ -135,7 +142,7 @@ def _check_control(value: object, top: "Map") -> int:
         entries = top["replay"]["entries"] if "replay" in top else -1
         if sum(fields.integers(control, "replay", 2, 0, limits.REPLAY_ENTRIES)) > entries:
             raise Refusal("a phase replays entries that the settings do not have")
-    return ("yoked_to" in control) + ("replay" in control)
+    return len([key for key in ("yoked_to", "replay") if key in control])
 
 
 def has_floors_alone(top: "Map") -> bool:
@@ -149,7 +156,9 @@ def _check_acting(phase: "Map", top: "Map") -> None:
     for key in ("refractory_s", "min_confidence_percent"):
         fields.integer(trigger, key, *TRIGGER_RANGES[key])
     control = phase.get("control", {})
-    sources = ("every_s" in trigger) + _check_control(control, top)
+    sources = _check_control(control, top)
+    if "every_s" in trigger:
+        sources += 1
     if sources > 1:
         raise Refusal("a phase can follow only one of a timer, a partner and a replay")
     if "deprive" in phase or not sources or "quota_s" in phase or "delay_s" in control:
@@ -205,9 +214,9 @@ def _check_options(top: "Map") -> None:
     _check_input(wiring)
     count = wiring.get("floors", 1) - 1
     if count or "guests" in top:
-        for guest in fields.as_list(top.get("guests"), "guests", max(1, count), count):
-            fields.as_name(fields.as_map(guest, "a guest", _NAMES[1:4]).get("cage"), "cage")
-            for key, name in guest.items():
+        for cage in fields.as_list(top.get("guests"), "guests", max(1, count), count):
+            fields.as_name(fields.as_map(cage, "a guest", _NAMES[1:4]).get("cage"), "cage")
+            for key, name in cage.items():
                 fields.as_name(name, key)
     if "sync" in top:
         _table(top["sync"], "sync", SYNC_RANGES, True)
@@ -223,7 +232,7 @@ def _check_options(top: "Map") -> None:
 
 def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | None" = None) -> "Map":
     """Return the settings if a board may run them. Any `unpack` decodes a phase."""
-    top = _table(value, "settings", _TOP_RANGES, False, _NAMES + _TOP_KEYS + _FLOOR_KEYS)
+    top = _table(value, "settings", _TOP_RANGES, False, _NAMES + _TOP_KEYS + _PIEZO_KEYS)
     for key in _NAMES:
         if key in top or key in ("experiment", "cage"):
             fields.as_name(top.get(key), key)

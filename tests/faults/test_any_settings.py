@@ -108,14 +108,16 @@ class Watcher:
     def _attach(self):
         outputs = self.bench.rig.runtime.hardware.outputs
         outputs.give = lambda kind, ms, angle: kind == "sync" or self._note(ms, ms)
-        outputs.play = lambda steps, *_: self._note(10 * max(steps[::3]), 10 * sum(steps[::3]))
-        outputs.train = lambda ms, period_us, n: self._note(ms, ms * n, period_us // 1000)
+        outputs.play = lambda kind, steps, *_: self._note(
+            10 * max(steps[::3]), 10 * sum(steps[::3])
+        )
+        outputs.train = lambda kind, ms, period_us, n: self._note(ms, ms * n, period_us // 1000)
         outputs.cut = self._cut
 
     def _note(self, *lengths_ms):
         self.given.append(Given(self.tick, self.stage, *lengths_ms))
 
-    def _cut(self):
+    def _cut(self, kind):
         last = self.given[-1]
         pulses = 1 + (self.tick - last.tick) * 500 // last.period_ms
         last.on_ms = min(last.on_ms, pulses * last.pulse_ms)

@@ -101,7 +101,7 @@ def test_a_failing_card_raises_an_error_and_never_hangs(fault, message):
 def test_servos_swing_apart_return_and_go_slack_without_a_wait():
     widths = [[], []]
     servos = Servos(*(SimpleNamespace(duty_ns=each.append) for each in widths))
-    servos.swing(MASK - 100, 200, 30)
+    servos.give(MASK - 100, 200, 30)
     seen = []
     for elapsed_ms in (0, 199, 200, 599, 600):
         servos.poll((MASK - 100 + elapsed_ms) & MASK)

@@ -9,7 +9,7 @@ import somnode
 from rigs import WATCH, acting, details, times
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
-from somnode_firmware.control.random_draws import Chance
+from somnode_firmware.control.random_draws import RandomDraws
 
 LADDER = 'type = "solenoid", pulse_ms = 20, escalate = { max_pulse_ms = 80 }'
 TRAIN = 'type = "ttl", pulse_ms = 5, rate_hz = 10, train = "20s"'
@@ -45,7 +45,7 @@ def test_a_seeded_share_of_whole_bouts_is_left_alone(make_bench, template):
 
 
 def test_the_lots_are_even():
-    chance = Chance("1/A1/deprivation")
+    chance = RandomDraws("1/A1/deprivation")
     counts = np.bincount([chance.below(10) for _ in range(50000)])
     assert counts == pytest.approx([5000] * 10, rel=0.04)
 

@@ -157,7 +157,7 @@ def test_a_flat_floor_is_an_artefact_and_refuses_the_button(bench):
     bench.wait(90)
     assert (times(bench.log()), set(bench.log().hypnogram.stage)) == ([], {"Artifact"})
     assert bench.board.status()["floors"][0]["flat"]
-    assert not bench.rig.runtime.hardware.node.signal_is_sound()
+    assert not bench.rig.runtime.hardware.node.live.signal_is_valid()
 
 
 def amplify(animal, gain):
@@ -189,7 +189,7 @@ def test_a_saturated_floor_refuses_to_start(bench):
     bench.push(PRESET, acting(), cage_lines=ALONE)
     amplify(bench.source, 1000)
     bench.wait(20, Mode.NREM)
-    assert not bench.rig.runtime.hardware.node.signal_is_sound()
+    assert not bench.rig.runtime.hardware.node.live.signal_is_valid()
     bench.board._link.request = _advancing(bench)
     with pytest.raises(somnode.SomnodeError, match="Lower its amplifier's gain"):
         bench.board.start()

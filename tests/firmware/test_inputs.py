@@ -86,7 +86,7 @@ def listen(source, dma, seconds):
         missed += source.missed_ticks()
         while source.read(frames := int16s(128 * source.channels)):
             heard.append(np.reshape(frames, (128, -1)))
-        source.tend()
+        source.maintain()
     return np.concatenate(heard), missed
 
 

@@ -37,7 +37,7 @@ def test_a_pulse_is_exactly_as_long_as_was_asked(wiring, kind, pin, pulse_ms):
     [(1, 10_000, 200), (5, 10_000, 3), (5, 33_300, 30), (1, 5_000_000, 2), (500, 1_000_000, 3)],
 )
 def test_a_train_has_exactly_its_width_period_and_count(wiring, pulse_ms, period_us, pulses):
-    wiring.boot().outputs.train(pulse_ms, period_us, pulses)
+    wiring.boot().outputs.train("ttl", pulse_ms, period_us, pulses)
     rises, widths = zip(*wiring.machines[pins.TTL].finish(), strict=True)
     assert list(widths) == [1000 * pulse_ms] * pulses
     assert np.diff(rises).tolist() == [period_us] * (pulses - 1)
@@ -56,7 +56,7 @@ def test_no_word_gives_a_pulse_over_512_ms_or_a_rest_under_100_ms(wiring):
 def test_trains_that_the_pio_has_not_taken_neither_block_the_loop_nor_queue_up(wiring):
     outputs = wiring.boot().outputs
     for pulse_ms in (1, 2, 3, 4):
-        outputs.train(pulse_ms, 10_000, 2)
+        outputs.train("ttl", pulse_ms, 10_000, 2)
     assert [width for _, width in wiring.machines[pins.TTL].finish()] == [4000, 4000]
 
 

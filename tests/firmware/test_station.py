@@ -138,7 +138,7 @@ def test_the_crystal_is_measured_against_the_clock_and_pairs_are_logged(clocked,
     bench.start(template, WATCH)
     hardware = hardware_of(bench)
     while world["s"] < 3700:
-        step_ms = 5 if hardware.station.hurried() else 500
+        step_ms = 5 if hardware.station.needs_fast_polling() else 500
         hardware.uptime_ms += step_ms
         world["s"] += step_ms / 1000 / (1 + 80e-6)
         hardware.station.step()

@@ -81,7 +81,7 @@ def test_patterns_escalate_from_a_swing_to_a_shake(bench, template):
     own = "patterns.mine = { step_ms = [100, 250], first = [50, -50] }"
     bench.start(template, acting(stimulus=stimulus), limits=LONG, top=own)
     played = []
-    bench.rig.runtime.hardware.outputs.play = lambda *arguments: played.append(arguments)
+    bench.rig.runtime.hardware.outputs.play = lambda kind, *arguments: played.append(arguments)
     bench.wait(50, Mode.NREM)
     steps, angles, variations = zip(*played, strict=True)
     assert angles[:5] == (20, 30, 40, 50, 50)

@@ -26,7 +26,7 @@ def run() -> None:
             while not board.leaving:
                 watchdog.feed()
                 if not station.step():
-                    board.rest(station.hurried())
+                    board.rest(station.needs_fast_polling())
                 elif station.node.live.tick % 8 == 0 and gc.mem_free() < _LOW_HEAP_BYTES:
                     gc.collect()  # now, and not in the middle of a decision
         finally:

@@ -1,26 +1,32 @@
 """Keeps a run's alarms, and logs each change."""
 
-from somnode_firmware.storage import log
+from somnode_firmware.storage.log import NO_STAGES
 from somnode_protocol import records
 from somnode_protocol.timebase import TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.control.run import Run
+    from somnode_firmware.storage.log import LogWriter
     from somnode_firmware.storage.unacknowledged import Unacknowledged
 
 _BAD_SIGNAL_TICKS = 60 * TICKS_PER_S
 _RECOVERY_TICKS = 20 * TICKS_PER_S
 
 
+def alarm_bit(alarm: int, raised: bool) -> int:
+    """Return an alarm's bit if it is raised, and otherwise 0."""
+    return 1 << alarm if raised else 0
+
+
 class Alarms:
-    """`bits` has a bit for each alarm whose cause is present.
+    """A run's alarms. `bits` has a bit for each alarm whose cause is present.
 
     `bad_signal` is set once the signal has been invalid or missing for a minute more than it has
     been valid. It takes as much valid signal to clear as there was Artifact, up to 20 s.
     """
 
-    def __init__(self, unacknowledged: "Unacknowledged") -> None:
+    def __init__(self, unacknowledged: "Unacknowledged", log: "LogWriter") -> None:
+        self._log = log
         self.unacknowledged = unacknowledged
         self.bits = 0
         self.card_failing = self.bad_signal = False
@@ -45,29 +51,20 @@ class Alarms:
             self.bad_signal = False
             self._invalid_ticks = min(self._invalid_ticks, _BAD_SIGNAL_TICKS - _RECOVERY_TICKS)
 
-    def review(self, run: "Run") -> None:
-        out, policy = run.stimulator, run.phase and run.phase.policy
-        bits = (
-            out.welfare.paused() << records.ALARM_NOT_WAKING
-            | self.bad_signal << records.ALARM_BAD_SIGNAL
-            | (not out.time_known) << records.ALARM_TIME_UNKNOWN
-            | out.time_doubtful << records.ALARM_TIME_DOUBTFUL
-            | out.welfare.at_hourly_limit() << records.ALARM_HOURLY_LIMIT
-            | (run.log.detail >= log.NO_STAGES) << records.ALARM_LOG_SPACE
-            | run.log.failing << records.ALARM_LOG_WRITE
-            | self.card_failing << records.ALARM_CARD
-            | run.drift.flagged << records.ALARM_DRIFT
-            | (policy.rarely_fires() if policy else 0) << records.ALARM_RARELY_FIRES
-            | (policy.is_damaged() if policy else 0) << records.ALARM_STORAGE_DAMAGED
-            | run.log.damaged << records.ALARM_LOG_DAMAGED
-            | run.pipeline.alarm_bits
-            | self.unacknowledged.unlogged_bits
-        )
+    def update(self, tick: int, bits: int) -> bool:
+        """Raise `bits` and any alarm of the signal or the storage. Return True on a change."""
+        log = self._log
+        bits |= alarm_bit(records.ALARM_BAD_SIGNAL, self.bad_signal)
+        bits |= alarm_bit(records.ALARM_LOG_SPACE, log.detail >= NO_STAGES)
+        bits |= alarm_bit(records.ALARM_LOG_WRITE, log.failing)
+        bits |= alarm_bit(records.ALARM_LOG_DAMAGED, log.damaged)
+        bits |= alarm_bit(records.ALARM_CARD, self.card_failing)
+        bits |= self.unacknowledged.unlogged_bits
         self.unacknowledged.unlogged_bits = 0
         changed, self.bits = bits ^ self.bits, bits
         if changed:
-            out.unsaved = True
             self.unacknowledged.add(changed & bits)
             for alarm in range(len(records.ALARMS)):
                 if changed >> alarm & 1:
-                    run.log.event(records.ALARM, run.tick, alarm, bits >> alarm & 1, 0)
+                    log.event(records.ALARM, tick, alarm, bits >> alarm & 1, 0)
+        return changed != 0

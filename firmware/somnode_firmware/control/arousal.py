@@ -27,7 +27,10 @@ _SLEEP_EMG_SHIFT = 7  # that level is a mean over about a minute of sleep
 
 
 class Arousal:
-    """`firm` is evidence of waking in itself. `answered` means that a stimulus woke the animal."""
+    """The evidence so far that the animal has woken.
+
+    `firm` is evidence of waking in itself. `answered` means that a stimulus woke the animal.
+    """
 
     def __init__(self, pipeline: "Pipeline") -> None:
         self._pipeline = pipeline
@@ -35,12 +38,13 @@ class Arousal:
         self.forget()
 
     def forget(self) -> None:
-        """After a gap, nothing is known of how long any state has lasted."""
+        """Forget how long any state has lasted, as after a gap."""
         self.firm = self.answered = self._responding = self._responded = False
         self._wake_ticks = self._moving_ticks = self._clear_ticks = self._prompt_left = 0
         self._artifact_ticks = 0
 
     def is_awake(self) -> bool:
+        """Return whether the animal has been scored Wake for the last 2 s."""
         return self._wake_ticks >= _BRIEF_TICKS and not self._artifact_ticks
 
     def await_answer(self) -> None:
@@ -61,7 +65,8 @@ class Arousal:
         if stage == stages.WAKE:
             self._responding = self._responding or self._prompt_left > 0
             self._wake_ticks = min(self._wake_ticks + 1, _LONG_TICKS)
-            self._moving_ticks = min(self._moving_ticks + self._is_moving(), _MOVING_TICKS)
+            if self._is_moving():
+                self._moving_ticks = min(self._moving_ticks + 1, _MOVING_TICKS)
         else:
             self._responding = False
             self._wake_ticks = self._moving_ticks = 0

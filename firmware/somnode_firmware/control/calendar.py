@@ -21,10 +21,13 @@ class Window:
         self.period = period_s * TICKS_PER_S
 
     def holds(self, tick: int) -> bool:
+        """Return whether a tick is within the window."""
         return (tick - self.opens) % self.period < self.length
 
 
 class Calendar:
+    """Places the settings' times of day in a run that starts at `start_utc_ms`."""
+
     def __init__(self, settings: "Map", start_utc_ms: int) -> None:
         self._start_s = start_s = (start_utc_ms + 500) // 1000
         offsets = settings.get("utc_offsets", [[start_s + 1, 0]])
@@ -43,6 +46,7 @@ class Calendar:
         return moment["clock_s"] - self._clock_s, DAY_S
 
     def end_s(self, phase: "Map", start_s: int, earliest_s: int) -> int:
+        """Return when a phase that lasts until a set time ends, no sooner than `earliest_s`."""
         moment = phase["until"]
         if "utc_s" in moment:
             end_s: int = moment["utc_s"] - self._start_s
@@ -57,5 +61,6 @@ class Calendar:
         return end_s
 
     def window(self, daily: "Map") -> Window:
+        """Return the window of a phase's `daily` setting."""
         once_s, period_s = self._recurrence(daily)
         return Window(once_s % period_s, daily["duration_s"], period_s)

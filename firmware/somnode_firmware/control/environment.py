@@ -7,45 +7,50 @@ from somnode_protocol import records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from somnode_firmware.drivers.interfaces import I2c, Sensor
+    from somnode_firmware.storage.log import LogWriter
 
-    from somnode_firmware.node import Node
-
-# By address: the driver's module, which is loaded only if something answers there, and its class.
-_DRIVERS = {
-    0x10: ("light", "Veml7700"),
-    0x23: ("light", "Bh1750"),
-    0x5C: ("light", "Bh1750"),
-    0x76: ("bme280", "Bme280"),
-    0x77: ("bme280", "Bme280"),
-}
+_VEML7700 = (0x10,)
+_BH1750 = (0x23, 0x5C)
+_BME280 = (0x76, 0x77)
 _EVERY_MS = 60000
 _MEASURING_MS = 400
 _READINGS_PER_RECORD = 5
 
 
-class Environment:
-    """Reads each minute. Logs every fifth reading, and any at which the light doubles or halves."""
+def _sensor_at(bus: "I2c", address: int) -> "Sensor":
+    """Return the driver for an address. It is loaded only if something answers there."""
+    bus.readfrom(address, 1)
+    if address in _BME280:
+        from somnode_firmware.drivers.bme280 import Bme280
 
-    def __init__(self, node: "Node") -> None:
-        self._node = node
-        self._sensors: dict[int, Any] = {}
+        return Bme280(bus, address)
+    from somnode_firmware.drivers.light import Bh1750, Veml7700
+
+    return Bh1750(bus, address) if address in _BH1750 else Veml7700(bus, address)
+
+
+class Environment:
+    """Reads whatever sensors are on the bus, once a minute."""
+
+    def __init__(self, bus: "I2c | None", now_ms: int) -> None:
+        self._bus = bus
+        self._sensors: dict[int, Sensor] = {}
         self.states: dict[str, str] = {}
         self.readings: dict[str, float] = {}
         self._logged_lx = 0.0
         self._unlogged = self._run_number = 0
-        self.begin(node.hardware.now_ms())
+        self.begin(now_ms)
 
     def begin(self, now_ms: int) -> None:
         """Look for sensors, and have each start a measurement."""
-        bus = self._node.hardware.i2c
-        self._began_ms, self._measuring = now_ms, []
-        for address, (module, name) in _DRIVERS.items() if bus else ():
+        bus = self._bus
+        self._began_ms = now_ms
+        self._measuring: list[Sensor] = []
+        for address in _VEML7700 + _BH1750 + _BME280 if bus else ():
             try:
                 if bus and address not in self._sensors:
-                    bus.readfrom(address, 1)
-                    drivers = __import__("somnode_firmware.drivers." + module, None, None, (name,))
-                    self._sensors[address] = getattr(drivers, name)(bus, address)
+                    self._sensors[address] = _sensor_at(bus, address)
                 self._sensors[address].begin()
                 self._measuring.append(self._sensors[address])
             except Exception:  # nothing that a sensor does may end a run
@@ -54,13 +59,15 @@ class Environment:
         if not self._measuring:
             self.readings = {}
 
-    def poll(self, now_ms: int) -> None:
+    def poll(self, now_ms: int) -> bool:
+        """Begin or finish a measurement if one is due. Return True if there are new readings."""
         elapsed_ms = since(self._began_ms, now_ms)
         if self._measuring and elapsed_ms >= _MEASURING_MS:
             self._read()
-            self._log()
-        elif elapsed_ms >= _EVERY_MS:
+            return bool(self.readings)
+        if elapsed_ms >= _EVERY_MS:
             self.begin(now_ms)
+        return False
 
     def _read(self) -> None:
         self.readings = {}
@@ -72,19 +79,16 @@ class Environment:
                 self.states[sensor.name] = "failing"
         self._measuring = []
 
-    def _log(self) -> None:
-        run, light_lx = self._node.run, self.readings.get("light_lx", 0.0) + 1
-        if not run or not self.readings:
-            return
+    def write(self, log: "LogWriter", run_number: int, tick: int) -> None:
+        """Log a run's first readings, every fifth, and any at which the light doubles or halves."""
+        light_lx = self.readings.get("light_lx", 0.0) + 1
         self._unlogged += 1
         steady = self._logged_lx / 2 < light_lx < self._logged_lx * 2
-        if steady and self._unlogged < _READINGS_PER_RECORD and run.number == self._run_number:
+        if steady and self._unlogged < _READINGS_PER_RECORD and run_number == self._run_number:
             return
-        self._logged_lx, self._unlogged, self._run_number = light_lx, 0, run.number
+        self._logged_lx, self._unlogged, self._run_number = light_lx, 0, run_number
         codes = []
         for name, zero, step, absent in records.READINGS:
             code = (self.readings[name] - zero) / step + 0.5 if name in self.readings else absent
             codes.append(int(code) if 0 <= code < absent else absent)
-        run.log.note(
-            records.ENVIRONMENT, run.tick, struct.pack(records.ENVIRONMENT_PAYLOAD, *codes)
-        )
+        log.note(records.ENVIRONMENT, tick, struct.pack(records.ENVIRONMENT_PAYLOAD, *codes))

@@ -6,7 +6,7 @@ _SAVE_TICKS = 60 * TICKS_PER_S
 
 
 class Quota:
-    """Days are counted from the start of the phase."""
+    """Counts down the ticks `left` of each day's allowance. Days start with the phase."""
 
     def __init__(self, allowed_s: int, day_s: int, start_tick: int) -> None:
         self._allowed = allowed_s * TICKS_PER_S
@@ -16,7 +16,7 @@ class Quota:
         self.left = self._allowed
 
     def follow(self, tick: int, inside: bool) -> bool:
-        """Return True if enough has changed to be saved."""
+        """Count a tick, and return True if enough has changed to be saved."""
         day = (tick - self._start_tick) // self._day_ticks
         if day != self.day:
             self.day, self.left = day, self._allowed

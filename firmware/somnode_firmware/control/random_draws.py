@@ -3,7 +3,9 @@
 from binascii import crc32
 
 
-class Chance:
+class RandomDraws:
+    """A repeatable sequence of random numbers, whose `state` a checkpoint can keep."""
+
     def __init__(self, seed: str) -> None:
         self.state = [1 + crc32((salt + seed).encode()) % 30000 for salt in "abc"]
         for _ in range(4):

@@ -1,15 +1,16 @@
 """One run: it follows the schedule, acts on each decision, and logs all that happens.
 
-`tick` is the time since the start. A decision and its stimulus belong to the tick at which their
-last sample ends. `storage/checkpoint.py` carries a run over a reset.
+A decision and its stimulus belong to the tick at which their last sample ends.
 """
 
 import struct
 
-from somnode_firmware.control.alarms import Alarms
+from somnode_firmware.control.alarms import Alarms, alarm_bit
 from somnode_firmware.control.arousal import Arousal
 from somnode_firmware.control.drift import Drift, code_of
 from somnode_firmware.control.phase import Phase
+from somnode_firmware.control.policy import Policy, source_for
+from somnode_firmware.control.run_clock import whole_epochs
 from somnode_firmware.control.schedule import Schedule
 from somnode_firmware.control.stimulator import Stimulator
 from somnode_firmware.control.welfare import Welfare
@@ -17,234 +18,336 @@ from somnode_firmware.scorers.decision import STAGE
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import LogWriter
 from somnode_firmware.storage.unacknowledged import alarm_names
-from somnode_protocol import RELEASE, cbor, clock, records, settings, stages
+from somnode_protocol import RELEASE, actuators, cbor, records, stages
 from somnode_protocol.timebase import EPOCH_TICKS, RATE_HZ, TICK_FRAMES, TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.control.clock_check import ClockCheck
+    from somnode_firmware.control.run_clock import RunClock
     from somnode_firmware.control.sync import Sync
+    from somnode_firmware.drivers.interfaces import Hardware
     from somnode_firmware.native import ptr32
-    from somnode_firmware.node import Node
+    from somnode_firmware.pipeline import Pipeline
+    from somnode_firmware.storage.disk import Disk
     from somnode_firmware.storage.setup import Setup
+    from somnode_firmware.storage.unacknowledged import Unacknowledged
     from somnode_protocol.fields import Map
 
-_MARK_MS = 10
+_SYNC_MS = 10
 _HOUR_TICKS = 3600 * TICKS_PER_S
 
 
 class Run:
+    """A run in progress, or one that has just ended. `phase` is None once its time is up."""
+
     def __init__(
-        self, node: "Node", setup: "Setup", number: int, start_utc_ms: "int | None", tick: int
+        self,
+        hardware: "Hardware",
+        disk: "Disk",
+        unacknowledged: "Unacknowledged",
+        pipeline: "Pipeline",
+        setup: "Setup",
+        number: int,
+        clock: "RunClock",
     ) -> None:
-        self.hardware, self.disk, self.setup = node.hardware, node.disk, setup
-        self.number, self.start_utc_ms, self.tick = number, start_utc_ms, tick
-        plan = setup.settings()
-        self.schedule = Schedule(plan, start_utc_ms)
-        self.sync: Sync | None = None
+        self._hardware, self._disk, self._pipeline = hardware, disk, pipeline
+        self._setup, self.number, self.clock = setup, number, clock
+        plan, tick = setup.settings(), clock.tick
+        self._schedule = Schedule(plan, clock.start_utc_ms)
+        self._sync: Sync | None = None
         if "sync" in plan:
             from somnode_firmware.control import sync
 
-            seed = f"{node.hardware.board_id}/{number}/{start_utc_ms}/{tick}"
-            self.sync = sync.Sync(plan["sync"], seed, tick)
-        syncs_per_hour = 3600 // plan["sync"]["every_s"] if self.sync else 0
-        self.pipeline = pipeline = node.pipeline
-        levels, end_tick = 1 + len(setup.bands), self.schedule.planned_ticks
-        self.log = LogWriter(
-            self.disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors
-        )
+            seed = f"{hardware.board_id}/{number}/{clock.start_utc_ms}/{tick}"
+            self._sync = sync.Sync(plan["sync"], seed, tick)
+        syncs_per_hour = 3600 // plan["sync"]["every_s"] if self._sync else 0
+        levels, end_tick = 1 + len(setup.bands), self._schedule.planned_ticks
+        self.log = LogWriter(disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors)
         self._arousal = Arousal(pipeline)
         welfare = Welfare(plan["limits"], self._arousal)
-        self.stimulator = Stimulator(node.hardware.outputs, self.log, welfare)
+        self.stimulator = Stimulator(hardware.outputs, self.log, welfare, clock)
         self.drift = Drift(pipeline, setup.bands, "adapt" in plan)
-        self.alarms = Alarms(node.unacknowledged)
+        self.alarms = Alarms(unacknowledged, self.log)
         self.ended: int | None = None
         self.paired = False  # whether a clock reading has been logged since the end
-        # `shift` is the ticks allowed for the latest reset, and `resumed_tick` is where they end.
-        self.resets = self.shift = self.resumed_tick = 0
-        self.start_correction_ms = self.refused_ms = 0
         self.phase: Phase | None = None
         self._next: Phase | None = None
 
-    def begin(self) -> None:
-        self.write_header()
-        self.follow_schedule()
+    @property
+    def tick(self) -> int:
+        """The ticks since the start."""
+        return self.clock.tick
 
-    def ahead_ms(self, utc_ms: int) -> int:
-        """Return how much later a time is than the end of the present tick, by the run's count."""
-        if self.start_utc_ms is None:
-            return 0
-        return utc_ms - self.start_utc_ms - self.start_correction_ms - self.tick * TICK_MS
-
-    def believes(self, utc_ms: int) -> bool:
-        outage_ms = self.shift * TICK_MS if self.resets else None
-        known = self.stimulator.time_known
-        return clock.is_plausible(self.ahead_ms(utc_ms), self.tick, known, outage_ms)
+    def policy(self) -> "Policy | None":
+        """Return the present phase's policy, or None if the run only records just now."""
+        return self.phase.policy if self.phase else None
 
     def set_clock(self, utc_ms: int) -> None:
         """Take the time at which the present tick ended."""
-        out = self.stimulator
-        if self.start_utc_ms is None:
+        clock = self.clock
+        if clock.start_utc_ms is None:
             # Started by the button with no clock. After a reset, nothing says how far it has got.
-            if out.time_known:
-                self.start_utc_ms = utc_ms - self.tick * TICK_MS
-                out.unsaved = True
-        elif not out.time_known:
-            self.shift = shift = checkpoint.whole_epochs(max(0, self.ahead_ms(utc_ms) // TICK_MS))
-            self.log.event(records.SHIFT, self.tick, 0, 0, shift)
-            self.log.flush(self.tick)
-            self.tick += shift
-            self.resumed_tick += shift
-            self._note_break()
-            out.time_known = out.unsaved = True
-        self.log_pair(self.tick, utc_ms)
+            if clock.known:
+                clock.start_utc_ms = utc_ms - clock.tick * TICK_MS
+                self.stimulator.unsaved = True
+        elif not clock.known:
+            clock.outage_ticks = ticks = whole_epochs(max(0, clock.ahead_ms(utc_ms) // TICK_MS))
+            self.log.event(records.SHIFT, clock.tick, 0, 0, ticks)
+            self.flush_log()
+            clock.tick += ticks
+            clock.resumed_tick += ticks
+            policy = self.policy()
+            if policy:
+                policy.after_gap = True
+            clock.known = self.stimulator.unsaved = True
+        self.log_clock(clock.tick, utc_ms)
         self.follow_schedule()
 
-    def log_pair(self, tick: int, utc_ms: int) -> None:
+    def clock_check(self) -> "ClockCheck":
+        """Return the part that checks a host's time against this run's. Its code is loaded now."""
+        from somnode_firmware.control.clock_check import ClockCheck
+
+        return ClockCheck(
+            self.clock,
+            self.log,
+            self.stimulator,
+            self._sync,
+            self.policy(),
+            self._hardware.is_computer_time,
+            self._save_changes,
+        )
+
+    def log_clock(self, tick: int, utc_ms: int) -> None:
+        """Log a count of samples beside the time at which it was reached."""
         pair = struct.pack(records.CLOCK_PAYLOAD, tick * TICK_FRAMES, utc_ms)
-        self.log.note(records.CLOCK, self.tick, pair)
+        self.log.note(records.CLOCK, self.clock.tick, pair)
+
+    def flush_log(self) -> None:
+        """Write the records that are waiting to flash."""
+        self.log.flush(self.clock.tick)
 
     def skip(self, ticks: int) -> None:
         """Account for samples that the input lost."""
-        self.stimulator.cut(self.tick)
-        self.log.flush(self.tick)
-        self.tick += ticks
-        self.log.event(records.GAP, self.tick, records.GAP_OVERRUN, 0, ticks)
+        clock, policy = self.clock, self.policy()
+        self.stimulator.cut(clock.tick)
+        self.flush_log()
+        clock.tick += ticks
+        self.log.event(records.GAP, clock.tick, records.GAP_OVERRUN, 0, ticks)
         self._arousal.forget()
-        if self.phase and self.phase.policy:
-            self.phase.policy.target.forget()
-        self._note_break()
+        if policy:
+            policy.target.forget()
+            policy.after_gap = True
         self.follow_schedule()
         self.alarms.follow_signal(ticks, False)
-        self.alarms.review(self)
+        self.review_alarms()
 
-    def _note_break(self) -> None:
-        if self.phase and self.phase.policy:
-            self.phase.policy.after_gap = True
-
-    def mark(self, pulse_ms: int = _MARK_MS) -> None:
+    def pulse_sync(self, pulse_ms: int = _SYNC_MS) -> None:
         """Pulse the sync output, and log how long after the tick that was."""
-        self.hardware.outputs.give(settings.SYNC, pulse_ms, 0)
-        self.log.event(records.SYNC, self.tick, 0, 0, self.hardware.input.age_ms())
-        if self.sync:
-            self.sync.postpone(self.tick)
+        self._hardware.outputs.give(actuators.SYNC, pulse_ms, 0)
+        self.log.event(records.SYNC, self.clock.tick, 0, 0, self._hardware.input.age_ms())
+        if self._sync:
+            self._sync.postpone(self.clock.tick)
 
     def act(self, decisions: "ptr32", masked: bool) -> int:
         """Take the next tick's decision, and stimulate if it calls for that and is allowed."""
-        self.tick = tick = self.tick + 1
+        self.clock.tick = tick = self.clock.tick + 1
         if self.phase and tick >= self.phase.end_tick:
             self.follow_schedule()
             if self.phase:
-                self.mark()
-        out, policy, stage = self.stimulator, self.phase and self.phase.policy, decisions[STAGE]
-        out.vacant = self.pipeline.vacant
-        if not masked and (stage != stages.UNSCORED or out.vacant or not self.pipeline.scorer):
-            artifact = stage == stages.ARTIFACT and not out.vacant
+                self.pulse_sync()
+        stimulator, policy, stage = self.stimulator, self.policy(), decisions[STAGE]
+        stimulator.no_animal = no_animal = self._pipeline.vacant
+        if not masked and (stage != stages.UNSCORED or no_animal or not self._pipeline.scorer):
+            artifact = stage == stages.ARTIFACT and not no_animal
             self.alarms.follow_signal(1 if artifact else -1, artifact)
-        out.bad_signal = self.alarms.bad_signal
+        stimulator.bad_signal = self.alarms.bad_signal
         if policy and not masked:
             policy.follow(tick, decisions)
-        if masked or (tick <= out.shaken_until and stage == stages.WAKE):
+        if masked or (tick <= stimulator.shaken_until and stage == stages.WAKE):
             stage = stages.UNSCORED
         self._arousal.follow(stage, policy.target if policy else None)
-        if out.welfare.observe(tick):
-            out.unsaved = True
+        if stimulator.welfare.observe(tick):
+            stimulator.unsaved = True
         action = policy.act(tick, decisions) if policy else 0
-        if self.sync and tick >= self.sync.due_at and not self.hardware.input.behind:
-            self.mark(self.sync.pulse_ms)
+        if self._sync and tick >= self._sync.due_at and not self._hardware.input.behind:
+            self.pulse_sync(self._sync.pulse_ms)
         if tick % EPOCH_TICKS == 0:
-            self._follow_drift(masked)
-        self.alarms.review(self)
+            self._follow_drift(tick, masked)
+        self.review_alarms()
         return action
 
-    def _follow_drift(self, masked: bool) -> None:
+    def _follow_drift(self, tick: int, masked: bool) -> None:
         drift = self.drift
         if not masked:
             drift.follow()
-        if self.tick % _HOUR_TICKS == 0 and self.pipeline.scorer:
-            eeg, emg = code_of(drift.eeg), code_of(drift.emg)
-            self.log.event(records.DRIFT, self.tick, eeg, emg, drift.adapt)
+        if tick % _HOUR_TICKS == 0 and self._pipeline.scorer:
+            eeg, emg = code_of(drift.eeg_q16), code_of(drift.emg_q16)
+            self.log.event(records.DRIFT, tick, eeg, emg, int(drift.adapt))
+            self.stimulator.unsaved = True
+
+    def review_alarms(self) -> None:
+        """Raise and clear the alarms, by whether each one's cause is present."""
+        clock, welfare, policy = self.clock, self.stimulator.welfare, self.policy()
+        bits = self._pipeline.alarm_bits
+        bits |= alarm_bit(records.ALARM_NOT_WAKING, welfare.paused())
+        bits |= alarm_bit(records.ALARM_HOURLY_LIMIT, welfare.at_hourly_limit())
+        bits |= alarm_bit(records.ALARM_TIME_UNKNOWN, not clock.known)
+        bits |= alarm_bit(records.ALARM_TIME_DOUBTFUL, clock.doubtful)
+        bits |= alarm_bit(records.ALARM_DRIFT, self.drift.flagged)
+        if policy:
+            bits |= alarm_bit(records.ALARM_RARELY_FIRES, policy.rarely_fires())
+            bits |= alarm_bit(records.ALARM_STORAGE_DAMAGED, policy.is_damaged())
+        if self.alarms.update(clock.tick, bits):
             self.stimulator.unsaved = True
 
     def follow_schedule(self) -> None:
-        """Allocates only after a jump in time, since `store` has the next phase ready."""
-        index, old, phase = self.schedule.index_at(self.tick), self.phase, self._next
+        """Enter the phase that the present tick is in.
+
+        This allocates only after a jump in time, since `store` has the next phase ready.
+        """
+        tick = self.clock.tick
+        index, old, phase = self._schedule.index_at(tick), self.phase, self._next
         if old and old.index == index:
             return
         if old and old.policy:
-            old.policy.end(self.tick)
+            old.policy.end(tick)
         self.phase = self._next = None
-        if index < len(self.schedule.ends):
-            self.phase = phase = phase if phase and phase.index == index else Phase(self, index)
-            self.log.event(records.PHASE, self.tick, index, 0, 0)
+        if index < len(self._schedule.ends):
+            self.phase = phase = phase if phase and phase.index == index else self._phase(index)
+            self.log.event(records.PHASE, tick, index, 0, 0)
             if phase.policy:
-                phase.policy.begin(self.tick)
+                phase.policy.begin(tick)
+
+    def _phase(self, index: int) -> Phase:
+        plan, schedule, policy = self._setup.phase(index), self._schedule, None
+        start_tick = schedule.start_tick(index)
+        if "stimulus" in plan:
+            source = source_for(plan, start_tick, self._hardware, self._disk, self._setup)
+            policy = Policy(
+                plan,
+                start_tick,
+                schedule,
+                self._setup.names["cage"],
+                source,
+                self.stimulator,
+                self._hardware.input,
+                self.log,
+            )
+        return Phase(index, plan, start_tick, schedule.ends[index], policy)
 
     def store(self) -> None:
         """Write to flash whatever is due. This is the only part of a tick that allocates."""
-        phase = self.phase
+        phase, tick = self.phase, self.clock.tick
         if phase and phase.policy:
-            phase.policy.tend(self.tick)
-        if self.log.due(self.tick):
-            self.log.flush(self.tick)
+            phase.policy.read_ahead(tick)
+        if self.log.due(tick):
+            self.flush_log()
             self.log.verify()
         if self.stimulator.unsaved:
-            checkpoint.try_to_save(self)
-        if phase and not self._next and phase.end_tick < self.schedule.ends[-1]:
-            self._next = Phase(self, self.schedule.index_at(phase.end_tick))
+            self.try_to_save()
+        if phase and not self._next and phase.end_tick < self._schedule.ends[-1]:
+            self._next = self._phase(self._schedule.index_at(phase.end_tick))
+
+    def save(self) -> None:
+        """Write the checkpoint from which `recovery.py` resumes the run after a reset."""
+        self.stimulator.unsaved = False
+        policy = self.policy()
+        state = {
+            "status": self.status(),
+            "tick": self.clock.tick,
+            "log_bytes": self.log.size(),
+            "unlogged": self.log.waiting_block(self.clock.tick),
+            "resets": self.clock.resets,
+            "alarm_bits": self.alarms.bits,
+            "artifact_ticks": self.alarms.artifact_ticks,
+            "welfare": self.stimulator.welfare.save(),
+            "policy": policy.save() if policy else None,
+            "setup_sha256": self._setup.sha256,
+        }
+        checkpoint.save(self._disk, state)
+
+    def try_to_save(self) -> None:
+        """Write the checkpoint. A failure raises an alarm, and does not stop the run."""
+        try:
+            self.save()
+        except (OSError, MemoryError):
+            self.log.failing = True
+            try:
+                if self.ended is not None:  # the old state would bring the run back
+                    checkpoint.discard(self._disk)
+            except OSError:
+                pass
+
+    def _save_changes(self) -> None:
+        if self.ended is None:
+            self.review_alarms()
+            self.alarms.unacknowledged.save()
+        if self.stimulator.unsaved:
+            self.try_to_save()
 
     def fail(self, error: BaseException) -> None:
-        self.log.note(records.FAULT, self.tick, repr(error).encode())
-        self.log.flush(self.tick)
+        """Log an exception that is about to reset the board."""
+        self.log.note(records.FAULT, self.clock.tick, repr(error).encode())
+        self.flush_log()
 
     def end(self, reason: int) -> None:
-        self.alarms.review(self)
-        if self.phase and self.phase.policy:
-            self.phase.policy.end(self.tick)
+        """End the run for one of `records.END_REASONS`, and close its log."""
+        self.review_alarms()
+        policy = self.policy()
+        if policy:
+            policy.end(self.clock.tick)
         self.ended, self.phase, self._next = reason, None, None
-        self.log.event(records.END, self.tick, reason, 0, 0)
-        checkpoint.try_to_save(self)  # first, so that no power cut can bring a stopped run back
-        self.log.flush(self.tick)
+        self.log.event(records.END, self.clock.tick, reason, 0, 0)
+        self.try_to_save()  # first, so that no power cut can bring a stopped run back
+        self.flush_log()
         self.write_header()  # a second copy, in case the first is damaged
 
     def status(self) -> "Map":
-        out, going = self.stimulator, self.ended is None
-        left_s = (self.schedule.ends[-1] - self.tick) // TICKS_PER_S
-        since_s = (self.tick - out.last_tick) // TICKS_PER_S
+        """Return the run's part of the reply to `status`."""
+        stimulator, tick, going = self.stimulator, self.clock.tick, self.ended is None
+        left_s = (self._schedule.ends[-1] - tick) // TICKS_PER_S
+        since_s = (tick - stimulator.last_tick) // TICKS_PER_S
+        hold_left_s = max(0, stimulator.held_until - tick + 1) // TICKS_PER_S
         return {
             "number": self.number,
-            "start_utc_ms": self.start_utc_ms,
-            "start_correction_ms": self.start_correction_ms,
-            "tick": self.tick,
-            "elapsed_s": self.tick // TICKS_PER_S,
-            "left_s": left_s if going and not self.schedule.open_ended else None,
+            "start_utc_ms": self.clock.start_utc_ms,
+            "start_correction_ms": self.clock.start_correction_ms,
+            "tick": tick,
+            "elapsed_s": tick // TICKS_PER_S,
+            "left_s": left_s if going and not self._schedule.open_ended else None,
             "ended": None if self.ended is None else records.END_REASONS[self.ended],
             "overdue_s": -left_s if self.ended == records.FINISHED else 0,
-            "phase": self.phase and self.phase.status(self.tick),
-            "stimuli": out.stimuli,
-            "stimuli_last_hour": min(out.welfare.in_last_hour, out.stimuli),
-            "since_stimulus_s": since_s if out.last_tick >= 0 else None,
-            "withheld": out.withheld,
+            "phase": self.phase and self.phase.status(tick),
+            "stimuli": stimulator.stimuli,
+            "stimuli_last_hour": min(stimulator.welfare.in_last_hour, stimulator.stimuli),
+            "since_stimulus_s": since_s if stimulator.last_tick >= 0 else None,
+            "withheld": stimulator.withheld,
             "alarms": alarm_names(self.alarms.bits) if going else [],
-            "hold_left_s": max(0, out.held_until - self.tick + 1) // TICKS_PER_S if going else 0,
+            "hold_left_s": hold_left_s if going else 0,
             "logging_features": self.log.has_features(),
-            "drift_q8": [self.drift.eeg >> 8, self.drift.emg >> 8],
+            "drift_q8": [self.drift.eeg_q16 >> 8, self.drift.emg_q16 >> 8],
             "adapting": self.drift.adapt,
         }
 
     def header(self, extra: "Map") -> "tuple[bytes, ...]":
-        """Return its CBOR in pieces, because the heap may have no room for a copy of the setup."""
+        """Return the CBOR of a log's header, with any `extra` keys.
+
+        It comes in pieces, because the heap may have no room for a copy of the setup.
+        """
         header: Map = {
             "firmware": RELEASE,
-            "board": self.hardware.board_id,
-            "model": self.hardware.model,
+            "board": self._hardware.board_id,
+            "model": self._hardware.model,
             "run": self.number,
-            "start_utc_ms": self.start_utc_ms,
+            "start_utc_ms": self.clock.start_utc_ms,
             "rate_hz": RATE_HZ,
-            "bands": self.setup.bands,
-            "template_sha256": self.setup.template_sha256,
+            "bands": self._setup.bands,
+            "template_sha256": self._setup.template_sha256,
         }
         header.update(extra)
-        return cbor.dumps_around(header, "setup", self.setup.sealed)
+        return cbor.dumps_around(header, "setup", self._setup.sealed)
 
     def write_header(self) -> None:
-        self.log.header(self.tick, *self.header({}))
+        """Write the header to the log, as a block of its own."""
+        self.log.header(self.clock.tick, *self.header({}))

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Schedule:
-    """Raises Refusal if the phases cannot be laid out from this start."""
+    """The ticks at which the phases end. Raises Refusal if they cannot be laid out."""
 
     def __init__(self, settings: "Map", start_utc_ms: "int | None") -> None:
         self.ends: list[int] = []
@@ -38,11 +38,12 @@ class Schedule:
             self.planned_ticks -= (limits.RUN_S - 2 * DAY_S) * TICKS_PER_S
 
     def index_at(self, tick: int) -> int:
-        """Return the number of phases once the run is over."""
+        """Return the index of the phase at a tick, or the number of phases after the end."""
         index = 0
         while index < len(self.ends) and tick >= self.ends[index]:
             index += 1
         return index
 
     def start_tick(self, index: int) -> int:
+        """Return the tick at which a phase starts."""
         return self.ends[index - 1] if index else 0

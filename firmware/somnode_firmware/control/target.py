@@ -14,10 +14,10 @@ _AWAKE_TICKS = 20 * TICKS_PER_S
 
 
 class Target:
-    """A bout goes on through any break shorter than an epoch.
+    """Whether the animal is in a target state, and for how long it has been.
 
-    `held` is true in a target state that has lasted long enough, and `ripe` once every condition
-    of the trigger is met.
+    A bout goes on through any break shorter than an epoch. `held` is true in a target state that
+    has lasted long enough, and `ready` once every condition of the trigger is met.
     """
 
     def __init__(self, names: "list[str]", trigger: "Map") -> None:
@@ -25,13 +25,14 @@ class Target:
         self._rem = "REM" in names
         self._nrem = "NREM" in names
         self._deep = settings.DEEP_NREM in names and not self._nrem
-        self._least_chance: int = trigger["min_confidence_percent"]
+        self._least_percent: int = trigger["min_confidence_percent"]
         self._least_ticks: int = trigger.get("min_time_s", 0) * TICKS_PER_S
         self._least_sleep_ticks: int = trigger.get("rem_after_sleep_s", 0) * TICKS_PER_S
-        self.inside = self.held = self.ripe = False
+        self.inside = self.held = self.ready = False
         self.bout_ticks = self.out_ticks = self.wake_ticks = self._nrem_ticks = 0
 
     def follow(self, decisions: "ptr32") -> None:
+        """Take the next tick's decision."""
         stage = decisions[STAGE]
         nrem = stage == stages.NREM or stage == stages.SLEEP  # with two states, both are targets
         if stage == stages.WAKE:
@@ -49,7 +50,7 @@ class Target:
         else:
             self.inside = self._rem and stage == stages.REM
         if not self.inside:
-            self.held = self.ripe = False
+            self.held = self.ready = False
             self.out_ticks += 1
             if self.out_ticks >= EPOCH_TICKS:
                 self.bout_ticks = 0
@@ -58,14 +59,16 @@ class Target:
         self.bout_ticks += 1
         self.held = self.bout_ticks >= self._least_ticks
         # Doubt between two stages that are both targets is no reason to hold back.
-        chance = (
-            self._rem * decisions[CHANCE_REM]
-            + self._nrem * decisions[CHANCE_NREM]
-            + self._deep * decisions[CHANCE_DEEP]
-        )
-        rested = stage != stages.REM or self._nrem_ticks >= self._least_sleep_ticks
-        self.ripe = self.held and rested and chance >= self._least_chance
+        percent = 0
+        if self._rem:
+            percent += decisions[CHANCE_REM]
+        if self._nrem:
+            percent += decisions[CHANCE_NREM]
+        if self._deep:
+            percent += decisions[CHANCE_DEEP]
+        slept_first = stage != stages.REM or self._nrem_ticks >= self._least_sleep_ticks
+        self.ready = self.held and slept_first and percent >= self._least_percent
 
     def forget(self) -> None:
-        """After a gap, nothing is known of how long any state has lasted."""
+        """Forget how long any state has lasted, as after a gap."""
         self.bout_ticks = self.out_ticks = self.wake_ticks = self._nrem_ticks = 0

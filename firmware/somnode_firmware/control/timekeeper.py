@@ -5,35 +5,49 @@ from somnode_protocol import limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from somnode_firmware.drivers.ds3231 import Ds3231
-    from somnode_firmware.node import Node
+    from somnode_firmware.drivers.interfaces import Hardware
 
 _ADDRESS = 0x68
-_HUNT_EVERY_MS = 600000
-_HUNT_MS = 3000
+_SEEK_EVERY_MS = 600000
+_SEEK_MS = 3000
 _EDGE_MS = 12
-_HUNTS_PER_PAIR = 6
+_EDGES_PER_RECORD = 6
 _TOLERANCE_MS = 1500
 
 
 class Timekeeper:
-    """The clock tells whole seconds. Now and then this hunts for the moment at which one begins."""
+    """Keeps the board's time and a DS3231's in step, and measures the crystal against it.
 
-    def __init__(self, node: "Node") -> None:
-        self._node = node
+    The chip gives whole seconds, so now and then this polls it for the edge at which one begins.
+    `is_usable` says whether the board may take a reading of the chip.
+    """
+
+    def __init__(
+        self,
+        hardware: "Hardware",
+        board_utc_ms: "Callable[[], int | None]",
+        set_board_clock: "Callable[[int], None]",
+        is_usable: "Callable[[int], bool]",
+    ) -> None:
+        self._hardware = hardware
+        self._board_utc_ms, self._set_board_clock = board_utc_ms, set_board_clock
+        self._is_usable = is_usable
         self._clock: Ds3231 | None = None
         self.state = "absent"
-        self.hunting = False
+        self.seeking_edge = False
         self.crystal_error: float | None = None
-        self._hunted_ms = self._looked_ms = node.hardware.now_ms()
+        self._sought_ms = self._polled_ms = hardware.now_ms()
         self._second = -1
         self._first_s: int | None = None
         self._edge_ms = self._crystal_ms = self._edges = 0
-        self.look()
+        self.find()
 
-    def look(self) -> None:
+    def find(self) -> None:
         """Find the clock, and take the time from it if the board has none."""
-        node, bus = self._node, self._node.hardware.i2c
+        bus = self._hardware.i2c
         if bus is None:
             return
         try:
@@ -47,59 +61,58 @@ class Timekeeper:
             self._fail()
             return
         if utc_s is not None:
-            self.hunting, self._second = True, -1
-            if node.utc_ms() is None:
-                node.set_clock(1000 * utc_s + 500)
+            self.seeking_edge, self._second = True, -1
+            if self._board_utc_ms() is None:
+                self._set_board_clock(1000 * utc_s + 500)
 
     def _read_s(self, clock: "Ds3231") -> "int | None":
-        utc_s, run = clock.read_s(), self._node.run
+        utc_s = clock.read_s()
         utc_ms = 1000 * (utc_s or 0)
-        valid = limits.EARLIEST_UTC_MS <= utc_ms < limits.LATEST_UTC_MS
-        if run and not run.believes(utc_ms):
-            # A run that knows its time only logs a later reading, which then shows as a doubt.
-            valid = valid and run.stimulator.time_known and run.ahead_ms(utc_ms) > 0
-        if not valid:
+        in_range = limits.EARLIEST_UTC_MS <= utc_ms < limits.LATEST_UTC_MS
+        if not (in_range and self._is_usable(utc_ms)):
             utc_s = None
         self.state = "not set" if utc_s is None else "ok"
         return utc_s
 
     def _fail(self) -> None:
-        self.hunting = False
+        self.seeking_edge = False
         self.state = "failing" if self._clock else "absent"
 
     def set(self, utc_ms: int) -> None:
-        self.look()
+        """Set the chip, if there is one and it is wrong."""
+        self.find()
         try:
             if self._clock:
                 utc_s = self._clock.read_s()
                 if utc_s is None or abs(1000 * utc_s + 500 - utc_ms) > _TOLERANCE_MS:
                     self._clock.write_s((utc_ms + 500) // 1000)
                     self._first_s, self.state = None, "ok"
-                    self.hunting, self._second = True, -1
-                self._hunted_ms = self._node.hardware.now_ms()
+                    self.seeking_edge, self._second = True, -1
+                self._sought_ms = self._hardware.now_ms()
         except OSError:
             self._fail()
 
     def poll(self, now_ms: int) -> None:
-        if self.hunting and self._clock:
+        """Go on seeking the edge of a second, or begin to when that is due."""
+        if self.seeking_edge and self._clock:
             try:
-                self._hunt(self._clock, now_ms)
+                self._seek_edge(self._clock, now_ms)
             except OSError:
                 self._fail()
-        elif since(self._hunted_ms, now_ms) >= _HUNT_EVERY_MS:
-            self._hunted_ms = now_ms
-            self.look()
+        elif since(self._sought_ms, now_ms) >= _SEEK_EVERY_MS:
+            self._sought_ms = now_ms
+            self.find()
 
-    def _hunt(self, clock: "Ds3231", now_ms: int) -> None:
+    def _seek_edge(self, clock: "Ds3231", now_ms: int) -> None:
         if self._second < 0:
-            self._hunted_ms = now_ms
+            self._sought_ms = now_ms
         second, before = clock.second(), self._second
-        sharp = since(self._looked_ms, now_ms) <= _EDGE_MS
-        self._second, self._looked_ms = second, now_ms
-        self.hunting = since(self._hunted_ms, now_ms) < _HUNT_MS
-        if before < 0 or second == before or not sharp:
+        precise = since(self._polled_ms, now_ms) <= _EDGE_MS
+        self._second, self._polled_ms = second, now_ms
+        self.seeking_edge = since(self._sought_ms, now_ms) < _SEEK_MS
+        if before < 0 or second == before or not precise:
             return
-        self.hunting = False
+        self.seeking_edge = False
         utc_s = self._read_s(clock)
         if utc_s is None:
             return
@@ -108,9 +121,9 @@ class Timekeeper:
         else:
             self._crystal_ms += since(self._edge_ms, now_ms)
             true_ms = 1000 * (utc_s - self._first_s)
-            if true_ms >= _HUNT_EVERY_MS - _HUNT_MS:
+            if true_ms >= _SEEK_EVERY_MS - _SEEK_MS:
                 self.crystal_error = (self._crystal_ms - true_ms) / true_ms
         self._edge_ms = now_ms
         self._edges += 1
-        if self._edges % _HUNTS_PER_PAIR == 0:
-            self._node.set_clock(1000 * utc_s)  # which logs the sample count beside it
+        if self._edges % _EDGES_PER_RECORD == 0:
+            self._set_board_clock(1000 * utc_s)  # which logs the sample count beside it

@@ -15,6 +15,8 @@ _MINUTES = 61  # the present minute and the 60 before it cover any hour that end
 
 
 class Welfare:
+    """Counts stimuli against the hourly limit, the duty cycle and the limit on unanswered ones."""
+
     def __init__(self, settings: "Map", arousal: "Arousal") -> None:
         self._arousal = arousal
         self._per_hour: int = min(settings["stimuli_per_hour"], limits.STIMULI_PER_HOUR)
@@ -31,12 +33,15 @@ class Welfare:
         self._paused_until = -1
 
     def paused(self) -> bool:
+        """Return whether stimuli are paused because the animal did not wake."""
         return self._paused_until >= 0
 
     def at_hourly_limit(self) -> bool:
+        """Return whether the last hour holds as many stimuli as are allowed."""
         return self.in_last_hour >= self._per_hour
 
     def advance(self, tick: int) -> None:
+        """Move on to `tick`, and forget the stimuli of over an hour ago."""
         minute = tick // _MINUTE_TICKS
         self._minute = max(self._minute, minute - _MINUTES)
         while self._minute < minute:
@@ -59,12 +64,12 @@ class Welfare:
             return True
         return False
 
-    def objection(self, tick: int) -> int:
+    def blocking_reason(self, tick: int) -> int:
         """Return the reason to withhold a stimulus now, or 0."""
-        unheeded = (
+        not_waking = (
             self._unanswered >= self._most_unanswered or self._unconfirmed >= limits.UNANSWERED
         )
-        if unheeded and not self.paused():
+        if not_waking and not self.paused():
             self._paused_until = tick + self._pause_ticks
         if self.paused():
             return records.PAUSED
@@ -78,7 +83,8 @@ class Welfare:
         self._by_minute[self._minute % _MINUTES] += 1
         self.in_last_hour += 1
         self.rest(tick, on_ms)
-        self._unconfirmed += not self._arousal.firm
+        if not self._arousal.firm:
+            self._unconfirmed += 1
         if not self._arousal.is_awake():
             self._unanswered += 1
             self._arousal.await_answer()
@@ -92,7 +98,7 @@ class Welfare:
 
     def shift(self, ticks: int) -> None:
         """Follow a correction of the run's count of ticks. No stimulus is forgotten any sooner."""
-        minutes = -(-ticks // _MINUTE_TICKS)
+        minutes = (ticks + _MINUTE_TICKS - 1) // _MINUTE_TICKS
         split = -minutes % _MINUTES
         self._by_minute = self._by_minute[split:] + self._by_minute[:split]
         self._minute += minutes
@@ -101,10 +107,12 @@ class Welfare:
             self._paused_until = max(0, self._paused_until + ticks)
 
     def rest(self, tick: int, on_ms: int) -> None:
+        """Start the rest that the duty cycle demands after a stimulus at `tick`."""
         period_ms = (on_ms * 100 + self._duty_percent - 1) // self._duty_percent
         self.rested_at = tick + (period_ms + TICK_MS - 1) // TICK_MS
 
     def save(self) -> "Map":
+        """Return what the checkpoint must keep."""
         return {
             "minute": self._minute,
             "by_minute": bytes(self._by_minute),
@@ -115,6 +123,7 @@ class Welfare:
         }
 
     def restore(self, saved: "Map") -> None:
+        """Take up what `save` returned."""
         self._minute = saved["minute"]
         self._by_minute = array("B", saved["by_minute"])
         self.in_last_hour = sum(self._by_minute)

@@ -1,10 +1,11 @@
 """What the node asks of a board's drivers. For type checking only: never copied to a board."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from somnode_firmware.native import ptr16
 
-Map = dict[str, Any]
+if TYPE_CHECKING:
+    from somnode_protocol.fields import Map
 
 
 class Input(Protocol):
@@ -30,12 +31,12 @@ class Input(Protocol):
     def restart(self) -> None:
         """Drop what is waiting: the next frame is a run's first."""
 
-    def tend(self) -> None:
+    def maintain(self) -> None:
         """Do the upkeep that may allocate or wait."""
 
     def test_leads(self, on: bool) -> None: ...
 
-    def describe(self) -> Map: ...
+    def describe(self) -> "Map": ...
 
 
 class Outputs(Protocol):
@@ -46,16 +47,16 @@ class Outputs(Protocol):
     def give(self, kind: str, pulse_ms: int, angle_deg: int) -> None:
         """Start a pulse that ends without any further call."""
 
-    def play(self, steps: bytes, angle_deg: int, variation: int) -> None:
-        """Start a servo pattern. A `variation` other than 0 picks its first step and its signs."""
+    def play(self, kind: str, steps: bytes, angle_deg: int, variation: int) -> None:
+        """Start a pattern. A `variation` other than 0 picks its first step and its signs."""
 
-    def train(self, pulse_ms: int, period_us: int, pulses: int) -> None:
-        """Start a train on the TTL line, which ends without any further call."""
+    def train(self, kind: str, pulse_ms: int, period_us: int, pulses: int) -> None:
+        """Start a train of pulses, which ends without any further call."""
 
-    def cut(self) -> None:
+    def cut(self, kind: str) -> None:
         """End the train now."""
 
-    def tell(self, code: int) -> None:
+    def signal_partner(self, code: int) -> None:
         """Send a yoked cage this many edges."""
 
     @property
@@ -91,6 +92,18 @@ class I2c(Protocol):
     def writeto(self, address: int, data: bytes, /) -> object: ...
     def readfrom_mem(self, address: int, register: int, count: int, /) -> bytes: ...
     def writeto_mem(self, address: int, register: int, data: bytes, /) -> object: ...
+
+
+class Sensor(Protocol):
+    """A chip that measures the cage's surroundings."""
+
+    name: str
+
+    def begin(self) -> None:
+        """Start a measurement."""
+
+    def read(self) -> dict[str, float]:
+        """Return the measurement, under the names in `records.READINGS`."""
 
 
 class Spi(Protocol):
@@ -132,7 +145,7 @@ class AdsPort(Converter, Protocol):
 class Hardware(Protocol):
     leaving: str | None
 
-    def configure(self, wiring: Map) -> None:
+    def configure(self, wiring: "Map") -> None:
         """Make `input` the one that the settings describe."""
 
     def find_front_end(self) -> str | None: ...

@@ -157,7 +157,7 @@ class RingInput:
             return TICK_MS
         return (self.needed - self._waiting) * 1000 // self._nominal_hz
 
-    def tend(self) -> None:
+    def maintain(self) -> None:
         """Do what may allocate or wait: revive a dead converter, and measure its rate."""
         if self.stalled and since(self._started_ms, self._seen_ms) >= _RETRY_MS:
             self._begin()

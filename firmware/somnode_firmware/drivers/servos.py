@@ -1,7 +1,8 @@
 """Two RC servos that swing or follow a pattern, and then return, while the loop goes on."""
 
+from somnode_firmware.drivers.actuator import ActuatorDriver
 from somnode_firmware.uptime import since
-from somnode_protocol.settings import SERVO_RETURN_MS, STEP_BYTES, STEP_CENTRE, STEP_MS
+from somnode_protocol.actuators import SERVO_RETURN_MS, STEP_BYTES, STEP_CENTRE, STEP_MS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +12,7 @@ _REST_NS = 1500000
 _NS_PER_DEGREE = 10000
 
 
-class Servos:
+class Servos(ActuatorDriver):
     """At rest the signal is off, so that they neither hum nor put noise into the EEG."""
 
     def __init__(self, first: "Pwm", second: "Pwm") -> None:
@@ -27,8 +28,8 @@ class Servos:
         self._first.duty_ns(_REST_NS + first_percent * percent_ns)
         self._second.duty_ns(_REST_NS + second_percent * percent_ns)
 
-    def swing(self, now_ms: int, out_ms: int, angle_deg: int) -> None:
-        self._began_ms, self._until_ms, self._angle_deg = now_ms, out_ms, angle_deg
+    def give(self, now_ms: int, pulse_ms: int, angle_deg: int) -> None:
+        self._began_ms, self._until_ms, self._angle_deg = now_ms, pulse_ms, angle_deg
         self._left, self.moving = 0, True
         self._point(100, -100)
 

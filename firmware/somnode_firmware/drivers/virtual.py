@@ -3,7 +3,7 @@
 import time
 
 from somnode_firmware.native import int16s, micropython, ptr16
-from somnode_protocol import records, settings
+from somnode_protocol import actuators, records
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICK_SAMPLES
 
 TYPE_CHECKING = False
@@ -67,7 +67,7 @@ class VirtualInput:
     def restart(self) -> None:
         self.restarted = True
 
-    def tend(self) -> None:
+    def maintain(self) -> None:
         pass
 
     def test_leads(self, on: bool) -> None:
@@ -81,33 +81,33 @@ class VirtualInput:
 class VirtualOutputs:
     """Notes what one step does, as a pulse and some bits of the state."""
 
-    kinds: "tuple[str, ...]" = settings.STIMULI
+    kinds: "tuple[str, ...]" = actuators.NAMES
 
     def __init__(self) -> None:
         self.pulse_ms = self.bits = 0
         self.shakes = True
 
     def give(self, kind: str, pulse_ms: int, angle_deg: int) -> None:
-        if kind == settings.SYNC:
+        if kind == actuators.SYNC:
             self.bits |= SYNCED
         else:
             self.pulse_ms = pulse_ms
             self.bits |= angle_deg << ANGLE_SHIFT
 
-    def play(self, steps: bytes, angle_deg: int, variation: int) -> None:
+    def play(self, kind: str, steps: bytes, angle_deg: int, variation: int) -> None:
         length = 0
-        for at in range(len(steps) // settings.STEP_BYTES):
-            length += steps[at * settings.STEP_BYTES]
-        self.give(settings.SERVO, length * settings.STEP_MS, angle_deg)
+        for at in range(len(steps) // actuators.STEP_BYTES):
+            length += steps[at * actuators.STEP_BYTES]
+        self.give(kind, length * actuators.STEP_MS, angle_deg)
 
-    def train(self, pulse_ms: int, period_us: int, pulses: int) -> None:
+    def train(self, kind: str, pulse_ms: int, period_us: int, pulses: int) -> None:
         self.pulse_ms = pulse_ms
         self.bits |= TRAINING
 
-    def cut(self) -> None:
+    def cut(self, kind: str) -> None:
         self.bits |= CUTTING
 
-    def tell(self, code: int) -> None:
+    def signal_partner(self, code: int) -> None:
         self.bits |= code << YOKE_SHIFT
 
     def off(self) -> None:

@@ -3,22 +3,32 @@
 import sys
 
 from somnode_firmware import heap
-from somnode_firmware.dsp import features
-from somnode_firmware.scorers import SCORERS, decision
-from somnode_firmware.storage.setup import NAMES
-from somnode_firmware.storage.unacknowledged import alarm_names
-from somnode_protocol import RELEASE, envelope, fields, limits, messages, records, settings, stages
+from somnode_firmware.scorers import SCORERS
+from somnode_protocol import RELEASE, envelope, fields, limits, messages, records, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.station import Station
+    from collections.abc import Callable
+    from typing import TypeAlias
+
+    from somnode_firmware.drivers.interfaces import Hardware
+    from somnode_firmware.link.live import Live
+    from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
-# A command is the function of its name in one of these modules, which is loaded when it is needed.
-_HOMES = {
-    "commands": (
+    # For each command, the function that turns its request into its reply.
+    Handlers: TypeAlias = dict[str, Callable[[Map], Map]]
+
+FILES = "somnode_firmware.link.files"
+UPLOAD = "somnode_firmware.link.upload"
+SUPERVISION = "somnode_firmware.link.supervision"
+MAINTENANCE = "somnode_firmware.link.maintenance"
+
+# The commands that each module answers. All but this one are loaded only when they are needed.
+MODULES = {
+    __name__: (
         messages.HELLO,
         messages.STATUS,
         messages.START,
@@ -27,7 +37,7 @@ _HOMES = {
         messages.DECISIONS,
         messages.RAW,
     ),
-    "files": (
+    FILES: (
         messages.SETTINGS,
         messages.LOGS,
         messages.READ,
@@ -37,124 +47,91 @@ _HOMES = {
         messages.CARD_READ,
         messages.CARD_DIGEST,
     ),
-    "upload": (
+    UPLOAD: (
         messages.UPLOAD_BEGIN,
         messages.UPLOAD_CHUNK,
         messages.UPLOAD_COMMIT,
         messages.REPLAY_CHUNK,
     ),
-    "supervision": (messages.CLOCK, messages.ACKNOWLEDGE),
-    "maintenance": (messages.PROBE, messages.FIRE, messages.TESTS, messages.LEAVE),
+    SUPERVISION: (messages.CLOCK, messages.ACKNOWLEDGE),
+    MAINTENANCE: (messages.PROBE, messages.FIRE, messages.TESTS, messages.LEAVE),
 }
 
 
-def handle(station: "Station", command: str, request: "Map") -> "Map":
-    for home, commands in _HOMES.items():
+def load_module_for(command: str) -> str:
+    """Load the module that answers a command, in place of the last one, and return its name."""
+    for name, commands in MODULES.items():
         if command in commands:
-            name = "somnode_firmware.link." + home
             if name not in sys.modules:
                 heap.unload_modules()
                 with heap.CompactAllocation():
                     __import__(name)
-            result: Map = getattr(sys.modules[name], command)(station, request)
-            return result
+            return name
     raise Refusal(f"the firmware has no command {command}", messages.UNKNOWN_COMMAND)
 
 
-def hello(station: "Station", request: "Map") -> "Map":
-    node = station.node
-    return {
-        "firmware": RELEASE,
-        "protocol": messages.VERSION,
-        "formats": {
-            "log": records.VERSION,
-            "template": envelope.TEMPLATE.version,
-            "setup": envelope.SETUP.version,
-        },
-        "board": node.hardware.board_id,
-        "model": node.hardware.model,
-        "runtime": sys.implementation.name,
-        "cage": node.setup.names["cage"] if node.setup else None,
-        "rate_hz": RATE_HZ,
-        "channels": node.live.labels,
-        "inputs": sorted(settings.INPUTS),
-        "methods": sorted(SCORERS) + ["piezo"],
-        "stimuli": node.hardware.outputs.kinds,
-        "commands": sorted(command for commands in _HOMES.values() for command in commands),
-    }
+class BasicCommands:
+    """The commands that a host polls with, and those that must work however full the heap is."""
 
+    def __init__(
+        self,
+        hardware: "Hardware",
+        live: "Live",
+        setup: "Setup | None",
+        status: "Callable[[], Map]",
+        start: "Callable[[bool], int]",
+        stop: "Callable[[int], int | None]",
+        hold: "Callable[[int], None]",
+    ) -> None:
+        self._hardware, self._live, self._setup = hardware, live, setup
+        self._board_status, self._start_run = status, start
+        self._stop_run, self._hold_stimuli = stop, hold
 
-def status(station: "Station", request: "Map") -> "Map":
-    node = station.node
-    setup, pipeline, scorer = node.setup, node.pipeline, node.pipeline.scorer
-    signal = node.live.health()
-    signal["levels"] = levels = list(pipeline.features.rows[features.LEVELS :])
-    signal["expected"] = scorer and [
-        scorer.expected(scorer.likeliest(), level) for level in range(len(levels))
-    ]
-    signal["crossings"] = pipeline.features.rows[features.CROSSINGS]
-    source, error = node.hardware.input.describe(), station.timekeeper.crystal_error
-    source["reference"] = "crystal" if error is None else "rtc"
-    if error is not None and source["measured_hz"]:
-        source["measured_hz"] *= 1 + error
-    peripherals = {"ds3231": station.timekeeper.state, "card": station.card.state}
-    peripherals.update(station.environment.states)
-    result: Map = {
-        "running": node.run is not None,
-        "utc_ms": node.utc_ms(),
-        "tick": node.live.tick,
-        "stage": stages.NAMES[pipeline.decisions[decision.STAGE]],
-        "confidence": pipeline.decisions[decision.CONFIDENCE],
-        "signal": signal,
-        "floors": [each.status() for each in pipeline.floors],
-        "free_bytes": node.disk.free_bytes,
-        "problem": node.problem,
-        "unacknowledged": alarm_names(node.unacknowledged.bits),
-        "run": node.run.status() if node.run else node.last_run,
-        "setup_sha256": setup and setup.sha256,
-        "template_sha256": setup and setup.template_sha256,
-        "input": source,
-        "peripherals": peripherals,
-        "environment": station.environment.readings,
-        "triggers": station.triggers,
-        "boots": station.boots,
-    }
-    for key in NAMES:
-        result[key] = setup and setup.names[key]
-    if request.get("heap") is True:
-        result["heap_free_bytes"] = heap.free_bytes()
-    return result
+    def handlers(self) -> "Handlers":
+        """Return the function that answers each command."""
+        return {
+            messages.HELLO: self._hello,
+            messages.STATUS: self._status,
+            messages.START: self._start,
+            messages.STOP: self._stop,
+            messages.HOLD: self._hold,
+            messages.DECISIONS: self._live.decisions,
+            messages.RAW: self._live.raw,
+        }
 
+    def _hello(self, request: "Map") -> "Map":
+        return {
+            "firmware": RELEASE,
+            "protocol": messages.VERSION,
+            "formats": {
+                "log": records.VERSION,
+                "template": envelope.TEMPLATE.version,
+                "setup": envelope.SETUP.version,
+            },
+            "board": self._hardware.board_id,
+            "model": self._hardware.model,
+            "runtime": sys.implementation.name,
+            "cage": self._setup.names["cage"] if self._setup else None,
+            "rate_hz": RATE_HZ,
+            "channels": self._live.labels,
+            "inputs": sorted(settings.INPUTS),
+            "methods": sorted(SCORERS) + ["piezo"],
+            "stimuli": self._hardware.outputs.kinds,
+            "commands": sorted(command for commands in MODULES.values() for command in commands),
+        }
 
-def start(station: "Station", request: "Map") -> "Map":
-    node = station.node
-    node.require_idle()
-    if node.setup and node.utc_ms() is None:
-        raise Refusal("the board's clock is not set", messages.NOT_READY)
-    return {"run": node.start().number}
+    def _status(self, request: "Map") -> "Map":
+        status = self._board_status()
+        if request.get("heap") is True:
+            status["heap_free_bytes"] = heap.free_bytes()
+        return status
 
+    def _start(self, request: "Map") -> "Map":
+        return {"run": self._start_run(True)}
 
-def stop(station: "Station", request: "Map") -> "Map":
-    run = station.node.run
-    station.node.stop(records.STOPPED)
-    return {"run": run.number if run else None}
+    def _stop(self, request: "Map") -> "Map":
+        return {"run": self._stop_run(records.STOPPED)}
 
-
-def hold(station: "Station", request: "Map") -> "Map":
-    """Turn the outputs off, and withhold every stimulus for some seconds. The run goes on."""
-    seconds, run = fields.integer(request, "seconds", 0, limits.HOLD_S), station.node.run
-    if run:
-        run.stimulator.held_until = run.tick + seconds * TICKS_PER_S
-    if seconds:
-        if run:
-            run.stimulator.cut(run.tick)
-        station.hardware.outputs.off()
-    return {}
-
-
-def decisions(station: "Station", request: "Map") -> "Map":
-    return station.node.live.decisions(request)
-
-
-def raw(station: "Station", request: "Map") -> "Map":
-    return station.node.live.raw(request)
+    def _hold(self, request: "Map") -> "Map":
+        self._hold_stimuli(fields.integer(request, "seconds", 0, limits.HOLD_S) * TICKS_PER_S)
+        return {}

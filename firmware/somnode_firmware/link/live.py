@@ -28,7 +28,10 @@ _SIZE = _ACTION + 3
 
 
 class Live:
-    """Ticks here count from power-up. After a break, only what came since can be read."""
+    """Rings of the latest samples and decisions.
+
+    Ticks here count from power-up. After a break, only what came since can be read.
+    """
 
     def __init__(self) -> None:
         self.tick = 0
@@ -40,12 +43,14 @@ class Live:
         self._decisions = array("B", bytes(_DECISION_TICKS * _SIZE))
 
     def resize(self, labels: "tuple[str, ...]") -> None:
+        """Make room for frames with these channels, and forget what was kept."""
         if len(labels) != len(self.labels):
             self._frames = [int16s(TICK_FRAMES * len(labels))]
         self.labels = labels
         self.interrupt(0)
 
     def latest(self) -> ptr16:
+        """Return the frames of the last tick."""
         return self._frames[(self.tick - 1) % len(self._frames)]
 
     def buffer(self) -> ptr16:
@@ -53,6 +58,7 @@ class Live:
         return self._frames[self.tick % len(self._frames)]
 
     def add(self, pipeline: "Pipeline", action: int) -> None:
+        """Keep the pipeline's decision and what it led to, and move on a tick."""
         at = self.tick % _DECISION_TICKS * _SIZE
         kept = self._decisions
         for i in range(_ACTION):
@@ -64,6 +70,7 @@ class Live:
         self.tick += 1
 
     def interrupt(self, missed_ticks: int) -> None:
+        """Move on past lost ticks, and forget what came before them."""
         self.tick += missed_ticks
         self._oldest = self.tick
 
@@ -73,6 +80,7 @@ class Live:
         return range(first, min(self.tick, first + most))
 
     def raw(self, request: "Map") -> "Map":
+        """Answer the command `raw`."""
         if len(self._frames) == 1:  # no signal is kept until a host first asks for it
             with CompactAllocation():
                 self._frames = [int16s(len(self.buffer())) for _ in range(RAW_TICKS)]
@@ -85,6 +93,7 @@ class Live:
         return {"tick": ticks.start, "now": self.tick, "data": data}
 
     def decisions(self, request: "Map") -> "Map":
+        """Answer the command `decisions`."""
         ticks = self._span(request, _DECISION_TICKS, _DECISIONS_PER_REPLY)
         rows = []
         for tick in ticks:
@@ -93,7 +102,29 @@ class Live:
             rows[-1].append(self._decisions[at + _ACTION])
         return {"tick": ticks.start, "now": self.tick, "rows": rows}
 
-    def health(self) -> "Map":
+    def status(self, pipeline: "Pipeline") -> "Map":
+        """Return the latest decision and the state of the signal, for the reply to `status`."""
+        signal, scorer, rows = self._health(), pipeline.scorer, pipeline.features.rows
+        signal["levels"] = levels = list(rows[features.LEVELS :])
+        signal["expected"] = scorer and [
+            scorer.expected(scorer.likeliest(), level) for level in range(len(levels))
+        ]
+        signal["crossings"] = rows[features.CROSSINGS]
+        return {
+            "tick": self.tick,
+            "stage": stages.NAMES[pipeline.decisions[decision.STAGE]],
+            "confidence": pipeline.decisions[decision.CONFIDENCE],
+            "signal": signal,
+            "floors": [each.status() for each in pipeline.floors],
+        }
+
+    def signal_is_valid(self) -> bool:
+        """Return whether most of the last 16 s were free of faults, and fitted the template."""
+        health = self._health()
+        faults = sum(sum(health[channel].values()) for channel in ("eeg", "emg"))
+        return bool(2 * max(faults, health["misfit"]) < health["ticks"])
+
+    def _health(self) -> "Map":
         """Count, over the last 16 s, the ticks with each kind of trouble.
 
         `suspect` is true while a channel has begun to look like noise, flagged yet or not.

@@ -4,13 +4,14 @@ import struct
 from binascii import crc32
 
 from somnode_firmware.heap import CompactAllocation
-from somnode_firmware.link import commands
 from somnode_protocol import cbor, fields, framing, messages
 from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.station import Station
+    from collections.abc import Callable
+
+    from somnode_firmware.drivers.interfaces import Outputs, Port
     from somnode_protocol.fields import Map
 
 _REMEMBERED = 8
@@ -21,14 +22,22 @@ _NO_MEMORY = "it has too little memory for that"
 
 
 class Server:
-    def __init__(self, station: "Station") -> None:
-        self._station = station
-        self._port = station.hardware.port
+    """Reads requests from a port, has `handle` answer each, and sends the replies.
+
+    A repeat of a command that must act once gets its first reply again. A command that fails
+    unexpectedly turns the outputs off.
+    """
+
+    def __init__(
+        self, port: "Port", outputs: "Outputs", handle: "Callable[[str, Map], Map]"
+    ) -> None:
+        self._port, self._outputs, self._handle = port, outputs, handle
         self._deframer = framing.Deframer()
         self._replies: list[tuple[bytes, bytes]] = []
         self._acted = bytearray(_RECOGNISED * _KEY_BYTES)
 
     def poll(self) -> None:
+        """Answer whatever requests have arrived. Never waits for one."""
         try:
             data = self._port.read()
             for payload in self._deframer.feed(data) if data else ():
@@ -72,7 +81,7 @@ class Server:
                     f"the firmware speaks protocol version {messages.VERSION} at the most",
                     messages.NEWER_VERSION,
                 )
-            return {"ok": commands.handle(self._station, command, request)}
+            return {"ok": self._handle(command, request)}
         except Refusal as refusal:
             return {"error": refusal.code, "message": refusal.message}
         except MemoryError:
@@ -80,7 +89,7 @@ class Server:
         except OSError as error:
             return {"error": messages.STORAGE, "message": f"its storage failed ({error})"[:200]}
         except Exception as error:  # a fault in one command must not end a run
-            self._station.hardware.outputs.off()
+            self._outputs.off()
             return {"error": messages.INTERNAL, "message": repr(error)[:200]}
 
 

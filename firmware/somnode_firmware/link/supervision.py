@@ -1,60 +1,73 @@
 """The commands with which a person looks after a board: its time and its alarms."""
 
-from somnode_firmware.control import clock_check
-from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import LogWriter
 from somnode_firmware.storage.unacknowledged import alarm_names
 from somnode_protocol import fields, limits, records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.control.run import Run
-    from somnode_firmware.station import Station
+    from collections.abc import Callable
+
+    from somnode_firmware.control.clock_check import ClockCheck
+    from somnode_firmware.control.history import History
+    from somnode_firmware.control.timekeeper import Timekeeper
+    from somnode_firmware.storage.disk import Disk
+    from somnode_firmware.storage.setup import Setup
+    from somnode_firmware.storage.unacknowledged import Unacknowledged
     from somnode_protocol.fields import Map
 
 
-def clock(station: "Station", request: "Map") -> "Map":
+def set_clock(
+    request: "Map",
+    was_utc_ms: "int | None",
+    check: "ClockCheck | None",
+    history: "History",
+    idle_ticks: int,
+    interrupt_run: "Callable[[], None]",
+    set_board_clock: "Callable[[int], None]",
+    timekeeper: "Timekeeper",
+) -> "Map":
+    """Answer the command `clock`. `check` is that of the run in progress, if there is one."""
     utc_ms = fields.integer(request, "utc_ms", limits.EARLIEST_UTC_MS, limits.LATEST_UTC_MS)
-    node = station.node
-    before, run = node.utc_ms(), node.run
     force, unasked = request.get("force") is True, request.get("unasked") is True
     try:
-        if run:
-            if not (force or clock_check.accepts(run, utc_ms, unasked)):
-                return {"was_utc_ms": before, "refused": True}
-            if not clock_check.correct(run, utc_ms, force):
-                node.unacknowledged.report(records.ALARM_RUN_INTERRUPTED)
-                node.stop(records.INTERRUPTED)
-        elif node.ended_run:
-            clock_check.check_ended(node.ended_run, node.live.tick - node.ended_at, utc_ms, force)
-            node.last_run = node.ended_run.status()
-        node.set_clock(utc_ms)
+        if check:
+            if not (force or check.accepts(utc_ms, unasked)):
+                return {"was_utc_ms": was_utc_ms, "refused": True}
+            if not check.correct(utc_ms, force):
+                check = None
+                interrupt_run()
+        elif history.ended_run:
+            history.ended_run.clock_check().check_ended(idle_ticks, utc_ms, force)
+            history.last_status = history.ended_run.status()
+        set_board_clock(utc_ms)
     finally:
-        if node.run:
-            _keep(node.run)
-    station.timekeeper.set(utc_ms)
-    return {"was_utc_ms": before}
+        if check:
+            check.save()  # before the host hears of any change
+    timekeeper.set(utc_ms)
+    return {"was_utc_ms": was_utc_ms}
 
 
-def _keep(run: "Run") -> None:
-    """Save what the time has changed before the host hears of it."""
-    run.alarms.review(run)
-    run.alarms.unacknowledged.save()
-    if run.stimulator.unsaved:
-        checkpoint.try_to_save(run)
+def acknowledge(
+    unacknowledged: "Unacknowledged",
+    history: "History",
+    disk: "Disk",
+    position: "tuple[LogWriter, int] | None",
+    setup: "Setup | None",
+) -> "Map":
+    """Mark the alarms so far as seen, in the log of the present run or else of the last.
 
-
-def acknowledge(station: "Station", request: "Map") -> "Map":
-    """Mark the alarms so far as seen, in the log of the present run or else of the last."""
-    node = station.node
-    bits, run = node.unacknowledged.bits, node.run
-    last = run.status() if run else node.last_run
-    if bits and last:
-        log = run.log if run else LogWriter(node.disk, last["number"], last["tick"], 0, 0)
+    `position` is the log and the tick of the run in progress, if there is one.
+    """
+    bits, last = unacknowledged.bits, history.last_status
+    if bits and last and not position:
+        position = LogWriter(disk, last["number"], last["tick"], 0, 0), last["tick"]
+    if bits and position:
+        log, tick = position
         if log.size():
-            log.event(records.ACKNOWLEDGE, last["tick"], 0, 0, bits)
-            log.flush(last["tick"])
-    node.unacknowledged.clear()
-    if node.setup and not node.stale_checkpoint:
-        node.problem = None
+            log.event(records.ACKNOWLEDGE, tick, 0, 0, bits)
+            log.flush(tick)
+    unacknowledged.clear()
+    if setup and not history.stale_checkpoint:
+        history.problem = None
     return {"alarms": alarm_names(bits)}

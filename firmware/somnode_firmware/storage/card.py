@@ -13,11 +13,14 @@ from somnode_protocol.timebase import TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
+    from collections.abc import Callable, Iterator
+    from typing import Any, TypeAlias
 
-    from somnode_firmware.control.run import Run
-    from somnode_firmware.node import Node
+    from somnode_firmware.drivers.interfaces import Hardware
+    from somnode_firmware.native import ptr16
+    from somnode_protocol.fields import Map
+
+    Header: TypeAlias = Callable[[Map], tuple[bytes, ...]]
 
 _FILE_TICKS = 3600 * TICKS_PER_S
 _SYNC_TICKS = 10 * TICKS_PER_S
@@ -29,19 +32,24 @@ _BACKLOG_MS = 1000
 
 
 class Card:
-    def __init__(self, node: "Node") -> None:
-        self._node = node
+    """The raw files on the SD card. `state` is "ok", "absent" or the last error."""
+
+    def __init__(self, hardware: "Hardware") -> None:
+        self._hardware = hardware
         self._folder: str | None = None
         self._file: Any = None
         self._ticks = self._run_number = self._tried_ms = self._retry_ms = self._part = 0
-        self._corrections = 0  # a header's times must hold for the whole of its file
-        self._time_known = self._wanted = False
+        self._timing: Map | None = None  # a header's times must hold for the whole of its file
+        self._wanted = False
         self.recording = False
         self.state = "absent"
 
     def mount(self) -> str:
-        """Return the folder of the raw files. Outside a run the card is looked for afresh."""
-        slot = self._node.hardware.card
+        """Mount the card, and return the folder of the raw files.
+
+        Outside a run the card is looked for afresh.
+        """
+        slot = self._hardware.card
         if slot is None:
             raise OSError("no card")
         if not self.recording:
@@ -58,6 +66,7 @@ class Card:
         return self._folder + "/" + records.RAW_FOLDER
 
     def path(self, name: str) -> str:
+        """Return a raw file's path. Raises Refusal if `name` cannot be one."""
         if not self._folder or "/" in name or "\\" in name or not name.endswith(records.RAW_SUFFIX):
             raise Refusal(f"the card has no file {name}", messages.NOT_FOUND)
         return self._folder + "/" + records.RAW_FOLDER + "/" + name
@@ -78,41 +87,40 @@ class Card:
             if name.endswith(records.RAW_SUFFIX):
                 yield name, entry[3] if len(entry) > 3 else os.stat(self.path(name))[6]
 
-    def add(self, run: "Run | None", now_ms: int) -> None:
-        """Take the tick that has just been scored."""
-        hardware = self._node.hardware
-        if run is None or hardware.card is None:
-            return
-        if run.number != self._run_number:
-            self._run_number, self._wanted, self._retry_ms = run.number, False, 0
+    def is_ready(self, run_number: int, now_ms: int) -> bool:
+        """Return whether to call `add` for this tick: a file is open, or it is time to try one."""
+        if self._hardware.card is None:
+            return False
+        if run_number != self._run_number:
+            self._run_number, self._wanted, self._retry_ms = run_number, False, 0
             self.close()
-        if not self.recording and (
-            since(self._tried_ms, now_ms) < self._retry_ms or hardware.input.age_ms() > _BACKLOG_MS
-        ):
-            return
+        if self.recording:
+            return True
+        waited = since(self._tried_ms, now_ms) >= self._retry_ms
+        return waited and self._hardware.input.age_ms() <= _BACKLOG_MS
+
+    def add(self, tick: int, frames: "ptr16", timing: "Map", header: "Header", now_ms: int) -> bool:
+        """Write the frames that start at `tick`. Return False if a card is expected and failing.
+
+        A change in `timing` begins a new file, whose header `header` makes from it.
+        """
         try:
-            if (
-                not self.recording
-                or self._ticks == _FILE_TICKS
-                or run.stimulator.time_known != self._time_known
-                or run.shift + run.start_correction_ms != self._corrections
-            ):
-                self._begin_file(run)
-            frames = self._node.live.latest()
-            self._write(lone_block(run.tick - 1, 1, records.RAW, 2 * len(frames), (frames,)))
+            if not self.recording or self._ticks == _FILE_TICKS or timing != self._timing:
+                self._begin_file(tick, timing, header)
+            self._write(lone_block(tick, 1, records.RAW, 2 * len(frames), (frames,)))
             self._ticks += 1
             if self._ticks % _SYNC_TICKS == 0:
                 self._file.flush()
         except Exception as error:  # nothing that a card does may end a run
             self._fail(error)
-            self._tried_ms = hardware.now_ms()
+            self._tried_ms = self._hardware.now_ms()
             self._retry_ms = max(_RETRY_MS, _RETRY_FACTOR * since(now_ms, self._tried_ms))
         # With no card from the start, none is expected.
         self._wanted = self._wanted or self.state != "absent"
-        run.alarms.card_failing = self._wanted and not self.recording
+        return self.recording or not self._wanted
 
-    def _begin_file(self, run: "Run") -> None:
-        stem = f"{self._node.hardware.board_id[-8:]}-{run.number}-"
+    def _begin_file(self, tick: int, timing: "Map", header: "Header") -> None:
+        stem = f"{self._hardware.board_id[-8:]}-{self._run_number}-"
         if self._file:  # the number follows on, which saves a slow pass over the folder
             self._file.close()
             self._file = None
@@ -124,13 +132,9 @@ class Card:
                     self._part = max(self._part, int(digits))
         self._part += 1
         self._file = open(self.path(f"{stem}{self._part:04}{records.RAW_SUFFIX}"), "xb")  # noqa: SIM115
-        self.recording, self._ticks, self._time_known = True, 0, run.stimulator.time_known
-        extra = {"resets": run.resets, "time_known": self._time_known, "shift": run.shift}
-        if run.start_correction_ms:
-            extra["start_correction_ms"] = run.start_correction_ms
-        self._corrections = run.shift + run.start_correction_ms
-        header = run.header(extra)
-        self._write(lone_block(run.tick - 1, 0, records.HEADER, sum(map(len, header)), header))
+        self.recording, self._ticks, self._timing = True, 0, timing
+        pieces = header(timing)
+        self._write(lone_block(tick, 0, records.HEADER, sum(map(len, pieces)), pieces))
         self._file.flush()
 
     def _write(self, block: "tuple[Any, ...]") -> None:
@@ -155,6 +159,6 @@ class Card:
         self.state = "absent" if str(error) == "no card" else str(error)
 
     def _unmount(self) -> None:
-        slot, folder, self._folder = self._node.hardware.card, self._folder, None
+        slot, folder, self._folder = self._hardware.card, self._folder, None
         if slot and folder:
             slot.unmount()

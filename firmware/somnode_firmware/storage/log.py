@@ -6,7 +6,6 @@ Only `flush` and the rare records allocate. A write that fails never stops the r
 import struct
 from binascii import crc32
 
-from somnode_firmware.storage.archive import file_name
 from somnode_protocol import framing, limits, records
 from somnode_protocol.timebase import EPOCH_TICKS, TICKS_PER_S
 
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from somnode_firmware.native import ptr32
     from somnode_firmware.storage.disk import Disk
 
+SUFFIX = ".log"
 BLOCK_TICKS = 60 * TICKS_PER_S
 _BLOCK_EPOCHS = BLOCK_TICKS // EPOCH_TICKS + 1
 _EVENT_BYTES = 1024
@@ -36,6 +36,11 @@ _DISPENSABLE = (records.TRIGGER, records.ENVIRONMENT, records.SYNC, records.DRIF
 _SYNC_BYTES = 7
 _VERIFY_BYTES = 2048
 _PIECE_BYTES = 256
+
+
+def file_name(number: int) -> str:
+    """Return the name of a run's log."""
+    return str(number) + SUFFIX
 
 
 class LogWriter:

@@ -4,6 +4,7 @@ from array import array
 from binascii import crc32
 from hashlib import sha256
 
+from somnode_firmware.storage.archive import Archive
 from somnode_firmware.storage.setup import (
     NAMES,
     REPLAY_PIECE_ENTRIES,
@@ -16,11 +17,15 @@ from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from somnode_firmware.node import Node
+    from somnode_firmware.storage.disk import Disk
+    from somnode_protocol.fields import Map
+
+# A header, and room for some hours of stages and events.
+_LEAST_FREE_BYTES = 32768
 
 
-def vetted(sealed: bytes) -> Setup:
-    """Raises Refusal unless all of `sealed` is valid."""
+def checked_setup(sealed: bytes) -> Setup:
+    """Return the setup that `sealed` holds. Raises Refusal unless all of it is valid."""
     from somnode_protocol import rules, template
 
     setup = Setup()
@@ -41,7 +46,9 @@ def vetted(sealed: bytes) -> Setup:
     setup.template_sha256 = sha256(stored).digest() if stored else None
     setup.bands = template.DEFAULT_BANDS
     setup.three_state = "three_state" in checked
-    others = setup.input.get("floors", 0) - rules.has_floors_alone(checked)
+    others = setup.input.get("floors", 0)
+    if rules.has_floors_alone(checked):
+        others -= 1  # the first sensor's template is the main one
     for i, data in enumerate(
         [stored] + fields.as_list(body.get("floors", []), "floors", others, others)
     ):
@@ -54,23 +61,29 @@ def vetted(sealed: bytes) -> Setup:
     return setup
 
 
-def require(setup: Setup, node: "Node") -> None:
-    """Raises Refusal unless the board has the outputs and the replay that the setup names.
+def require(setup: Setup, disk: "Disk", output_kinds: "tuple[str, ...]") -> None:
+    """Raise Refusal unless the board has the outputs and the replay that the setup names.
 
     It notes the replay's checksums, by which a run notices later damage.
     """
     for kind in setup.stimuli:
-        if kind not in node.hardware.outputs.kinds:
+        if kind not in output_kinds:
             raise Refusal(f"the board has no {kind}")
     if setup.replay:
-        digest = sha256(node.disk.salvage(setup.replay_file, 0, len(settings.REPLAY_HEAD)))
+        digest = sha256(disk.salvage(setup.replay_file, 0, len(settings.REPLAY_HEAD)))
         pieces = (setup.replay["entries"] + REPLAY_PIECE_ENTRIES - 1) // REPLAY_PIECE_ENTRIES
         setup.replay_checksums = array("H", bytes(2 * pieces))
         for index in range(pieces):
-            piece = replay_piece(node.disk, setup, index)
+            piece = replay_piece(disk, setup, index)
             digest.update(piece)
             setup.replay_checksums[index] = crc32(piece) & 0xFFFF
         if digest.digest() != setup.replay["sha256"]:
-            if node.disk.size(setup.replay_file) is not None:
-                node.disk.remove(setup.replay_file)
+            if disk.size(setup.replay_file) is not None:
+                disk.remove(setup.replay_file)
             raise Refusal("the replay is missing or damaged; push again", messages.DAMAGED)
+
+
+def next_run_number(disk: "Disk", last_status: "Map | None") -> int:
+    """Return the number for a new run. Raises Refusal if the flash has no room for its log."""
+    disk.require(_LEAST_FREE_BYTES)
+    return 1 + max([last_status["number"] if last_status else 0] + Archive(disk).numbers())

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _TRIGGER_MACHINE = 3
 _BETWEEN_EDGES_US = 600
 _LONGEST_REST_MS = 40
-_HURRIED_REST_MS = 4
+_BRIEF_REST_MS = 4
 # A request that was begun later than this before a tick could delay its stimulus.
 _HOLD_HOST_MS = 40
 
@@ -130,12 +130,10 @@ class Pico:
                 break
         return count
 
-    def rest(self, hurried: bool) -> None:
+    def rest(self, briefly: bool) -> None:
         """Sleep until there is something to do."""
-        servos, due_ms = self.outputs.servos, self.input.due_ms()
-        if servos.moving:
-            servos.poll(self.now_ms())
-        rest_ms = _HURRIED_REST_MS if hurried or servos.moving else _LONGEST_REST_MS
+        due_ms, moving = self.input.due_ms(), self.outputs.poll()
+        rest_ms = _BRIEF_REST_MS if briefly or moving else _LONGEST_REST_MS
         rest_ms = max(1, min(rest_ms, due_ms))
         self.port.held = due_ms < _HOLD_HOST_MS
         if self.port.held:
