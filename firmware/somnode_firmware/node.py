@@ -3,7 +3,7 @@
 from somnode_firmware.control.history import History
 from somnode_firmware.control.run import Run
 from somnode_firmware.control.run_clock import RunClock
-from somnode_firmware.heap import CompactAllocation, forget_all, unload_modules
+from somnode_firmware.heap import CompactAllocation, forget, forget_all, unload_modules
 from somnode_firmware.link.live import Live
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
@@ -31,10 +31,12 @@ _LEAST_PAIRED_TICKS = 3600 * TICKS_PER_S
 def pipeline_for(setup: "Setup | None") -> Pipeline:
     """Return the pipeline that a setup calls for. With no setup it makes features alone."""
     if setup and "floors" in setup.input:
-        from somnode_firmware.scorers.piezo.floors import FloorPipeline
+        from somnode_firmware.pipeline.piezo import PiezoPipeline
+        from somnode_firmware.storage.piezo_journal import PiezoJournal
 
-        return FloorPipeline(setup)
+        return PiezoPipeline(setup, PiezoJournal)
     forget_all("somnode_firmware.scorers.piezo")
+    forget(("somnode_firmware.pipeline.piezo", "somnode_firmware.storage.piezo_journal"))
     if setup:
         return Pipeline(setup.bands, setup.template(), 1, len(setup.input["channels"]))
     from somnode_protocol.template import DEFAULT_BANDS

@@ -9,6 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+UNLOADABLE = True  # see heap.unload_modules
+
 
 def sound_blocks(data: bytes) -> "Iterator[tuple[int, int, int, int, int]]":
     """Yield the start, end, version, first tick and span of each sound block, skipping damage."""

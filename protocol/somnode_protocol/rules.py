@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
     Ranges: TypeAlias = dict[str, tuple[int, int]]
 
+UNLOADABLE = True  # see heap.unload_modules
+
 # The least and the most for each whole number.
 LIMIT_RANGES = {
     "stimuli_per_hour": (1, limits.STIMULI_PER_HOUR),
@@ -257,13 +259,12 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
 
 def check_template(template: "Map", targets: "set[str]", top: "Map", index: int = 0) -> None:
     """Refuse a valid template that does not suit the settings. Any but the first is a floor's."""
+    from somnode_protocol.template import PIEZO, has_deep_nrem, sensor_of
+
     wiring = top.get("input", settings.DEFAULT_INPUT)
-    if (template["method"] == "piezo") != (index > 0 or has_floors_alone(top)):
+    if (sensor_of(template) == PIEZO) != (index > 0 or has_floors_alone(top)):
         raise Refusal("a floor takes a piezo template, and EEG takes any other")
-    deep = template["method"] == "centroid"
-    if template["method"] == "hmm":
-        deep = settings.DEEP_NREM in [state.get("name") for state in template["model"]["states"]]
-    if settings.DEEP_NREM in targets and not (deep or index):
+    if settings.DEEP_NREM in targets and not (index or has_deep_nrem(template)):
         raise Refusal("the template does not tell deep NREM from light")
     needed = 1 + max(template.get("leads", [-1]))
     if needed > len(wiring["channels"]) - wiring.get("floors", 0):

@@ -6,7 +6,7 @@ import pytest
 from rigs import acting, details, events, times
 from signals import Puppet
 from somnode.board.link import BoardRefusal
-from somnode.experiment.stimuli import BUILT_IN
+from somnode.experiment.actuators.servo import BUILT_IN_PATTERNS
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.drivers import virtual
 from somnode_firmware.drivers.servos import Servos
@@ -86,7 +86,12 @@ def test_patterns_escalate_from_a_swing_to_a_shake(bench, template):
     steps, angles, variations = zip(*played, strict=True)
     assert angles[:5] == (20, 30, 40, 50, 50)
     assert steps[2] == bytes([10, 150, 100, 25, 50, 100])
-    assert [len(each) // 3 for each in steps[:4]] == [2, 4, 2, len(BUILT_IN["shake"]["first"])]
+    assert [len(each) // 3 for each in steps[:4]] == [
+        2,
+        4,
+        2,
+        len(BUILT_IN_PATTERNS["shake"]["first"]),
+    ]
     assert variations[:3] == (0, 0, 0)
     assert 0 != variations[3] != variations[4]
 

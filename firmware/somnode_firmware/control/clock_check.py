@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from somnode_firmware.control.sync import Sync
     from somnode_firmware.storage.log import LogWriter
 
+UNLOADABLE = True  # see heap.unload_modules
+
 
 class ClockCheck:
     """Weighs one time from a host. A correction moves every part that counts the run's ticks.

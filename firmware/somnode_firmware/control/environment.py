@@ -2,6 +2,7 @@
 
 import struct
 
+from somnode_firmware.heap import CompactAllocation
 from somnode_firmware.uptime import since
 from somnode_protocol import records
 
@@ -21,13 +22,14 @@ _READINGS_PER_RECORD = 5
 def _sensor_at(bus: "I2c", address: int) -> "Sensor":
     """Return the driver for an address. It is loaded only if something answers there."""
     bus.readfrom(address, 1)
-    if address in _BME280:
-        from somnode_firmware.drivers.bme280 import Bme280
+    with CompactAllocation():
+        if address in _BME280:
+            from somnode_firmware.drivers.bme280 import Bme280
 
-        return Bme280(bus, address)
-    from somnode_firmware.drivers.light import Bh1750, Veml7700
+            return Bme280(bus, address)
+        from somnode_firmware.drivers.light import Bh1750, Veml7700
 
-    return Bh1750(bus, address) if address in _BH1750 else Veml7700(bus, address)
+        return Bh1750(bus, address) if address in _BH1750 else Veml7700(bus, address)
 
 
 class Environment:

@@ -158,9 +158,9 @@ class Policy:
         target.follow(decisions)
         if not target.bout_ticks:
             self._bout = _UNTRIED
-        elif self.active and self._bout == _UNTRIED and not self._source:
-            if target.inside and target.bout_ticks == _REAL_BOUT_TICKS:
-                self._ignored_bouts += 1
+        elif target.inside and target.bout_ticks == _REAL_BOUT_TICKS:
+            ignored = self.active and self._bout == _UNTRIED and not self._source
+            self._ignored_bouts += 1 if ignored else 0
         if self._escalation:
             self._escalation.follow(tick, target.wake_ticks, target.bout_ticks > 0)
         if quota and quota.follow(tick, target.inside):

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
     NewRun: TypeAlias = Callable[[Setup, int, RunClock], Run]
 
+UNLOADABLE = True  # see heap.unload_modules
+
 _PIECE_BYTES = 4096
 # The second copy of the header, which holds the whole setup, follows a run's end.
 _TAIL_BYTES = limits.UPLOAD_BYTES + _PIECE_BYTES

@@ -63,7 +63,9 @@ class Run:
             self._sync = sync.Sync(plan["sync"], seed, tick)
         syncs_per_hour = 3600 // plan["sync"]["every_s"] if self._sync else 0
         levels, end_tick = 1 + len(setup.bands), self._schedule.planned_ticks
-        self.log = LogWriter(disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.floors)
+        self.log = LogWriter(
+            disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.journals
+        )
         self._arousal = Arousal(pipeline)
         welfare = Welfare(plan["limits"], self._arousal)
         self.stimulator = Stimulator(hardware.outputs, self.log, welfare, clock)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.unacknowledged import Unacknowledged
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 _FILE = "tests.bin"
 _KEPT = 16
 _LEAST_REST_MS = 5000

@@ -1,5 +1,6 @@
 """The optional real-time clock: the date after a power cut, and a check on the sample clock."""
 
+from somnode_firmware.heap import CompactAllocation
 from somnode_firmware.uptime import since
 from somnode_protocol import limits
 
@@ -53,9 +54,10 @@ class Timekeeper:
         try:
             if self._clock is None:
                 bus.readfrom(_ADDRESS, 1)
-                from somnode_firmware.drivers.ds3231 import Ds3231
+                with CompactAllocation():
+                    from somnode_firmware.drivers.ds3231 import Ds3231
 
-                self._clock = Ds3231(bus, _ADDRESS)
+                    self._clock = Ds3231(bus, _ADDRESS)
             utc_s = self._read_s(self._clock)
         except OSError:
             self._fail()

@@ -115,7 +115,7 @@ class BasicCommands:
             "rate_hz": RATE_HZ,
             "channels": self._live.labels,
             "inputs": sorted(settings.INPUTS),
-            "methods": sorted(SCORERS) + ["piezo"],
+            "methods": sorted(SCORERS),
             "stimuli": self._hardware.outputs.kinds,
             "commands": sorted(command for commands in MODULES.values() for command in commands),
         }

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 _LARGEST = 0xFFFFFFFF
 _LOGS_PER_REPLY = 64
 _FILES_PER_REPLY = 32

@@ -115,7 +115,7 @@ class Live:
             "stage": stages.NAMES[pipeline.decisions[decision.STAGE]],
             "confidence": pipeline.decisions[decision.CONFIDENCE],
             "signal": signal,
-            "floors": [each.status() for each in pipeline.floors],
+            "floors": [each.status() for each in pipeline.piezo_cages],
         }
 
     def signal_is_valid(self) -> bool:

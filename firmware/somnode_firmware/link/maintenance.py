@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 
 class MaintenanceCommands:
     """Answers the commands that look for peripherals, give test pulses and leave the firmware."""

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.unacknowledged import Unacknowledged
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 
 def set_clock(
     request: "Map",

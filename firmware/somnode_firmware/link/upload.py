@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.setup import Setup
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 
 class Upload:
     """A setup as it arrives, in chunks."""

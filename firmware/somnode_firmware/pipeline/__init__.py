@@ -35,7 +35,6 @@ class Pipeline:
     """
 
     # These are for `piezo.py`. `vacant` is true while a piezo sensor that acts shows no animal.
-    floors: "Any" = ()
     piezo_cages: "Sequence[PiezoScorer]" = ()
     journals: "Any" = ()  # of whatever class the node has handed in
     vacant = False

@@ -8,6 +8,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_firmware.storage.disk import Disk
 
+UNLOADABLE = True  # see heap.unload_modules
+
 
 class Archive:
     """Lists and reads the logs. A run does not need it, so its code is unloaded."""

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.unacknowledged import Unacknowledged
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 _FILE = "boots.bin"
 _KEPT = 8
 

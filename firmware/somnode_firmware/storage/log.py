@@ -11,10 +11,21 @@ from somnode_protocol.timebase import EPOCH_TICKS, TICKS_PER_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
+    from typing import Any, Protocol
 
     from somnode_firmware.native import ptr32
     from somnode_firmware.storage.disk import Disk
+
+    class Journal(Protocol):
+        """Adds records of its own to each block: `most_bytes`, and `stage_bytes` of stages."""
+
+        most_bytes: int
+        stage_bytes: int
+
+        def write(self, log: "LogWriter") -> None:
+            """Add to the block whatever has collected since the last."""
+
 
 SUFFIX = ".log"
 BLOCK_TICKS = 60 * TICKS_PER_S
@@ -30,8 +41,8 @@ STIMULI_ONLY = 3
 # Space that is kept for events, and for each minute of stages that is still to come.
 EVENT_RESERVE_BYTES = 98304
 STAGE_BYTES_PER_MINUTE = 28  # with the stimuli of unbroken REM deprivation
-_STAGES_FLOOR_BYTES = 49152
-_WITHHELD_FLOOR_BYTES = 32768
+_MIN_FREE_FOR_STAGES_BYTES = 49152
+_MIN_FREE_FOR_WITHHELD_BYTES = 32768
 _DISPENSABLE = (records.TRIGGER, records.ENVIRONMENT, records.SYNC, records.DRIFT)
 _SYNC_BYTES = 7
 _VERIFY_BYTES = 2048
@@ -52,10 +63,10 @@ class LogWriter:
         end_tick: int,
         levels: int,
         syncs_per_hour: int = 0,
-        floors: "Any" = (),
+        journals: "Sequence[Journal]" = (),
     ) -> None:
         self._bytes_per_minute = STAGE_BYTES_PER_MINUTE + (syncs_per_hour * _SYNC_BYTES + 59) // 60
-        self._floors = floors
+        self._journals = journals
         self._disk = disk
         self._name = file_name(number)
         self._end_tick = end_tick
@@ -63,9 +74,9 @@ class LogWriter:
         self._stages = bytearray(_BLOCK_EPOCHS)
         self._features = bytearray(_BLOCK_EPOCHS * (2 + limits.BANDS))
         extra = 2 * records.RECORD_HEAD_BYTES + len(self._stages) + len(self._features)
-        for floor in floors:
-            extra += floor.journal.most_bytes
-            self._bytes_per_minute += floor.journal.stage_bytes
+        for journal in journals:
+            extra += journal.most_bytes
+            self._bytes_per_minute += journal.stage_bytes
         self._block = bytearray(_EVENT_BYTES + _LONGEST_EVENT + extra + records.CRC_BYTES)
         self._lost_from = -1
         self._verified = 0
@@ -81,10 +92,10 @@ class LogWriter:
         free = self._disk.free_bytes
         if self.has_room(0):
             self.detail = EVERYTHING
-        elif free > _STAGES_FLOOR_BYTES:
+        elif free > _MIN_FREE_FOR_STAGES_BYTES:
             self.detail = NO_FEATURES
         else:
-            self.detail = NO_STAGES if free > _WITHHELD_FLOOR_BYTES else STIMULI_ONLY
+            self.detail = NO_STAGES if free > _MIN_FREE_FOR_WITHHELD_BYTES else STIMULI_ONLY
 
     def has_room(self, more_per_minute: int) -> bool:
         """Whether the rest of the run would fit, with this many bytes beside its stages."""
@@ -118,9 +129,16 @@ class LogWriter:
         self._event(kind, tick, first, second, large)
 
     def stimulus(
-        self, tick: int, stage: int, chance: int, pulse_ms: int, level: int, cause: int, pulses: int
+        self,
+        tick: int,
+        stage: int,
+        confidence: int,
+        pulse_ms: int,
+        level: int,
+        cause: int,
+        pulses: int,
     ) -> None:
-        self.event(records.STIMULUS, tick, stage, chance, pulse_ms)
+        self.event(records.STIMULUS, tick, stage, confidence, pulse_ms)
         if level > 1 or cause or pulses:  # in the same block, so that neither is lost alone
             self._event(records.MANNER, tick, level, cause, pulses)
 
@@ -165,8 +183,8 @@ class LogWriter:
         if self._epochs and self.detail == EVERYTHING:
             size = self._epochs * (1 + self._levels)
             self.add(records.FEATURES, self._epoch_tick, memoryview(self._features)[:size])
-        for floor in self._floors:
-            floor.journal.write(self)
+        for journal in self._journals:
+            journal.write(self)
         size, first = self._size, self._first_tick
         if size > records.BLOCK_HEAD_BYTES:
             block = memoryview(self._block)
@@ -186,16 +204,16 @@ class LogWriter:
         """Read back the next few blocks, going round and round the log, and note any damage."""
         size = self.size()
         if size and not self.damaged:
-            sound = self._sound_bytes(self._verified)
-            self._verified, self.damaged = (self._verified + sound) % size, not sound
+            valid = self._valid_bytes(self._verified)
+            self._verified, self.damaged = (self._verified + valid) % size, not valid
 
-    def _sound_bytes(self, at: int) -> int:
+    def _valid_bytes(self, at: int) -> int:
         """In small pieces, because the heap of a run may have no large one to spare."""
-        sound = 0
+        valid = 0
         try:
             with open(self._disk.path(self._name), "rb") as file:
                 file.seek(at)
-                while sound < _VERIFY_BYTES:
+                while valid < _VERIFY_BYTES:
                     head = file.read(records.BLOCK_HEAD_BYTES)
                     if len(head) < records.BLOCK_HEAD_BYTES:
                         break
@@ -204,10 +222,10 @@ class LogWriter:
                         checksum = crc32(file.read(min(_PIECE_BYTES, size - done)), checksum)
                     if file.read(records.CRC_BYTES) != struct.pack("<I", checksum):
                         break
-                    sound += records.BLOCK_HEAD_BYTES + size + records.CRC_BYTES
+                    valid += records.BLOCK_HEAD_BYTES + size + records.CRC_BYTES
         except OSError:
             pass
-        return sound
+        return valid
 
     def size(self) -> int:
         return self._disk.size(self._name) or 0

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from somnode_firmware.storage.disk import Disk
     from somnode_protocol.fields import Map
 
+UNLOADABLE = True  # see heap.unload_modules
+
 # A header, and room for some hours of stages and events.
 _LEAST_FREE_BYTES = 32768
 
@@ -56,7 +58,7 @@ def checked_setup(sealed: bytes) -> Setup:
             data = fields.binary({"floors": data}, "floors", 1, limits.UPLOAD_BYTES)
             decoded = template.check(cbor.loads(envelope.TEMPLATE.view(data)))
             rules.check_template(decoded, targets, checked, i)
-            if decoded["method"] != "piezo":
+            if template.sensor_of(decoded) == template.EEG:
                 setup.bands = decoded["bands"]
     return setup
 

@@ -5,6 +5,7 @@ from machine import SPI, Pin
 
 from somnode_firmware.drivers import pins
 from somnode_firmware.drivers.pico import chip
+from somnode_firmware.heap import CompactAllocation
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,10 +24,11 @@ class CardSlot:
     def mount(self) -> str:
         if not self._answers():
             raise OSError("no card")
-        from somnode_firmware.drivers.sdcard import SdCard
+        with CompactAllocation():
+            from somnode_firmware.drivers.sdcard import SdCard
 
-        self._card = SdCard(self._spi, self._cs, chip.now_ms, self._time_left_ms)
-        files = vfs.VfsFat(self._card)  # type: ignore[abstract,arg-type]
+            self._card = SdCard(self._spi, self._cs, chip.now_ms, self._time_left_ms)
+            files = vfs.VfsFat(self._card)  # type: ignore[abstract,arg-type]
         try:
             vfs.mount(files, _FOLDER)
         except OSError:
