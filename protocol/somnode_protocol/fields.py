@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     Map: TypeAlias = dict[str, Any]
+else:
+    Map = dict
 
 INVALID = "invalid"
 
