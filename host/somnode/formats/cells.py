@@ -1,4 +1,4 @@
-"""The rows of a table, from delimited text or from a workbook."""
+"""Reads the rows of a table, from delimited text or from a workbook."""
 
 import csv
 import re
@@ -19,17 +19,21 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """Go by most of the lines, since a title may use another. A comma may be a decimal mark."""
+    """Return the delimiter of most lines, since a title may use another.
+
+    A comma is tried last, because it may be a decimal mark.
+    """
     filled = [line for line in lines if line.strip(' \t;,|"')]
     sample = filled[:: len(filled) // _SAMPLED_LINES + 1][-_SAMPLED_LINES:]
     sample = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in sample[len(sample) // 2 :]]
     for delimiter in "\t;|,":
-        if 2 * sum(delimiter in line for line in sample) > len(sample):
+        if len([line for line in sample if delimiter in line]) > len(sample) / 2:
             return delimiter
     return SPACES if any(re.search(r"\d +\S|\S +[-+\d]", line) for line in sample) else "\t"
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, without their quotes and surrounding spaces."""
     if delimiter == SPACES:
         # A date stays with its time, and "Non REM" with itself.
         line = re.sub(r"(?i)(\d[-/.]\d+[-/.]\d+) +(?=\d+:)|(\bnon) (?=rem)", "\\1\\2\0", line)
@@ -41,7 +45,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def text_rows(text: str, name: str) -> list[Row]:
-    """Leave out blank rows and comments."""
+    """Return the rows of the text of the file `name`, without blank rows and comments."""
     lines = text.replace("\ufeff", "").split("\n")
     delimiter = find_delimiter(lines)
     try:
@@ -68,6 +72,7 @@ def _joined(lines: list[str]) -> Iterator[tuple[int, str]]:
 
 
 def is_workbook(start: bytes) -> bool:
+    """Return whether a file's first bytes are those of an Excel workbook, old or new."""
     return start.startswith((b"PK\x03\x04", _OLD_EXCEL))
 
 

@@ -1,18 +1,19 @@
 """Finds the recordings in a folder, each with its labels: BIDS, or pairs with like names."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from somnode.formats import labels, signals
 from somnode.formats.cells import text_rows
 from somnode.formats.files import read_text
-from somnode.formats.labels import annotations
 from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.reader import LabelFile
+from somnode.formats.listing import shortened_list
 from somnode.model.errors import SomnodeError, notices
 
-_SIGNALS = (".edf", ".bdf", ".mat", ".npy", ".parquet", ".txt", ".csv")
-_LABELS = (".tsv", ".csv", ".txt", ".hyp", ".xlsx", ".mat", ".npy", ".edf")
 _LABEL_WORDS = re.compile(r"[-_. ]*(events|labels?|stages?|scores?|hypnogram)$")
 _SIGNAL_WORDS = re.compile(r"[-_. ]*(eeg|raw|signals?|recording|psg)$")
 _NOT_DATA = ("derivatives", "sourcedata", "code")
@@ -20,6 +21,8 @@ _NOT_DATA = ("derivatives", "sourcedata", "code")
 
 @dataclass(frozen=True)
 class Pair:
+    """A recording, and the file that holds its labels."""
+
     animal: str
     lab: str | None
     recording: Path
@@ -27,58 +30,74 @@ class Pair:
 
 
 def find_pairs(folder: Path) -> list[Pair]:
+    """Return each recording under a folder that has labels, and give a notice of the others."""
     if not folder.is_dir():
         raise SomnodeError(f"{folder} is not a folder. Name one that holds recordings and labels.")
-    beside: dict[tuple[Path, str], list[Path]] = {}
-    for path in sorted(folder.rglob("*")):
-        parts = path.relative_to(folder).parts
-        if not path.is_dir() and not any(part[0] == "." or part in _NOT_DATA for part in parts):
-            stem = _SIGNAL_WORDS.sub("", _LABEL_WORDS.sub("", path.stem.lower()))
-            beside.setdefault((path.parent, stem), []).append(path)
-    labs, pairs, alone = _labs(folder), [], []
-    for files in beside.values():
-        signals = [each for each in files if not _LABEL_WORDS.search(each.stem.lower())]
-        recording = _best(signals, _SIGNALS)
-        # A table named just as its recording may be the signal again, so one named as labels wins.
-        others = [each for each in files if each != recording]
-        labels = _best([each for each in others if each not in signals], _LABELS)
-        labels = labels or _best(others, _LABELS[:5])
-        labels = labels or (recording if recording and _has_stages(recording) else None)
-        if recording and labels:
+    readers = [reader for reader in signals.READERS if reader.is_paired]
+    suffixes = [suffix for reader in readers for suffix in reader.suffixes]
+    binary = [suffix for reader in readers if not reader.is_text for suffix in reader.suffixes]
+    labs, pairs, unlabelled = _labs(folder), [], []
+    for files in _files_named_alike(folder):
+        recording = _best([each for each in files if not _is_named_as_labels(each)], suffixes)
+        if not recording:
+            continue
+        if label_file := _labels_of(recording, files, binary):
             name = recording.relative_to(folder).with_suffix("").as_posix()
             animal = (re.findall(r"sub-[A-Za-z0-9]+", name) or [name])[0]
-            pairs.append(Pair(animal, labs.get(animal), recording, labels))
-        elif (
-            recording
-            and recording.suffix.lower() in _SIGNALS[:5]
-            and "emg" not in recording.stem.lower()
-        ):
-            alone.append(recording.name)
+            pairs.append(Pair(animal, labs.get(animal), recording, label_file))
+        elif recording.suffix.lower() in binary and "emg" not in recording.stem.lower():
+            unlabelled.append(recording.name)
     if not pairs:
         raise SomnodeError(
             f"{folder} holds no recording with labels beside it. Name them alike, such as m12.edf"
             " and m12_events.tsv."
         )
-    if alone:
-        listed = ", ".join(alone[:5]) + ", ..." * (len(alone) > 5)
+    if unlabelled:
+        listed = shortened_list(unlabelled, 5)
         notices.warning("These have no labels beside them, and are left out: %s.", listed)
     return pairs
 
 
+def _files_named_alike(folder: Path) -> list[list[Path]]:
+    """Group the files that share a folder and a name, but for words such as "eeg" or "labels"."""
+    groups: dict[tuple[Path, str], list[Path]] = {}
+    for path in sorted(folder.rglob("*")):
+        parts = path.relative_to(folder).parts
+        if not path.is_dir() and not any(part[0] == "." or part in _NOT_DATA for part in parts):
+            stem = _SIGNAL_WORDS.sub("", _LABEL_WORDS.sub("", path.stem.lower()))
+            groups.setdefault((path.parent, stem), []).append(path)
+    return list(groups.values())
+
+
+def _is_named_as_labels(path: Path) -> bool:
+    return bool(_LABEL_WORDS.search(path.stem.lower()))
+
+
+def _labels_of(recording: Path, files: list[Path], binary_suffixes: list[str]) -> Path | None:
+    """Return the file with a recording's labels, which may be the recording itself."""
+    others, suffixes = [each for each in files if each != recording], labels.label_suffixes()
+    # A file named just as its recording may be the signal again, so one named as labels wins.
+    return (
+        _best([each for each in others if _is_named_as_labels(each)], suffixes)
+        or _best(others, [each for each in suffixes if each not in binary_suffixes])
+        or (recording if _has_stages(recording) else None)
+    )
+
+
 def _has_stages(recording: Path) -> bool:
+    file = LabelFile(recording)
     with suppress(SomnodeError):
-        return recording.suffix.lower() in _SIGNALS[:2] and bool(
-            annotations.read(recording, Hints())
-        )
+        return any(reader.read(file, Hints()) for reader in labels.READERS if reader.is_embedded)
     return False
 
 
-def _best(files: list[Path], suffixes: tuple[str, ...]) -> Path | None:
+def _best(files: list[Path], suffixes: Sequence[str]) -> Path | None:
     ranked = (each for suffix in suffixes for each in files if each.suffix.lower() == suffix)
     return next(ranked, None)
 
 
 def _labs(folder: Path) -> dict[str, str]:
+    """Return each participant's lab, if a BIDS dataset lists them."""
     path = folder / "participants.tsv"
     rows = [cells for _, cells in text_rows(read_text(path), path.name)] if path.is_file() else [[]]
     titles = [each.lower() for each in rows[0]] if rows else []

@@ -17,6 +17,7 @@ from typing import Any, BinaryIO
 
 from somnode.formats import write_record
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import Message, option
 from somnode.model.network_template import NETWORK
 from somnode_protocol import envelope
 
@@ -26,10 +27,8 @@ BACKUP_SUFFIX = ".old"
 # The most of a text file or a workbook that is read whole. A text of samples is read in pieces.
 TEXT_BYTES = 512 << 20
 _LINE_CHARACTERS = 1 << 20
-_IRREPLACEABLE = (
-    *(".edf", ".bdf", ".mat", ".npy", ".parquet", ".bin", ".binfb", ".somraw"),
-    *(".somlog", ".toml", ".hyp", ".xlsx", ".json"),
-)
+# Besides recordings, these could not be made again.
+_IRREPLACEABLE_SUFFIXES = (".somraw", ".somlog", ".toml", ".hyp", ".xlsx", ".json")
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -57,6 +56,7 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 
 
 def sha256_of(path: Path) -> str:
+    """Return the SHA-256 of a file of any size, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -99,6 +99,7 @@ def read_text(path: Path) -> str:
 
 
 def check_folder(path: Path) -> None:
+    """Raise SomnodeError if a file stands where an output folder should be."""
     if path.exists() and not path.is_dir():
         raise SomnodeError(f"{path} is a file. Name a folder.")
 
@@ -109,17 +110,25 @@ def check_output(path: Path, inputs: Iterable[Path | None], kind: str) -> None:
     A file may replace one of its own `kind`, such as "template" or "table of scores".
     """
     if path.is_dir():
-        raise SomnodeError(f"{path} is a folder. Give -o the name of a file.")
+        raise SomnodeError(f"{path} is a folder. Give ", option("path"), " the name of a file.")
     if not path.is_file():
         return
+    another_name = Message("Give ", option("path"), " another name.")
     if any(source and source.exists() and path.samefile(source) for source in inputs):
-        raise SomnodeError(f"{path} is an input of this command. Give -o another name.")
-    if path.suffix.lower() in _IRREPLACEABLE:
+        raise SomnodeError(f"{path} is an input of this command. ", another_name)
+    if _is_irreplaceable(path):
         raise SomnodeError(
-            f"{path} is not overwritten, since it could not be made again. Give -o another name."
+            f"{path} is not overwritten, since it could not be made again. ", another_name
         )
-    if (there := _kind_of(path)) not in (None, kind):
-        raise SomnodeError(f"{path} is a {there}, and is not overwritten. Give -o another name.")
+    if (existing_kind := _kind_of(path)) not in (None, kind):
+        raise SomnodeError(f"{path} is a {existing_kind}, and is not overwritten. ", another_name)
+
+
+def _is_irreplaceable(path: Path) -> bool:
+    from somnode.formats.signals import READERS
+
+    recordings = (suffix for reader in READERS if not reader.is_text for suffix in reader.suffixes)
+    return path.suffix.lower() in (*recordings, *_IRREPLACEABLE_SUFFIXES)
 
 
 def _kind_of(path: Path) -> str | None:
@@ -252,7 +261,7 @@ def remove_file(path: Path) -> None:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """Write a whole file atomically and sync it to the disk, with no backup of what was there."""
+    """Write a whole file atomically and sync it to the disk, with no backup of what was existing_kind."""
     with _draft_of(path) as draft:
         with draft.open("wb") as file:
             file.write(data)
@@ -261,7 +270,10 @@ def replace_file(path: Path, data: bytes) -> None:
 
 
 def versioned_json(path: Path, text: str, newest: int) -> Any:
-    """Raises SomnodeError for a later version, and what Python does for text that is damaged."""
+    """Parse a JSON file, and raise SomnodeError if its version is above `newest`.
+
+    Text that is damaged raises what Python does, for the caller to explain.
+    """
     stored = json.loads(text)
     if stored["version"] > newest:
         raise SomnodeError(

@@ -1,31 +1,37 @@
-"""The variables of a MATLAB file, old or v7.3, by dotted names that reach into structs."""
+"""Reads the variables of a MATLAB file, old or v7.3, by dotted names that reach into structs."""
 
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from somnode.formats.mat_check import DEFLATE_RATIO, check_structure
+from somnode.formats.stored_array import StoredArray
 from somnode.model.errors import SomnodeError
 
-_DEPTH = 8
-_MOST_VARIABLES = 20000
+if TYPE_CHECKING:
+    import h5py
+
+Variables = dict[str, str | StoredArray]
+
+_MAX_DEPTH = 8
+_MAX_VARIABLES = 20000
 
 
-def read_variables(path: Path) -> dict[str, Any]:
+def read_variables(path: Path) -> Variables:
     """Return text as a string, and numbers as an array. That of a v7.3 file stays on disk."""
     import h5py
 
     found = {}
     try:
-        walk = _walk_hdf5("", h5py.File(path), 0) if h5py.is_hdf5(path) else _load_old(path)
-        for name, value in walk:
+        variables = _walk_hdf5("", h5py.File(path), 0) if h5py.is_hdf5(path) else _load_old(path)
+        for name, value in variables:
             found[name] = value
-            if len(found) > _MOST_VARIABLES:
+            if len(found) > _MAX_VARIABLES:
                 raise SomnodeError(
-                    f"{path.name} holds over {_MOST_VARIABLES} variables. Save the signals alone."
+                    f"{path.name} holds over {_MAX_VARIABLES} variables. Save the signals alone."
                 )
     except SomnodeError:
         raise
@@ -37,23 +43,26 @@ def read_variables(path: Path) -> dict[str, Any]:
     return found
 
 
-def _load_old(path: Path) -> Iterator[tuple[str, Any]]:
+def _load_old(path: Path) -> Iterator[tuple[str, str | StoredArray]]:
     from scipy.io import loadmat
 
     check_structure(path)
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         loaded = loadmat(file, simplify_cells=True)
-    return _walk_old("", {name: each for name, each in loaded.items() if name[:2] != "__"}, 0)
+    return _walk_old(
+        "", {name: each for name, each in loaded.items() if not name.startswith("__")}, 0
+    )
 
 
-def _walk_old(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
+def _walk_old(name: str, value: object, depth: int) -> Iterator[tuple[str, str | StoredArray]]:
     if hasattr(value, "_fieldnames"):  # a struct in a cell of several dimensions
         value = {key: getattr(value, key) for key in value._fieldnames}
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         value = value.ravel().tolist()
     if isinstance(value, dict | list):
-        items = value.items() if isinstance(value, dict) else enumerate(value, 1)
-        for key, inner in items if depth < _DEPTH else ():
+        if depth >= _MAX_DEPTH:
+            return
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
             yield from _walk_old(f"{name}.{key}".lstrip("."), inner, depth + 1)
     elif isinstance(value, str):
         yield name, value.strip()
@@ -61,10 +70,12 @@ def _walk_old(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
         yield name, np.asarray(value)
 
 
-def _walk_hdf5(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
+def _walk_hdf5(
+    name: str, node: "h5py.HLObject", depth: int
+) -> Iterator[tuple[str, str | StoredArray]]:
     import h5py
 
-    if depth > _DEPTH:
+    if depth > _MAX_DEPTH:
         yield name, ""  # counted, so that a file that refers to itself comes to an end
     elif isinstance(node, h5py.Group):
         for key in node:

@@ -13,15 +13,15 @@ DEFLATE_RATIO = 1100  # no stream unpacks to more than 1032 times its size
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 # By an array's class: how many plain elements it opens with. Any other class holds numbers.
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
-_OPENING = {_CELL: 3, _STRUCT: 5, _OBJECT: 6, _SPARSE: 6, _FUNCTION: 3, _OPAQUE: 4}
+_LEADING_ELEMENTS = {_CELL: 3, _STRUCT: 5, _OBJECT: 6, _SPARSE: 6, _FUNCTION: 3, _OPAQUE: 4}
 _COMPLEX = 0x800
 
 
 def check_structure(path: Path) -> None:
-    """Raises ValueError, or an error of `struct` or `zlib`."""
+    """Raise ValueError, or an error of `struct` or `zlib`, if the file is not safe to load."""
     size = path.stat().st_size
     with path.open("rb") as file:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[-2:])
@@ -55,15 +55,17 @@ def _check_array(body: memoryview, order: str) -> None:
     elements = list(_elements(body, order))
     flags = struct.unpack_from(f"{order}II", elements[0][1])[0]
     kind = flags & 0xFF
-    plain = _OPENING.get(kind, 4) + bool(flags & _COMPLEX)
+    plain = _LEADING_ELEMENTS.get(kind, 4)
+    if flags & _COMPLEX:
+        plain += 1  # the imaginary part
     if len(elements) < plain or len(elements[0][1]) != 8:
         raise ValueError("a variable is not whole")
     if kind not in (_SPARSE, _OPAQUE):
         shape = struct.unpack(f"{order}{len(elements[1][1]) // 4}i", elements[1][1])
         if not 0 <= math.prod(shape) <= len(body):
             raise ValueError(f"a variable claims the shape {shape}, which it cannot hold")
-    for i, (own, inner) in enumerate(elements):
-        if own not in (_PLAIN if i < plain else {_MATRIX}):
-            raise ValueError(f"a variable has the unknown type {own}")
+    for i, (element_type, inner) in enumerate(elements):
+        if element_type not in (_PLAIN_TYPES if i < plain else {_MATRIX}):
+            raise ValueError(f"a variable has the unknown type {element_type}")
         if i >= plain:
             _check_array(inner, order)

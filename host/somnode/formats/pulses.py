@@ -1,4 +1,4 @@
-"""The times of sync pulses in another system's file: a channel of an EDF, or a list of seconds."""
+"""Reads the times of sync pulses in another system's file: an EDF, or a list of seconds."""
 
 import csv
 import re
@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.formats.files import read_bytes, read_text
-from somnode.formats.signals.edf import EdfRecording, is_edf
+from somnode.formats.files import read_text
+from somnode.formats.signals import header_of, open_recording
 from somnode.formats.signals.recording import Recording
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
+from somnode.model.messages import give, option
 
 _USUAL_LABELS = ("sync", "ttl", "trig")
 _TIME_COLUMN = re.compile(r"time|onset|sec|^[ts]$", re.IGNORECASE)
@@ -19,12 +20,12 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.IGNORECAS
 
 def read_pulses(path: Path, channel: str | None) -> Floats:
     """Return seconds from the start of that file. `channel` names a signal or a column."""
-    if is_edf(read_bytes(path, 8)):
-        return _edges(EdfRecording(path), channel)
-    return _listed(path, channel)
+    if header_of(path):
+        return _rising_edges_s(open_recording(path), channel)
+    return _listed_times_s(path, channel)
 
 
-def _edges(recording: Recording, label: str | None) -> Floats:
+def _rising_edges_s(recording: Recording, label: str | None) -> Floats:
     indices = [
         i
         for i, each in enumerate(recording.labels)
@@ -34,8 +35,9 @@ def _edges(recording: Recording, label: str | None) -> Floats:
     if len(indices) != 1:
         names = ", ".join(recording.labels)
         raise SomnodeError(
-            f"{recording.path.name} has the channels {names}. Pass --channel with the one that"
-            " recorded the sync pulses."
+            f"{recording.path.name} has the channels {names}. ",
+            give("channel"),
+            " with the one that recorded the sync pulses.",
         )
     found = [recording.open_channel(indices[0])]
     stretches = recording.stretches(found)
@@ -56,7 +58,7 @@ def _edges(recording: Recording, label: str | None) -> Floats:
     return np.concatenate(times_s)
 
 
-def _listed(path: Path, column: str | None) -> Floats:
+def _listed_times_s(path: Path, column: str | None) -> Floats:
     lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
     last = lines[-1][1].strip().strip('"') if lines else ""
     delimiter = next((each for each in "\t;|" if each in last), ",")
@@ -79,13 +81,15 @@ def _listed(path: Path, column: str | None) -> Floats:
             f"{path.name} holds no times. Give the seconds of one pulse on each line."
         )
     names = rows[first - 1][1] if first else []
-    index = _column(path, names, column, sum(map(bool, rows[first][1])))
+    index = _column(path, names, column, len([cell for cell in rows[first][1] if cell]))
     times_s = []
     for number, row in rows[first:]:
+        if row == names:  # the header again
+            continue
         cell = row[index] if index < len(row) else ""
-        if row != names and not _NUMBER.fullmatch(cell):
+        if not _NUMBER.fullmatch(cell):
             raise SomnodeError(f'{path.name}, line {number}: "{cell}" is not a number of seconds.')
-        times_s += [float(cell.replace(",", "."))] if row != names else []
+        times_s.append(float(cell.replace(",", ".")))
     return np.array(times_s)
 
 
@@ -94,8 +98,11 @@ def _column(path: Path, names: list[str], wanted: str | None, width: int) -> int
         found = [i for i, name in enumerate(names) if name.lower() == wanted.lower()]
     else:
         found = [i for i, name in enumerate(names) if _TIME_COLUMN.search(name)]
-        found = found or [0] * (width == 1)
+        if not found and width == 1:
+            found = [0]
     if len(found) != 1:
         listing = f"the columns {', '.join(names)}" if names else f"{width} columns and no header"
-        raise SomnodeError(f"{path.name} has {listing}. Name the column of seconds with --channel.")
+        raise SomnodeError(
+            f"{path.name} has {listing}. Name the column of seconds with ", option("channel"), "."
+        )
     return found[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from somnode.formats import log, piezo_thresholds
 from somnode.formats.files import read_bytes
@@ -13,6 +12,7 @@ from somnode.model import piezo_staging
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
+from somnode.model.messages import run
 from somnode.model.paths import PathLike
 
 Source = Log | Hypnogram
@@ -24,12 +24,13 @@ def expand(paths: Iterable[Path]) -> list[Path]:
     for path in paths:
         found = sorted(path.glob(f"*{log.SUFFIX}")) if path.is_dir() else [path]
         if not found:
-            raise SomnodeError(f"{path} holds no log. Name the files in it, or run somnode pull.")
+            raise SomnodeError(f"{path} holds no log. Name the files in it, or ", run("pull"), ".")
         files += found
     return files
 
 
 def only_file(path: Path) -> Path:
+    """Return the file that a path names, or the only log in the folder that it names."""
     found = expand([path])
     if len(found) > 1:
         names = ", ".join(each.name for each in found)
@@ -38,32 +39,34 @@ def only_file(path: Path) -> Path:
 
 
 def read_source(path: PathLike, hints: Hints | None = None) -> Source:
+    """Open a log, or the labels of one animal."""
     file = only_file(Path(path))
     if log.is_log(file, read_bytes(file, 8)):
         return log.read_log(file)
-    return _restaged(read_labels(file, hints or Hints()), file)
+    return _at_saved_threshold(read_labels(file, hints or Hints()), file)
 
 
 def read_sources(file: Path, hints: Hints) -> list[Source]:
-    """As `read_source`, for a file that may have several animals."""
+    """Open a log, or the labels of each animal in a file."""
     if log.is_log(file, read_bytes(file, 8)):
         return [log.read_log(file)]
-    return [_restaged(each, file) for each in read_animals(file, hints)]
+    return [_at_saved_threshold(each, file) for each in read_animals(file, hints)]
 
 
-def _restaged(labels: Hypnogram, file: Path) -> Hypnogram:
+def _at_saved_threshold(labels: Hypnogram, file: Path) -> Hypnogram:
     threshold = piezo_thresholds.saved(file) if piezo_staging.has_statistic(labels) else None
     return labels if threshold is None else piezo_staging.staged(labels, threshold)
 
 
 def hypnogram_of(source: Source) -> Hypnogram:
+    """Return the stages of a log, or a hypnogram as it is."""
     return source.hypnogram if isinstance(source, Log) else source
 
 
 def read_hypnogram(
     path: PathLike,
     *,
-    codes: str | Mapping[Any, str] | None = None,
+    codes: str | Mapping[int, str] | Mapping[str, str] | None = None,
     epoch_s: float | None = None,
     column: str | None = None,
 ) -> Hypnogram:

@@ -1,4 +1,4 @@
-"""Numbers, dates and times in a table's cells, however a spreadsheet has spelt them."""
+"""Reads numbers, dates and times in a table's cells, however a spreadsheet has written them."""
 
 import math
 import re
@@ -28,7 +28,7 @@ _SECONDS_IN = {
 
 
 class BadCell(Exception):
-    """The cell at `index` is at fault. The text goes on from a mention of its value."""
+    """The cell at `index` is at bad_index. The text goes on from a mention of its value."""
 
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(cause)
@@ -45,7 +45,7 @@ def split_unit(title: str) -> tuple[str, float | None]:
 
 
 def number(text: str) -> float:
-    """Return NaN if it is none."""
+    """Return the number in a cell, with either decimal mark, or NaN if it holds none."""
     text = re.sub(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3})", "", text).replace("\u2212", "-")
     if "," in text and "." in text:
         text = text.replace("," if text.rfind(",") < text.rfind(".") else ".", "")
@@ -56,6 +56,7 @@ def number(text: str) -> float:
 
 
 def numbers(cells: Sequence[str]) -> Floats:
+    """Return the number in each cell, with NaN for those that hold none."""
     with suppress(ValueError):
         return np.array(cells, float)
     distinct = {cell: number(cell) for cell in set(cells)}
@@ -76,6 +77,7 @@ def amounts(cells: Sequence[str]) -> Floats:
 
 
 def is_stamp(text: str) -> bool:
+    """Return whether a cell holds a time of day, with or without a date."""
     return bool(_TIME.search(text.lower()))
 
 
@@ -90,18 +92,19 @@ def stamps(cells: Sequence[str]) -> Floats:
         days.append(day)
     clock -= zone - zone[0]
     if not any(days):
-        return np.asarray(clock + DAY_S * np.append(0, np.cumsum(np.diff(clock) < -DAY_S / 2)))
+        past_midnight = np.diff(clock) < -DAY_S / 2
+        return np.asarray(clock + DAY_S * np.append(0, np.cumsum(past_midnight)))
     first_use = {day: i for i, day in reversed(list(enumerate(days)))}
-    readings, fault = [], 0
+    readings, bad_index = [], 0
     for order in _ORDERS:
         known = {day: _ordinal(day, order) for day in first_use}
         if unread := [first_use[day] for day, ordinal in known.items() if ordinal is None]:
-            fault = max(fault, min(unread))
+            bad_index = max(bad_index, min(unread))
             continue
         ordinals = np.array([known[day] for day in days])
         readings.append((ordinals - ordinals.min()) * DAY_S + clock)
     if not readings:
-        raise BadCell(fault, "is not a date and time")
+        raise BadCell(bad_index, "is not a date and time")
     best = min(readings, key=np.ptp)
     leaps = np.flatnonzero(abs(np.diff(best)) > DAY_S)
     if leaps.size and any(not np.array_equal(each, best) for each in readings):
@@ -111,7 +114,13 @@ def stamps(cells: Sequence[str]) -> Floats:
     return np.asarray(best)
 
 
+def hour_of_day(hour: int, is_pm: bool) -> int:
+    """Return the hour from 0 to 23 that a 12-hour clock means."""
+    return hour % 12 + (12 if is_pm else 0)
+
+
 def _split(index: int, text: str) -> tuple[float, float, str]:
+    """Return a cell's seconds since midnight, its offset from UTC, and the text of its date."""
     found = _TIME.search(text)
     if not found:
         if not text:
@@ -121,9 +130,10 @@ def _split(index: int, text: str) -> tuple[float, float, str]:
     day = f"{text[: found.start()].removesuffix('t')} {text[found.end() :]}".strip(" ,_-")
     if seconds is None and not (day or half):
         raise BadCell(index, "could be hours and minutes, or minutes and seconds. Write h:mm:ss")
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    hour = hour_of_day(int(hours), half == "p") if half else int(hours)
     clock = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
-    return clock, int(f"{sign}1") * (3600 * int(zone_h) + 60 * int(zone_min)) if sign else 0, day
+    offset_s = 3600 * int(zone_h) + 60 * int(zone_min) if sign else 0
+    return clock, -offset_s if sign == "-" else offset_s, day
 
 
 def days_of(text: str) -> set[int]:
@@ -138,7 +148,7 @@ def _ordinal(day: str, order: tuple[int, int, int]) -> int | None:
             parts = [each for each in found.groups() if each]
             if len(parts[order[0]]) > 1:
                 year, month, of_month = (int(parts[at]) for at in order)
-                return date(year + 2000 * (year < 100), month, of_month).toordinal()
+                return date(year + 2000 if year < 100 else year, month, of_month).toordinal()
         elif re.search(r"[a-z]{3}", day) and re.search(r"\d", day):
             return parser.parse(day, ignoretz=True, dayfirst=True).toordinal()
     return None

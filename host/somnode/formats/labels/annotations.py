@@ -1,34 +1,40 @@
-"""Stages among the annotations of an EDF+ or BDF+ file. Other annotations are passed over."""
-
-from pathlib import Path
+"""Reads the stages among the annotations of an EDF+ or BDF+ file, and passes over the others."""
 
 import numpy as np
 
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import Hints
-from somnode.formats.signals.edf import read_annotations
+from somnode.formats.labels.reader import LabelFile, LabelReader
+from somnode.formats.listing import shortened_list
+from somnode.formats.signals.edf import is_edf, read_annotations
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.hypnogram import Hypnogram
+from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.messages import run
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 
 
-def read(path: Path, hints: Hints) -> Hypnogram:
+def read(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+    """Return the annotated stages, or None if the file is not EDF or BDF."""
+    if not is_edf(file.start):
+        return None
+    path = file.path
     notes, length_s, clock_s = read_annotations(path)
     texts = {text: _code(text) for _, _, text in notes}
     named = {text for text, code in texts.items() if legend.stage_of(code) is not None and code}
     numbered = {text for text, code in texts.items() if legend.is_number(code)}
-    # A bare number beside named stages is some other marker, but "Sleep stage 2" is not.
+    # A plain number beside named stages is some other marker, but "Sleep stage 2" is not.
     numbered -= {text for text in numbered if named and legend.is_number(text)}
     kept = named | numbered | {text for text, code in texts.items() if code in hints.codes}
     staged = sorted((each for each in notes if each[2] in kept), key=lambda each: each[0])
     codes = legend.decode(path.name, [texts[text] for _, _, text in staged], hints.codes)
     if not set(codes.tolist()) - {UNSCORED, ARTIFACT}:
         raise SomnodeError(
-            f"{path} is a recording, with no stages. Run somnode score on it first,"
-            " or name the file of its labels."
+            f"{path} is a recording, with no stages. ",
+            run("score"),
+            " on it first, or name the file of its labels.",
         )
     if others := sorted(set(texts) - kept):
-        listed = ", ".join(f'"{each}"' for each in others[:5]) + ", ..." * (len(others) > 5)
+        listed = shortened_list([f'"{each}"' for each in others], 5)
         notices.warning("These annotations of %s are not stages: %s.", path.name, listed)
     onset = np.array([each[0] for each in staged]).clip(0)
     stated = np.array([each[1] or np.nan for each in staged])
@@ -37,16 +43,14 @@ def read(path: Path, hints: Hints) -> Hypnogram:
     usual_s = np.median(np.diff(onset)) if len(onset) > 1 else 0
     until_next = np.append(np.diff(onset), last_s if last_s > 0 else usual_s)
     end = onset + np.where(np.isnan(stated), until_next, stated)
-    return _flattened(onset, end, codes, clock_s)
+    return [_flattened(onset, end, codes, clock_s)]
 
 
 def _code(text: str) -> str:
     return legend.token(text.lower().removeprefix("sleep stage").removeprefix("stage").strip(" _"))
 
 
-def _flattened(
-    onset: np.ndarray, end: np.ndarray, codes: np.ndarray, clock_s: float | None
-) -> Hypnogram:
+def _flattened(onset: Floats, end: Floats, codes: Codes, clock_s: float | None) -> Hypnogram:
     # Annotations may overlap, as an artefact does its bout. The later one has the time they share.
     edges = np.unique(np.concatenate([onset, end]).round(6))
     flat = np.full(len(edges) - 1, 255, np.uint8)
@@ -57,3 +61,6 @@ def _flattened(
         flat[first:stop] = code
     covered = flat != 255
     return Hypnogram(edges[:-1][covered], np.diff(edges)[covered], flat[covered], {}, clock_s)
+
+
+READER = LabelReader((".edf",), read, is_embedded=True)

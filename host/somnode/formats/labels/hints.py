@@ -7,6 +7,7 @@ import numpy as np
 
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Hypnogram
+from somnode.model.messages import Message, give
 from somnode_protocol import limits
 
 _USUAL_EPOCHS_S = (1, 2, 2.5, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30)
@@ -15,7 +16,10 @@ ACCUSLEEP_EPOCH_S = 2.5
 
 @dataclass(frozen=True)
 class Hints:
-    """`span_s` is the length of the recording that the labels belong to, if one is at hand."""
+    """The options for reading a file of labels.
+
+    `span_s` is the length of the recording that the labels belong to, if one is at hand.
+    """
 
     codes: Mapping[str, int] = field(default_factory=dict)
     epoch_s: float | None = None
@@ -26,33 +30,42 @@ class Hints:
         """Return the length of the epochs of a file that does not state it."""
         if self.epoch_s:
             return self.epoch_s
-        fitting = [s for s in _USUAL_EPOCHS_S if abs((self.span_s or -99) / s - count) <= 2]
+        fitting = [s for s in _USUAL_EPOCHS_S if self.span_s and abs(self.span_s / s - count) <= 2]
         if len(fitting) == 1:
             notices.warning(
-                "%s has no times. Its %d labels fit the recording as epochs of %g s. If they are"
-                " of a part of it, pass --label-epoch.",
-                *(name, count, fitting[0]),
+                Message(
+                    f"{name} has no times. Its {count} labels fit the recording as epochs of"
+                    f" {fitting[0]:g} s. If they are of a part of it, ",
+                    give("label_epoch_s"),
+                    ".",
+                )
             )
             return fitting[0]
         if not usual_s:
             raise SomnodeError(
-                f"{name} has {count} stages and no times. Pass --label-epoch with the length of an"
-                " epoch."
+                f"{name} has {count} stages and no times. ",
+                give("label_epoch_s"),
+                " with the length of an epoch.",
             )
         notices.warning(
-            "%s has no times, so its epochs were taken as AccuSleep's %g s. If they are not, pass"
-            " --label-epoch.",
-            *(name, usual_s),
+            Message(
+                f"{name} has no times, so its epochs were taken as AccuSleep's {usual_s:g} s. If"
+                " they are not, ",
+                give("label_epoch_s"),
+                ".",
+            )
         )
         return usual_s
 
 
 def in_epochs(codes: Codes, epoch_s: float) -> Hypnogram:
+    """Return the hypnogram of equal epochs that follow one another from the start."""
     duration = np.full(len(codes), float(epoch_s))
     return Hypnogram(np.arange(len(codes)) * duration, duration, codes)
 
 
 def check_span(name: str, labels: Hypnogram) -> Hypnogram:
+    """Return the labels, or raise SomnodeError if there are none or they last impossibly long."""
     if not len(labels):
         raise SomnodeError(f"{name} has no epochs.")
     if not labels.end_s <= 2 * limits.RUN_S:

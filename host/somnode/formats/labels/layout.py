@@ -9,6 +9,8 @@ from somnode.formats import stamps
 from somnode.formats.cells import Row
 from somnode.formats.labels.legend import is_number, stage_of
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import Message, give, option, run
+from somnode_protocol.stages import UNSCORED
 
 _TITLES = {
     "stage": "stage stages state states score scores scoring sleepstage sleepstate sleepscore label"
@@ -25,6 +27,12 @@ _ROLES = {title: role for role, titles in _TITLES.items() for title in titles.sp
 _UNIT = re.compile(r"-?|s|secs?|seconds|%|[(\[].*[)\]]")
 _TITLE_ROWS = 200
 _SAMPLED_ROWS = 2000
+# A row with the column that the user asked for is the header, whatever other rows hold.
+_ASKED_COLUMN_SCORE = 10
+
+NUMBERED_COLUMN_ADVICE = Message(
+    "If one holds their numbers, ", give("column"), " and ", option("codes"), "."
+)
 
 
 class NotLabels(SomnodeError):
@@ -33,7 +41,10 @@ class NotLabels(SomnodeError):
 
 @dataclass(frozen=True)
 class Layout:
-    """`roles` maps "stage", "start", "end", "duration", "date" and "number" to their columns."""
+    """The rows of a table below its header, and what its columns are for.
+
+    `roles` maps "stage", "start", "end", "duration", "date" and "number" to their columns.
+    """
 
     names: list[str]
     roles: dict[str, int]
@@ -41,9 +52,11 @@ class Layout:
     header_line: int | None
 
     def cells(self, column: int) -> list[str]:
+        """Return a column's cell in each row, which is empty where the row is too short."""
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
     def title(self, column: int) -> str:
+        """Return a column's title, which is empty if it has none."""
         return self.names[column] if column < len(self.names) else ""
 
 
@@ -51,11 +64,16 @@ def _role(title: str) -> str | None:
     return _ROLES.get(stamps.split_unit(title)[0])
 
 
-def _is_name(cell: str) -> bool:
+def _is_stage_name(cell: str) -> bool:
     return bool(stage_of(cell))
 
 
+def _is_mostly_stage_names(cells: list[str]) -> bool:
+    return len([cell for cell in cells if _is_stage_name(cell)]) > len(cells) / 2
+
+
 def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
+    """Return the layout of the rows of the file `name`. `column` is the user's choice of stages."""
     header = _find_header(rows, column)
     names = rows[header][1] if header is not None else []
     body = rows[header + 1 :] if header is not None else rows
@@ -83,7 +101,7 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
         if (role := _role(names[i])) and i != stage:
             roles.setdefault(role, i)
     if not roles.keys() & {"start", "end", "duration"}:
-        roles |= _by_content(name, body, stage, bool(names))
+        roles |= _roles_by_content(name, body, stage, bool(names))
     timed = [roles[role] for role in roles.keys() & {"start", "end", "duration"}]
     if timed:  # a row of units has neither a time nor a stage
         body = [r for r in body if any(r[1][i] for i in (stage, *timed) if i < len(r[1]))]
@@ -97,7 +115,9 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return sum(map(bool, cells)) > 1 and all(_UNIT.fullmatch(cell.lower()) for cell in cells)
+    return len([cell for cell in cells if cell]) > 1 and all(
+        _UNIT.fullmatch(cell.lower()) for cell in cells
+    )
 
 
 def _holds_stage(cells: list[str], column: int) -> bool:
@@ -106,18 +126,18 @@ def _holds_stage(cells: list[str], column: int) -> bool:
 
 
 def _find_header(rows: list[Row], column: str | None) -> int | None:
-    best, most = None, 0
+    best, best_score = None, 0
     for i, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
-        if any(map(_is_name, cells)) and len(set(map(_role, cells))) < 3:
+        if any(map(_is_stage_name, cells)) and len(set(map(_role, cells))) < 3:
             continue
         roles = {_role(cell) for cell in cells} - {None}
         asked = column and not column.isdigit() and column.lower() in map(str.lower, cells)
-        score = len(roles) + 10 * bool(asked)
-        if (asked or "stage" in roles or len(roles) > 1) and score > most:
-            best, most = i, score
+        score = len(roles) + (_ASKED_COLUMN_SCORE if asked else 0)
+        if (asked or "stage" in roles or len(roles) > 1) and score > best_score:
+            best, best_score = i, score
     if best is None:  # titles that are the lab's own stand just above the first stage
         first = next(
-            (i for i, row in enumerate(rows[:_TITLE_ROWS]) if any(map(_is_name, row[1]))), 0
+            (i for i, row in enumerate(rows[:_TITLE_ROWS]) if any(map(_is_stage_name, row[1]))), 0
         )
         above = rows[first - 1][1] if first else []
         timed = any(stamps.is_stamp(cell) or is_number(cell) for cell in above)
@@ -130,7 +150,9 @@ def _find_stage(name: str, names: list[str], body: list[Row], wanted: str | None
     sample = [cells for _, cells in body[:: len(body) // _SAMPLED_ROWS + 1]]
     sample = sample if names else sample[len(sample) // 2 :]
     width = max(map(len, [names, *sample]))
-    columns = [[c[i] for c in sample if i < len(c) and stage_of(c[i]) != 0] for i in range(width)]
+    columns = [
+        [c[i] for c in sample if i < len(c) and stage_of(c[i]) != UNSCORED] for i in range(width)
+    ]
     listing = ", ".join(each for each in names if each) or f"{width} with no header"
     if wanted:
         found = [i for i, each in enumerate(names) if each.lower() == wanted.lower()]
@@ -139,25 +161,36 @@ def _find_stage(name: str, names: list[str], body: list[Row], wanted: str | None
             return found[0]
     titled = [i for i, each in enumerate(names) if _role(each) == "stage"]
     exact = [i for i in titled if names[i].lower() == "stage"]
-    worded = [i for i, cells in enumerate(columns) if 2 * sum(map(_is_name, cells)) > len(cells)]
-    if wanted and len(worded) + len(titled) != 1 and not exact:
+    with_stage_names = [i for i, cells in enumerate(columns) if _is_mostly_stage_names(cells)]
+    if wanted and len(with_stage_names) + len(titled) != 1 and not exact:
         raise SomnodeError(f'{name} has no column "{wanted}"; it has {listing}.')
     filled = [i for i in titled if columns[i]]
-    bare = [0] if width == 1 and columns[0] and all(map(is_number, columns[0])) else []
-    found = exact or [i for i in worded if i in titled] or worded or filled or titled or bare
+    only_column = [0] if width == 1 and columns[0] and all(map(is_number, columns[0])) else []
+    found = (
+        exact
+        or [i for i in with_stage_names if i in titled]
+        or with_stage_names
+        or filled
+        or titled
+        or only_column
+    )
     if len(found) > 1:
         several = ", ".join(names[i] if i < len(names) else str(i + 1) for i in found)
-        raise SomnodeError(f"{name} has several columns of stages: {several}. Pass --column.")
+        raise SomnodeError(
+            f"{name} has several columns of stages: {several}. ", give("column"), "."
+        )
     if not found:
         raise NotLabels(
-            f"{name} is not a hypnogram: no column is headed stage, or holds the names of stages."
-            " If one holds their numbers, pass --column and --codes. If it is a recording, run"
-            " somnode score on it first."
+            f"{name} is not a hypnogram: no column is headed stage, or holds the names of stages. ",
+            NUMBERED_COLUMN_ADVICE,
+            " If it is a recording, ",
+            run("score"),
+            " on it first.",
         )
     return found[0]
 
 
-def _by_content(name: str, body: Sequence[Row], stage: int, titled: bool) -> dict[str, int]:
+def _roles_by_content(name: str, body: Sequence[Row], stage: int, titled: bool) -> dict[str, int]:
     """Tell the times from their values, where no title names them."""
     width = min(len(cells) for _, cells in body)
     others = [i for i in range(width) if i != stage]

@@ -1,4 +1,7 @@
-"""What labs call the stages. A number means nothing until a file or the user says what."""
+"""Turns what labs call the stages into codes.
+
+A number means nothing until a file or the user says what.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -7,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from somnode.formats.listing import shortened_list
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes
+from somnode.model.messages import Message, give, option
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 _SPELLINGS = {
@@ -21,25 +26,28 @@ _SPELLINGS = {
 }
 _CODES = {word: code for code, words in _SPELLINGS.items() for word in words.split()}
 _NUMBER = re.compile(r"([+-]?\d+)(?:[.,]0*)?|([+-]?\d)[.,]0+e\+?0+")
-_LISTED = 8
+_MAX_LISTED = 8
 
 
 @dataclass(frozen=True)
 class Legend:
-    """`notice` is given if the numbers are a program's custom, and not stated by the file."""
+    """The stage that each number stands for.
+
+    `notice` is given if the numbers are a program's convention, and not stated by the file.
+    """
 
     codes: Mapping[str, int]
     notice: str | None = None
 
 
-def _custom(source: str, codes: dict[str, int]) -> Legend:
+def _program_legend(source: str, codes: dict[str, int]) -> Legend:
     meanings = ", ".join(f"{number} {NAMES[code]}" for number, code in codes.items() if code)
     return Legend(codes, f"as in {source}: {meanings}")
 
 
-MSSV = _custom("MSSV", {"1": WAKE, "2": NREM, "3": REM, "4": ARTIFACT})
-ACCUSLEEP = _custom("AccuSleep", {"1": REM, "2": WAKE, "3": NREM, "4": UNSCORED})
-ACCUSLEEPY = _custom("AccuSleePy", {"1": REM, "2": WAKE, "3": NREM, "-1": UNSCORED})
+MSSV = _program_legend("MSSV", {"1": WAKE, "2": NREM, "3": REM, "4": ARTIFACT})
+ACCUSLEEP = _program_legend("AccuSleep", {"1": REM, "2": WAKE, "3": NREM, "4": UNSCORED})
+ACCUSLEEPY = _program_legend("AccuSleePy", {"1": REM, "2": WAKE, "3": NREM, "-1": UNSCORED})
 SIRENIA = Legend(
     {str(n + x): n for x in (0, 128) for n in (WAKE, NREM, REM)} | {"255": UNSCORED},
     "as in Sirenia: 1 Wake, 2 NREM, 3 REM",
@@ -54,21 +62,23 @@ def token(text: str) -> str:
 
 
 def is_number(text: str) -> bool:
+    """Return whether a cell holds a whole number, however it is written."""
     return bool(_NUMBER.fullmatch(text.strip().lower()))
 
 
 def stage_of(text: str) -> int | None:
+    """Return the code of the stage that a cell names, or None if it names none."""
     lowered = token(text)
     if lowered in ("", "?", "-"):
         return UNSCORED
     # Sirenia's "Wake X" is still that stage. A star, or Somnotate's suffix, marks an artefact.
-    bare, marked = re.subn(r"\s*(\*|\(art[ei]fact\))$", "", lowered.removesuffix(" x"))
-    bare = re.sub(r"^(sleep[ _])?stage[ _]", "", bare)
-    code = UNSCORED if bare == "?" else _CODES.get(re.sub(r"[\s_/-]", "", bare))
+    name, marked = re.subn(r"\s*(\*|\(art[ei]fact\))$", "", lowered.removesuffix(" x"))
+    name = re.sub(r"^(sleep[ _])?stage[ _]", "", name)
+    code = UNSCORED if name == "?" else _CODES.get(re.sub(r"[\s_/-]", "", name))
     return ARTIFACT if marked and code else code
 
 
-def parse_codes(given: str | Mapping[object, str] | None) -> dict[str, int]:
+def parse_codes(given: str | Mapping[int, str] | Mapping[str, str] | None) -> dict[str, int]:
     """Read "1=Wake,2=NREM,3=REM", or a mapping that says the same."""
     if isinstance(given, str):
         items = re.split(r"[,;]|\s+(?=[^\s=:]+\s*[=:])", given.strip())
@@ -91,19 +101,25 @@ def decode(
     name: str,
     cells: Sequence[str],
     stated: Mapping[str, int],
-    own: Callable[[], Legend | None] = lambda: None,
+    file_legend: Callable[[], Legend | None] = lambda: None,
     place: Callable[[int], str] = lambda index: f"epoch {index + 1}",
 ) -> Codes:
-    """`stated` is the user's word, and `own` finds the file's."""
+    """Return the code of each cell of the file `name`.
+
+    `stated` is the user's legend, and `file_legend` finds the file's own. `place` says where a cell
+    is, for an error.
+    """
     distinct = dict.fromkeys(cells)
     numbers = sorted({token(cell) for cell in distinct if is_number(cell)}, key=int)
-    legend = _legend(name, numbers, stated, own) if numbers else stated
+    legend = _legend(name, numbers, stated, file_legend) if numbers else stated
     known = {cell: legend.get(token(cell), stage_of(cell)) for cell in distinct}
     for cell, code in known.items():
         if code is None:
             raise SomnodeError(
                 f'{name}, {place(cells.index(cell))}: "{token(cell)[:40]}" is not a stage. Use'
-                f" {', '.join(NAMES)}, or say what it is with --codes."
+                f" {', '.join(NAMES)}, or say what it is with ",
+                option("codes"),
+                ".",
             )
     if REM in known.values() and NREM not in known.values():  # then S is slow-wave sleep
         known |= {cell: NREM for cell in known if token(cell) == "s" and "s" not in stated}
@@ -111,31 +127,44 @@ def decode(
 
 
 def _legend(
-    name: str, numbers: list[str], stated: Mapping[str, int], own: Callable[[], Legend | None]
+    name: str,
+    numbers: list[str],
+    stated: Mapping[str, int],
+    file_legend: Callable[[], Legend | None],
 ) -> Mapping[str, int]:
-    listed = ", ".join(numbers[:_LISTED]) + ", ..." * (len(numbers) > _LISTED)
+    listed = shortened_list(numbers, _MAX_LISTED)
     if any(map(is_number, stated)):
         if missing := [each for each in numbers if each not in stated]:
             raise SomnodeError(
-                f"{name} has the stages {listed}, and --codes leaves out {missing[0]}. Add it, as"
-                f" {missing[0]}=n/a if it is no stage."
+                f"{name} has the stages {listed}, and ",
+                option("codes"),
+                f" leaves out {missing[0]}. Add it, as {missing[0]}=n/a if it is no stage.",
             )
-        with suppress(SomnodeError):  # --codes is the way round a faulty sidecar
-            custom = own()
-            if custom and any(custom.codes.get(n, stated[n]) != stated[n] for n in numbers):
-                usual = custom.notice or "as it states"
-                notices.warning("%s was read by --codes, and not %s.", name, usual)
+        with suppress(SomnodeError):  # the user's codes are the way round a faulty sidecar
+            of_file = file_legend()
+            if of_file and any(of_file.codes.get(n, stated[n]) != stated[n] for n in numbers):
+                usual = of_file.notice or "as it states"
+                notices.warning(
+                    Message(f"{name} was read by ", option("codes"), f", and not {usual}.")
+                )
         return stated
-    legend = own()
+    legend = file_legend()
     if not legend or not set(numbers) <= set(legend.codes):
         raise SomnodeError(
             f"{name} gives stages as the numbers {listed}, whose meaning differs between programs."
-            " State it with --codes, like --codes 1=Wake,2=NREM,3=REM."
+            " State it with ",
+            option("codes"),
+            ", like ",
+            option("codes", "1=Wake,2=NREM,3=REM"),
+            ".",
         )
     if legend.notice:
         notices.warning(
-            "%s gives stages as numbers. They were read %s. If that is wrong, pass --codes.",
-            name,
-            legend.notice,
+            Message(
+                f"{name} gives stages as numbers. They were read {legend.notice}. If that is"
+                " wrong, ",
+                give("codes"),
+                ".",
+            )
         )
     return {**legend.codes, **stated}

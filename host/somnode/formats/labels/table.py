@@ -1,4 +1,4 @@
-"""Any table with a column of stages: BIDS, Sirenia, SleepSign, AccuSleePy, a list of bouts."""
+"""Reads any table with a column of stages: BIDS, Sirenia, SleepSign, AccuSleePy, or bouts."""
 
 import json
 import re
@@ -7,27 +7,37 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats import stamps
-from somnode.formats.cells import Row, sheets
+from somnode.formats.cells import is_workbook, sheets, text_rows
 from somnode.formats.files import read_text
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import ACCUSLEEP_EPOCH_S, Hints
-from somnode.formats.labels.layout import Layout, NotLabels, find_layout
+from somnode.formats.labels.layout import NUMBERED_COLUMN_ADVICE, Layout, NotLabels, find_layout
+from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.formats.labels.timing import find_times
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.messages import give, option
 
-_KEPT = re.compile(
+_KEPT_COLUMNS = re.compile(
     r"confidence|.+_db|.+_distance|nrem_ring|statistic|breath_rate_hz|activity|peak_hz|movement"
     r"|rem_score|person"
 )
 
 
-def read_table(path: Path, rows: list[Row], hints: Hints) -> Hypnogram:
-    return _read(path, find_layout(path.name, rows, hints.column), hints)
+def read_text_table(file: LabelFile, hints: Hints) -> list[Hypnogram]:
+    """Return the stages in delimited text."""
+    name = file.path.name
+    return [_read(file.path, find_layout(name, text_rows(file.text, name), hints.column), hints)]
 
 
-def read_workbook(path: Path, hints: Hints) -> Hypnogram:
-    """`hints.column` may name a sheet too, as in "Mouse 2!Stage" or "Mouse 2!"."""
+def read_workbook(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+    """Return the stages on the one sheet that has any, or None if the file is no workbook.
+
+    `hints.column` may name a sheet too, as in "Mouse 2!Stage" or "Mouse 2!".
+    """
+    if not is_workbook(file.start):
+        return None
+    path = file.path
     sheet, mark, column = (hints.column or "").rpartition("!")
     found = {}
     for title, rows in sheets(path).items():
@@ -38,15 +48,16 @@ def read_workbook(path: Path, hints: Hints) -> Hypnogram:
                 continue
     if len(found) > 1:
         raise SomnodeError(
-            f"{path.name} has stages on the sheets {', '.join(found)}. Choose one, like"
-            f' --column "{next(iter(found))}!".'
+            f"{path.name} has stages on the sheets {', '.join(found)}. Choose one, like ",
+            option("column", f"{next(iter(found))}!"),
+            ".",
         )
     if not found:
+        wanted = f"sheet {sheet}" if mark else "sheet"
         raise NotLabels(
-            f"{path.name} has no sheet{f' {sheet}' * bool(mark)} with a column of stages."
-            " If one holds their numbers, pass --column and --codes."
+            f"{path.name} has no {wanted} with a column of stages. ", NUMBERED_COLUMN_ADVICE
         )
-    return _read(path, found.popitem()[1], hints)
+    return [_read(path, found.popitem()[1], hints)]
 
 
 def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
@@ -57,24 +68,24 @@ def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
             f"{name} is a table of a run's events, and no hypnogram. Name the log, or the file"
             " whose name ends in _hypnogram.tsv."
         )
-    custom = _custom(titles, layout.title(stage).lower())
+    usual = _usual_legend(titles, layout.title(stage).lower())
     codes = legend.decode(
         name,
         layout.cells(stage),
         hints.codes,
-        lambda: _sidecar(path, layout.title(stage)) or custom,
+        lambda: _sidecar(path, layout.title(stage)) or usual,
         lambda index: f"line {layout.rows[index][0]}",
     )
-    usual_s = ACCUSLEEP_EPOCH_S if custom is legend.ACCUSLEEPY else None
+    usual_s = ACCUSLEEP_EPOCH_S if usual is legend.ACCUSLEEPY else None
     onset, duration, clock_s = find_times(name, layout, codes, hints, usual_s)
     if (backwards := np.flatnonzero(duration < 0)).size:
         raise SomnodeError(
             f"{name}, line {layout.rows[backwards[0]][0]}: it ends before it begins."
         )
     order = np.argsort(onset, kind="stable")
-    clashes = np.flatnonzero(np.diff(onset[order]) < duration[order][:-1] - 1e-3)
-    if clashes.size:
-        first, second = (layout.rows[i][0] for i in order[clashes[0] : clashes[0] + 2])
+    overlaps = np.flatnonzero(np.diff(onset[order]) < duration[order][:-1] - 1e-3)
+    if overlaps.size:
+        first, second = (layout.rows[i][0] for i in order[overlaps[0] : overlaps[0] + 2])
         raise SomnodeError(
             f"{name}: the epochs of lines {first} and {second} overlap."
             ' Times are in seconds, unless the header has a unit, as in "Time (min)".'
@@ -82,21 +93,22 @@ def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
     columns = {
         kept: stamps.numbers(layout.cells(i))[order]
         for i, title in enumerate(titles)
-        if _KEPT.fullmatch(kept := "confidence" if title == "confidence_score" else title)
+        if _KEPT_COLUMNS.fullmatch(kept := "confidence" if title == "confidence_score" else title)
     }
     return Hypnogram(onset[order], duration[order], codes[order], columns, clock_s)
 
 
-def _custom(titles: list[str], own: str) -> legend.Legend | None:
+def _usual_legend(titles: list[str], stage_title: str) -> legend.Legend | None:
     """Return the numbering of the program whose layout this is."""
-    if own == "brain_state":
+    if stage_title == "brain_state":
         return legend.ACCUSLEEPY
-    if own == "score #" and "epoch #" in titles:
+    if stage_title == "score #" and "epoch #" in titles:
         return legend.SIRENIA
     return legend.MSSV if {"onset", "duration", "stage"} <= set(titles) else None
 
 
 def _sidecar(path: Path, title: str) -> legend.Legend | None:
+    """Return the meaning of the numbers in a column, if a BIDS sidecar gives it."""
     sidecars = [path.with_suffix(".json")]
     if task := re.search(r"task-[^_]+", path.name):
         sidecars += [folder / f"{task[0]}_events.json" for folder in path.resolve().parents[:4]]
@@ -110,7 +122,9 @@ def _sidecar(path: Path, title: str) -> legend.Legend | None:
         except (ValueError, LookupError, TypeError, AttributeError):
             raise SomnodeError(
                 f"{sidecar} does not give a known stage for each number, under {title} and Levels."
-                " Mend it, or pass --codes."
+                " Mend it, or ",
+                give("codes"),
+                ".",
             ) from None
     return None
 
@@ -123,3 +137,7 @@ def _level(described: str | dict[str, str]) -> int:
     (code,) = found
     assert code is not None
     return code
+
+
+WORKBOOK_READER = LabelReader((".xlsx",), read_workbook)
+TEXT_READER = LabelReader((".tsv", ".csv", ".txt"), read_text_table)

@@ -1,4 +1,4 @@
-"""When each row of a table of labels begins, and how long it lasts."""
+"""Finds when each row of a table of labels begins, and how long it lasts."""
 
 import numpy as np
 
@@ -7,14 +7,15 @@ from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.layout import Layout
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats
+from somnode.model.messages import give
 from somnode_protocol.timebase import DAY_S
 
 _HOUR_S = 3600
-_STRAY_BLANKS = 3
+_MAX_BLANK_ROWS = 3
 _UNIX_TIME_S = 1e9
 
 
-class _Times:
+class _TimeColumns:
     """Reads a table's columns of times. `clock_s` is the time of day at the first, if known."""
 
     def __init__(self, name: str, layout: Layout) -> None:
@@ -27,6 +28,7 @@ class _Times:
         return SomnodeError(f'{self._name}, line {line}: the {title} "{cells[bad.index]}" {bad}.')
 
     def lengths(self, role: str) -> Floats:
+        """Return a column of lengths of time, in seconds."""
         column = self._layout.roles[role]
         cells = self._layout.cells(column)
         try:
@@ -65,7 +67,7 @@ class _Times:
         if "number" in self._layout.roles:
             numbers = stamps.numbers(self._layout.cells(self._layout.roles["number"]))
             unbroken = bool((np.diff(numbers) == 1).all())
-        for sign in (-1, 1)[: 1 + unbroken]:
+        for sign in (-1, 1) if unbroken else (-1,):
             rest = steps - sign * _HOUR_S
             for at in np.flatnonzero((rest >= 0) & (rest <= usual)):
                 seconds[at + 1 :] -= sign * _HOUR_S
@@ -81,7 +83,7 @@ def find_times(
     name: str, layout: Layout, codes: Codes, hints: Hints, usual_s: float | None
 ) -> tuple[Floats, Floats, float | None]:
     """Return each row's onset and duration, and the time of day at zero."""
-    roles, times, count = layout.roles, _Times(name, layout), len(codes)
+    roles, times, count = layout.roles, _TimeColumns(name, layout), len(codes)
     edges: list[str] = [role for role in ("start", "end") if role in roles]
     edges = edges[:1] if "duration" in roles else edges
     moments = times.moments(edges) if edges else []
@@ -92,13 +94,14 @@ def find_times(
     if moments and times.clock_s is not None and count > 1 and not np.median(np.diff(moments[0])):
         if not hints.epoch_s:
             raise SomnodeError(
-                f"{name} repeats its times, as when a spreadsheet has dropped their seconds. Pass"
-                " --label-epoch with the length of an epoch."
+                f"{name} repeats its times, as when a spreadsheet has dropped their seconds. ",
+                give("label_epoch_s"),
+                " with the length of an epoch.",
             )
         moments, times.clock_s = [], None
     if not moments:
         numbers, epoch_s = _numbered(name, layout), hints.epoch_of(name, count, usual_s)
-        return numbers * epoch_s, np.full(count, 1.0 * epoch_s), None
+        return numbers * epoch_s, np.full(count, float(epoch_s)), None
     if edges == ["end"]:
         onset = np.append(0, moments[0][:-1])
         return onset, moments[0] - onset, None
@@ -106,8 +109,9 @@ def find_times(
         return (*_until_next(name, moments[0], codes, hints), times.clock_s)
     onset, end = moments
     # Some programs give a bout's last second, and not its end.
-    inclusive = count > 2 and (onset[1:] - end[:-1] == 1).all()
-    return onset, end + inclusive - onset, times.clock_s
+    if count > 2 and (onset[1:] - end[:-1] == 1).all():
+        end = end + 1
+    return onset, end - onset, times.clock_s
 
 
 def _numbered(name: str, layout: Layout) -> Floats:
@@ -118,7 +122,7 @@ def _numbered(name: str, layout: Layout) -> Floats:
     # With nothing but its place to time a row, a blank one may stand for an epoch.
     lines = np.array([line for line, _ in layout.rows])
     blanks = np.diff(lines, prepend=layout.header_line or lines[0] - 1) - 1
-    if blanks.max() > _STRAY_BLANKS:
+    if blanks.max() > _MAX_BLANK_ROWS:
         at = blanks.argmax()
         raise SomnodeError(
             f"{name} has no times, and {blanks[at]} blank rows before line {lines[at]}. If they are"
@@ -148,4 +152,4 @@ def _until_next(name: str, onset: Floats, codes: Codes, hints: Hints) -> tuple[F
         epoch_s = round(float(steps.mean() if np.ptp(steps) <= 1.001 else np.median(steps)), 2)
     even = onset[0] + np.arange(len(onset)) * epoch_s
     onset = even if abs(even - onset).max() < min(1, epoch_s / 2) else onset
-    return onset, np.full(len(onset), 1.0 * epoch_s)
+    return onset, np.full(len(onset), float(epoch_s))

@@ -1,52 +1,71 @@
-"""A number for each epoch, in a MATLAB or NumPy file. AccuSleep's is the variable `labels`."""
+"""Reads a number for each epoch from a MATLAB or NumPy file, such as AccuSleep's `labels`."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from somnode.formats.labels import legend
 from somnode.formats.labels.hints import ACCUSLEEP_EPOCH_S, Hints, in_epochs
+from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.formats.mat import read_variables
-from somnode.formats.signals import npy
+from somnode.formats.signals import matlab, npy
+from somnode.formats.stored_array import StoredArray
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.messages import give, run
 
-_MOST_EPOCHS = 1 << 24
-_MOST_CODES = 32
+_MAX_EPOCHS = 1 << 24
+_MAX_CODES = 32
 
 
-def read_mat(path: Path, hints: Hints) -> Hypnogram:
+def read_mat(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+    """Return the one variable that looks like stages, or None if the file is not MATLAB's."""
+    if not file.start.startswith(matlab.MAGIC):
+        return None
+    path = file.path
     variables = read_variables(path)
-    vectors = {name: each for name, each in variables.items() if _is_labels(each)}
+    vectors = {
+        name: each
+        for name, each in variables.items()
+        if not isinstance(each, str) and _is_labels(each)
+    }
     wanted = (hints.column or "labels").lower()
     names = [name for name in vectors if name.lower() == wanted] or list(vectors)
     if len(names) > 1:
-        raise SomnodeError(f"{path.name} could have stages in {', '.join(names)}. Pass --column.")
+        raise SomnodeError(
+            f"{path.name} could have stages in {', '.join(names)}. ", give("column"), "."
+        )
     accusleep = list(variables) == ["labels"]
-    return _read(path, vectors[names[0]] if names else None, hints, accusleep)
+    return [_read(path, vectors[names[0]] if names else None, hints, accusleep)]
 
 
-def read_npy(path: Path, hints: Hints) -> Hypnogram:
-    values = npy.load(path)
-    return _read(path, values if _is_labels(values) else None, hints, False)
+def read_npy(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+    """Return the vector of stages, or None if the file is not NumPy's."""
+    if not file.start.startswith(npy.MAGIC):
+        return None
+    values = npy.load(file.path)
+    return [_read(file.path, values if _is_labels(values) else None, hints, accusleep=False)]
 
 
-def _is_labels(values: Any) -> bool:
-    if isinstance(values, str) or values.dtype.kind not in "iufU":
+def _is_labels(values: StoredArray) -> bool:
+    if values.dtype.kind not in "iufU":
         return False
-    if not 1 < values.size == max(values.shape) <= _MOST_EPOCHS:
+    if not 1 < values.size == max(values.shape) <= _MAX_EPOCHS:
         return False
-    return len(np.unique(values[()])) <= _MOST_CODES
+    return len(np.unique(values[()])) <= _MAX_CODES
 
 
-def _read(path: Path, values: Any, hints: Hints, accusleep: bool) -> Hypnogram:
+def _read(path: Path, values: StoredArray | None, hints: Hints, accusleep: bool) -> Hypnogram:
     if values is None:
         raise SomnodeError(
-            f"{path} holds no list of stages. If it is a recording, run somnode score on it first."
+            f"{path} holds no list of stages. If it is a recording, ", run("score"), " on it first."
         )
     cells = [str(each) for each in np.ravel(values[()]).tolist()]
-    own = legend.ACCUSLEEP if accusleep else None
-    codes = legend.decode(path.name, cells, hints.codes, lambda: own)
+    usual = legend.ACCUSLEEP if accusleep else None
+    codes = legend.decode(path.name, cells, hints.codes, lambda: usual)
     usual_s = ACCUSLEEP_EPOCH_S if accusleep else None
     return in_epochs(codes, hints.epoch_of(path.name, len(codes), usual_s))
+
+
+MAT_READER = LabelReader((".mat",), read_mat)
+NPY_READER = LabelReader((".npy",), read_npy)

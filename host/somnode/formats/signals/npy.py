@@ -1,20 +1,29 @@
-"""NumPy's `.npy`: a vector, a matrix, or records with named fields. Pickles are never loaded."""
+"""Reads NumPy's `.npy`: a vector, a matrix or records with named fields, and never a pickle."""
 
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from somnode.formats.signals.arrays import Columns, is_time, split_matrix, timed_by, with_unit
+from somnode.formats.signals.arrays import (
+    Columns,
+    is_time,
+    set_rate_from_times,
+    split_matrix,
+    with_unit,
+)
+from somnode.formats.signals.reader import RecordingReader
 from somnode.model.errors import SomnodeError
 
 MAGIC = b"\x93NUMPY"
 
 
-def load(path: Path) -> Any:
+def load(path: Path) -> NDArray[Any]:
+    """Return the file's array, which stays on the disk."""
     try:
-        return np.load(path, mmap_mode="r", allow_pickle=False)
+        values: NDArray[Any] = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, OverflowError, EOFError, SyntaxError, TokenError, TypeError) as error:
         if "Python objects" in str(error):
             raise SomnodeError(
@@ -23,14 +32,16 @@ def load(path: Path) -> Any:
         raise SomnodeError(
             f"{path.name} is damaged, or smaller than its header states. Copy or save it again."
         ) from None
+    return values
 
 
 def read(path: Path) -> Columns:
+    """Return each channel, at the rate that any field of times gives."""
     values = load(path)
     names = values.dtype.names
     # A matrix's channels are not named after the file, or "eeg_emg.npy" would be all EEG.
-    alone = path.stem if values.size == max(values.shape, default=0) else "channel"
-    arrays = {name: values[name] for name in names} if names else {alone: values}
+    plain_name = path.stem if values.size == max(values.shape, default=0) else "channel"
+    arrays = {name: values[name] for name in names} if names else {plain_name: values}
     columns = [
         with_unit(column)
         for name, array in arrays.items()
@@ -40,5 +51,8 @@ def read(path: Path) -> Columns:
     found = Columns([each for each in columns if not is_time(each.label)])
     for each in columns:
         if is_time(each.label):
-            timed_by(found, each)
+            set_rate_from_times(found, each)
     return found
+
+
+READER = RecordingReader((".npy",), lambda path, start: start.startswith(MAGIC), read)

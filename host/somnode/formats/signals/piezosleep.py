@@ -1,4 +1,4 @@
-"""The raw file of Signal Solutions' piezo system, as its tools of 2011 describe it.
+"""Reads the raw file of Signal Solutions' piezo system, as its tools of 2011 describe it.
 
 No real file was at hand, so this is unchecked against one.
 """
@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats.files import read_bytes
-from somnode.formats.signals.arrays import MOST_CHANNELS, Column, Columns
+from somnode.formats.signals.arrays import MAX_CHANNELS, Column, Columns
+from somnode.formats.signals.reader import RecordingReader
 from somnode.model.errors import SomnodeError, notices
 
-SUFFIXES = (".bin", ".binfb")
+_SUFFIXES = (".bin", ".binfb")
 # Full scale in volts, rate and channels; the start from its second up to its year; two times of the
 # lights, whose order is uncertain; spare bytes.
 _HEAD = struct.Struct(">9i24x4x")
@@ -21,16 +22,17 @@ _LONGEST_NAME = 256
 
 
 def read(path: Path) -> Columns:
-    start = read_bytes(path, _HEAD.size + MOST_CHANNELS * _LONGEST_NAME)
+    """Return a channel for each piezo sensor, in volts."""
+    start = read_bytes(path, _HEAD.size + MAX_CHANNELS * _LONGEST_NAME)
     volts, rate_hz, count, second, minute, hour, day, month, _ = _HEAD.unpack(
         start[: _HEAD.size].ljust(_HEAD.size)
     )
-    sane = 0 < volts <= 100 and 0 < rate_hz <= 50000 and 0 < count <= MOST_CHANNELS
+    plausible = 0 < volts <= 100 and 0 < rate_hz <= 50000 and 0 < count <= MAX_CHANNELS
     labels, at = list[str](), _HEAD.size
-    while sane and len(labels) < count and (end := start.find(0, at, at + _LONGEST_NAME)) >= 0:
+    while plausible and len(labels) < count and (end := start.find(0, at, at + _LONGEST_NAME)) >= 0:
         labels.append(start[at:end].decode("cp1252", "replace").strip() or str(len(labels) + 1))
         at = end + _AFTER_NAME
-    length = (path.stat().st_size - at) // (2 * count) if sane else 0
+    length = (path.stat().st_size - at) // (2 * count) if plausible else 0
     if len(labels) != count or length < 1:
         raise SomnodeError(
             f"{path.name} is not in the piezo system's raw layout of 2011, or is cut short. Export"
@@ -48,7 +50,13 @@ def read(path: Path) -> Columns:
             labels[k], length, lambda a, b: samples[a:b, k] * (volts / 32768), rate_hz, "V"
         )
 
-    dated = 0 <= second < 60 and 0 <= minute < 60 and 0 <= hour < 24 and day and month
-    return Columns(
-        list(map(column, range(count))), 3600.0 * hour + 60 * minute + second if dated else None
-    )
+    found = Columns([column(k) for k in range(count)])
+    if 0 <= second < 60 and 0 <= minute < 60 and 0 <= hour < 24 and day and month:
+        found.clock_s = 3600.0 * hour + 60 * minute + second
+    return found
+
+
+# These files have no mark to know them by, and their suffix is too common to look for in a dataset.
+READER = RecordingReader(
+    _SUFFIXES, lambda path, start: path.suffix.lower() in _SUFFIXES, read, is_paired=False
+)

@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from somnode.model.messages import Message, give, option
 from somnode_protocol import limits
 from somnode_protocol.timebase import DAY_S
 
-_OTHER_NAMES = {
+_SYNONYMS = {
     "EEG": ("ecog", "lfp"),
     "EMG": ("neck", "nuchal", "muscle"),
     "accelerometer": ("acc",),
@@ -25,6 +26,8 @@ _MAX_LISTED = 40
 
 @dataclass(frozen=True)
 class Channel:
+    """One signal of a recording, with the range and the resolution of its values."""
+
     index: int
     label: str
     unit: str
@@ -44,25 +47,43 @@ class Stretch:
 
 
 class Recording(ABC):
-    """Signal comes in records of `record_s`. `clock_s` is the time of day at its start."""
+    """An open recording in any format, whose signal comes in records of `record_s`.
+
+    `clock_s` is the time of day at its start, and `start` the date and time, if the file gives
+    them.
+    """
 
     path: Path
     labels: list[str]
     record_s: Fraction
     clock_s: float | None = None
+    start: datetime | None = None
 
     @abstractmethod
     def open_channel(self, index: int) -> Channel:
-        """Raises SomnodeError if the channel cannot be used."""
+        """Return a channel by its index. Raises SomnodeError if it cannot be used."""
 
     @abstractmethod
-    def stretches(self, channels: Sequence[Channel]) -> list[Stretch]: ...
+    def stretches(self, channels: Sequence[Channel]) -> list[Stretch]:
+        """Return the unbroken parts of these channels, in order."""
 
     @abstractmethod
     def pieces(self, records: range, channels: Sequence[Channel]) -> Iterator[list[Floats]]:
         """Yield the channels' physical values, about a megabyte at a time."""
 
+    @abstractmethod
+    def layout_of(self, index: int) -> tuple[str, Fraction, int]:
+        """Return a channel's unit, its rate and its number of samples, without reading them.
+
+        The number includes the samples that any gaps would have held.
+        """
+
+    @abstractmethod
+    def samples(self, index: int, first: int, stop: int) -> Floats:
+        """Return some of the samples that `layout_of` counts, with NaN for those it lacks."""
+
     def check_length(self, seconds: float) -> None:
+        """Raise SomnodeError if the recording claims to be longer than any run can be."""
         if seconds > limits.RUN_S:
             raise SomnodeError(
                 f"{self.path.name} claims to last {seconds / DAY_S:.0f} days, and"
@@ -70,16 +91,21 @@ class Recording(ABC):
             )
 
     def named_like(self, kind: str) -> list[int]:
-        lowered = [label.lower() for label in self.labels]
+        """Return the indices of the channels whose labels best suggest a kind, such as "EEG"."""
+        labels = list(enumerate(label.lower() for label in self.labels))
+        word, synonyms = kind.lower(), _SYNONYMS.get(kind, ())
         return (
-            [i for i, label in enumerate(lowered) if _last_part(label) == kind.lower()]
-            or [i for i, label in enumerate(lowered) if kind.lower() in _last_part(label)]
-            or [i for i, label in enumerate(lowered) if kind.lower() in label]
-            or [i for i, x in enumerate(lowered) if any(map(x.count, _OTHER_NAMES.get(kind, ())))]
+            [i for i, label in labels if _last_part(label) == word]
+            or [i for i, label in labels if word in _last_part(label)]
+            or [i for i, label in labels if word in label]
+            or [i for i, label in labels if any(synonym in label for synonym in synonyms)]
         )
 
     def labelled(self, label: str) -> list[int]:
-        """A channel may also be called by the last part of its name, or by its number from 1."""
+        """Return the indices of the channels that a label could mean.
+
+        A channel may also be called by the last part of its name, or by its number from 1.
+        """
         wanted = label.strip().lower()
         return (
             [i for i, each in enumerate(self.labels) if each == label]

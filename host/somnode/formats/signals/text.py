@@ -1,4 +1,4 @@
-"""Delimited text with a column for each channel, under any preamble, such as SleepSign's export."""
+"""Reads delimited text with a column for each channel, under any preamble, as SleepSign's is."""
 
 import csv
 import math
@@ -15,7 +15,7 @@ from somnode.formats import stamps
 from somnode.formats.cells import SPACES, find_delimiter, split_line
 from somnode.formats.files import text_lines
 from somnode.formats.signals.arrays import (
-    MOST_CHANNELS,
+    MAX_CHANNELS,
     Column,
     Columns,
     is_rate,
@@ -24,6 +24,7 @@ from somnode.formats.signals.arrays import (
     spool,
     with_unit,
 )
+from somnode.formats.signals.reader import RecordingReader
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Floats
 from somnode.support.progress import progress
@@ -37,21 +38,22 @@ _MISSING = ("", "na", "n/a", "nan", "#n/a", "null")
 
 
 def read(path: Path) -> Columns:
+    """Return each column of numbers, at the rate that the preamble or a column of times gives."""
     with text_lines(path) as lines:
         head = list(islice(lines, 2 * _PREAMBLE_LINES))
         if any("\0" in line for line in head):
-            raise _unknown(path)
+            raise _unknown_format(path)
         try:
-            table = _Table(path, head)
+            table = _SampleTable(path, head)
             values = spool(table.blocks(chain(head, lines)), len(table.signals))
         except csv.Error:
-            raise _unknown(path) from None
+            raise _unknown_format(path) from None
     found = Columns()
     rate_hz = table.stated_hz or table.rate_hz(found)
     for k, index in enumerate(table.signals):
         label = table.names[index] if index < len(table.names) else ""
-        alone = path.stem if len(table.signals) == 1 else ""
-        column = Column(label or alone or str(k + 1), len(values), _reader(values, k), rate_hz)
+        fallback = path.stem if len(table.signals) == 1 else ""
+        column = Column(label or fallback or str(k + 1), len(values), _reader(values, k), rate_hz)
         unit = table.units[index].strip("()[]-") if index < len(table.units) else ""
         found.columns.append(replace(column, unit=unit) if unit else with_unit(column))
     return found
@@ -61,7 +63,7 @@ def _reader(values: Floats, k: int) -> Callable[[int, int], Floats]:
     return lambda start, stop: values[start:stop, k]
 
 
-def _unknown(path: Path) -> SomnodeError:
+def _unknown_format(path: Path) -> SomnodeError:
     return SomnodeError(
         f"{path} is not a recording that somnode reads. Export it as EDF, BDF, MAT, NPY, Parquet"
         " or a table of samples."
@@ -72,7 +74,7 @@ def _is_number(cell: str) -> bool:
     return not math.isnan(stamps.number(cell))
 
 
-class _Table:
+class _SampleTable:
     """Finds the layout from the first lines, and then reads the rest by it."""
 
     def __init__(self, path: Path, head: list[str]) -> None:
@@ -82,14 +84,16 @@ class _Table:
         rows = [row for row in rows if any(row[1])]
         first = self._first_sample(rows)
         self._skipped, cells = rows[first]
-        self._titles = [row for _, row in rows[:first]]
+        self._preamble_rows = [row for _, row in rows[:first]]
         width = max(i for i, cell in enumerate(cells) if cell) + 1
         if delimiter == "," and width == 2 and self._is_one_column(rows[first:]):
             self._delimiter, cells, width = "\t", [".".join(cells)], 1
-        headers = [row for row in self._titles[-2:] if len(row) >= width]
+        headers = [row for row in self._preamble_rows[-2:] if len(row) >= width]
         self.names, self.units = headers[-1] if headers else [], []
-        bare = [re.fullmatch(r"[(\[]?([num\u00b5]?[vsg]|-)?[)\]]?", x.lower()) for x in self.names]
-        if len(headers) == 2 and all(bare):
+        are_units = [
+            re.fullmatch(r"[(\[]?([num\u00b5]?[vsg]|-)?[)\]]?", x.lower()) for x in self.names
+        ]
+        if len(headers) == 2 and all(are_units):
             self.names, self.units = headers
         self._clock = self._find_clock(cells[:width], [row for _, row in rows[first:]])
         self.signals = [
@@ -99,10 +103,10 @@ class _Table:
             and any(i < len(row) and _is_number(row[i]) for _, row in rows[first:])
             and not (i < len(self.names) and self.names[i].lower() in ("", "index", "sample"))
         ]
-        if not 0 < len(self.signals) <= MOST_CHANNELS:
-            raise _unknown(path)
+        if not 0 < len(self.signals) <= MAX_CHANNELS:
+            raise _unknown_format(path)
         self.stated_hz = self._stated_rate(head[: self._skipped])
-        self._timed: list[tuple[int, int, str]] = []  # sample, line and time
+        self._time_cells: list[tuple[int, int, str]] = []  # sample, line and time
 
     def _first_sample(self, rows: list[tuple[int, list[str]]]) -> int:
         # The first of several rows that have numbers, and have no word where the last row has one.
@@ -119,8 +123,8 @@ class _Table:
             if usual and all(fitting[at : at + _STEADY_ROWS]):
                 # pandas heads an unnamed table with the numbers of its columns.
                 numbered = [x for x in rows[at][1] if x] == list(map(str, range(len(rows[at][1]))))
-                return at + (numbered and len(rows[at][1]) > 1)
-        raise _unknown(self._path)
+                return at + 1 if numbered and len(rows[at][1]) > 1 else at
+        raise _unknown_format(self._path)
 
     def _is_one_column(self, rows: list[tuple[int, list[str]]]) -> bool:
         # Two columns of whole numbers, the second never negative, are one with a decimal comma.
@@ -146,26 +150,29 @@ class _Table:
         return None
 
     def blocks(self, lines: Iterator[str]) -> Iterator[Floats]:
+        """Yield the samples of some thousand lines at a time, and keep a few of their times."""
         samples, numbered = 0, islice(enumerate(lines, 1), self._skipped, None)
         size = self._path.stat().st_size
         with progress("Reading", size) as bar:
-            coming = list(islice(numbered, _BLOCK_LINES))
-            while block := coming:
-                coming = list(islice(numbered, _BLOCK_LINES))
+            next_block = list(islice(numbered, _BLOCK_LINES))
+            while block := next_block:
+                next_block = list(islice(numbered, _BLOCK_LINES))
                 bar.update(min(sum(len(line) for _, line in block), size - bar.n))
                 block = [each for each in block if each[1].strip(' \t\n;,|"')]
-                values = self._quickly([line for _, line in block])
+                values = self._parse_with_numpy([line for _, line in block])
                 if values is None:
-                    block, values = self._slowly(block, last=not coming)
-                chosen = {*range(0, len(block), _TIMED_EVERY), len(block) - 1} - {-1}
-                for at in sorted(chosen) if self._clock else ():
+                    block, values = self._parse_by_line(block, last=not next_block)
+                chosen = set()
+                if self._clock and block:
+                    chosen = {*range(0, len(block), _TIMED_EVERY), len(block) - 1}
+                for at in sorted(chosen):
                     cells = split_line(block[at][1], self._delimiter)
                     time = " ".join(cells[i] for i in self._clock if i < len(cells))
-                    self._timed.append((samples + at, block[at][0], time))
+                    self._time_cells.append((samples + at, block[at][0], time))
                 samples += len(block)
                 yield values
 
-    def _quickly(self, lines: list[str]) -> Floats | None:
+    def _parse_with_numpy(self, lines: list[str]) -> Floats | None:
         if self._delimiter != ",":
             lines = [line.replace(",", ".") for line in lines]
         spaced = self._delimiter == SPACES
@@ -184,13 +191,13 @@ class _Table:
         except ValueError:
             return None
 
-    def _slowly(
+    def _parse_by_line(
         self, block: list[tuple[int, str]], last: bool
     ) -> tuple[list[tuple[int, str]], Floats]:
         kept, rows = [], []
         for number, line in block:
             cells = split_line(line.replace("\ufeff", "").rstrip("\n"), self._delimiter)
-            if cells in self._titles or line.startswith("#"):
+            if cells in self._preamble_rows or line.startswith("#"):
                 continue
             wanted = [cells[i] for i in self.signals if i < len(cells)]
             bad = [x for x in wanted if not _is_number(x) and x.lower() not in _MISSING]
@@ -202,15 +209,15 @@ class _Table:
                     "The last line of %s is not whole, and is left out.", self._path.name
                 )
             else:
-                fault = f'"{bad[0][:40]}" is not a number' if bad else "some columns are missing"
-                raise SomnodeError(f"{self._path.name}, line {number}: {fault}. Mend that line.")
+                problem = f'"{bad[0][:40]}" is not a number' if bad else "some columns are missing"
+                raise SomnodeError(f"{self._path.name}, line {number}: {problem}. Mend that line.")
         return kept, np.array(rows).reshape(len(rows), len(self.signals))
 
     def rate_hz(self, found: Columns) -> float | None:
-        """Return the rate that the times give. `found` is told of the clock, or of their flaw."""
-        if not self._timed:
+        """Return the rate that the times give, and put their clock or their problem in `found`."""
+        if not self._time_cells:
             return None
-        samples, lines, times = zip(*self._timed, strict=True)
+        samples, lines, times = zip(*self._time_cells, strict=True)
         try:
             if stamps.is_stamp(times[0]):
                 seconds = stamps.stamps(times)
@@ -223,6 +230,9 @@ class _Table:
         except stamps.BadCell as bad:
             rate = f'on line {lines[bad.index]}, "{times[bad.index]}" {bad}'
         if isinstance(rate, str):
-            found.flaw = rate
+            found.timing_problem = rate
             return None
         return rate
+
+
+READER = RecordingReader((".txt", ".csv"), lambda path, start: True, read, is_text=True)

@@ -1,0 +1,151 @@
+"""Reads the channels and the samples of a recording in any format, for the Python API."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from somnode.formats.files import read_bytes
+from somnode.formats.log import is_log
+from somnode.formats.signals import open_recording
+from somnode.formats.signals.recording import Recording
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Floats
+from somnode.model.messages import Message, give
+from somnode.model.paths import PathLike
+
+# A time that is this close after a sample, in samples, is taken as that sample's.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class ChannelInfo:
+    """One channel of a recording. `unit` is empty if the file does not state it.
+
+    `samples` counts from the start of the recording to its end, so it includes any gaps.
+    """
+
+    label: str
+    unit: str
+    rate_hz: float
+    samples: int
+
+
+class RecordingFile:
+    """A recording, as `read_recording` returns it. Samples stay on disk until they are read.
+
+    `channels` describes each signal. `start` is the date and time of the first sample, or None if
+    the file does not state them. It has a time zone only if the file says that it is in UTC.
+    """
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self._by_index = _describe_channels(recording)
+        self.path: Path = recording.path
+        self.start: datetime | None = recording.start
+        self.channels: list[ChannelInfo] = list(self._by_index.values())
+
+    def __repr__(self) -> str:
+        return f"<RecordingFile {self.path.name}: {', '.join(self.labels)}; {self.duration_s:g} s>"
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each channel."""
+        return [channel.label for channel in self.channels]
+
+    @property
+    def duration_s(self) -> float:
+        """The time from the start to the end of the longest channel."""
+        return max(channel.samples / channel.rate_hz for channel in self.channels)
+
+    @property
+    def clock_s(self) -> float | None:
+        """The time of day at the start, in seconds, which some files give without a date."""
+        if self.start is None:
+            return self._recording.clock_s
+        midnight = self.start.replace(hour=0, minute=0, second=0, microsecond=0)
+        return (self.start - midnight).total_seconds()
+
+    def channel(self, channel: str | int) -> ChannelInfo:
+        """Return a channel by its label, in any letter case, or by its index in `channels`."""
+        return self._by_index[self._index_of(channel)]
+
+    def read(self, channel: str | int, start_s: float = 0, stop_s: float | None = None) -> Floats:
+        """Return a channel's samples in its own unit, from `start_s` until just before `stop_s`.
+
+        `channel` is a label, or an index in `channels`. Times are in seconds from the start, and
+        are cut to the recording's length. Gaps and missing samples are NaN, so sample `i` of a
+        whole channel is always at `i / rate_hz`.
+        """
+        index = self._index_of(channel)
+        stop_s = math.inf if stop_s is None else stop_s
+        if not 0 <= start_s <= stop_s:
+            raise SomnodeError(
+                f"A stretch cannot run from {start_s:g} s to {stop_s:g} s. Times count from 0 at"
+                " the start of the recording."
+            )
+        info = self._by_index[index]
+        first, stop = (
+            math.ceil(min(time_s * info.rate_hz - _ROUNDING, info.samples))
+            for time_s in (start_s, stop_s)
+        )
+        return self._recording.samples(index, first, stop)
+
+    def _index_of(self, channel: str | int) -> int:
+        """Return the index of a channel among all that the file holds."""
+        indices = list(self._by_index)
+        if isinstance(channel, str):
+            found = [i for i in self._recording.labelled(channel) if i in indices]
+        else:
+            found = [indices[channel]] if -len(indices) <= channel < len(indices) else []
+        if len(found) == 1:
+            return found[0]
+        listing = ", ".join(f"{i} ({label})" for i, label in enumerate(self.labels))
+        problem = "several channels" if found else "no channel"
+        raise SomnodeError(
+            f"{self.path.name} has {problem} {channel!r}. Name one by its index: {listing}."
+        )
+
+
+def _describe_channels(recording: Recording) -> dict[int, ChannelInfo]:
+    """Return the channels that have a sample rate. Raises SomnodeError if none has."""
+    channels, errors = {}, {}
+    for index, label in enumerate(recording.labels):
+        try:
+            unit, rate_hz, samples = recording.layout_of(index)
+        except SomnodeError as error:
+            errors[index] = error
+        else:
+            channels[index] = ChannelInfo(label, unit, float(rate_hz), samples)
+    if not channels:
+        raise next(iter(errors.values()), SomnodeError(f"{recording.path.name} holds no signal."))
+    if errors:
+        labels = ", ".join(recording.labels[index] for index in errors)
+        notices.warning(
+            Message(
+                f"{recording.path.name} gives no usable sample rate for {labels}. ",
+                give("rate_hz"),
+                " to read those too.",
+            )
+        )
+    return channels
+
+
+def read_recording(path: PathLike, *, rate_hz: float | None = None) -> RecordingFile:
+    """Open a recording: EDF, BDF, MAT, NPY, Parquet, a table of samples or a piezo system's file.
+
+    `rate_hz` is the sample rate of a file that does not state it.
+
+        recording = somnode.read_recording("m12.edf")
+        eeg = recording.read("EEG", start_s=3600, stop_s=3660)
+        rate_hz = recording.channel("EEG").rate_hz
+    """
+    path = Path(path)
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise SomnodeError(f"A sample rate must be above 0 Hz, not {rate_hz:g} Hz.")
+    if is_log(path, read_bytes(path, 8)):
+        raise SomnodeError(
+            f"{path.name} is a log, which holds stages and features but no signal. Open it with"
+            " somnode.read_log."
+        )
+    return RecordingFile(open_recording(path, rate_hz))
