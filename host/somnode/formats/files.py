@@ -261,7 +261,7 @@ def remove_file(path: Path) -> None:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """Write a whole file atomically and sync it to the disk, with no backup of what was existing_kind."""
+    """Write a whole file atomically and sync it to the disk, with no backup of what was there."""
     with _draft_of(path) as draft:
         with draft.open("wb") as file:
             file.write(data)
