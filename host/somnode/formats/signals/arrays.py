@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -113,11 +115,16 @@ def spool(blocks: Iterable[ArrayLike], width: int) -> Floats:
     with tempfile.TemporaryFile() as file:
         for block in blocks:
             file.write(np.ascontiguousarray(block, np.float64).data)
-        file.flush()
-        rows = file.tell() // (8 * width)
-        return (
-            np.memmap(file, np.float64, "r", shape=(rows, width)) if rows else np.empty((0, width))
-        )
+        return mapped_rows(file, width)
+
+
+def mapped_rows(file: IO[bytes], width: int, offset: int = 0) -> Floats:
+    """Return the rows of float64 in a file, from `offset` on. They outlive the file's closing."""
+    file.flush()
+    rows = (file.seek(0, os.SEEK_END) - offset) // (8 * width)
+    if not rows:
+        return np.empty((0, width))
+    return np.memmap(file, np.float64, "r", offset, (rows, width))
 
 
 def rate_of_times(rows: NDArray[np.integer], seconds: Floats) -> float | str:

@@ -1,98 +1,59 @@
-"""Reads Parquet with a column for each channel, as AccuSleePy's recordings are.
-
-The library can neither count a file's rows nor decode one column alone. So the file is gone through
-once to count them, and once more for each column that is used, a few megabytes at a time.
-"""
+"""Reads Parquet with a column for each channel, as AccuSleePy's recordings are."""
 
 import functools
-from collections.abc import Iterator
-from contextlib import contextmanager
+import json
+import os
+import subprocess
+import sys
+import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
-
+from somnode.formats.signals import parquet_decoder
 from somnode.formats.signals.arrays import (
     Column,
     Columns,
     is_rate,
     is_time,
+    mapped_rows,
     set_rate_from_times,
-    spool,
     with_unit,
 )
+from somnode.formats.signals.parquet_decoder import Description
 from somnode.formats.signals.reader import RecordingReader
 from somnode.formats.stamps import number
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
 
-if TYPE_CHECKING:
-    from arro3.core import Array, DataType, RecordBatchReader
-
 _MAGIC = b"PAR1"
-_UNITS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_MAX_ROWS = 1 << 32
-_BATCH_VALUES = 1 << 19
-_MIN_BATCH_ROWS = 1024
+# Each pass through a file unpacks this many columns to the disk. That is all of a usual file's, and
+# spares the disk most of a wide file's.
+_COLUMNS_PER_PASS = 4
 
 
-@contextmanager
-def _batches(path: Path, rows: int) -> Iterator["RecordBatchReader"]:
-    """Open the file, and explain whatever goes wrong while it is read."""
-    from arro3.io import read_parquet
-
-    try:
-        yield read_parquet(path, batch_size=rows)
-    except (KeyboardInterrupt, SystemExit, GeneratorExit, SomnodeError):
-        raise
-    except BaseException:  # the library raises plain Exceptions, and Rust's panics are not even so
-        raise SomnodeError(
-            f"{path.name} is damaged or cut short, so it cannot be read as Parquet. Save it again."
-        ) from None
-
-
-def _value_type(kind: "DataType") -> "DataType":
-    """Return the type of a column's values, which for a categorical is that of its categories."""
-    return (kind.value_type or kind) if kind.is_dictionary(kind) else kind
-
-
-def _numbers(values: "Array") -> Floats:
-    """Return a piece of a column, with times in seconds and NaN for nulls."""
-    kind = _value_type(values.type)
-    values = values.cast(kind)
-    if kind.time_unit:
-        values = values.cast(kind.int64())
-    values = values.cast(kind.float64())
-    numbers = np.array(values.to_pylist(), float) if values.null_count else values.to_numpy()
-    return np.asarray(numbers / _UNITS_PER_S[kind.time_unit or "s"])
-
-
-def _column(
-    path: Path, index: int, name: str, length: int, batch_rows: int, rate_hz: float | None
-) -> Column:
-    def pieces() -> Iterator[Floats]:
-        with _batches(path, batch_rows) as batches:
-            yield from (_numbers(batch.column(index)) for batch in batches)
-
-    @functools.cache
-    def values() -> Floats:
-        whole = spool(pieces(), 1)
-        if len(whole) != length:
-            raise ValueError("it changed while it was read")
-        return whole
-
-    return with_unit(Column(name, length, lambda start, stop: values()[start:stop, 0], rate_hz))
-
-
-def _count_rows(path: Path, batch_rows: int) -> int:
-    rows = 0
-    with _batches(path, batch_rows) as batches:
-        for batch in batches:
-            rows += batch.num_rows
-            if rows > _MAX_ROWS:
-                raise SomnodeError(f"{path.name} claims over {_MAX_ROWS} rows, which is too many.")
-    return rows
+def _decode(path: Path, first: int) -> tuple[Description, Floats]:
+    """Return the file's description, and the rows of one pass's columns, from `first` on."""
+    script = [sys.executable, "-P", parquet_decoder.__file__]
+    with tempfile.TemporaryFile() as output:
+        done = subprocess.run(
+            [*script, path.absolute(), str(first), str(_COLUMNS_PER_PASS)],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"RUST_BACKTRACE": "0"},
+        )
+        if done.returncode == parquet_decoder.NOT_THE_FILE:
+            cause = done.stderr.decode(errors="replace").strip().splitlines()[-1]
+            raise SomnodeError(f"{path.name} cannot be read, because {cause}.")
+        if done.returncode:
+            raise SomnodeError(
+                f"{path.name} is damaged or cut short, so it cannot be read as Parquet. Save it"
+                " again."
+            )
+        output.seek(0)
+        description: Description = json.loads(output.readline())
+        width = min(_COLUMNS_PER_PASS, len(description["columns"]) - first)
+        return description, mapped_rows(output, max(1, width), output.tell())
 
 
 def _first_timestamp(times: Column, has_zone: bool) -> datetime | None:
@@ -105,35 +66,34 @@ def _first_timestamp(times: Column, has_zone: bool) -> datetime | None:
 
 def read(path: Path) -> Columns:
     """Return the columns of numbers, at the rate that the metadata or a column of times gives."""
-    with _batches(path, _MIN_BATCH_ROWS) as batches:
-        names, metadata = batches.schema.names, batches.schema.metadata
-        kinds = [_value_type(each) for each in batches.schema.types]
-    batch_rows = max(_MIN_BATCH_ROWS, _BATCH_VALUES // max(1, len(names)))
-    length = _count_rows(path, batch_rows)
+    decoded = functools.cache(lambda first: _decode(path, first))
+    description, rows = decoded(0)
     found = Columns()
-    if not length:
+    if not len(rows):
         return found
-    stated_rates_hz = [
-        number(value.decode("latin-1"))
-        for key, value in sorted(metadata.items())
-        if is_rate(key.decode("latin-1"))
-    ]
-    rate_hz = stated_rates_hz[0] if stated_rates_hz else None
+    rates_hz = [number(value) for key, value in description["metadata"].items() if is_rate(key)]
+
+    def column_at(index: int, name: str) -> Column:
+        place = index % _COLUMNS_PER_PASS
+
+        def samples(start: int, stop: int) -> Floats:
+            return decoded(index - place)[1][start:stop, place]
+
+        return with_unit(Column(name, len(rows), samples, rates_hz[0] if rates_hz else None))
+
     clocks = []
-    for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-        holds_times = kind.is_timestamp(kind) or kind.is_duration(kind)
-        if holds_times or kind.is_integer(kind) or kind.is_floating(kind):
-            column = _column(path, index, name, length, batch_rows, rate_hz)
-            if holds_times or is_time(name):
-                clocks.append((column, kind))
-            elif not name.startswith("__index"):  # as pandas calls an index with no name
-                found.columns.append(column)
+    for index, each in enumerate(description["columns"]):
+        column = column_at(index, each["name"])
+        if each["is_timestamp"] or each["is_duration"] or is_time(each["name"]):
+            clocks.append((column, each))
+        elif not each["name"].startswith("__index"):  # as pandas calls an index with no name
+            found.columns.append(column)
     if clocks:
         times, kind = clocks[0]
-        if not stated_rates_hz:
+        if not rates_hz:
             set_rate_from_times(found, times)
-        if kind.is_timestamp(kind):
-            found.start = _first_timestamp(times, kind.tz is not None)
+        if kind["is_timestamp"]:
+            found.start = _first_timestamp(times, kind["has_zone"])
     return found
 
 
