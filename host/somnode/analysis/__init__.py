@@ -1,1 +1,1 @@
-"""Figures from hypnograms and logs."""
+"""Tables and statistics from hypnograms and logs."""

@@ -1,33 +1,35 @@
-"""Sets the rest of a run against the same hours of its baseline."""
-
-from typing import Any
+"""Compares the rest of a run with the same hours of its baseline."""
 
 import numpy as np
 
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.statistics import Binned
 from somnode.analysis.structure import undisturbed
-from somnode.analysis.timeline import Amounts, number, ratio
+from somnode.analysis.timeline import Amounts, finite_or_none, ratio
+from somnode.model.deprivation_summary import BaselineChange
 from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES, NREM
 
 _BIN_S = 60
-_LEAST_EPOCHS = 5
+_MINIMUM_EPOCHS = 5
 
 
 def baseline_stop_s(cage: CageRecord) -> float:
-    """The baseline is all that comes before the first phase that deprives."""
+    """Return the end of the baseline, which is the start of the first phase that deprives."""
     return next((span.start_s for span in cage.phases if span.acts), cage.stop_s)
 
 
 class BaselineComparison:
-    """Each minute is matched with those of the baseline that are whole light cycles before it."""
+    """Compares a cage's later amounts with those of its baseline.
+
+    Each minute is matched with the baseline's minutes that are whole light cycles before it.
+    """
 
     def __init__(self, cage: CageRecord) -> None:
         self._cage, self.stop_s = cage, baseline_stop_s(cage)
-        edges_s, phase = self._minutes([(cage.start_s, self.stop_s)])
+        edges_s, minute = self._minutes([(cage.start_s, self.stop_s)])
         seconds = np.zeros((int(np.ceil(cage.cycle_s / _BIN_S)), len(NAMES)))
-        np.add.at(seconds, phase, cage.timeline.amounts(*edges_s).seconds)
+        np.add.at(seconds, minute, cage.timeline.amounts(*edges_s).seconds)
         self._usual = Amounts(seconds)
 
     def _minutes(self, spans: list[tuple[float, float]]) -> tuple[Floats, np.ndarray]:
@@ -42,29 +44,32 @@ class BaselineComparison:
 
     def _paired(self, spans: list[tuple[float, float]]) -> tuple[Floats, Amounts, Amounts]:
         """Return each minute's end, its amounts, and those expected. Unmatched ones are empty."""
-        edges_s, phase = self._minutes(spans)
-        actual, usual = self._cage.timeline.amounts(*edges_s), Amounts(self._usual.seconds[phase])
+        edges_s, minute = self._minutes(spans)
+        actual, usual = self._cage.timeline.amounts(*edges_s), Amounts(self._usual.seconds[minute])
         scale = np.nan_to_num(ratio(actual.scored_s, usual.scored_s))[:, None]
         return edges_s[1], Amounts(actual.seconds * (scale > 0)), Amounts(usual.seconds * scale)
 
-    def compare(self, spans: list[tuple[float, float]]) -> dict[str, Any]:
-        """`change_min` and `change_percent` are of the time that the baseline matches."""
+    def compare(self, spans: list[tuple[float, float]]) -> BaselineChange:
+        """Return each state's amount in these spans, and its change from the baseline.
+
+        The changes are of the time that the baseline matches.
+        """
         cage = self._cage
         whole = cage.timeline.within(spans)
         actual, expected = (each.total() for each in self._paired(spans)[1:])
         matched = bool(actual.scored_s)
         return {
             "duration_s": float(whole.seconds.sum()),
-            "coverage_percent": number(whole.coverage),
-            "matched_percent": number(100 * ratio(actual.scored_s, whole.seconds.sum())),
+            "coverage_percent": finite_or_none(whole.coverage),
+            "matched_percent": finite_or_none(100 * ratio(actual.scored_s, whole.seconds.sum())),
             "states": {
                 state: {
-                    "percent": number((actual if matched else whole).percent(state)),
-                    "baseline_percent": number(expected.percent(state)),
-                    "change_min": number((actual.of(state) - expected.of(state)) / 60)
+                    "percent": finite_or_none((actual if matched else whole).percent(state)),
+                    "baseline_percent": finite_or_none(expected.percent(state)),
+                    "change_min": finite_or_none((actual.of(state) - expected.of(state)) / 60)
                     if matched
                     else None,
-                    "change_percent": number(
+                    "change_percent": finite_or_none(
                         100 * ratio(actual.of(state), expected.of(state)) - 100
                     ),
                 }
@@ -78,13 +83,11 @@ class BaselineComparison:
         done = np.searchsorted(ends_s, times_s + 1e-3)
         known = np.append(0, actual.scored_s.cumsum())[done] > 0
         known |= (times_s == self.stop_s) & bool(actual.scored_s.any())
-        return {
-            state: np.where(
-                known, np.append(0, (actual.of(state) - expected.of(state)).cumsum())[done], np.nan
-            )
-            / 60
-            for state in self._cage.states
-        }
+        balance_min = {}
+        for state in self._cage.states:
+            gained_s = np.append(0, (actual.of(state) - expected.of(state)).cumsum())
+            balance_min[state] = np.where(known, gained_s[done], np.nan) / 60
+        return balance_min
 
 
 def delta_percent(cage: CageRecord, edges_s: Floats) -> Floats | None:
@@ -92,10 +95,10 @@ def delta_percent(cage: CageRecord, edges_s: Floats) -> Floats | None:
     scored = cage.hypnogram
     if "delta_db" not in scored.columns:
         return None
-    own = (scored.codes == NREM) & undisturbed(cage) & np.isfinite(scored.columns["delta_db"])
-    times_s, power = scored.onset[own], 10 ** (scored.columns["delta_db"][own] / 10)
+    usable = (scored.codes == NREM) & undisturbed(cage) & np.isfinite(scored.columns["delta_db"])
+    times_s, power = scored.onset[usable], 10 ** (scored.columns["delta_db"][usable] / 10)
     if not len(power):
         return None
     before = power[times_s < baseline_stop_s(cage)]
     binned = Binned(times_s, 100 * power / (before if len(before) else power).mean(), edges_s)
-    return np.where(binned.count >= _LEAST_EPOCHS, binned.mean(), np.nan)
+    return np.where(binned.count >= _MINIMUM_EPOCHS, binned.mean(), np.nan)

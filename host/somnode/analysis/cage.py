@@ -9,7 +9,7 @@ import numpy as np
 
 from somnode.analysis.bouts import Bouts, all_bouts
 from somnode.analysis.calendar import Calendar
-from somnode.analysis.light import Light
+from somnode.analysis.light import LightSchedule
 from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
@@ -22,9 +22,10 @@ from somnode_protocol.stages import SLEEP
 
 @dataclass(frozen=True)
 class CageRecord:
-    """Times are seconds from the source's start. All here is cut to `start_s` and `stop_s`.
+    """One cage's stages, events and phases, cut to the time from `start_s` to `stop_s`.
 
-    `stem` is what its files go by. A floor that lies `beside` EEG repeats that cage's animal.
+    Times are seconds from the source's start. `stem` begins the names of its exported files. A
+    piezo cage that is `beside_eeg` has the same animal as the EEG cage on its board.
     """
 
     name: str
@@ -33,46 +34,54 @@ class CageRecord:
     file: Path | None
     stem: str
     log: Log | None
-    beside: bool
+    beside_eeg: bool
     hypnogram: Hypnogram
     events: list[Event]
     phases: list[Span]
     calendar: Calendar
     start_s: float
     stop_s: float
-    light: Light | None
+    light: LightSchedule | None
     cycle_s: float
     signal: Signal | None
     options: AnalysisOptions
 
     @cached_property
     def timeline(self) -> Timeline:
+        """The hypnogram as unbroken runs of each stage."""
         return Timeline(self.hypnogram, self.start_s, self.stop_s)
 
     @cached_property
     def bouts(self) -> list[Bouts]:
+        """The bouts of each state, by the minimum bouts of the options."""
         return all_bouts(self.timeline, self.three_state, self.options)
 
     @cached_property
     def epoch_s(self) -> float:
+        """The usual length of its epochs."""
         return float(np.median(self.hypnogram.duration[:999])) if len(self.hypnogram) else 4.0
 
     @property
-    def is_floor(self) -> bool:
+    def is_piezo(self) -> bool:
+        """Whether its stages were scored from a piezo sensor."""
         return has_statistic(self.hypnogram)
 
     @property
     def stages_only_s(self) -> float:
-        return stages_only_s(self.hypnogram) if self.is_floor else 0.0
+        """The time for which a piezo log had room for nothing but the stages."""
+        return stages_only_s(self.hypnogram) if self.is_piezo else 0.0
 
     @property
     def three_state(self) -> bool:
-        two = self.is_floor and "rem_score" not in self.hypnogram.columns
-        return not (two or SLEEP in self.timeline.codes)
+        """Whether all of its sleep is scored as NREM or REM."""
+        if self.is_piezo and "rem_score" not in self.hypnogram.columns:
+            return False
+        return SLEEP not in self.timeline.codes
 
     @property
     def states(self) -> list[str]:
-        return ["Wake", "Sleep", *["NREM", "REM"] * self.three_state]
+        """The states that it has figures for. Sleep includes NREM and REM."""
+        return ["Wake", "Sleep", "NREM", "REM"] if self.three_state else ["Wake", "Sleep"]
 
     @property
     def stages(self) -> list[str]:
@@ -81,6 +90,7 @@ class CageRecord:
 
     @property
     def whole(self) -> list[tuple[float, float]]:
+        """All of the time analysed, as a list of one span."""
         return [(self.start_s, self.stop_s)]
 
     @property
@@ -90,20 +100,35 @@ class CageRecord:
 
     @property
     def edges_s(self) -> Floats:
+        """The edges of the intervals of the option `interval_s`."""
         return edges_of(self.start_s, self.stop_s, self.options.interval_s)
 
     @property
     def settings(self) -> dict[str, Any]:
+        """The run's settings, which are empty for a file of labels."""
         return self.log.settings if self.log else {}
 
-    def of_kind(self, kind: str) -> list[Event]:
+    @property
+    def depriving_phases(self) -> list[Span]:
+        """The phases that have a window of deprivation within the time analysed."""
+        return [span for span in self.phases if span.windows]
+
+    def events_of(self, kind: str) -> list[Event]:
+        """Return the events of one kind."""
         return [each for each in self.events if each.kind == kind]
 
     def times_of(self, kind: str) -> Floats:
-        return np.sort([each.time_s for each in self.of_kind(kind)]).astype(float)
+        """Return the times of the events of one kind, in order."""
+        return np.sort([each.time_s for each in self.events_of(kind)]).astype(float)
 
-    def sliding(self, start_s: float, stop_s: float) -> tuple[Floats, Floats]:
+    def sliding_windows(self, start_s: float, stop_s: float) -> tuple[Floats, Floats]:
         """Return the starts and the ends of the sliding windows that fit wholly."""
         options = self.options
         starts = np.arange(start_s, stop_s - options.window_s + 1e-3, options.step_s)
         return starts, starts + options.window_s
+
+
+def stimulus_length_s(stimulus: Event) -> float:
+    """Return how long a stimulus lasted: its whole train, or else its one pulse."""
+    length_s: float = stimulus.details.get("duration_s", stimulus.details["pulse_ms"] / 1000)
+    return length_s

@@ -11,6 +11,7 @@ from somnode.experiment.times import clock_s_of, dated
 from somnode.model.durations import parse_duration
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
+from somnode.model.messages import give, option
 from somnode_protocol.timebase import DAY_S
 
 # What EDF gives a recording whose date is not known.
@@ -20,9 +21,10 @@ _QUARTER_S = 900  # no zone changes its offset between these
 
 @dataclass(frozen=True)
 class Calendar:
-    """Unless it is `dated` the day of `began` stands for any, and unless `timed` its time does.
+    """When a recording began, as far as that is known.
 
-    A `zone` of None is this computer's. Unless it is `zoned`, UTC stands for the lab's clock.
+    The date of `began` is real only if it is `dated`, and its time of day only if it is `timed`.
+    Unless it is `zoned`, UTC stands for the lab's clock. A `zone` of None is this computer's.
     """
 
     began: datetime = NO_DATE
@@ -32,6 +34,7 @@ class Calendar:
     zoned: bool = False
 
     def local(self, time_s: float) -> datetime:
+        """Return a time of the recording as a date and time on the lab's clock."""
         return (self.began.astimezone(UTC) + timedelta(seconds=time_s)).astimezone(self.zone)
 
     @property
@@ -59,24 +62,35 @@ class Calendar:
         return list(np.char.replace(texts, "T", " ").tolist())
 
     def readings(self, times_s: Floats) -> list[str]:
-        """As `stamps`, less a date that is not known."""
+        """Return the same as `stamps`, without the date if that is not known."""
         return [each if self.dated else each[11:] for each in self.stamps(times_s)]
 
     def text(self, time_s: float) -> str | None:
+        """Return a time to the minute, with its date and zone if known. None if it is not."""
         if not self.timed:
             return None
-        layout = "%Y-%m-%d %H:%M" + " %Z" * self.zoned if self.dated else "%H:%M"
+        layout = "%H:%M"
+        if self.dated:
+            layout = "%Y-%m-%d %H:%M %Z" if self.zoned else "%Y-%m-%d %H:%M"
         return self.local(time_s).strftime(layout)
 
-    def seconds(self, moment: Moment, flag: str, name: str) -> float:
-        """A time of day is the first such from the start on."""
-        found = read_moment(moment, flag)
+    def seconds(self, moment: Moment, option_name: str, cage_name: str) -> float:
+        """Return the seconds from the start to the moment that an option gives.
+
+        A time of day is the first such from the start on. The two names are for errors.
+        """
+        found = read_moment(moment, option_name)
         if isinstance(found, float):
             return found
         if not (self.dated if isinstance(found, datetime) else self.timed):
             raise SomnodeError(
-                f'{name} does not say when it began, so {flag} "{moment}" cannot be placed. Pass'
-                f' --began "2027-01-15 07:00", say, or give {flag} a time from the start, like 6h.'
+                f"{cage_name} does not say when it began, so ",
+                option(option_name),
+                f' "{moment}" cannot be placed. ',
+                give("began", "2027-01-15 07:00"),
+                ", say, or give ",
+                option(option_name),
+                " a time from the start, like 6h.",
             )
         if isinstance(found, datetime):
             return in_zone(found, self.zone).timestamp() - self.began.timestamp()
@@ -84,10 +98,11 @@ class Calendar:
 
 
 def in_zone(moment: datetime, zone: tzinfo | None) -> datetime:
+    """Return a moment with a time zone, which is `zone` unless it has its own."""
     return moment if moment.tzinfo else moment.replace(tzinfo=zone).astimezone(zone)
 
 
-def read_moment(moment: Moment, flag: str) -> float | datetime | timedelta:
+def read_moment(moment: Moment, option_name: str) -> float | datetime | timedelta:
     """Return seconds from the start, or a date with a time, or the time since a midnight."""
     if not isinstance(moment, str):
         return moment if isinstance(moment, datetime) else float(moment)
@@ -102,10 +117,11 @@ def read_moment(moment: Moment, flag: str) -> float | datetime | timedelta:
     try:
         found = dated(text)
     except ValueError as error:
-        raise SomnodeError(f'{flag} is "{text}". {error}.') from None
+        raise SomnodeError(option(option_name), f' is "{text}". ', error, ".") from None
     if found is None:
         raise SomnodeError(
-            f'{flag} is "{text}". Write a date and a time, like "2027-01-15 10:00", a time of day,'
-            " like 19:00, or a time from the start, like 48h."
+            option(option_name),
+            f' is "{text}". Write a date and a time, like "2027-01-15 10:00", a time of day,'
+            " like 19:00, or a time from the start, like 48h.",
         )
     return found

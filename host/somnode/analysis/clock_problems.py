@@ -73,6 +73,7 @@ def _disagreements(log: Log) -> Iterator[str]:
     worst_s = at_s = 0.0
     for pair in (each for each in log.events if each.kind == "clock"):
         ahead_s = pair.details["utc_ms"] / 1000 - start.timestamp() - pair.time_s
+        # A virtual board may run faster than real time, and so get ahead of any true clock.
         outrun = log.header.get("model") == "virtual" and -pair.time_s - 1 <= ahead_s < 0
         agrees = clock.is_plausible(
             round(1000 * ahead_s), int(pair.time_s * TICKS_PER_S), True, None

@@ -1,29 +1,33 @@
-"""What a deprivation did: the sleep that was left, the answers to stimuli, and the rebound."""
+"""What a deprivation did: the sleep that was left, the response to stimuli, and the rebound."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.timeline import CODES, inside, joined, number, ratio
+from somnode.analysis.timeline import CODES, finite_or_none, inside, merge_spans, ratio
 from somnode.experiment.timetable import Span
+from somnode.model.deprivation_summary import ComparedPeriod, DeprivationPhase, DeprivationSummary
 from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES, WAKE
 
-ANSWER_S = 10
+WAKING_WINDOW_S = 10
 EARLY_RECOVERY_S = 3 * 3600
 _SAME_ATTEMPT_S = 4
 
 
 def target_of(cage: CageRecord, span: Span) -> str:
-    """No hypnogram tells deep NREM from light. A phase with no target acts on all sleep."""
+    """Return the state that a phase deprives: "NREM", "REM" or "Sleep".
+
+    No hypnogram tells deep NREM from light. A phase with no target acts on all sleep.
+    """
     names = {name.removeprefix("deep ") for name in span.plan.get("deprive", [])}
     return names.pop() if len(names) == 1 and cage.three_state else "Sleep"
 
 
 def role_of(span: Span) -> str:
+    """Return the animal's role in a phase: "deprived", or the kind of control that it is."""
     control = span.plan.get("control", {})
     if "yoked_to" in control:
         return f"yoked to {control['yoked_to']}"
@@ -32,60 +36,66 @@ def role_of(span: Span) -> str:
 
 
 def attempts_s(cage: CageRecord, span: Span) -> Floats:
-    """Return each entry into the target, even one that only a stimulus shows."""
+    """Return the time of each entry into the target, even one that only a stimulus shows."""
     codes = CODES[target_of(cage, span)]
     names = [NAMES[code] for code in codes]
-    called_s = [
+    triggered_s = [
         each.time_s
         for each in cage.events
         if each.kind in ("stimulus", "withheld") and each.details["stage"] in names
     ]
-    starts, stops = (np.append(each, called_s) for each in cage.timeline.runs(codes))
+    starts, stops = (np.append(each, triggered_s) for each in cage.timeline.runs(codes))
     order = np.argsort(starts, kind="stable")
-    entries_s, _ = joined(starts[order], stops[order], _SAME_ATTEMPT_S - 1e-3)
+    entries_s, _ = merge_spans(starts[order], stops[order], _SAME_ATTEMPT_S - 1e-3)
     return np.asarray(entries_s[inside(entries_s, span.windows)])
 
 
-def answers_s(cage: CageRecord, span: Span) -> Floats:
+def waking_delays_s(cage: CageRecord, span: Span) -> Floats:
     """For each stimulus that found the animal asleep, return the time until it was scored awake.
 
-    That is infinite if it was not within `ANSWER_S`, or not before the next stimulus.
+    That is infinite if it was not within `WAKING_WINDOW_S`, or not before the next stimulus.
     """
-    scored, given = cage.hypnogram, sorted(cage.of_kind("stimulus"), key=lambda each: each.time_s)
+    scored, given = cage.hypnogram, sorted(cage.events_of("stimulus"), key=lambda each: each.time_s)
     times_s = np.array([each.time_s for each in given])
     asleep = np.array([each.details["stage"] in ("NREM", "REM", "Sleep") for each in given], bool)
     # A stage is known when its epoch ends.
     awake_s = np.append((scored.onset + scored.duration)[scored.codes == WAKE], np.inf)
     waits_s = awake_s[np.searchsorted(awake_s, times_s, side="right")] - times_s
-    answered = waits_s <= np.minimum(ANSWER_S, np.diff(times_s, append=np.inf))
-    return np.asarray(np.where(answered, waits_s, np.inf)[asleep & inside(times_s, span.windows)])
+    woke = waits_s <= np.minimum(WAKING_WINDOW_S, np.diff(times_s, append=np.inf))
+    return np.asarray(np.where(woke, waits_s, np.inf)[asleep & inside(times_s, span.windows)])
 
 
 def intervals_s(times_s: Floats, span: Span) -> Floats:
     """Return the times between events, within each window."""
     window = np.searchsorted(np.ravel(span.windows), times_s, side="right")
-    return np.asarray(np.diff(times_s)[(window[1:] == window[:-1]) & (window[1:] % 2 == 1)])
+    in_same_window = (window[1:] == window[:-1]) & (window[1:] % 2 == 1)
+    return np.asarray(np.diff(times_s)[in_same_window])
 
 
 def _median(values: Floats) -> float | None:
     return float(np.median(values)) if len(values) else None
 
 
+def _loss(change: float | None) -> float | None:
+    return None if change is None else 0 - change  # a plain minus would turn 0 into -0
+
+
 def _latencies_s(cage: CageRecord, from_s: float, until_s: float) -> dict[str, float | None]:
     """Return the time to the first unbroken stretch of each state that lasts a minimum bout."""
-    found, earliest_s = {}, from_s
+    found: dict[str, float | None] = {}
+    earliest_s = from_s
     for state in cage.states[1:]:
-        least_s = cage.options.min_bout_3_s if state == "REM" else cage.options.min_bout_s
+        minimum_s = cage.options.min_bout_3_s if state == "REM" else cage.options.min_bout_s
         starts, stops = cage.timeline.runs(CODES[state])
         starts = starts.clip(earliest_s)
-        starts = starts[(stops - starts >= least_s) & (starts < until_s)]
+        starts = starts[(stops - starts >= minimum_s) & (starts < until_s)]
         found[state] = float(starts[0] - from_s) if len(starts) else None
-        if state == "Sleep":  # REM before that is more likely a slip of the scorer's
+        if state == "Sleep":  # REM before that is more likely an error of the scorer's
             earliest_s = starts[0] if len(starts) else until_s
     return found
 
 
-def _of_phase(cage: CageRecord, span: Span, baseline: BaselineComparison) -> dict[str, Any]:
+def _of_phase(cage: CageRecord, span: Span, baseline: BaselineComparison) -> DeprivationPhase:
     target, amounts = target_of(cage, span), cage.timeline.within(span.windows)
     starts, stops = cage.timeline.runs(CODES[target])
     longest_s = max(
@@ -93,10 +103,10 @@ def _of_phase(cage: CageRecord, span: Span, baseline: BaselineComparison) -> dic
         for first, last in span.windows
     )
     given_s = cage.times_of("stimulus")
-    given_s, tried_s = given_s[inside(given_s, span.windows)], attempts_s(cage, span)
-    waits_s, hours = answers_s(cage, span), amounts.seconds.sum() / 3600
+    given_s, entries_s = given_s[inside(given_s, span.windows)], attempts_s(cage, span)
+    waits_s, hours = waking_delays_s(cage, span), amounts.seconds.sum() / 3600
     withheld = [
-        each for each in cage.of_kind("withheld") if span.start_s <= each.time_s < span.stop_s
+        each for each in cage.events_of("withheld") if span.start_s <= each.time_s < span.stop_s
     ]
     end_s = span.windows[-1][1]
     later_s = [each.windows[0][0] for each in cage.phases if each.windows]
@@ -107,33 +117,34 @@ def _of_phase(cage: CageRecord, span: Span, baseline: BaselineComparison) -> dic
         "role": role_of(span),
         "target": target,
         "duration_s": float(amounts.seconds.sum()),
-        "coverage_percent": number(amounts.coverage),
+        "coverage_percent": finite_or_none(amounts.coverage),
         "residual_s": float(amounts.of(target)),
-        "residual_percent": number(amounts.percent(target)),
+        "residual_percent": finite_or_none(amounts.percent(target)),
         "residual_sleep_s": float(amounts.of("Sleep")),
         "longest_s": float(longest_s),
-        "loss_min": None if change["change_min"] is None else 0 - change["change_min"],
-        "loss_percent": None if change["change_percent"] is None else 0 - change["change_percent"],
-        "attempts": len(tried_s),
-        "attempts_per_hour": number(ratio(len(tried_s), amounts.scored_s / 3600)),
-        "attempt_interval_s": _median(intervals_s(tried_s, span)),
+        "loss_min": _loss(change["change_min"]),
+        "loss_percent": _loss(change["change_percent"]),
+        "attempts": len(entries_s),
+        "attempts_per_hour": finite_or_none(ratio(len(entries_s), amounts.scored_s / 3600)),
+        "attempt_interval_s": _median(intervals_s(entries_s, span)),
         "stimuli": len(given_s),
-        "stimuli_per_hour": number(ratio(len(given_s), hours)),
+        "stimuli_per_hour": finite_or_none(ratio(len(given_s), hours)),
         "stimulus_interval_s": _median(intervals_s(given_s, span)),
         "stimuli_in_sleep": len(waits_s),
-        "woke_percent": number(100 * ratio(np.isfinite(waits_s).sum(), len(waits_s))),
+        "woke_percent": finite_or_none(100 * ratio(np.isfinite(waits_s).sum(), len(waits_s))),
         "woke_after_s": _median(waits_s[np.isfinite(waits_s)]),
         "withheld": dict(Counter(each.details["reason"] for each in withheld)),
         "latency_s": _latencies_s(cage, end_s, until_s),
     }
 
 
-def deprivation_of(cage: CageRecord) -> dict[str, Any] | None:
-    """`periods` are set against the baseline, and `phases` are those that deprive."""
-    acting = [span for span in cage.phases if span.windows]
-    if not acting:
+def deprivation_of(cage: CageRecord) -> DeprivationSummary | None:
+    """Return the `deprivation` of a cage's summary, or None if no phase deprives."""
+    depriving = cage.depriving_phases
+    if not depriving:
         return None
-    baseline, periods, recovering = BaselineComparison(cage), [], False
+    baseline, recovering = BaselineComparison(cage), False
+    periods: list[ComparedPeriod] = []
     for span in (each for each in cage.phases if each.start_s >= baseline.stop_s):
         parts = {"whole": [(span.start_s, span.stop_s)]}
         if "daily" in span.plan and span.windows:
@@ -142,11 +153,11 @@ def deprivation_of(cage: CageRecord) -> dict[str, Any] | None:
             parts["first 3 h"] = [(span.start_s, span.start_s + EARLY_RECOVERY_S)]
         recovering = span.acts
         periods += [
-            {"phase": span.name, "part": part, "deprives": span.acts} | baseline.compare(spans)
+            {"phase": span.name, "part": part, "deprives": span.acts, **baseline.compare(spans)}
             for part, spans in parts.items()
         ]
     return {
         "baseline_s": baseline.stop_s - cage.start_s,
         "periods": periods,
-        "phases": [_of_phase(cage, span, baseline) for span in acting],
+        "phases": [_of_phase(cage, span, baseline) for span in depriving],
     }

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
-from typing import Any
+from typing import TypedDict
 
 from somnode.model.errors import SomnodeError
 from somnode.model.paths import PathLike
@@ -15,12 +15,51 @@ Moment = str | float | datetime
 BOUT_METHODS = ("round-up", "consecutive")
 HISTOGRAMS = ("time", "count")
 TARGETS = ("Sleep", "NREM", "REM")
-_LEAST_S = {"interval_s": 2, "window_s": 2, "step_s": 2, "actogram_s": 60}
+_MINIMUM_S = {
+    "interval_s": 2,
+    "window_s": 2,
+    "step_s": 2,
+    "actogram_s": 60,
+    "light_s": 0,
+    "light_least_s": 0,
+}
+_USUAL_MINIMUM_S = 0.5
+
+
+class AnalysisKeywords(TypedDict, total=False):
+    """The keyword options of every analysis. The docstring of `summarise` explains each."""
+
+    start: Moment | None
+    end: Moment | None
+    began: str | datetime | None
+    timezone: str | None
+    lights_on: Moment | None
+    light_s: float | None
+    cycle_s: float | None
+    daylight_saving: bool
+    light_sensor: bool
+    light_threshold_lx: float
+    light_least_s: float
+    three_state: bool
+    interval_s: float
+    window_s: float
+    step_s: float
+    actogram_s: float
+    min_bout_s: float
+    min_bout_3_s: float
+    bout_method: str
+    q_s: float
+    histogram: str
+    deprivation: tuple[Moment, Moment] | None
+    target: str
+    groups: Mapping[str, Sequence[str]]
+    recordings: Sequence[PathLike]
+    channel: str | None
 
 
 @dataclass(frozen=True)
 class AnalysisOptions:
-    """`docs/analysis.md` explains each."""
+    """The `AnalysisKeywords`, checked, and with their defaults."""
 
     start: Moment | None = None
     end: Moment | None = None
@@ -48,7 +87,7 @@ class AnalysisOptions:
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     recordings: Sequence[PathLike] = ()
     channel: str | None = None
-    # These were chosen now, and so stand over any that are saved beside a source.
+    # The names of those that the caller gave, which override any saved beside a source.
     given: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
@@ -59,10 +98,10 @@ class AnalysisOptions:
                     f'The {name} is "{getattr(self, name)}". Choose {" or ".join(known)}.'
                 )
         for name, value in vars(self).items():
-            least = _LEAST_S.get(name, 0 if name in ("light_s", "light_least_s") else 0.5)
-            if name.endswith("_s") and value is not None and not least <= value < math.inf:
+            minimum_s = _MINIMUM_S.get(name, _USUAL_MINIMUM_S)
+            if name.endswith("_s") and value is not None and not minimum_s <= value < math.inf:
                 words = name.removesuffix("_s").replace("_", " ")
-                raise SomnodeError(f"The {words} must be {least:g} s or more, not {value:g} s.")
+                raise SomnodeError(f"The {words} must be {minimum_s:g} s or more, not {value:g} s.")
         if self.light_s and self.light_s < 60:
             raise SomnodeError(
                 f"The light would last {self.light_s:g} s. For hours, write {self.light_s:g}h."
@@ -71,7 +110,8 @@ class AnalysisOptions:
             raise SomnodeError("The light cycle must last from 1 h to 72 h.")
 
 
-def options_of(given: Mapping[str, Any]) -> AnalysisOptions:
+def options_of(given: AnalysisKeywords) -> AnalysisOptions:
+    """Return the options that a caller's keywords give, or refuse one that is unknown or bad."""
     known = [each.name for each in fields(AnalysisOptions) if each.name != "given"]
     if unknown := [name for name in given if name not in known]:
         raise SomnodeError(f"There is no option {unknown[0]}. There are {', '.join(known)}.")

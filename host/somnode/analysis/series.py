@@ -31,35 +31,42 @@ _ACTOGRAM_TOP = 3
 
 @dataclass(frozen=True)
 class Series:
+    """The values of one measure, at times that are in order."""
+
     times_s: Floats
     values: Floats
 
     def binned(self, edges_s: Floats) -> Binned:
+        """Return the values sorted into intervals."""
         return Binned(self.times_s, self.values, edges_s)
 
 
 def series_of(cage: CageRecord) -> dict[str, Series]:
-    """Return those that have any value. For EEG the statistic is the confidence, signed."""
+    """Return each series that has any value, by name.
+
+    For EEG the statistic is the confidence, negative in Wake.
+    """
     scored, columns = cage.hypnogram, cage.hypnogram.columns
     found = {name: columns[name] for name in TITLES if name in columns}
-    if "confidence" in columns and not cage.is_floor:
+    if "confidence" in columns and not cage.is_piezo:
         found["statistic"] = np.where(scored.codes == WAKE, -1, 1) * columns["confidence"]
     if "statistic" in found:
         found["statistic"] = np.where(np.isin(scored.codes, SCORED), found["statistic"], np.nan)
     series = {name: Series(scored.onset, found[name]) for name in TITLES if name in found}
-    readings = sorted(cage.of_kind("environment"), key=lambda each: each.time_s)
+    readings = sorted(cage.events_of("environment"), key=lambda each: each.time_s)
     for name in ENVIRONMENT:
         pairs = [(each.time_s, each.details[name]) for each in readings if name in each.details]
         series[name] = Series(*np.reshape(pairs, (-1, 2)).T)
-    for name, (own, convert) in CUSTOMARY.items():
-        series[name] = Series(series[own].times_s, convert(series[own].values))
+    for name, (si_name, convert) in CUSTOMARY.items():
+        series[name] = Series(series[si_name].times_s, convert(series[si_name].values))
     return {name: each for name, each in series.items() if np.isfinite(each.values).any()}
 
 
 def threshold_of(cage: CageRecord) -> float:
+    """Return the value of the decision statistic above which the cage is scored asleep."""
     if cage.log and cage.log.floor:
         return cage.log.floor.threshold
-    if not cage.is_floor:
+    if not cage.is_piezo:
         return 0
     return piezo_staging.implied_threshold(
         cage.hypnogram.codes, cage.hypnogram.columns["statistic"]
@@ -67,10 +74,10 @@ def threshold_of(cage: CageRecord) -> float:
 
 
 def statistic_histogram(cage: CageRecord, statistic: Series) -> tuple[Floats, Floats]:
-    """Return the edges and the counts. The last bin holds its upper edge too."""
+    """Return the edges and counts of the statistic's histogram. The last bin holds both edges."""
     edges = (
         np.linspace(-piezo_staging.MOST, piezo_staging.MOST, 65)
-        if cage.is_floor
+        if cage.is_piezo
         else np.linspace(-1, 1, 41)
     )
     known = statistic.values[np.isfinite(statistic.values)]
@@ -78,14 +85,17 @@ def statistic_histogram(cage: CageRecord, statistic: Series) -> tuple[Floats, Fl
 
 
 def has_activity(cage: CageRecord) -> bool:
-    """A log that ran short of space may have it for too little of the time."""
+    """Return whether activity is known for over half of the scored time.
+
+    A log that ran short of space may have too little of it.
+    """
     scored = cage.hypnogram
     known = np.isfinite(scored.columns.get("activity", [])).sum()
     return bool(2 * known > np.isin(scored.codes, SCORED).sum())
 
 
 def activity_of(cage: CageRecord, edges_s: Floats) -> Floats:
-    """Return a floor's mean activity in each interval, or else the share of it spent awake."""
+    """Return a piezo cage's mean activity in each interval, or else the share spent awake."""
     if has_activity(cage):
         return Binned(cage.hypnogram.onset, cage.hypnogram.columns["activity"], edges_s).mean()
     return cage.timeline.between(edges_s).percent("Wake") / 100

@@ -8,31 +8,15 @@ import numpy as np
 
 from somnode.analysis.timeline import CODES, Timeline
 from somnode.formats.files import read_bytes
-from somnode.formats.labels import edits
-from somnode.formats.signals import open_recording
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.signals.recording import Channel, Recording
 from somnode.model.hypnogram import Floats
 
-_LABEL_ENDINGS = r"[_-](events|hypnogram|scores|scored|labels|stages)$"
 _WHOLLY_READ_S = 2 * 3600
 _PROBE_S = 4
 _WINDOW_S = 4
 _MOST_WINDOWS = 200
 _TOP_HZ = 30
-
-
-def recording_beside(file: Path) -> Path | None:
-    """Return the EDF that has the same name as a log or as labels. That may be the file itself."""
-    file = file.with_name(file.name.removesuffix(edits.SUFFIX))
-    bare = re.sub(_LABEL_ENDINGS, "", file.stem)
-    stems = (file.stem, f"{file.stem}_raw", bare, f"{bare}_eeg")
-    for path in (file.with_name(stem + suffix) for stem in stems for suffix in (".edf", ".bdf")):
-        # One with annotations alone has a single signal.
-        head = read_bytes(path, 272) if path.is_file() and path.stat().st_size else b""
-        if is_edf(head) and not (head[252:256].strip() == b"1" and b"DF Annot" in head[256:]):
-            return path
-    return None
 
 
 def start_of(path: Path) -> datetime | None:
@@ -48,13 +32,6 @@ def start_of(path: Path) -> datetime | None:
     if start.year == 1985:
         return None
     return start.replace(tzinfo=UTC) if b"times_in_UTC" in head else start
-
-
-def open_signal(path: Path, kind: str, label: str | None, offset_s: float) -> "Signal":
-    recording = open_recording(path)
-    alone = label is None and len(recording.labels) == 1
-    channel = recording.open_channel(0) if alone else recording.channel(kind, label)
-    return Signal(recording, channel, offset_s)
 
 
 class Signal:
@@ -82,7 +59,10 @@ class Signal:
         return samples
 
     def envelope(self, edges_s: Floats) -> Floats:
-        """Return the least and the most in each interval. Of a long time, it takes samples."""
+        """Return the minimum and the maximum in each interval, as two rows.
+
+        Over a long time, only the first few seconds of each interval are read.
+        """
         if edges_s[-1] - edges_s[0] <= _WHOLLY_READ_S:
             parts = np.array_split(self.read(edges_s[0], edges_s[-1]), len(edges_s) - 1)
         else:

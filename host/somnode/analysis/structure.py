@@ -1,34 +1,32 @@
 """How the states follow one another, and what the EEG is like in each."""
 
-from typing import Any
-
 import numpy as np
 
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.timeline import CODES, number, ratio
+from somnode.analysis.timeline import CODES, finite_or_none, ratio
 from somnode.model.hypnogram import Floats
+from somnode.model.summary import Transition
 from somnode_protocol.stages import NAMES
 
 _USUAL_EPOCH_S = 4
 
 
-def transitions(cage: CageRecord) -> list[dict[str, Any]]:
-    """Return a row for each pair of stages. Nothing is counted across a gap or an artefact.
-
-    `probability` is that of the next epoch's stage, and `exit_percent` leaves staying out.
-    """
+def transitions(cage: CageRecord) -> list[Transition]:
+    """Return how often each stage follows each. Nothing is counted across a gap or an artefact."""
     timeline, stages = cage.timeline, cage.stages
     index = np.full(len(NAMES), -1)
     for i, stage in enumerate(stages):
         index[CODES[stage]] = i
-    own, counts = index[timeline.codes], np.zeros((len(stages), len(stages)))
-    follows = (timeline.starts[1:] < timeline.stops[:-1] + 1e-3) & (own[1:] >= 0) & (own[:-1] >= 0)
-    np.add.at(counts, (own[:-1][follows], own[1:][follows]), 1)
+    rows, counts = index[timeline.codes], np.zeros((len(stages), len(stages)))
+    follows = (
+        (timeline.starts[1:] < timeline.stops[:-1] + 1e-3) & (rows[1:] >= 0) & (rows[:-1] >= 0)
+    )
+    np.add.at(counts, (rows[:-1][follows], rows[1:][follows]), 1)
     # A list of bouts has no epochs of its own.
     durations = cage.hypnogram.duration[1:-1]
     epoch_s = cage.epoch_s if np.allclose(durations, cage.epoch_s) else _USUAL_EPOCH_S
     stays = (((timeline.stops - timeline.starts) / epoch_s).round() - 1).clip(0)
-    np.add.at(counts, (own[own >= 0], own[own >= 0]), stays[own >= 0])
+    np.add.at(counts, (rows[rows >= 0], rows[rows >= 0]), stays[rows >= 0])
     exits = counts.sum(axis=1) - counts.diagonal()
     scored_h = timeline.within(cage.whole).scored_s / 3600
     return [
@@ -36,9 +34,9 @@ def transitions(cage: CageRecord) -> list[dict[str, Any]]:
             "from": first,
             "to": second,
             "count": int(counts[i, k]),
-            "per_hour": None if i == k else number(ratio(counts[i, k], scored_h)),
-            "probability": number(ratio(counts[i, k], counts[i].sum())),
-            "exit_percent": None if i == k else number(100 * ratio(counts[i, k], exits[i])),
+            "per_hour": None if i == k else finite_or_none(ratio(counts[i, k], scored_h)),
+            "probability": finite_or_none(ratio(counts[i, k], counts[i].sum())),
+            "exit_percent": None if i == k else finite_or_none(100 * ratio(counts[i, k], exits[i])),
             "epoch_s": epoch_s,
         }
         for i, first in enumerate(stages)
@@ -55,13 +53,13 @@ def undisturbed(cage: CageRecord) -> np.ndarray:
 
 def band_powers(cage: CageRecord) -> dict[str, dict[str, float]]:
     """Return each band's mean power in each stage, in dB re one count squared."""
-    scored, calm = cage.hypnogram, undisturbed(cage)
+    scored, unstimulated = cage.hypnogram, undisturbed(cage)
     bands = [name for name in scored.columns if name.endswith("_db") and name != "emg_db"]
     found: dict[str, dict[str, float]] = {}
     for stage in cage.stages if bands else ():
-        own = calm & np.isin(scored.codes, CODES[stage])
+        chosen = unstimulated & np.isin(scored.codes, CODES[stage])
         for name in bands:
-            values = scored.columns[name][own]
+            values = scored.columns[name][chosen]
             if len(values := values[np.isfinite(values)]):
                 power = float(10 * np.log10(np.exp(values * np.log(10) / 10).mean()))
                 found.setdefault(stage, {})[name.removesuffix("_db")] = power

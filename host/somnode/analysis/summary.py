@@ -2,183 +2,194 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
+from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.clock_problems import clock_problems
 from somnode.analysis.deprivation import deprivation_of
 from somnode.analysis.groups import counted, group_means
-from somnode.analysis.loading import Sources, cages_of, open_all
-from somnode.analysis.options import options_of
+from somnode.analysis.loading import Sources, load_cages
+from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
+from somnode.analysis.run_summary import run_summary
 from somnode.analysis.structure import transitions
-from somnode.analysis.timeline import Amounts, number
-from somnode.experiment.timetable import Span, spans
+from somnode.analysis.timeline import Amounts, finite_or_none
+from somnode.experiment.timetable import Span
 from somnode.formats.labels.hints import Hints
 from somnode.model.hypnogram import Hypnogram
-from somnode.model.log import Event, Log
-from somnode.model.sample_clock import fit_clock
+from somnode.model.log import Log
+from somnode.model.summary import (
+    BoutStatistics,
+    CageSummary,
+    PeriodFigures,
+    PhaseSummary,
+    StageRuns,
+    StageShares,
+    Summary,
+)
 from somnode.support.wording import by_cage, troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
-_EEG_ALARMS = ("drift", "bad_signal")
 
+def summarise(source: Log | Hypnogram | Sources, **options: Unpack[AnalysisKeywords]) -> Summary:
+    """Return the headline figures of a log or a hypnogram, or of files and folders of them.
 
-def summarise(source: Log | Hypnogram | Sources, **options: Any) -> dict[str, Any]:
-    """`percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
+    The figures are the first cage's, and `others` has those of any more. `problems` is of them
+    all. `percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
 
-    The figures are the first cage's, and `others` has those of any more. `problems` is of
-    them all. The options are those of
-    the command, as `docs/analysis.md` lists them.
+    In the options, a time is a datetime, seconds from the start, or text such as
+    "2027-01-15 19:00", "19:00" or "48h". What the app has saved beside a source takes the place
+    of a default.
+
+    - `start`, `end`: the times between which to analyse. By default, all of the source.
+    - `began`: when a source that does not say so began, as a date and time or a time of day.
+    - `timezone`: the lab's, such as "Europe/Paris". By default, the run's.
+    - `lights_on`: the time of any one light onset. By default, the run's.
+    - `light_s`, `cycle_s`: the length of the light, and of light and dark together. By default
+      the run's, or else 12 h and 24 h.
+    - `daylight_saving`: the lights follow a change of the clocks.
+    - `light_sensor`: take light and dark from the sensor. It is light above `light_threshold_lx`
+      (50), and a change shorter than `light_least_s` (15) is flicker.
+    - `three_state`: tell NREM from REM-like sleep in a piezo log.
+    - `interval_s`: the interval of amounts and statistics over time (3600).
+    - `window_s`, `step_s`: the sliding window (7200), and how far it moves (720).
+    - `actogram_s`: the actogram's interval (600).
+    - `min_bout_s`, `min_bout_3_s`: the minimum bout for two states (30), and for three (4).
+    - `bout_method`: "round-up" (the default) or "consecutive", as in SleepStats.
+    - `q_s`: `q_percent` is the share of bouts that last at least this long (256).
+    - `histogram`: weigh bouts by "time" (the default) or by "count".
+    - `deprivation`: the start and end times of a deprivation that no board gave. Its `target` is
+      "Sleep" (the default), "NREM" or "REM".
+    - `groups`: the cages or animals in each group, as in `{"KO": ["A1", "A2"]}`.
+    - `recordings`: the signal of each source, in order. By default, an EDF of the same name.
+    - `channel`: the label of its channel, if the names do not tell.
     """
-    if isinstance(source, Log | Hypnogram):
-        return summarise_all(list(cages_of(source, options_of(options))))
-    return summarise_all(open_all(source, Hints(), options_of(options)))
+    return summarise_with(source, Hints(), options_of(options))
 
 
-def summarise_all(cages: list[CageRecord]) -> dict[str, Any]:
-    first, *others = summaries = list(map(summary_of, cages))
+def summarise_with(
+    source: Log | Hypnogram | Sources, hints: Hints, options: AnalysisOptions
+) -> Summary:
+    """Do as `summarise`, with hints on how to read files of labels."""
+    return summarise_all(load_cages(source, hints, options))
+
+
+def summarise_all(cages: list[CageRecord]) -> Summary:
+    """Return the summary of several cages, with the means of their groups."""
+    first, *others = summaries = [summary_of(cage) for cage in cages]
     groups = group_means(summaries) if len(counted(summaries)) > 1 else []
     problems = by_cage({each["name"]: each["problems"] for each in summaries})
-    return first | {"others": others, "groups": groups, "problems": problems}
+    return {**first, "others": others, "groups": groups, "problems": problems}
 
 
-def summary_of(cage: CageRecord) -> dict[str, Any]:
-    light, whole_s = cage.light, np.array(cage.whole[0])
-    summary = {
-        **{key: getattr(cage, key) for key in ("name", "animal", "group", "beside", "start_s")},
-        "floor": cage.is_floor or bool(cage.log and cage.log.floor),
+def summary_of(cage: CageRecord) -> CageSummary:
+    """Return the summary of one cage."""
+    light = cage.light
+    summary: CageSummary = {
+        "name": cage.name,
+        "animal": cage.animal,
+        "group": cage.group,
+        "beside": cage.beside_eeg,
+        "start_s": cage.start_s,
+        "floor": cage.is_piezo or bool(cage.log and cage.log.floor),
         "stages_only_s": cage.stages_only_s,
-        **_figures(cage, cage.start_s, cage.stop_s),
-        "daily": _shares(cage, cage.days) | {"days": len(light.days) if light else 0},
-        "light": _shares(cage, light.spans(True, whole_days=True)) if light else None,
-        "dark": _shares(cage, light.spans(False, whole_days=True)) if light else None,
-        "bout_statistics": [
-            {"state": each.state, "states": each.states, "min_bout_s": each.least_s}
-            | {key: number(x[0]) for key, x in each.statistics(whole_s, cage.options.q_s).items()}
-            | {"count": len(each.starts_s)}
-            for each in cage.bouts
-        ],
+        **_period_figures(cage, cage.start_s, cage.stop_s),
+        "daily": {**_by_state(cage, cage.days), "days": len(light.days) if light else 0},
+        "light": _by_state(cage, light.spans(True, whole_days=True)) if light else None,
+        "dark": _by_state(cage, light.spans(False, whole_days=True)) if light else None,
+        "bout_statistics": [_bout_statistics(cage, bouts) for bouts in cage.bouts],
         "transitions": transitions(cage),
         "phases": [_phase(cage, span) for span in cage.phases],
         "deprivation": deprivation_of(cage),
         "run": run_summary(cage, cage.log) if cage.log else None,
+        "problems": [],
     }
-    return summary | {"problems": troubles(summary)}
+    summary["problems"] = troubles(summary)
+    return summary
 
 
-def _shown(cage: CageRecord) -> list[int]:
+def _shown_codes(cage: CageRecord) -> list[int]:
+    """Return the stages to list. A cage of two states may still have some NREM or REM."""
     if cage.three_state:
         return [WAKE, NREM, REM]
     return [WAKE, *(code for code in (NREM, REM) if code in cage.timeline.codes), SLEEP]
 
 
-def _covered(amounts: Amounts) -> dict[str, Any]:
+def _shares(amounts: Amounts, percent: dict[str, float | None]) -> StageShares:
     return {
         "duration_s": float(amounts.seconds.sum()),
         "scored_s": float(amounts.scored_s),
-        "coverage_percent": number(amounts.coverage),
+        "coverage_percent": finite_or_none(amounts.coverage),
+        "percent": percent,
     }
 
 
-def _shares(cage: CageRecord, periods: list[tuple[float, float]]) -> dict[str, Any]:
-    amounts = cage.timeline.within(periods)
-    percent = {state: number(amounts.percent(state)) for state in cage.states}
-    return _covered(amounts) | {"percent": percent}
+def _by_state(cage: CageRecord, spans: list[tuple[float, float]]) -> StageShares:
+    """Return the shares of the states, in which Sleep includes NREM and REM."""
+    amounts = cage.timeline.within(spans)
+    return _shares(amounts, {x: finite_or_none(amounts.percent(x)) for x in cage.states})
 
 
-def _by_stage(cage: CageRecord, amounts: Amounts) -> dict[str, Any]:
+def _by_stage(cage: CageRecord, amounts: Amounts) -> StageShares:
+    """Return the shares of the stages as they were scored, which add up to 100."""
     scored_s = amounts.scored_s
-    shares = {
+    percent = {
         NAMES[code]: float(100 * amounts.seconds[code] / scored_s) if scored_s else None
-        for code in _shown(cage)
+        for code in _shown_codes(cage)
     }
-    return _covered(amounts) | {"percent": shares}
+    return _shares(amounts, percent)
 
 
-def _figures(cage: CageRecord, start_s: float, stop_s: float) -> dict[str, Any]:
-    amounts, shown, bouts = cage.timeline.within([(start_s, stop_s)]), _shown(cage), {}
-    for code in shown:
-        starts, ends = cage.timeline.runs([code])
-        lengths = (ends - starts)[(starts >= start_s) & (starts < stop_s)]
-        bouts[NAMES[code]] = {
-            "count": len(lengths),
-            "mean_s": float(lengths.mean()) if len(lengths) else None,
-            "longest_s": float(lengths.max()) if len(lengths) else None,
-        }
+def _stage_runs(cage: CageRecord, code: int, start_s: float, stop_s: float) -> StageRuns:
+    starts_s, stops_s = cage.timeline.runs([code])
+    lengths_s = (stops_s - starts_s)[(starts_s >= start_s) & (starts_s < stop_s)]
+    return {
+        "count": len(lengths_s),
+        "mean_s": float(lengths_s.mean()) if len(lengths_s) else None,
+        "longest_s": float(lengths_s.max()) if len(lengths_s) else None,
+    }
+
+
+def _period_figures(cage: CageRecord, start_s: float, stop_s: float) -> PeriodFigures:
+    amounts, codes = cage.timeline.within([(start_s, stop_s)]), _shown_codes(cage)
     # An event on a boundary belongs to the later phase, if there is one.
     until_s = stop_s if stop_s < cage.stop_s else math.inf
     during = [event for event in cage.events if start_s <= event.time_s < until_s]
-    return _by_stage(cage, amounts) | {
+    return {
+        **_by_stage(cage, amounts),
         "duration_s": stop_s - start_s,
-        "seconds": {NAMES[c]: float(amounts.seconds[c]) for c in (*shown, ARTIFACT, UNSCORED)},
-        "bouts": bouts,
-        "stimuli": sum(event.kind == "stimulus" for event in during),
+        "seconds": {NAMES[c]: float(amounts.seconds[c]) for c in (*codes, ARTIFACT, UNSCORED)},
+        "bouts": {NAMES[code]: _stage_runs(cage, code, start_s, stop_s) for code in codes},
+        "stimuli": len([event for event in during if event.kind == "stimulus"]),
         "withheld": dict(Counter(e.details["reason"] for e in during if e.kind == "withheld")),
     }
 
 
-def _phase(cage: CageRecord, span: Span) -> dict[str, Any]:
-    daily = "daily" in span.plan and span.windows
-    return (
-        {"name": span.name, "start_s": span.start_s, "deprive": span.plan.get("deprive", [])}
-        | _figures(cage, span.start_s, span.stop_s)
-        | {"windows": [list(each) for each in span.windows]}
-        | {"in_windows": _by_stage(cage, cage.timeline.within(span.windows)) if daily else None}
-    )
-
-
-def _alarms(cage: CageRecord, events: list[Event]) -> list[Event]:
-    """Return the events that raise an alarm about this cage."""
-    raised = (each for each in events if each.kind == "alarm" and each.details["raised"])
-    return [each for each in raised if not (cage.beside and each.details["alarm"] in _EEG_ALARMS)]
-
-
-def _overdue_s(log: Log) -> int:
-    """Return how long after its planned end a run was found to be over."""
-    end_s = next(each.time_s for each in log.events if each.kind == "end")
-    return int(end_s - spans(log.settings, log.scheduled_start)[-1].stop_s)
-
-
-def run_summary(cage: CageRecord, log: Log) -> dict[str, Any]:
-    """Return who ran what, and all that went wrong: the `run` of a summary."""
-
-    def of_kind(kind: str) -> list[dict[str, Any]]:
-        return [event.details for event in cage.of_kind(kind)]
-
-    ended = next((each.details["reason"] for each in log.events if each.kind == "end"), None)
-    planned = "duration_s" in log.settings["phases"][-1] if log.settings else False
-    alarms = _alarms(cage, cage.events)
-    gaps = cage.of_kind("gap")
-    digest = log.header.get("template_sha256")
+def _bout_statistics(cage: CageRecord, bouts: Bouts) -> BoutStatistics:
+    columns = bouts.statistics(np.array(cage.whole[0]), cage.options.q_s)
+    figures = {name: finite_or_none(column[0]) for name, column in columns.items()}
     return {
-        **{key: log.settings.get(key) for key in ("experiment", "cage", "animal", "group")},
-        **{key: log.header.get(key) for key in ("board", "model", "firmware")},
-        "input": "piezo" if log.floor else "eeg",
-        "threshold": log.floor and log.floor.threshold,
-        "board_threshold": log.floor and log.floor.own_threshold,
-        "number": log.header.get("run"),
-        "start": log.start.isoformat(timespec="seconds") if log.start else None,
-        "template_sha256": digest.hex() if digest else None,
-        "ended": ended,
-        "overdue_s": _overdue_s(log) if ended == "finished" and log.settings else 0,
-        "cut_short": planned and ended == "stopped",
-        "alarms": dict(Counter(each.details["alarm"] for each in alarms)),
-        "first_alarm_s": {each.details["alarm"]: each.time_s for each in reversed(alarms)},
-        "other_alarms": sorted(
-            {each.details["alarm"] for each in _alarms(cage, log.events)}
-            - {each.details["alarm"] for each in alarms}
-        ),
-        "gap_s": {
-            cause: sum(x.details["duration_s"] or 0 for x in gaps if x.details["cause"] == cause)
-            for cause in dict.fromkeys(gap.details["cause"] for gap in gaps)
-        },
-        "clock_problems": clock_problems(log),
-        "gaps": dict(Counter(gap["cause"] for gap in of_kind("gap"))),
-        "boots": dict(Counter(boot["cause"] for boot in of_kind("boot"))),
-        "faults": [fault["error"] for fault in of_kind("fault")],
-        "clock_drift_ppm": fit_clock(log).drift_ppm,
-        "signal_drift": None if cage.beside else next(reversed(of_kind("drift")), None),
-        "damaged_bytes": log.damaged_bytes,
+        "state": bouts.state,
+        "states": bouts.states,
+        "min_bout_s": bouts.minimum_s,
+        "count": len(bouts.starts_s),
+        "mean_s": figures["mean_s"],
+        "median_s": figures["median_s"],
+        "std_s": figures["std_s"],
+        "p10_s": figures["p10_s"],
+        "p90_s": figures["p90_s"],
+        "q_percent": figures["q_percent"],
+    }
+
+
+def _phase(cage: CageRecord, span: Span) -> PhaseSummary:
+    daily = "daily" in span.plan and span.windows
+    return {
+        "name": span.name,
+        "start_s": span.start_s,
+        "deprive": span.plan.get("deprive", []),
+        **_period_figures(cage, span.start_s, span.stop_s),
+        "windows": [list(each) for each in span.windows],
+        "in_windows": _by_stage(cage, cage.timeline.within(span.windows)) if daily else None,
     }

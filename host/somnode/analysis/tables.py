@@ -1,222 +1,259 @@
 """Every analysis as a tidy table. A table is one function here, and one line in `TABLES`."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import itemgetter
+from typing import cast
 
 import numpy as np
 
 from somnode.analysis import deprivation, structure
 from somnode.analysis.baseline import BaselineComparison, delta_percent
+from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic_histogram
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
 from somnode.model.hypnogram import Floats
-from somnode.support.wording import troubles
+from somnode.model.table import Cell, Row, Table
 
-Row = dict[str, Any]
+# Columns of equal length, by name.
+_Columns = Mapping[str, np.ndarray | Sequence[Cell]]
 
 
-def owner_of(cage: CageRecord) -> Row:
+def identity(cage: CageRecord) -> Row:
+    """Return the cells that say whose a row is."""
     return {"cage": cage.name, "animal": cage.animal, "group": cage.group}
 
 
-def columns_and_rows(rows: list[Row]) -> tuple[list[str], list[list[Any]]]:
-    columns = list({key: None for row in rows for key in row})
-    return columns, [[row.get(key) for key in columns] for row in rows]
+def tidy_table(name: str, records: list[CageRecord]) -> Table:
+    """Return one of the `TABLES` for some cages. Each row begins with its cage's `identity`."""
+    rows = [identity(cage) | row for cage in records for row in TABLES[name](cage)]
+    return Table.of_rows(rows) if rows else Table(list(identity(records[0])), [])
 
 
-def _rows(fixed: Row, columns: dict[str, Any]) -> Iterator[Row]:
+def _rows(fixed: Row, *parts: _Columns) -> Iterator[Row]:
+    """Yield the rows of some columns, each after the `fixed` cells."""
+    columns = {name: column for part in parts for name, column in part.items()}
     lists = [each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values()]
     return (fixed | dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True))
 
 
-def _when(cage: CageRecord, starts_s: Floats, stops_s: Floats | None = None) -> dict[str, Any]:
+def _flat(figures: Mapping[str, object], *nested: str) -> Row:
+    """Return a part of a summary as a row, without its `nested` values."""
+    return cast(Row, {key: value for key, value in figures.items() if key not in nested})
+
+
+def _when(cage: CageRecord, starts_s: Floats, stops_s: Floats | None = None) -> _Columns:
+    """Return the columns that say when each row begins, and how long it lasts."""
     calendar = cage.calendar
-    times: list[Any] = [None] * len(starts_s)
-    if calendar.timed:
-        times = calendar.readings(starts_s)
-    lengths = {} if stops_s is None else {"duration_s": stops_s - starts_s}
-    return {"start_s": starts_s, "local_time": times} | lengths
+    local = calendar.readings(starts_s) if calendar.timed else [None] * len(starts_s)
+    columns: _Columns = {"start_s": starts_s, "local_time": local}
+    return columns if stops_s is None else {**columns, "duration_s": stops_s - starts_s}
 
 
-def _amounts(
-    cage: CageRecord, fixed: Row, columns: dict[str, Any], amounts: Amounts
-) -> Iterator[Row]:
+def _amounts(cage: CageRecord, amounts: Amounts, *leading: _Columns) -> Iterator[Row]:
     for state in cage.states:
-        own = {"seconds": amounts.of(state), "percent": amounts.percent(state)}
-        yield from _rows(
-            fixed | {"state": state}, columns | own | {"coverage_percent": amounts.coverage}
-        )
+        shares = {"seconds": amounts.of(state), "percent": amounts.percent(state)}
+        yield from _rows({"state": state}, *leading, shares, {"coverage_percent": amounts.coverage})
 
 
-def _spans(cage: CageRecord, starts_s: Floats, stops_s: Floats, **more: Any) -> Iterator[Row]:
+def _spans(
+    cage: CageRecord, starts_s: Floats, stops_s: Floats, **labels: Sequence[Cell]
+) -> Iterator[Row]:
     amounts = cage.timeline.amounts(starts_s, stops_s)
-    return _amounts(cage, {}, more | _when(cage, starts_s, stops_s), amounts)
+    return _amounts(cage, amounts, labels, _when(cage, starts_s, stops_s))
 
 
 def cages(cage: CageRecord) -> Iterator[Row]:
+    """Yield one row with the cage's source, coverage and problems."""
     summary = summary_of(cage)
-    yield (
-        {"file": cage.file and cage.file.name, "start": cage.calendar.text(cage.start_s)}
-        | {key: summary[key] for key in ("duration_s", "coverage_percent", "stimuli")}
-        | {"artifact_s": summary["seconds"]["Artifact"], "unscored_s": summary["seconds"]["n/a"]}
-        | {"light": cage.light and cage.light.source, "notes": " ".join(troubles(summary))}
-    )
+    yield {
+        "file": cage.file.name if cage.file else None,
+        "start": cage.calendar.text(cage.start_s),
+        "duration_s": summary["duration_s"],
+        "coverage_percent": summary["coverage_percent"],
+        "stimuli": summary["stimuli"],
+        "artifact_s": summary["seconds"]["Artifact"],
+        "unscored_s": summary["seconds"]["n/a"],
+        "light": cage.light.source if cage.light else None,
+        "notes": " ".join(summary["problems"]),
+    }
 
 
-def _parts(cage: CageRecord) -> dict[str, list[tuple[float, float]]]:
-    parts = {"whole": cage.whole, "daily": cage.days}
+def _periods(cage: CageRecord) -> dict[str, list[tuple[float, float]]]:
+    periods = {"whole": cage.whole, "daily": cage.days}
     if cage.light:
-        parts |= {"light": cage.light.spans(True, True), "dark": cage.light.spans(False, True)}
-    return parts
+        periods |= {
+            "light": cage.light.spans(True, whole_days=True),
+            "dark": cage.light.spans(False, whole_days=True),
+        }
+    return periods
 
 
 def amounts(cage: CageRecord) -> Iterator[Row]:
-    parts = _parts(cage)
-    seconds = np.array([cage.timeline.within(spans).seconds for spans in parts.values()])
-    columns = {"period": list(parts), "duration_s": seconds.sum(axis=1)}
-    return _amounts(cage, {}, columns, Amounts(seconds))
+    """Yield each state's amount in all the time, in whole days, and in their light and dark."""
+    periods = _periods(cage)
+    seconds = np.array([cage.timeline.within(spans).seconds for spans in periods.values()])
+    columns: _Columns = {"period": list(periods), "duration_s": seconds.sum(axis=1)}
+    return _amounts(cage, Amounts(seconds), columns)
 
 
 def days(cage: CageRecord) -> Iterator[Row]:
+    """Yield each state's amount in each whole day, and in each period of light or dark."""
     if light := cage.light:
         spans = [(n, "whole", *day) for n, day in enumerate(light.days, 1)]
         spans += [
             (p.day, "light" if p.light else "dark", p.start_s, p.stop_s) for p in light.periods
         ]
-        day, period, starts_s, stops_s = zip(
-            *sorted(spans, key=lambda x: (x[0], x[2])), strict=True
-        )
+        spans.sort(key=itemgetter(0, 2))  # by day, and then by start
+        day, period, starts_s, stops_s = zip(*spans, strict=True)
         yield from _spans(cage, np.array(starts_s), np.array(stops_s), day=day, period=period)
 
 
 def phases(cage: CageRecord) -> Iterator[Row]:
+    """Yield each state's amount in each phase."""
     edges_s = np.reshape([(each.start_s, each.stop_s) for each in cage.phases], (-1, 2))
     return _spans(cage, *edges_s.T, phase=[each.name for each in cage.phases])
 
 
 def intervals(cage: CageRecord) -> Iterator[Row]:
+    """Yield each state's amount in each interval."""
     return _spans(cage, cage.edges_s[:-1], cage.edges_s[1:])
 
 
 def sliding(cage: CageRecord) -> Iterator[Row]:
-    return _spans(cage, *cage.sliding(cage.start_s, cage.stop_s))
+    """Yield each state's amount in each position of the sliding window."""
+    return _spans(cage, *cage.sliding_windows(cage.start_s, cage.stop_s))
 
 
-def _kind(each: Any) -> Row:
+def _kind(each: Bouts) -> Row:
     return {"states": each.states, "state": each.state}
 
 
 def bouts(cage: CageRecord) -> Iterator[Row]:
+    """Yield the start and length of every bout."""
     for each in cage.bouts:
         yield from _rows(_kind(each), _when(cage, each.starts_s, each.starts_s + each.lengths_s))
 
 
 def bout_statistics(cage: CageRecord) -> Iterator[Row]:
+    """Yield the statistics of each state's bouts, in all the time and in each interval."""
     for period, edges_s in (("whole", np.array(cage.whole[0])), ("interval", cage.edges_s)):
         columns = _when(cage, edges_s[:-1], edges_s[1:])
         coverage = {"coverage_percent": cage.timeline.between(edges_s).coverage}
         for each in cage.bouts:
             figures = each.statistics(edges_s, cage.options.q_s)
-            yield from _rows(_kind(each) | {"period": period}, columns | figures | coverage)
+            yield from _rows(_kind(each) | {"period": period}, columns, figures, coverage)
 
 
 def bout_histograms(cage: CageRecord) -> Iterator[Row]:
+    """Yield each bin of each state's histograms of bout lengths."""
     for each in cage.bouts:
-        for period, spans in _parts(cage).items():
+        for period, spans in _periods(cage).items():
             shares = {"count": each.histogram(spans, "count")}
             shares["time_percent"] = each.histogram(spans, "time")
-            yield from _rows(_kind(each) | {"period": period}, {"from_s": each.edges_s} | shares)
+            yield from _rows(_kind(each) | {"period": period}, {"from_s": each.edges_s}, shares)
 
 
 def measures(cage: CageRecord) -> Iterator[Row]:
+    """Yield the statistics of each series in each interval, and the delta power of NREM."""
     edges_s = cage.edges_s
     when = _when(cage, edges_s[:-1], edges_s[1:])
     for name, series in series_of(cage).items():
         binned = series.binned(edges_s)
         figures = {key: getattr(binned, key)() for key in ("mean", "median", "std", "min", "max")}
-        yield from _rows({"measure": name}, when | {"count": binned.count} | figures)
+        yield from _rows({"measure": name}, when, {"count": binned.count}, figures)
     if (delta := delta_percent(cage, edges_s)) is not None:
-        yield from _rows({"measure": "nrem_delta_percent"}, when | {"mean": delta})
+        yield from _rows({"measure": "nrem_delta_percent"}, when, {"mean": delta})
 
 
 def environment(cage: CageRecord) -> Iterator[Row]:
+    """Yield every reading of light, temperature, humidity and pressure."""
     for name, series in series_of(cage).items():
         if name in (*ENVIRONMENT, *CUSTOMARY):
             yield from _rows(
-                {"measure": name}, _when(cage, series.times_s) | {"value": series.values}
+                {"measure": name}, _when(cage, series.times_s), {"value": series.values}
             )
 
 
 def statistic_histograms(cage: CageRecord) -> Iterator[Row]:
+    """Yield each bin of the histogram of the decision statistic."""
     if statistic := series_of(cage).get("statistic"):
         edges, counts = statistic_histogram(cage, statistic)
         yield from _rows({}, {"from": edges[:-1], "to": edges[1:], "count": counts})
 
 
 def transitions(cage: CageRecord) -> Iterator[Row]:
-    return iter(structure.transitions(cage))
+    """Yield a row for each pair of stages, with how often the second follows the first."""
+    return (_flat(each) for each in structure.transitions(cage))
 
 
 def band_powers(cage: CageRecord) -> Iterator[Row]:
+    """Yield the mean power of each EEG band in each stage."""
     for state, bands in structure.band_powers(cage).items():
         yield from _rows({"state": state}, {"band": list(bands), "power_db": list(bands.values())})
 
 
 def spectra(cage: CageRecord) -> Iterator[Row]:
+    """Yield the recording's power density at each frequency in each stage."""
     for state, (hz, density) in structure.spectra(cage).items():
         unit = f"{cage.signal and cage.signal.channel.unit}^2/Hz"
         yield from _rows({"state": state, "unit": unit}, {"frequency_hz": hz, "density": density})
 
 
 def against_baseline(cage: CageRecord) -> Iterator[Row]:
-    for period in (deprivation.deprivation_of(cage) or {}).get("periods", ()):
-        for state, figures in period.pop("states").items():
-            yield period | {"state": state} | figures
+    """Yield each state's change from the baseline, in each later period."""
+    if found := deprivation.deprivation_of(cage):
+        for period in found["periods"]:
+            for state, change in period["states"].items():
+                yield _flat(period, "states") | {"state": state} | _flat(change)
 
 
 def deprivations(cage: CageRecord) -> Iterator[Row]:
-    for phase in (deprivation.deprivation_of(cage) or {}).get("phases", ()):
-        withheld = {f"withheld_{why}": count for why, count in phase.pop("withheld").items()}
-        latency = {f"{x.lower()}_latency_s": time_s for x, time_s in phase.pop("latency_s").items()}
-        yield phase | latency | withheld
+    """Yield the figures of each phase that deprives."""
+    if found := deprivation.deprivation_of(cage):
+        for phase in found["phases"]:
+            row = _flat(phase, "withheld", "latency_s")
+            for state, latency_s in phase["latency_s"].items():
+                row[f"{state.lower()}_latency_s"] = latency_s
+            for reason, count in phase["withheld"].items():
+                row[f"withheld_{reason}"] = count
+            yield row
 
 
 def deprivation_course(cage: CageRecord) -> Iterator[Row]:
-    if acting := [span for span in cage.phases if span.windows]:
+    """Yield the attempts and stimuli in each interval, and the minutes gained by its end."""
+    if depriving := cage.depriving_phases:
         edges_s = cage.edges_s
         times_s = {
-            "attempts": np.concatenate([deprivation.attempts_s(cage, span) for span in acting]),
+            "attempts": np.concatenate([deprivation.attempts_s(cage, span) for span in depriving]),
             "stimuli": cage.times_of("stimulus"),
             "withheld": cage.times_of("withheld"),
         }
-        columns = _when(cage, edges_s[:-1], edges_s[1:])
-        columns |= {name: np.histogram(each, edges_s)[0] for name, each in times_s.items()}
+        columns = {name: np.histogram(each, edges_s)[0] for name, each in times_s.items()}
         for state, minutes in BaselineComparison(cage).balance_min(edges_s[1:]).items():
             columns[f"{state.lower()}_balance_min"] = minutes
-        yield from _rows(
-            {}, columns | {"coverage_percent": cage.timeline.between(edges_s).coverage}
-        )
+        coverage = {"coverage_percent": cage.timeline.between(edges_s).coverage}
+        yield from _rows({}, _when(cage, edges_s[:-1], edges_s[1:]), columns, coverage)
 
 
-TABLES: list[Callable[[CageRecord], Iterator[Row]]] = [
-    cages,
-    amounts,
-    days,
-    phases,
-    intervals,
-    sliding,
-    bouts,
-    bout_statistics,
-    bout_histograms,
-    measures,
-    environment,
-    statistic_histograms,
-    transitions,
-    band_powers,
-    spectra,
-    against_baseline,
-    deprivations,
-    deprivation_course,
-]
+TABLES: dict[str, Callable[[CageRecord], Iterator[Row]]] = {
+    "cages": cages,
+    "amounts": amounts,
+    "days": days,
+    "phases": phases,
+    "intervals": intervals,
+    "sliding": sliding,
+    "bouts": bouts,
+    "bout_statistics": bout_statistics,
+    "bout_histograms": bout_histograms,
+    "measures": measures,
+    "environment": environment,
+    "statistic_histograms": statistic_histograms,
+    "transitions": transitions,
+    "band_powers": band_powers,
+    "spectra": spectra,
+    "against_baseline": against_baseline,
+    "deprivations": deprivations,
+    "deprivation_course": deprivation_course,
+}

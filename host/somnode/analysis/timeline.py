@@ -9,34 +9,37 @@ from numpy.typing import ArrayLike
 from somnode.model.hypnogram import SCORED, Codes, Floats, Hypnogram
 from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
+# The codes of the stages that make up each state.
 CODES = {"Wake": [WAKE], "Sleep": [NREM, REM, SLEEP], "NREM": [NREM], "REM": [REM]}
 _TOUCHING_S = 1e-3
 _STEPS_S = (2, 1, 0.5)
 
 
 def ratio(part: ArrayLike, whole: ArrayLike) -> Floats:
-    """NaN where the whole is nothing."""
+    """Return `part / whole`, or NaN where the whole is zero."""
     whole = np.asarray(whole, float)
     return np.asarray(np.asarray(part) / np.where(whole > 1e-9, whole, np.nan))
 
 
-def number(value: ArrayLike) -> float | None:
-    """For JSON, which has no NaN."""
+def finite_or_none(value: ArrayLike) -> float | None:
+    """Return one value as a float, or None in place of NaN, which JSON lacks."""
     single = float(np.asarray(value))
     return single if np.isfinite(single) else None
 
 
 @dataclass(frozen=True)
 class Amounts:
-    """The last axis of `seconds` is by the stage's code."""
+    """The time in each stage. The last axis of `seconds` is indexed by the stage's code."""
 
     seconds: Floats
 
     def of(self, state: str) -> Floats:
+        """Return the seconds in a state."""
         return np.asarray(self.seconds[..., CODES[state]].sum(axis=-1))
 
     @property
     def scored_s(self) -> Floats:
+        """The seconds that are neither artefact nor unscored."""
         return np.asarray(self.seconds[..., SCORED].sum(axis=-1))
 
     @property
@@ -45,14 +48,16 @@ class Amounts:
         return 100 * ratio(self.scored_s, self.seconds.sum(axis=-1))
 
     def percent(self, state: str) -> Floats:
+        """Return the percentage of the scored time that is in a state."""
         return 100 * ratio(self.of(state), self.scored_s)
 
     def total(self) -> "Amounts":
+        """Return the sum over all rows."""
         return Amounts(self.seconds.reshape(-1, len(NAMES)).sum(axis=0))
 
 
 class Timeline:
-    """What lies outside `start_s` to `stop_s` is unscored."""
+    """The unbroken runs of each stage. What lies outside `start_s` to `stop_s` is unscored."""
 
     def __init__(self, hypnogram: Hypnogram, start_s: float, stop_s: float) -> None:
         self.start_s, self.stop_s = start_s, stop_s
@@ -62,6 +67,7 @@ class Timeline:
         starts, stops = (x.clip(start_s, stop_s) for x in (onset[first], ends[np.roll(first, -1)]))
         kept = (stops > starts) & (codes[first] != UNSCORED)
         self.starts, self.stops, self.codes = starts[kept], stops[kept], codes[first][kept]
+        # The coarsest grid on which every run begins.
         fitting = (
             step_s
             for step_s in _STEPS_S
@@ -69,31 +75,35 @@ class Timeline:
         )
         self.step_s: float = next(fitting, 1)
 
-    def _before(self, times_s: Floats) -> Floats:
+    def _seconds_before(self, times_s: Floats) -> Floats:
+        """Return a row for each time, with the seconds spent in each stage until then."""
         lengths = np.append(0, self.stops - self.starts)
-        own = np.eye(len(NAMES))[np.append(0, self.codes)]
+        one_hot = np.eye(len(NAMES))[np.append(0, self.codes)]
         run = np.searchsorted(self.starts, times_s, side="right")
-        short = lengths[run] - (times_s - np.append(0, self.starts)[run]).clip(0, lengths[run])
-        return np.asarray((own * lengths[:, None]).cumsum(axis=0)[run] - own[run] * short[:, None])
+        elapsed_s = (times_s - np.append(0, self.starts)[run]).clip(0, lengths[run])
+        to_end_of_run = (one_hot * lengths[:, None]).cumsum(axis=0)[run]
+        return np.asarray(to_end_of_run - one_hot[run] * (lengths[run] - elapsed_s)[:, None])
 
     def amounts(self, starts_s: ArrayLike, stops_s: ArrayLike) -> Amounts:
-        """Return a row for each span."""
+        """Return the amounts in each span, a row for each."""
         starts, stops = (np.atleast_1d(np.asarray(each, float)) for each in (starts_s, stops_s))
-        before = self._before(np.append(starts, stops))
+        before = self._seconds_before(np.append(starts, stops))
         seconds = (before[len(starts) :] - before[: len(starts)]).round(6)
         seconds[:, UNSCORED] = (stops - starts - seconds.sum(axis=1)).clip(0)
         return Amounts(seconds)
 
     def between(self, edges_s: Floats) -> Amounts:
+        """Return the amounts in each interval between neighbouring edges."""
         return self.amounts(edges_s[:-1], edges_s[1:])
 
     def within(self, spans: list[tuple[float, float]]) -> Amounts:
+        """Return the amounts in all of these spans together."""
         return self.amounts(*np.reshape(spans, (-1, 2)).T).total()
 
     def runs(self, codes: list[int]) -> tuple[Floats, Floats]:
         """Return the start and the end of each unbroken stretch of these stages."""
         chosen = np.isin(self.codes, codes)
-        return joined(self.starts[chosen], self.stops[chosen], _TOUCHING_S)
+        return merge_spans(self.starts[chosen], self.stops[chosen], _TOUCHING_S)
 
     @cached_property
     def grid(self) -> tuple[float, Codes]:
@@ -106,7 +116,9 @@ class Timeline:
         return first * self.step_s, codes.cumsum()[:-1].astype(np.uint8)
 
 
-def joined(starts: np.ndarray, stops: np.ndarray, apart_s: float) -> tuple[np.ndarray, np.ndarray]:
+def merge_spans(
+    starts: np.ndarray, stops: np.ndarray, apart_s: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Merge spans, in order of their starts, that are no further apart than this."""
     reach = np.maximum.accumulate(stops)
     first = np.ones(len(starts), bool)
@@ -125,5 +137,5 @@ def inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
 
 
 def edges_of(start_s: float, stop_s: float, interval_s: float) -> Floats:
-    """The last interval may be short."""
+    """Return the edges of equal intervals. The last interval may be short."""
     return np.append(np.arange(start_s, stop_s - _TOUCHING_S, interval_s), stop_s)

@@ -3,13 +3,16 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from somnode.analysis.cage import CageRecord
 from somnode.exports import edf
-from somnode.exports.folder import Folder, cell
+from somnode.exports.folder import ExportFolder
+from somnode.exports.interface import ExportFormat
+from somnode.exports.text import cell_text
 from somnode.formats.files import BACKUP_SUFFIX
+from somnode.model.table import Cell
 from somnode.report.methods import methods_of
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES
@@ -22,51 +25,75 @@ _EVENTS = {
 }
 
 
-def write(cages: list[CageRecord], folder: Folder) -> None:
-    def put(name: str, content: Any) -> None:
-        if name.endswith(".tsv"):
-            lines = ("\t".join(re.sub(r"\s", " ", cell(x, "n/a")) for x in row) for row in content)
-            content = "".join(f"{line}\n" for line in lines)
-        elif name.endswith(".json"):
-            content = json.dumps(content, indent=2) + "\n"
-        folder.write(f"{folder.base}_bids/{name}", content.encode())
+class _BidsDataset:
+    """Writes files into the dataset's own folder."""
 
-    subjects, runs = _subjects(cages), Counter[str]()
-    about = {"Name": folder.base, "BIDSVersion": "1.10.0", "DatasetType": "raw"}
-    put(
-        "dataset_description.json",
-        about | {"GeneratedBy": [{"Name": "somnode", "Version": RELEASE}]},
-    )
-    put("README", "\n\n".join(dict.fromkeys(map(methods_of, cages))) + "\n")
-    put("task-sleep_events.json", _EVENTS)
-    owners = dict(zip(subjects[::-1], cages[::-1], strict=True))
-    rows = [(subject, x.name, x.animal, x.group) for subject, x in sorted(owners.items())]
-    put("participants.tsv", [("participant_id", "cage", "animal", "group"), *rows])
-    put("participants.json", {x: {"Description": f"Its {x}"} for x in ("cage", "animal", "group")})
+    def __init__(self, folder: ExportFolder) -> None:
+        self.folder, self.root = folder, f"{folder.base}_bids"
+
+    def write_text(self, name: str, text: str) -> None:
+        self.folder.write(f"{self.root}/{name}", text.encode())
+
+    def write_json(self, name: str, content: Mapping[str, object]) -> None:
+        self.write_text(name, json.dumps(content, indent=2) + "\n")
+
+    def write_tsv(self, name: str, rows: Iterable[Sequence[Cell]]) -> None:
+        cells = ([re.sub(r"\s", " ", cell_text(each, "n/a")) for each in row] for row in rows)
+        self.write_text(name, "".join("\t".join(row) + "\n" for row in cells))
+
+
+def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
+    dataset, subjects, runs = _BidsDataset(folder), _subjects(cages), Counter[str]()
+    _write_description(dataset, cages, subjects)
     for subject, cage in zip(subjects, cages, strict=True):
         runs[subject] += 1
-        has_eeg, zero_s = not cage.is_floor and edf.with_signal(cage), cage.start_s
+        has_eeg = not cage.is_piezo and edf.can_copy_signal(cage)
         stem = f"{subject}/{'eeg' if has_eeg else 'beh'}/{subject}_task-sleep_run-{runs[subject]}"
-        if has_eeg and cage.signal:
-            made, zero_s = edf.annotated(cage, True)
-            with folder.open(f"{folder.base}_bids/{stem}_eeg.edf") as file:
-                made.write(file)  # type: ignore[arg-type,unused-ignore]
-            unknown = dict.fromkeys(
-                ("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a"
-            )
-            rate = {"SamplingFrequency": float(cage.signal.channel.rate_hz)}
-            put(f"{stem}_eeg.json", {"TaskName": "sleep"} | rate | unknown)
-            channels = [
-                (x.label, _type(x.label), x.physical_dimension or None) for x in made.signals
-            ]
-            put(f"{stem}_channels.tsv", [("name", "type", "units"), *channels])
-        scored, given_s = cage.hypnogram, cage.times_of("stimulus")
-        counts = given_s.searchsorted(scored.onset + scored.duration) - given_s.searchsorted(
-            scored.onset
-        )
-        columns = (scored.onset - zero_s).tolist(), scored.duration.tolist(), scored.stage
-        put(f"{stem}_events.tsv", [list(_EVENTS), *zip(*columns, counts.tolist(), strict=True)])
-    _ignore_backups(folder.path / f"{folder.base}_bids")
+        zero_s = _write_eeg(dataset, stem, cage) if has_eeg else cage.start_s
+        _write_epochs(dataset, stem, cage, zero_s)
+    _ignore_backups(folder.path / dataset.root)
+
+
+def _write_description(dataset: _BidsDataset, cages: list[CageRecord], subjects: list[str]) -> None:
+    description = {
+        "Name": dataset.folder.base,
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "somnode", "Version": RELEASE}],
+    }
+    dataset.write_json("dataset_description.json", description)
+    dataset.write_text("README", "\n\n".join(dict.fromkeys(map(methods_of, cages))) + "\n")
+    dataset.write_json("task-sleep_events.json", _EVENTS)
+    first_cages = {subject: cages[subjects.index(subject)] for subject in sorted(subjects)}
+    rows = [(subject, x.name, x.animal, x.group) for subject, x in first_cages.items()]
+    columns = ("cage", "animal", "group")
+    dataset.write_tsv("participants.tsv", [("participant_id", *columns), *rows])
+    dataset.write_json("participants.json", {x: {"Description": f"Its {x}"} for x in columns})
+
+
+def _write_eeg(dataset: _BidsDataset, stem: str, cage: CageRecord) -> float:
+    """Copy the cage's recording, and return the cage's time at the start of the copy."""
+    assert cage.signal
+    made, zero_s = edf.annotated(cage, signals=True)
+    with dataset.folder.open(f"{dataset.root}/{stem}_eeg.edf") as file:
+        made.write(file)  # type: ignore[arg-type,unused-ignore]
+    known = {"TaskName": "sleep", "SamplingFrequency": float(cage.signal.channel.rate_hz)}
+    unknown = dict.fromkeys(("EEGReference", "PowerLineFrequency", "SoftwareFilters"), "n/a")
+    dataset.write_json(f"{stem}_eeg.json", {**known, **unknown})
+    channels = [
+        (x.label, _channel_type(x.label), x.physical_dimension or None) for x in made.signals
+    ]
+    dataset.write_tsv(f"{stem}_channels.tsv", [("name", "type", "units"), *channels])
+    return zero_s
+
+
+def _write_epochs(dataset: _BidsDataset, stem: str, cage: CageRecord, zero_s: float) -> None:
+    scored, given_s = cage.hypnogram, cage.times_of("stimulus")
+    ends_s = scored.onset + scored.duration
+    stimuli = given_s.searchsorted(ends_s) - given_s.searchsorted(scored.onset)
+    columns = (scored.onset - zero_s).tolist(), scored.duration.tolist(), scored.stage
+    rows = zip(*columns, stimuli.tolist(), strict=True)
+    dataset.write_tsv(f"{stem}_events.tsv", [list(_EVENTS), *rows])
 
 
 def _ignore_backups(dataset: Path) -> None:
@@ -75,15 +102,20 @@ def _ignore_backups(dataset: Path) -> None:
     listed = path.read_bytes() if path.is_file() else b""
     if pattern not in listed.splitlines() and any(dataset.rglob(pattern.decode())):
         with path.open("ab") as file:
-            file.write(b"\n" * bool(listed) + pattern + b"\n")
+            if listed:
+                file.write(b"\n")
+            file.write(pattern + b"\n")
 
 
-def _type(label: str) -> str:
+def _channel_type(label: str) -> str:
     return next((kind for kind in ("EEG", "EMG") if kind in label.upper()), "MISC")
 
 
 def _subjects(cages: list[CageRecord]) -> list[str]:
-    """A label has only letters and digits. If that would confuse two animals, all are numbered."""
+    """Return each cage's subject, as in "sub-m1".
+
+    A label has only letters and digits. If that would confuse two animals, all are numbered.
+    """
     animals = [x.animal or x.settings.get("cage") or x.name for x in cages]
     labels = {
         each: re.sub(r"[^0-9A-Za-z]", "", each.removeprefix("sub-").split("_task-")[0])
@@ -92,3 +124,6 @@ def _subjects(cages: list[CageRecord]) -> list[str]:
     if not all(labels.values()) or len({x.lower() for x in labels.values()}) < len(labels):
         labels = {each: f"{number:02}" for number, each in enumerate(labels, 1)}
     return [f"sub-{labels[each]}" for each in animals]
+
+
+BIDS = ExportFormat(_write)

@@ -6,21 +6,22 @@ from collections.abc import Iterator
 
 import edfio
 
-from somnode.analysis.cage import CageRecord
-from somnode.exports.folder import Folder
+from somnode.analysis.cage import CageRecord, stimulus_length_s
+from somnode.exports.folder import ExportFolder
+from somnode.exports.interface import ExportFormat
 from somnode.formats.files import read_bytes
 from somnode.model.errors import notices
 from somnode_protocol.stages import NAMES
 
 
-def write(cages: list[CageRecord], folder: Folder) -> None:
+def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
     for cage in cages:
         with folder.open(f"{cage.stem}_stages.edf") as file:
-            annotated(cage, with_signal(cage))[0].write(file)  # type: ignore[arg-type,unused-ignore]
+            annotated(cage, can_copy_signal(cage))[0].write(file)  # type: ignore[arg-type,unused-ignore]
 
 
-def with_signal(cage: CageRecord) -> bool:
-    """Whether its recording is one that can be copied: an unbroken EDF."""
+def can_copy_signal(cage: CageRecord) -> bool:
+    """Return whether the cage has a recording that can be copied: an EDF with no gaps."""
     if not cage.signal:
         return False
     path = cage.signal.recording.path
@@ -40,15 +41,14 @@ def _annotations(cage: CageRecord, zero_s: float) -> Iterator[edfio.EdfAnnotatio
     for event in (each for each in cage.events if each.time_s >= zero_s):
         details, onset_s = event.details, round(event.time_s - zero_s, 3)
         if event.kind == "stimulus":
-            length_s = details.get("duration_s", details["pulse_ms"] / 1000)
-            yield edfio.EdfAnnotation(onset_s, length_s, "Stimulus")
+            yield edfio.EdfAnnotation(onset_s, stimulus_length_s(event), "Stimulus")
         elif event.kind in ("withheld", "phase") or (event.kind == "alarm" and details["raised"]):
             word = details.get("reason") or details.get("name") or details["alarm"]
             yield edfio.EdfAnnotation(onset_s, None, f"{event.kind.title()}: {word}")
 
 
 def annotated(cage: CageRecord, signals: bool) -> tuple[edfio.Edf, float]:
-    """Return the file, and the cage's time at which it begins."""
+    """Return the cage's EDF+, with or without its `signals`, and the cage's time at its start."""
     zero_s, copied, record_s = cage.start_s, [], None
     if signals and cage.signal:
         source = edfio.read_edf(cage.signal.recording.path, header_encoding="latin-1")
@@ -70,3 +70,6 @@ def annotated(cage: CageRecord, signals: bool) -> tuple[edfio.Edf, float]:
         annotations=list(_annotations(cage, zero_s)) or [edfio.EdfAnnotation(0, None, "No stages")],
     )
     return made, zero_s
+
+
+EDF = ExportFormat(_write)

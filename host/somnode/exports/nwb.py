@@ -2,16 +2,20 @@
 
 import tempfile
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from somnode.analysis import series
-from somnode.analysis.cage import CageRecord
-from somnode.exports.folder import Folder
+from somnode.analysis.cage import CageRecord, stimulus_length_s
+from somnode.exports.folder import ExportFolder
+from somnode.exports.interface import ExportFormat
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED
+from somnode.model.messages import Message, give
+from somnode.model.table import Cell
 from somnode.report.methods import methods_of
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES
@@ -33,12 +37,11 @@ _UNITS = {
 }
 
 
-def write(cages: list[CageRecord], folder: Folder) -> None:
+def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
     for cage in cages:
         if not cage.calendar.dated:
-            notices.warning(
-                "%s has no date, so its NWB file is dated 1985. Pass --began.", cage.name
-            )
+            undated = f"{cage.name} has no date, so its NWB file is dated 1985. "
+            notices.warning(Message(undated, give("began"), "."))
         # HDF5 reads as it writes, and so needs a file of its own.
         with tempfile.TemporaryDirectory() as scratch:
             with pynwb.NWBHDF5IO(draft := Path(scratch) / "draft.nwb", "w") as file:
@@ -46,7 +49,9 @@ def write(cages: list[CageRecord], folder: Folder) -> None:
             folder.write(f"{cage.stem}.nwb", draft.read_bytes())
 
 
-def _intervals(name: str, about: str, starts_s: Any, stops_s: Any, **more: list[Any]) -> Any:
+def _intervals(
+    name: str, about: str, starts_s: ArrayLike, stops_s: ArrayLike, **more: Sequence[Cell]
+) -> pynwb.epoch.TimeIntervals:
     columns = {"start_time": np.asarray(starts_s, float), "stop_time": np.asarray(stops_s, float)}
     return pynwb.epoch.TimeIntervals(
         name=name,
@@ -55,12 +60,12 @@ def _intervals(name: str, about: str, starts_s: Any, stops_s: Any, **more: list[
             VectorData(
                 name=key, description=key.replace("_", " ").capitalize() + " of each", data=data
             )
-            for key, data in (columns | more).items()
+            for key, data in {**columns, **more}.items()
         ],
     )
 
 
-def _file_of(cage: CageRecord) -> Any:
+def _file_of(cage: CageRecord) -> pynwb.NWBFile:
     made = pynwb.NWBFile(
         session_description=f"Sleep of {cage.name}",
         identifier=str(uuid.uuid4()),
@@ -72,6 +77,12 @@ def _file_of(cage: CageRecord) -> Any:
             subject_id=cage.animal or cage.name, description=cage.group, sex="U"
         ),
     )
+    _add_intervals(made, cage)
+    _add_series(made, cage)
+    return made
+
+
+def _add_intervals(made: pynwb.NWBFile, cage: CageRecord) -> None:
     timeline = cage.timeline
     if len(timeline.codes):
         stages = [NAMES[code] for code in timeline.codes]
@@ -79,11 +90,9 @@ def _file_of(cage: CageRecord) -> Any:
         made.add_time_intervals(
             _intervals("sleep_stages", about, timeline.starts, timeline.stops, stage=stages)
         )
-    if given := sorted(cage.of_kind("stimulus"), key=lambda each: each.time_s):
+    if given := sorted(cage.events_of("stimulus"), key=lambda each: each.time_s):
         starts_s = [each.time_s for each in given]
-        stops_s = [
-            x.time_s + x.details.get("duration_s", x.details["pulse_ms"] / 1000) for x in given
-        ]
+        stops_s = [each.time_s + stimulus_length_s(each) for each in given]
         more = {key: [each.details[key] for each in given] for key in ("stage", "level", "cause")}
         made.add_time_intervals(
             _intervals("stimuli", "Each stimulus that was given", starts_s, stops_s, **more)
@@ -95,13 +104,16 @@ def _file_of(cage: CageRecord) -> Any:
     if (unscored := last_s > first_s + 1e-3).any():
         about = "Gaps and artefacts"
         made.invalid_times = _intervals("invalid_times", about, first_s[unscored], last_s[unscored])
+
+
+def _add_series(made: pynwb.NWBFile, cage: CageRecord) -> None:
     found = {name: each for name, each in series.series_of(cage).items() if name in _UNITS}
     if not found:
-        return made
+        return
     module = made.create_processing_module("behavior", "Measures beside the stages")
     for name, each in found.items():
         steps_s = np.unique(np.diff(each.times_s).round(6))
-        times: dict[str, Any] = {"timestamps": each.times_s}
+        times: dict[str, float | np.ndarray] = {"timestamps": each.times_s}
         if len(steps_s) == 1 and steps_s[0] > 0:
             times = {"starting_time": float(each.times_s[0]), "rate": float(1 / steps_s[0])}
         data = pynwb.H5DataIO(each.values.astype(np.float32), compression="gzip")
@@ -110,4 +122,6 @@ def _file_of(cage: CageRecord) -> Any:
                 name=name, description=series.TITLES[name], data=data, unit=_UNITS[name], **times
             )
         )
-    return made
+
+
+NWB = ExportFormat(_write)

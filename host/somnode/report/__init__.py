@@ -1,1 +1,1 @@
-"""The HTML report."""
+"""Figures, and the HTML report that holds them."""

@@ -1,4 +1,7 @@
-"""Every figure of the report. One is a function, and a line here. None means nothing to draw."""
+"""The registry of figures. A new one is a function, and a line here.
+
+A function returns None if it has nothing to draw.
+"""
 
 from collections.abc import Callable
 
@@ -17,8 +20,13 @@ OF_A_CAGE: dict[str, Callable[[CageRecord], Figure | None]] = {
     "actogram": signals.draw_actogram,
     "spectra": signals.draw_spectra,
 }
-OF_ALL: dict[str, Callable[[list[overview.Digest]], Figure | None]] = {
+OF_ALL: dict[str, Callable[[list[overview.CageOverview]], Figure | None]] = {
     "course": overview.draw_course,
     "groups": overview.draw_groups,
     "cages": overview.draw_cages,
 }
+
+
+def draw_for_cage(name: str, cage: CageRecord) -> Figure | None:
+    """Draw one of a cage's figures. A cage with no epochs has none."""
+    return OF_A_CAGE[name](cage) if len(cage.hypnogram) else None

@@ -22,7 +22,10 @@ def grid(
     width_in: float = style.WIDTH_IN,
     bottom_in: float = _BOTTOM_IN,
 ) -> tuple[Figure, list[list[Axes]]]:
-    """`columns` may be given for each row, and `gap_in` for below each row but the last."""
+    """Return a figure and its rows of axes, given the height of each row in inches.
+
+    `columns` may be given for each row, and `gap_in` for below each row but the last.
+    """
     counts = np.broadcast_to(columns, len(heights)).tolist()
     gaps = [*np.broadcast_to(gap_in, len(heights) - 1).tolist(), 0]
     height_in = sum(heights) + sum(gaps) + _TOP_IN + bottom_in
@@ -45,10 +48,10 @@ def grid(
 
 
 def ticks_of(start: float, stop: float) -> Floats:
-    """Hours and minutes both go well by these steps."""
+    """Return the ticks of a time axis, at steps that suit both hours and minutes."""
     steps = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 120, 240, 720, 2400)
-    most = 16 if stop - start <= 120 else 8  # ticks are the slowest thing to draw
-    step = next((each for each in steps if (stop - start) / each <= most), steps[-1])
+    most_ticks = 16 if stop - start <= 120 else 8  # ticks are the slowest thing to draw
+    step = next((each for each in steps if (stop - start) / each <= most_ticks), steps[-1])
     return np.arange(np.ceil(start / step), stop / step + 1e-6) * step
 
 
@@ -80,4 +83,5 @@ def columns_of(cage: CageRecord, most: int = COLUMNS) -> Floats:
 
 
 def middles(edges: Floats) -> Floats:
+    """Return the middle of each interval between these edges."""
     return (edges[1:] + edges[:-1]) / 2

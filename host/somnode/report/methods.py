@@ -5,14 +5,14 @@ from typing import Any
 
 from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.summary import run_summary
+from somnode.analysis.run_summary import run_summary
+from somnode.experiment.actuators import actuator_of
 from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
 from somnode.formats.log import template_of
 from somnode.model.durations import format_duration
 from somnode.model.log import Log
 from somnode.support.wording import incidents
-from somnode_firmware.control.stimulus import Stimulus
 from somnode_protocol import RELEASE
 from somnode_protocol.timebase import RATE_HZ
 
@@ -83,19 +83,6 @@ def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
         yield "The scorer followed slow changes in the signal's gain."
 
 
-def _stimulus(plan: dict[str, Any]) -> str:
-    made, kind = Stimulus(plan), plan["type"].replace("ttl", "TTL")
-    if made.pulses:
-        return (
-            f"a {made.length_ms(1) / 1000:g} s TTL train of {plan['pulse_ms']} ms pulses at"
-            f" {1e6 / made.period_us:.4g} Hz"
-        )
-    text = f"a {made.pulse_ms(1)} ms {kind} pulse"
-    if "angle_deg" in plan:
-        text = f"a {made.pulse_ms(1)} ms servo movement of {plan['angle_deg']} degrees"
-    return text + f" (escalating over {made.top} levels)" * (made.top > 1)
-
-
 def _cause(plan: dict[str, Any]) -> str:
     trigger, control = plan["trigger"], plan.get("control", {})
     if "yoked_to" in control:
@@ -110,7 +97,8 @@ def _cause(plan: dict[str, Any]) -> str:
     if trigger["min_confidence_percent"]:
         state += f" with {trigger['min_confidence_percent']} % confidence"
     if "every_s" in trigger:
-        return f"every {format_duration(trigger['every_s'])}" + f" during {state}" * bool(state)
+        every = f"every {format_duration(trigger['every_s'])}"
+        return f"{every} during {state}" if state else every
     return f"on {state}, at least {format_duration(trigger['refractory_s'])} apart"
 
 
@@ -121,7 +109,8 @@ def _phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
         yield f"{lasted}."
         return
     verb = "was logged, and not given," if "sham" in control else "was given"
-    text = f"{lasted}, in which {_stimulus(plan['stimulus'])} {verb} {_cause(plan)}"
+    stimulus = actuator_of(plan["stimulus"]).describe(plan["stimulus"])
+    text = f"{lasted}, in which {stimulus} {verb} {_cause(plan)}"
     if "daily" in plan:
         text += f", for {format_duration(plan['daily']['duration_s'])} of each day"
     if "quota_s" in plan:
@@ -137,7 +126,7 @@ def _analysis(cage: CageRecord) -> Iterator[str]:
     options = cage.options
     if cage.light:
         yield cage.light.source
-    three = f", or {options.min_bout_3_s:g} s for three states" * cage.three_state
+    three = f", or {options.min_bout_3_s:g} s for three states" if cage.three_state else ""
     method = "round-up" if options.bout_method == "round-up" else "consecutive-intervals"
     yield (
         f"Data were analysed with somnode {RELEASE}. Gaps and artefacts were left out, and"

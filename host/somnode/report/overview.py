@@ -1,50 +1,62 @@
 """Figures of many cages together: each cage's amounts, and the means of each group."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.typing import LineStyleType
 
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.groups import counted, group_means, group_of
+from somnode.analysis.groups import counted, group_means, group_of, shares_by_period
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import ratio
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import Floats
+from somnode.model.summary import CageSummary
 from somnode.report import amounts, layout, style
 
 # None of these is a state's colour.
 _GROUP_COLOURS = ("#111111", "#D55E00", "#009E73", "#888888")
-_DASHES = ("-", "--", ":", "-.")
-_LEAST_COVERAGE = 25
+_DASHES: tuple[LineStyleType, ...] = ("-", "--", ":", "-.")
+_MINIMUM_COVERAGE_PERCENT = 25
 
 
 @dataclass(frozen=True)
-class Digest:
-    """What the overview needs of a cage. Its bins count from `first`, and from a light onset."""
+class CageOverview:
+    """What the figures of many cages need of each, which is far less than its record.
 
-    summary: dict[str, Any]
+    Times count from its light onset, or else from its start. `percent` and `balance_min` have each
+    state's value in every interval, from the one numbered `first_interval` on.
+    """
+
+    summary: CageSummary
     interval_s: float
-    first: int
+    first_interval: int
     percent: dict[str, Floats]
     balance_min: dict[str, Floats]
     dark_s: list[tuple[float, float]] | None
     windows_s: list[tuple[float, float]]
 
 
-def digest_of(cage: CageRecord) -> Digest:
+class _LineStyle(TypedDict):
+    color: str
+    linestyle: LineStyleType
+
+
+def overview_of(cage: CageRecord) -> CageOverview:
+    """Reduce a cage's record to what the figures of many cages need."""
     zero_s, interval_s = cage.light.zero_s if cage.light else 0, cage.options.interval_s
     first = int((cage.start_s - zero_s + 1) // interval_s)
     edges_s = (
         zero_s + np.arange(first, np.ceil((cage.stop_s - zero_s) / interval_s) + 1) * interval_s
     )
     binned, windows = cage.timeline.between(edges_s), [w for x in cage.phases for w in x.windows]
-    enough = binned.coverage >= _LEAST_COVERAGE
-    return Digest(
+    enough = binned.coverage >= _MINIMUM_COVERAGE_PERCENT
+    return CageOverview(
         summary_of(cage),
         interval_s,
         first,
@@ -55,96 +67,101 @@ def digest_of(cage: CageRecord) -> Digest:
     )
 
 
-def _shown(digests: list[Digest]) -> tuple[dict[str, list[Digest]], list[str]]:
-    """Return the digests of each group, and the states that all of them have."""
-    summaries, groups = counted([each.summary for each in digests]), dict[str, list[Digest]]()
-    for each in digests:
+def _groups_and_states(
+    overviews: list[CageOverview],
+) -> tuple[dict[str, list[CageOverview]], list[str]]:
+    """Return the cages of each group, and the states that all have. One cage makes no group."""
+    summaries, groups = (
+        counted([each.summary for each in overviews]),
+        dict[str, list[CageOverview]](),
+    )
+    for each in overviews:
         if any(each.summary is summary for summary in summaries):
             groups.setdefault(group_of(each.summary, summaries), []).append(each)
     three = all("REM" in each["daily"]["percent"] for each in summaries)
     return groups if len(summaries) > 1 else {}, ["NREM", "REM"] if three else ["Sleep"]
 
 
-def _pen(state: str, index: int, groups: int) -> dict[str, Any]:
+def _line_style(state: str, index: int, groups: int) -> _LineStyle:
     colour = style.COLOURS[state] if groups == 1 else _GROUP_COLOURS[index % 4]
     return {"color": colour, "linestyle": _DASHES[index // 4 % 4]}
 
 
-def draw_course(digests: list[Digest]) -> Figure | None:
-    groups, states = _shown(digests)
-    everyone = [each for members in groups.values() for each in members]
-    if not everyone or max(len(each.percent["Wake"]) for each in everyone) < 3:
+def draw_course(overviews: list[CageOverview]) -> Figure | None:
+    """Draw the amounts, and the sleep gained, over time, for each group and each animal."""
+    groups, states = _groups_and_states(overviews)
+    cages = [each for members in groups.values() for each in members]
+    if not cages or max(len(each.percent["Wake"]) for each in cages) < 3:
         return None
     panels = [(state, "percent") for state in states]
-    if any(np.isfinite(each.balance_min.get("Sleep", [])).any() for each in everyone):
+    if any(np.isfinite(each.balance_min.get("Sleep", [])).any() for each in cages):
         panels += [(state, "balance_min") for state in states]
     figure, rows = layout.grid([1.15] * len(panels))
-    first = min(each.first for each in everyone)
-    count = max(each.first + len(each.percent["Wake"]) for each in everyone) - first
-    interval_h = everyone[0].interval_s / 3600
+    first = min(each.first_interval for each in cages)
+    count = max(each.first_interval + len(each.percent["Wake"]) for each in cages) - first
+    interval_h = cages[0].interval_s / 3600
     for (state, kind), (axes,) in zip(panels, rows, strict=True):
         hours = (first + np.arange(count) + (0.5 if kind == "percent" else 1)) * interval_h
         for i, members in enumerate(groups.values()):
-            values, pen = np.full((len(members), count), np.nan), _pen(state, i, len(groups))
+            values, line = (
+                np.full((len(members), count), np.nan),
+                _line_style(state, i, len(groups)),
+            )
             for row, each in zip(values, members, strict=True):
                 own = getattr(each, kind).get(state, [])
-                row[each.first - first :][: len(own)] = own
-            axes.plot(hours, values.T, color=style.tint(pen["color"], 0.5), lw=0.5)
+                row[each.first_interval - first :][: len(own)] = own
+            axes.plot(hours, values.T, color=style.tint(line["color"], 0.5), lw=0.5)
             mean = ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
-            axes.plot(hours, mean, lw=1.6, zorder=3, **pen)
+            axes.plot(hours, mean, lw=1.6, zorder=3, **line)
         axes.set_ylabel(f"{state} (%)" if kind == "percent" else f"{state} gained\n(min)")
         axes.axhline(0, color="#777777", lw=0.6)
         axes.set(xlim=(first * interval_h, (first + count) * interval_h), xticks=[])
-        _shade(axes, everyone)
-    lit = all(each.dark_s is not None for each in everyone)
+        _shade(axes, cages)
+    has_light = all(each.dark_s is not None for each in cages)
     rows[-1][0].set_xticks(layout.ticks_of(*rows[-1][0].get_xlim()))
     rows[-1][0].set_xlabel(
-        f"Hours from {'the light onset of the first day' if lit else 'the start'}"
+        f"Hours from {'the light onset of the first day' if has_light else 'the start'}"
     )
-    rows[0][0].set_title(
-        f"Each {format_duration(everyone[0].interval_s)}: the mean, and each animal"
-    )
+    rows[0][0].set_title(f"Each {format_duration(cages[0].interval_s)}: the mean, and each animal")
     if len(groups) > 1:
-        keys = [Line2D([], [], **_pen("", i, len(groups))) for i in range(len(groups))]
+        keys = [Line2D([], [], **_line_style("", i, len(groups))) for i in range(len(groups))]
         names = [f" {name[:20]}" for name in groups]
         figure.legend(keys, names, loc="upper right", ncols=min(6, len(keys)), borderaxespad=0.1)
     return figure
 
 
-def _shade(axes: Axes, everyone: list[Digest]) -> None:
-    """The dark, and a bar for the deprivation, are those of the longest record that has them."""
-    edge, by_length = (
-        axes.get_xaxis_transform(),
-        sorted(everyone, key=lambda x: -len(x.percent["Wake"])),
-    )
-    for name, height, colour in (
-        ("dark_s", (0, 1), style.DARK),
-        ("windows_s", (0.96, 0.04), style.ALARM),
+def _shade(axes: Axes, cages: list[CageOverview]) -> None:
+    """Mark the dark and the deprivation, each as the longest record that has any gives it."""
+    longest_first = sorted(cages, key=lambda each: -len(each.percent["Wake"]))
+    dark_s = next((each.dark_s for each in longest_first if each.dark_s), [])
+    windows_s = next((each.windows_s for each in longest_first if each.windows_s), [])
+    edge = axes.get_xaxis_transform()
+    for spans, height, colour in (
+        (dark_s, (0, 1), style.DARK),
+        (windows_s, (0.96, 0.04), style.ALARM),
     ):
-        spans: list[tuple[float, float]] = next(
-            filter(None, (getattr(each, name) for each in by_length)), []
-        )
         bars = [(first / 3600, (last - first) / 3600) for first, last in spans]
         axes.broken_barh(bars, height, transform=edge, color=colour, lw=0, zorder=0)
 
 
-def draw_groups(digests: list[Digest]) -> Figure | None:
-    groups, states = _shown(digests)
+def draw_groups(overviews: list[CageOverview]) -> Figure | None:
+    """Draw each group's daily, light and dark means, with a dot for each animal."""
+    groups, states = _groups_and_states(overviews)
     if not groups:
         return None
-    means = group_means([each.summary for each in digests])
+    means = group_means([each.summary for each in overviews])
     periods = [x for x in ("daily", "light", "dark") if any(row["measure"] == x for row in means)]
     figure, (row,) = layout.grid([1.7], len(states) + 1, bottom_in=0.7)
     for axes, state in zip(row, ["Wake", *states], strict=True):
         colour, width = style.COLOURS[state], 0.85 / len(groups)
         for each in (x for x in means if x["state"] == state and x["measure"] in periods):
-            index, own = [*groups].index(each["group"]), [*each["animals"].values()]
+            index, values = [*groups].index(each["group"]), [*each["animals"].values()]
             at = periods.index(each["measure"]) + (index - (len(groups) - 1) / 2) * width
             axes.bar(at, each["mean"], 0.9 * width, color=style.tint(colour, 0.55))
             axes.errorbar(at, each["mean"], each["sem"], color=style.INK, lw=1)
-            spread = at + np.linspace(-0.3, 0.3, len(own) + 2)[1:-1] * width
+            spread = at + np.linspace(-0.3, 0.3, len(values) + 2)[1:-1] * width
             dots = _GROUP_COLOURS[index % 4]
-            axes.plot(spread, own, "o", ms=2.8, color=dots, zorder=3)
+            axes.plot(spread, values, "o", ms=2.8, color=dots, zorder=3)
         axes.set_xticks(range(len(periods)), [each.capitalize() for each in periods])
         axes.set(ylabel=f"{state} (%)", ylim=(0, None))
     if len(groups) > 1:
@@ -157,21 +174,22 @@ def draw_groups(digests: list[Digest]) -> Figure | None:
     return figure
 
 
-def draw_cages(digests: list[Digest]) -> Figure | None:
-    groups, states = _shown(digests)
+def draw_cages(overviews: list[CageOverview]) -> Figure | None:
+    """Draw each cage's daily, light and dark amounts side by side."""
+    groups, states = _groups_and_states(overviews)
     if not groups:
         return None
-    summaries = [each.summary for each in digests if each.summary["scored_s"]]
+    summaries = [each.summary for each in overviews if each.summary["scored_s"]]
     states = [x for x in states if all(x in each["daily"]["percent"] for each in summaries)]
     states = ["Sleep", *(each for each in states if each != "Sleep")]
     figure, rows = layout.grid([0.95] * len(states), bottom_in=0.9)
     for state, (axes,) in zip(states, rows, strict=True):
         daily, light, dark = (
-            np.array([(x[period] or {}).get("percent", {}).get(state) for x in summaries], float)
+            np.array([shares_by_period(x)[period].get(state) for x in summaries], float)
             for period in ("daily", "light", "dark")
         )
         at, colour = np.arange(len(summaries), dtype=float), style.COLOURS[state]
-        if lit := np.isfinite(light).any():
+        if has_light := np.isfinite(light).any():
             amounts.paired_bars(axes, light, dark, state)
             axes.hlines(daily, at - 0.42, at + 0.42, color=style.STIMULUS, lw=1.2)
         else:
@@ -181,7 +199,7 @@ def draw_cages(digests: list[Digest]) -> Figure | None:
         x["name"] if len(x["name"]) < 13 else f"{x['name'][:4]}…{x['name'][-7:]}" for x in summaries
     ]
     rows[-1][0].set_xticks(range(len(names)), names, rotation=45, ha="right")
-    rows[0][0].set_title("Each cage" + ". The line is the daily share" * bool(lit))
-    if lit:
+    rows[0][0].set_title("Each cage. The line is the daily share" if has_light else "Each cage")
+    if has_light:
         amounts.light_key(figure)
     return figure

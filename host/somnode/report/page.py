@@ -1,25 +1,26 @@
 """Lays the figures and tables out as one HTML file that needs no network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import starmap
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import jinja2
 
-from somnode.analysis import groups, loading
-from somnode.analysis.cage import CageRecord
-from somnode.analysis.options import AnalysisOptions, options_of
+from somnode.analysis import cage_names, groups, loading
+from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
 from somnode.formats.files import check_output, sha256_of, write_bytes
 from somnode.formats.labels.hints import Hints
 from somnode.formats.sources import expand
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices, noting
+from somnode.model.messages import Message, command
 from somnode.model.paths import PathLike
+from somnode.model.summary import GroupMean
 from somnode.report import figures, style
-from somnode.report.methods import methods_of
-from somnode.report.overview import Digest, digest_of
+from somnode.report.image_types import IMAGE_SUFFIXES
+from somnode.report.sections import CageSection, section_of
 from somnode.support import wording
 from somnode.support.progress import progress
 from somnode.support.workers import in_processes
@@ -30,103 +31,123 @@ _FEW = 6
 _FINE_DPI, _COARSE_DPI = 150, 100
 
 
-@dataclass
-class _Drawn:
-    """What came of one file. It has the notices too, since a worker cannot give them."""
+@dataclass(frozen=True)
+class _DrawnFile:
+    """One file's sections, or its error. It has the notices too, since a worker gives none."""
 
-    sections: list[dict[str, Any]]
+    sections: list[CageSection]
     notices: list[str]
-    error: str | None
+    error: Message | None
 
 
-def write_report(sources: loading.Sources, path: PathLike, **options: Any) -> None:
-    """Report on logs, folders of logs or hypnograms. The options are those of `summarise`."""
+@dataclass(frozen=True)
+class _ReportPage:
+    """All that `page.html` is given.
+
+    `unread` names the files that were left out, `overview` has a data URL for each figure of all
+    cages, and `methods` has the cages that each methods paragraph is true of.
+    """
+
+    sections: list[CageSection]
+    unread: list[str]
+    problems: list[str]
+    overview: dict[str, str | None]
+    means: list[GroupMean]
+    methods: dict[str, list[str]]
+    options: AnalysisOptions
+    release: str
+    made: str
+
+
+def write_report(
+    sources: loading.Sources, path: PathLike, **options: Unpack[AnalysisKeywords]
+) -> None:
+    """Write one HTML file of plots and tables, which opens offline.
+
+    `sources` are logs, folders of logs or files of labels. A log in a folder that cannot be read
+    is left out, and the report says so.
+
+    The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
+    (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
+    """
     write_with(sources, Path(path), Hints(), options_of(options))
 
 
 def write_with(
     sources: loading.Sources, path: Path, hints: Hints, options: AnalysisOptions, jobs: int = 1
 ) -> None:
-    if path.suffix.lower() in (*style.FORMATS, ".docx", ".xlsx"):
+    """Do as `write_report`, with hints on how to read labels, in up to `jobs` processes."""
+    if path.suffix.lower() in (*IMAGE_SUFFIXES, ".docx", ".xlsx"):
         raise SomnodeError(
             f"A report is HTML, so name it {path.with_suffix('.html').name}. A browser prints that"
-            " to PDF, and somnode export writes figures and tables."
+            " to PDF, and ",
+            command("export"),
+            " writes figures and tables.",
         )
     named = loading.paths_of(sources)
     files = expand(named)
     check_output(path, [*files, *loading.paths_of(options.recordings)], "report")
     dpi = _FINE_DPI if len(files) <= _FEW else _COARSE_DPI
     tasks = [(*each, hints, options, dpi) for each in loading.with_recordings(files, options)]
-    apart = jobs > 1 and len(files) > _FEW
-    sections, unread = list[dict[str, Any]](), list[str]()
+    parallel = jobs > 1 and len(files) > _FEW
+    sections, unread = list[CageSection](), list[str]()
     with progress("Drawing", len(files)) as bar:
-        drawn = in_processes(_draw_file, tasks, jobs) if apart else starmap(_draw_file, tasks)
-        for file, each in zip(files, drawn, strict=True):
-            for notice in each.notices if apart else ():
-                notices.warning("%s", notice)
-            if each.error:  # one cage's bad log must not hold up a rack's report
+        results = in_processes(_draw_file, tasks, jobs) if parallel else starmap(_draw_file, tasks)
+        for file, drawn in zip(files, results, strict=True):
+            for notice in drawn.notices if parallel else ():
+                notices.warning(notice)
+            if drawn.error:  # one cage's bad log must not hold up a rack's report
                 if file in named or len(unread) + 1 == len(files):
-                    raise SomnodeError(each.error)
-                notices.warning("%s It is left out of the report.", each.error)
+                    raise SomnodeError(drawn.error)
+                notices.warning(drawn.error + " It is left out of the report.")
                 unread.append(file.name)
-            sections += each.sections
+            sections += drawn.sections
             bar.update()
-    write_bytes(path, _render(sections, unread, options).encode())
+    write_bytes(path, _render(_page_of(sections, unread, options)).encode())
 
 
 def _draw_file(
     file: Path, recording: Path | None, hints: Hints, options: AnalysisOptions, dpi: int
-) -> _Drawn:
+) -> _DrawnFile:
     with noting() as noted:
         try:
-            cages = loading.open_file(file, hints, options, recording)
-            dpi = dpi if len(cages) <= _FEW else _COARSE_DPI
-            own = {"sha256": sha256_of(file), "notices": noted}
-            return _Drawn([_section(each, dpi) | own for each in cages], noted, None)
+            cages = loading.load_file(file, hints, options, recording)
+            dpi, sha256 = dpi if len(cages) <= _FEW else _COARSE_DPI, sha256_of(file)
+            sections = [section_of(cage, file, sha256, dpi) for cage in cages]
         except SomnodeError as error:
-            return _Drawn([], noted, str(error))
+            return _DrawnFile([], noted, error.message)
+    return _DrawnFile([replace(each, notices=tuple(noted)) for each in sections], noted, None)
 
 
-def _section(cage: CageRecord, dpi: int) -> dict[str, Any]:
-    digest, images = digest_of(cage), {}
-    with style.drawing():
-        for name, draw in figures.OF_A_CAGE.items():
-            figure = draw(cage) if len(cage.hypnogram) else None
-            images[name] = figure and style.data_url(figure, dpi)
-    summary, logged = digest.summary, bool(cage.log and cage.log.header)
-    whole = summary | {"name": "Whole run" if cage.log else "Whole file"}
-    cut = cage.options.start is not None or cage.options.end is not None
-    return {
-        "digest": digest,
-        "file": cage.file and cage.file.name,
-        "recording": cage.signal and cage.signal.recording.path.name,
-        "start": cage.calendar.text(0) or "at an unknown time",
-        "range": cut and [cage.calendar.text(t) or format_duration(t) for t in cage.whole[0]],
-        "run": summary["run"] if logged else None,
-        "parts": summary["phases"] + [whole] * (len(summary["phases"]) != 1),
-        "troubles": wording.troubles(summary),
-        "remarks": wording.remarks(summary),
-        "levels": "delta_db" in cage.hypnogram.columns,
-        "methods": methods_of(cage),
-        "images": images,
-    }
-
-
-def _render(sections: list[dict[str, Any]], unread: list[str], options: AnalysisOptions) -> str:
-    summaries = [each["digest"].summary for each in sections]
-    loading.check_groups([(each["name"], each["animal"]) for each in summaries], options)
-    names = loading.distinct([each["name"] for each in summaries])
+def _page_of(
+    sections: list[CageSection], unread: list[str], options: AnalysisOptions
+) -> _ReportPage:
+    cage_names.check_groups([(x.summary["name"], x.summary["animal"]) for x in sections], options)
+    names = cage_names.distinct([each.summary["name"] for each in sections])
+    sections = [each.renamed(name) for each, name in zip(sections, names, strict=True)]
+    summaries = [each.summary for each in sections]
     methods: dict[str, list[str]] = {}
-    for section, summary, name in zip(sections, summaries, names, strict=True):
-        summary["name"], section["summary"] = name, summary
-        title = f"Cage {name}" if section["run"] else name
-        title += f": {summary['animal']}" if summary["animal"] else ""
-        section["title"] = title + (f" ({summary['group']})" if summary["group"] else "")
-        methods.setdefault(section["methods"], []).append(name)
-    digests: list[Digest] = [each["digest"] for each in sections]
+    for section in sections:
+        methods.setdefault(section.methods, []).append(section.summary["name"])
+    overview: dict[str, str | None] = {}
     with style.drawing():
-        drawn = {name: draw(digests) for name, draw in figures.OF_ALL.items()}
-        overview = {name: x and style.data_url(x, _FINE_DPI) for name, x in drawn.items()}
+        for name, draw in figures.OF_ALL.items():
+            figure = draw([each.overview for each in sections])
+            overview[name] = style.data_url(figure, _FINE_DPI) if figure else None
+    return _ReportPage(
+        sections=sections,
+        unread=unread,
+        problems=wording.by_cage({each["name"]: each["problems"] for each in summaries}),
+        overview=overview,
+        means=groups.group_means(summaries) if overview["groups"] else [],
+        methods=methods,
+        options=options,
+        release=RELEASE,
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    )
+
+
+def _render(page: _ReportPage) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("somnode.report", "templates"),
         autoescape=True,
@@ -139,17 +160,8 @@ def _render(sections: list[dict[str, Any]], unread: list[str], options: Analysis
         "figure": wording.figure,
         "signed": wording.signed,
     }
-    environment.globals |= {"colours": style.COLOURS, "wording": wording, "options": options}
-    return environment.get_template("page.html").render(
-        sections=sections,
-        unread=unread,
-        problems=wording.by_cage({x["summary"]["name"]: x["troubles"] for x in sections}),
-        overview=overview,
-        means=groups.group_means(summaries) if overview["groups"] else [],
-        methods=methods,
-        release=RELEASE,
-        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-    )
+    environment.globals |= {"colours": style.COLOURS, "wording": wording}
+    return environment.get_template("page.html").render(vars(page))
 
 
 def _duration(seconds: float | None) -> str:

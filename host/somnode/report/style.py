@@ -6,9 +6,8 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
@@ -17,6 +16,7 @@ from PIL import Image
 
 from somnode.formats.files import check_output, writing
 from somnode.model.errors import SomnodeError
+from somnode.report.image_types import IMAGE_SUFFIXES
 
 # From Okabe and Ito's palette, which is safe for colour-blind readers.
 COLOURS = {
@@ -33,10 +33,9 @@ WITHHELD = "#D55E00"
 WIDTH_IN = 10.5
 DARK = "#E8E8E8"
 INK = "#333333"
-FORMATS = (".png", ".svg", ".pdf", ".eps")
 _HOURS_FROM_S = 2 * 3600
 
-RC: Any = {
+_SETTINGS = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -52,24 +51,23 @@ RC: Any = {
 
 
 def time_unit(duration_s: float) -> tuple[str, int]:
-    """The name of the unit that suits a time axis this long, and its seconds."""
+    """Return the name of the unit that suits a time axis this long, and its seconds."""
     return ("Hours", 3600) if duration_s > _HOURS_FROM_S else ("Minutes", 60)
 
 
 def tint(colour: str, strength: float) -> tuple[float, float, float]:
-    """Mix with white. EPS has no transparency."""
+    """Return a colour mixed with white, since EPS has no transparency."""
     red, green, blue = (1 - strength * (1 - each) for each in to_rgb(colour))
     return red, green, blue
 
 
 def data_url(figure: Figure, dpi: int) -> str:
-    """With a palette, the file is a third of the size."""
+    """Return a figure as a PNG in a data URL. A palette makes it a third of the size."""
     figure.set_dpi(dpi)
-    canvas: Any = FigureCanvasAgg(figure)
-    canvas.draw()
-    picture = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert(
-        "RGB"
-    )
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call,unused-ignore]
+    pixels = canvas.buffer_rgba()  # type: ignore[no-untyped-call,unused-ignore]
+    picture = Image.frombuffer("RGBA", canvas.get_width_height(), pixels).convert("RGB")
     image = io.BytesIO()
     reduced = picture.quantize(256, Image.Quantize.FASTOCTREE)
     # Each entry is the mean of some colours, so those that matter are made exact again.
@@ -84,17 +82,21 @@ def data_url(figure: Figure, dpi: int) -> str:
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
+    """Apply somnode's style to the figures that are drawn and saved inside this block."""
+    with matplotlib.style.context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the text beside it shows such names
         yield
 
 
 def check_figure(path: Path, inputs: Iterable[Path | None]) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise SomnodeError(f"{path} is not the name of a figure. End it with {', '.join(FORMATS)}.")
+    """Refuse a path that is not a figure's, or that would overwrite data."""
+    if path.suffix.lower() not in IMAGE_SUFFIXES:
+        suffixes = ", ".join(IMAGE_SUFFIXES)
+        raise SomnodeError(f"{path} is not the name of a figure. End it with {suffixes}.")
     check_output(path, inputs, "figure")
 
 
 def write_figure(path: Path, draw: Callable[[], Figure]) -> None:
+    """Draw a figure and save it, in the format that the suffix names."""
     with drawing(), writing(path) as file:
         draw().savefig(file, format=path.suffix[1:].lower(), dpi=150)

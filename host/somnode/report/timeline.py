@@ -16,6 +16,7 @@ _SHARES_FROM_S = 4 * 3600
 
 
 def draw_timeline(cage: CageRecord) -> Figure | None:
+    """Draw the phases, light, stages, stimuli, alarms and signal levels over time."""
     scored = cage.hypnogram
     if not len(scored):
         return None
@@ -26,21 +27,19 @@ def draw_timeline(cage: CageRecord) -> Figure | None:
         if name.endswith("_db") and np.isfinite(values).any()
     }
     emg, alarms = levels.pop("emg", None), _alarm_spans(cage)
-    acts = cage.log and (any(each.windows for each in cage.phases) or cage.of_kind("stimulus"))
-    long = (
-        cage.stop_s - cage.start_s >= _SHARES_FROM_S and cage.timeline.within(cage.whole).scored_s
-    )
-    heights = {
-        "phases": 0.25 * bool(cage.phases),
-        "light": 0.1 * bool(cage.light),
-        "stages": 1.2,
-        "stimuli": 0.45 * bool(acts),
-        "alarms": 0.2 * len(alarms),
-        "shares": 0.9 * bool(long),
-        "bands": 1.1 * bool(levels),
-        "emg": 0.7 * (emg is not None),
-    }
-    heights = {name: height for name, height in heights.items() if height}
+    stimulates = cage.log and (cage.depriving_phases or cage.events_of("stimulus"))
+    is_long = cage.stop_s - cage.start_s >= _SHARES_FROM_S
+    panels = [  # the name, the height in inches, and whether it has anything to show
+        ("phases", 0.25, cage.phases),
+        ("light", 0.1, cage.light),
+        ("stages", 1.2, True),
+        ("stimuli", 0.45, stimulates),
+        ("alarms", 0.2 * len(alarms), alarms),
+        ("shares", 0.9, is_long and cage.timeline.within(cage.whole).scored_s),
+        ("bands", 1.1, levels),
+        ("emg", 0.7, emg is not None),
+    ]
+    heights = {name: height_in for name, height_in, shown in panels if shown}
     figure, rows = layout.grid([*heights.values()], gap_in=0.12)
     axes = {name: row[0] for name, row in zip(heights, rows, strict=True)}
     unit_s = layout.time_axis(cage, [*axes.values()], shaded=False)
@@ -85,7 +84,7 @@ def _draw_phases(axes: dict[str, Axes], cage: CageRecord, unit_s: int) -> None:
 
 
 def _draw_stages(axes: Axes, cage: CageRecord, unit_s: int) -> None:
-    """Where a column holds several stages, each lane is as strong as its stage's share."""
+    """Draw a lane for each stage, as strong in each column as that stage's share of it."""
     edges_s = np.linspace(cage.start_s, cage.stop_s, 2 * layout.COLUMNS + 1)
     seconds = cage.timeline.between(edges_s).seconds
     usual = [NAMES.index(name) for name in cage.stages]
@@ -105,7 +104,7 @@ def _draw_stimuli(axes: Axes, cage: CageRecord, unit_s: int) -> None:
     grain_s = (cage.stop_s - cage.start_s) / layout.COLUMNS
     kinds = {"stimulus": style.STIMULUS, "withheld": style.WITHHELD}
     for lane, (kind, colour) in enumerate(kinds.items()):
-        marks = {(e.time_s // grain_s, e.details.get("level", 1)) for e in cage.of_kind(kind)}
+        marks = {(e.time_s // grain_s, e.details.get("level", 1)) for e in cage.events_of(kind)}
         columns, levels = np.reshape([*marks], (-1, 2)).T
         # The height of a mark shows the level of a stimulus that escalates.
         tops = lane + 0.4 - 0.8 * levels / levels.max(initial=1)
@@ -116,7 +115,7 @@ def _draw_stimuli(axes: Axes, cage: CageRecord, unit_s: int) -> None:
 
 def _alarm_spans(cage: CageRecord) -> dict[str, list[list[float]]]:
     spans: dict[str, list[list[float]]] = {}
-    for event in cage.of_kind("alarm"):
+    for event in cage.events_of("alarm"):
         name = event.details["alarm"]
         if event.details["raised"]:
             spans.setdefault(name, []).append([event.time_s, cage.stop_s])

@@ -1,0 +1,105 @@
+"""`export` and `tables`, which run any of the registered formats."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Unpack
+
+from somnode.analysis.loading import Sources, load_cages, paths_of
+from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
+from somnode.exports.folder import ExportFolder
+from somnode.exports.interface import ExportFormat
+from somnode.exports.registry import format_named
+from somnode.formats import raw
+from somnode.formats.files import check_folder
+from somnode.formats.labels.hints import Hints
+from somnode.formats.log import SUFFIX
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.log import Log
+from somnode.model.messages import command
+from somnode.model.paths import PathLike
+from somnode.model.table import Columns
+from somnode.support.progress import progress
+
+
+def export(
+    sources: Sources,
+    folder: PathLike,
+    formats: Sequence[str] | str = "tsv",
+    *,
+    name: str | None = None,
+    **options: Unpack[AnalysisKeywords],
+) -> list[str]:
+    """Write tables, figures and other tools' formats to a folder, and return the files' paths.
+
+    `sources` are logs, folders of logs or files of labels. An SD card, or its raw files, become
+    EDF. `formats` are any of "tsv", "csv", "xlsx", "sleepstats", "awd", "edf", "bids", "nwb",
+    "png", "svg", "pdf" and "eps". `name` begins the names of the files that hold all cages.
+
+    The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
+    (`min_bout_s`), the intervals (`interval_s`) and more. `summarise` documents them all.
+    """
+    return export_with(sources, Path(folder), formats, name, Hints(), options_of(options))
+
+
+def export_with(
+    sources: Sources,
+    path: Path,
+    formats: Sequence[str] | str,
+    name: str | None,
+    hints: Hints,
+    options: AnalysisOptions,
+) -> list[str]:
+    """Do as `export`, with hints on how to read files of labels."""
+    chosen, named = _formats_named(formats), paths_of(sources)
+    check_folder(path)
+    raw_files = [file for source in named for file in raw.raw_files(source)]
+    written = raw.convert(raw_files, path) if raw_files else []
+    if scored := [each for each in named if not _is_raw_only(each)]:
+        cages = load_cages(scored, hints, options)
+        if len({each.stem.lower() for each in cages}) < len(cages):
+            raise SomnodeError("Two sources have the same name. Export them to separate folders.")
+        base = name or (scored[0].resolve().stem if len(scored) == 1 else "somnode")
+        with ExportFolder(path, base, cages) as folder, progress("Exporting", len(chosen)) as bar:
+            for each in chosen.values():
+                each.write(cages, folder)
+                bar.update()
+        written += folder.written
+    return [str(each) for each in written]
+
+
+def tables(
+    sources: Log | Hypnogram | Sources,
+    formats: Sequence[str] | str = ("csv", "tsv"),
+    **options: Unpack[AnalysisKeywords],
+) -> dict[str, Columns]:
+    """Return the tables that `export` would write, by name, without writing anything.
+
+    A table is a dict of columns, each a list, so `pandas.DataFrame(table)` accepts it. A value that
+    is not known is None or NaN. The `sources` and the options are those of `summarise`, which
+    documents them. The `formats` give these tables:
+
+    - "csv" or "xlsx": each tidy table that has any rows, such as "amounts", "bouts" and "groups".
+    - "tsv": "hypnogram", and "events" if there is a log. Their first column is the `cage`.
+    - "sleepstats": each by the end of its file's name, such as "PercentSleep" or "SB_A1". Where a
+      file has two rows of headings, a column's name joins both.
+    - "awd": "awd", with the `cage`, `local_time` and `count` of each minute. A gap counts -1.
+    """
+    makers = []
+    for name, each in _formats_named(formats).items():
+        if each.tables is None:
+            raise SomnodeError(
+                f'The format "{name}" has no tables. Write it with ', command("export"), "."
+            )
+        makers.append(each.tables)
+    cages = load_cages(sources, Hints(), options_of(options))
+    return {name: table.by_column() for make in makers for name, table in make(cages)}
+
+
+def _formats_named(names: Sequence[str] | str) -> dict[str, ExportFormat]:
+    return {name: format_named(name) for name in ([names] if isinstance(names, str) else names)}
+
+
+def _is_raw_only(source: Path) -> bool:
+    """Return whether a source is raw signal from an SD card, with no log beside it."""
+    return bool(raw.raw_files(source)) and not any(source.glob(f"*{SUFFIX}"))

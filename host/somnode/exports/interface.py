@@ -1,0 +1,21 @@
+"""What every export format provides."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from somnode.analysis.cage import CageRecord
+from somnode.exports.folder import ExportFolder
+from somnode.model.table import Table
+
+
+@dataclass(frozen=True)
+class ExportFormat:
+    """One format of `export`.
+
+    `write` puts the cages' files in the folder. A format that is made of tables also has `tables`,
+    which yields each with its name, for `somnode.tables`. Both must take their values from the
+    same code, so that a table in memory cannot differ from its file.
+    """
+
+    write: Callable[[list[CageRecord], ExportFolder], None]
+    tables: Callable[[list[CageRecord]], Iterable[tuple[str, Table]]] | None = None

@@ -1,0 +1,42 @@
+"""Turns names and cells into text that is safe as a file's name, and in a spreadsheet."""
+
+import csv
+import io
+import math
+import re
+
+from somnode.formats.log import file_stem
+from somnode.model.table import Cell, Table
+
+_LONGEST_NAME = 60
+
+
+def safe_name(text: str) -> str:
+    """Return a short form of a name that any system accepts in the name of a file."""
+    return re.sub("-+", "-", file_stem(text))[:_LONGEST_NAME].strip("-") or "cage"
+
+
+def file_tags(names: list[str]) -> list[str]:
+    """Return a `safe_name` for each cage. If two would be the same, all are numbered."""
+    tags = [safe_name(each) for each in names]
+    if len({each.lower() for each in tags}) < len(tags):
+        return [f"{number}-{tag}" for number, tag in enumerate(tags, 1)]
+    return tags
+
+
+def cell_text(value: Cell, absent: str = "") -> str:
+    """Return a cell as text. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return absent
+    if isinstance(value, float):
+        return f"{value + 0:.10g}"  # adding 0 turns -0 into 0
+    text = str(value)
+    return f"'{text}" if isinstance(value, str) and re.match(r"\s*[=+@-]", text) else text
+
+
+def csv_of(table: Table, absent: str = "") -> bytes:
+    """Return a table as a CSV file, with a byte order mark only if Excel would need one."""
+    text = io.StringIO()
+    csv.writer(text).writerows([cell_text(each, absent) for each in row] for row in table.lines())
+    whole = text.getvalue()
+    return whole.encode("ascii" if whole.isascii() else "utf-8-sig")
