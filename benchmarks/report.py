@@ -1,7 +1,7 @@
 """The report for a rack: its time, its memory and its size, and how the time grows with the data.
 
-Half of the cages have EEG and half a floor. Each log is one simulated day, repeated, with every
-feature kept, as on a board with room for them.
+Half of the cages have EEG and half a piezo sensor. Each log is one simulated day, repeated, with
+every feature kept, as on a board with room for them.
 """
 
 import struct
@@ -40,6 +40,7 @@ def two_days(folder: Path, template: str | Path, stages: list[str]) -> bytes:
 
 
 def lengthened(log: bytes, days: int) -> bytes:
+    """Return the log with its second day repeated, until it lasts this many days."""
     blocks = [(tick, log[start:end]) for start, end, _, tick, _ in sound_blocks(log)]
     at = records.BLOCK_HEAD_BYTES - 4
     return log + b"".join(
@@ -51,7 +52,7 @@ def lengthened(log: bytes, days: int) -> bytes:
 
 
 def measure(folder: Path) -> str:
-    """The memory is that of the command and its workers together."""
+    """Return the seconds, peak MiB and MB of a folder's report. The memory includes workers."""
     page, began, most = folder / "report.html", time.monotonic(), 0
     process = psutil.Popen(
         [sys.executable, "-m", "somnode", "report", folder, "-o", page], stdout=subprocess.DEVNULL
@@ -65,6 +66,7 @@ def measure(folder: Path) -> str:
 
 
 def main(folder: Path) -> None:
+    """Print the cost of a report for each size of rack."""
     logs = []
     for template, stages in ((FIXTURES / "v1/mouse.template", ["REM"]), ("piezo-mouse", ["Sleep"])):
         logs.append(two_days(Path(tempfile.mkdtemp(dir=folder)), template, stages))

@@ -11,7 +11,7 @@ LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s
 
 
 def scored(*runs, epoch_s=2, **columns):
-    """Each run is a stage and its seconds. A stage of None leaves a hole with no epochs."""
+    """Return a hypnogram of runs, each a stage and its seconds. A stage of None is a hole."""
     names = np.repeat([name for name, _ in runs], [round(s / epoch_s) for _, s in runs])
     kept = np.array([name is not None for name in names])
     codes = np.array([STAGES.index(name) for name in names[kept]], np.uint8)
@@ -21,7 +21,7 @@ def scored(*runs, epoch_s=2, **columns):
 
 
 def logged(hypnogram, phases=({"name": "all"},), events=(), **settings):
-    """It starts at 07:00 UTC."""
+    """Return a log of a hypnogram, which starts at 07:00 UTC."""
     header = {"start_utc_ms": 1799996400000}
     settings = {
         "cage": "A1",
@@ -33,8 +33,10 @@ def logged(hypnogram, phases=({"name": "all"},), events=(), **settings):
 
 
 def cage_of(source, **options):
+    """Return the first cage of a log or a hypnogram."""
     return next(cages_of(source, AnalysisOptions(**options)))
 
 
 def rows_of(table, cage, **wanted):
+    """Return the rows of a cage's table that have the wanted cells."""
     return [row for row in table(cage) if wanted.items() <= row.items()]

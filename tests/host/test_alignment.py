@@ -3,6 +3,7 @@
 import csv
 import json
 from datetime import datetime
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -11,6 +12,8 @@ import pytest
 import somnode
 from rigs import FIXTURES, WATCH, Bench, acting, times
 from somnode.model.sample_clock import fit_clock
+from somnode.study.align import align
+from wordings import refused
 
 OFFSET_S, FAST = 123.456, 80e-6
 
@@ -30,13 +33,13 @@ def log(tmp_path_factory):
     return next((bench.folder / "logs").iterdir())
 
 
-def theirs(ours_s):
-    ours_s = np.array(ours_s)
-    return OFFSET_S + ours_s / (1 + FAST) + 2 * (ours_s > 1300)
+def on_other_clock(logged_s):
+    logged_s = np.array(logged_s)
+    return OFFSET_S + logged_s / (1 + FAST) + 2 * (logged_s > 1300)
 
 
 def pulses_s(log):
-    return theirs(times(somnode.read_log(log), "sync"))
+    return on_other_clock(times(somnode.read_log(log), "sync"))
 
 
 def table(path):
@@ -64,24 +67,44 @@ def test_stimuli_move_to_the_other_clock_despite_lost_and_false_pulses(run, log,
     assert result["drift_ppm"] == pytest.approx(80, abs=2)
     stages, events = result["paths"]
     moved_s = [float(row["onset"]) for row in table(events) if row["event"] == "stimulus"]
-    assert moved_s == pytest.approx(theirs(times(somnode.read_log(log))), abs=0.003)
-    assert somnode.read_hypnogram(stages).onset[-1] == pytest.approx(theirs(2096), abs=0.003)
+    assert moved_s == pytest.approx(on_other_clock(times(somnode.read_log(log))), abs=0.003)
+    assert somnode.read_hypnogram(stages).onset[-1] == pytest.approx(
+        on_other_clock(2096), abs=0.003
+    )
+
+
+def test_python_aligns_as_the_command_does(run, log, tmp_path):
+    np.savetxt(tmp_path / "p.txt", pulses_s(log))
+    by_command = aligned(run, log, "p.txt", "-o", "command")
+    assert align(log.parent, "p.txt") == by_command | {"paths": []}
+    result = align(str(log), "p.txt", "python")
+    written = [Path(each).read_bytes() for each in result["paths"]]
+    assert written == [Path(each).read_bytes() for each in by_command["paths"]]
+    assert len(written) == 2
+
+
+def test_python_names_the_column_of_pulses_by_channel(log, tmp_path):
+    columns = np.column_stack([np.arange(len(pulses_s(log))), pulses_s(log)])
+    np.savetxt(path := tmp_path / "p.csv", columns, delimiter=",", header="n,when", comments="")
+    with refused("column of seconds with --channel"):
+        align(log, path)
+    assert align(log, path, channel="when")["offset_s"] == pytest.approx(OFFSET_S, abs=0.001)
 
 
 @pytest.mark.parametrize("at_s", [300, 700])
 @pytest.mark.parametrize("step_s", [3, -0.5, 400])
-def test_a_step_in_the_other_clock_is_followed_and_told(run, log, tmp_path, step_s, at_s):
-    np.savetxt(tmp_path / "p.txt", pulses_s(log) + step_s * (pulses_s(log) > theirs(at_s)))
+def test_a_step_in_the_other_clock_is_followed_with_a_notice(run, log, tmp_path, step_s, at_s):
+    np.savetxt(tmp_path / "p.txt", pulses_s(log) + step_s * (pulses_s(log) > on_other_clock(at_s)))
     result = run("align", log, "p.txt", "-o", "out", "--json")
     assert f"steps by {step_s:+.2f} s" in result.stderr
     events = table(json.loads(result.stdout)["paths"][1])
     moved_s = np.array([float(row["onset"]) for row in events if row["event"] == "stimulus"])
-    ours_s = np.array(times(somnode.read_log(log)))
-    errors_s = moved_s - theirs(ours_s) - step_s * (ours_s > at_s)
-    assert abs(errors_s[abs(ours_s - at_s) > 30]).max() < 0.003
+    logged_s = np.array(times(somnode.read_log(log)))
+    errors_s = moved_s - on_other_clock(logged_s) - step_s * (logged_s > at_s)
+    assert abs(errors_s[abs(logged_s - at_s) > 30]).max() < 0.003
 
 
-def test_a_step_too_near_the_end_to_follow_is_told(run, log, tmp_path):
+def test_a_step_too_near_the_end_to_follow_gives_a_notice(run, log, tmp_path):
     seen_s = pulses_s(log)
     seen_s[-4:] += 3
     np.savetxt(tmp_path / "p.txt", seen_s)

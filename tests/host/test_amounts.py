@@ -1,6 +1,8 @@
 """Percentages, light and dark, series and transitions, in examples worked by hand."""
 
+import dataclasses
 import math
+import typing
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import somnode
 from somnode.analysis import series, structure, tables
 from somnode.analysis.groups import group_means
+from somnode.analysis.options import AnalysisKeywords, AnalysisOptions
 from somnode.analysis.summary import summary_of
 from somnode.report.signals import draw_actogram
 from wordings import refused
@@ -143,6 +146,24 @@ def test_an_option_that_cannot_be_met_is_refused_with_the_remedy(options, messag
         somnode.summarise(NIGHT_TO_MORNING, **options)
 
 
+def test_python_names_its_own_option_in_a_refusal():
+    with pytest.raises(somnode.SomnodeError, match=r"Pass lights_on\.") as caught:
+        somnode.summarise(NIGHT_TO_MORNING, light_s=H)
+    assert caught.value.options == ["lights_on"]
+
+
+def test_every_option_is_typed_and_documented():
+    options = {each.name: each.type for each in dataclasses.fields(AnalysisOptions)}
+    del options["given"]
+    assert typing.get_type_hints(AnalysisKeywords) == options
+    assert [name for name in options if f"`{name}`" not in somnode.summarise.__doc__] == []
+
+
+def test_no_source_is_refused():
+    with refused("nothing to analyse"):
+        somnode.summarise([])
+
+
 def test_transitions_are_not_counted_across_a_gap_or_an_artefact():
     runs = [("Wake", 8), ("NREM", 12), ("REM", 4), ("Wake", 4), ("NREM", 8), ("Wake", 4)]
     runs += [(None, 4), ("REM", 4), ("Artifact", 4), ("Wake", 4)]
@@ -153,13 +174,13 @@ def test_transitions_are_not_counted_across_a_gap_or_an_artefact():
     assert (rows["NREM", "REM"]["probability"], rows["NREM", "REM"]["exit_percent"]) == (0.2, 50)
 
 
-def floor(*runs, **columns):
+def piezo(*runs, **columns):
     return scored(*runs, **{"statistic": 1, "peak_hz": 0, "movement": 0} | columns)
 
 
 def test_the_statistics_of_a_series_pass_over_what_is_absent():
     cage = cage_of(
-        floor(("Sleep", 16), breath_rate_hz=[2, 3, np.nan, 7, *[np.nan] * 4]), interval_s=8
+        piezo(("Sleep", 16), breath_rate_hz=[2, 3, np.nan, 7, *[np.nan] * 4]), interval_s=8
     )
     first, second = rows_of(tables.measures, cage, measure="breath_rate_hz")
     assert [first[key] for key in ("count", "mean", "median", "min", "max")] == [3, 4, 3, 2, 7]
@@ -177,7 +198,7 @@ def test_the_room_is_given_in_si_and_in_the_manuals_units():
 
 
 def test_the_actogram_begins_at_a_light_onset_and_is_clipped_at_3():
-    active = floor(("Wake", 30 * H), epoch_s=600, activity=[1.5, 6])
+    active = piezo(("Wake", 30 * H), epoch_s=600, activity=[1.5, 6])
     zero_s, heights = series.actogram_of(cage_of(active, began="08:00", lights_on="07:00"))
     assert (zero_s, heights.shape, np.isnan(heights[0, :6]).all()) == (-H, (2, 144), True)
     assert heights[0, 6:8].tolist() == [0.5, 1]
