@@ -65,13 +65,13 @@ def sleep_and_wake(folder: Path, species: str) -> None:
     for seed in range(len(_CONDITIONS)):
         gain, noise = _CONDITIONS[seed]
         floor, paths = Floor(species, seed, Room(noise, 0.1)), []
-        taught, tested = (hypnograms[(seed + k) % len(hypnograms)] for k in (0, 3))
-        for name, day in (("taught", taught), ("tested", tested)):
+        training, tested = (hypnograms[(seed + k) % len(hypnograms)] for k in (0, 3))
+        for name, day in (("training", training), ("tested", tested)):
             paths.append(write(folder / f"{name}.edf", floor.render(modes_of(day, seed)), gain))
         templates = {
             "preset": f"piezo-{species}",
             "no labels": somnode.train(paths[0], method="piezo", animal=species),
-            "labels": somnode.train(paths[0], method="piezo", animal=species, labels=taught),
+            "labels": somnode.train(paths[0], method="piezo", animal=species, labels=training),
         }
         for name, template in templates.items():
             rows.setdefault(name, []).append(figures(tested, somnode.score(paths[1], template)))

@@ -11,17 +11,16 @@ import sys
 import tempfile
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import edfio
 import numpy as np
 from public_data import shared
 
 import somnode
-from somnode.methods.cnn import method, spectrogram
+from somnode.methods.cnn import classifier, spectrogram
 from somnode.methods.scoring.input import RecordingInput
-from somnode.model.network_template import packed
-from somnode.model.template import body_of
+from somnode.model.network_template import NetworkModel, packed
+from somnode.model.template import model_of
 
 Rows = list[dict[str, str]]
 
@@ -86,10 +85,10 @@ def rebalanced(
     return [row for i in sorted(kept) for row in pieces[i][1]]
 
 
-def plainly(model: dict[str, Any], path: Path) -> somnode.Hypnogram:
+def plainly(model: NetworkModel, path: Path) -> somnode.Hypnogram:
     measured = spectrogram.measure(RecordingInput(path), model["epoch_s"])
-    rows = measured.rows[measured.faults == spectrogram.SOUND]
-    return method.score(
+    rows = measured.rows[measured.faults == spectrogram.VALID]
+    return classifier.score(
         model | {"centre": packed(rows.mean(0)), "spread": packed(rows.std(0))}, measured
     )
 
@@ -98,15 +97,15 @@ def main(folder: Path) -> None:
     with (shared() / "data/recordings/mouse_24h_bandpowers.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     column = next(name for name, value in rows[0].items() if value.strip("*") in _STAGES)
-    taught, new = (
+    training, new = (
         [row for i, row in enumerate(rows) if i // _HOUR_EPOCHS % 2 == k] for k in (0, 1)
     )
-    path, labels = resynthesised(taught, folder / "taught.edf")
+    path, labels = resynthesised(training, folder / "training.edf")
     # On the training set the mixture is its own balance, so both z-scores are the same there.
     network, hmm = (somnode.train(path, method=name, labels=labels) for name in ("cnn", "hmm"))
 
     rng = np.random.default_rng(0)
-    path, labels = resynthesised(taught, folder / "calibration.edf", _GAINS)
+    path, labels = resynthesised(training, folder / "calibration.edf", _GAINS)
     few = np.sort(
         [rng.choice(np.flatnonzero(labels.codes == k), _LABELLED_EPOCHS, False) for k in (1, 2, 3)],
         None,
@@ -119,7 +118,7 @@ def main(folder: Path) -> None:
     for balance in _BALANCES:
         path, labels = resynthesised(rebalanced(pieces, balance, rng), folder / "test.edf", _GAINS)
         scored = [
-            plainly(body_of(network)["model"], path),
+            plainly(model_of(network, NetworkModel), path),
             *(somnode.score(path, each) for each in mixed),
         ]
         distances.append([somnode.compare(labels, each)["total_variation"] for each in scored])

@@ -29,7 +29,7 @@ FILTERS = {
 }
 
 # A band is its name, its first bin, and the bin after its last. A bin is 0.5 Hz.
-DEFAULT_BANDS = [
+DEFAULT_BANDS: "list[list[str | int]]" = [
     ["delta", 2, 9],
     ["theta", 11, 19],
     ["sigma", 20, 30],

@@ -76,7 +76,7 @@ def test_calibration_carries_the_version_1_sample_to_another_animal(tmp_path, ca
     ],
 )
 def test_a_short_bout_goes_to_the_stage_around_it(before, least, after):
-    from somnode.methods.cnn.method import without_short_bouts
+    from somnode.methods.cnn.classifier import without_short_bouts
 
     codes = without_short_bouts(np.uint8(["-WNRA".index(each) for each in before]), least)
     assert "".join("-WNRA"[code] for code in codes) == after

@@ -1,64 +1,94 @@
 """How far two hypnograms agree."""
 
-from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TypedDict
 
 import numpy as np
 
-from somnode.formats.sources import read_hypnogram
+from somnode.formats.labels.hints import Hints
+from somnode.formats.log import floor_of
+from somnode.formats.sources import hypnogram_of, read_hypnogram, read_source
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.label_timing import by_clock, check_lengths
+from somnode.model.log import Log
+from somnode.model.messages import option
 from somnode.model.paths import PathLike
 from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, WAKE
-from somnode_protocol.timebase import DAY_S
 
 _STAGES = {2: [WAKE, SLEEP], 3: [WAKE, NREM, REM]}
-_LARGE_MISMATCH = 0.1
-_SMALL_MISMATCH_S = 30
 _LONG_BOUT_S = 20
 _EARLY_S, _LATE_S = 20, 8
 
 
-def check_lengths(name: str, seconds: float, other: str, other_s: float, slack_s: float) -> None:
-    """Accept a small difference in length with a notice, and refuse a large one."""
-    apart = abs(seconds - other_s)
-    lengths = f"{name} covers {seconds:g} s and {other} covers {other_s:g} s"
-    if apart > max(_LARGE_MISMATCH * max(seconds, other_s), _SMALL_MISMATCH_S):
-        raise SomnodeError(
-            f"{lengths}. Check that they are of the same recording, and any --label-epoch. If only"
-            " a part is scored, add a last row with the stage n/a for the rest."
-        )
-    if apart >= slack_s:
-        notices.warning("%s. They were aligned by time.", lengths)
+class StageAgreement(TypedDict):
+    """How well one stage of the reference is found. A figure that is undefined is None."""
+
+    sensitivity: float | None
+    specificity: float | None
+    ppv: float | None
+    npv: float | None
+    f1: float | None
 
 
-def by_clock(
-    part: Hypnogram, name: str, clock_s: float | None, span_s: float, whole: str
-) -> Hypnogram:
-    """Move labels that begin later by the clock, if they then still lie within the whole.
+class AgreementFigures(TypedDict):
+    """The figures that follow from a confusion matrix."""
 
-    Otherwise the clocks are of no use, as when one was anonymised or is of another time zone.
-    """
-    if part.clock_s is None or clock_s is None:
-        return part
-    later_s = (part.clock_s - clock_s) % DAY_S
-    if later_s < 1 or later_s + part.end_s > span_s + min(later_s / 2, _SMALL_MISMATCH_S):
-        return part
-    notices.warning(
-        "By the clock, %s begins %g s into %s, and was placed there.", name, later_s, whole
-    )
-    return replace(part, onset=part.onset + later_s, clock_s=clock_s)
+    kappa: float | None
+    accuracy: float | None
+    total_variation: float
+    compared_s: float
+    stages: dict[str, StageAgreement]
+    confusion_s: dict[str, dict[str, float]]  # by the reference's stage, and then the other's
 
 
-def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> dict[str, Any]:
-    """Compare by time, so epoch lengths may differ. A figure that is undefined is None.
+class RemOnsets(TypedDict):
+    """How soon the reference's REM bouts of 20 s or more are found, and the false onsets."""
 
-    Time that either calls Artifact, or leaves unscored, is left out.
+    bouts: int
+    missed: int
+    median_delay_s: float | None
+    false: int
+    false_per_hour: float
+
+
+class Agreement(AgreementFigures):
+    """The result of `compare`. It has no `rem_onsets` if either hypnogram has two states."""
+
+    left_out_s: float
+    rem_onsets: RemOnsets | None
+
+
+class NotALogError(SomnodeError):
+    """A piezo cage was asked for, of a file that is not a log."""
+
+
+def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> Agreement:
+    """Measure how far two hypnograms agree.
+
+    They are compared by time, so epoch lengths may differ. Time that either calls Artifact, or
+    leaves unscored, is left out. A figure that is undefined is None.
     """
     return compare_named(*_open(reference, "the reference"), *_open(other, "the other"))
 
 
-def compare_named(a: Hypnogram, a_name: str, b: Hypnogram, b_name: str) -> dict[str, Any]:
+def compare_files(
+    reference: Path, other: Path, hints: list[Hints], piezo: str | None = None
+) -> Agreement:
+    """Compare two files, each with its own hints. `piezo` is a cage to take from `other`."""
+    a, b = map(read_source, (reference, other), hints)
+    if piezo:
+        if not isinstance(b, Log):
+            raise NotALogError(option("piezo"), f" is for a log, and {other.name} is not one.")
+        b = floor_of(b, other.name, piezo)
+    cages = [each.settings.get("cage") for each in (a, b) if isinstance(each, Log)]
+    if len(set(cages)) > 1:
+        notices.warning("These are of different cages: %s and %s.", *cages)
+    return compare_named(hypnogram_of(a), str(reference), hypnogram_of(b), str(other))
+
+
+def compare_named(a: Hypnogram, a_name: str, b: Hypnogram, b_name: str) -> Agreement:
+    """Compare two hypnograms, which any message calls by these names."""
     b = by_clock(b, b_name, a.clock_s, a.end_s, a_name)
     a = by_clock(a, a_name, b.clock_s, b.end_s, b_name)
     check_lengths(a_name, a.end_s, b_name, b.end_s, slack_s=0.5)
@@ -66,7 +96,8 @@ def compare_named(a: Hypnogram, a_name: str, b: Hypnogram, b_name: str) -> dict[
     confusion = confusion_of(a, b, two_state)
     if not confusion.sum():
         raise SomnodeError(f"{a_name} and {b_name} have no scored time in common.")
-    return figures_of(confusion) | {
+    return {
+        **figures_of(confusion),
         "left_out_s": round(max(a.end_s, b.end_s) - float(confusion.sum()), 3),
         "rem_onsets": None if two_state else _rem_onsets(a, b),
     }
@@ -85,14 +116,15 @@ def confusion_of(a: Hypnogram, b: Hypnogram, two_state: bool = False) -> Floats:
     return seconds[np.ix_(kept, kept)].round(6)
 
 
-def figures_of(confusion: Floats) -> dict[str, Any]:
+def figures_of(confusion: Floats) -> AgreementFigures:
+    """Return the figures of a confusion matrix of two or three stages, in seconds."""
     total = float(confusion.sum())
     in_a, in_b, agreed = confusion.sum(axis=1), confusion.sum(axis=0), confusion.diagonal()
     in_neither = (total - in_a - in_b + agreed).clip(0)  # rounding may take it below
-    chance = in_a @ in_b / total
+    expected = in_a @ in_b / total
     names = [NAMES[code] for code in _STAGES[len(confusion)]]
     return {
-        "kappa": _ratio(agreed.sum() - chance, total - chance),
+        "kappa": _ratio(agreed.sum() - expected, total - expected),
         "accuracy": _ratio(agreed.sum(), total),
         # As Barger et al. define it: the sum of the differences, which is twice the textbook's.
         "total_variation": float(abs(in_a - in_b).sum() / total),
@@ -128,7 +160,7 @@ def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole > 1e-6 else None
 
 
-def _rem_onsets(reference: Hypnogram, other: Hypnogram) -> dict[str, Any]:
+def _rem_onsets(reference: Hypnogram, other: Hypnogram) -> RemOnsets:
     # A stage is known when its epoch ends, so that is when REM counts as detected.
     starts, ends = reference.bouts(REM)
     called = np.append((other.onset + other.duration)[other.codes == REM], np.inf)

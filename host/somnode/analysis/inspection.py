@@ -1,19 +1,15 @@
-"""Runs the quality check on a recording or a log, finding its stages as best it can."""
+"""Runs the quality check that suits the sensor of a recording or a log."""
 
 from pathlib import Path
-from typing import Any
 
 from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log, parse_log, warn_of_drift
 from somnode.formats.signals.edf import EdfRecording, is_edf
 from somnode.formats.sources import only_file
+from somnode.methods import EEG, PIEZO, method_for_sensor
+from somnode.methods.quality_results import Quality
 from somnode.methods.scoring.channels import Choice
-from somnode.methods.signal_quality import assess
-from somnode.methods.training import separation
-from somnode.methods.training.baseline import read_baseline
-from somnode.methods.training.discovery import discover
 from somnode.methods.training.labels import Labels
-from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.paths import PathLike
 
@@ -28,39 +24,24 @@ def quality(
     no_emg: bool = False,
     piezo: str | None = None,
     animal: str | None = None,
-) -> dict[str, Any]:
-    """`verdict` is "fit", "doubtful" or "unfit" for closed-loop work, and `reasons` says why."""
+) -> Quality:
+    """Judge whether the signals in a recording or a log are fit for closed-loop work.
+
+    `verdict` is "fit", "doubtful" or "unfit", and `reasons` says why. Without labels, the stages
+    are found as in `train`. `piezo` and `animal` are for a piezo sensor.
+    """
     given = None if labels is None else Labels(labels)
     return inspect(Path(source), given, Choice(eeg, emg, rate_hz, no_emg, piezo=piezo), animal)
 
 
-def inspect(
-    path: Path, labels: Labels | None, choice: Choice, animal: str | None
-) -> dict[str, Any]:
+def inspect(path: Path, labels: Labels | None, choice: Choice, animal: str | None) -> Quality:
+    """Return the verdict of the default method for the sensor that `path` holds."""
     path = only_file(path)
-    if choice.piezo or animal or _has_a_floor_alone(path, choice):
-        from somnode.methods.piezo.baseline import hear
-
-        if labels:
-            raise SomnodeError(
-                "A floor's check uses no labels. Leave them out, or run somnode compare."
-            )
-        heard = hear(path, choice, animal)
-        return heard.assess(heard.decide(heard.model), heard.model)
-    baseline = read_baseline(path, choice)
-    codes = fault = None
-    try:
-        separation.require_signal(baseline)
-        codes = None if labels else discover(baseline)
-    except SomnodeError as error:
-        fault = str(error)
-    if labels and not fault:  # a fault of the labels is no verdict on the animal
-        codes = labels.codes(baseline, partial=True)
-    about = {"duration_s": baseline.duration_s, "labelled": labels is not None}
-    return assess(baseline, codes, fault) | about
+    is_piezo = choice.piezo or animal or _has_piezo_alone(path, choice)
+    return method_for_sensor(PIEZO if is_piezo else EEG).assess(path, labels, choice, animal)
 
 
-def _has_a_floor_alone(path: Path, choice: Choice) -> bool:
+def _has_piezo_alone(path: Path, choice: Choice) -> bool:
     if is_log(path, read_bytes(path, 8)):
         warn_of_drift(log := parse_log(read_bytes(path), str(path)), path.name)
         return log.floor is not None

@@ -1,118 +1,150 @@
-"""Every method on every recording of a folder: trained on each half, and tested on the other."""
+"""Measures every method on every recording of a folder, and pools the results."""
 
-import math
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from somnode.analysis.agreement import confusion_of, figures_of
+from somnode.analysis.agreement import figures_of
+from somnode.analysis.held_out import HeldOutResult, Variant, measure_held_out
 from somnode.formats.dataset import Pair, find_pairs
-from somnode.formats.labels.hints import Hints, in_epochs
-from somnode.formats.signals import open_recording
+from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.legend import parse_codes
+from somnode.methods import EEG, method_named, method_names
+from somnode.methods.interface import Method, names_taking
 from somnode.methods.scoring.channels import Choice
-from somnode.methods.scoring.input import RecordingInput
-from somnode.methods.scoring.score import score_in_parts
-from somnode.methods.training.baseline import Mask
-from somnode.methods.training.fit import TrainingOptions
-from somnode.methods.training.labels import Labels
-from somnode.methods.training.separation import STAGES
-from somnode.methods.training.train import train_with
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.hypnogram import Floats, Hypnogram, join
+from somnode.model.messages import Message, give, option
+from somnode.model.paths import PathLike
 from somnode.support.progress import progress
 from somnode.support.workers import in_processes
-from somnode_protocol.stages import NAMES, SLEEP, UNSCORED
-from somnode_protocol.timebase import EPOCH_S
-
-_STEP_S = 20
-_MOST_BLOCKS = 48
-_AMPLE_S = 300
-_FAIR_SHARE = 0.39
+from somnode_protocol.stages import NAMES
 
 
-@dataclass(frozen=True)
-class Variant:
+class HeldOutFigures(TypedDict):
+    """Agreement on halves that were not trained on. A figure is None if none was tested."""
+
+    kappa: float | None
+    accuracy: float | None
+    f1: dict[str, float | None]  # by stage
+    compared_s: float
+    coverage: float | None  # the share of the labelled time in tested halves that got a stage
+    halves: int
+    refused: int  # of the halves
+
+
+class MethodFigures(HeldOutFigures):
+    """One method over all recordings, and the spread of its kappa over the animals."""
+
+    animals: int
+    median_kappa: float | None
+    least_kappa: float | None
+
+
+class AnimalFigures(HeldOutFigures):
+    """One method on one animal."""
+
+    animal: str
+    lab: str | None
     method: str
-    labelled: bool = False
-    no_emg: bool = False
-    smooth: bool = False
 
 
-VARIANTS = {
-    "hmm": Variant("hmm"),
-    "hmm --smooth": Variant("hmm", smooth=True),
-    "hmm --labels": Variant("hmm", labelled=True),
-    "hmm --no-emg": Variant("hmm", no_emg=True),
-    "bayes": Variant("bayes"),
-    "bayes --labels": Variant("bayes", labelled=True),
-    "centroid": Variant("centroid"),
-    "canberra": Variant("canberra", labelled=True),
-    "cnn": Variant("cnn", labelled=True),
-}
+class ValidatedRecording(TypedDict):
+    """A recording, the channels that were used, and the blocks that its halves alternate in."""
+
+    path: str
+    animal: str
+    channels: list[str]
+    block_s: float | None
 
 
-@dataclass
-class _Outcome:
-    """`tested_s` is the labelled time in halves that were scored, whatever they were scored as."""
+class ValidationRefusal(TypedDict):
+    """Why one half of a recording could not be tested by a method."""
 
-    confusion: Floats = field(default_factory=lambda: np.zeros((3, 3)))
-    tested_s: float = 0
-    halves: int = 0
-    block_s: float | None = None
-    channels: list[str] = field(default_factory=list)
-    has_others: bool = False
-    refusals: list[str] = field(default_factory=list)
+    recording: str
+    method: str
+    reason: str
+
+
+class Validation(TypedDict):
+    """The result of `validate`. A method's name includes its variant, as in "hmm --smooth"."""
+
+    recordings: list[ValidatedRecording]
+    methods: dict[str, MethodFigures]
+    animals: list[AnimalFigures]
+    refusals: list[ValidationRefusal]
 
 
 def validate(
+    folder: PathLike,
+    *,
+    methods: str | Sequence[str] = (),
+    jobs: int | None = None,
+    eeg: str | None = None,
+    emg: str | None = None,
+    rate_hz: float | None = None,
+    no_emg: bool = False,
+    codes: str | Mapping[object, str] | None = None,
+    label_epoch_s: float | None = None,
+    column: str | None = None,
+) -> Validation:
+    """Measure methods on a folder of labelled recordings, each half by a template of the other.
+
+    The folder is a BIDS dataset, or holds pairs such as m12.edf and m12_events.tsv. With no
+    `methods`, every method for EEG is measured. `codes`, `label_epoch_s` and `column` say what the
+    labels do not, as in `read_hypnogram`. The work is done by `jobs` new processes, one for each
+    core by default, so a script must call this under `if __name__ == "__main__":`.
+    """
+    if jobs is not None and jobs < 1:
+        raise SomnodeError(option("jobs"), f" must be 1 or more, not {jobs}.")
+    if label_epoch_s is not None and not label_epoch_s > 0:
+        raise SomnodeError(f"An epoch must be longer than 0 s, not {label_epoch_s:g} s.")
+    names = [methods] if isinstance(methods, str) else methods
+    hints = Hints(parse_codes(codes), label_epoch_s, column)
+    return validate_with(Path(folder), names, Choice(eeg, emg, rate_hz, no_emg), hints, jobs)
+
+
+def validate_with(
     folder: Path, methods: Sequence[str], choice: Choice, hints: Hints, jobs: int | None
-) -> dict[str, Any]:
-    names = [name for name, each in VARIANTS.items() if each.method in methods or not methods]
-    if choice.no_emg:
-        names = [
-            name
-            for name in names
-            if VARIANTS[name].method in ("hmm", "cnn") and not VARIANTS[name].no_emg
-        ]
-    if not names:
-        raise SomnodeError("Only hmm and cnn work with --no-emg.")
-    if not methods and not find_spec("jax"):
-        notices.warning('cnn is left out. For it, run: pip install "somnode[cnn]"')
-        names.remove("cnn")
-    pairs = find_pairs(folder)
-    tasks = [(pair, name, choice, hints) for name in reversed(names) for pair in pairs]
-    done = dict(_run(tasks, jobs or os.cpu_count() or 1))
-    if several := [pair for pair in pairs if done[pair, names[0]].has_others]:
+) -> Validation:
+    """Do the work of `validate`, given its options as objects."""
+    variants = _variants(methods, choice.no_emg)
+    pairs, names = find_pairs(folder), list(variants)
+    done = dict(_run(pairs, variants, choice, hints, jobs or os.cpu_count() or 1))
+    if several := [pair for pair in pairs if done[pair, names[0]].has_other_eeg]:
+        used = " with ".join(done[several[0], names[0]].channels)
         notices.warning(
-            "%d of the recordings have several EEG channels. The first was used, such as %s in %s."
-            " For another, pass --eeg.",
-            len(several),
-            " with ".join(done[several[0], names[0]].channels),
-            several[0].recording.name,
+            Message(
+                f"{len(several)} of the recordings have several EEG channels. The first was used,"
+                f" such as {used} in {several[0].recording.name}. For another, ",
+                give("eeg"),
+                ".",
+            )
         )
     animals: dict[str, list[Pair]] = {}
     for pair in pairs:
         animals.setdefault(pair.animal, []).append(pair)
-    rows: list[dict[str, Any]] = [
-        {"animal": animal, "lab": own[0].lab, "method": name}
-        | _figures([done[pair, name] for pair in own])
+    rows: list[AnimalFigures] = [
+        {
+            "animal": animal,
+            "lab": own[0].lab,
+            "method": name,
+            **_figures([done[pair, name] for pair in own]),
+        }
         for animal, own in animals.items()
         for name in names
     ]
-    refusals = [
+    refusals: list[ValidationRefusal] = [
         {"recording": _name(pair, folder), "method": name, "reason": why}
         for pair in pairs
         for name in names
         for why in done[pair, name].refusals
     ]
     if all(row["kappa"] is None for row in rows) and refusals:
-        raise SomnodeError(f"Nothing in {folder} could be tested. {refusals[0]['reason']}")
+        raise SomnodeError(f"Nothing in {folder} could be tested. ", refusals[0]["reason"])
     return {
         "recordings": [
             {
@@ -124,8 +156,9 @@ def validate(
             for pair in pairs
         ],
         "methods": {
-            name: _figures([done[pair, name] for pair in pairs])
-            | _across([row["kappa"] for row in rows if row["method"] == name])
+            name: _across_animals(
+                [done[pair, name] for pair in pairs], [x for x in rows if x["method"] == name]
+            )
             for name in names
         },
         "animals": rows,
@@ -133,114 +166,75 @@ def validate(
     }
 
 
+def _variants(wanted: Sequence[str], no_emg: bool) -> dict[str, Variant]:
+    """Return each way in which the wanted methods are tried, by its name in the result."""
+    for name in wanted:
+        if method_named(name).sensor != EEG:
+            raise SomnodeError(f"{name} does not score EEG, so it cannot be validated.")
+    methods = [method_named(name) for name in method_names(EEG) if name in wanted or not wanted]
+    if no_emg:
+        methods = [each for each in methods if "no_emg" in each.options]
+    if not methods:
+        raise SomnodeError(f"Only {names_taking('no_emg')} work with ", option("no_emg", True), ".")
+    variants = {}
+    for method in methods if wanted else filter(_is_installed, methods):
+        variants[method.name] = Variant(method.name, method.needs_labels)
+        for setting in method.validated_with:
+            if not (no_emg and setting == "no_emg"):
+                variants[f"{method.name} --{setting.replace('_', '-')}"] = Variant(
+                    method.name,
+                    labelled=method.needs_labels or setting == "labels",
+                    no_emg=setting == "no_emg",
+                    smooth=setting == "smooth",
+                )
+    return variants
+
+
+def _is_installed(method: Method) -> bool:
+    if method.extra is None:
+        return True
+    module, extra = method.extra
+    if find_spec(module):
+        return True
+    notices.warning('%s is left out. For it, run: pip install "somnode[%s]"', method.name, extra)
+    return False
+
+
 def _name(pair: Pair, folder: Path) -> str:
     return pair.recording.relative_to(folder).as_posix()
 
 
-def _run(tasks: list[Any], jobs: int) -> Iterator[tuple[tuple[Pair, str], _Outcome]]:
+def _run(
+    pairs: list[Pair], variants: dict[str, Variant], choice: Choice, hints: Hints, jobs: int
+) -> Iterator[tuple[tuple[Pair, str], HeldOutResult]]:
+    keys = [(pair, name) for name in reversed(variants) for pair in pairs]  # the slowest first
+    tasks = [(pair, variants[name], choice, hints) for pair, name in keys]
     with progress("Validating", len(tasks)) as bar:
-        for task, outcome in zip(tasks, in_processes(_test, tasks, jobs), strict=True):
-            yield task[:2], outcome
+        for key, result in zip(keys, in_processes(measure_held_out, tasks, jobs), strict=True):
+            yield key, result
             bar.update()
 
 
-def _first_of_each(path: Path, choice: Choice) -> tuple[Choice, bool]:
-    """Nobody is there to choose among an animal's leads, so its first EEG and EMG are used."""
-    recording = open_recording(path, choice.rate_hz, choice.named)
-    eeg, emg = (
-        next((recording.labels[i] for i in recording.named_like(kind)), None)
-        for kind in ("EEG", "EMG")
-    )
-    emg = choice.emg or (None if choice.eeg or choice.no_emg else emg)
-    has_others = not choice.eeg and len(recording.named_like("EEG")) > 1
-    return replace(choice, eeg=choice.eeg or eeg, emg=emg), has_others
-
-
-def _test(pair: Pair, name: str, choice: Choice, hints: Hints) -> _Outcome:
-    variant, outcome, path = VARIANTS[name], _Outcome(halves=2), pair.recording
-    try:
-        choice, outcome.has_others = _first_of_each(path, choice)
-        choice = replace(choice, emg=None, no_emg=True) if variant.no_emg else choice
-        source = RecordingInput(path, choice)
-        outcome.channels = [scale.label for scale in source.scales.values()]
-        truth = Labels(pair.labels, hints).of(
-            path.name, source.duration_s, source.recording.clock_s, False
-        )
-        if SLEEP in truth.codes:
-            raise SomnodeError(f"{pair.labels.name} does not tell NREM from REM.")
-    except SomnodeError as error:
-        return replace(outcome, refusals=[str(error)] * 2)
-    if np.ptp(truth.duration[:-1] if len(truth) > 1 else 0) > 1e-3:  # a list of bouts
-        truth = in_epochs(truth.codes_at(np.arange(0.5, truth.end_s)), 1)
-    outcome.block_s = block_s = _block_s(truth)
-    # A board's epoch ends where the labels' does, if it can.
-    epoch_s = float(np.median(truth.duration))
-    epoch_s = epoch_s if 2 <= epoch_s <= 30 and not epoch_s * 2 % 1 else EPOCH_S
-    for side in (0, 1):
-        taught, tested = _side(truth, block_s, side), _side(truth, block_s, 1 - side)
-        try:
-            trained = train_with(
-                [path],
-                [Labels(taught)] * variant.labelled,
-                choice,
-                TrainingOptions(variant.method),
-                taught=partial(_is_on, block_s=block_s, side=side),
-            )
-            own_s = None if variant.method == "cnn" else epoch_s
-            parts = score_in_parts(path, trained.template, choice, own_s, smooth=variant.smooth)
-            outcome.confusion += confusion_of(tested, join(list(parts)))
-            outcome.tested_s += _seconds(tested).sum()
-        except SomnodeError as error:  # its remedy is for train
-            outcome.refusals.append(f"In one half, {str(error).partition('. ')[0].rstrip('.')}.")
-    return outcome
-
-
-def _is_on(seconds: Floats, block_s: float, side: int) -> Mask:
-    return np.asarray(seconds // block_s % 2 == side)
-
-
-def _side(labels: Hypnogram, block_s: float, side: int) -> Hypnogram:
-    """Return the labels of every other block. The rest is unscored, as is an epoch across both."""
-    first, last = labels.onset + 1e-3, labels.onset + labels.duration - 1e-3
-    kept = _is_on(first, block_s, side) & (first // block_s == last // block_s)
-    return replace(labels, codes=np.where(kept, labels.codes, UNSCORED).astype(np.uint8))
-
-
-def _seconds(labels: Hypnogram) -> Floats:
-    return labels.seconds_by_code(0, labels.end_s)[list(STAGES)]
-
-
-def _block_s(labels: Hypnogram) -> float:
-    """Return half the length, or else the longest block whose alternation shares out each stage."""
-    enough = np.minimum(_AMPLE_S, _FAIR_SHARE * _seconds(labels))
-    lengths = [math.ceil(labels.end_s / n / _STEP_S) * _STEP_S for n in range(2, _MOST_BLOCKS)]
-    fair = (
-        each
-        for each in lengths
-        if all((_seconds(_side(labels, each, side)) >= enough).all() for side in (0, 1))
-    )
-    return next(fair, lengths[0])
-
-
-def _figures(outcomes: list[_Outcome]) -> dict[str, Any]:
-    confusion = np.sum([each.confusion for each in outcomes], axis=0)
-    figures = figures_of(confusion) if confusion.sum() else {}
-    tested_s = float(sum(each.tested_s for each in outcomes))
+def _figures(results: list[HeldOutResult]) -> HeldOutFigures:
+    confusion = np.sum([each.confusion for each in results], axis=0)
+    figures = figures_of(confusion) if confusion.sum() else None
+    tested_s = float(sum(each.tested_s for each in results))
     return {
-        "kappa": figures.get("kappa"),
-        "accuracy": figures.get("accuracy"),
+        "kappa": figures["kappa"] if figures else None,
+        "accuracy": figures["accuracy"] if figures else None,
         "f1": {name: figures["stages"][name]["f1"] if figures else None for name in NAMES[1:4]},
         "compared_s": float(confusion.sum()),
         "coverage": float(confusion.sum()) / tested_s if tested_s else None,
-        "halves": sum(each.halves for each in outcomes),
-        "refused": sum(len(each.refusals) for each in outcomes),
+        "halves": 2 * len(results),
+        "refused": sum(len(each.refusals) for each in results),
     }
 
 
-def _across(kappas: list[float | None]) -> dict[str, Any]:
-    known = [each for each in kappas if each is not None]
+def _across_animals(results: list[HeldOutResult], rows: list[AnimalFigures]) -> MethodFigures:
+    kappas = [row["kappa"] for row in rows if row["kappa"] is not None]
     return {
-        "animals": len(known),
-        "median_kappa": float(np.median(known)) if known else None,
-        "least_kappa": min(known, default=None),
+        **_figures(results),
+        "animals": len(kappas),
+        "median_kappa": float(np.median(kappas)) if kappas else None,
+        "least_kappa": min(kappas, default=None),
     }

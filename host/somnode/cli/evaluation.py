@@ -1,20 +1,24 @@
-"""`compare`, `quality` and `validate`."""
+"""The commands `compare`, `quality` and `validate`."""
 
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import click
 
 from somnode.cli import options
 from somnode.cli.printing import show
+from somnode.cli.vocabulary import command_line_words
+from somnode.methods import EEG, method_names
 from somnode.model.durations import format_duration
-from somnode.model.errors import notices
-from somnode.model.template import METHODS
+from somnode.model.messages import reword
 from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
+    from somnode.analysis.validation import Validation
+    from somnode.formats.labels.hints import Hints
+    from somnode.methods.quality_results import EegQuality, Judgement, PiezoQuality, Quality
     from somnode.methods.scoring.channels import Choice
 
 _VERDICTS = {
@@ -29,37 +33,31 @@ _LISTED_REFUSALS = 10
 @click.argument("reference", type=options.PATH)
 @click.argument("other", type=options.PATH)
 @options.label_hints("--epoch")
-@click.option("--piezo", metavar="CAGE", help="OTHER is a log: take this cage's floor from it.")
+@click.option("--piezo", metavar="CAGE", help="OTHER is a log: take this piezo cage from it.")
 @options.as_json
 def compare(
-    reference: Path, other: Path, hints: list[Any], piezo: str | None, as_json: bool
+    reference: Path, other: Path, hints: list["Hints"], piezo: str | None, as_json: bool
 ) -> None:
     """Measure how far two hypnograms or logs agree.
 
     Time that either calls Artifact, or leaves unscored, is left out. An option that is given twice
     is for each file in turn.
     """
-    from somnode.analysis.agreement import compare_named
-    from somnode.formats.log import floor_of
-    from somnode.formats.sources import hypnogram_of, read_source
-    from somnode.model.log import Log
+    from somnode.analysis.agreement import NotALogError, compare_files
 
-    a, b = map(read_source, (reference, other), options.hints_for(hints, 2))
-    if piezo:
-        if not isinstance(b, Log):
-            raise click.UsageError(f"--piezo is for a log, and {other.name} is not one.")
-        b = floor_of(b, other.name, piezo)
-    cages = [each.settings.get("cage") for each in (a, b) if isinstance(each, Log)]
-    if len(set(cages)) > 1:
-        notices.warning("These are of different cages: %s and %s.", *cages)
-    result = compare_named(hypnogram_of(a), str(reference), hypnogram_of(b), str(other))
+    try:
+        result = compare_files(reference, other, options.hints_for(hints, 2), piezo)
+    except NotALogError as error:
+        raise click.UsageError(reword(str(error), command_line_words)) from None
     titles = ["Sensitivity", "Specificity", "PPV", "NPV", "F1"]
     rows = [["Reference", *(f"as {name} (s)" for name in result["stages"]), *titles]]
     for name, figures in result["stages"].items():
         seconds = [f"{each:.12g}" for each in result["confusion_s"][name].values()]
-        rows.append([name, *seconds, *(figure(each, 3) for each in figures.values())])
+        shares = [figures[key] for key in ("sensitivity", "specificity", "ppv", "npv", "f1")]
+        rows.append([name, *seconds, *(figure(each, 3) for each in shares)])
+    accuracy_percent = result["accuracy"] and 100 * result["accuracy"]
     lines = [
-        f"Kappa {figure(result['kappa'], 3)}, accuracy {figure(100 * result['accuracy'])} %, over"
+        f"Kappa {figure(result['kappa'], 3)}, accuracy {figure(accuracy_percent)} %, over"
         f" {format_duration(result['compared_s'])}"
         f" ({format_duration(result['left_out_s'])} left out).\n",
         *table(rows),
@@ -74,13 +72,14 @@ def compare(
     show(result, as_json, lines)
 
 
-def verdict_lines(result: dict[str, Any]) -> Iterator[str]:
+def verdict_lines(result: "Judgement") -> Iterator[str]:
+    """Yield the verdict on a signal, and a paragraph for each reason."""
     yield _VERDICTS[result["verdict"]]
-    for reason in result["reasons"]:
+    for reason in reword(result["reasons"], command_line_words):
         yield textwrap.fill(reason, 100, initial_indent="- ", subsequent_indent="  ")
 
 
-def floor_lines(result: dict[str, Any]) -> Iterator[str]:
+def _piezo_lines(result: "PiezoQuality") -> Iterator[str]:
     length = format_duration(result["duration_s"])
     yield f"\nAn animal is seen for {figure(result['present_percent'])} % of {length}."
     if result["breath_rate_hz"]:
@@ -91,17 +90,21 @@ def floor_lines(result: dict[str, Any]) -> Iterator[str]:
         yield "A log cannot show a machine's noise. For that, check a recording."
 
 
-def _quality_lines(result: dict[str, Any]) -> Iterator[str]:
+def _quality_lines(result: "Quality") -> Iterator[str]:
     yield from verdict_lines(result)
     if "problems" in result:
-        yield from floor_lines(result)
-        return
+        yield from _piezo_lines(cast("PiezoQuality", result))
+    else:
+        yield from _eeg_lines(result)
+
+
+def _eeg_lines(result: "EegQuality") -> Iterator[str]:
     length = format_duration(result["duration_s"])
     yield f"\nArtefacts: {figure(result['artifact_percent'])} % of {length}."
     for name, hum in (result["mains"] or {}).items():
         level = f"{hum['db']:+.0f} dB at {hum['hz']} Hz, against the rest of it"
         yield f"Mains in the {name.upper()}: {level if hum['hz'] else 'none found'}."
-    if result["distances"]:
+    if result["distances"] and result["separation"] and result["silhouettes"]:
         rows = [["Stages", "Distance of median spectra", "Separation"]]
         for pair, apart in result["distances"].items():
             rows.append(
@@ -125,7 +128,7 @@ def _quality_lines(result: dict[str, Any]) -> Iterator[str]:
 def quality(
     source: Path,
     labels: Path | None,
-    hints: list[Any],
+    hints: list["Hints"],
     choice: "Choice",
     animal: str | None,
     as_json: bool,
@@ -142,10 +145,10 @@ def quality(
     show(result, as_json, _quality_lines(result))
 
 
-def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
+def _validation_lines(result: "Validation") -> Iterator[str]:
     refusals: dict[tuple[str, str], dict[str, None]] = {}
-    for each in result["refusals"]:
-        refusals.setdefault((each["recording"], each["reason"]), {})[each["method"]] = None
+    for refusal in reword(result["refusals"], command_line_words):
+        refusals.setdefault((refusal["recording"], refusal["reason"]), {})[refusal["method"]] = None
     for (recording, reason), methods in list(refusals.items())[:_LISTED_REFUSALS]:
         text = f"Refused on {recording}, by {', '.join(methods)}: {reason}"
         yield textwrap.fill(text, 100, subsequent_indent="  ")
@@ -155,7 +158,8 @@ def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
     for row in result["animals"]:
         mark = "*" if row["refused"] and row["kappa"] is not None else ""
         kappas.setdefault(row["animal"], [row["animal"]]).append(mark + figure(row["kappa"], 2))
-    yield from [""] * bool(refusals)
+    if refusals:
+        yield ""
     yield from table(
         [["Kappa", *(name.replace(" --", "/") for name in result["methods"])], *kappas.values()]
     )
@@ -169,7 +173,9 @@ def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
     rows[0] += ["Wake F1", "NREM F1", "REM F1"]
     for name, each in result["methods"].items():
         extent = f"{each['compared_s'] / 3600:.1f} h", f"{each['refused']} of {each['halves']}"
-        agreement = (figure(each[key], 3) for key in ("kappa", "median_kappa", "least_kappa"))
+        agreement = [
+            figure(x, 3) for x in (each["kappa"], each["median_kappa"], each["least_kappa"])
+        ]
         accuracy = figure(each["accuracy"] and 100 * each["accuracy"])
         rows.append(
             [name, *extent, *agreement, accuracy, *(figure(f1, 3) for f1 in each["f1"].values())]
@@ -182,7 +188,7 @@ def _validation_lines(result: dict[str, Any]) -> Iterator[str]:
 @click.option(
     "--method",
     "methods",
-    type=click.Choice([each for each in METHODS if each != "piezo"]),
+    type=click.Choice(method_names(EEG)),
     multiple=True,
     help="Only these.",
 )
@@ -194,7 +200,7 @@ def validate(
     folder: Path,
     methods: tuple[str, ...],
     jobs: int | None,
-    hints: list[Any],
+    hints: list["Hints"],
     choice: "Choice",
     as_json: bool,
 ) -> None:
@@ -205,5 +211,5 @@ def validate(
     """
     from somnode.analysis import validation
 
-    result = validation.validate(folder, methods, choice, options.hints_for(hints, 1)[0], jobs)
+    result = validation.validate_with(folder, methods, choice, options.hints_for(hints, 1)[0], jobs)
     show(result, as_json, _validation_lines(result))

@@ -1,6 +1,5 @@
-"""`score` and `clusters`."""
+"""The commands `score` and `clusters`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,9 +8,7 @@ import click
 import somnode
 from somnode.cli import options
 from somnode.cli.printing import show
-from somnode.formats.files import SCORES, check_output, writing
 from somnode.model.durations import format_duration
-from somnode.model.errors import notices
 from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
@@ -55,40 +52,15 @@ def score(
 
     An epoch's stage uses nothing after the epoch's end, unless with --smooth or a cnn template.
     """
-    from somnode.formats.tsv import write_parts
-    from somnode.methods.scoring.score import score_in_parts
+    from somnode.methods.interface import ScoringOptions
+    from somnode.study.scoring import score_to_file
 
-    check_output(output, [recording, template], SCORES)
-    if output.suffix.lower() in (".csv", ".xlsx"):
-        notices.warning("%s will be text with tabs. Excel opens it if it is named .tsv.", output)
-    read = somnode.read_template(template)
-    epochs = dict.fromkeys(somnode.STAGES, 0)
-
-    def counted() -> Iterator[somnode.Hypnogram]:
-        nonlocal epoch
-        for part in score_in_parts(
-            recording, read, choice, epoch, sensitivity, smooth, three_state
-        ):
-            epoch = float(part.duration[0])
-            for code, name in enumerate(somnode.STAGES):
-                epochs[name] += int((part.codes == code).sum())
-            yield part
-
-    with writing(output) as file:
-        write_parts(file, counted())
-    names = ("Wake", "Sleep") if read.method == "piezo" and not three_state else somnode.STAGES[1:4]
-    total, scored = sum(epochs.values()), sum(epochs[name] for name in names)
-    percent = {name: 100 * epochs[name] / scored if scored else None for name in names}
-    shares = ", ".join(f"{name} {figure(share)} %" for name, share in percent.items())
-    show(
-        {"path": str(output), "epoch_s": epoch, "epochs": total, "scored_epochs": scored}
-        | {"percent": percent, "looks_ahead": smooth or read.method == "cnn"},
-        as_json,
-        [
-            f"Scored {scored} of {count(total, 'epoch')} of {epoch:g} s: {shares}.",
-            f"Wrote {output}",
-        ],
-    )
+    settings = ScoringOptions(epoch, sensitivity, smooth, three_state)
+    result = score_to_file(recording, template, choice, settings, output)
+    shares = ", ".join(f"{name} {figure(share)} %" for name, share in result["percent"].items())
+    scored = f"{result['scored_epochs']} of {count(result['epochs'], 'epoch')}"
+    lines = [f"Scored {scored} of {result['epoch_s']:g} s: {shares}.", f"Wrote {output}"]
+    show(result, as_json, lines)
 
 
 @click.command()
@@ -113,26 +85,25 @@ def clusters(
 
     SOURCE is a recording or a log. A log's own deprivation is laid over its baseline.
     """
-    import numpy as np
+    from somnode.study import clusters as workflow
 
-    from somnode.analysis.clusters import read_tracks, shares
-    from somnode.report import style
-    from somnode.report.clusters import draw_clusters
-
-    style.check_figure(output, [source, over, template])
-    given = somnode.read_template(template) if template else None
-    model, tracks = read_tracks(source, over, given, choice)
-    style.write_figure(output, lambda: draw_clusters(model, tracks))
-    parts = {
-        "baseline": shares(model, np.concatenate([each.points[each.baseline] for each in tracks])),
-        "deprivation": shares(
-            model, np.concatenate([each.points[each.deprived] for each in tracks])
-        ),
-    }
-    rings = [f"Ring {n} %" for n in range(1, len(model["rings_q10"]) + 2)]
-    rows = [["Nearest centroid", "Time", *(f"{name} %" for name in somnode.STAGES[1:4]), *rings]]
-    for name, part in parts.items():
+    result = workflow.clusters(
+        source,
+        output,
+        over=over,
+        template=template,
+        eeg=choice.eeg,
+        emg=choice.emg,
+        rate_hz=choice.rate_hz,
+        no_emg=choice.no_emg,
+        leads=choice.leads,
+    )
+    rows, ring_count = [], 0
+    for name, part in (("baseline", result["baseline"]), ("deprivation", result["deprivation"])):
         if part:
             figures = map(figure, [*part["percent"].values(), *part["nrem_rings_percent"]])
             rows.append([name, format_duration(part["duration_s"]), *figures])
-    show({"path": str(output)} | parts, as_json, [*table(rows), f"Wrote {output}"])
+            ring_count = len(part["nrem_rings_percent"])
+    rings = [f"Ring {n} %" for n in range(1, ring_count + 1)]
+    titles = ["Nearest centroid", "Time", *(f"{name} %" for name in somnode.STAGES[1:4]), *rings]
+    show(result, as_json, [*table([titles, *rows]), f"Wrote {output}"])

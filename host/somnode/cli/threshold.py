@@ -1,10 +1,9 @@
-"""`threshold`."""
+"""The command `threshold`."""
 
 from pathlib import Path
 
 import click
 
-import somnode
 from somnode.cli import options
 from somnode.cli.printing import show
 from somnode.support.wording import figure, table
@@ -37,33 +36,29 @@ def threshold(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    """Show or change where a piezo floor parts sleep from waking.
+    """Show or change where a piezo scorer parts sleep from waking.
 
     SOURCE is a log, a recording or its scores. A saved threshold holds wherever SOURCE is read,
     and SOURCE itself is never changed.
     """
     from somnode.formats import piezo_thresholds
-    from somnode.methods.piezo.tuning import open_tuning
-    from somnode.methods.scoring.channels import Choice
+    from somnode.formats.sources import only_file
+    from somnode.study import threshold as workflow
 
     if reset and wanted is not None:
         raise click.UsageError("Pass --set or --reset, not both.")
-    if plot:
-        from somnode.report import style
-        from somnode.report.threshold import draw_threshold
-
-        style.check_figure(plot, [source])
-    choice = Choice(rate_hz=rate_hz, piezo=piezo)
-    tuning = open_tuning(source, somnode.read_template(template), choice)
-    if reset or wanted is not None:
-        piezo_thresholds.save(tuning.path, tuning.cage, wanted)
-    result = tuning.figures()
-    if plot:
-        title = ", ".join(filter(None, (tuning.path.name, tuning.cage)))
-        style.write_figure(
-            plot, lambda: draw_threshold(tuning.statistic, result["threshold"], title)
-        )
-    where = f", as saved in {piezo_thresholds.path_of(tuning.path).name}" * result["saved"]
+    result = workflow.threshold(
+        source,
+        value=wanted,
+        reset=reset,
+        template=template,
+        piezo=piezo,
+        rate_hz=rate_hz,
+        plot=plot,
+    )
+    where = ""
+    if result["saved"]:
+        where = f", as saved in {piezo_thresholds.path_of(only_file(source)).name}"
     rows = [
         [f"{each['threshold']:5.2f}", figure(each["sleep_percent"])] for each in result["curve"]
     ]
@@ -73,6 +68,7 @@ def threshold(
     lines = [
         f"The threshold is {result['threshold']:.2f}{where}. {automatic}\n",
         *table([["Threshold", "Sleep %"], *rows]),
-        *[f"Wrote {plot}"] * bool(plot),
     ]
+    if plot:
+        lines.append(f"Wrote {plot}")
     show(result, as_json, lines)

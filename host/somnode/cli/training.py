@@ -1,9 +1,8 @@
-"""`train` and `calibrate`."""
+"""The commands `train` and `calibrate`."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,18 +10,22 @@ import somnode
 from somnode.cli import options
 from somnode.cli.evaluation import verdict_lines
 from somnode.cli.printing import show
-from somnode.formats.files import check_output
+from somnode.methods import DEFAULT_METHOD, METHODS, all_methods, method_named
 from somnode.model.durations import format_duration
-from somnode.model.template import DEFAULT_SENSITIVITY, METHODS, scales_of
-from somnode.support.wording import figure, table
+from somnode.model.template import DEFAULT_SENSITIVITY
+from somnode.support.wording import table
 
 if TYPE_CHECKING:
+    from somnode.formats.labels.hints import Hints
     from somnode.methods.scoring.channels import Choice
+    from somnode.model.template_body import Training
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 
 
-def _parsed(texts: tuple[str, ...], pattern: str, flag: str, example: str) -> dict[str, Any]:
+def _parsed(
+    texts: tuple[str, ...], pattern: str, flag: str, example: str
+) -> dict[str, tuple[float, ...]]:
     parsed = {}
     for text in texts:
         found = re.fullmatch(f"(.+)={pattern}", text)
@@ -32,31 +35,24 @@ def _parsed(texts: tuple[str, ...], pattern: str, flag: str, example: str) -> di
     return parsed
 
 
-def _about(template: "somnode.Template", path: Path) -> dict[str, Any]:
-    labels = {name: scale.label for name, scale in scales_of(template).items()}
-    about = {"path": str(path), "method": template.method, "sha256": template.sha256}
-    return about | {"eeg": None, "emg": None} | labels | template.training
-
-
-def _findings(training: dict[str, Any]) -> Iterator[str]:
-    accepted = training.get("accepted", {})
-    stages = [["Stage", "In the baseline", *["Epochs used"] * bool(accepted)]]
-    for name in filter(training["seconds"].__contains__, somnode.STAGES):
-        used = [accepted[name]] if accepted else []
-        stages.append([name, format_duration(training["seconds"][name]), *used])
-    yield from [*table(stages), ""]
-    if "threshold" in training:
-        yield f"The threshold is {training['threshold']:.2f}. The preset's is 0.\n"
-        return
-    pairs = [[pair, figure(apart)] for pair, apart in sorted(training["separation"].items())]
-    yield from table([["Stages", "Separation"], *pairs])
-    yield "Separation is in standard deviations. Above 3 is good, and below 2.5 is poor.\n"
+def _stage_lines(training: "Training") -> list[str]:
+    accepted = training.get("accepted")
+    rows: list[list[str | int]] = [["Stage", "In the baseline"]]
+    if accepted:
+        rows[0].append("Epochs used")
+    for name in somnode.STAGES:
+        if name in training["seconds"]:
+            used = [accepted[name]] if accepted else []
+            rows.append([name, format_duration(training["seconds"][name]), *used])
+    return [*table(rows), ""]
 
 
 @click.command()
 @click.argument("sources", nargs=-1, required=True, type=options.PATH, metavar="SOURCE")
 @options.output("TEMPLATE", "The template to write.")
-@click.option("--method", type=click.Choice(METHODS), default="hmm", show_default=True)
+@click.option(
+    "--method", type=click.Choice(list(METHODS)), default=DEFAULT_METHOD, show_default=True
+)
 @click.option(
     "--labels",
     type=options.PATH,
@@ -95,7 +91,7 @@ def train(
     output: Path,
     method: str,
     labels: tuple[Path, ...],
-    hints: list[Any],
+    hints: list["Hints"],
     choice: "Choice",
     sensitivity: int,
     band: tuple[str, ...],
@@ -114,53 +110,40 @@ def train(
     """
     from somnode.methods.training.fit import TrainingOptions
     from somnode.methods.training.labels import Labels
-    from somnode.methods.training.train import train_with
+    from somnode.study.training import channels_of, train_to_file
 
-    check_output(output, [*sources, *labels], "template")
-    if plot:
-        from somnode.report import convergence, style
-
-        if method != "bayes":
-            raise click.UsageError("--plot is for bayes. For centroid, run somnode clusters.")
-        style.check_figure(plot, [*sources, *labels, output])
+    if plot and not method_named(method).plots_convergence:
+        able = " and ".join(each.name for each in all_methods() if each.plots_convergence)
+        raise click.UsageError(f"--plot is for {able}. For centroid, run somnode clusters.")
     radii = _parsed(perimeter, _NUMBER, "--perimeter", "REM=0.3")
-    perimeters = {name: radius for name, (radius,) in radii.items()}
-    trained = train_with(
-        sources,
-        list(map(Labels, labels, options.hints_for(hints, len(labels)))),
-        choice,
-        TrainingOptions(
-            method,
-            sensitivity,
-            epoch,
-            bool(choice.accelerometer),
-            perimeters,
-            ring,
-            min_bout,
-            animal,
-        ),
-        _parsed(band, f"{_NUMBER}-{_NUMBER}", "--band", "theta=6-9"),
+    edges = _parsed(band, f"{_NUMBER}-{_NUMBER}", "--band", "theta=6-9")
+    settings = TrainingOptions(
+        method,
+        sensitivity,
+        epoch,
+        bool(choice.accelerometer),
+        {name: radius for name, (radius,) in radii.items()},
+        ring,
+        min_bout,
+        animal,
+        {name: (low, high) for name, (low, high) in edges.items()},
     )
-    template, quality = trained.template, trained.quality
-    template.save(output)
-    if plot:
-        style.write_figure(plot, lambda: convergence.draw_convergence(trained.trace))
-    training = template.training
-    channels = " and ".join(scale.label for scale in scales_of(template).values())
-    others = f" Its figures are of {sources[0].name}, and it is calibrated to that animal." * (
-        len(sources) > 1
+    given = list(map(Labels, labels, options.hints_for(hints, len(labels))))
+    result = train_to_file(sources, given, choice, settings, output, plot)
+    heading = (
+        f"Trained {method} {'with' if result['labelled'] else 'without'} labels on"
+        f" {format_duration(result['duration_s'])} of {' and '.join(channels_of(result))}."
     )
-    show(
-        _about(template, output) | {"quality": quality},
-        as_json,
-        [
-            f"Trained {method} {'with' if training['labelled'] else 'without'} labels on"
-            f" {format_duration(training['duration_s'])} of {channels}.{others}\n",
-            *_findings(training),
-            *verdict_lines(quality),
-            *(f"Wrote {path}" for path in (output, plot) if path),
-        ],
-    )
+    if len(sources) > 1:
+        heading += f" Its figures are of {sources[0].name}, and it is calibrated to that animal."
+    lines = [
+        f"{heading}\n",
+        *_stage_lines(result),
+        *method_named(method).describe_training(result),
+        *verdict_lines(result["quality"]),
+        *(f"Wrote {path}" for path in (output, plot) if path),
+    ]
+    show(result, as_json, lines)
 
 
 @click.command()
@@ -177,7 +160,7 @@ def calibrate(
     template: Path,
     output: Path,
     labels: Path | None,
-    hints: list[Any],
+    hints: list["Hints"],
     choice: "Choice",
     as_json: bool,
 ) -> None:
@@ -185,14 +168,12 @@ def calibrate(
 
     hmm and cnn need a few minutes of labels, with some of each stage. centroid needs none.
     """
-    from somnode.methods.training.calibrate import calibrate_with
     from somnode.methods.training.labels import Labels
+    from somnode.study.training import calibrate_to_file
 
-    check_output(output, [source, template, labels], "template")
     given = Labels(labels, *options.hints_for(hints, 1)) if labels else None
-    made = calibrate_with(source, somnode.read_template(template), given, choice)
-    made.save(output)
-    labelled_s = made.training["calibrated"]["labelled_s"]
+    result = calibrate_to_file(source, template, given, choice, output)
+    labelled_s = result["calibrated"]["labelled_s"]
     how = f"from {format_duration(labelled_s)} of labels" if labelled_s else "without labels"
-    lines = [f"Calibrated {made.method} to {source.name}, {how}.", f"Wrote {output}"]
-    show(_about(made, output), as_json, lines)
+    lines = [f"Calibrated {result['method']} to {source.name}, {how}.", f"Wrote {output}"]
+    show(result, as_json, lines)

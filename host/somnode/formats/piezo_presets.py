@@ -1,7 +1,6 @@
-"""Templates that need no training. They were fitted to simulated animals alone."""
+"""Piezo templates that need no training. They were fitted to simulated animals alone."""
 
-from typing import Any
-
+from somnode.model.template_body import PiezoModel, TemplateBody
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo
 from somnode_protocol.timebase import RATE_HZ
@@ -34,18 +33,24 @@ _TREES = [
 ]
 
 
-def body_of(species: str) -> dict[str, Any]:
+def model_of(species: str) -> PiezoModel:
+    """Return the model of a species' preset."""
+    return {
+        "breath_bins": _BREATH_BINS[species],
+        "weights_q8": _WEIGHTS_Q8,
+        "bias_q8": _BIAS_Q8,
+        "threshold_q8": 0,
+        "waking_q8": _WAKING_Q8,
+        "trees": _TREES,
+    }
+
+
+def body_of(species: str) -> TemplateBody:
+    """Return a species' preset, as a decoded template."""
     return {
         "method": piezo.METHOD,
         "rate_hz": RATE_HZ,
         "input": {},
-        "model": {
-            "breath_bins": _BREATH_BINS[species],
-            "weights_q8": _WEIGHTS_Q8,
-            "bias_q8": _BIAS_Q8,
-            "threshold_q8": 0,
-            "waking_q8": _WAKING_Q8,
-            "trees": _TREES,
-        },
+        "model": model_of(species),
         "training": {"species": species, "labelled": False},
     }

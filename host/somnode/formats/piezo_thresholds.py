@@ -6,6 +6,8 @@ from pathlib import Path
 from somnode.formats.files import read_text, remove_file, versioned_json, write_bytes
 from somnode.formats.write_record import locked
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.log import Log
+from somnode.model.messages import run
 from somnode.model.piezo_staging import MOST
 
 VERSION = 1
@@ -13,10 +15,17 @@ WHOLE = ""  # the cage of a file that has only one
 
 
 def path_of(source: Path) -> Path:
+    """Return the file that holds the thresholds saved for `source`."""
     return source.with_name(f"{source.name}.thresholds.json")
 
 
+def cage_of(log: Log | None) -> str:
+    """Return the name under which the threshold of a log's piezo cage is saved."""
+    return str(log.settings.get("cage", log.floor.label)) if log and log.floor else WHOLE
+
+
 def read_all(source: Path) -> dict[str, float]:
+    """Return the thresholds saved for `source`, by cage."""
     path = path_of(source)
     if not path.is_file():
         return {}
@@ -25,11 +34,12 @@ def read_all(source: Path) -> dict[str, float]:
         return {cage: check(float(each)) for cage, each in stored["thresholds"].items()}
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise SomnodeError(
-            f"{path} is not valid. Delete it, and run somnode threshold again."
+            f"{path} is not valid. Delete it, and ", run("threshold"), " again."
         ) from None
 
 
 def check(threshold: float) -> float:
+    """Return a threshold, or refuse one that the statistic cannot reach."""
     if not -MOST < threshold < MOST:
         raise SomnodeError(
             f"A threshold must lie between -{MOST} and {MOST}, and {threshold:g} does not."
@@ -38,9 +48,10 @@ def check(threshold: float) -> float:
 
 
 def saved(source: Path, cage: str = WHOLE) -> float | None:
+    """Return a cage's saved threshold, if it has one, and give a notice that it is in force."""
     threshold = read_all(source).get(cage)
     if threshold is not None:
-        whose, file = f" of {cage}" * (cage != WHOLE), path_of(source).name
+        whose, file = "" if cage == WHOLE else f" of {cage}", path_of(source).name
         notices.warning("The threshold%s is %g, as saved in %s.", whose, threshold, file)
     return threshold
 

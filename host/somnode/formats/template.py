@@ -17,4 +17,5 @@ def read_template(path: PathLike) -> Template:
 
 
 def opened(source: Template | PathLike) -> Template:
+    """Return a template that was given as itself, as a path or as the name of a preset."""
     return source if isinstance(source, Template) else read_template(source)

@@ -1,16 +1,19 @@
-"""Trains the scorer of Libourel et al. 2015, by itself or from labelled epochs."""
+"""The method of Libourel et al. 2015, which trains by itself or from labelled epochs."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
+from somnode.methods.eeg import BoardEegMethod
+from somnode.methods.scoring.replay import MeterMaker
 from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.fit import Fit, TrainingOptions, guard, usual_levels, whole
-from somnode.methods.training.separation import STAGES
+from somnode.methods.training.fit import Convergence, Fit, TrainingOptions
+from somnode.methods.training.levels import GuardModel, guard, usual_levels, whole
+from somnode.methods.training.separation import CHECK_CHANNELS, STAGES
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes, Floats
+from somnode.model.messages import give
+from somnode.model.template import Template
 from somnode_firmware.native_numba import compiled
 from somnode_firmware.scorers import indices
 from somnode_protocol.published import KNOTS, LEAST_DEVIATION_Q12
@@ -38,25 +41,42 @@ _LEAST_EPOCHS = 3
 _LEAST_DEVIATION = LEAST_DEVIATION_Q12 / 4096
 
 
-@dataclass(frozen=True)
-class Convergence:
-    """A row for each epoch that a stage took in: its time, and that stage's template after it."""
+class BayesModel(GuardModel):
+    """The transfer function of each index, and each stage's mean and deviation of them."""
 
-    seconds: Floats
-    stages: Codes
-    means: Floats
-    deviations: Floats
+    knots: list[list[int]]
+    mean_q12: list[list[int]]
+    deviation_q12: list[list[int]]
 
 
-def meter(capacity: int, options: TrainingOptions) -> indices.Indices:
-    return indices.Indices(capacity)
+class Bayes(BoardEegMethod):
+    """Scores by the likelihood of five indices under each stage's template."""
+
+    description = "the Bayesian classifier of Libourel et al. (2015)"
+    plots_convergence = True
+    validated_with = ("labels",)
+    eeg_clip_limit = indices.MOST_SATURATED + 1
+
+    def meter(self, options: TrainingOptions) -> MeterMaker:
+        """Return the meter of the five indices."""
+        return indices.Indices
+
+    def window_s(self, template: Template) -> int:
+        """Return the paper's 5 s."""
+        return indices.WINDOW_S
+
+    def fit(
+        self, baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions
+    ) -> Fit:
+        """Learn the stages' templates epoch by epoch, as the paper does."""
+        return _fit(baseline, codes, labelled)
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
+def _fit(baseline: Baseline, codes: Codes, labelled: bool) -> Fit:
     ends_s = np.arange(indices.WINDOW_S, baseline.duration_s + 1, indices.WINDOW_S)
-    rows, sound = baseline.windows(ends_s, indices.WINDOW_S)
-    sound &= rows[:, indices.SATURATED] <= indices.MOST_SATURATED
-    ends_s, stored = ends_s[sound], rows[sound, indices.SPREAD : indices.SATURATED]
+    rows, valid = baseline.windows(ends_s, indices.WINDOW_S)
+    valid &= rows[:, indices.SATURATED] <= indices.MOST_SATURATED
+    ends_s, stored = ends_s[valid], rows[valid, indices.SPREAD : indices.SATURATED]
     if not len(stored):
         raise SomnodeError(f"{baseline.name} has no 5 s in which the EEG is not saturated.")
     transfers = [_transfer(index, column) for index, column in enumerate(stored.T)]
@@ -71,27 +91,31 @@ def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptio
     counts = np.bincount(taken, minlength=len(NAMES))
     for stage in STAGES:
         if counts[stage] < _LEAST_EPOCHS:
-            remedy = "Label longer stretches of it" if labelled else "Pass --labels"
+            remedy = "Label longer stretches of it" if labelled else give("labels")
             raise SomnodeError(
                 f"{NAMES[stage]} is missing from {baseline.name} for bayes: {counts[stage]} epochs"
-                f" of 5 s are beyond doubt, and {_LEAST_EPOCHS} is the least. {remedy}, or record"
-                " a longer baseline."
+                f" of 5 s are beyond doubt, and {_LEAST_EPOCHS} is the least. ",
+                remedy,
+                ", or record a longer baseline.",
             )
     last_taken = [np.flatnonzero(taken == stage)[-1] for stage in STAGES]
-    model = guard(baseline, usual_levels(baseline, codes)) | {
+    model: BayesModel = {
+        **guard(baseline, usual_levels(baseline, codes)),
         "knots": [knots for _, knots in transfers],
         "mean_q12": whole(4096 * means[last_taken], 0, 4096),
         "deviation_q12": whole(4096 * deviations[last_taken], LEAST_DEVIATION_Q12, 4096),
     }
-    facts = {"epochs": len(values), "accepted": {NAMES[each]: int(counts[each]) for each in STAGES}}
+    accepted = {NAMES[each]: int(counts[each]) for each in STAGES}
     used = taken > 0
     return Fit(
-        model, facts, Convergence(ends_s[used] * 1.0, taken[used], means[used], deviations[used])
+        model,
+        {"epochs": len(values), "accepted": accepted},
+        Convergence(INDICES, ends_s[used] * 1.0, taken[used], means[used], deviations[used]),
     )
 
 
 def _as_published(index: int, stored: Floats) -> Floats:
-    """The board keeps logarithms, and the paper fits its curve to the indices themselves."""
+    """Return an index as the paper has it, which fits its curve to no logarithms."""
     column, power = indices.SPREAD + index, 2 ** (stored / 256)
     if column == indices.CROSSINGS:
         return stored
@@ -102,12 +126,14 @@ def _as_published(index: int, stored: Floats) -> Floats:
 
 def _transfer(index: int, stored: Floats) -> tuple[Floats, list[int]]:
     """Return the values from 0 to 1, and the stored value that reaches each 32nd."""
+    from scipy.interpolate import PchipInterpolator
+
     possible = np.arange(stored.min(), stored.max() + 1)
     quantiles, first = np.unique(
         np.quantile(_as_published(index, stored), _QUANTILES), return_index=True
     )
     if len(quantiles) < 2:
-        raise SomnodeError(f'The index "{INDICES[index]}" never changes. Check --eeg and --emg.')
+        raise SomnodeError(f'The index "{INDICES[index]}" never changes. ', CHECK_CHANNELS)
     curve = PchipInterpolator(quantiles, np.append(np.take(_QUANTILES, first[:-1]), 1))
     reached = np.maximum.accumulate(curve(_as_published(index, possible)))
     knots = np.interp(np.linspace(0, 1, KNOTS), reached, possible)

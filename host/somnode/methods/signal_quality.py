@@ -1,11 +1,11 @@
 """Whether an animal's signals are good enough for closed-loop work."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import canberra, cdist
 
+from somnode.methods.quality_results import EegQuality, Hum, Verdict
 from somnode.methods.scoring.spectra import MAINS_HZ
 from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline
@@ -15,41 +15,50 @@ from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats, window_ends
 from somnode_protocol.stages import NAMES, UNSCORED
 from somnode_protocol.timebase import EPOCH_S
 
-VERDICTS = ("fit", "doubtful", "unfit")
-_DOUBTFUL, _UNFIT = VERDICTS[1:]
+_WORST_FIRST: tuple[Verdict, ...] = ("unfit", "doubtful")
 # Where each figure turns doubtful, and where unfit.
 _SEPARATION = (2.5, 1.5)
 _ARTIFACT_PERCENT = (5, 20)
 _MAINS_DB = (10, 25)
-_AUDIBLE_DB = -20
+_NOTICEABLE_DB = -20
 _EPOCH_S = 20
 _LEAST_EPOCHS = 2
 _SILHOUETTE_EPOCHS = 500
 
 
-def assess(baseline: Baseline, codes: Codes | None, fault: str | None = None) -> dict[str, Any]:
-    """`codes` is None if the stages could not be found, and `fault` then says why."""
+def assess(baseline: Baseline, codes: Codes | None, fault: str | None = None) -> EegQuality:
+    """Return the verdict on a baseline, with its figures.
+
+    `codes` is None if the stages could not be found, and `fault` then says why.
+    """
     present = max(1, int(baseline.present.sum()))
     faulty, noisy = baseline.present & ~baseline.usable, ""
     if baseline.noise is not None:
         faulty |= baseline.present & baseline.noise.any(axis=1)
         noisy = noisy_channels(baseline.noise)
-    figures: dict[str, Any] = {
+    quality: EegQuality = {
+        "verdict": "fit",
+        "reasons": [],
         "artifact_percent": 100 * int(faulty.sum()) / present,
         "mains": _mains(baseline),
         "spectra": "2-30 Hz" if baseline.spectra else "bands",
-        **dict.fromkeys(("epoch_s", "distances", "silhouettes", "separation")),
+        "epoch_s": None,
+        "distances": None,
+        "silhouettes": None,
+        "separation": None,
     }
     if codes is not None:
         fault = separation.find_contradiction(baseline, codes)
-        groups, figures["epoch_s"] = _spectra(baseline, codes)
-        figures["distances"], figures["silhouettes"] = distances(groups), silhouettes(groups)
-        figures["separation"] = separation.describe(baseline, codes)["separation"]
-    found = [(_UNFIT, fault)] if fault else []
-    found += _doubts(figures, baseline.has_emg, noisy)
-    found.sort(key=lambda each: -VERDICTS.index(each[0]))
-    verdict = found[0][0] if found else VERDICTS[0]
-    return {"verdict": verdict, "reasons": [reason for _, reason in found]} | figures
+        groups, quality["epoch_s"] = _spectra(baseline, codes)
+        quality["distances"], quality["silhouettes"] = distances(groups), silhouettes(groups)
+        quality["separation"] = separation.describe(baseline, codes)["separation"]
+    problems: list[tuple[Verdict, str]] = [("unfit", fault)] if fault else []
+    problems += _problems(quality, baseline.has_emg, noisy)
+    problems.sort(key=lambda each: _WORST_FIRST.index(each[0]))
+    if problems:
+        quality["verdict"] = problems[0][0]
+        quality["reasons"] = [reason for _, reason in problems]
+    return quality
 
 
 def _spectra(baseline: Baseline, codes: Codes) -> tuple[list[Floats], int]:
@@ -89,27 +98,30 @@ def silhouettes(groups: list[Floats]) -> dict[str, float]:
     return widths | {"total": float(total)}
 
 
-def _mains(baseline: Baseline) -> dict[str, Any] | None:
+def _mains(baseline: Baseline) -> dict[str, Hum] | None:
     if not baseline.spectra:
         return None
-    found = {}
-    for column, name in enumerate(("eeg", "emg")[: 1 + baseline.has_emg]):
+    found: dict[str, Hum] = {}
+    for column, name in enumerate(("eeg", "emg") if baseline.has_emg else ("eeg",)):
         levels = baseline.spectra.mains_db[baseline.usable, column].astype(float)
         levels = levels[~np.isnan(levels[:, 0])]
         if len(levels):
             usual = np.median(levels, axis=0)
-            hz = MAINS_HZ[usual.argmax()] if usual.max() > _AUDIBLE_DB else None
+            hz = MAINS_HZ[usual.argmax()] if usual.max() > _NOTICEABLE_DB else None
             found[name] = {"hz": hz, "db": round(float(usual.max()), 1)}
     return found
 
 
-def _doubts(figures: dict[str, Any], has_emg: bool, noisy: str) -> list[tuple[str, str]]:
-    found = []
+def _problems(figures: EegQuality, has_emg: bool, noisy: str) -> list[tuple[Verdict, str]]:
+    found: list[tuple[Verdict, str]] = []
 
     def judge(value: float, limits: tuple[float, float], reason: str) -> None:
-        sign = np.sign(limits[1] - limits[0])
-        if beyond := sum(sign * value > sign * limit for limit in limits):
-            found.append((VERDICTS[beyond], reason))
+        doubtful, unfit = limits
+        sign = np.sign(unfit - doubtful)  # whether more is worse
+        if sign * value > sign * unfit:
+            found.append(("unfit", reason))
+        elif sign * value > sign * doubtful:
+            found.append(("doubtful", reason))
 
     for pair, apart in (figures["separation"] or {}).items():
         judge(
@@ -119,12 +131,12 @@ def _doubts(figures: dict[str, Any], has_emg: bool, noisy: str) -> list[tuple[st
             " them. Check the electrodes, and any labels.",
         )
     share = figures["artifact_percent"]
+    where = f" The noise is in the {noisy}, as when a lead is off." if noisy else ""
     judge(
         share,
         _ARTIFACT_PERCENT,
         f"{share:.0f} % of the signal is noise, flat or saturated, and no stimulus is given then."
-        + f" The noise is in the {noisy}, as when a lead is off." * bool(noisy)
-        + " Check the leads and the gain.",
+        f"{where} Check the leads and the gain.",
     )
     for name, hum in (figures["mains"] or {}).items():
         judge(
@@ -134,5 +146,5 @@ def _doubts(figures: dict[str, Any], has_emg: bool, noisy: str) -> list[tuple[st
             " Check the grounding and that lead.",
         )
     if not has_emg:
-        found.append((_DOUBTFUL, "With no EMG, more waking is taken for REM."))
+        found.append(("doubtful", "With no EMG, more waking is taken for REM."))
     return found

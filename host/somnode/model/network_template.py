@@ -1,18 +1,17 @@
 """What makes a `cnn` template valid. Its arrays are plain little-endian floats, never pickles."""
 
 import math
-from typing import Any
+from typing import TypedDict
 
-import cbor2
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from somnode.model.template_body import Model
 from somnode_protocol import envelope, fields, template
-from somnode_protocol.fields import Refusal
+from somnode_protocol.fields import Map, Refusal
 
 Array = NDArray[np.float32]
 
-METHOD = "cnn"
 ROWS, COLUMNS = 185, 13
 FILTERS = (8, 16, 32)
 EPOCHS_S = (0.5, 60)
@@ -27,11 +26,23 @@ SHAPES: dict[str, tuple[int, ...]] = {
 _CALIBRATION = {"mixture": (3,), "centre": (ROWS,), "spread": (ROWS,)}
 
 
-def packed(values: Any) -> bytes:
+class NetworkModel(TypedDict):
+    """The settings and the calibration of `cnn`. Its model also has bytes for each of `SHAPES`."""
+
+    epoch_s: float
+    min_bout_s: float
+    mixture: bytes
+    centre: bytes
+    spread: bytes
+
+
+def packed(values: ArrayLike) -> bytes:
+    """Return an array as a model holds it."""
     return np.asarray(values, "<f4").tobytes()
 
 
-def arrays_of(model: dict[str, Any]) -> dict[str, Array]:
+def arrays_of(model: Model) -> dict[str, Array]:
+    """Return the weights and the calibration of a model, or refuse any that is not valid."""
     found = {}
     for name, shape in (SHAPES | _CALIBRATION).items():
         stored = model.get(name)
@@ -43,13 +54,8 @@ def arrays_of(model: dict[str, Any]) -> dict[str, Array]:
     return found
 
 
-def check(encoded: bytes) -> dict[str, Any]:
-    try:
-        body = fields.as_map(cbor2.loads(encoded), "the template")
-    except (cbor2.CBORError, RecursionError):
-        raise Refusal("it is not CBOR") from None
-    if body.get("method") != METHOD:
-        raise Refusal("it holds a network that this release does not have")
+def check(body: Map) -> None:
+    """Refuse a `cnn` template that is not valid."""
     template.check_bands(body.get("bands"))
     model = fields.as_map(body.get("model"), "model")
     if not (arrays_of(model)["spread"] > 0).all():
@@ -57,8 +63,7 @@ def check(encoded: bytes) -> dict[str, Any]:
     for key, (least, most) in (("epoch_s", EPOCHS_S), ("min_bout_s", (0, LONGEST_MIN_BOUT_S))):
         if not isinstance(model.get(key), float) or not least <= model[key] <= most:
             raise Refusal(f"{key} must be from {least} to {most}")
-    return body
 
 
-# A `cnn` template, which no board reads.
+# The envelope of a template that no board reads.
 NETWORK = envelope.Envelope("network", b"SNNW", 1)

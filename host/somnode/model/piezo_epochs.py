@@ -1,4 +1,4 @@
-"""Turns a floor's steps into a hypnogram, whether they are a recording's or a log's."""
+"""Turns a piezo sensor's steps into a hypnogram, whether they are a recording's or a log's."""
 
 from dataclasses import dataclass
 
@@ -20,10 +20,13 @@ Integers = NDArray[np.integer]
 
 @dataclass(frozen=True)
 class Steps:
-    """The kernels' columns of the same names. All but `stage` count only where `sound`."""
+    """A piezo sensor's results for each 2 s step, as the kernels' columns of the same names.
+
+    All but `stage` count only where `valid`.
+    """
 
     stage: Codes
-    sound: NDArray[np.bool_]
+    valid: NDArray[np.bool_]
     statistic: Integers
     breath: Integers
     movement: Integers
@@ -31,31 +34,35 @@ class Steps:
 
 
 def steps_of(rows: Integers) -> Steps:
+    """Return the results in the kernels' rows."""
     own = (columns.STATISTIC, columns.BREATH, columns.MOVEMENT, columns.REM_SCORE)
-    stage, sound = rows[:, columns.STAGE].astype(np.uint8), rows[:, columns.FAULT] == 0
-    return Steps(stage, sound, *(rows[:, each] for each in own))
+    stage, valid = rows[:, columns.STAGE].astype(np.uint8), rows[:, columns.FAULT] == 0
+    return Steps(stage, valid, *(rows[:, each] for each in own))
 
 
 def hypnogram_of(
     steps: Steps, threshold: float, three_state: bool = False, length: int = 1
 ) -> Hypnogram:
-    """An epoch has `length` steps. A step reflects 4 s, so the first of several is left out."""
+    """Return the stages that a threshold gives, in epochs of `length` steps.
+
+    A step reflects 4 s, so the first of several is left out.
+    """
     count = len(steps.stage) // length
 
     def voters(values: np.ndarray) -> np.ndarray:
         return values[: count * length].reshape(count, length)[:, min(1, length - 1) :]
 
-    stage, sound, breath = voters(steps.stage), voters(steps.sound), voters(steps.breath)
+    stage, valid, breath = voters(steps.stage), voters(steps.valid), voters(steps.breath)
     unscored = [(stage == code).any(axis=1) for code in (ARTIFACT, UNSCORED)]
     codes = np.select(unscored, [ARTIFACT, UNSCORED], stage[:, -1].astype(int))
     peak_hz = (piezo.BREATH_ZERO_MHZ + 1.0 * piezo.BREATH_STEP_MHZ * breath) / 1000
     measured = {
-        STATISTIC: mean_of(voters(steps.statistic) / 256, sound),
-        "peak_hz": mean_of(peak_hz, sound & (breath > 0)),
-        "movement": mean_of(voters(steps.movement) * MOVEMENT_STEP, sound),
+        STATISTIC: mean_of(voters(steps.statistic) / 256, valid),
+        "peak_hz": mean_of(peak_hz, valid & (breath > 0)),
+        "movement": mean_of(voters(steps.movement) * MOVEMENT_STEP, valid),
     }
     if three_state:
-        measured["rem_score"] = mean_of(voters(steps.rem_score) / 256, sound)
+        measured["rem_score"] = mean_of(voters(steps.rem_score) / 256, valid)
     duration = np.full(count, length * STEP_S)
     return staged(
         Hypnogram(np.arange(count) * duration, duration, codes.astype(np.uint8), measured),
@@ -64,6 +71,7 @@ def hypnogram_of(
 
 
 def mean_of(values: Floats, kept: np.ndarray) -> Floats:
+    """Return the mean of each row's kept values, or NaN if it has none."""
     if values.shape[1] == 1:
         return np.where(kept[:, 0], values[:, 0], np.nan)
     counts = kept.sum(axis=1)

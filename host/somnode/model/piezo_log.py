@@ -13,7 +13,9 @@ from somnode.model.piezo_staging import implied_threshold
 
 @dataclass(frozen=True)
 class LoggedFloor:
-    """`template` is empty if the log has lost its header. `saved` is a user's threshold.
+    """One piezo sensor's part of a log.
+
+    `template` is empty if the log has lost its header. `saved` is a user's threshold.
 
     `fault` is that of each step, and `features` has a row of codes for each epoch that is
     `featured`.
@@ -31,15 +33,17 @@ class LoggedFloor:
 
     @property
     def own_threshold(self) -> float:
-        """The one that the board used."""
+        """The threshold that the board used."""
         if self.template:
             return float(self.template["model"]["threshold_q8"] / 256)
         steps = self.steps
-        return implied_threshold(steps.stage, np.where(steps.sound, steps.statistic / 256, np.nan))
+        return implied_threshold(steps.stage, np.where(steps.valid, steps.statistic / 256, np.nan))
 
     @property
     def threshold(self) -> float:
+        """The threshold in force: the user's if one is saved, or else the board's."""
         return self.own_threshold if self.saved is None else self.saved
 
     def hypnogram(self, three_state: bool = False) -> Hypnogram:
+        """Return the stage of each step, by the threshold in force."""
         return hypnogram_of(self.steps, self.threshold, three_state or self.three_state)

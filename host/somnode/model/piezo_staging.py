@@ -1,4 +1,4 @@
-"""Gives stages to a floor's epochs by a threshold, which may be changed long after scoring."""
+"""Gives stages to a piezo sensor's epochs by a threshold, which may change long after scoring."""
 
 from dataclasses import replace
 
@@ -13,11 +13,15 @@ _SHARPNESS = 1.5
 
 
 def has_statistic(hypnogram: Hypnogram) -> bool:
+    """Return whether a hypnogram has a piezo scorer's columns, so that a threshold applies."""
     return {STATISTIC, "peak_hz", "movement"} <= hypnogram.columns.keys()
 
 
 def staged(measured: Hypnogram, threshold: float) -> Hypnogram:
-    """Epochs with no stage or no statistic stay as they are. `rem_score` makes three states."""
+    """Return the hypnogram with the stages that a threshold gives.
+
+    Epochs with no stage or no statistic stay as they are. `rem_score` makes three states.
+    """
     own = measured.columns
     above = own[STATISTIC] - threshold
     scored = np.isin(measured.codes, SCORED) & np.isfinite(above)
@@ -36,14 +40,15 @@ def staged(measured: Hypnogram, threshold: float) -> Hypnogram:
 
 
 def scored_statistic(hypnogram: Hypnogram) -> Floats:
+    """Return the decision statistic of each scored epoch that has one."""
     values = hypnogram.columns[STATISTIC][np.isin(hypnogram.codes, SCORED)]
     return values[np.isfinite(values)]
 
 
 def stages_only_s(hypnogram: Hypnogram) -> float:
     """Return the scored time for which a board had no room for the statistic."""
-    bare = np.isin(hypnogram.codes, SCORED) & ~np.isfinite(hypnogram.columns[STATISTIC])
-    return float(hypnogram.duration[bare].sum())
+    stages_only = np.isin(hypnogram.codes, SCORED) & ~np.isfinite(hypnogram.columns[STATISTIC])
+    return float(hypnogram.duration[stages_only].sum())
 
 
 def implied_threshold(codes: Codes, statistic: Floats) -> float:
@@ -54,6 +59,7 @@ def implied_threshold(codes: Codes, statistic: Floats) -> float:
 
 
 def sleep_percent(hypnogram: Hypnogram, threshold: float) -> float | None:
+    """Return the percent of scored time that a threshold calls sleep, if any is scored."""
     scored, above = np.isin(hypnogram.codes, SCORED), hypnogram.columns[STATISTIC] - threshold
     asleep = scored & np.where(np.isnan(above), hypnogram.codes != WAKE, above > 0)
     seconds = hypnogram.duration

@@ -2,21 +2,31 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeVar, cast
 
 import cbor2
 
 from somnode.model import network_template
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import run
 from somnode.model.network_template import NETWORK
 from somnode.model.paths import PathLike
+from somnode.model.template_body import Model, StoredScale, TemplateBody, Training
 from somnode.model.units import COUNT
-from somnode_protocol import cbor, envelope, messages, piezo, template
-from somnode_protocol.fields import Refusal
+from somnode_protocol import cbor, envelope, fields, messages, template
+from somnode_protocol.fields import Map, Refusal
+from somnode_protocol.template import EEG, PIEZO
 
-METHODS = (*template.METHODS, network_template.METHOD, piezo.METHOD)
+_Model = TypeVar("_Model", bound=Model)
+
+# Each method that no board runs: its sensor, and the check of its template. Those that a board
+# runs are in the protocol's `template.METHODS`.
+HOST_ONLY_METHODS: dict[str, tuple[str, Callable[[Map], None]]] = {
+    "cnn": (EEG, network_template.check),
+}
 
 INPUTS = ("eeg", "emg", "aux1", "aux2")
 
@@ -35,38 +45,27 @@ class Scale:
     rate_hz: float
 
 
-def rem_thresholds(sensitivity: int) -> dict[str, int]:
-    """Return the chances at which REM is called, and let go. Each step doubles the odds."""
-    if sensitivity not in SENSITIVITIES:
-        raise SomnodeError(f"The sensitivity must be from 1 to 9, not {sensitivity}.")
-    odds = 2.0 ** (DEFAULT_SENSITIVITY - sensitivity)
-    return {
-        "rem_on_q15": round(32768 * odds / (1 + odds)),
-        "rem_off_q15": round(32768 * odds / (3 + odds)),
-    }
-
-
 class Template:
-    """`data` is the file's bytes. `training` says what it was trained on, and how well it fits."""
+    """All that is needed to score one animal, by one method.
+
+    `data` is the file's bytes. `training` says what it was trained on, and how well it fits.
+    """
 
     def __init__(self, data: bytes, name: str = "The template") -> None:
         try:
-            if data.startswith(NETWORK.magic):
-                self._body = network_template.check(NETWORK.open(data))
-            else:  # by the board's own decoder, so that what opens here is what a board accepts
-                self._body = template.check(cbor.loads(envelope.TEMPLATE.open(data)))
+            self._body = _decoded(data)
             self._scales = {name: _scale(self._body["input"][name]) for name in _inputs(self._body)}
-            self.training: dict[str, Any] = dict(self._body["training"])
+            self.training = cast(Training, dict(self._body["training"]))
         except Refusal as refusal:
             newer = refusal.code == messages.NEWER_VERSION
-            remedy = "Upgrade somnode." if newer else "Copy it again, or run somnode train."
-            raise SomnodeError(f"{name} cannot be used: {refusal.message}. {remedy}") from None
+            remedy = "Upgrade somnode." if newer else "Copy it again, or " + run("train") + "."
+            raise SomnodeError(f"{name} cannot be used: {refusal.message}. ", remedy) from None
         except (KeyError, TypeError, ValueError):
             raise SomnodeError(
-                f"{name} cannot be used: it does not describe its input. Run somnode train."
+                f"{name} cannot be used: it does not describe its input. ", run("train"), "."
             ) from None
         self.data = data
-        self.method: str = self._body["method"]
+        self.method = self._body["method"]
         self.sha256 = hashlib.sha256(data).hexdigest()
 
     def save(self, path: PathLike) -> None:
@@ -76,14 +75,32 @@ class Template:
         write_bytes(Path(path), self.data)
 
 
-def _inputs(body: dict[str, Any]) -> list[str]:
-    if body["method"] == piezo.METHOD:  # a preset has none
-        return [name for name in [piezo.METHOD] if name in body["input"]]
-    second = body.get("emg", True) or body["model"].get("accelerometer")
-    return [INPUTS[i] for i in sorted({0, *body.get("leads", ()), 1 if second else 0})]
+def _decoded(data: bytes) -> TemplateBody:
+    if not data.startswith(NETWORK.magic):
+        # By the board's own decoder, so that what opens here is what a board accepts.
+        return cast(TemplateBody, template.check(cbor.loads(envelope.TEMPLATE.open(data))))
+    try:
+        body = fields.as_map(cbor2.loads(NETWORK.open(data)), "the template")
+    except (cbor2.CBORError, RecursionError):
+        raise Refusal("it is not CBOR") from None
+    method = body.get("method")
+    if not isinstance(method, str) or method not in HOST_ONLY_METHODS:
+        raise Refusal("it holds a network that this release does not have")
+    _, check = HOST_ONLY_METHODS[method]
+    check(body)
+    return cast(TemplateBody, body)
 
 
-def _scale(stored: dict[str, Any]) -> Scale:
+def _inputs(body: TemplateBody) -> list[str]:
+    if sensor_of(body["method"]) == PIEZO:
+        return [PIEZO] if PIEZO in body["input"] else []  # a preset has none
+    used = {0, *body.get("leads", ())}
+    if body.get("emg", True) or body["model"].get("accelerometer"):
+        used.add(INPUTS.index("emg"))
+    return [INPUTS[i] for i in sorted(used)]
+
+
+def _scale(stored: StoredScale) -> Scale:
     scale = Scale(
         str(stored["label"]),
         str(stored["unit"]),
@@ -95,33 +112,44 @@ def _scale(stored: dict[str, Any]) -> Scale:
     return scale
 
 
-def make_template(body: dict[str, Any]) -> Template:
-    wrapping = NETWORK if body["method"] == network_template.METHOD else envelope.TEMPLATE
+def sensor_of(method: str) -> str:
+    """Return the sensor that a method scores: the protocol's EEG or PIEZO."""
+    if method in HOST_ONLY_METHODS:
+        return HOST_ONLY_METHODS[method][0]
+    return template.METHODS[method][0]
+
+
+def make_template(body: TemplateBody) -> Template:
+    """Encode a template. The same body gives the same bytes."""
+    wrapping = NETWORK if body["method"] in HOST_ONLY_METHODS else envelope.TEMPLATE
     return Template(wrapping.seal(cbor2.dumps(body, canonical=True)))
 
 
-def body_of(source: Template) -> dict[str, Any]:
+def body_of(source: Template) -> TemplateBody:
+    """Return all that a template holds, decoded."""
     return source._body
 
 
+def model_of(source: Template, kind: type[_Model]) -> _Model:
+    """Return a template's model, as the TypedDict of its method."""
+    return cast(_Model, source._body["model"])
+
+
 def scales_of(source: Template) -> dict[str, Scale]:
+    """Return the scale of each input that a template uses, by the input's name."""
     return source._scales
 
 
+def stored_scales(scales: dict[str, Scale]) -> dict[str, StoredScale]:
+    """Return scales as a template's `input` holds them."""
+    return {name: cast(StoredScale, asdict(scale)) for name, scale in scales.items()}
+
+
+def uses_accelerometer(source: Template) -> bool:
+    """Return whether a template takes an accelerometer in place of the EMG."""
+    return bool(source._body["model"].get("accelerometer"))
+
+
 def is_from_a_board(source: Template) -> bool:
-    """Whether it suits a board's own scale, as a floor's suits any."""
-    return source.method == piezo.METHOD or source._scales["eeg"].unit == COUNT
-
-
-def with_sensitivity(source: Template, sensitivity: int) -> Template:
-    method = source.method
-    if method != "hmm":
-        instead = " Its own setting is --perimeter." * (method == "centroid")
-        raise SomnodeError(f"Only hmm has a sensitivity, so leave it out for {method}.{instead}")
-    return make_template(
-        body_of(source)
-        | {
-            "model": body_of(source)["model"] | rem_thresholds(sensitivity),
-            "training": source.training | {"sensitivity": sensitivity},
-        }
-    )
+    """Return whether a template suits a board's own gain. One for a piezo sensor suits any."""
+    return sensor_of(source.method) == PIEZO or source._scales["eeg"].unit == COUNT

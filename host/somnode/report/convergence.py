@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from somnode.methods.bayes import INDICES, Convergence
+from somnode.methods.training.fit import Convergence
 from somnode.methods.training.separation import STAGES
 from somnode.report import style
 from somnode_protocol.stages import NAMES
@@ -11,6 +11,7 @@ _MOST_POINTS = 2000
 
 
 def draw_convergence(trace: Convergence) -> Figure:
+    """Draw each index's mean and deviation by stage, and the epochs accepted, over time."""
     unit, unit_s = style.time_unit(trace.seconds[-1])
     figure = Figure((style.WIDTH_IN, 6), layout="constrained")
     *panels, counts = figure.subplots(2, 3, sharex=True).flat
@@ -23,7 +24,7 @@ def draw_convergence(trace: Convergence) -> Figure:
             axes.step(times, mean, where="post", color=colour)
             band = mean - deviation, mean + deviation
             axes.fill_between(times, *band, step="post", color=colour, alpha=0.15, linewidth=0)
-            axes.set(title=INDICES[i], ylim=(0, 1))
+            axes.set(title=trace.names[i], ylim=(0, 1))
         counts.step(times, range(1, own.sum() + 1, step), where="post", color=colour, label=name)
     counts.set(title="Epochs accepted", xlim=(0, None), ylim=(0, None))
     counts.legend()

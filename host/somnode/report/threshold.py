@@ -1,4 +1,4 @@
-"""A floor's decision statistic: its histogram, and how much sleep each threshold gives."""
+"""A piezo scorer's decision statistic: its histogram, and the sleep that each threshold gives."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,6 +9,7 @@ from somnode.report import style
 
 
 def draw_threshold(statistic: Floats, threshold: float, title: str) -> Figure:
+    """Draw the histogram of the statistic beside the curve of sleep against the threshold."""
     figure = Figure((style.WIDTH_IN, 3.6), layout="constrained")
     histogram, curve = figure.subplots(1, 2, sharex=True)
     edges = np.linspace(-MOST, MOST, 65)

@@ -1,11 +1,11 @@
 """Carries out the edits of open pages on the saved labels, and remembers how to undo them.
 
 A page may be out of date, so it sends what the user did, and not what it expects the labels to be.
-It numbers its edits and sends each until it hears that it was saved, so an edit may arrive twice.
+It numbers its edits and sends each until it learns that it was saved, so an edit may arrive twice.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import NotRequired, Self, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,18 @@ from somnode.formats.labels.edits import UNSET
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes
 from somnode_protocol.stages import NAMES
+
+# The first epoch, the count, and a stage, or None to take the labels away.
+LabelRun = tuple[int, int, str | None]
+
+
+class PageEdit(TypedDict):
+    """One thing that a user did on a page. It has a `number`, from 0, and one of the others."""
+
+    number: int
+    set: NotRequired[list[LabelRun]]  # to label
+    accept: NotRequired[list[LabelRun]]  # to label wherever a person has not
+    revert: NotRequired[int]  # an edit to take back, wherever nobody has labelled since
 
 
 @dataclass(frozen=True)
@@ -27,8 +39,8 @@ class _Change:
     authors_after: NDArray[np.int32]
 
 
-def labels_in(runs: list[list[Any]], epoch_count: int) -> tuple[NDArray[np.intp], Codes]:
-    """Return the epochs of these runs and their codes. A run is [first, count, stage or None]."""
+def labels_in(runs: list[LabelRun], epoch_count: int) -> tuple[NDArray[np.intp], Codes]:
+    """Return the epochs of these runs, and their codes."""
     epochs, codes = list[int](), list[int]()
     for first, count, stage in runs:
         if not 0 <= first < first + count <= epoch_count:
@@ -39,25 +51,19 @@ def labels_in(runs: list[list[Any]], epoch_count: int) -> tuple[NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class History:
-    """The edits of one file of labels. `authors` numbers the page that last labelled each epoch."""
+class LabelHistory:
+    """The edits of one file of labels. `authors` has the page that last labelled each epoch."""
 
     authors: NDArray[np.int32]
     changes: dict[str, list[_Change]] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, epoch_count: int) -> Self:
+        """Return the history of labels that no page has edited."""
         return cls(np.full(epoch_count, -1, np.int32))
 
-    def apply(self, labels: Codes, page: str, edits: list[dict[str, Any]]) -> Self:
-        """Carry out a page's new edits on `labels`, and return the history that includes them.
-
-        An edit has a `number`, counted from 0, and one of these:
-
-        - `set`: runs to label.
-        - `accept`: runs to label wherever a person has not.
-        - `revert`: the number of an edit to take back, wherever nobody has labelled since.
-        """
+    def apply(self, labels: Codes, page: str, edits: list[PageEdit]) -> Self:
+        """Carry out a page's new edits on `labels`, and return the history that includes them."""
         own, authors = list(self.changes.get(page, [])), self.authors.copy()
         changes = self.changes | {page: own}
         author = list(changes).index(page)
@@ -72,7 +78,7 @@ class History:
                 allowed = (labels[epochs] == old.after) & (authors[epochs] == old.authors_after)
             else:
                 accepting = "accept" in edit
-                epochs, codes = labels_in(edit["accept" if accepting else "set"], len(labels))
+                epochs, codes = labels_in(edit["accept"] if accepting else edit["set"], len(labels))
                 new_authors = np.full(len(epochs), author, np.int32)
                 allowed = labels[epochs] == UNSET if accepting else np.ones(len(epochs), bool)
             epochs, codes, new_authors = epochs[allowed], codes[allowed], new_authors[allowed]

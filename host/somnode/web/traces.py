@@ -1,7 +1,8 @@
 """Signal as a page can show it: at the resolution of the time that is on view."""
 
 import base64
-from typing import Any
+from collections.abc import Mapping
+from typing import TypedDict
 
 import numpy as np
 
@@ -14,21 +15,42 @@ _SPECTROGRAM_TOP_HZ = 20
 _EMG_FROM_HZ = 20
 
 
+class Trace(TypedDict):
+    """One channel over some time. Unless `whole`, `values` are each column's least and most."""
+
+    label: str
+    unit: str
+    start_s: float
+    step_s: float
+    whole: bool
+    values: str  # packed
+
+
+class LongView(TypedDict):
+    """A spectrogram and a curve of power, both packed, with a column every `step_s`."""
+
+    start_s: float
+    step_s: float
+    hz: list[float]
+    range_db: list[float]
+    spectrogram: str
+    power_db: str
+
+
 def packed(values: np.ndarray, kind: type = np.float32) -> str:
-    """A page reads this straight into a typed array, NaN and all."""
+    """Return values as base64, which a page reads straight into a typed array, NaN and all."""
     return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
 
 
-def span_of(given: Any, stop_s: float) -> tuple[float, float]:
+def span_of(given: Mapping[str, str], stop_s: float) -> tuple[float, float]:
+    """Return the start and the stop that a request's query asks for, or refuse them."""
     first_s, last_s = float(given.get("start_s", 0)), float(given.get("stop_s", stop_s))
     if not -stop_s - 3600 <= first_s < last_s <= 2 * stop_s + 3600:
         raise SomnodeError("That time is not in the recording.")
     return first_s, last_s
 
 
-def trace_of(
-    signal: Signal, start_s: float, stop_s: float, most: int = 4 * _COLUMNS
-) -> dict[str, Any]:
+def trace_of(signal: Signal, start_s: float, stop_s: float, most: int = 4 * _COLUMNS) -> Trace:
     """Return the samples, or if there are over `most`, the least and the most of each column."""
     if whole := (stop_s - start_s) * signal.channel.rate_hz <= most:
         values = signal.read(start_s, stop_s)
@@ -45,7 +67,7 @@ def trace_of(
     }
 
 
-def long_view(signals: list[Signal], start_s: float, stop_s: float) -> dict[str, Any]:
+def long_view(signals: list[Signal], start_s: float, stop_s: float) -> LongView:
     """Return the first signal's spectrogram and the last one's power, by a window a column."""
     count = int(np.clip((stop_s - start_s) / 2, 1, _COLUMNS))
     step_s = (stop_s - start_s) / count
@@ -58,9 +80,8 @@ def long_view(signals: list[Signal], start_s: float, stop_s: float) -> dict[str,
     windows = signals[-1].windows(starts_s)
     spectrum = abs(np.fft.rfft(windows - windows.mean(axis=1, keepdims=True))) ** 2
     bins = np.fft.rfftfreq(windows.shape[1], 1 / float(signals[-1].channel.rate_hz))
-    power = (
-        spectrum[:, bins >= _EMG_FROM_HZ * (len(signals) > 1)].sum(axis=1) / windows.shape[1] ** 2
-    )
+    least_hz = _EMG_FROM_HZ if len(signals) > 1 else 0
+    power = spectrum[:, bins >= least_hz].sum(axis=1) / windows.shape[1] ** 2
     known = decibels[np.isfinite(decibels)]
     return {
         "start_s": start_s + step_s / 2,

@@ -1,101 +1,94 @@
 """From a person's labels to a template, its scores, and how far the two agree."""
 
 from pathlib import Path
-from typing import Any
 
 import flask
 
-from somnode.analysis.agreement import compare_named
+from somnode.analysis.agreement import Agreement, compare_named
 from somnode.formats import piezo_presets
-from somnode.formats.files import check_output
 from somnode.formats.labels import edits
 from somnode.formats.signals.edf import is_edf
 from somnode.formats.template import read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
 from somnode.model.template import Template
-from somnode.web.scoring import ScoringSession, Sheets
+from somnode.web.scoring_session import RequestValues, ScoringSession, ScoringSessions
 
 
-def routes(sheets: Sheets) -> flask.Blueprint:
-    part, workspace = flask.Blueprint("training", __name__), sheets.workspace
+def routes(sessions: ScoringSessions) -> flask.Blueprint:
+    """Return the routes that train, calibrate, score and compare."""
+    blueprint, workspace = flask.Blueprint("training", __name__), sessions.workspace
 
-    def template_of(name: str) -> Template:
-        return read_template(name if name in piezo_presets.NAMES else workspace.path(name))
+    def template_path(name: str) -> Path:
+        return Path(name) if name in piezo_presets.NAMES else workspace.path(name)
 
-    @part.post("/<any(train, calibrate):job>")
-    def make(job: str) -> dict[str, Any]:
-        from somnode.methods.training.calibrate import calibrate_with
+    @blueprint.post("/<any(train, calibrate):job>")
+    def make(job: str) -> dict[str, object]:
         from somnode.methods.training.fit import TrainingOptions
         from somnode.methods.training.labels import Labels
-        from somnode.methods.training.train import train_with
+        from somnode.study.training import calibrate_to_file, train_to_file
 
         given = flask.request.get_json()
-        sheet, output = sheets.sheet(given), workspace.path(given["output"])
+        session, output = sessions.open(given), workspace.path(given["output"])
         if output.suffix != ".template":
             raise SomnodeError("The name of a template ends with .template.")
         if output.exists() and given.get("replace") is not True:
             raise SomnodeError(f'{output.name} exists. Tick "Replace it", or choose another name.')
-        check_output(output, [sheet.path], "template")
         labels = None
         if given.get("labelled"):  # `Labels` takes a person's alone
-            found = sheets.edits_of(sheet, given)
+            found = sessions.edits_of(session, given)
             if (found.person == edits.UNSET).all():
                 raise SomnodeError("You have labelled no epoch yet. Label some of each stage.")
             labels = Labels(found.hypnogram())
+        quality = None
         if job == "calibrate":
-            made, quality = (
-                calibrate_with(sheet.path, template_of(given["template"]), labels, sheet.choice),
-                None,
-            )
+            old = template_path(given["template"])
+            calibrate_to_file(session.path, old, labels, session.choice, output)
         else:
             options = TrainingOptions(given["method"], animal=given.get("animal") or None)
-            trained = train_with([sheet.path], [labels] if labels else [], sheet.choice, options)
-            made, quality = (
-                trained.template,
-                {k: trained.quality[k] for k in ("verdict", "reasons")},
-            )
-        made.save(output)
+            own = [labels] if labels else []
+            judged = train_to_file([session.path], own, session.choice, options, output)["quality"]
+            quality = {"verdict": judged["verdict"], "reasons": judged["reasons"]}
         return {"template": given["output"], "quality": quality, "notices": flask.g.notices}
 
     def scores_of(
-        sheet: ScoringSession, template: Template, epoch_s: float, given: Any
+        session: ScoringSession, template: Template, epoch_s: float, given: RequestValues
     ) -> Hypnogram:
+        from somnode.methods.interface import ScoringOptions
         from somnode.methods.scoring.score import score_in_parts
 
-        three = bool(sheet.choice.piezo) and given.get("three_state") is True
-        parts = score_in_parts(sheet.path, template, sheet.choice, epoch_s, three_state=three)
-        return join(list(parts))
+        options = ScoringOptions(epoch_s, three_state=given.get("three_state") is True)
+        return join(list(score_in_parts(session.path, template, session.choice, options)))
 
-    @part.post("/score")
-    def score() -> dict[str, Any]:
-        """The scores become the program's labels. A person's stay as they are."""
+    @blueprint.post("/score")
+    def score() -> dict[str, object]:
+        """Make a template's scores the program's labels. A person's stay as they are."""
         given = flask.request.get_json()
-        sheet, template = sheets.sheet(given), template_of(given["template"])
-        scored = scores_of(sheet, template, sheets.edits_of(sheet, given).epoch_s, given)
+        session, template = sessions.open(given), read_template(template_path(given["template"]))
+        scored = scores_of(session, template, sessions.edits_of(session, given).epoch_s, given)
         source = f"{template.method}, by {given['template']} ({template.sha256[:12]})"
-        with sheets.editing(sheet, given) as found:
+        with sessions.editing(session, given) as found:
             found.take(scored, source)
         return {"notices": flask.g.notices}
 
-    @part.post("/agreement")
-    def agreement() -> dict[str, Any]:
-        """It scores afresh, since the program's labels may be those that the person accepted."""
+    @blueprint.post("/agreement")
+    def agreement() -> Agreement:
+        """Compare with fresh scores, since a person may have accepted the program's labels."""
         given = flask.request.get_json()
-        sheet, template = sheets.sheet(given), template_of(given["template"])
-        found = sheets.edits_of(sheet, given)
-        scored = scores_of(sheet, template, found.epoch_s, given)
+        session, template = sessions.open(given), read_template(template_path(given["template"]))
+        found = sessions.edits_of(session, given)
+        scored = scores_of(session, template, found.epoch_s, given)
         own = edits.by_people(found.hypnogram())
         return compare_named(own, "Your labels", scored, "the template's")
 
-    @part.get("/animal")
-    def same_animal() -> dict[str, Any]:
+    @blueprint.get("/animal")
+    def same_animal() -> dict[str, object]:
         """Guess which recordings are of the same animal, by an EDF's patient or else by name."""
         own = _animal_of(workspace.path(flask.request.args["file"]))
         names = workspace.listing()["recordings"]
         return {"recordings": [each for each in names if _animal_of(workspace.path(each)) == own]}
 
-    return part
+    return blueprint
 
 
 def _animal_of(path: Path) -> tuple[str, str]:

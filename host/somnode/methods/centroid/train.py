@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from somnode.formats.labels.legend import stage_of
-from somnode.methods.centroid.plane import CORNERS, distances_of
+from somnode.methods.centroid.plane import CORNERS, CentroidModel, Projection, distances_of
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.discovery import discover
-from somnode.methods.training.fit import Q8_PER_DB, Fit, TrainingOptions, guard, usual_levels, whole
-from somnode.methods.training.markov import VARIANCE_FLOOR_DB2
+from somnode.methods.training.fit import TrainingOptions
+from somnode.methods.training.levels import Q8_PER_DB, guard, usual_levels, whole
+from somnode.methods.training.markov import LEAST_VARIANCE_DB2
 from somnode.methods.training.separation import STAGES
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats
@@ -62,7 +62,7 @@ def _project(baseline: Baseline, centres: Floats, codes: Codes) -> _Clusters:
         if len(offsets):
             offsets = offsets.clip(*np.percentile(offsets, [1, 99], axis=0))
             spreads.append(offsets.T @ offsets / len(offsets))
-    precision = np.linalg.inv(np.mean(spreads, axis=0) + VARIANCE_FLOOR_DB2 * np.eye(3))
+    precision = np.linalg.inv(np.mean(spreads, axis=0) + LEAST_VARIANCE_DB2 * np.eye(3))
     sides = (centres[1:] - centres[0]) @ weights.T
     gram = sides @ precision @ sides.T
     axes = CORNERS[1:].T @ np.linalg.pinv(gram) @ sides @ precision @ weights
@@ -92,15 +92,17 @@ def _settle(baseline: Baseline, clusters: _Clusters, present: Sequence[int]) -> 
     return centres
 
 
-def _placed(baseline: Baseline, clusters: _Clusters) -> dict[str, Any]:
+def _placed(baseline: Baseline, clusters: _Clusters) -> Projection:
     most = published.WEIGHT_Q20
-    return guard(baseline, clusters.centres) | {
+    return {
+        **guard(baseline, clusters.centres),
         "origin": whole(clusters.centres[0] * Q8_PER_DB),
         "axes_q20": whole(clusters.axes * _Q20_PER_DB, -most, most),
     }
 
 
 def check(options: TrainingOptions) -> None:
+    """Refuse perimeters and rings that a template cannot hold."""
     for name, radius in [
         *options.perimeters.items(),
         *(("A ring", each) for each in options.rings),
@@ -118,7 +120,8 @@ def check(options: TrainingOptions) -> None:
         )
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
+def fit(baseline: Baseline, codes: Codes, options: TrainingOptions) -> CentroidModel:
+    """Place the centroids, and give each stage a perimeter and NREM its rings."""
     clusters = _project(baseline, usual_levels(baseline, codes), codes)
     distances, stages = clusters.distances(baseline.levels[baseline.usable]), codes[baseline.usable]
     given = {stage_of(name): radius for name, radius in options.perimeters.items()}
@@ -127,12 +130,12 @@ def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptio
         for k, stage in enumerate(STAGES)
     ]
     rings = sorted(options.rings) or [np.median(distances[stages == NREM, STAGES.index(NREM)])]
-    model = _placed(baseline, clusters) | {
+    return {
+        **_placed(baseline, clusters),
         "smoothing_q8": round(256 * _SMOOTHING),
         "perimeter_q10": whole(1024 * np.array(perimeters), 1, published.RADIUS_Q10),
         "rings_q10": whole(1024 * np.array(rings), 1, published.RADIUS_Q10),
     }
-    return Fit(model)
 
 
 def _perimeter(distances: Floats, stages: Codes, stage: int) -> float:
@@ -142,12 +145,12 @@ def _perimeter(distances: Floats, stages: Codes, stage: int) -> float:
     return float(_PERIMETERS[(inside[own].sum(axis=0) / (inside.sum(axis=0) + own.sum())).argmax()])
 
 
-def adapt(model: dict[str, Any], baseline: Baseline, codes: Codes | None) -> dict[str, Any]:
+def adapt(model: CentroidModel, baseline: Baseline, codes: Codes | None) -> Projection:
     """Find the old clusters again in a new recording, even if it lacks one of them."""
     with suppress(SomnodeError):
         codes = discover(baseline) if codes is None else codes
     if codes is not None:
-        return model | _placed(baseline, _project(baseline, usual_levels(baseline, codes), codes))
+        return _placed(baseline, _project(baseline, usual_levels(baseline, codes), codes))
     centres = np.array(model["usual"]) / Q8_PER_DB
     old = _Clusters(centres + _gains(baseline, centres), np.array(model["axes_q20"]) / _Q20_PER_DB)
     distances = old.distances(baseline.levels[baseline.usable])
@@ -164,9 +167,7 @@ def adapt(model: dict[str, Any], baseline: Baseline, codes: Codes | None) -> dic
         )
     centres = _settle(baseline, old, present)
     sides = (centres[1:] - centres[0]) @ old.axes.T
-    return model | _placed(
-        baseline, _Clusters(centres, CORNERS[1:].T @ np.linalg.pinv(sides.T) @ old.axes)
-    )
+    return _placed(baseline, _Clusters(centres, CORNERS[1:].T @ np.linalg.pinv(sides.T) @ old.axes))
 
 
 def _gains(baseline: Baseline, centres: Floats) -> Floats:

@@ -1,140 +1,113 @@
-"""Trains the network on labelled recordings, calibrates it to an animal, and scores with it."""
+"""The `cnn` method, behind the interface. JAX is loaded only once there is work for it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from somnode.methods.cnn import network
-from somnode.methods.cnn.spectrogram import SOUND, Spectrogram
-from somnode.methods.training.fit import Fit
-from somnode.methods.training.labels import three_stages
-from somnode.methods.training.mixture import mixture_z
-from somnode.methods.training.separation import STAGES
+from somnode.formats.sources import only_file
+from somnode.methods.eeg import CalibrationData, EegMethod
+from somnode.methods.interface import ScoringOptions
+from somnode.methods.scoring.input import RecordingInput
+from somnode.methods.scoring.misfit import note_misfit
+from somnode.methods.training.baseline import read_baseline
+from somnode.methods.training.fit import Trained, TrainingJob, TrainingOptions
+from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError
-from somnode.model.hypnogram import Codes, Floats, Hypnogram
-from somnode.model.network_template import COLUMNS, EPOCHS_S, Array, arrays_of, packed
-from somnode_protocol.stages import NAMES, UNSCORED, WAKE
-from somnode_protocol.timebase import EPOCH_S
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.network_template import LONGEST_MIN_BOUT_S, NetworkModel, arrays_of
+from somnode.model.template import Template, model_of
+from somnode.model.template_body import Model
 
-MIN_BOUT_S = 5.0
-_MOST_DEVIATIONS = 5
-_MISFIT_DEVIATIONS = 2
-_LEAST_EPOCHS = 2
-# A pass oversamples each class to the size of the largest, as in the paper, but within these.
-_BATCHES_A_PASS = (4, 32)
+if TYPE_CHECKING:
+    from somnode.methods.cnn.classifier import LabelledSpectrogram
+
+_MIN_BOUT_S = 5.0
 
 
-@dataclass(frozen=True)
-class Labelled:
-    spectrogram: Spectrogram
-    codes: Codes
+class Cnn(EegMethod):
+    """Scores each epoch from an image of the spectrogram around it."""
 
+    description = "the convolutional network of Barger et al. (2019)"
+    options = ("epoch_s", "min_bout_s", "no_emg")
+    needs_labels = True
+    takes_several_recordings = True
+    can_calibrate = True
+    looks_ahead = True
+    has_own_epoch = True
+    extra = ("jax", "cnn")
 
-def epoch_of(labels: Hypnogram) -> float:
-    """Return the length of the labels' epochs. A list of bouts has none, and gets the board's."""
-    usual_s = round(float(np.median(labels.duration)), 3)
-    return usual_s if np.isclose(labels.duration, usual_s, atol=1e-3).mean() > 0.9 else EPOCH_S
-
-
-def check_epoch(epoch_s: float) -> float:
-    if not EPOCHS_S[0] <= epoch_s <= EPOCHS_S[1]:
-        raise SomnodeError(
-            f"An epoch of cnn must be from {EPOCHS_S[0]} to {EPOCHS_S[1]} s, not {epoch_s:g} s."
-            " Pass --epoch."
-        )
-    return float(epoch_s)
-
-
-def labelled(name: str, spectrogram: Spectrogram, labels: Hypnogram) -> Labelled:
-    codes = three_stages(labels.codes_at(spectrogram.middles_s))
-    codes[spectrogram.faults != SOUND] = UNSCORED
-    for stage in STAGES:
-        if (count := int((codes == stage).sum())) < _LEAST_EPOCHS:
+    def check_options(self, options: TrainingOptions) -> None:
+        """Refuse a minimum bout that is out of range."""
+        if options.min_bout_s is not None and not 0 <= options.min_bout_s <= LONGEST_MIN_BOUT_S:
             raise SomnodeError(
-                f"{NAMES[stage]} is missing from the labels of {name}: it has {count} sound epochs"
-                f" of {spectrogram.epoch_s:g} s, and {_LEAST_EPOCHS} is the least. Label more."
+                f"The minimum bout must be from 0 to {LONGEST_MIN_BOUT_S} s,"
+                f" not {options.min_bout_s:g} s."
             )
-    return Labelled(spectrogram, codes)
+
+    def train(self, job: TrainingJob) -> Trained:
+        """Train on every recording, in the epochs of the first one's labels unless told others."""
+        from somnode.methods.cnn import classifier
+
+        recordings, epoch_s = [], job.options.epoch_s
+        for path, labels in zip(job.sources, job.labels, strict=True):
+            source = RecordingInput(only_file(path), job.choice)
+            recordings.append(_labelled(path, source, labels, epoch_s))
+            epoch_s = recordings[0].spectrogram.epoch_s
+        baseline = read_baseline(only_file(job.sources[0]), job.choice)
+        codes = job.labels[0].codes(baseline)
+        min_bout_s = _MIN_BOUT_S if job.options.min_bout_s is None else job.options.min_bout_s
+        return self.finish_training(baseline, codes, True, classifier.fit(recordings, min_bout_s))
+
+    def calibrated_model(self, template: Template, data: CalibrationData) -> Model:
+        """Standardise the features by the new animal's labels, and keep the weights."""
+        from somnode.methods.cnn import classifier
+
+        assert data.labels
+        model = model_of(template, NetworkModel)
+        source = RecordingInput(data.path, data.choice, template, rescaled=True)
+        recording = _labelled(data.path, source, data.labels, model["epoch_s"])
+        return {
+            **model,
+            **classifier.calibration(recording, arrays_of(model)["mixture"].astype(float)),
+        }
+
+    def checked_epoch_s(self, template: Template, wanted_s: float | None) -> float:
+        """Return the template's own epoch, or any other that is whole ticks."""
+        own_s = model_of(template, NetworkModel)["epoch_s"]
+        if wanted_s is None or wanted_s == own_s:
+            return own_s
+        return super().checked_epoch_s(template, wanted_s)
+
+    def shortest_recording_s(self, template: Template, epoch_s: float) -> float:
+        """Return the longer of the epoch and the template's own."""
+        return max(epoch_s, model_of(template, NetworkModel)["epoch_s"])
+
+    def score(
+        self, source: RecordingInput, template: Template, epoch_s: float, options: ScoringOptions
+    ) -> Iterator[Hypnogram]:
+        """Score in the template's epochs. One of another length takes the stage at its middle."""
+        from somnode.methods.cnn import classifier, spectrogram
+
+        model = model_of(template, NetworkModel)
+        measured = spectrogram.measure(source, model["epoch_s"])
+        scored = classifier.score(model, measured)
+        note_misfit(classifier.misfit_share(model, measured), source.recording.path.name, template)
+        if epoch_s == model["epoch_s"]:
+            yield scored
+            return
+        onset = np.arange(source.duration_s // epoch_s) * epoch_s
+        middle = np.minimum((onset + epoch_s / 2) // model["epoch_s"], len(scored) - 1).astype(int)
+        confidence = {"confidence": scored.columns["confidence"][middle]}
+        yield Hypnogram(onset, np.full(len(onset), 1.0 * epoch_s), scored.codes[middle], confidence)
 
 
-def calibration(recording: Labelled, mixture: Floats) -> dict[str, bytes]:
-    centre, spread = mixture_z(recording.spectrogram.rows, recording.codes, mixture)
-    return {"mixture": packed(mixture), "centre": packed(centre), "spread": packed(spread)}
+def _labelled(
+    path: Path, source: RecordingInput, labels: Labels, epoch_s: float | None
+) -> "LabelledSpectrogram":
+    from somnode.methods.cnn import classifier, spectrogram
 
-
-def standardised(spectrogram: Spectrogram, centre: Any, spread: Any) -> Array:
-    """Return z-scores, with half an image more at each end. A faulty epoch is left at zero."""
-    z = ((spectrogram.rows - centre) / spread).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
-    z[spectrogram.faults != SOUND] = 0
-    return np.pad(z.astype(np.float32), ((COLUMNS // 2, COLUMNS // 2), (0, 0)), "edge")
-
-
-def _images(z: Array) -> network.Images:
-    windows = np.lib.stride_tricks.sliding_window_view(z, COLUMNS, axis=0)
-    return lambda examples: windows[examples]
-
-
-def fit(recordings: Sequence[Labelled], min_bout_s: float) -> Fit:
-    """Each recording is standardised by its own labels. The template is calibrated to the first."""
-    counts = np.bincount(np.concatenate([each.codes for each in recordings]), minlength=4)[WAKE:]
-    mixture = counts / counts.sum()
-    z = [
-        standardised(each.spectrogram, *mixture_z(each.spectrogram.rows, each.codes, mixture))
-        for each in recordings
-    ]
-    codes = np.concatenate([np.pad(each.codes, (0, COLUMNS - 1)) for each in recordings])
-    members = [np.flatnonzero(codes == stage) for stage in STAGES]
-    size = network.BATCH * int(np.clip(-(-3 * counts.max() // network.BATCH), *_BATCHES_A_PASS))
-    rng = np.random.default_rng(0)
-
-    def batches() -> np.ndarray:
-        balanced = [np.resize(rng.permutation(each), size // 3 + 1) for each in members]
-        return rng.permutation(np.concatenate(balanced))[:size].reshape(-1, network.BATCH)
-
-    classes = codes.astype(np.int32) - WAKE
-    weights, losses = network.learn(_images(np.concatenate(z)), classes, batches, rng)
-    model = {name: packed(values) for name, values in weights.items()}
-    settings = {
-        "epoch_s": float(recordings[0].spectrogram.epoch_s),
-        "min_bout_s": float(min_bout_s),
-    }
-    facts = {"recordings": len(recordings), "loss": round(losses[-1], 4)}
-    return Fit(model | calibration(recordings[0], mixture) | settings, facts, losses)
-
-
-def score(model: dict[str, Any], spectrogram: Spectrogram) -> Hypnogram:
-    arrays, count = arrays_of(model), len(spectrogram.rows)
-    z = standardised(spectrogram, arrays["centre"], arrays["spread"])
-    chances = network.chances(arrays, _images(z), count)
-    sound = spectrogram.faults == SOUND
-    codes = np.where(sound, chances.argmax(axis=1) + WAKE, spectrogram.faults).astype(np.uint8)
-    codes = without_short_bouts(codes, model["min_bout_s"] / spectrogram.epoch_s)
-    confidence = np.where(sound, chances[np.arange(count), (codes - WAKE) % 3], 0).astype(float)
-    duration = np.full(count, spectrogram.epoch_s)
-    return Hypnogram(np.arange(count) * duration, duration, codes, {"confidence": confidence})
-
-
-def misfit_share(model: dict[str, Any], spectrogram: Spectrogram) -> float:
-    """Return the share of epochs that are faulty, or far from the calibration in either channel."""
-    arrays = arrays_of(model)
-    z = (spectrogram.rows - arrays["centre"]) / arrays["spread"]
-    far = (abs(np.median(z, axis=1)) > _MISFIT_DEVIATIONS) | (
-        abs(z[:, -1]) > 2 * _MISFIT_DEVIATIONS
-    )
-    return float((far | (spectrogram.faults != SOUND)).mean())
-
-
-def without_short_bouts(codes: Codes, least_epochs: float) -> Codes:
-    """Give a short bout to the stage around it. Between two different stages, it stays."""
-    starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
-    lengths = np.diff(np.append(starts, len(codes))).tolist()
-    bouts: list[list[int]] = []
-    for code, length in zip(codes[starts].tolist(), lengths, strict=True):
-        bouts.append([code, length])
-        if len(bouts) > 2 and bouts[-3][0] == code in STAGES:
-            inner, brief = bouts[-2]
-            if inner in STAGES and brief < least_epochs - 1e-9:
-                bouts[-3:] = [[code, bouts[-3][1] + brief + length]]
-    return np.repeat(*np.array(bouts).T).astype(np.uint8)
+    stages = labels.of(path.name, source.duration_s, source.recording.clock_s, partial=True)
+    epoch_s = classifier.check_epoch(epoch_s or classifier.epoch_of(stages))
+    return classifier.labelled(path.name, spectrogram.measure(source, epoch_s), stages)

@@ -16,7 +16,7 @@ try:
 except ImportError:
     raise SomnodeError('cnn needs JAX. Install it with: pip install "somnode[cnn]"') from None
 
-Weights = dict[str, Any]
+Weights = dict[str, "jax.Array"]
 Images = Callable[[np.ndarray], Array]  # given the numbers of some examples
 
 BATCH = 256
@@ -99,8 +99,8 @@ def learn(
     return final, losses
 
 
-def chances(weights: dict[str, Array], images: Images, count: int) -> Array:
-    """Return those of Wake, NREM and REM for each example."""
+def probabilities(weights: dict[str, Array], images: Images, count: int) -> Array:
+    """Return the probabilities of Wake, NREM and REM for each example."""
     found = np.zeros((count, 3), np.float32)
     with progress("Scoring", count) as bar:
         for at in range(0, count, BATCH):

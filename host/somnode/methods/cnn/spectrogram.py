@@ -13,6 +13,7 @@ from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.model.hypnogram import Codes, Floats
 from somnode.model.network_template import ROWS, Array
+from somnode.model.template_body import Wiring
 from somnode.support.progress import progress
 from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT
 from somnode_protocol.stages import ARTIFACT, UNSCORED
@@ -27,12 +28,12 @@ _TIME_BANDWIDTH, _TAPERS = 3, 5
 _EMG_HZ = (20, 50)
 _WINDOWS_AT_ONCE = 512
 _LONGEST_LEAP = 16  # faulty epochs that are read over
-SOUND = 255
+VALID = 255
 
 
 @dataclass(frozen=True)
 class Spectrogram:
-    """A row of logarithms for each epoch. `faults` is SOUND, or else the stage it must have."""
+    """A row of logarithms for each epoch. `faults` is VALID, or else the stage it must have."""
 
     epoch_s: float
     rows: Array
@@ -40,41 +41,43 @@ class Spectrogram:
 
     @property
     def middles_s(self) -> Floats:
+        """The time of the middle of each epoch."""
         return (np.arange(len(self.rows)) + 0.5) * self.epoch_s
 
 
 def measure(source: RecordingInput, epoch_s: float) -> Spectrogram:
+    """Return the features of each epoch of a recording."""
     count = math.floor(source.ticks / TICKS_PER_S / epoch_s + 1e-6)
     edges = np.round(np.arange(count + 1) * epoch_s * RATE_HZ).astype(int)
     rows = np.zeros((count, ROWS), np.float32)
     with tempfile.TemporaryFile() as file, progress("Reading", 2 * source.ticks) as bar:
         ticks = _spool(source, file, bar.update)
         first, last = edges[:-1] // TICK_FRAMES, (edges[1:] - 1) // TICK_FRAMES + 1
-        faults = np.full(count, SOUND, np.uint8)
+        faults = np.full(count, VALID, np.uint8)
         for stage in (ARTIFACT, UNSCORED):
             before = np.append(0, np.cumsum(ticks == stage))
             faults[before[last] > before[first]] = stage
         # A long epoch has the mean of several windows, so that its spectrum has the same bins.
         each = math.ceil(epoch_s / _WINDOW_S)
         offsets = np.linspace(-1, 1, each) * max(0, epoch_s * RATE_HZ - _WINDOW) / 2
-        sound = np.flatnonzero(faults == SOUND)
-        for chosen in np.array_split(sound, len(sound) * each // _WINDOWS_AT_ONCE + 1):
+        valid = np.flatnonzero(faults == VALID)
+        for chosen in np.array_split(valid, len(valid) * each // _WINDOWS_AT_ONCE + 1):
             leaps = np.flatnonzero(np.diff(chosen) > _LONGEST_LEAP) + 1
             for run in np.split(chosen, leaps) if chosen.size else ():
                 rows[run] = _rows(file, source.ticks, edges[run], edges[run + 1], offsets)
-            bar.update(source.ticks * len(chosen) // max(1, len(sound)))
+            bar.update(source.ticks * len(chosen) // max(1, len(valid)))
     return Spectrogram(epoch_s, rows, faults)
 
 
 def _spool(source: RecordingInput, file: IO[bytes], advance: Callable[[int], object]) -> Codes:
     """Write the frames to `file`, and return each tick's fault."""
     ticks = np.full(source.ticks, UNSCORED, np.uint8)
-    wiring = {"emg": "emg" in source.scales}
+    wiring = Wiring(emg="emg" in source.scales)
     for output in replay(source.blocks(), DEFAULT_BANDS[:1], None, wiring):
         file.seek(output.tick * TICK_FRAMES * 4)
         file.write(output.frames.tobytes())
         faulty = output.features[:, EEG_FAULT] | output.features[:, EMG_FAULT]
-        ticks[output.tick : output.tick + len(faulty)] = np.where(faulty, ARTIFACT, SOUND)
+        ticks[output.tick : output.tick + len(faulty)] = np.where(faulty, ARTIFACT, VALID)
         advance(len(faulty))
     return ticks
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from somnode.methods.hmm.model import HmmModel
+from somnode.methods.hmm.model import HiddenMarkovModel
 from somnode.methods.training import markov
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.discovery import QUIET_PERCENTILE, restlessness
-from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.markov import RARE
 from somnode.model.hypnogram import Codes
-from somnode.model.template import rem_thresholds
 from somnode_protocol.stages import NREM, REM, UNSCORED, WAKE
 
 _NAMES = ("active wake", "quiet wake", "light NREM", "deep NREM", "entering REM", "REM")
@@ -32,7 +30,8 @@ _POOLING = 0.3
 _ROUNDS = 4
 
 
-def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions) -> Fit:
+def fit(baseline: Baseline, codes: Codes) -> HiddenMarkovModel:
+    """Divide each stage among its hidden states, and fit those and their transitions."""
     levels, known = baseline.levels, baseline.usable & (codes != UNSCORED)
     hidden = _split_stages(baseline, np.where(known, codes, UNSCORED))
     # The stages stay as given. Only the share of each epoch among its stage's states is refined.
@@ -46,9 +45,9 @@ def fit(baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptio
         shares, counts = markov.infer(levels, known, states, transitions, allowed)
         transitions = markov.fit_transitions(counts, _PRIOR, _PRIOR_EPOCHS)
         states = markov.fit_states(levels[known], shares[known], _POOLING, states)
-    model = HmmModel(list(_NAMES), _STAGE_OF_STATE, states, transitions, shares[known].mean(axis=0))
-    sensitivity = options.sensitivity
-    return Fit(model.to_integers() | rem_thresholds(sensitivity), {"sensitivity": sensitivity})
+    return HiddenMarkovModel(
+        list(_NAMES), _STAGE_OF_STATE, states, transitions, shares[known].mean(axis=0)
+    )
 
 
 def _split_stages(baseline: Baseline, codes: Codes) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Training, scoring and checking of a piezo floor's signal."""
+"""The method for a piezo sensor under the cage: training, scoring and diagnosis."""

@@ -1,25 +1,29 @@
-"""What training and diagnosis read of a floor, from a recording or from a log."""
+"""What training and diagnosis read of a piezo sensor, from a recording or from a log."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
 from somnode.formats import piezo_presets
 from somnode.formats.files import read_bytes
 from somnode.formats.log import floor_of, is_log, read_log
+from somnode.methods import PIEZO
 from somnode.methods.piezo import diagnosis, discriminant, steps
+from somnode.methods.quality_results import PiezoQuality
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import Rows
+from somnode.methods.training.baseline import lost_header
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import SCORED
+from somnode.model.messages import omit, option
 from somnode.model.piezo_epochs import STEP_S
 from somnode.model.piezo_log import LoggedFloor
 from somnode.model.template import Scale
+from somnode.model.template_body import PiezoModel
 from somnode.model.units import COUNT
 from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.storage.piezo_journal import FEATURE_SHIFTS
@@ -30,27 +34,39 @@ from somnode_protocol.timebase import RATE_HZ
 _STARTLED_STEPS = 5
 
 
+class Decide(Protocol):
+    """Returns a baseline's rows under a model.
+
+    With `features_only`, it keeps only the steps that have features, which a log may lack.
+    """
+
+    def __call__(self, model: PiezoModel, features_only: bool = False) -> Rows:
+        """Return a row for each step."""
+
+
 @dataclass(frozen=True)
 class PiezoBaseline:
-    """`model` is the preset's, or a log's own. `decide` gives the rows of any model.
+    """The steps of a piezo sensor that training and diagnosis work on.
 
-    With `weighable`, it keeps only the steps that have features. A log has no `tones`.
+    `model` is the preset's, or a log's own. A log has no `tones`.
     """
 
     name: str
     species: str
-    model: dict[str, Any]
+    model: PiezoModel
     scale: Scale
-    decide: Callable[..., Rows]
+    decide: Decide
     clock_s: float | None = None
     tones: diagnosis.Tones | None = None
     step_counts: float = 0
 
-    def assess(self, rows: Rows, model: dict[str, Any]) -> dict[str, Any]:
+    def assess(self, rows: Rows, model: PiezoModel) -> PiezoQuality:
+        """Return the verdict on the signal, given its rows under a model."""
         return diagnosis.assess(rows, model, self.tones, self.step_counts, self.name)
 
 
-def hear(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
+def read_piezo_baseline(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
+    """Read a piezo sensor from a recording or a log. With no `species`, it is of a mouse."""
     if species and species not in piezo_presets.SPECIES:
         raise SomnodeError(
             f'There is no preset for "{species}". Choose {" or ".join(piezo_presets.SPECIES)}.'
@@ -58,36 +74,36 @@ def hear(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
     if is_log(path, read_bytes(path, 8)):
         return _from_log(path, choice, species)
     species = species or "mouse"
-    source, model = (
-        RecordingInput(path, choice, floor=True),
-        piezo_presets.body_of(species)["model"],
-    )
+    source, model = RecordingInput(path, choice, sensor=PIEZO), piezo_presets.model_of(species)
     tones = diagnosis.Tones(source.ticks)
     measured = steps.measure(source, model["breath_bins"], tones.add)
     return PiezoBaseline(
         path.name,
         species,
         model,
-        source.scales["piezo"],
-        lambda model, weighable=False: steps.decide(measured, model),
+        source.scales[PIEZO],
+        lambda model, features_only=False: steps.decide(measured, model),
         source.recording.clock_s,
         tones,
-        source.step_counts("piezo"),
+        source.step_counts(PIEZO),
     )
 
 
 def _from_log(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
     if choice != Choice(piezo=choice.piezo):
-        raise SomnodeError(f"{path.name} is a log, so of the channels' options it takes --piezo.")
+        raise SomnodeError(
+            f"{path.name} is a log, so of the channels' options it takes ", option("piezo"), "."
+        )
     log = floor_of(read_log(path), path.name, choice.piezo)
     logged = log.floor
     if not (logged and logged.template):
-        raise SomnodeError(f"{path.name} has lost its header, so its features cannot be read.")
+        raise lost_header(path)
     own = logged.template["training"].get("species", "mouse")
     if species not in (None, own):
         raise SomnodeError(
-            f"{path.name} was scored as a {own}, and holds only what that gave. Leave out --animal,"
-            f' or record again with template = "piezo-{species}".'
+            f"{path.name} was scored as a {own}, and holds only what that gave. ",
+            omit("animal"),
+            f', or record again with template = "piezo-{species}".',
         )
     stimuli = [int(each.time_s // STEP_S) for each in log.events if each.kind == "stimulus"]
     decide = partial(_rows_of, logged, stimuli)
@@ -96,7 +112,7 @@ def _from_log(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
 
 
 def _rows_of(
-    logged: LoggedFloor, stimuli: list[int], model: dict[str, Any], weighable: bool = False
+    logged: LoggedFloor, stimuli: list[int], model: PiezoModel, features_only: bool = False
 ) -> Rows:
     """Rebuild what can be of the kernels' rows. Both steps of an epoch get its features."""
     own, count = logged.steps, len(logged.fault)
@@ -121,7 +137,7 @@ def _rows_of(
     )
     for step in stimuli:
         rows[step : step + _STARTLED_STEPS, columns.FAULT] = columns.MASKED
-    if weighable:
+    if features_only:
         rows[~featured & (logged.fault == 0), columns.FAULT] = columns.FILLING
         rows[:, columns.STATISTIC] = discriminant.statistic_of(rows, model)
     return rows

@@ -1,12 +1,11 @@
-"""Finds in a floor's recording what the SleepStats manual leaves to the eye."""
-
-from typing import Any
+"""Finds in a piezo recording what the SleepStats manual leaves to the eye."""
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from somnode.methods.piezo.steps import is_scored
+from somnode.methods.quality_results import MachineNoise, PiezoQuality
 from somnode.methods.scoring.input import Block
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.discovery import otsu_threshold
@@ -14,6 +13,7 @@ from somnode.model.durations import format_duration
 from somnode.model.hypnogram import DB_PER_LOG2, Floats
 from somnode.model.piezo_epochs import STEP_S
 from somnode.model.piezo_staging import MOST
+from somnode.model.template_body import PiezoModel
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
 
@@ -43,6 +43,7 @@ def _saturated(rows: Rows) -> np.ndarray:
 
 
 def find_saturation(rows: Rows, name: str) -> str | None:
+    """Return a message if much of the signal clips."""
     steps = _saturated(rows).sum()
     if steps <= _LEAST_SATURATED_SHARE * len(rows):
         return None
@@ -53,7 +54,7 @@ def find_saturation(rows: Rows, name: str) -> str | None:
 
 
 def find_absence(rows: Rows, name: str) -> str | None:
-    """A saturated signal says nothing either way."""
+    """Return a message if the cage seems empty. A saturated signal says nothing either way."""
     saturated = _saturated(rows)
     absent = (rows[:, columns.PRESENCE] == columns.ABSENT) & ~saturated
     absent |= rows[:, columns.FAULT] == columns.FLAT
@@ -97,6 +98,7 @@ class Tones:
         self.lines: list[np.ndarray] = []
 
     def add(self, block: Block) -> None:
+        """Take the next block of the recording."""
         if block.tick != self._tick + len(self._waiting):
             self._waiting, self._tick = self._waiting[:0], block.tick
         self._waiting = np.concatenate([self._waiting, block.frames[:, :, 0]])
@@ -108,15 +110,18 @@ class Tones:
                 self.steps.append(self._tick // columns.STEP_TICKS)
             self._waiting, self._tick = self._waiting[_WINDOW_TICKS:], self._tick + _WINDOW_TICKS
 
-    def machine(self, rates_hz: Floats, top_hz: float, deaf: np.ndarray) -> dict[str, float] | None:
-        """`rates_hz` is the breath rate of each step, NaN outside sleep. `deaf` steps tell nothing.
+    def machine(
+        self, rates_hz: Floats, top_hz: float, saturated: np.ndarray
+    ) -> MachineNoise | None:
+        """Return the line of a machine, if there is one.
 
-        Up to `top_hz` breathing makes lines too. One is a machine's if it is heard outside sleep,
-        or if the animal breathes at an unrelated rate whenever it is not heard. One that is never
-        heard in sleep is grooming.
+        `rates_hz` is the breath rate of each step, NaN outside sleep. Saturated steps are left out.
+        Up to `top_hz` breathing makes lines too. One is a machine's if it is seen outside sleep, or
+        if the animal breathes at an unrelated rate whenever it is not seen. One that is never seen
+        in sleep is grooming.
         """
         span = round(_WINDOW_S / STEP_S)
-        kept = np.array([not deaf[step : step + span].any() for step in self.steps], bool)
+        kept = np.array([not saturated[step : step + span].any() for step in self.steps], bool)
         if not kept.any():
             return None
         lines, steps = np.array(self.lines)[kept], np.array(self.steps)[kept]
@@ -125,38 +130,43 @@ class Tones:
         awake, asleep = np.isnan(during).all(axis=1), ~np.isnan(during).any(axis=1)
         counts = lines.sum(axis=0)
         for k in np.argsort(-counts, kind="stable")[:_CANDIDATES].tolist():
-            hz, heard = k / _WINDOW_S, lines[:, k]
+            hz, seen = k / _WINDOW_S, lines[:, k]
             often = counts[k] >= max(_LEAST_TONES, _LEAST_TONE_SHARE * len(lines))
             unrelated = hz > top_hz
-            if (asleep & ~heard).sum() >= _LEAST_TONES:
-                usual = np.percentile(during[asleep & ~heard], [15, 85])
+            if (asleep & ~seen).sum() >= _LEAST_TONES:
+                usual = np.percentile(during[asleep & ~seen], [15, 85])
                 unrelated |= not any(0.97 * usual[0] < hz / n < 1.03 * usual[1] for n in (1, 2, 3))
-            waking = heard[awake].sum() >= max(_LEAST_TONES, _LEAST_TONE_SHARE * awake.sum())
-            grooming = asleep.sum() >= _LEAST_TONES > heard[asleep].sum()
+            waking = seen[awake].sum() >= max(_LEAST_TONES, _LEAST_TONE_SHARE * awake.sum())
+            grooming = asleep.sum() >= _LEAST_TONES > seen[asleep].sum()
             if ((often and unrelated) or waking) and not grooming:
-                return {"hz": round(hz, 2), "percent": float(100 * heard.mean())}
+                return {"hz": round(hz, 2), "percent": float(100 * seen.mean())}
         return None
 
 
 def assess(
-    rows: Rows, model: dict[str, Any], tones: Tones | None, step_counts: float, name: str
-) -> dict[str, Any]:
-    """`step_counts` is one digital step of the file's. A log has neither that nor `tones`."""
+    rows: Rows, model: PiezoModel, tones: Tones | None, step_counts: float, name: str
+) -> PiezoQuality:
+    """Return the verdict on a piezo sensor's rows, with its figures.
+
+    `step_counts` is one digital step of the file's. A log has neither that nor `tones`.
+    """
     scored, present = is_scored(rows), rows[:, columns.PRESENCE] == columns.PRESENT
     asleep = scored & (rows[:, columns.STATISTIC] > model["threshold_q8"])
     rates = rows[asleep & (rows[:, columns.RATE] > 0), columns.RATE]
     saturated = _saturated(rows)
-    figures: dict[str, Any] = {
+    machine = None
+    if tones:
+        rates_hz = np.where(asleep, rows[:, columns.RATE] / 1000, np.nan)
+        machine = tones.machine(rates_hz, 3 * 0.125 * model["breath_bins"][1], saturated)
+    figures: PiezoQuality = {
+        "verdict": "fit",
+        "reasons": [],
+        "problems": [],
         "duration_s": len(rows) * STEP_S,
         "present_percent": 100 * float(present.sum()) / max(1, len(rows)),
         "saturated_percent": 100 * float(saturated.sum()) / max(1, len(rows)),
         "threshold": best_threshold(rows[scored, columns.STATISTIC] / 256),
-        "machine": tones
-        and tones.machine(
-            np.where(asleep, rows[:, columns.RATE] / 1000, np.nan),
-            3 * 0.125 * model["breath_bins"][1],
-            saturated,
-        ),
+        "machine": machine,
         "machine_checked": tones is not None,
         "contrast_db": None,
         "breath_rate_hz": float(np.median(rates)) / 1000 if len(rates) else None,
@@ -171,9 +181,9 @@ def assess(
         rest, active = np.percentile(rows[scored, columns.LEVEL], [10, 90]) / 256
         purity = rows[scored & (rows[:, columns.RHYTHM] > 0), columns.PURITY]  # a log has few
         purity_db = np.percentile(purity, 90) * DB_PER_LOG2 / 256 if len(purity) else 0
-        figures["contrast_db"] = round(float(active - rest) * DB_PER_LOG2, 1)
+        figures["contrast_db"] = contrast_db = round(float(active - rest) * DB_PER_LOG2, 1)
         faint = 2 ** (rest / 2) < _LEAST_DIGITAL_STEPS * step_counts or purity_db < _LEAST_PURITY_DB
-        level = figures["contrast_db"] < _LEAST_CONTRAST_DB and asleep.sum() < 0.9 * scored.sum()
+        level = contrast_db < _LEAST_CONTRAST_DB and asleep.sum() < 0.9 * scored.sum()
         if (faint or level) and not saturation:  # which takes the movements away
             found["weak"] = (
                 "The signal is weak: breathing or movement hardly stands out from the noise. Check"
@@ -184,12 +194,16 @@ def assess(
                 "The decision statistic has one mode, so the data cannot place the threshold."
                 " Record a day with both sleep and waking."
             )
-    if machine := figures["machine"]:
+    if machine:
         found["machine"] = (
             f"A machine shakes the cage at {machine['hz']:g} Hz, and is heard"
             f" {machine['percent']:.0f} % of the time. Move the cage, or stand it on foam."
         )
     unfit = "empty" in found and not present[-1:].any()
     unfit |= saturated.sum() > _UNFIT_SATURATED_SHARE * len(rows)
-    verdict = "unfit" if unfit or not scored.any() else "doubtful" if found else "fit"
-    return {"verdict": verdict, "reasons": list(found.values()), "problems": list(found)} | figures
+    if unfit or not scored.any():
+        figures["verdict"] = "unfit"
+    elif found:
+        figures["verdict"] = "doubtful"
+    figures["reasons"], figures["problems"] = list(found.values()), list(found)
+    return figures

@@ -7,8 +7,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from somnode.methods.scoring.replay import Rows
-from somnode.methods.training.fit import whole
+from somnode.methods.training.levels import whole
 from somnode.model.hypnogram import Floats
+from somnode.model.template_body import PiezoModel
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo
 
@@ -26,14 +27,20 @@ def _weighed(rows: Rows) -> Floats:
     return np.asarray(features / 256)
 
 
-def statistic_of(rows: Rows, model: dict[str, Any]) -> Floats:
-    """For a log's features, which are too coarse and too few to go through the kernels again."""
+def statistic_of(rows: Rows, model: PiezoModel) -> Floats:
+    """Return the decision statistic of a log's features, in Q8.
+
+    They are too coarse and too few to go through the kernels again.
+    """
     total = _weighed(rows) @ model["weights_q8"] + model["bias_q8"]
     return np.asarray(piezo.STATISTIC_Q8 * total / (abs(total) + 768))
 
 
-def fit_weights(rows: Rows, asleep: np.ndarray) -> dict[str, Any]:
-    """A logistic discriminant, offset so that it finds as much sleep as the labels hold."""
+def fit_weights(rows: Rows, asleep: np.ndarray) -> tuple[list[int], int]:
+    """Return the weights and the bias of a logistic discriminant, in Q8.
+
+    The bias is such that it finds as much sleep as the labels hold.
+    """
     design = np.column_stack([_weighed(rows) * _SIGNS, np.ones(len(rows))])
     shares = np.where(asleep, 0.5 / asleep.sum(), 0.5 / (~asleep).sum())
 
@@ -45,11 +52,11 @@ def fit_weights(rows: Rows, asleep: np.ndarray) -> dict[str, Any]:
     bounds = [(0, None)] * len(_SIGNS) + [(None, None)]
     found = minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x
     bias = found[-1] - np.quantile(design @ found, 1 - asleep.mean())
-    return {"weights_q8": whole(256 * found[:-1] * _SIGNS), "bias_q8": whole(256 * bias)}
+    return whole(256 * found[:-1] * _SIGNS), whole(256 * bias)
 
 
 def fit_trees(rows: Rows, rem: np.ndarray) -> list[list[int]]:
-    """`rows` are of sleep alone."""
+    """Return boosted trees that tell REM from NREM. `rows` are of sleep alone."""
     from sklearn.ensemble import GradientBoostingClassifier
 
     step = len(rows) // _MOST_STEPS + 1

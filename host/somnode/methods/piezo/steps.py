@@ -1,12 +1,12 @@
-"""Runs the firmware's kernels over a floor's recording."""
+"""Runs the firmware's kernels over a piezo sensor's recording."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from somnode.methods.scoring.input import Block, RecordingInput
-from somnode.methods.scoring.replay import Rows, read_ahead
+from somnode.methods.scoring.replay import BATCH_TICKS, Rows, in_batches
+from somnode.model.template_body import PiezoModel
 from somnode.support.progress import progress
 from somnode_firmware.native import int16s, int32s
 from somnode_firmware.scorers.piezo import columns
@@ -14,49 +14,48 @@ from somnode_firmware.scorers.piezo.features import CLIPPED_EARLIER, FLAGS, Floo
 from somnode_firmware.scorers.piezo.scorer import FloorScorer
 from somnode_protocol.timebase import TICK_FRAMES
 
-_CAPACITY = 1024
-
 
 def measure(
-    source: RecordingInput, bins: list[int], listen: Callable[[Block], None] | None = None
+    source: RecordingInput, bins: list[int], on_block: Callable[[Block], None] | None = None
 ) -> Rows:
     """Return the features of each step. Those of a gap are marked as filling."""
     rows = np.zeros((source.ticks // columns.STEP_TICKS, columns.STRIDE), np.int32)
     rows[:, columns.FAULT] = columns.FILLING
-    features, frames = FloorFeatures(bins, _CAPACITY), int16s(_CAPACITY * TICK_FRAMES)
-    made, next_tick = np.frombuffer(features.rows, np.int32).reshape(-1, columns.STRIDE), 0
+    features, frames = FloorFeatures(bins, BATCH_TICKS), int16s(BATCH_TICKS * TICK_FRAMES)
+    made = np.frombuffer(features.rows, np.int32).reshape(-1, columns.STRIDE)
     clipped = np.frombuffer(features.flags, np.int32)[CLIPPED_EARLIER::FLAGS]
-    with progress("Reading the floor", source.ticks) as bar:
-        for block in read_ahead(source.blocks()):
-            if block.tick != next_tick:
+    with progress("Reading the piezo signal", source.ticks) as bar:
+        for batch, after_gap in in_batches(source.blocks()):
+            if after_gap:
                 features.reset()
-            next_tick = block.tick + len(block.frames)
-            for at in range(0, len(block.frames), _CAPACITY):
-                part, tick = block.frames[at : at + _CAPACITY, :, 0], block.tick + at
-                np.frombuffer(frames, np.int16)[: part.size] = part.ravel()
-                if block.clipped is not None:
-                    clipped[: len(part)] = block.clipped[at : at + _CAPACITY]
-                count = features.process(frames, 0, 1, len(part), tick)
-                rows[tick // columns.STEP_TICKS :][:count] = made[:count]
-            if listen:
-                listen(block)
-            bar.update(len(block.frames))
+            samples = batch.frames[:, :, 0]
+            np.frombuffer(frames, np.int16)[: samples.size] = samples.ravel()
+            if batch.clipped is not None:
+                clipped[: len(samples)] = batch.clipped
+            count = features.process(frames, 0, 1, len(samples), batch.tick)
+            rows[batch.tick // columns.STEP_TICKS :][:count] = made[:count]
+            if on_block:
+                on_block(batch)
+            bar.update(len(samples))
     return rows
 
 
-def decide(measured: Rows, model: dict[str, Any]) -> Rows:
+def decide(measured: Rows, model: PiezoModel) -> Rows:
+    """Return a copy of the rows of features, with a model's decisions filled in."""
     buffer = int32s(measured.size)
     rows = np.frombuffer(buffer, np.int32).reshape(measured.shape)
     rows[:] = measured
-    FloorScorer(model).decide(buffer, len(rows))
+    FloorScorer(dict(model)).decide(buffer, len(rows))
     return rows
 
 
-def score(source: RecordingInput, model: dict[str, Any]) -> Rows:
+def score(source: RecordingInput, model: PiezoModel) -> Rows:
+    """Return the features and the decision of each step of a recording."""
     return decide(measure(source, model["breath_bins"]), model)
 
 
 def is_scored(rows: Rows) -> np.ndarray:
+    """Return which steps have a valid signal and show an animal."""
     return np.asarray(
         (rows[:, columns.FAULT] == 0) & (rows[:, columns.PRESENCE] == columns.PRESENT)
     )

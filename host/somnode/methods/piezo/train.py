@@ -1,24 +1,23 @@
-"""Trains a floor's template: its threshold without labels, and all of it with them."""
-
-from dataclasses import asdict
-from pathlib import Path
-from typing import Any
+"""Trains a piezo template: its threshold without labels, and all of it with them."""
 
 import numpy as np
 
 from somnode.formats import piezo_presets
+from somnode.formats.sources import only_file
+from somnode.methods import PIEZO
 from somnode.methods.piezo import diagnosis, discriminant
-from somnode.methods.piezo.baseline import PiezoBaseline, hear
+from somnode.methods.piezo.baseline import PiezoBaseline, read_piezo_baseline
 from somnode.methods.piezo.steps import is_scored
-from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.replay import Rows
-from somnode.methods.training.fit import whole
-from somnode.methods.training.labels import Labels
+from somnode.methods.training.fit import Trained, TrainingJob
+from somnode.methods.training.levels import whole
+from somnode.methods.training.separation import too_little
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import omit, option
 from somnode.model.piezo_epochs import STEP_S
-from somnode.model.template import Template, make_template
+from somnode.model.template import make_template, stored_scales
+from somnode.model.template_body import PiezoModel, Training
 from somnode_firmware.scorers.piezo import columns
-from somnode_protocol import piezo
 from somnode_protocol.stages import NREM, REM, SLEEP, WAKE
 
 _LEAST_STEPS = 30
@@ -26,28 +25,28 @@ _LEAST_WAKING_Q8 = 256
 _LEAST_AGREEMENT = 0.6
 
 
-def train_floor(
-    path: Path, labels: Labels | None, choice: Choice, species: str | None
-) -> tuple[Template, dict[str, Any]]:
+def train(job: TrainingJob) -> Trained:
     """Return the template, and the verdict on the recording or the log."""
-    heard = hear(path, choice, species)
-    model, rows = heard.model, heard.decide(heard.model, labels is not None)
+    path, labels = only_file(job.sources[0]), next(iter(job.labels), None)
+    baseline = read_piezo_baseline(path, job.choice, job.options.animal)
+    model, rows = baseline.model, baseline.decide(baseline.model, labels is not None)
     if is_scored(rows).sum() < _LEAST_STEPS:
-        own = heard.decide(model)
+        own = baseline.decide(model)
         if is_scored(own).sum() >= _LEAST_STEPS:
             raise SomnodeError(
-                f"{path.name} had no room for the features that labels need. Leave out --labels,"
-                " or train on a shorter run."
+                f"{path.name} had no room for the features that labels need. ",
+                omit("labels"),
+                ", or train on a shorter run.",
             )
         cause = diagnosis.find_saturation(own, path.name) or diagnosis.find_absence(own, path.name)
         raise SomnodeError(
             cause or f"{path.name} has less than a minute of an animal. Record a day."
         )
     if labels:
-        given = labels.of(path.name, len(rows) * STEP_S, heard.clock_s, partial=True)
+        given = labels.of(path.name, len(rows) * STEP_S, baseline.clock_s, partial=True)
         # A step is of the 4 s that end with it.
         codes = given.codes_at(np.arange(len(rows)) * STEP_S + 0.5)
-        model, rows = _taught(heard, rows, codes, labels.name)
+        model, rows = _fit_to_labels(baseline, rows, codes, labels.name)
     else:
         threshold = diagnosis.best_threshold(rows[is_scored(rows), columns.STATISTIC] / 256)
         model = model if threshold is None else model | {"threshold_q8": round(256 * threshold)}
@@ -57,38 +56,43 @@ def train_floor(
         moving = rows[awake, columns.LOUDNESS].clip(_LEAST_WAKING_Q8)
         model = model | {"waking_q8": whole(np.percentile(moving, 60))}
     steps = {"Wake": awake.sum(), "Sleep": (is_scored(rows) & ~awake).sum()}
-    training = {
-        "species": heard.species,
+    training: Training = {
+        "species": baseline.species,
         "labelled": labels is not None,
         "duration_s": round(len(rows) * STEP_S),
         "seconds": {name: round(count * STEP_S) for name, count in steps.items()},
         "threshold": model["threshold_q8"] / 256,
     }
-    made = {"input": {piezo.METHOD: asdict(heard.scale)}, "model": model, "training": training}
-    return make_template(piezo_presets.body_of(heard.species) | made), heard.assess(rows, model)
+    body = piezo_presets.body_of(baseline.species)
+    body["input"] = stored_scales({PIEZO: baseline.scale})
+    body["model"], body["training"] = model, training
+    return Trained(make_template(body), baseline.assess(rows, model))
 
 
-def _taught(
-    heard: PiezoBaseline, rows: Rows, codes: np.ndarray, name: str
-) -> tuple[dict[str, Any], Rows]:
+def _fit_to_labels(
+    baseline: PiezoBaseline, rows: Rows, codes: np.ndarray, name: str
+) -> tuple[PiezoModel, Rows]:
     asleep = is_scored(rows) & np.isin(codes, (NREM, REM, SLEEP))
     known = asleep | (is_scored(rows) & (codes == WAKE))
     for stage, count in (("Wake", (known & ~asleep).sum()), ("Sleep", asleep.sum())):
         if count < _LEAST_STEPS:
             raise SomnodeError(
-                f"{stage} is missing from {name}: {count * STEP_S:g} s of usable signal has that"
-                f" label, and {_LEAST_STEPS * STEP_S:g} s is the least. Label more of it."
+                too_little(stage, name, count * STEP_S, _LEAST_STEPS * STEP_S), " Label more of it."
             )
-    model = heard.model | discriminant.fit_weights(rows[known], asleep[known]) | {"threshold_q8": 0}
-    rows = heard.decide(model, True)
+    weights, bias = discriminant.fit_weights(rows[known], asleep[known])
+    model = baseline.model | {"weights_q8": weights, "bias_q8": bias, "threshold_q8": 0}
+    rows = baseline.decide(model, True)
     called = rows[:, columns.STATISTIC] > 0
     if (called[asleep].mean() + 1 - called[known & ~asleep].mean()) / 2 < _LEAST_AGREEMENT:
         raise SomnodeError(
-            f"The floor tells next to nothing of the stages in {name}. Check --piezo, --codes and"
-            " that the labels are of this animal."
+            f"The floor tells next to nothing of the stages in {name}. Check ",
+            option("piezo"),
+            ", ",
+            option("codes"),
+            " and that the labels are of this animal.",
         )
-    taught = called & is_scored(rows) & np.isin(codes, (NREM, REM))
-    if np.bincount(codes[taught], minlength=REM + 1)[[NREM, REM]].min() < _LEAST_STEPS:
+    fitted = called & is_scored(rows) & np.isin(codes, (NREM, REM))
+    if np.bincount(codes[fitted], minlength=REM + 1)[[NREM, REM]].min() < _LEAST_STEPS:
         notices.warning("%s has too little of NREM or REM, so three states are not fitted.", name)
         return model, rows
-    return model | {"trees": discriminant.fit_trees(rows[taught], codes[taught] == REM)}, rows
+    return model | {"trees": discriminant.fit_trees(rows[fitted], codes[fitted] == REM)}, rows

@@ -1,1 +1,1 @@
-"""Runs the firmware's pipeline over a recording."""
+"""Reads a recording as a board's input, and runs the firmware's kernels over it."""

@@ -33,7 +33,7 @@ def _convert(values: Floats, offset: Floats, follow: float, gain: float, out: Sa
 
 
 class Converter:
-    """One channel of one stretch. A board's own counts pass through unchanged."""
+    """Converts one channel of one unbroken stretch. A board's own counts pass through."""
 
     def __init__(self, channel: Channel, per_count: float, clip_limit: int, skip: int) -> None:
         self._channel = channel
@@ -46,6 +46,7 @@ class Converter:
         self._waiting = [np.empty(0), np.empty(0)]  # resampled, and as they came
 
     def add(self, values: Floats) -> None:
+        """Take more values, at the rate of the channel."""
         made = self._resampler.process(values)
         self._waiting = [
             np.concatenate([old, new[self._skip :]]) if len(old) else new[self._skip :]
@@ -55,6 +56,7 @@ class Converter:
 
     @property
     def ticks(self) -> int:
+        """How many whole ticks are ready to be taken."""
         return len(self._waiting[0]) // TICK_FRAMES
 
     def take(self, samples: Samples) -> None:
@@ -86,12 +88,16 @@ class Converter:
         samples[ticks] = np.select([high, low], [32767, -32768], samples[ticks])
 
 
-class FloorConverter(Converter):
-    """A floor is scored through brief clipping, so its samples stay true and `clipped` tells."""
+class PiezoConverter(Converter):
+    """Converts a piezo channel, which is scored through brief clipping.
+
+    So its samples stay true, and `clipped` marks the ticks that were last taken.
+    """
 
     clipped: Flags
 
     def take(self, samples: Samples) -> None:
+        """Fill `samples`, and set `clipped`."""
         self.clipped = np.zeros(len(samples), bool)
         super().take(samples)
 

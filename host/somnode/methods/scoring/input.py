@@ -11,13 +11,14 @@ from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Channel, Stretch
-from somnode.methods.scoring.channels import Choice, find_channels, find_floor
-from somnode.methods.scoring.convert import Converter, Flags, FloorConverter, Samples
+from somnode.methods import EEG, PIEZO, method_of
+from somnode.methods.scoring.channels import Choice, find_channels, find_piezo
+from somnode.methods.scoring.convert import Converter, Flags, PiezoConverter, Samples
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.template import INPUTS, Scale, Template, body_of, scales_of
+from somnode.model.messages import command
+from somnode.model.template import INPUTS, Scale, Template, scales_of, uses_accelerometer
 from somnode.model.units import COUNT
 from somnode_firmware.dsp.features import EEG_CLIP_LIMIT, EMG_CLIP_LIMIT
-from somnode_firmware.scorers.indices import MOST_SATURATED
 from somnode_firmware.scorers.piezo.features import CLIP_LIMIT
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES, TICKS_PER_S
 
@@ -31,7 +32,7 @@ _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "âµv": 1
 class Block:
     """Whole ticks of frames, shaped (tick, frame, channel), that start at `tick`.
 
-    Of a floor, `clipped` marks the ticks that reach the file's own rails.
+    Of a piezo sensor, `clipped` marks the ticks that reach the file's own rails.
     """
 
     tick: int
@@ -40,10 +41,12 @@ class Block:
 
 
 class RecordingInput:
-    """The signal is scaled as the template's was. With none, or if `rescaled`, it is made to fit.
+    """A recording, as the counts that a board's inputs would deliver.
 
-    `scales` has an entry for each input in use. Any other input is silent. A `floor` is the one
-    input, and is always made to fit, since its scorer does not depend on the gain.
+    The signal is scaled as the template's was. With none, or if `rescaled`, it is made to fit.
+    `sensor` says what to read if no template does. `scales` has an entry for each input in use, and
+    any other input is silent. A piezo sensor is the one input, and is always made to fit, since its
+    scorer does not depend on the gain.
     """
 
     def __init__(
@@ -52,22 +55,30 @@ class RecordingInput:
         choice: Choice | None = None,
         template: Template | None = None,
         rescaled: bool = False,
+        sensor: str = EEG,
         floor: bool = False,
     ) -> None:
         choice = choice or Choice()
         if is_log(path, read_bytes(path, 8)):
             raise SomnodeError(
                 f"{path.name} is a log, which holds stages and features but no signal. Name a"
-                " recording: somnode record makes one, and so does an SD card."
+                " recording: ",
+                command("record"),
+                " makes one, and so does an SD card.",
+            )
+        method = method_of(template) if template else None
+        sensor = method.sensor if method else sensor
+        has_accelerometer = uses_accelerometer(template) if template else bool(choice.accelerometer)
+        if sensor == EEG and choice.accelerometer and not has_accelerometer:
+            raise SomnodeError(
+                "The template was not trained on an accelerometer. Leave that option out."
             )
         self.recording = open_recording(path, choice.rate_hz, choice.named)
         trained = scales_of(template) if template else {}
-        if floor:
-            self._channels, rescaled = {"piezo": find_floor(self.recording, choice, trained)}, True
+        if sensor == PIEZO or floor:
+            self._channels, rescaled = {PIEZO: find_piezo(self.recording, choice, trained)}, True
         else:
-            model = body_of(template)["model"] if template else {}
-            moves = model.get("accelerometer") if template else choice.accelerometer
-            self._channels = find_channels(self.recording, choice, trained, bool(moves))
+            self._channels = find_channels(self.recording, choice, trained, has_accelerometer)
         self._stretches = self.recording.stretches(list(self._channels.values()))
         self.scales = {
             name: Scale(
@@ -84,8 +95,7 @@ class RecordingInput:
         end_s = last.onset_s + len(last.records) * self.recording.record_s
         self.ticks = math.floor(end_s * TICKS_PER_S + 1e-6)
         self.duration_s = self.ticks / TICKS_PER_S
-        counts_clips = template and template.method == "bayes"
-        self._eeg_clip_limit = MOST_SATURATED + 1 if counts_clips else EEG_CLIP_LIMIT
+        self._eeg_clip_limit = (method.eeg_clip_limit if method else None) or EEG_CLIP_LIMIT
 
     def step_counts(self, name: str) -> float:
         """Return one digital step of the file's, in counts."""
@@ -129,13 +139,14 @@ class RecordingInput:
         return trained.per_count
 
     def blocks(self) -> Iterator[Block]:
+        """Yield the whole recording in order. A gap in it is a gap between blocks."""
         for stretch in self._stretches:
             yield from self._blocks_of(stretch)
 
     def _converter(self, name: str, skip: int) -> Converter:
         channel, per_count = self._channels[name], self.scales[name].per_count
-        if name == "piezo":
-            return FloorConverter(channel, per_count, CLIP_LIMIT, skip)
+        if name == PIEZO:
+            return PiezoConverter(channel, per_count, CLIP_LIMIT, skip)
         limit = EMG_CLIP_LIMIT if name == "emg" else self._eeg_clip_limit
         return Converter(channel, per_count, limit, skip)
 
@@ -143,7 +154,7 @@ class RecordingInput:
         tick = math.ceil(stretch.onset_s * TICKS_PER_S)
         skip = round(tick * TICK_FRAMES - stretch.onset_s * RATE_HZ)
         converters = {
-            0 if name == "piezo" else INPUTS.index(name): self._converter(name, skip)
+            0 if name == PIEZO else INPUTS.index(name): self._converter(name, skip)
             for name in self._channels
         }
         width = max(2, 1 + max(converters))
@@ -155,6 +166,6 @@ class RecordingInput:
                 for column, converter in converters.items():
                     converter.take(frames[:, :, column])
                 first = converters.get(0)
-                clipped = first.clipped if isinstance(first, FloorConverter) else None
+                clipped = first.clipped if isinstance(first, PiezoConverter) else None
                 yield Block(tick, frames, clipped)
                 tick += ticks

@@ -1,14 +1,19 @@
-"""Tells the user when a template is not of the signal that it is given."""
+"""Warns when a template does not fit the signal that it is given."""
 
+from somnode.methods import method_of
 from somnode.model.errors import notices
-from somnode.model.template import Template, scales_of
+from somnode.model.messages import Message
+from somnode.model.template import Template
 
 
 def note_misfit(share: float, name: str, template: Template) -> None:
+    """Give a notice if over half of a recording is faulty or unlike the template."""
     if share > 0.5:
-        can_drop = "emg" in scales_of(template) and template.method == "hmm"
         notices.warning(
-            "%d %% of %s is faulty or unlike every state of the template. Check the channels, and"
-            " that the template is from this animal and this amplifier.%s",
-            *(100 * share, name, " If the EMG has failed, pass --no-emg." * can_drop),
+            Message(
+                f"{int(100 * share)} % of {name} is faulty or unlike every state of the template."
+                " Check the channels, and that the template is from this animal and this"
+                " amplifier.",
+                method_of(template).misfit_advice(template),
+            )
         )

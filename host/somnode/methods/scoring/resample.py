@@ -30,7 +30,10 @@ def _convolve(signal: Floats, table: Floats, starts: np.ndarray, phases: np.ndar
 
 
 class Resampler:
-    """Output sample n is made from input up to the end of n's own period, and no later."""
+    """Resamples one channel to the board's rate, a piece at a time.
+
+    Output sample n is made from input up to the end of n's own period, and no later.
+    """
 
     def __init__(self, rate_hz: Fraction) -> None:
         self._step = rate_hz / RATE_HZ

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from somnode.methods.scoring.convert import Samples
 from somnode.model.hypnogram import Floats
@@ -17,7 +16,9 @@ _SIGNAL = (slice(2, 90), slice(24, 256))
 
 
 class EpochSpectra:
-    """`log_power` has a row for each epoch, NaN where it was not whole.
+    """Collects the spectrum and the mains of each epoch.
+
+    `log_power` has a row for each epoch, NaN where it was not whole.
 
     `mains_db` is by epoch, channel and `MAINS_HZ`: the hum over the rest of that channel.
     """
@@ -29,6 +30,7 @@ class EpochSpectra:
         self._waiting: Samples = np.zeros((0, TICK_FRAMES, 2), np.int16)
 
     def add(self, tick: int, frames: Samples) -> None:
+        """Take frames that start at `tick`, and measure the epochs that they complete."""
         frames = frames[:, :, :2]
         if tick == self._tick + len(self._waiting):
             tick, frames = self._tick, np.concatenate([self._waiting, frames])
@@ -44,6 +46,8 @@ class EpochSpectra:
 
 
 def _power(epochs: Samples) -> NDArray[np.float32]:
+    from scipy import fft
+
     signals = np.ascontiguousarray(epochs.transpose(0, 2, 1), np.float32)
     windows = np.lib.stride_tricks.sliding_window_view(signals, _WINDOW, axis=2)[:, :, ::RATE_HZ]
     return np.asarray((abs(fft.rfft(windows * _HANN)) ** 2).mean(axis=2) + 1)

@@ -1,1 +1,1 @@
-"""From a baseline to a template."""
+"""The steps from a baseline to a template that the methods share."""

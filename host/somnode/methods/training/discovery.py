@@ -53,7 +53,7 @@ def discover(baseline: Baseline) -> Codes:
     fault = separation.find_missing(baseline, codes)
     if fault is None:
         return codes
-    # Trying again is also another chance to find what is not there, so the bar is higher.
+    # Trying again is also another opportunity to find what is not there, so the bar is higher.
     for attempt in _ATTEMPTS[1:]:
         codes = _fit(baseline, attempt)
         if not separation.find_missing(baseline, codes) and separation.is_convincing(

@@ -1,30 +1,27 @@
 """What a method's training is given, and what it returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
 
-import numpy as np
-
-from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.separation import STAGES
-from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
-from somnode.model.template import DEFAULT_SENSITIVITY, Template, body_of
-from somnode_protocol.stages import NAMES
-from somnode_protocol.template import LEVEL_Q8
-
-Q8_PER_DB = 256 / DB_PER_LOG2
-
-# No state of the animal explains a level this far from all of them: a lead is off or shorted.
-_FLOOR_DB = 15
-_CEILING_DB = 22
-_FITTING_PERCENT = 95
-_TICK_NOISE_DB = 1.0  # how much further each level strays in a tick than in an epoch
+from somnode.methods import DEFAULT_METHOD, method_of
+from somnode.methods.quality_results import Quality
+from somnode.methods.scoring.channels import Choice
+from somnode.methods.training.baseline import Mask
+from somnode.methods.training.labels import Labels
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Floats
+from somnode.model.template import DEFAULT_SENSITIVITY, Template
+from somnode.model.template_body import Band, Model, Training
+from somnode_protocol import limits
+from somnode_protocol.template import DEFAULT_BANDS
 
 
 @dataclass(frozen=True)
 class TrainingOptions:
-    method: str = "hmm"
+    """The method to train, and its settings. They are those of `train`."""
+
+    method: str = DEFAULT_METHOD
     sensitivity: int = DEFAULT_SENSITIVITY
     epoch_s: float | None = None
     accelerometer: bool = False
@@ -32,57 +29,84 @@ class TrainingOptions:
     rings: Sequence[float] = ()
     min_bout_s: float | None = None
     animal: str | None = None
+    bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def band_bins(self) -> list[Band] | None:
+        """Return the standard bands with the user's changes, or None if there are no changes."""
+        return _bands(self.bands) if self.bands else None
+
+
+@dataclass(frozen=True)
+class TrainingJob:
+    """What to train on: files, any labels of each, and their channels.
+
+    `included` says which moments may be learnt from. Labels must then be of those alone.
+    """
+
+    sources: Sequence[Path]
+    labels: Sequence[Labels]
+    choice: Choice
+    options: TrainingOptions
+    included: Callable[[Floats], Mask] | None = None
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How the stages' templates settled, with a column for each of `names`.
+
+    A row is for an epoch that a stage took in: its time, and that stage's template after it.
+    """
+
+    names: Sequence[str]
+    seconds: Floats
+    stages: Codes
+    means: Floats
+    deviations: Floats
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`facts` join the template's `training`. `trace` is for the method's plot."""
+    """A fitted model. `facts` join the template's `training`."""
 
-    model: dict[str, Any]
-    facts: dict[str, Any] = field(default_factory=dict)
-    trace: Any = None
+    model: Model
+    facts: Training = field(default_factory=lambda: Training())
+    convergence: Convergence | None = None
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A new template, and the verdict on the signal that it was trained on."""
+
+    template: Template
+    quality: Quality
+    convergence: Convergence | None = None
+
+    def with_warnings(self) -> Template:
+        """Return the template, and give each reason of the verdict as a notice."""
+        for reason in self.quality["reasons"]:
+            notices.warning(reason)
+        return self.template
 
 
 def options_of(template: Template) -> TrainingOptions:
-    """Return those that train another animal's template like this one, from its EMG."""
-    model = body_of(template)["model"]
-    return TrainingOptions(
-        template.method,
-        template.training.get("sensitivity", DEFAULT_SENSITIVITY),
-        model.get("window_s"),
-        perimeters={
-            NAMES[k]: each / 1024
-            for k, each in zip(STAGES, model.get("perimeter_q10", ()), strict=False)
-        },
-        rings=tuple(each / 1024 for each in model.get("rings_q10", ())),
-    )
+    """Return the options that train another animal's template like this one, from its EMG."""
+    return method_of(template).options_like(template)
 
 
-def whole(values: Any, least: int = -LEVEL_Q8, most: int = LEVEL_Q8) -> Any:
-    return np.round(values).clip(least, most).astype(int).tolist()
-
-
-def bounds(means_db: Floats) -> dict[str, Any]:
-    """Return the levels beyond which a tick is Artifact, from those of the states."""
-    ceiling_db = means_db.max(axis=0) + _CEILING_DB
-    ceiling_db[0] = np.inf  # no movement is too vigorous to be Wake
-    return {
-        "floor": whole((means_db.min(axis=0) - _FLOOR_DB) * Q8_PER_DB),
-        "ceiling": whole(ceiling_db * Q8_PER_DB),
-    }
-
-
-def usual_levels(baseline: Baseline, codes: Codes) -> Floats:
-    chosen = (baseline.usable & (codes == stage) for stage in STAGES)
-    return np.array([np.median(baseline.levels[each], axis=0) for each in chosen])
-
-
-def guard(baseline: Baseline, usual_db: Floats) -> dict[str, Any]:
-    """Return the part of a published method's model that screens the signal."""
-    levels = baseline.levels[baseline.usable]
-    apart = np.min([abs(levels - each).sum(axis=1) for each in usual_db], axis=0)
-    misfit_db = np.percentile(apart, _FITTING_PERCENT) + _TICK_NOISE_DB * levels.shape[1]
-    return bounds(usual_db) | {
-        "usual": whole(usual_db * Q8_PER_DB),
-        "misfit_q8": whole(misfit_db * Q8_PER_DB),
-    }
+def _bands(changes: Mapping[str, tuple[float, float]]) -> list[Band]:
+    bins: dict[str | int, Band] = {band[0]: band[1:] for band in DEFAULT_BANDS}
+    for name, (low, high) in changes.items():
+        if (
+            not (name.isascii() and name.isidentifier() and len(name) <= 32)
+            or name.lower() == "emg"
+        ):
+            raise SomnodeError(f'"{name}" cannot name a band. Use a word such as "theta".')
+        if not 0.5 <= low < high <= 46 or low * 2 % 1 or high * 2 % 1:
+            raise SomnodeError(
+                f"The band {name} runs from {low:g} to {high:g} Hz. Its edges must rise, and be"
+                " multiples of 0.5 Hz from 0.5 to 46 Hz."
+            )
+        bins[name.lower()] = [round(2 * low), round(2 * high)]
+    if len(bins) > limits.BANDS:
+        raise SomnodeError(f"That makes {len(bins)} bands, and {limits.BANDS} is the most.")
+    return [[name, *edges] for name, edges in bins.items()]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.analysis.agreement import by_clock, check_lengths
 from somnode.formats.files import read_bytes
 from somnode.formats.labels.edits import by_people
 from somnode.formats.labels.hints import Hints
@@ -14,6 +13,7 @@ from somnode.formats.sources import hypnogram_of, only_file, read_source
 from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline
 from somnode.model.hypnogram import Codes, Hypnogram
+from somnode.model.label_timing import by_clock, check_lengths
 from somnode.model.log import Log
 from somnode.model.paths import PathLike
 from somnode_protocol.stages import UNSCORED
@@ -21,18 +21,22 @@ from somnode_protocol.timebase import EPOCH_S
 
 
 class Labels:
-    """A file may need the length of its recording to be read, so it waits until that is known."""
+    """A user's labels, as a hypnogram or a file.
+
+    A file may need the length of its recording to be read, so it waits until that is known.
+    """
 
     def __init__(self, source: Hypnogram | PathLike, hints: Hints | None = None) -> None:
         self._source, self._hints = source, hints or Hints()
         self.name = "the labels"
+        self.path = None if isinstance(source, Hypnogram) else Path(source)
         if not isinstance(source, Hypnogram):
             read_bytes(only_file(Path(source)), 1)  # a wrong name is refused before the long work
             self.name = Path(source).name
         self._fitted: Hypnogram | None = None
 
     def of(self, name: str, span_s: float, clock_s: float | None, partial: bool) -> Hypnogram:
-        """Return them on a recording's time. If `partial`, they may cover little of it."""
+        """Return the labels on a recording's time. If `partial`, they may cover little of it."""
         if self._fitted is None:
             labels = self._source
             if not isinstance(labels, Hypnogram):
@@ -47,6 +51,7 @@ class Labels:
         return self._fitted
 
     def codes(self, baseline: Baseline, partial: bool = False) -> Codes:
+        """Return the stage of each of a baseline's epochs, or refuse labels that lack a stage."""
         labels = self.of(baseline.name, baseline.duration_s, baseline.clock_s, partial)
         codes = three_stages(labels.codes_at(baseline.middles_s))
         separation.require_labelled(baseline, codes, self.name)
@@ -54,4 +59,5 @@ class Labels:
 
 
 def three_stages(codes: Codes) -> Codes:
+    """Return the codes, with all but Wake, NREM and REM made unscored."""
     return np.where(np.isin(codes, separation.STAGES), codes, UNSCORED).astype(np.uint8)

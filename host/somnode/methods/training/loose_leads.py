@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.methods.scoring.replay import Output
+from somnode.methods.scoring.replay import ReplayOutput
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
+from somnode.model.messages import give
 from somnode_firmware.dsp import features, measures
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS
 
@@ -25,7 +26,8 @@ class NoiseTally:
         self._noise = np.zeros((epochs + 1, len(CHANNEL_NAMES)), bool)
         self._measured_ticks = np.zeros(epochs + 1, np.uint8)
 
-    def add(self, output: Output) -> None:
+    def add(self, output: ReplayOutput) -> None:
+        """Count the ticks of one output of the pipeline."""
         faults = output.features[:, [features.EEG_FAULT, features.EMG_FAULT]]
         epochs = (output.tick + np.arange(len(faults))) // EPOCH_TICKS
         ticks, channels = np.nonzero(faults == measures.NOISE)
@@ -36,7 +38,7 @@ class NoiseTally:
 
     @property
     def noise(self) -> Mask:
-        """A row for each epoch, and a column for each channel."""
+        """Where there is noise, with a row for each epoch and a column for each channel."""
         return self._noise[:-1]
 
     @property
@@ -45,6 +47,7 @@ class NoiseTally:
         return np.asarray(self._measured_ticks[:-1] == EPOCH_TICKS)
 
     def is_nearly_all_noise(self) -> bool:
+        """Return whether next to nothing would be left without the noise."""
         flagged = self.noise.any(axis=1) & self.measured
         return bool(flagged.sum() > _NEARLY_ALL * self.measured.sum())
 
@@ -70,9 +73,10 @@ def refuse_noise(name: str, noise: Mask | None, usable: Mask) -> None:
     """Raise an error if a baseline has kept its noise, because it holds next to nothing else."""
     if noise is not None and noise[usable].any():
         channels = noisy_channels(noise)
-        raise SomnodeError(
+        text = (
             f"Nearly all of {name} has noise in the {channels} and no sign of an animal, as when a"
             " lead is off. Check the channels and the leads."
-            + " To train on the EEG alone, pass --no-emg."
-            * (channels == "EMG")
         )
+        if channels == "EMG":
+            text += " To train on the EEG alone, " + give("no_emg", True) + "."
+        raise SomnodeError(text)

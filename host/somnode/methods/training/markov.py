@@ -10,26 +10,30 @@ from somnode_firmware.native_numba import compiled
 
 # Heavy tails keep an artefact or a twitch from outvoting the seconds around it.
 DEGREES_OF_FREEDOM = 12
-# A transition that physiology all but rules out. Training never raises its chance.
+# A transition that physiology all but rules out. Training never raises its probability.
 RARE = 1e-5
 
 # Neighbouring epochs are far from independent, so each counts as half an observation.
 _EPOCH_WEIGHT = 0.5
 _PRIOR_EPOCHS = 30
-VARIANCE_FLOOR_DB2 = 0.05
+LEAST_VARIANCE_DB2 = 0.05
 
 
 @dataclass(frozen=True)
 class States:
+    """The mean levels of each hidden state in dB, and the scale matrix of its distribution."""
+
     means: Floats
     covariances: Floats
 
     @property
     def whitening(self) -> Floats:
+        """Each state's lower triangular matrix that makes its levels independent."""
         return np.asarray(np.linalg.inv(np.linalg.cholesky(self.covariances)), float)
 
     @property
     def log_peaks(self) -> Floats:
+        """The logarithm of each state's density at its mean, up to a constant."""
         return np.asarray(np.log(np.diagonal(self.whitening, axis1=1, axis2=2)).sum(axis=1))
 
     def distances(self, levels: Floats) -> Floats:
@@ -57,11 +61,12 @@ def fit_states(levels: Floats, shares: Floats, pooling: float, before: States | 
     counts = shares.sum(axis=0)[:, None, None]
     common = scatter.sum(axis=0) / counts.sum()
     own = (scatter + _PRIOR_EPOCHS * common) / (counts + _PRIOR_EPOCHS)
-    floor = VARIANCE_FLOOR_DB2 * np.eye(size)
-    return States(means, (1 - pooling) * own + pooling * common + floor)
+    least = LEAST_VARIANCE_DB2 * np.eye(size)
+    return States(means, (1 - pooling) * own + pooling * common + least)
 
 
 def fit_transitions(counts: Floats, prior: Floats, prior_epochs: float) -> Floats:
+    """Return the probability of each transition, from its count and a prior."""
     total = counts * (prior > RARE) + prior_epochs * prior
     return np.asarray(total / total.sum(axis=1, keepdims=True))
 
@@ -80,6 +85,7 @@ def infer(
 
 @compiled
 def forward_backward(evidence: Floats, transitions: Floats) -> tuple[Floats, Floats]:
+    """Return each state's probability in each epoch, and the count of each transition."""
     epochs, states = evidence.shape
     shares = np.zeros((epochs, states))
     for t in range(epochs):

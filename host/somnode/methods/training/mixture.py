@@ -18,7 +18,10 @@ def mix(means: Floats, variances: Floats, weights: Floats) -> tuple[Floats, Floa
 
 
 def mixture_z(values: NDArray[np.floating], codes: Codes, weights: Floats) -> tuple[Floats, Floats]:
-    """`weights` are of Wake, NREM and REM. Their balance among `codes` does not count."""
+    """Return the centre and the spread of each feature, as if the stages were in balance.
+
+    `weights` are of Wake, NREM and REM. Their balance among `codes` does not count.
+    """
     groups = [values[codes == stage].astype(float) for stage in STAGES]
     means = np.array([each.mean(axis=0) for each in groups])
     return mix(means, np.array([each.var(axis=0) for each in groups]), weights)

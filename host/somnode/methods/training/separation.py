@@ -5,7 +5,6 @@ the others in the ways, and by about half the amounts, that physiology leads one
 """
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,8 @@ from somnode.methods.training.baseline import Baseline, Mask
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes, Floats
+from somnode.model.messages import Message, give, option
+from somnode.model.template_body import Training
 from somnode_protocol.stages import NAMES, NREM, REM, WAKE
 from somnode_protocol.timebase import EPOCH_S
 
@@ -32,36 +33,52 @@ _SETTLING_EPOCHS = 5
 # The EMG's mean step from epoch to epoch is below the first in sleep, and above the second awake.
 _UNREST_DB = (0.6, 1.0)
 
-_REMEDY = "Record a longer baseline that includes the light period, or pass --labels."
-_NO_REM = (
-    "REM is missing from {}: nowhere does NREM give way to a fall in delta with theta kept{}. "
-    + _REMEDY
-)
+CHECK_CHANNELS = "Check " + option("eeg") + " and " + option("emg") + "."
+_REMEDY = "Record a longer baseline that includes the light period, or " + give("labels") + "."
+
+
+def _no_rem(name: str, further_sign: str) -> Message:
+    return Message(
+        f"REM is missing from {name}: nowhere does NREM give way to a fall in delta with theta"
+        f" kept{further_sign}. ",
+        _REMEDY,
+    )
 
 
 def require_signal(baseline: Baseline) -> None:
+    """Refuse a baseline with too little usable signal to hold every stage."""
     usable = int(baseline.usable.sum())
     if usable < _LEAST_BASELINE_EPOCHS:
         total = len(baseline.levels)
         cause = "Record a longer baseline."
         if usable < total / 2:
             cause = "The rest is noisy, flat, saturated or missing: check the channels and leads."
-            cause += " If it is the EMG that has failed, pass --no-emg." * baseline.has_emg
+            if baseline.has_emg:
+                cause += " If it is the EMG that has failed, " + give("no_emg", True) + "."
         raise SomnodeError(
             f"{baseline.name} has {format_duration(usable * EPOCH_S)} of usable signal in"
-            f" {format_duration(total * EPOCH_S)}, too little to hold Wake, NREM and REM. {cause}"
+            f" {format_duration(total * EPOCH_S)}, too little to hold Wake, NREM and REM. ",
+            cause,
         )
 
 
 def require_labelled(baseline: Baseline, codes: Codes, labels: str) -> None:
+    """Refuse labels that have too little of some stage. `labels` is their name."""
     counts = np.bincount(codes[baseline.usable], minlength=len(NAMES))
     for stage in STAGES:
         if counts[stage] < _LEAST_EPOCHS:
             raise SomnodeError(
-                f"{NAMES[stage]} is missing from {labels}: {counts[stage] * EPOCH_S} s of usable"
-                f" signal has that label, and {_LEAST_EPOCHS * EPOCH_S} s is the least."
-                " Label more of it, or record a longer baseline."
+                too_little(NAMES[stage], labels, counts[stage] * EPOCH_S, _LEAST_EPOCHS * EPOCH_S),
+                " Label more of it, or record a longer baseline.",
             )
+
+
+def too_little(stage: str, labels: str, labelled_s: float, least_s: float) -> str:
+    """Return the sentence for a stage that has too few labels to learn from."""
+    return (
+        f"{stage} is missing from {labels}: {labelled_s:g} s of usable signal has that label, and"
+        f" {least_s:g} s is the least."
+    )
 
 
 def find_missing(baseline: Baseline, codes: Codes) -> str | None:
@@ -80,32 +97,46 @@ def find_missing(baseline: Baseline, codes: Codes) -> str | None:
     # Each test is written so that a stage with too few epochs, and so NaN levels, fails it.
     if not synchrony >= _SYNCHRONY_DB:
         if not baseline.has_emg:
-            return (
+            return Message(
                 f"Wake or NREM is missing from {baseline.name}: no part of it has more slow waves"
-                f" than the rest, as sleep has over Wake. Check --eeg. {_REMEDY}"
+                f" than the rest, as sleep has over Wake. Check ",
+                option("eeg"),
+                ". ",
+                _REMEDY,
             )
         if has_rem or _seems_asleep(baseline):
             missing = "Wake is" if has_rem else "Wake and REM are"
-            return (
+            return Message(
                 f"{missing} missing from {baseline.name}: no part of it differs from NREM as"
-                f" waking does. Check --eeg and --emg. {_REMEDY}"
+                f" waking does. ",
+                CHECK_CHANNELS,
+                " ",
+                _REMEDY,
             )
-        return (
+        return Message(
             f"NREM and REM are missing from {baseline.name}: no part of it has more slow waves"
-            f" than the rest, as sleep has over Wake. Check --eeg and --emg. {_REMEDY}"
+            f" than the rest, as sleep has over Wake. ",
+            CHECK_CHANNELS,
+            " ",
+            _REMEDY,
         )
     if not baseline.has_emg:
         # With no tone to go by, a brief waking looks like REM but for its theta.
         falls = has_rem or (change[delta] <= -_DELTA_FALL_DB and rem[delta] <= wake[delta])
         rhythmic = (rem - wake)[theta] >= _THETA_DB
-        return None if falls and rhythmic else _NO_REM.format(baseline.name, " above Wake's")
+        return None if falls and rhythmic else _no_rem(baseline.name, " above Wake's")
     if not tone >= _TONE_DB:
-        return (
+        return Message(
             f"Wake is missing from {baseline.name}, or its EMG has failed: muscle tone is never"
-            f" higher than in NREM. Check --emg and its leads, or pass --no-emg. {_REMEDY}"
+            f" higher than in NREM. Check ",
+            option("emg"),
+            " and its leads, or ",
+            give("no_emg", True),
+            ". ",
+            _REMEDY,
         )
     if not (has_rem and change[emg] <= tone / 2):
-        return _NO_REM.format(baseline.name, " and muscle tone low")
+        return _no_rem(baseline.name, " and muscle tone low")
     return None
 
 
@@ -119,9 +150,12 @@ def find_contradiction(baseline: Baseline, codes: Codes) -> str | None:
         fault = "their Wake does not have the most muscle tone"
     else:
         return None
-    return (
-        f"The labels do not fit {baseline.name}: {fault}. Check --codes, --label-epoch and the"
-        " channels."
+    return Message(
+        f"The labels do not fit {baseline.name}: {fault}. Check ",
+        option("codes"),
+        ", ",
+        option("label_epoch_s"),
+        " and the channels.",
     )
 
 
@@ -159,7 +193,7 @@ def _typical(baseline: Baseline, chosen: Mask) -> Floats:
     return np.asarray(np.median(baseline.levels[chosen], axis=0))
 
 
-def describe(baseline: Baseline, codes: Codes) -> dict[str, Any]:
+def describe(baseline: Baseline, codes: Codes) -> Training:
     """Return the time in each stage, and the Mahalanobis distance between each pair of stages."""
     groups = {stage: baseline.levels[(codes == stage) & baseline.usable] for stage in STAGES}
     separation = {}

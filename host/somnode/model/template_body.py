@@ -1,0 +1,72 @@
+"""The types of what a template file holds. `docs/formats.md` gives the meaning of each key."""
+
+from collections.abc import Mapping
+from typing import NotRequired, TypedDict
+
+# A name, the first bin, and the bin after the last. A bin is 0.5 Hz.
+Band = list[str | int]
+# A method's own numbers. Each method has a TypedDict for them, and reads it with `model_of`.
+Model = Mapping[str, object]
+
+
+class StoredScale(TypedDict):
+    """How one channel of the training signal became counts."""
+
+    label: str
+    unit: str
+    per_count: float
+    rate_hz: float
+
+
+class Wiring(TypedDict, total=False):
+    """What each input is for: whether there is an EMG, and which input gives each band."""
+
+    emg: bool
+    leads: list[int]
+
+
+class Calibration(TypedDict):
+    """The template that a calibrated one came from, and how much labelled signal was used."""
+
+    from_sha256: str
+    labelled_s: int
+
+
+class Training(TypedDict, total=False):
+    """What a template was trained on, and how well it fits. The keys depend on the method."""
+
+    labelled: bool
+    duration_s: int
+    seconds: dict[str, int]  # by stage
+    separation: dict[str, float]  # by pair of stages, in standard deviations
+    calibrated: Calibration
+    sensitivity: int  # hmm
+    epochs: int  # bayes
+    accepted: dict[str, int]  # bayes and canberra: the epochs used, by stage
+    recordings: int  # cnn
+    loss: float  # cnn
+    species: str  # piezo
+    threshold: float  # piezo
+
+
+class TemplateBody(Wiring):
+    """A decoded template. One for a piezo sensor has no `filters` and no `bands`."""
+
+    method: str
+    rate_hz: int
+    filters: NotRequired[Mapping[str, object]]
+    bands: NotRequired[list[Band]]
+    input: dict[str, StoredScale]
+    model: Model
+    training: Training
+
+
+class PiezoModel(TypedDict):
+    """The model of `piezo`: a linear discriminant, its threshold, and trees that find REM."""
+
+    breath_bins: list[int]
+    weights_q8: list[int]
+    bias_q8: int
+    threshold_q8: int
+    waking_q8: int
+    trees: list[list[int]]
