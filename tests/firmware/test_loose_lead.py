@@ -23,6 +23,7 @@ from somnode.support.wording import signal_of
 from somnode_firmware.dsp import features, measures
 from somnode_firmware.scorers.decision import STAGE
 from somnode_protocol.stages import ARTIFACT
+from wordings import refused
 
 FROM_S, TO_S, END_S = 120, 720, 800
 
@@ -185,7 +186,7 @@ def test_training_learns_nothing_from_a_loose_lead(tmp_path):
 
 def test_training_refuses_a_baseline_whose_emg_is_all_noise(tmp_path):
     path = write_edf(tmp_path / "a.edf", loosened("white", "emg")[256 * FROM_S : 256 * TO_S])
-    with pytest.raises(somnode.SomnodeError, match=r"noise in the EMG.*--no-emg"):
+    with refused(r"noise in the EMG.*--no-emg"):
         somnode.train(path)
 
 

@@ -17,6 +17,7 @@ from somnode.simulation.behaviour import Mode
 from somnode.simulation.playback import Playback
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import decision
+from wordings import refused
 
 METHODS = ["bayes", "centroid", "canberra"]
 ARTIFACT = 4
@@ -66,7 +67,7 @@ def test_three_leads_each_give_their_own_band(simulated, tmp_path):
     template = somnode.train(path, method="centroid", leads=["front", "back", "side"])
     assert body_of(template)["leads"] == [0, 2, 3, 0, 0]
     assert agreement(path, template) >= 0.99
-    with pytest.raises(somnode.SomnodeError, match=r"front, back, side. Name as many .* --leads"):
+    with refused(r"front, back, side. Name as many .* --leads"):
         somnode.score(simulated.edf, template)
 
 

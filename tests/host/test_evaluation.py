@@ -9,6 +9,7 @@ import somnode
 from rigs import FIXTURES
 from signals import only, write_edf
 from somnode.methods import signal_quality
+from wordings import on_command_line
 
 
 def epochs(codes, epoch_s=5.0, clock_s=None):
@@ -130,7 +131,10 @@ def test_the_verdict_names_what_is_wrong(simulated, tmp_path, how, verdict, reas
 def test_labels_whose_codes_are_mixed_up_are_not_called_fit(simulated, order):
     mixed = epochs(np.uint8([0, *order])[simulated.truth.codes], 4.0)
     result = somnode.quality(simulated.edf, mixed)
-    assert (result["verdict"], "--codes" in result["reasons"][0]) == ("unfit", True)
+    assert (result["verdict"], "--codes" in on_command_line(result["reasons"][0])) == (
+        "unfit",
+        True,
+    )
 
 
 def test_a_baseline_that_cannot_be_trained_on_is_unfit_and_no_error(run):

@@ -15,6 +15,7 @@ from somnode.methods.training.mixture import mixture_z
 from somnode.model.template import body_of
 from somnode.simulation.animal import Animal
 from somnode.study import rehearsal
+from wordings import refused
 
 
 def kappa(truth, path, template, **options):
@@ -150,7 +151,7 @@ def test_six_minutes_of_labels_carry_hmm_to_another_animal(run, simulated, tmp_p
 
 def test_an_animal_whose_emg_has_failed_is_scored_from_its_eeg(simulated, tmp_path):
     path = write_edf(tmp_path / "failed.edf", simulated.frames * [1, 0])
-    with pytest.raises(somnode.SomnodeError, match="pass --no-emg"):
+    with refused("pass --no-emg"):
         somnode.train(path)
     assert set(somnode.score(path, simulated.template).stage) == {"Artifact"}
     assert kappa(simulated.truth, path, simulated.template, no_emg=True) > 0.7

@@ -1,6 +1,6 @@
 """Fits the decision statistic's weights, and the trees that find REM."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,8 +17,32 @@ from somnode_protocol import piezo
 # would lean on the quirks of one recording.
 _SIGNS = np.array([-1, 1, 1, 1, -1, -1, 1, -1])
 _RIDGE = 1e-4
-_TREES, _DEPTH, _LEARNING_RATE = 16, 3, 0.3
+_TREES = 16
 _MOST_STEPS = 40000
+_BOOSTING = {
+    "objective": "binary",
+    "max_depth": 3,
+    "num_leaves": piezo.SPLITS + 1,
+    "learning_rate": 0.3,
+    "min_data_in_leaf": 10,
+    "boost_from_average": False,  # a template has no offset besides its trees
+    "use_missing": False,
+    # So that the same input gives the same bytes.
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "verbosity": -1,
+}
+
+
+class _Node(TypedDict, total=False):
+    """A split or a leaf, as LightGBM gives it. A value up to the threshold goes left."""
+
+    split_feature: int
+    threshold: float
+    left_child: "_Node"
+    right_child: "_Node"
+    leaf_value: float
 
 
 def _weighed(rows: Rows) -> Floats:
@@ -57,31 +81,30 @@ def fit_weights(rows: Rows, asleep: np.ndarray) -> tuple[list[int], int]:
 
 def fit_trees(rows: Rows, rem: np.ndarray) -> list[list[int]]:
     """Return boosted trees that tell REM from NREM. `rows` are of sleep alone."""
-    from sklearn.ensemble import GradientBoostingClassifier
+    try:
+        import lightgbm
+    except OSError as error:  # its wheels use the system's OpenMP
+        raise SomnodeError(
+            f"LightGBM, which fits the three states, cannot be loaded: {error}. Install OpenMP,"
+            " with brew install libomp on macOS, or apt install libgomp1 on Linux."
+        ) from None
 
     step = len(rows) // _MOST_STEPS + 1
     features, rem = rows[::step, columns.LOUDNESS :][:, : columns.SEEN], rem[::step]
-    boosted = GradientBoostingClassifier(
-        n_estimators=_TREES,
-        max_depth=_DEPTH,
-        learning_rate=_LEARNING_RATE,
-        min_samples_leaf=10,
-        init="zero",
-        random_state=0,
-    ).fit(features, rem)
-    return [_flattened(each.tree_) for (each,) in boosted.estimators_]
+    data = lightgbm.Dataset(features.astype(float), rem.astype(float), params=_BOOSTING)
+    boosted = lightgbm.train(_BOOSTING, data, _TREES).dump_model()
+    return [_flattened(each["tree_structure"]) for each in boosted["tree_info"]]
 
 
-def _flattened(tree: Any) -> list[int]:
+def _flattened(root: _Node) -> list[int]:
     """Return a full tree, level by level. A leaf that comes early stands for all below it."""
-    nodes = [0]
+    nodes = [root]
     for at in range(piezo.SPLITS):
-        children = tree.children_left[nodes[at]], tree.children_right[nodes[at]]
-        nodes += [nodes[at] if child < 0 else child for child in children]
+        node = nodes[at]
+        nodes += [node.get("left_child", node), node.get("right_child", node)]
     splits, leaves = nodes[: piezo.SPLITS], nodes[piezo.SPLITS :]
-    odds_q8 = 256 / np.log(2) * _LEARNING_RATE * tree.value[leaves, 0, 0]
     return [
-        *whole(tree.feature[splits], 0),
-        *whole(np.floor(tree.threshold[splits])),
-        *whole(odds_q8),
+        *(each.get("split_feature", 0) for each in splits),
+        *whole(np.floor([each.get("threshold", 0) for each in splits])),
+        *whole([256 / np.log(2) * each["leaf_value"] for each in leaves]),
     ]
