@@ -290,11 +290,11 @@ def test_a_few_seconds_do_not_stand_for_an_hour(run):
 TINY_EXPORT = """
 from somnode.exports.interface import ExportFormat
 from somnode.exports.text import csv_of
-from somnode.model.table import Table
+from somnode.model.table import ResultTable
 
 
 def tables(cages):
-    yield "epochs", Table(["cage", "epochs"], [[cage.name, len(cage.hypnogram)] for cage in cages])
+    yield "epochs", ResultTable(["cage", "epochs"], [[cage.name, len(cage.hypnogram)] for cage in cages])
 
 
 def write(cages, folder):

@@ -14,7 +14,7 @@ from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
 from somnode.model.hypnogram import Floats
-from somnode.model.table import Cell, Row, Table
+from somnode.model.table import Cell, ResultTable, Row
 
 # Columns of equal length, by name.
 _Columns = Mapping[str, np.ndarray | Sequence[Cell]]
@@ -25,10 +25,10 @@ def identity(cage: CageRecord) -> Row:
     return {"cage": cage.name, "animal": cage.animal, "group": cage.group}
 
 
-def tidy_table(name: str, records: list[CageRecord]) -> Table:
+def tidy_table(name: str, records: list[CageRecord]) -> ResultTable:
     """Return one of the `TABLES` for some cages. Each row begins with its cage's `identity`."""
     rows = [identity(cage) | row for cage in records for row in TABLES[name](cage)]
-    return Table.of_rows(rows) if rows else Table(list(identity(records[0])), [])
+    return ResultTable.of_rows(rows) if rows else ResultTable(list(identity(records[0])), [])
 
 
 def _rows(fixed: Row, *parts: _Columns) -> Iterator[Row]:

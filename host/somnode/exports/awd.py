@@ -13,7 +13,7 @@ from somnode.formats.edf_writer import MONTHS
 from somnode.model.errors import notices
 from somnode.model.hypnogram import Floats
 from somnode.model.messages import Message, give
-from somnode.model.table import Cell, Table
+from somnode.model.table import Cell, ResultTable
 
 _EVERY_S = 60
 _COUNTS = 100  # for an activity of 1, or a whole minute awake
@@ -45,13 +45,13 @@ def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
         folder.write(f"{tag}_{folder.base}.awd", "".join(f"{x}\r\n" for x in lines).encode())
 
 
-def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, Table]]:
+def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, ResultTable]]:
     rows: list[tuple[Cell, ...]] = []
     for cage in cages:
         edges_s, counts = _counts(cage)
         times = cage.calendar.readings(edges_s[:-1])
         rows += [(cage.name, time, count) for time, count in zip(times, counts, strict=True)]
-    yield "awd", Table(["cage", "local_time", "count"], rows)
+    yield "awd", ResultTable(["cage", "local_time", "count"], rows)
 
 
 AWD = ExportFormat(_write, _tables)

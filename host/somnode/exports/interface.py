@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from somnode.analysis.cage import CageRecord
 from somnode.exports.folder import ExportFolder
-from somnode.model.table import Table
+from somnode.model.table import ResultTable
 
 
 @dataclass(frozen=True)
@@ -18,4 +18,4 @@ class ExportFormat:
     """
 
     write: Callable[[list[CageRecord], ExportFolder], None]
-    tables: Callable[[list[CageRecord]], Iterable[tuple[str, Table]]] | None = None
+    tables: Callable[[list[CageRecord]], Iterable[tuple[str, ResultTable]]] | None = None

@@ -6,7 +6,7 @@ import math
 import re
 
 from somnode.formats.log import file_stem
-from somnode.model.table import Cell, Table
+from somnode.model.table import Cell, ResultTable
 
 _LONGEST_NAME = 60
 
@@ -34,7 +34,7 @@ def cell_text(value: Cell, absent: str = "") -> str:
     return f"'{text}" if isinstance(value, str) and re.match(r"\s*[=+@-]", text) else text
 
 
-def csv_of(table: Table, absent: str = "") -> bytes:
+def csv_of(table: ResultTable, absent: str = "") -> bytes:
     """Return a table as a CSV file, with a byte order mark only if Excel would need one."""
     text = io.StringIO()
     csv.writer(text).writerows([cell_text(each, absent) for each in row] for row in table.lines())

@@ -9,18 +9,21 @@ from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.exports.text import csv_of
 from somnode.model.summary import GroupMean
-from somnode.model.table import Row, Table
+from somnode.model.table import ResultTable, Row
 from somnode.report.methods import methods_of
 
 
-def tidy_tables(cages: list[CageRecord]) -> Iterator[tuple[str, Table]]:
+def tidy_tables(cages: list[CageRecord]) -> Iterator[tuple[str, ResultTable]]:
     """Yield each table that has any rows, with its name."""
     for name in TABLES:
         if (table := tidy_table(name, cages)).rows:
             yield name, table
     if means := summarise_all(cages)["groups"]:
-        yield "groups", Table.of_rows([_group_row(each) for each in means])
-    yield "methods", Table.of_rows([identity(cage) | {"text": methods_of(cage)} for cage in cages])
+        yield "groups", ResultTable.of_rows([_group_row(each) for each in means])
+    yield (
+        "methods",
+        ResultTable.of_rows([identity(cage) | {"text": methods_of(cage)} for cage in cages]),
+    )
 
 
 def _group_row(mean: GroupMean) -> Row:

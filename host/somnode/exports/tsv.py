@@ -7,7 +7,7 @@ from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.formats.events import EVENT_COLUMNS, event_rows, write_events
 from somnode.formats.tsv import hypnogram_columns, write_hypnogram
-from somnode.model.table import Cell, Table
+from somnode.model.table import Cell, ResultTable
 
 
 def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
@@ -21,7 +21,7 @@ def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
             folder.written.append(path)
 
 
-def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, Table]]:
+def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, ResultTable]]:
     """Yield the epochs of all cages as one table, and the events of all logs as another."""
     by_cage = [hypnogram_columns(cage.hypnogram) for cage in cages]
     names = list(dict.fromkeys(name for columns in by_cage for name in columns))
@@ -30,7 +30,7 @@ def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, Table]]:
         absent = [None] * len(cage.hypnogram)
         rows = zip(*(columns.get(name, absent) for name in names), strict=True)
         epochs += [(cage.name, *row) for row in rows]
-    yield "hypnogram", Table(["cage", *names], epochs)
+    yield "hypnogram", ResultTable(["cage", *names], epochs)
     if any(cage.log for cage in cages):
         events = [
             (cage.name, *row)
@@ -38,7 +38,7 @@ def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, Table]]:
             if cage.log
             for row in event_rows(cage.log, events=cage.events)
         ]
-        yield "events", Table(["cage", *EVENT_COLUMNS], events)
+        yield "events", ResultTable(["cage", *EVENT_COLUMNS], events)
 
 
 TSV = ExportFormat(_write, _tables)

@@ -12,7 +12,7 @@ Columns = dict[str, list[Cell]]
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """Rows of cells, under `columns` with distinct names.
 
     `heading` is the rows that head it in a file, where those are not just the columns' names.

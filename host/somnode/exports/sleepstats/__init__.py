@@ -10,7 +10,7 @@ from somnode.exports.sleepstats.layouts import Layouts, NamedTables
 from somnode.exports.text import csv_of
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import give, option
-from somnode.model.table import Table
+from somnode.model.table import ResultTable
 
 
 def _by_suffix(layouts: Layouts) -> NamedTables:
@@ -44,11 +44,11 @@ def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
             write_histograms(layouts.cages_with("statistic"), folder, name)
 
 
-def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, Table]]:
+def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, ResultTable]]:
     for suffix, table in _by_suffix(_layouts_of(cages)):
         if suffix == series.HISTOGRAM_SUFFIX:  # blanks would make its columns text
             rows = [[None if cell == "" else cell for cell in row] for row in table.rows]
-            table = Table(table.columns, rows)
+            table = ResultTable(table.columns, rows)
         yield suffix.removeprefix("_"), table
 
 

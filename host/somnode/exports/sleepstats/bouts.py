@@ -12,7 +12,7 @@ from somnode.exports.sleepstats.layouts import (
     light_periods,
 )
 from somnode.exports.text import file_tags
-from somnode.model.table import Cell, Table
+from somnode.model.table import Cell, ResultTable
 
 # By state, and the number of states. The manual names the first two.
 _TAGS = {
@@ -84,8 +84,8 @@ def _histograms(layouts: Layouts, by_cage: dict[str, Bouts], tag: str) -> NamedT
     yield f"_histogramLightDark{tag}", headed(heading, rows)
 
 
-def _listing(cage: CageRecord, bouts: Bouts) -> Table:
+def _listing(cage: CageRecord, bouts: Bouts) -> ResultTable:
     stamps = cage.calendar.readings(bouts.starts_s)
     hours = cage.calendar.linear_h(bouts.starts_s).round(6).tolist()
     rows = list(zip(stamps, hours, bouts.lengths_s.tolist(), strict=True))
-    return Table(["Time Stamp", LINEAR_TIME, "Bout Length (s)"], rows)
+    return ResultTable(["Time Stamp", LINEAR_TIME, "Bout Length (s)"], rows)

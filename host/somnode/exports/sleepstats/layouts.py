@@ -10,13 +10,13 @@ from somnode.analysis.series import Series, series_of
 from somnode.analysis.timeline import edges_of
 from somnode.exports.sleepstats.time_axis import SharedTimeAxis
 from somnode.model.hypnogram import Floats
-from somnode.model.table import Cell, Table
+from somnode.model.table import Cell, ResultTable
 
 LINEAR_TIME = "Linear Time (h)"
 _NO_SERIES = Series(np.zeros(0), np.zeros(0))
 
 # Tables, each after the end of its file's name.
-NamedTables = Iterator[tuple[str, Table]]
+NamedTables = Iterator[tuple[str, ResultTable]]
 
 
 class Layouts:
@@ -37,7 +37,7 @@ class Layouts:
         """Return the cages that have a series."""
         return [cage for cage in self.cages if name in self._series[cage.name]]
 
-    def by_interval(self, columns: list[Floats], titles: list[str] | None = None) -> Table:
+    def by_interval(self, columns: list[Floats], titles: list[str] | None = None) -> ResultTable:
         """Return a table with a row for each interval. The date heads its times of day."""
         calendar = self.axis.calendar
         date = calendar.stamps(np.array([self.axis.start_s]))[0][:10] if calendar.dated else "Time"
@@ -45,7 +45,7 @@ class Layouts:
         rows = list(zip(times, *_rounded(columns), strict=True))
         return headed([[date, *(titles or self.names)]], rows)
 
-    def by_linear_time(self, times_s: Floats, columns: list[Floats]) -> Table:
+    def by_linear_time(self, times_s: Floats, columns: list[Floats]) -> ResultTable:
         """Return a table with a row for each time, in hours from the first midnight."""
         hours = self.axis.calendar.linear_h(times_s).round(6).tolist()
         rows = list(zip(hours, *_rounded(columns), strict=True))
@@ -56,7 +56,7 @@ def _rounded(columns: list[Floats]) -> list[list[float]]:
     return [each.round(4).tolist() for each in columns]
 
 
-def headed(heading: Sequence[Sequence[Cell]], rows: Sequence[Sequence[Cell]]) -> Table:
+def headed(heading: Sequence[Sequence[Cell]], rows: Sequence[Sequence[Cell]]) -> ResultTable:
     """Return a table with one or two rows of headings, which also give its columns their names.
 
     An upper heading stands over every column until the next.
@@ -67,7 +67,7 @@ def headed(heading: Sequence[Sequence[Cell]], rows: Sequence[Sequence[Cell]]) ->
         for i, title in enumerate(heading[0]):
             above = title or above
             names[i] = f"{above} {names[i]}".strip()
-    return Table(distinct(names), rows, heading)
+    return ResultTable(distinct(names), rows, heading)
 
 
 def light_periods(cages: list[CageRecord]) -> dict[str, list[list[tuple[float, float]]]]:

@@ -10,7 +10,7 @@ from somnode.analysis.series import statistic_histogram
 from somnode.analysis.timeline import edges_of
 from somnode.exports.sleepstats.layouts import Layouts, NamedTables, headed
 from somnode.model.hypnogram import Floats
-from somnode.model.table import Table
+from somnode.model.table import ResultTable
 
 HISTOGRAM_SUFFIX = "_DecisionHistogram"
 _BY_EPOCH = {"statistic": "_DecisionStatistic", "breath_rate_hz": "_BreathFrequency"}
@@ -64,14 +64,14 @@ def _epoch_values(layouts: Layouts, name: str, cage: CageRecord, times_s: Floats
     return np.where(inside, series.values[epoch], np.nan)
 
 
-def _by_epoch(layouts: Layouts, name: str) -> Table:
+def _by_epoch(layouts: Layouts, name: str) -> ResultTable:
     axis, step_s = layouts.axis, min(cage.epoch_s for cage in layouts.cages_with(name))
     times_s = edges_of(axis.start_s, axis.stop_s, step_s)[:-1]
     columns = axis.columns(times_s, partial(_epoch_values, layouts, name))
     return layouts.by_linear_time(times_s, columns)
 
 
-def _readings(layouts: Layouts, name: str) -> Table:
+def _readings(layouts: Layouts, name: str) -> ResultTable:
     """Return a row for each time at which some cage has a reading, even at the very end."""
     edges_s = edges_of(layouts.axis.start_s, layouts.axis.stop_s + 1, _READING_STEP_S)
     columns = np.array(_binned(layouts, name, "mean", edges_s))
@@ -79,7 +79,7 @@ def _readings(layouts: Layouts, name: str) -> Table:
     return layouts.by_linear_time(edges_s[:-1][kept], list(columns[:, kept]))
 
 
-def _histograms(layouts: Layouts) -> Table:
+def _histograms(layouts: Layouts) -> ResultTable:
     cages, columns = layouts.cages_with("statistic"), []
     for cage in cages:
         edges, counts = statistic_histogram(cage, layouts.series_of(cage, "statistic"))
