@@ -22,7 +22,7 @@ from somnode_firmware.scorers.piezo.scorer import FloorScorer
 _MODES = np.repeat([Mode.ACTIVE, Mode.NREM, Mode.REM], [28, 48, 20])
 _TIMING = f"""
     from array import array
-    from somnode_firmware.link import cbor
+    from somnode_protocol import cbor
     from somnode_firmware.scorers.piezo.features import FloorFeatures
     from somnode_firmware.scorers.piezo.scorer import FloorScorer
     model = cbor.loads(open("template", "rb").read()[5:-4])["model"]

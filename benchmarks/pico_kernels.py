@@ -25,7 +25,7 @@ from somnode.model.template import body_of
 
 _TIMING = """
     from array import array
-    from somnode_firmware.link import cbor
+    from somnode_protocol import cbor
     from somnode_firmware.pipeline import Pipeline
     from somnode_firmware.dsp import filters, measures, spectrum
     template = cbor.loads(open("template", "rb").read()[5:-4])

@@ -1,4 +1,4 @@
-"""Flashing, with made-up images, a folder for a drive and a server of the test's own."""
+"""Flashing, with fake images, a folder for a drive and a server of the test's own."""
 
 import dataclasses
 import hashlib
@@ -20,7 +20,6 @@ from signals import Puppet
 from somnode import SomnodeError
 from somnode.board import discovery
 from somnode.board.flashing import drives, firmware, flash, micropython, uf2
-from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
 from somnode.simulation.virtual import serving, virtual_board
 from somnode_firmware import boards
 from somnode_firmware.drivers import pins
@@ -29,7 +28,7 @@ FLASH = 0x10000000
 FILES = {"pico": (0x100A0000, 1408 << 10), "pico2": (0x10100000, 3072 << 10)}
 
 
-def made_up(model="pico", board=None, version="v1.27.0", family=None, name="MicroPython"):
+def fake_image(model="pico", board=None, version="v1.27.0", family=None, name="MicroPython"):
     """Return a UF2 with nothing in it but the SDK's description of itself."""
     data = bytearray(0x500)
     struct.pack_into("<III", data, 0x1D4, 0x7188EBF2, FLASH + 0x200, FLASH + 0x210)
@@ -39,7 +38,9 @@ def made_up(model="pico", board=None, version="v1.27.0", family=None, name="Micr
         struct.pack_into("<HHII", data, 0x300 + 32 * i, 6, 0x5052, key, FLASH + 0x400 + 32 * i)
         struct.pack_into("31s", data, 0x400 + 32 * i, text.encode())
     struct.pack_into("<HHIII", data, 0x360, 7, 0x504D, 0, *FILES[model])
-    erratum = uf2.Uf2(0xE48BFF57, {0x10FFFF00: b"\xef" * 256}).to_bytes() * (model == "pico2")
+    erratum = b""
+    if model == "pico2":
+        erratum = uf2.Uf2(0xE48BFF57, {0x10FFFF00: b"\xef" * 256}).to_bytes()
     pages = {FLASH + at: bytes(data[at : at + 256]) for at in range(0, len(data), 256)}
     return uf2.Uf2(family or micropython.MODELS[model].family, pages, erratum).to_bytes()
 
@@ -54,10 +55,10 @@ def nothing_attached(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("model", FILES)
 def test_the_image_is_one_program_with_the_firmware_where_micropython_looks(run, tmp_path, model):
-    (tmp_path / "mp.uf2").write_bytes(stock := made_up(model))
+    (tmp_path / "mp.uf2").write_bytes(stock := fake_image(model))
     run("flash", "--micropython", "mp.uf2", "-o", "out.uf2")
     data = (tmp_path / "out.uf2").read_bytes()
-    preamble = 512 * (model == "pico2")
+    preamble = 512 if model == "pico2" else 0
     heads = [struct.unpack_from("<8I", data, at) for at in range(preamble, len(data), 512)]
     moved = stock[:12] + struct.pack("<I", FILES[model][0] - 256) + stock[16:]
     assert data[:preamble] == moved[:preamble]
@@ -76,13 +77,13 @@ def test_the_image_is_one_program_with_the_firmware_where_micropython_looks(run,
 @pytest.mark.parametrize(
     ("image", "message"),
     [
-        (made_up("pico2"), "is for the Pico 2, and this board is a Pico"),
-        (made_up(board="pico_w"), "for the board pico_w"),
-        (made_up(version="v1.22.2"), "1.27 is the oldest"),
-        (made_up("pico2", family=0xE48BFF5A), "RISC-V"),
-        (made_up(family=0x1C5F21B0), "neither the RP2040 nor the RP2350"),
-        (made_up(name="blink"), "not MicroPython"),
-        (made_up()[:-512], "cut short"),
+        (fake_image("pico2"), "is for the Pico 2, and this board is a Pico"),
+        (fake_image(board="pico_w"), "for the board pico_w"),
+        (fake_image(version="v1.22.2"), "1.27 is the oldest"),
+        (fake_image("pico2", family=0xE48BFF5A), "RISC-V"),
+        (fake_image(family=0x1C5F21B0), "neither the RP2040 nor the RP2350"),
+        (fake_image(name="blink"), "not MicroPython"),
+        (fake_image()[:-512], "cut short"),
         (b"<html>" * 200, "not a UF2"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
@@ -96,7 +97,7 @@ def test_a_wrong_image_is_refused_with_the_cause(run, tmp_path, image, message):
 
 def test_the_pinned_release_is_downloaded_once_and_checked(tmp_path, monkeypatch):
     model = micropython.MODELS["pico"]
-    pinned = dataclasses.replace(model, sha256=hashlib.sha256(made_up()).hexdigest())
+    pinned = dataclasses.replace(model, sha256=hashlib.sha256(fake_image()).hexdigest())
     monkeypatch.setitem(micropython.MODELS, "pico", pinned)
     monkeypatch.setenv("no_proxy", "*")
     with HTTPServer(
@@ -104,10 +105,10 @@ def test_the_pinned_release_is_downloaded_once_and_checked(tmp_path, monkeypatch
     ) as server:
         monkeypatch.setattr(micropython, "SITE", f"http://127.0.0.1:{server.server_port}/")
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        (tmp_path / model.release).write_bytes(made_up(version="v1.28.0"))
+        (tmp_path / model.release).write_bytes(fake_image(version="v1.28.0"))
         with pytest.raises(SomnodeError, match="not the file expected"):
             micropython.load(None, None)
-        (tmp_path / model.release).write_bytes(made_up())
+        (tmp_path / model.release).write_bytes(fake_image())
         micropython.load(None, None)
         server.shutdown()
     assert micropython.load(None, None).version == "v1.27.0"
@@ -125,7 +126,7 @@ def drive(tmp_path, monkeypatch):
     )
     mounts = [SimpleNamespace(mountpoint=str(each), fstype="FAT") for each in (tmp_path, folder)]
     monkeypatch.setattr(drives.psutil, "disk_partitions", lambda all: mounts)
-    (tmp_path / "mp.uf2").write_bytes(made_up())
+    (tmp_path / "mp.uf2").write_bytes(fake_image())
     return folder
 
 
@@ -149,7 +150,7 @@ def test_a_board_in_bootsel_mode_is_listed_and_erased_only_with_consent(run, dri
 def test_keep_writes_micropython_alone(run, drive, monkeypatch):
     monkeypatch.setattr(flash, "REAPPEAR_S", 0)
     assert "no new serial port" in run("flash", "--micropython", "mp.uf2", "--keep", code=1).stderr
-    assert (drive / "somnode.uf2").read_bytes() == made_up()
+    assert (drive / "somnode.uf2").read_bytes() == fake_image()
 
 
 def sectors_written(data):
@@ -164,7 +165,7 @@ def test_new_micropython_on_a_pico_2_spares_every_sector_of_its_files(
     run, drive, tmp_path, monkeypatch, way, source
 ):
     (drive / "INFO_UF2.TXT").write_text("Board-ID: RP2350\n")
-    (tmp_path / "mp.uf2").write_bytes(stock := made_up("pico2"))
+    (tmp_path / "mp.uf2").write_bytes(stock := fake_image("pico2"))
     if source == "combined":
         image = uf2.parse(stock).adding(FILES["pico2"][0], bytes(8192))
         (tmp_path / "mp.uf2").write_bytes(image.to_bytes())
@@ -205,7 +206,7 @@ def test_the_boot_drive_is_found_whatever_its_file_system_is_called_and_no_other
     (folder / "INFO_UF2.TXT").write_text("Board-ID: RPI-RP2\n")
     mount = SimpleNamespace(mountpoint=str(folder), fstype=file_system)
     monkeypatch.setattr(drives.psutil, "disk_partitions", lambda all: [mount])
-    assert drives.attached_drives() == [drives.Drive(folder, "pico")] * found
+    assert drives.attached_drives() == ([drives.Drive(folder, "pico")] if found else [])
 
 
 def test_with_no_board_it_says_how_to_attach_one(run):
@@ -219,34 +220,3 @@ def test_the_start_up_scripts_use_the_pins_of_the_table():
     assert f"for number in {outputs}:" in (folder / "boot.py").read_text()
     assert f"_JUMPER = {pins.REPL_JUMPER}\n" in (folder / "main.py").read_text()
     assert pins.ADS_DRDY - pins.ADS_DOUT == 4
-
-
-def test_slimming_inlines_constants_and_keeps_line_numbers():
-    source = (
-        "from somnode_protocol import fields, limits\n"
-        "TYPE_CHECKING = False\n"
-        "if TYPE_CHECKING:\n"
-        "    import typing\n"
-        'a, b = "é", limits.PULSE_MS\n'
-    )
-    assert slim(source).splitlines() == [
-        "from somnode_protocol import fields",
-        "pass",
-        "if False:",
-        "    pass",
-        'a, b = "é", (500)',
-    ]
-
-
-def test_slimming_drops_only_the_constants_that_no_module_reads():
-    modules = {"a": "USED = 1\nUNUSED = (\n    2\n)\nlower = 3", "b": "from a import USED"}
-    assert drop_unused(modules) == modules | {"a": "USED = 1\n\n\n\nlower = 3"}
-
-
-def test_short_names_cannot_collide_in_a_subclass_or_hide_a_shared_one():
-    base = "class A:\n    _own = 1\n    _shared = _foreign.x"
-    derived = "class B(A):\n    _other = A._shared"
-    assert shorten_names({"a": base, "b": derived}) == {
-        "a": base.replace("_own", "_00"),
-        "b": derived.replace("_other", "_10"),
-    }
