@@ -7,6 +7,7 @@ from somnode_hardware.pages import PAGES
 
 
 def main() -> None:
+    """Write each page and drawing, and print its name."""
     folder = Path(__file__).parent
     for name, make in (PAGES | DRAWINGS).items():
         (folder / name).write_text(make(), encoding="utf-8", newline="\n")

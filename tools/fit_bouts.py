@@ -28,6 +28,7 @@ def read_stages(path: Path) -> NDArray[np.int64]:
 
 
 def in_dark(stages: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return 1 for each epoch in the dark period, and 0 for each in the light."""
     time_of_day = np.arange(len(stages)) % DAY_EPOCHS
     onset = max(
         range(0, DAY_EPOCHS, 225),
@@ -37,6 +38,7 @@ def in_dark(stages: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def fit(folder: Path) -> dict[str, object]:
+    """Return the probability of each next stage, by light period, stage and the bout's age."""
     counts = np.zeros((2, 3, AGE_BINS, 3))
     for path in sorted(folder.glob("sub-*_events.tsv")):
         stages = read_stages(path)
@@ -49,12 +51,12 @@ def fit(folder: Path) -> dict[str, object]:
     for age in range(1, AGE_BINS):  # an age that few bouts reach carries on from the one before
         sparse = counts[:, :, age].sum(axis=-1) < 100
         counts[:, :, age][sparse] = counts[:, :, age - 1][sparse]
-    chance = counts / counts.sum(axis=-1, keepdims=True)
+    probability = counts / counts.sum(axis=-1, keepdims=True)
     return {
         "source": SOURCE,
         "meaning": "chance of Wake, NREM and REM in the next 4 s, by the bout's age bin",
         "next": {
-            period: {stage: chance[p, s].round(5).tolist() for s, stage in enumerate(STAGES)}
+            period: {stage: probability[p, s].round(5).tolist() for s, stage in enumerate(STAGES)}
             for p, period in enumerate(("light", "dark"))
         },
     }

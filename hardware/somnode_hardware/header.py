@@ -41,16 +41,17 @@ USES = {
 
 
 def signals() -> dict[str, str]:
-    """Each of the firmware's signals, with the name printed on the Pico: `{"SDA": "GP4"}`."""
+    """Return the pin of each of the firmware's signals, by its printed name: `{"SDA": "GP4"}`."""
     return {name: f"GP{gpio}" for name, gpio in vars(pins).items() if name.isupper()}
 
 
 def position(printed: str) -> int | None:
+    """Return the number on the header of a pin such as "GP4", or None if it is not there."""
     return next((number for number, name in HEADER.items() if name == printed), None)
 
 
 def label(name: str) -> str:
-    """A signal or a supply as the drawings name it."""
+    """Return a signal's or a supply's name in the drawings, with its pin."""
     if name == "GND":
         return "GND (any)"
     if name in HEADER.values():

@@ -9,6 +9,7 @@ _NOTICE = "<!-- Written by hardware/generate.py. Do not edit. -->"
 
 
 def pin_map() -> str:
+    """Return the page that lists the pins."""
     grounds = ", ".join(str(number) for number, name in HEADER.items() if name == "GND")
     lines = [
         _NOTICE,
@@ -30,6 +31,7 @@ def pin_map() -> str:
 
 
 def parts_list() -> str:
+    """Return the page that lists the parts, with their estimated prices."""
     lines = [
         _NOTICE,
         "# Parts\n",

@@ -8,6 +8,8 @@ _PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-6, "µ"), (1e-9, "n"))
 
 @dataclass(frozen=True)
 class Part:
+    """A component. `number` is an example of a part number, and `tolerance` a share of `value`."""
+
     kind: str
     number: str
     price_usd: float
@@ -25,6 +27,7 @@ class Part:
 
 
 def resistor(ohms: float) -> Part:
+    """Return a 1 % metal film resistor."""
     scale, letter = next(each for each in _PREFIXES if ohms >= each[0])
     whole, _, fraction = f"{ohms / scale:g}".partition(".")
     number = f"Yageo MFR-25FBF52-{whole}{letter.upper() or 'R'}{fraction}"
@@ -32,6 +35,7 @@ def resistor(ohms: float) -> Part:
 
 
 def film(farads: float) -> Part:
+    """Return a 5 % film capacitor."""
     number = {
         10e-9: "B32529C0103J",
         22e-9: "B32529C0223J",
@@ -44,6 +48,7 @@ def film(farads: float) -> Part:
 
 
 def electrolytic(farads: float) -> Part:
+    """Return an electrolytic capacitor."""
     number = {47e-6: "EEU-FR1E470", 1000e-6: "EEU-FR1E102"}[farads]
     return Part("Electrolytic capacitor, 25 V", f"Panasonic {number}", 0.6, farads, "F", 0.2)
 
@@ -87,7 +92,7 @@ GROUPS: dict[str, dict[str, Part]] = {
         "ads": Part("Module with 3.3 V logic", "ADS1292 or ADS1292R; ADS1299 costs more", 50),
         **{f"R{number}": resistor(100e3) for number in range(51, 56)},
     },
-    "Piezo floor": {
+    "Piezo sensor": {
         "film": Part("PVDF sensor strip", "TE 10184000-01", 30, 7.3e-9, "F"),
         "R11": resistor(100e3),
         "R12": Part("Resistor, 5 %", "Vishay VR37000001006JA100", 1, 100e6, "Ω", 0.05),
@@ -170,8 +175,10 @@ PARTS = {name: part for group in GROUPS.values() for name, part in group.items()
 
 
 def is_reference(name: str) -> bool:
+    """Return whether a part's name is a reference on the drawings, such as "R1"."""
     return any(character.isdigit() for character in name)
 
 
 def caption(name: str) -> str:
+    """Return a part's name with its marking, as a drawing shows it."""
     return f"{name} {PARTS[name].marking}"

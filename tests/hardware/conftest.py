@@ -1,3 +1,5 @@
+"""Gives the tests of the circuits a way to run ngspice."""
+
 import shutil
 import sys
 from pathlib import Path

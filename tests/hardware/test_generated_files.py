@@ -1,3 +1,5 @@
+"""The committed pin map, parts list and drawings agree with their source."""
+
 import re
 from pathlib import Path
 from xml.etree import ElementTree

@@ -1,3 +1,5 @@
+"""The input stage for an existing amplifier, simulated in ngspice."""
+
 import numpy as np
 import pytest
 from somnode_hardware.parts import PARTS

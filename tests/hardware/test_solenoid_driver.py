@@ -1,3 +1,5 @@
+"""The solenoid driver and its limit on on-time, simulated in ngspice."""
+
 from types import SimpleNamespace
 
 import numpy as np

@@ -1,13 +1,14 @@
 """The Pico from above, with a signal beside each pin that the firmware uses."""
 
 from ..header import HEADER, signals
-from .sheet import BLACK, BLUE, GREY, METAL, PICO, RED, Sheet
+from .canvas import BLACK, BLUE, GREY, METAL, PICO, RED, Canvas
 
 
 def pin_map() -> str:
-    sheet = Sheet("Pico or Pico 2, from above", 15, 15.4)
-    sheet.box((5, 0.9), (10, 13.4), fill=PICO)
-    sheet.box((6.8, 12.9), (8.2, 13.9), "USB", METAL)
+    """Return the drawing of the header, as SVG."""
+    canvas = Canvas("Pico or Pico 2, from above", 15, 15.4)
+    canvas.box((5, 0.9), (10, 13.4), fill=PICO)
+    canvas.box((6.8, 12.9), (8.2, 13.9), "USB", METAL)
     used = {printed: name for name, printed in signals().items()}
     for number, printed in HEADER.items():
         left = number <= 20
@@ -18,7 +19,7 @@ def pin_map() -> str:
         name = printed
         if printed in used:
             name, color = f"{used[printed]} ({printed})", BLUE
-        sheet.circle((x, y), 0.16, color)
-        sheet.text((x - outward * 0.55, y), str(number))
-        sheet.text((x + outward * 0.4, y), name, "right" if left else "left", color)
-    return sheet.svg()
+        canvas.circle((x, y), 0.16, color)
+        canvas.text((x - outward * 0.55, y), str(number))
+        canvas.text((x + outward * 0.4, y), name, "right" if left else "left", color)
+    return canvas.svg()

@@ -23,7 +23,9 @@ _SYMBOLS = {
 }
 
 
-class Sheet:
+class Canvas:
+    """One drawing with a title. Coordinates run right and up from the bottom left corner."""
+
     def __init__(self, title: str, width: float, height: float) -> None:
         self.drawing = schemdraw.Drawing(canvas="svg", show=False, lw=1.4, color=BLACK, margin=0)
         self.shape((0, 0), (width, 0), (width, height), (0, height), fill="white", edge="white")
@@ -31,6 +33,7 @@ class Sheet:
         self.text((width - 0.4, 0.35), "somnode: not yet built", "right", GREY, 10)
 
     def svg(self) -> str:
+        """Return the finished drawing as SVG."""
         return self.drawing.get_imagedata("svg").decode() + "\n"
 
     def _draw(self, segment: SegmentType) -> None:
@@ -39,11 +42,13 @@ class Sheet:
         self.place(element, (0, 0))
 
     def place(self, element: elements.Element, at: Point) -> elements.Element:
+        """Add a symbol with its anchor at a point, and return it."""
         return self.drawing.add(element.at(at).theta(0))
 
     def text(
         self, at: Point, words: str, align: Align = "center", color: str = BLACK, size: float = 12
     ) -> None:
+        """Write one or more lines, centred in height on a point."""
         lines = words.split("\n")
         for row, line in enumerate(lines):
             y = at[1] + ((len(lines) - 1) / 2 - row) * size / 29
@@ -59,29 +64,38 @@ class Sheet:
             )
 
     def wire(self, *points: Point, color: str = BLACK, dashed: bool = False) -> None:
+        """Draw a line through the points."""
         self._draw(Segment(points, color=color, ls="--" if dashed else "-", zorder=2))
 
     def arrow(self, start: Point, end: Point, both: bool = False) -> None:
+        """Draw a grey arrow, with a head at its end or at both."""
         self._draw(Segment((start, end), color=GREY, arrow="<->" if both else "->", zorder=2))
 
     def shape(self, *corners: Point, fill: str, edge: str = BLACK) -> None:
+        """Draw a filled polygon behind everything else."""
         self._draw(SegmentPoly(corners, color=edge, fill=fill, zorder=0))
 
     def box(self, corner: Point, opposite: Point, words: str = "", fill: str = MODULE) -> None:
+        """Draw a filled rectangle, with any words in its middle."""
         (left, bottom), (right, top) = corner, opposite
         self.shape(corner, (right, bottom), opposite, (left, top), fill=fill)
         if words:
             self.text(((left + right) / 2, (bottom + top) / 2), words)
 
     def circle(self, at: Point, radius: float, fill: str = "white") -> None:
+        """Draw a filled circle on top of the wires."""
         self._draw(SegmentCircle(at, radius, color=BLACK, fill=fill, zorder=3))
 
     def join(self, *points: Point) -> None:
+        """Draw a junction dot at each point."""
         for point in points:
             self.circle(point, 0.07, BLACK)
 
     def part(self, name: str, start: Point, end: Point, side: Align = "right") -> None:
-        """A diode's anode and an electrolytic's plus are at `start`."""
+        """Draw a listed part with two leads, and its caption.
+
+        A diode's anode and an electrolytic's plus are at `start`.
+        """
         part = PARTS[name]
         symbol: elements.Element2Term = _SYMBOLS[name[0]]()
         if part.kind.startswith("Electrolytic"):
@@ -105,18 +119,21 @@ class Sheet:
             )
 
     def ground(self, at: Point) -> None:
+        """Draw the symbol of the Pico's ground."""
         self.place(elements.Ground(), at)
 
     def actuator_ground(self, at: Point) -> None:
+        """Draw the symbol of the actuator supply's 0 V, which is never joined to the Pico's."""
         self.place(elements.GroundSignal().color(RED), at)
 
     def rail(self, at: Point, name: str) -> None:
+        """Draw a named supply rail."""
         x, y = at
         self.wire((x - 0.25, y), (x + 0.25, y), color=RED)
         self.text((x, y + 0.3), name, color=RED)
 
     def net(self, at: Point, name: str, side: Literal["left", "right", "below"]) -> None:
-        """A terminal. Those with the same name are joined."""
+        """Draw a terminal. Those with the same name are joined."""
         x, y = at
         self.circle(at, 0.09)
         if side == "below":
@@ -126,7 +143,7 @@ class Sheet:
         else:
             self.text((x + 0.25, y), name, "left", BLUE)
 
-    def legs(self, x: float, edge: Literal["left", "right"], names: dict[float, str]) -> None:
+    def pin_labels(self, x: float, edge: Literal["left", "right"], names: dict[float, str]) -> None:
         """Name the pins along one upright edge of a box, by their heights."""
         for y, name in names.items():
             self.text((x + (0.15 if edge == "left" else -0.15), y), name, edge, size=11)
