@@ -28,8 +28,23 @@ from somnode_protocol import cbor, envelope, framing, limits, messages, records,
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.fields import Refusal
 
-ODD = [None, True, False, 0, -1, 1, 255, 2**30, 2**63, -(2**63), 0.5, float("nan"), "", "x" * 99]
-ODD += [b"", b"\xff" * 48, [], {}, [[]], [0] * 40, {"": {}}, "REM", ["REM"], {"type": "ttl"}]
+ODD_VALUES = [
+    None,
+    True,
+    False,
+    0,
+    -1,
+    1,
+    255,
+    2**30,
+    2**63,
+    -(2**63),
+    0.5,
+    float("nan"),
+    "",
+    "x" * 99,
+]
+ODD_VALUES += [b"", b"\xff" * 48, [], {}, [[]], [0] * 40, {"": {}}, "REM", ["REM"], {"type": "ttl"}]
 
 
 def places(value):
@@ -39,18 +54,18 @@ def places(value):
             yield from places(value[key])
 
 
-def twisted(value, rng):
+def mutated(value, rng):
     """Return a copy with one value replaced, removed or moved."""
     value = copy.deepcopy(value)
-    spots = list(places(value))
-    (owner, key), (donor, its) = rng.choice(spots), rng.choice(spots)
-    luck = rng.random()
-    if luck < 0.2:
+    candidates = list(places(value))
+    (owner, key), (donor, donor_key) = rng.choice(candidates), rng.choice(candidates)
+    draw = rng.random()
+    if draw < 0.2:
         del owner[key]
-    elif luck < 0.4 and isinstance(owner, dict) and isinstance(its, str):
-        owner[its] = copy.deepcopy(donor[its])
+    elif draw < 0.4 and isinstance(owner, dict) and isinstance(donor_key, str):
+        owner[donor_key] = copy.deepcopy(donor[donor_key])
     else:
-        owner[key] = copy.deepcopy(rng.choice(ODD))
+        owner[key] = copy.deepcopy(rng.choice(ODD_VALUES))
     return value
 
 
@@ -75,11 +90,11 @@ def setups():
     return [make_setup(file, cage) for file in files for cage in file.cages]
 
 
-def test_twisted_settings_are_refused_or_valid(setups):
+def test_mutated_settings_are_refused_or_valid(setups):
     rng, refused = random.Random(0), 0
     for _ in range(6000):
         try:
-            rules.check(twisted(rng.choice(setups).settings, rng), True)
+            rules.check(mutated(rng.choice(setups).settings, rng), True)
         except Refusal:
             refused += 1
     assert 3000 < refused < 6000
@@ -95,15 +110,15 @@ def test_a_board_takes_chunks_of_the_largest_size(make_bench, setups, runtime):
         )
 
 
-def test_a_board_refuses_a_twisted_setup_or_runs_it(make_bench, setups, runtime):
+def test_a_board_refuses_a_mutated_setup_or_runs_it(make_bench, setups, runtime):
     rng, bench, ran = random.Random(1), make_bench(runtime=runtime), 0
     for _ in range(1200 if runtime == "cpython" else 120):
         setup = rng.choice(setups)
         settings, body = setup.settings, cbor2.loads(envelope.TEMPLATE.open(setup.template.data))
         if rng.random() < 0.5:
-            settings = twisted(settings, rng)
+            settings = mutated(settings, rng)
         else:
-            body = twisted(body, rng)
+            body = mutated(body, rng)
         whole = cbor2.dumps(
             {"settings": settings, "template": envelope.TEMPLATE.seal(cbor2.dumps(body))}
         )
@@ -153,8 +168,8 @@ def test_no_frame_disturbs_a_run(make_bench, template, runtime):
         request = {"v": 1, "id": number} | rng.choice(REQUESTS)
         payload = rng.choice(
             [
-                cbor2.dumps(twisted(request, rng)),
-                cbor2.dumps(twisted(request, rng)),
+                cbor2.dumps(mutated(request, rng)),
+                cbor2.dumps(mutated(request, rng)),
                 garbled(cbor2.dumps(request), rng),
                 rng.choice([b"\x81", b"\xa1\x61a", b"\x9b", b"\x80"]) * rng.randint(1, 700),
             ]
@@ -191,7 +206,7 @@ def test_the_stated_limits_are_the_real_ones(spare, fits):
     assert bool(framing.Deframer().feed(framing.encode(long))) == fits
 
 
-def test_a_twisted_template_file_is_refused_or_scores(tmp_path, simulated):
+def test_a_mutated_template_file_is_refused_or_scores(tmp_path, simulated):
     rng, path, refused = random.Random(3), tmp_path / "t.template", 0
     recording = write_counts(tmp_path / "a.edf", simulated.frames[: 256 * 40])
     boards = [
@@ -199,7 +214,7 @@ def test_a_twisted_template_file_is_refused_or_scores(tmp_path, simulated):
     ]
     bodies = [body_of(somnode.read_template(each)) for each in boards]
     for _ in range(600):
-        data = cbor2.dumps(twisted(rng.choice(bodies), rng))
+        data = cbor2.dumps(mutated(rng.choice(bodies), rng))
         path.write_bytes(envelope.TEMPLATE.seal(garbled(data, rng) if rng.random() < 0.3 else data))
         try:
             somnode.score(recording, somnode.read_template(path), smooth=rng.random() < 0.3)
@@ -282,8 +297,8 @@ def test_a_board_boots_whatever_has_become_of_a_file(bench, template, name):
     files = {path: path.read_bytes() for path in (bench.folder / "flash").iterdir()}
     for _ in range(40):
         for path, data in files.items():
-            spoilt = rng.choice([garbled(data, rng), data[: rng.randrange(len(data))], b""])
-            path.write_bytes(spoilt if path.name == name else data)
+            damaged = rng.choice([garbled(data, rng), data[: rng.randrange(len(data))], b""])
+            path.write_bytes(damaged if path.name == name else data)
         bench.cut_power()
         bench.wait(10, Mode.NREM)
         status = bench.board.status()

@@ -1,3 +1,5 @@
+"""What an experiment file may say, how it may be typed, and how its mistakes are explained."""
+
 import shutil
 
 import pytest
@@ -79,7 +81,7 @@ def test_other_spellings_mean_the_same(check, old, new):
 @pytest.mark.parametrize(
     "day", ["2027/1/15", "15.01.2027", "1/15/2027", "15 Jan 2027", "January 15, 2027"]
 )
-def test_a_date_may_be_spelt_in_any_way_that_has_one_meaning(day):
+def test_a_date_may_be_written_in_any_way_that_has_one_meaning(day):
     assert parse_moment(f"{day} 10 am", {"timezone": "UTC"}) == {"utc_s": 1800007200}
 
 

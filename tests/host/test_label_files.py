@@ -18,7 +18,7 @@ BOUTS = [(0, 8, "Wake"), (8, 20, "NREM"), (20, 24, "REM")]
 START = datetime(2026, 1, 31, 23, 59, 48)
 
 
-def is_whole(path, **options):
+def reads_correctly(path, **options):
     read = somnode.read_hypnogram(path, **options)
     stages = [somnode.STAGES[code] for code in read.codes_at(np.arange(24) + 0.5)]
     return read.end_s == 24 and stages == np.repeat(STAGES, 4).tolist()
@@ -80,10 +80,10 @@ TEXTS = {
 def test_text_reads_alike_in_any_layout_and_encoding(tmp_path, name):
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"):
         (tmp_path / "a.txt").write_bytes(TEXTS[name].encode(encoding))
-        assert is_whole(tmp_path / "a.txt")
+        assert reads_correctly(tmp_path / "a.txt")
 
 
-def test_a_workbook_with_real_times_and_a_choice_of_sheets(tmp_path):
+def test_a_workbook_is_read_with_its_times_and_a_choice_of_sheets(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes on mouse 12"])
     sheet = book.create_sheet("Day 1")
@@ -92,21 +92,21 @@ def test_a_workbook_with_real_times_and_a_choice_of_sheets(tmp_path):
     for i, stage in enumerate(STAGES):
         sheet.append([START + timedelta(seconds=4 * i), stage])
     book.save(path := tmp_path / "a.xlsx")
-    assert is_whole(path)
+    assert reads_correctly(path)
     book.copy_worksheet(sheet).title = "Day 2"
     book.save(path)
     with pytest.raises(somnode.SomnodeError, match="sheets Day 1, Day 2"):
-        is_whole(path)
-    assert is_whole(path, column="day 2!")
+        reads_correctly(path)
+    assert reads_correctly(path, column="day 2!")
 
 
-def test_edf_annotations_among_others(tmp_path, caplog):
+def test_edf_stages_are_picked_out_from_other_annotations(tmp_path, caplog):
     notes = [edfio.EdfAnnotation(a, b - a, f"Sleep stage {stage}") for a, b, stage in BOUTS]
     eeg = edfio.EdfSignal(np.arange(2400.0), 100, label="EEG")
     edfio.Edf([eeg], annotations=[*notes, edfio.EdfAnnotation(3, None, "Lights off")]).write(
         tmp_path / "a.edf"
     )
-    assert is_whole(tmp_path / "a.edf")
+    assert reads_correctly(tmp_path / "a.edf")
     assert '"Lights off"' in caplog.text
 
 
@@ -115,7 +115,7 @@ def test_accusleeps_numbers_are_known_by_its_layout(tmp_path):
     savemat(tmp_path / "a.mat", {"labels": np.array(numbers, float)[:, None]})
     (tmp_path / "a.csv").write_text(lines("brain_state", numbers))
     for name in ("a.mat", "a.csv"):
-        assert is_whole(tmp_path / name, epoch_s=4)
+        assert reads_correctly(tmp_path / name, epoch_s=4)
         assert somnode.read_hypnogram(tmp_path / name).end_s == 15
 
 
@@ -132,7 +132,7 @@ def test_a_bids_sidecar_says_what_the_numbers_mean(tmp_path):
     (tmp_path / "a_events.tsv").write_text(lines("onset\tduration\tstage", rows))
     levels = {"3": "Wake", "1": "Non-REM sleep", "2": "Rapid eye movement"}
     (tmp_path / "a_events.json").write_text(json.dumps({"stage": {"Levels": levels}}))
-    assert is_whole(tmp_path / "a_events.tsv")
+    assert reads_correctly(tmp_path / "a_events.tsv")
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.npy", "a.mat"])
@@ -147,7 +147,7 @@ def test_other_numbers_are_never_guessed(run, tmp_path, name):
     )
     assert "Pass --label-epoch" in run("summary", name, "--codes", "1=W,2=N,3=R", code=1).stderr
     run("export", name, "--codes", "1=Wake,2=NREM,3=REM", "--epoch", "4")
-    assert is_whole("a_hypnogram.tsv")
+    assert reads_correctly("a_hypnogram.tsv")
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def test_the_end_of_daylight_saving_does_not_fold_the_night(tmp_path):
     times = ["02:59:48", "02:59:52", "02:59:56", "02:00:00", "02:00:04", "02:00:08"]
     rows = (f"2026-10-25 {time},{stage}" for time, stage in zip(times, STAGES, strict=True))
     (tmp_path / "a.csv").write_text(lines("time,stage", rows))
-    assert is_whole(tmp_path / "a.csv")
+    assert reads_correctly(tmp_path / "a.csv")
 
 
 def seconds_of(path):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from datetime import UTC, datetime
 
 import pytest
 
@@ -9,10 +10,13 @@ from rigs import acting, write_experiment
 from somnode import SomnodeError
 from somnode.experiment.file import read_experiment
 from somnode.experiment.plan import describe
+from somnode.model.plan import CagePlan, ExperimentPlan, PhasePlan
+from somnode.study import checking
+from wordings import on_command_line
 
 LIGHT = 'lights_on = "07:00"\ntimezone = "Europe/Paris"'
 TRAIN = 'type = "ttl", rate_hz = 20, train = "10s"'
-LADDER = 'type = "solenoid", escalate = { max_pulse_ms = 140 }'
+ESCALATING = 'type = "solenoid", escalate = { max_pulse_ms = 140 }'
 RACK = """\
 name = "rack"
 lights_on = "07:00"
@@ -64,7 +68,7 @@ stimulus = { type = "solenoid", pulse_ms = 60 }
 
 
 @pytest.fixture
-def said(run, tmp_path, template):
+def check_output(run, tmp_path, template):
     def check(phase, *options, top=LIGHT, code=0, **more):
         path = write_experiment(tmp_path, template, phase, top=top, **more)
         return " ".join(run("check", path, *options, code=code).output.split())
@@ -99,35 +103,39 @@ def rack(tmp_path, template):
         (acting(stimulus=TRAIN), "10 s TTL train of 5 ms pulses at 20 Hz"),
         (acting(stimulus='type = "servo", pattern = "Shake"'), 'in the pattern "shake"'),
         (acting(stimulus='type = "solenoid", mask_ms = 1900'), "masked for 2 s"),
-        (acting(stimulus=LADDER), "At the cap, it gives a 140 ms solenoid pulse"),
+        (acting(stimulus=ESCALATING), "At the cap, it gives a 140 ms solenoid pulse"),
         (acting("control = { sham = true }"), "SHAM: each stimulus is logged as withheld"),
         (acting("control = { sham = true }"), "would give a 50 ms solenoid pulse"),
         (acting('start = "ZT0:10"'), "until ZT0:10"),
-        (acting('control = { delay = "9s" }', stimulus=LADDER), "It never escalates"),
+        (acting('control = { delay = "9s" }', stimulus=ESCALATING), "It never escalates"),
         (acting("control = { skip = 0.25, seed = 7 }"), "A random 25% of those occasions"),
         (acting('control = { delay = "1min" }'), "out of NREM and REM for 1 min"),
     ],
 )
-def test_check_says_what_each_key_does(said, phase, words):
-    assert words in said(phase)
+def test_check_says_what_each_key_does(check_output, phase, words):
+    assert words in check_output(phase)
 
 
-def test_check_says_what_holds_for_the_whole_run(said):
+def test_check_says_what_holds_for_the_whole_run(check_output):
     top = 'lights_on = "2027-01-15 19:00"\nlight_cycle = { light = "11h", dark = "11h" }'
-    assert "10 min of NREM and REM every 22 h" in said(acting('quota = "10min"'), top=top)
-    text = said(acting(), top=f"{top}\nsync = true\nadapt = true", limits="stimuli_per_hour = 99")
+    assert "10 min of NREM and REM every 22 h" in check_output(acting('quota = "10min"'), top=top)
+    text = check_output(
+        acting(), top=f"{top}\nsync = true\nadapt = true", limits="stimuli_per_hour = 99"
+    )
     for words in ("every 22 h", "pulses at random", "follows a slow change", "99 stimuli an hour"):
         assert words in text
 
 
-def test_check_lays_clock_times_out_from_the_start_given(said):
-    plan = json.loads(said(acting('start = "ZT6"'), "--start", "2027-01-15 09:30", "--json"))
+def test_check_lays_clock_times_out_from_the_start_given(check_output):
+    plan = json.loads(
+        check_output(acting('start = "ZT6"'), "--start", "2027-01-15 09:30", "--json")
+    )
     assert [phase["start_s"] / 3600 for phase in plan["phases"]] == [0, 3.5]
 
 
-def test_a_pattern_of_the_users_own_is_named(said):
+def test_a_pattern_of_the_users_own_is_named(check_output):
     top = "patterns.nudge = { step_ms = [100, 200], first = [50, -50] }"
-    text = said(acting(stimulus='type = "servo", pattern = "nudge"'), top=top)
+    text = check_output(acting(stimulus='type = "servo", pattern = "nudge"'), top=top)
     assert '"nudge", by up to 30 degrees, for 300 ms' in text
 
 
@@ -145,8 +153,8 @@ def test_a_pattern_of_the_users_own_is_named(said):
         ),
     ],
 )
-def test_check_warns_of_a_doubtful_protocol(said, phase, words):
-    assert words in said(phase).partition("Note:")[2]
+def test_check_warns_of_a_questionable_protocol(check_output, phase, words):
+    assert words in check_output(phase).partition("Note:")[2]
 
 
 @pytest.mark.parametrize(
@@ -173,8 +181,8 @@ def test_check_warns_of_a_doubtful_protocol(said, phase, words):
         (acting('control = { replay = "lost.somlog" }'), "", "lost.somlog does not exist"),
     ],
 )
-def test_a_mistake_in_a_protocol_is_explained(said, phase, top, words):
-    assert words in said(phase, top=top, code=1)
+def test_a_mistake_in_a_protocol_is_explained(check_output, phase, top, words):
+    assert words in check_output(phase, top=top, code=1)
 
 
 def test_a_cage_overrides_its_group_and_the_group_the_file(rack):
@@ -210,3 +218,25 @@ def test_a_cage_overrides_its_group_and_the_group_the_file(rack):
 def test_a_mistake_in_a_rack_names_its_cage_or_group(rack, old, new, message):
     with pytest.raises(SomnodeError, match=message):
         rack(RACK.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["2027-01-15 09:30", datetime(2027, 1, 15, 9, 30), datetime(2027, 1, 15, 8, 30, tzinfo=UTC)],
+)
+def test_python_checks_as_the_command_does(run, tmp_path, template, start):
+    phase = acting('start = "ZT6"', stimulus='type = "servo", pattern = "shake"')
+    path = write_experiment(tmp_path, template, phase, top=LIGHT)
+    printed = json.loads(run("check", path, "--start", "2027-01-15 09:30", "--json").stdout)
+    plan = checking.check(str(path), start=start)
+    assert on_command_line(plan) == printed
+    assert plan.keys() == ExperimentPlan.__required_keys__
+    assert plan["cages"]["A1"].keys() == CagePlan.__required_keys__
+    assert plan["phases"][1].keys() == PhasePlan.__required_keys__
+
+
+def test_a_start_that_is_no_time_is_refused_in_each_front_ends_words(run, tmp_path, template):
+    path = write_experiment(tmp_path, template, acting())
+    with pytest.raises(SomnodeError, match=r"value of start cannot be used\. Write a time of day"):
+        checking.check(path, start="soon")
+    assert "--start: Write a time of day" in run("check", path, "--start", "soon", code=2).stderr

@@ -35,7 +35,7 @@ def read(path, **given):
     return *map(np.concatenate, pieces), float(eeg.rate_hz)
 
 
-def is_whole(path, **given):
+def reads_correctly(path, **given):
     eeg, emg, rate_hz = read(path, **given)
     return rate_hz == 256 and np.allclose([eeg, emg], [EEG, EMG], atol=1e-3)
 
@@ -72,17 +72,17 @@ MAT = {
 
 @pytest.mark.parametrize("save", [savemat, save_v73])
 @pytest.mark.parametrize("layout", MAT)
-def test_matlab_files_old_and_new(tmp_path, save, layout):
+def test_matlab_files_are_read_in_old_and_new_versions(tmp_path, save, layout):
     save(tmp_path / "a.mat", MAT[layout])
-    assert is_whole(tmp_path / "a.mat")
+    assert reads_correctly(tmp_path / "a.mat")
 
 
-def test_a_matlab_matrix_with_a_list_of_channel_names(tmp_path):
+def test_a_matlab_matrix_takes_its_labels_from_a_list_of_names(tmp_path):
     names = np.array(["Neck", "EEG frontal"], object)
     savemat(
         tmp_path / "a.mat", {"rec": {"data": np.array([EMG, EEG]), "labels": names, "srate": 256}}
     )
-    assert is_whole(tmp_path / "a.mat")
+    assert reads_correctly(tmp_path / "a.mat")
 
 
 @pytest.mark.parametrize("save", [savemat, save_v73])
@@ -91,9 +91,9 @@ def test_accusleeps_pair_of_files_needs_only_the_rate(tmp_path, save):
     save(tmp_path / "EMG.mat", {"EMG": EMG})
     with refused("Pass --rate"):
         read(tmp_path / "EEG.mat")
-    assert is_whole(tmp_path / "EEG.mat", rate_hz=256)
+    assert reads_correctly(tmp_path / "EEG.mat", rate_hz=256)
     (tmp_path / "EMG.mat").rename(tmp_path / "neck.mat")
-    assert is_whole(tmp_path / "EEG.mat", rate_hz=256, emg="neck.mat")
+    assert reads_correctly(tmp_path / "EEG.mat", rate_hz=256, emg="neck.mat")
 
 
 @pytest.mark.parametrize("axis", [0, 1])
@@ -102,24 +102,24 @@ def test_a_numpy_matrix_is_read_by_the_numbers_of_its_channels(tmp_path, axis):
     with pytest.raises(somnode.SomnodeError, match='no channel "EEG"'):
         read(path, rate_hz=256)
     path.with_suffix(".json").write_text(json.dumps({"SamplingFrequency": 256}))
-    assert is_whole(path, eeg="2", emg="1")
+    assert reads_correctly(path, eeg="2", emg="1")
 
 
 def test_numpy_records_have_names_and_a_pickle_is_never_loaded(tmp_path):
     np.save(tmp_path / "a.npy", np.rec.fromarrays([SECONDS, EEG, EMG], names="time,eeg,emg"))
-    assert is_whole(tmp_path / "a.npy")
+    assert reads_correctly(tmp_path / "a.npy")
     np.save(tmp_path / "b.npy", np.array([{"eeg": EEG}]), allow_pickle=True)
     with pytest.raises(somnode.SomnodeError, match="not safe to load"):
         read(tmp_path / "b.npy")
 
 
-def test_parquet_with_a_rate_given_or_with_timestamps(tmp_path):
+def test_parquet_is_read_with_a_rate_given_or_with_timestamps(tmp_path):
     columns = {"eeg": EEG.astype("f4"), "emg": EMG}
     pyarrow.parquet.write_table(pyarrow.table(columns), tmp_path / "a.parquet", row_group_size=999)
-    assert is_whole(tmp_path / "a.parquet", rate_hz=256)
+    assert reads_correctly(tmp_path / "a.parquet", rate_hz=256)
     when = np.datetime64("2026-03-01T07:00") + (SECONDS * 1e9).astype("m8[ns]")
     pyarrow.parquet.write_table(pyarrow.table({"when": when} | columns), tmp_path / "b.parquet")
-    assert is_whole(tmp_path / "b.parquet")
+    assert reads_correctly(tmp_path / "b.parquet")
 
 
 def table(head="Time,EEG (uV),EMG (uV)", time=lambda s: f"{s:.5f}"):
@@ -144,7 +144,7 @@ TEXTS = {
 @pytest.mark.parametrize("name", TEXTS)
 def test_delimited_text_reads_alike_however_it_was_saved(tmp_path, name):
     (tmp_path / "a.csv").write_bytes(TEXTS[name])
-    assert is_whole(tmp_path / "a.csv")
+    assert reads_correctly(tmp_path / "a.csv")
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_an_edf_whose_writer_crashed_before_counting_its_records_is_read(tmp_pat
     assert RecordingInput(patched(path, 236, b"-1      ")).duration_s == 12
 
 
-def lying(folder, kind):
+def with_false_header(folder, kind):
     path = folder / f"a.{kind.split()[0]}"
     if kind.startswith("edf"):
         write_edf(path, np.column_stack([EEG, EMG]))
@@ -235,10 +235,8 @@ def lying(folder, kind):
 @pytest.mark.parametrize(
     "kind", ["edf records", "edf signals", "edf samples", "npy", "mat old", "mat new", "parquet"]
 )
-def test_a_header_that_lies_about_its_size_is_refused_before_any_memory_is_set_aside(
-    tmp_path, kind
-):
-    path = lying(tmp_path, kind)
+def test_a_header_with_a_false_size_is_refused_before_any_memory_is_set_aside(tmp_path, kind):
+    path = with_false_header(tmp_path, kind)
     tracemalloc.start()
     try:
         with pytest.raises(somnode.SomnodeError, match=r"claims|truncated|header states|cut short"):

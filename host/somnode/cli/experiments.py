@@ -1,6 +1,7 @@
-"""`check` and `simulate`."""
+"""The commands `check` and `simulate`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,14 @@ import click
 
 from somnode.cli import options
 from somnode.cli.printing import show
+from somnode.cli.vocabulary import command_line_words
 from somnode.experiment.file import Experiment, read_experiment
-from somnode.experiment.plan_text import explained, wrapped
+from somnode.experiment.plan_text import plan_lines, wrapped
+from somnode.experiment.times import InvalidStart, start_time
 from somnode.model.daylight import zone_of
 from somnode.model.durations import format_duration
+from somnode.model.messages import reword
+from somnode.model.settings import CageSettings
 from somnode.support import wording
 from somnode.support.wording import table
 
@@ -21,13 +26,12 @@ _start = click.option(
 )
 
 
-def _start_time(text: str | None, experiment: Experiment) -> datetime | None:
-    from somnode.experiment.times import next_time
-
+@contextmanager
+def _start_as_usage_error() -> Iterator[None]:
     try:
-        return next_time(text, next(iter(experiment.cages.values())).settings) if text else None
-    except ValueError as error:
-        raise click.BadParameter(f"{error}.", param_hint="--start") from None
+        yield
+    except InvalidStart as error:
+        raise click.BadParameter(error.advice, param_hint="--start") from None
 
 
 @click.command()
@@ -36,14 +40,14 @@ def _start_time(text: str | None, experiment: Experiment) -> datetime | None:
 @options.as_json
 def check(experiment: Path, start: str | None, as_json: bool) -> None:
     """Validate an experiment file, and say what it will do."""
-    from somnode.experiment.plan import describe
+    from somnode.study import checking
 
-    read = read_experiment(experiment)
-    plan = describe(read, _start_time(start, read))
-    show(plan, as_json, explained(plan))
+    with _start_as_usage_error():
+        plan = checking.check(experiment, start=start)
+    show(plan, as_json, plan_lines(plan, command_line_words))
 
 
-def _residue(phase: dict[str, Any]) -> Iterator[str]:
+def _residual_lines(phase: dict[str, Any]) -> Iterator[str]:
     if residual := phase["residual"]:
         text = (
             f'In "{phase["name"]}", {format_duration(residual["seconds"])} of'
@@ -60,7 +64,7 @@ def _residue(phase: dict[str, Any]) -> Iterator[str]:
         yield f"Withheld: {', '.join(reasons)}."
 
 
-def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
+def _run_lines(run: dict[str, Any], settings: CageSettings) -> Iterator[str]:
     start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
     yield from wrapped([f"{wording.cages(run['cages'])}, started at {start:%H:%M}:"])
     stages = list(run["phases"][0]["percent"])
@@ -76,7 +80,7 @@ def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     yield from table(rows)
     yield ""
     for phase in run["phases"]:
-        yield from wrapped(list(_residue(phase)))
+        yield from wrapped(list(_residual_lines(phase)))
     reached = (f"{wording.WITHHELD[why]}, {n} withheld" for why, n in run["limits_reached"].items())
     yield f"Limits reached: {'; '.join(reached) or 'none'}."
     kept = "the whole run" if run["features_s"] >= run["duration_s"] else None
@@ -88,7 +92,7 @@ def _rehearsal(run: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
         yield f"Wrote {run['log']}"
 
 
-def _rehearsals(result: dict[str, Any], experiment: Experiment) -> Iterator[str]:
+def _simulation_lines(result: dict[str, Any], experiment: Experiment) -> Iterator[str]:
     about = (
         f"SIMULATED: the firmware ran on a simulated {result['animal']}, with a template that"
         " suits it. Shares are its true ones, with the board's scoring in brackets. A real animal"
@@ -102,8 +106,8 @@ def _rehearsals(result: dict[str, Any], experiment: Experiment) -> Iterator[str]
     yield from wrapped([about])
     for run in result["runs"]:
         yield ""
-        yield from _rehearsal(run, experiment.cages[run["cages"][0]].settings)
-    for warning in result["warnings"]:
+        yield from _run_lines(run, experiment.cages[run["cages"][0]].settings)
+    for warning in reword(result["warnings"], command_line_words):
         yield from ["", *wrapped([f"WARNING: {warning}"])]
 
 
@@ -131,5 +135,8 @@ def simulate(
     from somnode.study.rehearsal import Subject, rehearse
 
     read = read_experiment(experiment)
-    result = rehearse(read, Subject(**subject), cage, _start_time(start, read), output)
-    show(result, as_json, _rehearsals(result, read))
+    with _start_as_usage_error():
+        result = rehearse(
+            read, Subject(**subject), cage, start_time(start, read.first_cage.settings), output
+        )
+    show(result, as_json, _simulation_lines(result, read))

@@ -1,65 +1,73 @@
-"""What in a valid experiment deserves a second look."""
+"""Warns about what in a valid experiment deserves a second look."""
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
+from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.explain import retry_s
 from somnode.experiment.file import Experiment
+from somnode.experiment.inputs import has_only_piezo, input_of
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import Span
 from somnode.model.daylight import light_cycle_s
 from somnode.model.durations import format_duration
+from somnode.model.messages import Message, command
+from somnode.model.settings import (
+    CageSettings,
+)
 from somnode.model.template import is_from_a_board, scales_of
 from somnode.support.wording import by_cage, cages, count
-from somnode_firmware.control.stimulus import Stimulus
-from somnode_protocol import rules
-from somnode_protocol.settings import DEFAULT_INPUT, DEFAULT_MASK_MS, TTL
+from somnode_protocol import actuators
+from somnode_protocol.settings import DEFAULT_MASK_MS
 from somnode_protocol.timebase import DAY_S
 
 # What a Pico holds with the features of 1, 2 and 3 scorers, by `benchmarks/log_size.py`.
 _FEATURE_DAYS = (5, 2, 2)
-_LEAST_FLOOR_MASK_MS = 500
+_MIN_PIEZO_MASK_MS = 500
 # Few bouts of a rodent's last longer.
 _LONG_REM_S, _LONG_NREM_S = 90, 420
 
 
-def doubts(setups: dict[str, Setup], laid_out: dict[str, list[Span]]) -> list[str]:
-    found = {name: list(_of_cage(setups, laid_out, name)) for name in setups}
+def setup_warnings(setups: dict[str, Setup], timetables: dict[str, list[Span]]) -> list[str]:
+    """Return the warnings about each cage's protocol, and about cages that share a template."""
+    found = {name: list(_of_cage(setups, timetables, name)) for name in setups}
     return by_cage(found) + list(_of_rack(setups))
 
 
 def ungrouped(experiment: Experiment) -> Iterator[str]:
-    """A forgotten line would turn a control animal into a deprived one."""
+    """Warn about cages with no group, since a control animal could be deprived by mistake."""
     names = [name for name, cage in experiment.cages.items() if "group" not in cage.settings]
     if names and experiment.has_groups:
         yield f"{cages(names)}: no group is named, so no group's control or other keys apply."
 
 
 def shared_animals(experiment: Experiment) -> Iterator[str]:
-    homes: dict[str, list[str]] = {}
+    """Warn about cages that name the same animal, since a group's mean counts it once."""
+    cages_of_animal: dict[str, list[str]] = {}
     for cage in experiment.cages.values():
         for each in (cage.settings, *cage.settings.get("guests", ())):
             if "animal" in each:
-                homes.setdefault(each["animal"], []).append(each["cage"])
-    for animal, names in homes.items():
+                cages_of_animal.setdefault(each["animal"], []).append(each["cage"])
+    for animal, names in cages_of_animal.items():
         if len(names) > 1:
             yield f'{cages(names)}: each has the animal "{animal}", which a mean counts as one.'
 
 
-def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: str) -> Iterator[str]:
-    setup, own = setups[name], laid_out[name]
-    for span in filter(lambda each: each.acts, own):
+def _of_cage(
+    setups: dict[str, Setup], timetables: dict[str, list[Span]], name: str
+) -> Iterator[str]:
+    setup, own = setups[name], timetables[name]
+    for span in [each for each in own if each.acts]:
         control = span.plan.get("control", {})
         sentences = list(_of_phase(span, setup.settings))
         if partner := control.get("yoked_to"):
-            sentences += _of_yoke(span, setup, setups[partner], laid_out[partner])
+            sentences += _of_yoke(span, setup, setups[partner], timetables[partner])
         elif "replay" in control:
             last_s = setup.replayed_s(control)[-1]
             if last_s >= span.stop_s - span.start_s:
                 sentences.append(f"the replay lasts {format_duration(last_s)}, and is cut short.")
-        yield from (f'In "{span.name}" {sentence}' for sentence in sentences)
+        yield from (Message(f'In "{span.name}" ', sentence) for sentence in sentences)
     for shared, times in Counter(span.name for span in own).items():
         if times > 1:
             yield f'{times} phases are named "{shared}", so results will be hard to tell apart.'
@@ -71,37 +79,44 @@ def _of_cage(setups: dict[str, Setup], laid_out: dict[str, list[Span]], name: st
                 " because the phase before it ends after that time of day."
             )
     total_s = own[-1].stop_s if "duration_s" in own[-1].plan else own[-1].start_s
-    wiring = setup.settings.get("input", DEFAULT_INPUT)
-    floors = wiring.get("floors", 0)
-    days = _FEATURE_DAYS[floors + (len(wiring["channels"]) > floors) - 1]
+    wiring = input_of(setup.settings)
+    sensors = wiring.get("floors", 0)
+    scorers = sensors if has_only_piezo(setup.settings) else sensors + 1
+    days = _FEATURE_DAYS[scorers - 1]
     if total_s > days * DAY_S:
-        what = "a floor's statistic, breath rate and activity" if floors else "band powers"
+        what = "a floor's statistic, breath rate and activity" if sensors else "band powers"
         yield (
             f"The run lasts over {count(days, 'day')}. A Pico may not have room for {what}"
             " beyond that; stages and stimuli have the first claim on its space."
         )
 
 
-def _of_phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
+def _of_phase(span: Span, settings: CageSettings) -> Iterator[str]:
     plan, limits = span.plan, settings["limits"]
-    trigger, made, targets = plan["trigger"], Stimulus(plan["stimulus"]), plan.get("deprive", [])
+    trigger, given, targets = (
+        plan["trigger"],
+        board_stimulus(plan["stimulus"]),
+        plan.get("deprive", []),
+    )
     if not span.windows:
         yield "the daily window never opens, so nothing is stimulated."
     if plan.get("quota_s", 0) >= min(span.stop_s - span.start_s, light_cycle_s(settings)[1]) > 0:
         yield "the quota can never be used up, so nothing is stimulated."
-    if rules.has_floors_alone(settings):
+    if has_only_piezo(settings):
         if len(targets) == 1:
             yield "a floor tells REM from NREM only by irregular breathing, which is a weak sign."
         mask_ms = plan["stimulus"].get("mask_ms", DEFAULT_MASK_MS)
-        if made.kind != TTL and mask_ms < _LEAST_FLOOR_MASK_MS:
+        if actuators.named(plan["stimulus"]["type"]).shakes and mask_ms < _MIN_PIEZO_MASK_MS:
             yield "the mask is so short that the floor's shaking may pass for a waking animal."
     control = plan.get("control", {})
     if "sham" in control or is_led(control):
         return
-    for level in range(1, made.top + 1):
-        period_s = made.on_ms(level) / 10 / limits["duty_percent"]
+    for level in range(1, given.top + 1):
+        period_s = given.on_ms(level) / 10 / limits["duty_percent"]
         if period_s > trigger.get("every_s", retry_s(plan, level)):
-            what = "a train" if made.pulses else "a pulse" if made.top == 1 else f"level {level}"
+            what = "a pulse" if given.top == 1 else f"level {level}"
+            if given.pulses:
+                what = "a train"
             yield (
                 f"the duty cycle limit allows {what} only every {period_s:g} s, so some will be"
                 " withheld."
@@ -111,7 +126,7 @@ def _of_phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
         yield "the timer alone reaches the hourly limit, so some stimuli will be withheld."
     long_s = _LONG_REM_S if targets == ["REM"] else _LONG_NREM_S
     if trigger.get("min_time_s", 0) > long_s or trigger["min_confidence_percent"] > 98:
-        yield "the trigger may hardly ever fire. Try it with somnode simulate."
+        yield Message("the trigger may hardly ever fire. Try it with ", command("simulate"), ".")
 
 
 def _of_yoke(span: Span, setup: Setup, partner: Setup, theirs: list[Span]) -> Iterator[str]:
@@ -129,7 +144,7 @@ def _of_yoke(span: Span, setup: Setup, partner: Setup, theirs: list[Span]) -> It
 
 
 def _of_rack(setups: dict[str, Setup]) -> Iterator[str]:
-    owners: dict[Any, str] = {}
+    owners: dict[bytes | str, str] = {}
     for name, setup in setups.items():
         template, animal = setup.template, setup.settings.get("animal")
         trained = template and scales_of(template)  # which a preset is not
@@ -138,7 +153,8 @@ def _of_rack(setups: dict[str, Setup]) -> Iterator[str]:
         if animal and (owner := owners.setdefault(animal, name)) != name:
             yield f"Cages {owner} and {name} both hold the animal {animal}."
         if template and not is_from_a_board(template):
-            yield (
-                f"Cage {name}'s template was not trained on a board's own signal."
-                " somnode start will check that it fits."
+            yield Message(
+                f"Cage {name}'s template was not trained on a board's own signal. ",
+                command("start"),
+                " will check that it fits.",
             )

@@ -1,24 +1,29 @@
-"""A board's settings in plain words."""
+"""Says in plain words what a board's settings will do."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any
 
 from somnode.experiment.actuators import actuator_of
+from somnode.experiment.actuators.interface import board_stimulus
+from somnode.experiment.inputs import has_only_piezo
 from somnode.experiment.phases import is_led
 from somnode.experiment.setup import Setup
 from somnode.model.daylight import clock_text, light_cycle_s, zone_of
 from somnode.model.durations import format_duration
-from somnode.model.settings import Patterns
+from somnode.model.settings import (
+    CageSettings,
+    ControlSettings,
+    LightSettings,
+    Moment,
+    Patterns,
+    PhaseSettings,
+)
 from somnode.support.wording import count
-from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus, ticks_in
-from somnode_protocol.rules import has_floors_alone
+from somnode_firmware.control.stimulus import LOOK_TICKS, ticks_in
 from somnode_protocol.timebase import DAY_S, TICKS_PER_S
 
-Plan = dict[str, Any]
 
-
-def _moment(moment: Plan, settings: Plan) -> str:
+def _moment(moment: Moment, settings: LightSettings) -> str:
     if "zt_s" in moment:
         hours, minutes = divmod(round(moment["zt_s"] / 60), 60)
         return f"ZT{hours}:{minutes:02}" if minutes else f"ZT{hours}"
@@ -28,7 +33,8 @@ def _moment(moment: Plan, settings: Plan) -> str:
     return f"{local:%Y-%m-%d %H:%M}"
 
 
-def timing(plan: Plan, settings: Plan) -> str:
+def explain_timing(plan: PhaseSettings, settings: CageSettings) -> str:
+    """Say how long a phase lasts, as in "for 6 h" or "until ZT0"."""
     if "duration_s" not in plan:
         return "until stopped"
     lasts = f"for {format_duration(plan['duration_s'])}"
@@ -38,15 +44,16 @@ def timing(plan: Plan, settings: Plan) -> str:
     return f"{lasts} and then {until}" if plan["duration_s"] > 1 else until
 
 
-def retry_s(plan: Plan, level: int = 1) -> float:
-    """Return the least time between two tries on the animal's own state."""
-    made = Stimulus(plan["stimulus"])
-    masked_s, look_s = made.mask_ticks(level) / TICKS_PER_S, LOOK_TICKS / TICKS_PER_S
-    busy_s = ticks_in(made.length_ms(level)) / TICKS_PER_S
-    return float(max(plan["trigger"]["refractory_s"], busy_s, masked_s and masked_s + look_s))
+def retry_s(plan: PhaseSettings, level: int = 1) -> float:
+    """Return the minimum time between two tries on the animal's own state."""
+    given = board_stimulus(plan["stimulus"])
+    mask_ticks = given.mask_ticks(level)
+    unseen_s = (mask_ticks + LOOK_TICKS) / TICKS_PER_S if mask_ticks else 0
+    busy_s = ticks_in(given.length_ms(level)) / TICKS_PER_S
+    return float(max(plan["trigger"]["refractory_s"], busy_s, unseen_s))
 
 
-def _condition(plan: Plan) -> str:
+def _condition(plan: PhaseSettings) -> str:
     trigger, text = plan["trigger"], " or ".join(plan["deprive"])
     if "min_time_s" in trigger:
         text += f" that has lasted {format_duration(trigger['min_time_s'])}"
@@ -55,12 +62,12 @@ def _condition(plan: Plan) -> str:
     return text
 
 
-def _each_day(settings: Plan) -> str:
+def _each_day(settings: LightSettings) -> str:
     cycle_s = light_cycle_s(settings)[1]
     return "each day" if cycle_s == DAY_S else f"every {format_duration(cycle_s)}"
 
 
-def _cause(plan: Plan, setup: Setup, action: str) -> Iterator[str]:
+def _cause(plan: PhaseSettings, setup: Setup, action: str) -> Iterator[str]:
     trigger, control = plan["trigger"], plan.get("control", {})
     whatever = "" if "delay_s" in control else ", whatever this animal's state"
     if "yoked_to" in control:
@@ -89,7 +96,7 @@ def _cause(plan: Plan, setup: Setup, action: str) -> Iterator[str]:
         yield "The train stops as soon as the state ends."
 
 
-def _control(control: Plan, targets: str) -> Iterator[str]:
+def _control(control: ControlSettings, targets: str) -> Iterator[str]:
     if "skip_percent" in control:
         yield (
             f"A random {control['skip_percent']}% of those occasions, drawn once a bout from seed"
@@ -102,19 +109,20 @@ def _control(control: Plan, targets: str) -> Iterator[str]:
         )
 
 
-def in_its_terms(plan: Plan, settings: Plan) -> Plan:
-    """To a floor, NREM and REM together are sleep."""
-    whole = has_floors_alone(settings) and {"NREM", "REM"} <= set(plan.get("deprive", ()))
-    return plan | {"deprive": ["sleep"]} if whole else plan
+def in_its_terms(plan: PhaseSettings, settings: CageSettings) -> PhaseSettings:
+    """Return a phase with NREM and REM together called sleep, if a piezo sensor scores it."""
+    all_sleep = has_only_piezo(settings) and {"NREM", "REM"} <= set(plan.get("deprive", ()))
+    return {**plan, "deprive": ["sleep"]} if all_sleep else plan
 
 
-def phase(plan: Plan, setup: Setup, patterns: Patterns) -> Iterator[str]:
+def explain_phase(plan: PhaseSettings, setup: Setup, patterns: Patterns) -> Iterator[str]:
+    """Yield sentences that say when and how a phase stimulates."""
     if "stimulus" not in plan:
         yield "Records, and gives no stimulus."
         return
     plan = in_its_terms(plan, setup.settings)
     stimulus, control = plan["stimulus"], plan.get("control", {})
-    made, targets = Stimulus(stimulus), " and ".join(plan.get("deprive", []))
+    given, targets = board_stimulus(stimulus), " and ".join(plan.get("deprive", []))
     if "sham" in control:
         yield "SHAM: each stimulus is logged as withheld, and none is given."
     if daily := plan.get("daily"):
@@ -131,26 +139,26 @@ def phase(plan: Plan, setup: Setup, patterns: Patterns) -> Iterator[str]:
     verb, action = actuator_of(stimulus).explain(stimulus, 1, patterns).split(" ", 1)
     verb = f"would {verb.removesuffix('s')}" if "sham" in control else verb
     yield from _cause(plan, setup, f"{verb} {action}")
-    if (ladder := stimulus.get("escalate")) and "sham" not in control:
-        cap = f"At the cap, it {actuator_of(stimulus).explain(stimulus, made.top, patterns)}."
+    if (escalation := stimulus.get("escalate")) and "sham" not in control:
+        cap = f"At the cap, it {actuator_of(stimulus).explain(stimulus, given.top, patterns)}."
         if is_led(control):
             yield f"Uses the level that its partner got. {cap}"
         elif "delay_s" in control:
             yield "It never escalates. To match another cage's levels, add yoked_to or replay."
         else:
             yield (
-                f"Goes up one of {made.top} levels if the animal sleeps on or tries again within"
-                f" {format_duration(ladder['within_s'])}, and down one for each"
-                f" {format_duration(ladder['relax_s'])} of unbroken wake. {cap}"
+                f"Goes up one of {given.top} levels if the animal sleeps on or tries again within"
+                f" {format_duration(escalation['within_s'])}, and down one for each"
+                f" {format_duration(escalation['relax_s'])} of unbroken wake. {cap}"
             )
     yield from _control(control, targets)
-    if made.mask_ticks(1) and "sham" not in control:
-        yield f"Scoring is masked for {made.mask_ticks(1) / TICKS_PER_S:g} s after a stimulus."
+    if given.mask_ticks(1) and "sham" not in control:
+        yield f"Scoring is masked for {given.mask_ticks(1) / TICKS_PER_S:g} s after a stimulus."
 
 
-def _light(settings: Plan) -> str:
+def _light(settings: LightSettings) -> str:
     light_s, cycle_s = light_cycle_s(settings)
-    on = {"clock_s": settings["lights_on_s"]}
+    on: Moment = {"clock_s": settings["lights_on_s"]}
     if "lights_on_utc_s" in settings:
         on = {"utc_s": settings["lights_on_utc_s"]}
     text = f"Lights go on at {_moment(on, settings)}, {settings.get('timezone', 'local')} time"
@@ -159,7 +167,8 @@ def _light(settings: Plan) -> str:
     return text + (f", for {format_duration(light_s)}." if "light_s" in settings else ".")
 
 
-def whole_run(settings: Plan) -> Iterator[str]:
+def explain_run(settings: CageSettings) -> Iterator[str]:
+    """Yield sentences on what holds for all phases, such as the light and the welfare limits."""
     if "lights_on_s" in settings:
         yield _light(settings)
     if "utc_offsets" in settings:
@@ -176,7 +185,7 @@ def whole_run(settings: Plan) -> Iterator[str]:
         yield "The scorer follows a slow change in the signal's gain, of up to 9 dB."
     if any("stimulus" in each for each in settings["phases"]):
         limits = settings["limits"]
-        if has_floors_alone(settings):
+        if has_only_piezo(settings):
             yield "No stimulus is given while the floor shows no animal."
         yield (
             f"The board gives at most {count(limits['stimuli_per_hour'], 'stimulus', 'stimuli')}"

@@ -1,63 +1,87 @@
 """Reads an experiment file into the settings of each cage."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from somnode.experiment import inputs, overrides
 from somnode.experiment.actuators.servo import read_patterns
-from somnode.experiment.phases import Context, read_phases
+from somnode.experiment.phases import PhaseContext, read_phases
 from somnode.experiment.times import read_light
 from somnode.formats.files import read_text
 from somnode.formats.toml import Table, suggestion
 from somnode.formats.typed_toml import read_table
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import command
 from somnode.model.paths import PathLike
-from somnode.model.settings import Patterns
+from somnode.model.settings import (
+    CageNames,
+    CageSettings,
+    LimitSettings,
+    Patterns,
+    SyncSettings,
+)
 from somnode_protocol import limits, rules
 
 VERSION = 1
-DEFAULT_LIMITS = {"stimuli_per_hour": 360, "duty_percent": 5, "unanswered": 10, "pause_s": 300}
-DEFAULT_SYNC = {"every_s": 60, "pulse_ms": 50}
+DEFAULT_LIMITS: LimitSettings = {
+    "stimuli_per_hour": 360,
+    "duty_percent": 5,
+    "unanswered": 10,
+    "pause_s": 300,
+}
+DEFAULT_SYNC: SyncSettings = {"every_s": 60, "pulse_ms": 50}
 _NAMED = ("patterns", "groups", "cages", "phases")
 _KEYS = ("version", "name", *overrides.SHARED_KEYS, *_NAMED)
-_CAGE_KEYS = ("animal", "template", "piezo_template", "board", "group", inputs.HOST_KEY)
+_CAGE_KEYS = ("animal", "template", "piezo_template", "board", "group", inputs.SHARED_BOARD_KEY)
 _NO_CAGE = "it names no cage. Add a line such as [cages.A1]."
 
 
 @dataclass(frozen=True)
 class CageConfig:
-    """`settings` lacks only what `setup.py` adds. `board` is an id, or the end of one.
+    """One cage that has a board of its own, as the experiment file describes it.
 
-    `floor_templates` are those of a floor beside the EEG, or of other cages on the same board.
+    `settings` lacks only what `setup.py` adds. `board` is an id, or the end of one.
+    `piezo_templates` are those of a piezo sensor beside the EEG, or of the secondary cages.
     """
 
     name: str
     board: str | None
     template: Path | None
-    settings: dict[str, Any]
-    floor_templates: tuple[Path, ...] = ()
+    settings: CageSettings
+    piezo_templates: tuple[Path, ...] = ()
 
     @property
     def partners(self) -> set[str]:
+        """The names of the cages that this one is yoked to."""
         controls = (phase.get("control", {}) for phase in self.settings["phases"])
         return {control["yoked_to"] for control in controls if "yoked_to" in control}
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """A valid experiment file. `cages` leaves out those that are on another cage's board."""
+
     path: Path
     name: str
     cages: dict[str, CageConfig]
     patterns: Patterns
     has_groups: bool = False
 
+    @property
+    def first_cage(self) -> CageConfig:
+        """The cage that the file names first, in whose time zone a start is given."""
+        return next(iter(self.cages.values()))
+
     def cage(self, name: str) -> CageConfig:
-        for host in self.cages.values():
-            if any(guest["cage"] == name for guest in host.settings.get("guests", ())):
-                raise SomnodeError(f"Cage {name} is on the board of {host.name}. Name that cage.")
+        """Return a cage by its name, or raise SomnodeError with the closest name."""
+        for primary in self.cages.values():
+            if any(each["cage"] == name for each in primary.settings.get("guests", ())):
+                raise SomnodeError(
+                    f"Cage {name} is on the board of {primary.name}. Name that cage."
+                )
         if name not in self.cages:
             raise SomnodeError(
                 f'{self.path.name} has no cage "{name}". {suggestion(name, list(self.cages))}'
@@ -88,17 +112,16 @@ def read_experiment(path: PathLike) -> Experiment:
         group: top.nested(values, f"group {group}").allow(*overrides.KEYS)
         for group, values in top.table("groups").values.items()
     }
-    context = Context(path.parent, {}, {}, patterns)
     cages = {
-        cage: _cage(top, cage, guests, groups, context)
-        for cage, guests in inputs.guests_of(_cage_tables(top)).items()
+        cage: _cage(top, cage, secondary, groups, path.parent, patterns)
+        for cage, secondary in inputs.secondary_cages_of(_cage_tables(top)).items()
     }
     _check_pairs(top, cages)
     return Experiment(path, name, cages, patterns, bool(groups))
 
 
 def read_values(path: Path) -> dict[str, Any]:
-    """Return what the file says, with its slips mended and nothing checked."""
+    """Return what the file says, with its typing mistakes corrected and nothing checked."""
     return read_table(path, _KEYS, _NAMED).values
 
 
@@ -114,9 +137,9 @@ def seems_named(path: Path, name: str) -> bool:
 def read_roster(path: Path) -> Experiment:
     """Return the cages and their boards alone, with no settings, whatever else is wrong."""
     cages = {
-        name: CageConfig(name, _board(table) if "board" in table else None, None, {})
+        name: CageConfig(name, _board(table), None, cast(CageSettings, {}))
         for name, table in _cage_tables(read_table(path, _KEYS, _NAMED)).items()
-        if inputs.HOST_KEY not in table
+        if inputs.SHARED_BOARD_KEY not in table
     }
     return Experiment(path, path.stem, cages, {})
 
@@ -130,56 +153,80 @@ def _cage_tables(top: Table) -> dict[str, Table]:
     return tables
 
 
-def _names(name: str, table: Table, groups: dict[str, Table]) -> dict[str, str]:
+def _names(name: str, table: Table, groups: dict[str, Table]) -> CageNames:
     if not name.isprintable() or not 1 <= len(name.encode()) <= limits.NAME_BYTES:
         raise table.error(f"a cage's name must be text of 1 to {limits.NAME_BYTES} bytes.")
-    names = {key: table.name(key, "m12") for key in ("animal", "group") if key in table}
-    if "group" in names and groups:
-        names["group"] = table.choice("group", names["group"], list(groups))
-    return {"cage": name} | names
+    names: CageNames = {"cage": name}
+    if "animal" in table:
+        names["animal"] = table.name("animal", "m12")
+    if "group" in table:
+        group = table.name("group", "m12")
+        names["group"] = table.choice("group", group, list(groups)) if groups else group
+    return names
 
 
 def _cage(
-    top: Table, name: str, guests: list[str], groups: dict[str, Table], context: Context
+    top: Table,
+    name: str,
+    secondary_cages: list[str],
+    groups: dict[str, Table],
+    folder: Path,
+    patterns: Patterns,
 ) -> CageConfig:
-    tables, folder = _cage_tables(top), context.folder
+    tables = _cage_tables(top)
     table = tables[name].allow(*_CAGE_KEYS, *overrides.KEYS)
-    own: dict[str, Any] = {"experiment": top.name("name", "")} | _names(name, table, groups)
-    layers = [groups[own["group"]], table] if "group" in own and groups else [table]
+    names = _names(name, table, groups)
+    layers = [groups[names["group"]], table] if "group" in names and groups else [table]
+    settings = _settings(top, names, layers, folder, patterns)
+    only_piezo = inputs.has_only_piezo(settings)
+    piezo_beside_eeg = "floors" in inputs.input_of(settings) and not only_piezo
+    if not piezo_beside_eeg:
+        table.refuse("the input has no floor beside EEG", "piezo_template")
+    stimulates = any("stimulus" in phase for phase in settings["phases"])
+    template, piezo_templates = None, []
+    if only_piezo or stimulates or "adapt" in settings or "template" in table:
+        template = inputs.template_path(table, "template", folder, is_piezo=only_piezo)
+    if piezo_beside_eeg:
+        piezo_templates.append(inputs.template_path(table, "piezo_template", folder, is_piezo=True))
+    for secondary in secondary_cages:
+        own = tables[secondary]
+        inputs.add_secondary_cage(settings, own, _names(secondary, own, groups))
+        piezo_templates.append(inputs.template_path(own, "template", folder, is_piezo=True))
+    return CageConfig(name, _board(table), template, settings, tuple(piezo_templates))
+
+
+def _settings(
+    top: Table, names: CageNames, layers: list[Table], folder: Path, patterns: Patterns
+) -> CageSettings:
     shared = overrides.shared_table(top, layers)
     light, welfare = read_light(shared), _limits(shared.table("limits"))
-    context = replace(context, light=light, limits=welfare)
+    context = PhaseContext(folder, light, welfare, patterns)
     phases = read_phases(overrides.phase_tables(top, layers), context)
-    own |= light | {"limits": welfare, "phases": phases}
-    own |= shared.flags("adapt") | shared.flags("three_state")
-    if "input" in shared:
-        own["input"] = inputs.read_input(shared.table("input"))
-    if isinstance(shared.values.get("sync"), dict):
-        own["sync"] = _sync(shared.table("sync"))
-    elif shared.flags("sync"):
-        own["sync"] = DEFAULT_SYNC
-    template, floors, alone = None, [], rules.has_floors_alone(own)
-    beside = "floors" in own.get("input", {}) and not alone
-    if not beside:
-        table.refuse("the input has no floor beside EEG", "piezo_template")
-    if alone or "template" in table or "adapt" in own or any("stimulus" in each for each in phases):
-        template = inputs.template_path(table, "template", folder, alone)
-    if beside:
-        floors.append(inputs.template_path(table, "piezo_template", folder, True))
-    for guest in guests:
-        inputs.add_guest(own, tables[guest], _names(guest, tables[guest], groups))
-        floors.append(inputs.template_path(tables[guest], "template", folder, True))
-    return CageConfig(
-        name, _board(table) if "board" in table else None, template, own, tuple(floors)
+    settings = cast(
+        CageSettings,
+        {"experiment": top.name("name", ""), **names, **light, "limits": welfare, "phases": phases},
     )
+    for key in ("adapt", "three_state"):
+        if shared.flag(key):
+            settings[key] = True
+    if "input" in shared:
+        settings["input"] = inputs.read_input(shared.table("input"))
+    if isinstance(shared.values.get("sync"), dict):
+        settings["sync"] = _sync(shared.table("sync"))
+    elif shared.flag("sync"):
+        settings["sync"] = DEFAULT_SYNC
+    return settings
 
 
-def _board(table: Table) -> str:
+def _board(table: Table) -> str | None:
+    if "board" not in table:
+        return None
     board = table.text("board", "e6614c311b2a7f25").lower()
     if not re.fullmatch("[0-9a-f]{8,32}", board):
         raise table.error(
-            f'board is "{board}". Write the id that somnode boards shows, or its last 8'
-            " characters. A port's name will not do, because it can change."
+            f'board is "{board}". Write the id that ',
+            command("boards"),
+            " shows, or its last 8 characters. A port's name will not do, because it can change.",
         )
     return board
 
@@ -205,16 +252,16 @@ def _check_pairs(top: Table, cages: dict[str, CageConfig]) -> None:
                 )
 
 
-def _limits(table: Table) -> dict[str, int]:
-    counts = ("stimuli_per_hour", "duty_percent", "unanswered")
-    table.allow(*counts, "pause")
-    ranges = rules.LIMIT_RANGES
-    return {key: table.whole(key, ranges[key], DEFAULT_LIMITS[key]) for key in counts} | {
-        "pause_s": table.duration_s("pause", ranges["pause_s"], DEFAULT_LIMITS["pause_s"])
-    }
+def _limits(table: Table) -> LimitSettings:
+    table.allow("stimuli_per_hour", "duty_percent", "unanswered", "pause")
+    ranges, welfare = rules.LIMIT_RANGES, DEFAULT_LIMITS.copy()
+    for key in ("stimuli_per_hour", "duty_percent", "unanswered"):
+        welfare[key] = table.whole(key, ranges[key], welfare[key])
+    welfare["pause_s"] = table.duration_s("pause", ranges["pause_s"], welfare["pause_s"])
+    return welfare
 
 
-def _sync(table: Table) -> dict[str, int]:
+def _sync(table: Table) -> SyncSettings:
     table.allow("every", "pulse_ms")
     ranges = rules.SYNC_RANGES
     return {

@@ -1,8 +1,7 @@
 """Lays a group's and a cage's own keys over the file's."""
 
-from typing import Any
-
 from somnode.experiment import phases
+from somnode.experiment.actuators import ACTUATORS
 from somnode.experiment.times import LIGHT_KEYS
 from somnode.formats.toml import Table, suggestion
 from somnode_protocol import limits
@@ -11,41 +10,45 @@ SHARED_KEYS = (*LIGHT_KEYS, "input", "limits", "sync", "adapt", "three_state")
 KEYS = (*SHARED_KEYS, *phases.ACTING_KEYS, "phases")
 
 # Naming one of these discards what was inherited for the other.
-_RIVALS = (
+_EXCLUSIVE_KEYS = (
     ("lights_off", "light_cycle"),
     ("deprive", "during"),
     ("yoked_to", "replay"),
-    ("pulse_ms", "pattern"),
     ("duration", "until"),
 )
 
 
-def _over(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key, except an input, and a stimulus of another type."""
+def _overridden(base: dict[str, object], changes: dict[str, object]) -> dict[str, object]:
+    """Return `base` with changes. Tables merge, except an input and a stimulus of another type."""
     merged = dict(base)
-    for pair in _RIVALS:
-        for key, rival in (pair, pair[::-1]):
+    of_actuators = [pair for each in ACTUATORS.values() for pair in each.exclusive_keys]
+    for pair in (*_EXCLUSIVE_KEYS, *of_actuators):
+        for key, other in (pair, pair[::-1]):
             if key in changes and key not in base:
-                merged.pop(rival, None)
+                merged.pop(other, None)
     for key, value in changes.items():
         old = base.get(key)
         if isinstance(old, dict) and isinstance(value, dict) and key != "input":
             kinds = {str(each["type"]).lower() for each in (old, value) if "type" in each}
-            value = _over(old, value) if len(kinds) < 2 else value
+            value = _overridden(old, value) if len(kinds) < 2 else value
         merged[key] = value
     return merged
 
 
 def shared_table(top: Table, layers: list[Table]) -> Table:
-    """`layers` are a cage's group, if it has one, and then the cage."""
+    """Return the file's keys that hold for a whole run, with a cage's overrides.
+
+    `layers` are a cage's group, if it has one, and then the cage.
+    """
     values, owner = top.values, top
     for layer in layers:
         if changes := {key: layer.values[key] for key in SHARED_KEYS if key in layer}:
-            values, owner = _over(values, changes), layer
+            values, owner = _overridden(values, changes), layer
     return owner.nested(values, "")
 
 
 def phase_tables(top: Table, layers: list[Table]) -> list[Table]:
+    """Return a table for each phase, with the overrides of `layers` applied in turn."""
     listed = top.values.get("phases")
     if not isinstance(listed, list) or not 1 <= len(listed) <= limits.PHASES:
         raise top.error(f"it needs 1 to {limits.PHASES} phases, each under a line [[phases]].")
@@ -63,6 +66,8 @@ def phase_tables(top: Table, layers: list[Table]) -> list[Table]:
         for i, name in enumerate(names):
             own = by_name.table(name).allow(*phases.KEYS[1:]).values
             if own or (general and acting[i]):
-                values = _over(_over(tables[i].values, general if acting[i] else {}), own)
+                values = _overridden(
+                    _overridden(tables[i].values, general if acting[i] else {}), own
+                )
                 tables[i] = layer.nested(values, f"phase {i + 1}")
     return tables

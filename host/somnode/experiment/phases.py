@@ -1,53 +1,73 @@
-"""A cage's `phases`, as its board takes them."""
+"""Reads a cage's `phases`, as its board takes them."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from somnode.experiment.actuators import actuator_of
 from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.stimuli import read_stimulus
-from somnode.experiment.times import moment
+from somnode.experiment.times import read_moment
 from somnode.formats.toml import Table
 from somnode.model.daylight import light_cycle_s
-from somnode.model.settings import Patterns, StimulusSettings
+from somnode.model.settings import (
+    ControlSettings,
+    DailyWindow,
+    LightSettings,
+    LimitSettings,
+    Patterns,
+    PhaseSettings,
+    StimulusSettings,
+    TriggerSettings,
+)
 from somnode_protocol import limits, rules, settings
 from somnode_protocol.timebase import DAY_S
 
 DEFAULT_REFRACTORY_S = 4
 ACTING_KEYS = ("stimulus", "trigger", "control", "daily", "quota")
 KEYS = ("name", "start", "duration", "until", "deprive", "during", *ACTING_KEYS)
+# Keys of a `trigger` table, and their names in the settings.
+_OPTIONAL_TIMES: dict[str, Literal["min_time_s", "rem_after_sleep_s", "every_s"]] = {
+    "min_time": "min_time_s",
+    "rem_after_sleep": "rem_after_sleep_s",
+    "every": "every_s",
+}
 
 
 @dataclass(frozen=True)
-class Context:
+class PhaseContext:
+    """What a phase's keys are read against: the file's folder, and the cage's other settings."""
+
     folder: Path
-    light: dict[str, Any]
-    limits: dict[str, int]
+    light: LightSettings
+    limits: LimitSettings
     patterns: Patterns
 
 
-def read_phases(tables: list[Table], context: Context) -> list[dict[str, Any]]:
-    """A board knows only when a phase ends, so a `start` becomes the end of what comes before.
+def read_phases(tables: list[Table], context: PhaseContext) -> list[PhaseSettings]:
+    """Return the phases that the tables describe.
+
+    A board knows only when a phase ends, so a `start` becomes the end of what comes before.
 
     A control's `replay` is left as the path of its log.
     """
-    phases: list[dict[str, Any]] = []
+    phases: list[PhaseSettings] = []
     for table, following in zip(tables, [*tables[1:], None], strict=True):
         table.allow(*KEYS)
-        phase: dict[str, Any] = {"name": table.name("name", "baseline")}
+        phase: PhaseSettings = {"name": table.name("name", "baseline")}
         if "start" in table:
-            start = moment(table, "start", context.light)
+            start = read_moment(table, "start", context.light)
             if phases and "duration_s" not in phases[-1]:
-                phases[-1] |= {"duration_s": 1, "until": start}
+                phases[-1]["duration_s"], phases[-1]["until"] = 1, start
             else:
                 name = f"before {phase['name']}".encode()[: limits.NAME_BYTES]
                 phases.append(
                     {"name": name.decode(errors="ignore"), "duration_s": 0, "until": start}
                 )
-        phase |= _acting(table, context)
-        phases.append(phase | _end(table, following, "stimulus" in phase, context))
+        _add_stimulation(phase, table, context)
+        _add_end(phase, table, following, context)
+        phases.append(phase)
     if len(phases) > limits.PHASES:
         raise tables[-1].error(
             f"with the waits for each start, that makes {len(phases)} phases, and a board takes"
@@ -56,17 +76,18 @@ def read_phases(tables: list[Table], context: Context) -> list[dict[str, Any]]:
     return phases
 
 
-def _end(table: Table, following: Table | None, acts: bool, context: Context) -> dict[str, Any]:
-    bounds = (1, limits.STIMULATING_PHASE_S if acts else limits.RUN_S)
+def _add_end(
+    phase: PhaseSettings, table: Table, following: Table | None, context: PhaseContext
+) -> None:
+    stimulates = "stimulus" in phase
+    bounds = (1, limits.STIMULATING_PHASE_S if stimulates else limits.RUN_S)
     if "until" in table:
-        least_s = table.duration_s("duration", bounds, 1)
-        return {"duration_s": least_s, "until": moment(table, "until", context.light)}
-    if "duration" not in table:
-        if acts:
-            raise table.error('a phase that stimulates must end. Add duration = "6h", say.')
-        if following is None or "start" in following:
-            return {}
-    return {"duration_s": table.duration_s("duration", bounds)}
+        phase["duration_s"] = table.duration_s("duration", bounds, 1)
+        phase["until"] = read_moment(table, "until", context.light)
+    elif stimulates and "duration" not in table:
+        raise table.error('a phase that stimulates must end. Add duration = "6h", say.')
+    elif "duration" in table or (following is not None and "start" not in following):
+        phase["duration_s"] = table.duration_s("duration", bounds)
 
 
 def _targets(table: Table) -> list[str]:
@@ -76,28 +97,30 @@ def _targets(table: Table) -> list[str]:
     known = (*settings.DEPRIVABLE, "Sleep")
     words = (str(word).replace("_", " ").replace("-", " ") for word in table.listed(key))
     chosen = {table.choice(key, word, known) for word in words}
-    chosen |= {"NREM", "REM"} if "Sleep" in chosen else set()
-    chosen -= {settings.DEEP_NREM} if "NREM" in chosen else set()
+    if "Sleep" in chosen:
+        chosen |= {"NREM", "REM"}
+    if "NREM" in chosen:
+        chosen.discard(settings.DEEP_NREM)
     return [stage for stage in settings.DEPRIVABLE if stage in chosen]
 
 
-def is_led(control: dict[str, Any]) -> bool:
-    """Whether the stimuli are another cage's, by wire or from its log."""
+def is_led(control: ControlSettings) -> bool:
+    """Return whether a control gets another cage's stimuli, by wire or from its log."""
     return "yoked_to" in control or "replay" in control
 
 
-def _acting(table: Table, context: Context) -> dict[str, Any]:
+def _add_stimulation(phase: PhaseSettings, table: Table, context: PhaseContext) -> None:
     targets, control = _targets(table), _control(table.table("control"), context.folder)
-    led = is_led(control)
-    if not (targets or led or "every" in table.table("trigger")):
+    follows = is_led(control)
+    if not (targets or follows or "every" in table.table("trigger")):
         if key := next((key for key in ACTING_KEYS if key in table), None):
             what = "daily window" if key == "daily" else key
             raise table.error(f'it has a {what} and no target. Add deprive = ["REM"], say.')
-        return {}
+        return
     table.require("stimulus", '{ type = "solenoid", pulse_ms = 50 }')
     stimulus = read_stimulus(table.table("stimulus"), context.patterns)
     trigger = _trigger(table.table("trigger"), targets, _refractory_s(stimulus, context.limits))
-    phase: dict[str, Any] = {"stimulus": stimulus, "trigger": trigger}
+    phase["stimulus"], phase["trigger"] = stimulus, trigger
     if targets:
         phase["deprive"] = targets
     elif "quota" in table or "delay_s" in control:
@@ -108,44 +131,42 @@ def _acting(table: Table, context: Context) -> dict[str, Any]:
         phase["quota_s"] = table.duration_s("quota", (1, light_cycle_s(context.light)[1]))
     if "daily" in table:
         phase["daily"] = _daily(table.table("daily"), context.light)
-    if led:  # the partner's timer and quota are already in its stimuli
+    if follows:  # the partner's timer and quota are already in its stimuli
         trigger.pop("every_s", None)
         phase.pop("quota_s", None)
-    return phase
 
 
-def _refractory_s(stimulus: StimulusSettings, welfare: dict[str, int]) -> int:
-    """A pattern is long, so by default it is not tried again until its duty cycle allows."""
+def _refractory_s(stimulus: StimulusSettings, welfare: LimitSettings) -> int:
+    """Return the default time between tries, which for a long stimulus fits the duty cycle."""
     if not actuator_of(stimulus).waits_for_duty_cycle(stimulus):
         return DEFAULT_REFRACTORY_S
-    made = board_stimulus(stimulus)
-    longest_ms = max(made.on_ms(1 + i) for i in range(made.top))
+    timing = board_stimulus(stimulus)
+    longest_ms = max(timing.on_ms(1 + i) for i in range(timing.top))
     return max(DEFAULT_REFRACTORY_S, math.ceil(longest_ms / 10 / welfare["duty_percent"]))
 
 
-def _trigger(table: Table, targets: list[str], refractory_s: int) -> dict[str, int]:
-    optional = ("min_time", "rem_after_sleep", "every")
-    table.allow("refractory", "min_confidence", *optional)
+def _trigger(table: Table, targets: list[str], refractory_s: int) -> TriggerSettings:
+    table.allow("refractory", "min_confidence", *_OPTIONAL_TIMES)
     if "REM" not in targets:
         table.refuse("REM is not a target here", "rem_after_sleep")
     if not targets:
         table.refuse("the phase has no target", "min_time", "min_confidence")
     ranges = rules.TRIGGER_RANGES
-    trigger = {
+    trigger: TriggerSettings = {
         "refractory_s": table.duration_s("refractory", ranges["refractory_s"], refractory_s),
         "min_confidence_percent": table.percent("min_confidence"),
     }
-    for key in optional:
-        least_s, most_s = ranges[f"{key}_s"]
+    for key, setting in _OPTIONAL_TIMES.items():
+        min_s, max_s = ranges[setting]
         # Zero lets a cage switch off a condition that it would inherit.
-        if key in table and table.duration_s(key, (0, most_s)):
-            trigger[f"{key}_s"] = table.duration_s(key, (least_s, most_s))
+        if key in table and table.duration_s(key, (0, max_s)):
+            trigger[setting] = table.duration_s(key, (min_s, max_s))
     return trigger
 
 
-def _control(table: Table, folder: Path) -> dict[str, Any]:
+def _control(table: Table, folder: Path) -> ControlSettings:
     table.allow("sham", "skip", "seed", "yoked_to", "replay", "delay")
-    control: dict[str, Any] = table.flags("sham")
+    control: ControlSettings = {"sham": True} if table.flag("sham") else {}
     if skip_percent := table.percent("skip"):
         if skip_percent == 100:
             raise table.error("skip would leave out every bout. Write sham = true for that.")
@@ -161,17 +182,17 @@ def _control(table: Table, folder: Path) -> dict[str, Any]:
     return control
 
 
-def _daily(table: Table, light: dict[str, Any]) -> dict[str, int]:
+def _daily(table: Table, light: LightSettings) -> DailyWindow:
     table.allow("start", "duration", "until")
-    start = moment(table, "start", light)
+    start = read_moment(table, "start", light)
     if "utc_s" in start:
         raise table.error('start comes round each day, so it has no date. Write "ZT0", say.')
-    ((kind, start_s),) = start.items()
+    kind: Literal["zt_s", "clock_s"] = "zt_s" if "zt_s" in start else "clock_s"
     period_s = light_cycle_s(light)[1] if kind == "zt_s" else DAY_S
     if "until" not in table:
-        return start | {"duration_s": table.duration_s("duration", (1, period_s))}
+        return {**start, "duration_s": table.duration_s("duration", (1, period_s))}
     table.refuse("until already gives the end", "duration")
-    until = moment(table, "until", light)
+    until = read_moment(table, "until", light)
     if kind not in until or until == start:
         raise table.error("start and until must differ, and be both clock or both zeitgeber times.")
-    return start | {"duration_s": (until[kind] - start_s) % period_s}
+    return {**start, "duration_s": (until[kind] - start[kind]) % period_s}

@@ -1,109 +1,131 @@
 """What an experiment file asks of each board, as `check` reports it."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import cast
 
-from somnode.experiment import explain
 from somnode.experiment.actuators import actuator_of
-from somnode.experiment.experiment_warnings import doubts, shared_animals, ungrouped
+from somnode.experiment.experiment_warnings import setup_warnings, shared_animals, ungrouped
+from somnode.experiment.explain import explain_phase, explain_run, explain_timing
 from somnode.experiment.file import CageConfig, Experiment
+from somnode.experiment.inputs import input_of
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import Span, spans, typical_start
 from somnode.model.daylight import clock_text, zone_of
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import Message
+from somnode.model.plan import CagePlan, ExperimentPlan, PhasePlan, PiezoSensorPlan, PlannedTrigger
+from somnode.model.settings import (
+    CageNames,
+    CageSettings,
+    TriggerSettings,
+)
 from somnode.model.template import is_from_a_board
-from somnode_protocol.settings import DEFAULT_INPUT
-
-# These stand at the top too, as they are for the first cage.
-_SHARED = ("duration_s", "lights_on", "timezone", "phases", "limits")
 
 
-def describe(experiment: Experiment, start: datetime | None = None) -> dict[str, Any]:
-    """Raises SomnodeError unless every cage's board would accept its settings.
+def describe(experiment: Experiment, start: datetime | None = None) -> ExperimentPlan:
+    """Return what each cage will do, with any warnings.
+
+    Raises SomnodeError unless every cage's board would accept its settings.
 
     Phases that keep to a clock are laid out from `start`, or from now.
     """
     setups = {name: make_setup(experiment, name) for name in experiment.cages}
     now = datetime.now(UTC).replace(microsecond=0)
-    cages, laid_out, warnings = {}, {}, []
+    cages, timetables, warnings = {}, {}, list[str]()
     for name, setup in setups.items():
         own_start = start or now
         try:
-            laid_out[name] = spans(setup.settings, own_start)
+            timetables[name] = spans(setup.settings, own_start)
         except SomnodeError as error:
             if start:
                 raise
-            warnings.append(f"As of now: {error}")
+            warnings.append(Message("As of now: ", error.message))
             own_start = typical_start(setup.settings)
-            laid_out[name] = spans(setup.settings, own_start)
-        cages[name] = _cage(experiment, setup, laid_out[name], own_start)
+            timetables[name] = spans(setup.settings, own_start)
+        cages[name] = _cage(experiment, setup, timetables[name], own_start)
     first = next(iter(cages.values()))
     return {
         "name": experiment.name,
-        **{key: first[key] for key in _SHARED},
+        "duration_s": first["duration_s"],
+        "lights_on": first["lights_on"],
+        "timezone": first["timezone"],
+        "phases": first["phases"],
+        "limits": first["limits"],
         "cages": cages,
         "warnings": [
             *warnings,
             *ungrouped(experiment),
             *shared_animals(experiment),
-            *doubts(setups, laid_out),
+            *setup_warnings(setups, timetables),
         ],
     }
 
 
-def _cage(
-    experiment: Experiment, setup: Setup, laid_out: list[Span], start: datetime
-) -> dict[str, Any]:
+def _cage(experiment: Experiment, setup: Setup, timetable: list[Span], start: datetime) -> CagePlan:
     settings, template = setup.settings, setup.template
     cage = experiment.cages[settings["cage"]]
-    phases = [_phase(span, experiment, setup) for span in laid_out]
+    phases = [_phase(span, experiment, setup) for span in timetable]
     local = start.astimezone(zone_of(settings)).isoformat(timespec="seconds")
     return {
         "animal": settings.get("animal"),
         "group": settings.get("group"),
         "board": cage.board,
-        "input": settings.get("input", DEFAULT_INPUT),
-        "template": cage.template and str(cage.template),
-        "template_sha256": template and template.sha256,
-        "method": template and template.method,
-        "trained_on_board": template and is_from_a_board(template),
-        "floors": _floors(cage, settings),
+        "input": input_of(settings),
+        "template": str(cage.template) if cage.template else None,
+        "template_sha256": template.sha256 if template else None,
+        "method": template.method if template else None,
+        "trained_on_board": is_from_a_board(template) if template else None,
+        "floors": _recording_sensors(cage, settings),
         "assumed_start": local if "utc_offsets" in settings else None,
-        "duration_s": None if phases[-1]["duration_s"] is None else round(laid_out[-1].stop_s),
+        "duration_s": None if phases[-1]["duration_s"] is None else round(timetable[-1].stop_s),
         "lights_on": clock_text(settings["lights_on_s"]) if "lights_on_s" in settings else None,
         "timezone": settings.get("timezone"),
         "phases": phases,
         "limits": settings["limits"],
-        "explanation": list(explain.whole_run(settings)),
+        "explanation": list(explain_run(settings)),
     }
 
 
-def _floors(cage: CageConfig, settings: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the floors other than one that acts: one beside the EEG, or other cages'."""
-    channels = settings.get("input", DEFAULT_INPUT)["channels"]
-    owners = settings.get("guests", [settings])
+def _recording_sensors(cage: CageConfig, settings: CageSettings) -> list[PiezoSensorPlan]:
+    """Return the piezo sensors that only record. They have the board's last channels."""
+    if not cage.piezo_templates:
+        return []
+    owners: Sequence[CageNames] = settings.get("guests", [settings])
+    channels = input_of(settings)["channels"][-len(owners) :]
     return [
-        {key: owner.get(key) for key in ("cage", "animal", "group")}
-        | {"channel": channels[i - len(owners)], "template": str(path)}
-        for i, (owner, path) in enumerate(zip(owners, cage.floor_templates, strict=False))
+        {
+            "cage": owner["cage"],
+            "animal": owner.get("animal"),
+            "group": owner.get("group"),
+            "channel": channel,
+            "template": str(path),
+        }
+        for owner, channel, path in zip(owners, channels, cage.piezo_templates, strict=True)
     ]
 
 
-def _phase(span: Span, experiment: Experiment, setup: Setup) -> dict[str, Any]:
-    plan, trigger = span.plan, dict(span.plan.get("trigger", {}))
-    stimulus = plan.get("stimulus")
-    if trigger:
-        trigger["min_confidence"] = trigger.pop("min_confidence_percent") / 100
+def _planned_trigger(trigger: TriggerSettings) -> PlannedTrigger:
+    times = {key: value for key, value in trigger.items() if key != "min_confidence_percent"}
+    return cast(PlannedTrigger, times | {"min_confidence": trigger["min_confidence_percent"] / 100})
+
+
+def _phase(span: Span, experiment: Experiment, setup: Setup) -> PhasePlan:
+    plan = span.plan
+    stimulus, trigger = None, None
+    if "stimulus" in plan:
+        stimulus = actuator_of(plan["stimulus"]).planned(plan["stimulus"], experiment.patterns)
+        trigger = _planned_trigger(plan["trigger"])
     return {
         "name": span.name,
         "start_s": round(span.start_s),
         "duration_s": round(span.stop_s - span.start_s) if "duration_s" in plan else None,
         "deprive": plan.get("deprive", []),
-        "stimulus": stimulus and actuator_of(stimulus).planned(stimulus, experiment.patterns),
-        "trigger": trigger or None,
+        "stimulus": stimulus,
+        "trigger": trigger,
         "control": plan.get("control"),
         "quota_s": plan.get("quota_s"),
         "windows": [list(window) for window in span.windows],
-        "timing": explain.timing(plan, setup.settings),
-        "explanation": list(explain.phase(plan, setup, experiment.patterns)),
+        "timing": explain_timing(plan, setup.settings),
+        "explanation": list(explain_phase(plan, setup, experiment.patterns)),
     }

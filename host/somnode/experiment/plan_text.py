@@ -4,28 +4,28 @@ import re
 import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any
 
 from somnode.model.durations import format_duration
+from somnode.model.messages import Vocabulary, command, reword
+from somnode.model.plan import CagePlan, ExperimentPlan
 from somnode.support import wording
 from somnode.support.wording import table
 from somnode_protocol.settings import labels_of
 
 _WIDTH = 100
-_PROTOCOL = ("phases", "explanation", "assumed_start")
 
 
 def wrapped(sentences: list[str], indent: str = "") -> list[str]:
-    """A number stays on the line of the word after it."""
+    """Return sentences as lines. A number stays on the line of the word after it."""
     text = re.sub(r"(?<=\d) ", "\0", " ".join(sentences))
     lines = textwrap.wrap(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
     return [line.replace("\0", " ") for line in lines]
 
 
-def _protocol(cage: dict[str, Any]) -> Iterator[str]:
+def _protocol(cage: CagePlan, start_name: str) -> Iterator[str]:
     length = f"lasts {format_duration(cage['duration_s'])}" if cage["duration_s"] else None
-    start = cage["assumed_start"] and datetime.fromisoformat(cage["assumed_start"])
-    since = f"If started on {start:%a %Y-%m-%d at %H:%M}" if start else "From somnode start"
+    start = datetime.fromisoformat(cage["assumed_start"]) if cage["assumed_start"] else None
+    since = f"If started on {start:%a %Y-%m-%d at %H:%M}" if start else f"From {start_name}"
     yield f"{since}, it {length or 'runs until stopped'}.\n"
     for phase in cage["phases"]:
         begins = f"{format_duration(phase['start_s'])} in" if phase["start_s"] else "the start"
@@ -42,36 +42,46 @@ def _input_name(label: str) -> str:
     return "piezo" if label.startswith("PIEZO") else label
 
 
-def explained(plan: dict[str, Any]) -> Iterator[str]:
+def _table_rows(name: str, cage: CagePlan) -> Iterator[list[str]]:
+    """Yield a row for a cage, and one for each piezo sensor of its board that only records."""
+    kind = cage["input"]["type"]
+    channels = list(zip(labels_of(dict(cage["input"])), cage["input"]["channels"], strict=True))
+    own_channels = channels[: len(channels) - len(cage["floors"])]
+    wiring = ", ".join(f"{_input_name(label)} {number}" for label, number in own_channels)
+    yield [
+        name,
+        cage["animal"] or "-",
+        cage["group"] or "-",
+        cage["board"] or "-",
+        f"{kind}: {wiring}",
+        cage["template"] or "none: logs features to train on",
+    ]
+    for sensor in cage["floors"]:
+        yield [
+            sensor["cage"],
+            sensor["animal"] or "-",
+            sensor["group"] or "-",
+            "the same" if sensor["cage"] == name else f"that of {name}",
+            f"{kind}: piezo {sensor['channel']}",
+            sensor["template"],
+        ]
+
+
+def plan_lines(plan: ExperimentPlan, vocabulary: Vocabulary) -> Iterator[str]:
+    """Yield the lines of the text, in a front end's words for any commands that it names."""
+    plan = reword(plan, vocabulary)
     yield f'"{plan["name"]}" is valid.\n'
     rows = [["Cage", "Animal", "Group", "Board", "Input", "Template"]]
-    alike: dict[str, list[str]] = {}
+    by_protocol: dict[str, list[str]] = {}
     for name, cage in plan["cages"].items():
-        channels = cage["input"]["channels"]
-        pairs = list(zip(labels_of(cage["input"]), channels, strict=True))
-        pairs = pairs[: len(pairs) - len(cage["floors"])]
-        wiring = f"{cage['input']['type']}: " + ", ".join(
-            f"{_input_name(label)} {n}" for label, n in pairs
-        )
-        names = (cage[key] or "-" for key in ("animal", "group", "board"))
-        rows.append([name, *names, wiring, cage["template"] or "none: logs features to train on"])
-        for floor in cage["floors"]:
-            own = [floor[key] or "-" for key in ("cage", "animal", "group")]
-            channel = f"{cage['input']['type']}: piezo {floor['channel']}"
-            rows.append(
-                [
-                    *own,
-                    "the same" if floor["cage"] == name else f"that of {name}",
-                    channel,
-                    floor["template"],
-                ]
-            )
-        alike.setdefault(repr([cage[key] for key in _PROTOCOL]), []).append(name)
+        rows += _table_rows(name, cage)
+        protocol = repr((cage["phases"], cage["explanation"], cage["assumed_start"]))
+        by_protocol.setdefault(protocol, []).append(name)
     yield from table(rows, numeric=False)
-    for cages in alike.values():
+    for cages in by_protocol.values():
         yield ""
-        if len(alike) > 1:
+        if len(by_protocol) > 1:
             yield from wrapped([f"{wording.cages(cages)}:"])
-        yield from _protocol(plan["cages"][cages[0]])
+        yield from _protocol(plan["cages"][cages[0]], reword(command("start"), vocabulary))
     for warning in plan["warnings"]:
         yield from ["", *wrapped([f"Note: {warning}"])]

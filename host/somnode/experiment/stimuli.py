@@ -7,7 +7,7 @@ from somnode.experiment.actuators.interface import Actuator, RisingKey
 from somnode.experiment.actuators.servo import BUILT_IN_PATTERNS
 from somnode.formats.toml import Table
 from somnode.model.settings import EscalationSettings, Patterns, StimulusLevel, StimulusSettings
-from somnode_protocol import limits, rules, settings
+from somnode_protocol import actuators, limits, rules
 
 BUILT_IN = BUILT_IN_PATTERNS
 _DEFAULT_LEVELS = 4
@@ -19,7 +19,7 @@ def read_stimulus(table: Table, patterns: Patterns) -> StimulusSettings:
     """Return a stimulus as a board takes it. `patterns` are those that it may name."""
     own_keys = [key for each in ACTUATORS.values() for key in each.own_keys]
     table.allow("type", "pulse_ms", *own_keys, "mask_ms", "escalate")
-    name = table.choice("type", table.text("type", settings.SOLENOID), list(ACTUATORS))
+    name = table.choice("type", table.text("type", actuators.SOLENOID), list(ACTUATORS))
     actuator = ACTUATORS[name]
     for other in _others(actuator):
         other.refuse_own_keys(table)

@@ -5,12 +5,17 @@ import functools
 import re
 import zoneinfo
 from datetime import UTC, datetime, time, timedelta
-from typing import Any
 
-from somnode.formats.stamps import days_of
+from somnode.formats.stamps import days_of, hour_of_day
 from somnode.formats.toml import Table
 from somnode.model.daylight import light_cycle_s, since_lights_on_s, since_midnight_s, zone_of
 from somnode.model.durations import format_duration
+from somnode.model.errors import SomnodeError
+from somnode.model.messages import option
+from somnode.model.settings import (
+    LightSettings,
+    Moment,
+)
 from somnode_protocol import rules
 from somnode_protocol.timebase import DAY_S
 
@@ -18,15 +23,26 @@ _CLOCK = re.compile(r"(\d{1,2})(?:[:.h]([0-5]\d)(?::([0-5]\d))?)?\s*([ap]m)?", r
 _ZEITGEBER = re.compile(r"zt\s*(\d{1,2})(?:[.,](\d{1,4})|:([0-5]\d))?", re.IGNORECASE)
 _DATED = re.compile(r"(.*?\d\.?)(?:[\s,]+|T)(\d{1,2}(?:[:.h]\d\d(?::\d\d)?)?\s*(?:[ap]m)?)", re.I)
 
+_zones = functools.cache(zoneinfo.available_timezones)
+
 LIGHT_KEYS = ("timezone", "lights_on", "lights_off", "light_cycle")
 
 
+class InvalidStart(SomnodeError):
+    """The text that was given as a run's start is not a time. `advice` says what to write."""
+
+    def __init__(self, advice: str) -> None:
+        super().__init__("The value of ", option("start"), f" cannot be used. {advice}")
+        self.advice = advice
+
+
 def clock_s_of(text: str) -> int | None:
+    """Return the seconds since midnight of a time of day, or None if the text is not one."""
     found = _CLOCK.fullmatch(text)
     if found and (found[2] or found[4]):
         hour, minute, second = (int(part or 0) for part in found.groups()[:3])
         if found[4] and 1 <= hour <= 12:
-            return (hour % 12 + 12 * (found[4].lower() == "pm")) * 3600 + minute * 60 + second
+            return hour_of_day(hour, found[4].lower() == "pm") * 3600 + minute * 60 + second
         if not found[4] and (hour < 24 or (hour, minute, second) == (24, 0, 0)):
             return hour % 24 * 3600 + minute * 60 + second
     return None
@@ -42,7 +58,7 @@ def _day(text: str) -> datetime:
 
 
 def dated(text: str) -> datetime | None:
-    """Read a date with a time of day. Raises ValueError if it is one, and is not clear."""
+    """Return a date with a time of day, or None. Raises ValueError if it is one, but is unclear."""
     found = _DATED.fullmatch(text)
     if not found or (clock_s := clock_s_of(found[2])) is None:
         return None
@@ -52,8 +68,8 @@ def dated(text: str) -> datetime | None:
     return day + timedelta(seconds=clock_s)
 
 
-def parse_moment(value: object, light: dict[str, Any]) -> dict[str, int]:
-    """Return one of `clock_s`, `zt_s` and `utc_s`. Raises ValueError with a message for people."""
+def parse_moment(value: object, light: LightSettings) -> Moment:
+    """Return the moment that a value names. Raises ValueError with a message for the user."""
     text = value.isoformat("seconds") if isinstance(value, time) else str(value).strip()
     if found := _ZEITGEBER.fullmatch(text):
         zt_s = round(3600 * float(f"{found[1]}.{found[2] or 0}")) + 60 * int(found[3] or 0)
@@ -76,7 +92,7 @@ def parse_moment(value: object, light: dict[str, Any]) -> dict[str, int]:
     return {"utc_s": int(value.replace(tzinfo=value.tzinfo or zone_of(light)).timestamp())}
 
 
-def next_time(text: str, light: dict[str, Any]) -> datetime:
+def _next_time(text: str, light: LightSettings) -> datetime:
     """Return when that moment next comes. Raises ValueError."""
     found, now = parse_moment(text, light), datetime.now(UTC).replace(microsecond=0)
     if "utc_s" in found:
@@ -88,7 +104,19 @@ def next_time(text: str, light: dict[str, Any]) -> datetime:
     return now + timedelta(seconds=wait_s)
 
 
-def moment(table: Table, key: str, light: dict[str, Any]) -> dict[str, int]:
+def start_time(start: datetime | str | None, light: LightSettings) -> datetime | None:
+    """Return the start that a user has given for a run, with its zone, or None if none is given."""
+    if isinstance(start, datetime):
+        zone = start.tzinfo or zone_of(light)
+        return start.replace(tzinfo=zone).astimezone(UTC)
+    try:
+        return _next_time(start, light) if start else None
+    except ValueError as error:
+        raise InvalidStart(f"{error}.") from None
+
+
+def read_moment(table: Table, key: str, light: LightSettings) -> Moment:
+    """Return the moment under a required key of a table."""
     value = table.require(key, '"ZT6"')
     try:
         return parse_moment(value, light)
@@ -97,7 +125,7 @@ def moment(table: Table, key: str, light: dict[str, Any]) -> dict[str, int]:
 
 
 def zone_named(name: str) -> str:
-    """Return a zone's name as it is spelt. Raises ValueError."""
+    """Return a zone's name as it is officially written. Raises ValueError."""
     zones = {zone.lower(): zone for zone in _zones()}
     if name.lower() not in zones:
         close = difflib.get_close_matches(
@@ -115,12 +143,9 @@ def _timezone(table: Table) -> str:
         raise table.error(str(error)) from None
 
 
-_zones = functools.cache(zoneinfo.available_timezones)
-
-
-def read_light(table: Table) -> dict[str, Any]:
+def read_light(table: Table) -> LightSettings:
     """Return the settings that give the time zone and the light cycle."""
-    light: dict[str, Any] = {"timezone": _timezone(table)} if "timezone" in table else {}
+    light: LightSettings = {"timezone": _timezone(table)} if "timezone" in table else {}
     if "lights_on" not in table:
         if "lights_off" in table or "light_cycle" in table:
             raise table.error(
@@ -129,13 +154,13 @@ def read_light(table: Table) -> dict[str, Any]:
         return light
     if str(table.values["lights_on"]).strip().lower().startswith("zt"):
         raise table.error('lights_on is what defines ZT0. Write a time of day, such as "07:00".')
-    on = moment(table, "lights_on", light)
+    on = read_moment(table, "lights_on", light)
     if "utc_s" in on:
         light["lights_on_utc_s"] = on["utc_s"]
         on["clock_s"] = since_midnight_s(light, datetime.fromtimestamp(on["utc_s"], UTC))
     light["lights_on_s"] = on["clock_s"]
     if "lights_off" in table:
-        off_s = moment(table, "lights_off", light).get("clock_s")
+        off_s = read_moment(table, "lights_off", light).get("clock_s")
         if off_s in (None, on["clock_s"]) or "light_cycle" in table:
             raise table.error(
                 "lights_off must be another time of day than lights_on. For any other cycle, use"
@@ -144,9 +169,9 @@ def read_light(table: Table) -> dict[str, Any]:
         light["light_s"] = ((off_s or 0) - on["clock_s"]) % DAY_S
     elif "light_cycle" in table:
         cycle = table.table("light_cycle").allow("light", "dark")
-        least_s, most_s = rules.CYCLE_RANGE_S
-        light_s, dark_s = (cycle.duration_s(key, (0, most_s)) for key in ("light", "dark"))
-        if not least_s <= light_s + dark_s <= most_s:
+        min_s, max_s = rules.CYCLE_RANGE_S
+        light_s, dark_s = (cycle.duration_s(key, (0, max_s)) for key in ("light", "dark"))
+        if not min_s <= light_s + dark_s <= max_s:
             raise cycle.error("light and dark must together last from 1 h to 72 h.")
         if light_s + dark_s != DAY_S and "utc_s" not in on:
             raise table.error(

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, cast
 
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
 from somnode.model.errors import SomnodeError
 from somnode.model.log import Log
+from somnode.model.settings import (
+    CageSettings,
+    PhaseSettings,
+)
 from somnode_firmware.control.schedule import Schedule
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICKS_PER_S
@@ -14,43 +18,51 @@ from somnode_protocol.timebase import TICKS_PER_S
 
 @dataclass(frozen=True)
 class Span:
-    """`windows` are the parts of it in which the board may stimulate."""
+    """One phase, laid out in seconds from the start of its run.
 
-    plan: dict[str, Any]
+    `windows` are the parts of it in which the board may stimulate.
+    """
+
+    plan: PhaseSettings
     start_s: float
     stop_s: float
     windows: list[tuple[float, float]]
 
     @property
     def name(self) -> str:
-        return str(self.plan["name"])
+        """The phase's name."""
+        return self.plan["name"]
 
     @property
     def acts(self) -> bool:
+        """Whether the phase stimulates or deprives."""
         return "stimulus" in self.plan or "deprive" in self.plan
 
     def between(self, start_s: float, stop_s: float) -> "Span":
+        """Return the part of the phase that lies between two times."""
         windows = [(max(first, start_s), min(last, stop_s)) for first, last in self.windows]
         kept = [(first, last) for first, last in windows if last > first]
         return Span(self.plan, max(self.start_s, start_s), min(self.stop_s, stop_s), kept)
 
 
 def spans(
-    settings: dict[str, Any], start: datetime | None, most_s: float | None = None
+    settings: CageSettings | dict[str, Any], start: datetime | None, max_s: float | None = None
 ) -> list[Span]:
-    """Return one for each phase, cut off at `most_s`. An open end lasts a year."""
+    """Return a span for each phase, cut off at `max_s`. An open end lasts a year."""
     try:
-        schedule = Schedule(settings, None if start is None else round(1000 * start.timestamp()))
+        schedule = Schedule(
+            dict(settings), None if start is None else round(1000 * start.timestamp())
+        )
     except Refusal as refusal:
         raise SomnodeError(f"Cage {settings['cage']} cannot start: {refusal.message}.") from None
     found = []
     for index, plan in enumerate(settings["phases"]):
         first, stop = schedule.start_tick(index), schedule.ends[index]
-        if most_s is not None:
-            first, stop = (min(each, round(most_s * TICKS_PER_S)) for each in (first, stop))
-        windows = [(first, stop)] * ("stimulus" in plan)
+        if max_s is not None:
+            first, stop = (min(each, round(max_s * TICKS_PER_S)) for each in (first, stop))
+        windows = [(first, stop)] if "stimulus" in plan else []
         if schedule.calendar and "daily" in plan:
-            daily = schedule.calendar.window(plan["daily"])
+            daily = schedule.calendar.window(dict(plan["daily"]))
             opens = range(first - (first - daily.opens) % daily.period, stop, daily.period)
             windows = [(max(first, at), min(stop, at + daily.length)) for at in opens]
         seconds = [(a / TICKS_PER_S, b / TICKS_PER_S) for a, b in windows if b > a]
@@ -59,17 +71,23 @@ def spans(
 
 
 def logged_spans(log: Log) -> list[Span]:
-    """The board keeps to the plan through gaps and resets, so the plan says where each lay."""
+    """Return the phases that a logged run reached.
+
+    The board keeps to the plan through gaps and resets, so the plan says where each lay.
+    """
     if log.settings:
         found = spans(log.settings, log.scheduled_start, log.duration_s)
     else:
         seen = [event for event in log.events if event.kind == "phase"]
         ends = [event.time_s for event in seen[1:]] + [log.duration_s]
-        found = [Span(e.details, e.time_s, end, []) for e, end in zip(seen, ends, strict=False)]
+        found = [
+            Span(cast(PhaseSettings, event.details), event.time_s, end, [])
+            for event, end in zip(seen, ends, strict=False)
+        ]
     return [span for span in found if span.stop_s > span.start_s]
 
 
-def typical_start(settings: dict[str, Any]) -> datetime:
+def typical_start(settings: CageSettings) -> datetime:
     """Return the next lights-on, or the last one that leaves room for a date that is set."""
     latest = datetime.now(UTC).replace(microsecond=0)
     cycle_s, before_s = light_cycle_s(settings)[1], 0
@@ -78,10 +96,12 @@ def typical_start(settings: dict[str, Any]) -> datetime:
         if "utc_s" in phase.get("until", {}):
             latest = datetime.fromtimestamp(phase["until"]["utc_s"] - before_s, UTC)
             break
-        before_s += cycle_s * ("until" in phase)
+        if "until" in phase:
+            before_s += cycle_s
     else:
-        latest += timedelta(seconds=cycle_s * ("lights_on_s" in settings))
-    # A second pass mends the hour that a change of the clocks in between would leave.
+        if "lights_on_s" in settings:
+            latest += timedelta(seconds=cycle_s)
+    # A second pass corrects the hour that a change of the clocks in between would leave.
     start = latest - timedelta(seconds=since_lights_on_s(settings, latest) or 0)
     error_s = ((since_lights_on_s(settings, start) or 0) + cycle_s // 2) % cycle_s - cycle_s // 2
     return start - timedelta(seconds=error_s)

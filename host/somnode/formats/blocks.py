@@ -4,26 +4,29 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from somnode.formats.log_records import Record, change_ms_of
-from somnode.formats.outages import Placer
+from somnode.formats.outages import RecordPlacer
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes
+from somnode.model.log_header import LoggedBand
+from somnode.model.settings import (
+    PhaseSettings,
+)
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import limits, piezo, records, stages
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 _unpack_record_head = struct.Struct(records.RECORD_HEAD).unpack_from
-_FLOORS = range(limits.FLOORS)
-_STAGE_KINDS = {records.STAGES, *(records.FLOOR_STAGES + i for i in _FLOORS)}
-_ROW_BYTES = {records.FLOOR_RESULTS + i: piezo.RESULT_BYTES for i in _FLOORS}
-_ROW_BYTES |= {records.FLOOR_FEATURES + i: columns.SEEN for i in _FLOORS}
-_LEAST_BYTES = dict.fromkeys(
+_PIEZO_SENSORS = range(limits.FLOORS)
+_STAGE_KINDS = {records.STAGES, *(records.FLOOR_STAGES + i for i in _PIEZO_SENSORS)}
+_ROW_BYTES = {records.FLOOR_RESULTS + i: piezo.RESULT_BYTES for i in _PIEZO_SENSORS}
+_ROW_BYTES |= {records.FLOOR_FEATURES + i: columns.SEEN for i in _PIEZO_SENSORS}
+_MIN_PAYLOAD_BYTES = dict.fromkeys(
     (
         *range(records.PHASE, records.TRIGGER + 1),
         *range(records.MANNER, records.QUOTA + 1),
@@ -35,14 +38,17 @@ _CLOCK_CHANGE_KINDS = (records.CLOCK_REFUSED, records.OUTAGE_CORRECTED, records.
 
 
 @dataclass
-class Contents:
+class LogContents:
+    """A log's records, and how many of its bytes are in valid and in unreadable blocks."""
+
     records: list[Record] = field(default_factory=list)
-    sound_bytes: int = 0
+    valid_bytes: int = 0
     unreadable_bytes: int = 0
     last_tick: int = 0
 
 
 def check_version(version: int, name: str) -> None:
+    """Raise SomnodeError if the log `name` has a format that is newer than this release's."""
     if version > records.VERSION:
         raise SomnodeError(
             f"{name} has log format version {version}, and this release reads up to version"
@@ -69,9 +75,11 @@ def headers_in(data: bytes, name: str) -> Iterator[bytes]:
                 yield from (each.payload for each in _records_in(data, start, end, tick))
 
 
-def split(data: bytes, name: str, bands: list[Any] | None, phases: list[Any] | None) -> Contents:
+def split_records(
+    data: bytes, name: str, bands: list[LoggedBand] | None, phases: list[PhaseSettings] | None
+) -> LogContents:
     """Return a log's records at their true ticks. `bands` and `phases` are those of its header."""
-    contents, placer, read_until = Contents(), Placer(), 0
+    contents, placer, read_until = LogContents(), RecordPlacer(), 0
     row_bytes = _ROW_BYTES | ({records.FEATURES: 2 + len(bands)} if bands else {})
     for start, end, version, tick, span in sound_blocks(data):
         check_version(version, name)
@@ -83,7 +91,7 @@ def split(data: bytes, name: str, bands: list[Any] | None, phases: list[Any] | N
         except (ValueError, struct.error):
             contents.unreadable_bytes += end - start
             continue
-        contents.sound_bytes += end - start
+        contents.valid_bytes += end - start
         if start > read_until:
             placer.note_damage()
         placer.add_block(found, tick + span)
@@ -93,7 +101,7 @@ def split(data: bytes, name: str, bands: list[Any] | None, phases: list[Any] | N
 
 
 def _check_record(
-    record: Record, row_bytes: dict[int, int], phases: list[Any] | None, excess_ticks: int
+    record: Record, row_bytes: dict[int, int], phases: list[PhaseSettings] | None, excess_ticks: int
 ) -> None:
     """Raises ValueError or struct.error unless the record can be decoded."""
     kind, payload = record.kind, record.payload
@@ -108,13 +116,14 @@ def _check_record(
     elif kind in _CLOCK_CHANGE_KINDS:
         valid = abs(change_ms_of(payload)) <= limits.LATEST_UTC_MS - limits.EARLIEST_UTC_MS
     else:
-        valid = len(payload) >= _LEAST_BYTES.get(kind, 0)
+        valid = len(payload) >= _MIN_PAYLOAD_BYTES.get(kind, 0)
         valid = valid and not (kind == records.PHASE and phases and payload[0] >= len(phases))
     if not valid:
         raise ValueError("a record makes no sense")
 
 
 def check_time(time_s: float, utc_ms: int | None) -> None:
+    """Raise ValueError if a time in a run, or a UTC, is beyond all that can be true."""
     if time_s > 2 * limits.RUN_S or not 0 <= (utc_ms or 0) <= 2 * limits.LATEST_UTC_MS:
         raise ValueError("its times are impossible")
 
@@ -127,7 +136,9 @@ def _joined(found: list[Record], kind: int) -> tuple[NDArray[np.uint8], np.ndarr
     return np.frombuffer(b"".join(each.payload for each in own), np.uint8), ticks, sizes
 
 
-def _lay(out: np.ndarray, firsts: np.ndarray, counts: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _fill_in(
+    out: np.ndarray, firsts: np.ndarray, counts: np.ndarray, values: np.ndarray
+) -> np.ndarray:
     """Put each record's values from its first place on. Return the places that were filled."""
     places = np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
     inside = (places >= 0) & (places < len(out))
@@ -136,11 +147,12 @@ def _lay(out: np.ndarray, firsts: np.ndarray, counts: np.ndarray, values: np.nda
 
 
 def stages_of(found: list[Record], kind: int, last_tick: int, ticks_each: int) -> Codes:
+    """Return the code of each epoch or step of `ticks_each`, from the records of one kind."""
     runs, ticks, sizes = _joined(found, kind)
     lengths = (runs & (records.RUN_EPOCHS - 1)).astype(int) + 1
     counts = np.diff(np.append(0, lengths.cumsum())[np.append(0, sizes.cumsum())])
     codes = np.zeros(last_tick // ticks_each, np.uint8)
-    _lay(codes, ticks // ticks_each - 1, counts, np.repeat(runs >> 5, lengths))
+    _fill_in(codes, ticks // ticks_each - 1, counts, np.repeat(runs >> 5, lengths))
     return codes
 
 
@@ -151,5 +163,7 @@ def rows_of(
     values, ticks, sizes = _joined(found, kind)
     rows = np.zeros((last_tick // ticks_each, width), np.uint8)
     present = np.zeros(len(rows), bool)
-    present[_lay(rows, ticks // ticks_each - 1, sizes // width, values.reshape(-1, width))] = True
+    present[_fill_in(rows, ticks // ticks_each - 1, sizes // width, values.reshape(-1, width))] = (
+        True
+    )
     return rows, present

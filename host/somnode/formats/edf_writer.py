@@ -16,7 +16,10 @@ MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", 
 
 
 class EdfWriter:
-    """A record is one tick. A gap is left as a gap, which makes the file EDF+D."""
+    """Writes ticks of raw signal to an open file, as EDF+.
+
+    A record is one tick. A gap is left as a gap, which makes the file EDF+D.
+    """
 
     def __init__(
         self, file: BinaryIO, animal: str | None, start: datetime | None, labels: Sequence[str]

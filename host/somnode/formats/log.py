@@ -13,13 +13,22 @@ import cbor2
 import numpy as np
 
 from somnode.formats import piezo_thresholds
-from somnode.formats.blocks import Contents, check_time, headers_in, rows_of, split, stages_of
+from somnode.formats.blocks import (
+    LogContents,
+    check_time,
+    headers_in,
+    rows_of,
+    split_records,
+    stages_of,
+)
 from somnode.formats.files import read_bytes
 from somnode.formats.log_events import events_of
-from somnode.formats.piezo_log import read_floor
+from somnode.formats.piezo_log import read_piezo
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram, level_columns
 from somnode.model.log import Event, Log, utc_time
+from somnode.model.log_header import LoggedBand
+from somnode.model.messages import give
 from somnode.model.paths import PathLike
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal
@@ -42,10 +51,12 @@ def _decoded(template: bytes | None) -> dict[str, Any]:
 
 
 def settings_of(header: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings in a log's header, which are empty if the header is."""
     return dict(_setup_of(header)["settings"]) if header else {}
 
 
 def template_bytes(header: dict[str, Any]) -> bytes | None:
+    """Return the template file in a log's header, or None if the run had none."""
     return _setup_of(header).get("template")
 
 
@@ -55,21 +66,28 @@ def template_of(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def floor_of(log: Log, name: str, wanted: str | None) -> Log:
-    """Return the part of a log that is one floor's, by its cage, its label or its number."""
+    """Return the part of a log that is one piezo sensor's, by its cage, its label or its number."""
     parts = [(each, each.floor) for each in (log, *log.others) if each.floor]
     if not parts:
         raise SomnodeError(f"{name} is a log of EEG, and has no piezo floor.")
-    for part, _ in parts if wanted or len(parts) == 1 else ():
-        if not wanted or wanted == part.settings.get("cage"):
-            return part
-    for part, floor in parts if wanted else ():
-        if str(wanted).upper() in (floor.label, str(floor.index + 1)):
-            return part
-    cages = ", ".join(part.settings.get("cage", floor.label) for part, floor in parts)
-    raise SomnodeError(f"{name} holds the floors of {cages}. Pass --piezo with one of those.")
+    if wanted:
+        found = [part for part, _ in parts if wanted == part.settings.get("cage")] or [
+            part
+            for part, piezo in parts
+            if str(wanted).upper() in (piezo.label, str(piezo.index + 1))
+        ]
+        if found:
+            return found[0]
+    elif len(parts) == 1:
+        return parts[0][0]
+    cages = ", ".join(part.settings.get("cage", piezo.label) for part, piezo in parts)
+    raise SomnodeError(
+        f"{name} holds the floors of {cages}. ", give("piezo"), " with one of those."
+    )
 
 
 def warn_of_drift(log: Log, name: str) -> None:
+    """Give a notice if the board found that the signal did not fit its template."""
     if any(x.kind == "alarm" and x.details["alarm"] == "drift" for x in log.events):
         notices.warning(
             "The signal in %s did not fit its template, so its stages may be wrong.", name
@@ -84,15 +102,17 @@ def stem_of(header: dict[str, Any]) -> str:
 
 
 def file_stem(*words: str) -> str:
+    """Join words into a file's name, with dashes for whatever is unsafe in one."""
     return "_".join(re.sub(r"[^\w-]", "-", word) for word in words)
 
 
 def is_log(path: Path, start: bytes) -> bool:
+    """Return whether a file is a log, by its first bytes or else by its suffix."""
     return start.startswith(records.MAGIC) or path.suffix == SUFFIX
 
 
 def read_log(path: PathLike) -> Log:
-    """Open a log that `somnode pull` wrote. Damaged blocks are skipped, with a notice."""
+    """Open a log that was pulled from a board. Damaged blocks are skipped, with a notice."""
     path = Path(path)
     log = parse_log(read_bytes(path), str(path), lambda cage: piezo_thresholds.saved(path, cage))
     if log.damaged_bytes:
@@ -107,13 +127,13 @@ def read_log(path: PathLike) -> Log:
 def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | None = None) -> Log:
     """Decode a log. A block that is damaged, or makes no sense, costs that block alone.
 
-    `saved` gives any threshold that a user has set for a cage's floor.
+    `saved` gives any threshold that a user has set for a cage's piezo sensor.
     """
     try:
         header = _first_header(data, name)
         settings = settings_of(header)
-        contents = split(data, name, header.get("bands"), settings.get("phases"))
-        if not contents.sound_bytes:
+        contents = split_records(data, name, header.get("bands"), settings.get("phases"))
+        if not contents.valid_bytes:
             raise SomnodeError(f"{name} is not a somnode log, or all of it is damaged.")
         whole = Log(
             header,
@@ -121,7 +141,7 @@ def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | Non
             _hypnogram(contents, header.get("bands"), template_of(header).get("emg", True)),
             events_of(contents.records, settings),
             contents.last_tick / TICKS_PER_S,
-            len(data) - contents.sound_bytes,
+            len(data) - contents.valid_bytes,
             unreadable_bytes=contents.unreadable_bytes,
         )
         first, *others = _by_scorer(whole, contents, saved or (lambda _: None))
@@ -142,7 +162,7 @@ def _first_header(data: bytes, name: str) -> dict[str, Any]:
     return {}
 
 
-def _hypnogram(contents: Contents, bands: list[Any] | None, has_emg: bool) -> Hypnogram:
+def _hypnogram(contents: LogContents, bands: list[LoggedBand] | None, has_emg: bool) -> Hypnogram:
     found, last_tick = contents.records, contents.last_tick
     codes = stages_of(found, records.STAGES, last_tick, EPOCH_TICKS)
     stored, present = rows_of(
@@ -158,21 +178,23 @@ def _hypnogram(contents: Contents, bands: list[Any] | None, has_emg: bool) -> Hy
 
 
 def _by_scorer(
-    whole: Log, contents: Contents, saved: Callable[[str], float | None]
+    whole: Log, contents: LogContents, saved: Callable[[str], float | None]
 ) -> Iterator[Log]:
-    """Yield the log as the EEG has it, if there is one, and then as each floor does."""
+    """Yield the log as the EEG has it, if there is one, and then as each piezo sensor does."""
     settings, wiring = whole.settings, whole.settings.get("input", DEFAULT_INPUT)
     count = wiring.get("floors", 0)
-    if not settings:  # the records themselves have to tell
+    if not settings:  # the records themselves have to show it
         kinds = {each.kind for each in contents.records}
-        count = sum(records.FLOOR_STAGES + i in kinds for i in range(limits.FLOORS))
-        has_eeg = records.STAGES in kinds or not count
-        wiring = {"channels": range(2 * has_eeg + count), "floors": count}
+        count = len([i for i in range(limits.FLOORS) if records.FLOOR_STAGES + i in kinds])
+        electrodes = 2 if records.STAGES in kinds or not count else 0
+        wiring = {"channels": range(electrodes + count), "floors": count}
     labels = labels_of(wiring)
     if len(labels) > count:
         yield whole
     stored = _setup_of(whole.header)
-    templates = [stored.get("template")] * (len(labels) == count) + stored.get("floors", [])
+    templates = stored.get("floors", [])
+    if len(labels) == count:  # with no EEG, the main template is the first sensor's
+        templates = [stored.get("template"), *templates]
     for i, label in enumerate(labels[len(labels) - count :]):
         own, header, data = settings, whole.header, templates[i] if settings else None
         if i and settings:
@@ -180,7 +202,7 @@ def _by_scorer(
             own |= settings["guests"][i - 1]
         if data:
             header = header | {"template_sha256": hashlib.sha256(data).digest()}
-        floor = read_floor(
+        piezo = read_piezo(
             contents.records,
             contents.last_tick,
             i,
@@ -189,19 +211,22 @@ def _by_scorer(
             "three_state" in settings,
             saved(own.get("cage", label)),
         )
-        events, hypnogram = _of_floor(whole.events, i), floor.hypnogram()
+        events, hypnogram = _events_of_sensor(whole.events, i), piezo.hypnogram()
         yield replace(
-            whole, header=header, settings=own, hypnogram=hypnogram, events=events, floor=floor
+            whole, header=header, settings=own, hypnogram=hypnogram, events=events, floor=piezo
         )
 
 
-def _of_floor(events: list[Event], index: int) -> list[Event]:
-    """Leave out the other floors' alarms, and give its own the first one's name."""
+def _events_of_sensor(events: list[Event], index: int) -> list[Event]:
+    """Leave out the other sensors' alarms, and give its own the first one's name."""
     for first in (records.ALARM_NO_ANIMAL, records.ALARM_SATURATED):
         names = records.ALARMS[first:][: limits.FLOORS]
-        events = [
-            replace(each, details=each.details | {"alarm": names[0]}) if alarm in names else each
-            for each in events
-            if (alarm := each.details.get("alarm")) not in names or alarm == names[index]
-        ]
+        kept = []
+        for event in events:
+            alarm = event.details.get("alarm")
+            if alarm == names[index]:
+                kept.append(replace(event, details=event.details | {"alarm": names[0]}))
+            elif alarm not in names:
+                kept.append(event)
+        events = kept
     return events

@@ -6,16 +6,16 @@ from itertools import zip_longest
 from typing import Any
 
 from somnode.formats.log_records import Record, change_ms_of, numbers_of
+from somnode.model.event_details import EventDetails
 from somnode.model.hypnogram import DB_PER_LOG2
 from somnode.model.log import Event
-from somnode_protocol import limits, records, stages
-from somnode_protocol.settings import STIMULI
+from somnode_protocol import actuators, limits, records, stages
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
-_BARE = {records.CUT: "train_cut", records.SYNC: "sync", records.QUOTA: "quota_used"}
+_WITHOUT_DETAILS = {records.CUT: "train_cut", records.SYNC: "sync", records.QUOTA: "quota_used"}
 _EVENT_KINDS = {
     *range(records.PHASE, records.TRIGGER + 1),
-    *(records.DRIFT, records.ACKNOWLEDGE, records.TEST_PULSE, *_BARE),
+    *(records.DRIFT, records.ACKNOWLEDGE, records.TEST_PULSE, *_WITHOUT_DETAILS),
 } - {records.SHIFT}
 CLOCK_CHANGES = {
     records.CLOCK_REFUSED: "clock_refused",
@@ -25,6 +25,7 @@ CLOCK_CHANGES = {
 
 
 def events_of(found: list[Record], settings: dict[str, Any]) -> list[Event]:
+    """Return the events that the records hold. `settings` are empty if the header is lost."""
     return _timed_trains(_with_start_corrected(list(_events(found, settings))), settings)
 
 
@@ -67,11 +68,12 @@ def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
             if record.kind == records.STIMULUS and after and after.kind == records.MANNER:
                 level, cause, pulses = numbers_of(after.payload)
                 details |= {"level": level, "cause": _name(records.CAUSES, cause)}
-                details |= {"pulses": pulses} if pulses else {}
+                if pulses:
+                    details["pulses"] = pulses
             elif record.kind == records.SYNC:
                 time_s += large / 1000
             times = min(large, limits.REPLAY_ENTRIES) if record.kind == records.WITHHELD else 1
-            yield from [Event(time_s, kind, details)] * max(1, times)
+            yield from [Event(time_s, kind, dict(details))] * max(1, times)
 
 
 def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
@@ -92,22 +94,27 @@ def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
 
 def _describe(
     kind: int, first: int, second: int, large: int, settings: dict[str, Any]
-) -> tuple[str, dict[str, Any]]:
+) -> tuple[str, EventDetails]:
     stage = _name(stages.NAMES, first)
     if kind == records.PHASE:
         name = settings["phases"][first]["name"] if settings else f"phase {first + 1}"
         return "phase", {"index": first, "name": name}
     if kind == records.STIMULUS:
-        details = {"stage": stage, "confidence": second / 100, "pulse_ms": large}
-        return "stimulus", details | {"level": 1, "cause": records.CAUSES[records.BY_STATE]}
+        return "stimulus", {
+            "stage": stage,
+            "confidence": second / 100,
+            "pulse_ms": large,
+            "level": 1,
+            "cause": records.CAUSES[records.BY_STATE],
+        }
     if kind == records.DRIFT:
         eeg_db, emg_db = (
             round((code - records.DRIFT_ZERO) / records.LEVEL_STEPS * DB_PER_LOG2, 2)
             for code in (first, second)
         )
         return "drift", {"eeg_db": eeg_db, "emg_db": emg_db, "corrected": bool(large)}
-    if kind in _BARE:
-        return _BARE[kind], {}
+    if kind in _WITHOUT_DETAILS:
+        return _WITHOUT_DETAILS[kind], {}
     if kind == records.WITHHELD:
         return "withheld", {"stage": stage, "reason": _name(records.WITHHELD_REASONS, second)}
     if kind == records.ALARM:
@@ -119,7 +126,7 @@ def _describe(
         alarms = [name for i, name in enumerate(records.ALARMS) if large >> i & 1]
         return "acknowledge", {"alarms": alarms}
     if kind == records.TEST_PULSE:
-        output = _name(STIMULI, first)
+        output = _name(actuators.NAMES, first)
         return "test_pulse", {"output": output, "pulse_ms": large, "minutes_before": second}
     if kind == records.BOOT:
         return "boot", {"cause": _name(records.BOOT_CAUSES, first)}

@@ -12,7 +12,7 @@ _TIMING_KINDS = {records.GAP, records.SHIFT, records.OUTAGE_CORRECTED, records.C
 _LONGEST_OUTAGE_TICKS = limits.CONFIRMED_OUTAGE_S * TICKS_PER_S
 
 
-class Placer:
+class RecordPlacer:
     """Moves the records that follow a reset to their true ticks, once its length is logged.
 
     `excess_ticks` is how far the board's own count has been put ahead by a wrong clock.
@@ -30,9 +30,11 @@ class Placer:
         self._damage = _Reset(len(self.records), len(self.block_ends), 0)
 
     def add_block(self, found: list[Record], end_tick: int) -> None:
+        """Take in the records of the next block, which ends at `end_tick` by the board."""
         self.block_ends.append(max(0, end_tick - self.excess_ticks))
-        for record in found if self.excess_ticks else ():
-            record.tick -= self.excess_ticks
+        if self.excess_ticks:
+            for record in found:
+                record.tick -= self.excess_ticks
         first = len(self.records)
         self.records += found  # all of them, since a block's stages come after its events
         for index, record in enumerate(found, first):
@@ -67,15 +69,16 @@ class Placer:
 
     def _lengthen(self, reset: "_Reset", ticks: int) -> None:
         reset.logged_ticks = total = (reset.logged_ticks or 0) + ticks
-        believed = 0 <= total <= _LONGEST_OUTAGE_TICKS
-        change = total * believed - reset.applied_ticks
+        is_plausible = 0 <= total <= _LONGEST_OUTAGE_TICKS
+        change = (total if is_plausible else 0) - reset.applied_ticks
         reset.applied_ticks += change
         self.excess_ticks += ticks - change
         for record in self.records[reset.record :]:
             record.tick += change
         self.block_ends[reset.block :] = [end + change for end in self.block_ends[reset.block :]]
-        gap, length = self.records[reset.record], max(1, reset.lost_ticks + total) * believed
-        gap.payload = gap.payload[:2] + length.to_bytes(8, "little")
+        gap = self.records[reset.record]
+        length_ticks = max(1, reset.lost_ticks + total) if is_plausible else 0
+        gap.payload = gap.payload[:2] + length_ticks.to_bytes(8, "little")
 
 
 @dataclass

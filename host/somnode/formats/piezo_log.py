@@ -1,4 +1,4 @@
-"""What a log holds of a piezo floor."""
+"""Reads what a log holds of a piezo sensor."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from somnode_protocol.stages import NREM, REM
 from somnode_protocol.timebase import EPOCH_TICKS
 
 
-def read_floor(
+def read_piezo(
     found: list[Record],
     last_tick: int,
     index: int,
@@ -23,6 +23,7 @@ def read_floor(
     three_state: bool,
     saved: float | None,
 ) -> LoggedFloor:
+    """Return the steps of the piezo sensor `index`. `saved` is any threshold that a user set."""
     stage = stages_of(found, records.FLOOR_STAGES + index, last_tick, columns.STEP_TICKS)
     results, present = rows_of(
         found, records.FLOOR_RESULTS + index, last_tick, columns.STEP_TICKS, piezo.RESULT_BYTES

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import cbor2
 import numpy as np
@@ -15,6 +15,8 @@ from somnode.formats.files import read_bytes, writing
 from somnode.formats.log import HEADER_BYTES, settings_of, stem_of
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.log import utc_time
+from somnode.model.log_header import RawFileHeader
+from somnode.model.messages import option
 from somnode.support.progress import progress
 from somnode_protocol import records
 from somnode_protocol.blocks import sound_blocks
@@ -23,9 +25,9 @@ from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 
 @dataclass(frozen=True)
-class _Part:
+class _RawFile:
     path: Path
-    header: dict[str, Any]
+    header: RawFileHeader
 
 
 def raw_files(path: Path) -> list[Path]:
@@ -46,33 +48,33 @@ def _records(data: bytes, path: Path) -> Iterator[tuple[int, int, bytes]]:
 
 def convert(files: Iterable[Path], folder: Path) -> list[Path]:
     """Write one EDF for each run, and return their paths."""
-    runs: dict[tuple[object, ...], list[_Part]] = {}
-    headers: dict[str, dict[str, Any]] = {}
+    runs: dict[tuple[object, ...], list[_RawFile]] = {}
+    headers: dict[str, RawFileHeader] = {}
     for path in sorted(files, key=lambda each: each.name):
         start = read_bytes(path, HEADER_BYTES) if path.stat().st_size else b""
         stem = path.name.rpartition("-")[0]
         for kind, _, payload in _records(start, path):
             if kind == records.HEADER:
-                headers[stem] = dict(cbor2.loads(payload))
+                headers[stem] = cast(RawFileHeader, dict(cbor2.loads(payload)))
         if stem not in headers:
             notices.warning("%s has lost its header, and was left out.", path.name)
             continue
         header = headers[stem]  # if its own is damaged, that of the file before
         run = (header["board"], header["run"], header["start_utc_ms"], header["setup"])
-        runs.setdefault(run, []).append(_Part(path, header))
+        runs.setdefault(run, []).append(_RawFile(path, header))
     if not runs:
         raise SomnodeError("None of the raw files can be read. Check the card.")
     return [_write(parts, folder) for parts in runs.values()]
 
 
-def _write(parts: list[_Part], folder: Path) -> Path:
+def _write(parts: list[_RawFile], folder: Path) -> Path:
     header = parts[0].header
-    settings = settings_of(header)
+    settings = settings_of(dict(header))
     labels = labels_of(settings.get("input", DEFAULT_INPUT))
     shifts = {
         each.header["resets"]: each.header["shift"] for each in parts if each.header["time_known"]
     }
-    path = folder / f"{stem_of(header)}_raw.edf"
+    path = folder / f"{stem_of(dict(header))}_raw.edf"
     start_ms, correction_ms = header["start_utc_ms"], parts[-1].header.get("start_correction_ms", 0)
     start = None if start_ms is None else utc_time(start_ms + correction_ms)
     with writing(path) as file, progress("Converting", len(parts)) as bar:
@@ -94,7 +96,9 @@ def _write(parts: list[_Part], folder: Path) -> Path:
         writer.finish()
         if path.is_file() and path.stat().st_size > file.tell():
             raise SomnodeError(
-                f"{path} holds more signal than these files do. Give -o another folder."
+                f"{path} holds more signal than these files do. Give ",
+                option("folder"),
+                " another folder.",
             )
     if writer.next_tick > writer.ticks + writer.missed_ticks:
         late_s = (writer.next_tick - writer.ticks - writer.missed_ticks) / TICKS_PER_S

@@ -1,17 +1,16 @@
-"""Opens TOML as people type it. Only what can have one meaning is mended."""
+"""Opens TOML as people type it. Only what can have one meaning is corrected."""
 
 import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from somnode.formats.files import read_text
 from somnode.formats.toml import Table
 from somnode.model.errors import SomnodeError, notices
 
 # Text and comments come first, so that nothing inside them is touched.
-_SLIPS = re.compile(
+_TYPING_MISTAKES = re.compile(
     r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*)"""
     r"|(?P<comma>=\s*\d+,\d\d?(?![\w:]))|(?P<truth>=\s*(?i:true|false)\b)"
     r"|(?P<ending>;+(?=[ \t]*(?:\#|$)))|;",
@@ -20,30 +19,35 @@ _SLIPS = re.compile(
 
 
 def read_table(path: Path, keys: Collection[str], named: Collection[str]) -> Table:
-    """`keys` are those of the top. In a table of `named`, keys are names and keep their case."""
+    """Return the top table of a TOML file, with its keys in lower case.
+
+    `keys` are those of the top. In a table of `named`, keys are names and keep their case.
+    """
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     try:
         try:
             values = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            text = _SLIPS.sub(_mended, _untitled(text, path.name, keys))
+            text = _TYPING_MISTAKES.sub(_corrected, _without_title(text, path.name, keys))
             values = tomllib.loads(text)
-        return Table(_lowered(values, path.name, named), path.name, "")
+        return Table(_with_lower_case_keys(values, path.name, named), path.name, "")
     except RecursionError:
         raise SomnodeError(f"{path.name} is nested too deeply to be read.") from None
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
-        line = text.rstrip().split("\n")[int(found[1]) - 1 if found else -1 :][:1] or [""]
-        raise SomnodeError(f"{path.name} is not valid TOML: {error}. {_hint(line[0])}") from None
+        lines = text.rstrip().split("\n")
+        number = int(found[1]) if found else len(lines)
+        line = lines[number - 1] if number <= len(lines) else ""
+        raise SomnodeError(f"{path.name} is not valid TOML: {error}. {_hint(line)}") from None
 
 
-def _untitled(text: str, name: str, keys: Collection[str]) -> str:
+def _without_title(text: str, name: str, keys: Collection[str]) -> str:
     lines = text.split("\n")
     for i, line in enumerate(lines):
         words = re.findall(r"\w+", line.lower())
         if not words or line.lstrip().startswith("#"):
             continue
-        # A line that opens with a key is a setting with a slip in it, and must not be passed over.
+        # A line that opens with a key is a setting with a mistake, and must not be passed over.
         if re.search(r"[=\[`]", line) or words[0] in keys or not re.search("=", text):
             break
         notices.warning('%s, line %d: "%s" was taken for a title.', name, i + 1, line.strip()[:60])
@@ -51,24 +55,28 @@ def _untitled(text: str, name: str, keys: Collection[str]) -> str:
     return "\n".join(lines)
 
 
-def _mended(found: re.Match[str]) -> str:
-    mended = {"comma": found[0].replace(",", "."), "truth": found[0].lower(), "ending": ""}
-    return found[1] or mended.get(found.lastgroup or "", ",")
+def _corrected(found: re.Match[str]) -> str:
+    corrections = {"comma": found[0].replace(",", "."), "truth": found[0].lower(), "ending": ""}
+    return found[1] or corrections.get(found.lastgroup or "", ",")
 
 
-def _lowered(value: Any, file: str, named: Collection[str], are_names: bool = False) -> Any:
+def _with_lower_case_keys(
+    value: object, file: str, named: Collection[str], are_names: bool = False
+) -> object:
     if isinstance(value, list):
-        return [_lowered(each, file, named) for each in value]
+        return [_with_lower_case_keys(each, file, named) for each in value]
     if not isinstance(value, dict):
         return value
-    table: dict[str, Any] = {}
+    table: dict[str, object] = {}
     for key, each in value.items():
-        own = key if are_names else key.lower()
-        inner = _lowered(each, file, named, own in named and not are_names)
-        if own in table:
+        lowered = key if are_names else key.lower()
+        inner = _with_lower_case_keys(each, file, named, lowered in named and not are_names)
+        if lowered in table:
             # Joined, [[Phases]] and [[phases]] would lose their order.
-            raise SomnodeError(f"{file} writes {own} both as {key} and otherwise. Choose one way.")
-        table[own] = inner
+            raise SomnodeError(
+                f"{file} writes {lowered} both as {key} and otherwise. Choose one way."
+            )
+        table[lowered] = inner
     return table
 
 

@@ -14,7 +14,7 @@ _PART = re.compile(r"\s*(\d{1,9}(?:\.\d+|,\d{1,2})?)\s*([a-z]+)\s*")
 
 
 def parse_duration(text: str) -> int:
-    """Return whole seconds. Raises ValueError with a message for the user."""
+    """Return the whole seconds in a duration. Raises ValueError with a message for the user."""
     lowered = text.lower()
     parts = _PART.findall(lowered)
     if not parts or _PART.sub("", lowered) or any(unit not in _SECONDS for _, unit in parts):
@@ -23,9 +23,11 @@ def parse_duration(text: str) -> int:
 
 
 def format_duration(seconds: float) -> str:
-    """Return the two largest units, counting in hours up to four days."""
+    """Return a duration as text in its two largest units, counting in hours up to four days."""
     whole = round(seconds)
-    units = [("d", 86400)] * (whole > 4 * 86400) + [("h", 3600), ("min", 60), ("s", 1)]
+    units = [("h", 3600), ("min", 60), ("s", 1)]
+    if whole > 4 * 86400:
+        units.insert(0, ("d", 86400))
     parts: list[tuple[int, str]] = []
     for name, size in units:
         count, whole = divmod(whole, size)

@@ -18,11 +18,11 @@ SCORED = (stages.WAKE, stages.NREM, stages.REM, stages.SLEEP)
 
 @dataclass(frozen=True)
 class Hypnogram:
-    """Epochs in order, in seconds from the start. Time between epochs is unscored.
+    """Sleep stages over time, as epochs in order, in seconds from the start.
 
-    `codes` index `somnode.STAGES`. `columns` holds further values for each epoch, NaN if absent:
-    `confidence` from 0 to 1, and levels such as `delta_db`. `clock_s` is the time of day at the
-    start, in seconds, if the file gave it.
+    Time between epochs is unscored. `codes` index `somnode.STAGES`. `columns` holds further values
+    for each epoch, NaN if absent: `confidence` from 0 to 1, and levels such as `delta_db`.
+    `clock_s` is the time of day at the start, in seconds, if the file gave it.
     """
 
     onset: Floats
@@ -36,10 +36,12 @@ class Hypnogram:
 
     @property
     def stage(self) -> list[str]:
+        """The name of each epoch's stage."""
         return [stages.NAMES[code] for code in self.codes.tolist()]
 
     @property
     def end_s(self) -> float:
+        """The end of the last epoch, in seconds from the start."""
         return float(self.onset[-1] + self.duration[-1]) if len(self) else 0.0
 
     def between(self, start_s: float, stop_s: float) -> "Hypnogram":
@@ -52,6 +54,7 @@ class Hypnogram:
         return Hypnogram(onset[kept], (end - onset)[kept], self.codes[kept], columns, self.clock_s)
 
     def codes_at(self, seconds: Floats) -> Codes:
+        """Return the code of the stage at each time, which is unscored outside every epoch."""
         if not len(self):
             return np.zeros(len(seconds), np.uint8)
         epoch = np.searchsorted(self.onset, seconds, side="right") - 1
@@ -75,6 +78,7 @@ class Hypnogram:
 
 
 def join(parts: Sequence[Hypnogram]) -> Hypnogram:
+    """Return one hypnogram from successive parts that have the same columns."""
     return Hypnogram(
         np.concatenate([part.onset for part in parts]),
         np.concatenate([part.duration for part in parts]),
@@ -85,7 +89,7 @@ def join(parts: Sequence[Hypnogram]) -> Hypnogram:
 
 
 def window_ends(codes: Codes, span: int) -> NDArray[np.intp]:
-    """Cut each stretch of one stage into windows of `span` epochs. Return their last epochs."""
+    """Return the last epoch of each window of `span` epochs that fits in a bout, end to end."""
     position = np.arange(len(codes))
     changes = np.append(True, codes[1:] != codes[:-1])
     age = position - np.maximum.accumulate(np.where(changes, position, 0))

@@ -10,7 +10,7 @@ from somnode.model.piezo_log import LoggedFloor
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened `time_s` into a run. The formats page lists each kind's details."""
+    """Something that happened `time_s` into a run. `EventDetails` lists each kind's details."""
 
     time_s: float
     kind: str
@@ -19,10 +19,11 @@ class Event:
 
 @dataclass(frozen=True)
 class Log:
-    """One run of one board. `header` and `settings` are empty if both headers are damaged.
+    """One run of one board: its settings, its stages and its events.
 
-    `others` is the same run as each further floor of that board saw it, with its own `settings`,
-    `hypnogram` and `events`. `floor` is set if the hypnogram is a floor's. Of `damaged_bytes`,
+    `header` and `settings` are empty if both copies of the header are damaged. `others` is the same
+    run as each further piezo sensor of that board saw it, with its own `settings`, `hypnogram` and
+    `events`. `floor` is set if the hypnogram is a piezo sensor's. Of `damaged_bytes`,
     `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
     """
 
@@ -57,4 +58,5 @@ class Log:
 
 
 def utc_time(utc_ms: int) -> datetime:
+    """Return the moment that lies so many milliseconds after the start of 1970, in UTC."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=utc_ms)

@@ -8,17 +8,19 @@ from somnode.model.hypnogram import Floats
 from somnode.model.log import Log
 
 # Over less, the delays of USB would outweigh any drift.
-_LEAST_SPAN_S = 1800
+_MIN_SPAN_S = 1800
 # No crystal is this far out. Such pairs come from a wrong clock, or from a virtual board.
-_MOST_DRIFT = 1e-3
-_MOST_PAIRS = 1000
+_MAX_DRIFT = 1e-3
+_MAX_PAIRS = 1000
 
 
 @dataclass(frozen=True)
-class Clock:
-    """Samples are lost at each of `breaks_s`, so every stretch between has its own offset.
+class SampleClock:
+    """The mapping from times in a run to UTC.
 
-    `drift_ppm` is positive if the board runs fast, and None if the pairs do not tell.
+    Samples are lost at each of `breaks_s`, so every stretch between has its own offset.
+
+    `drift_ppm` is positive if the board runs fast, and None if the pairs do not show it.
     """
 
     drift_ppm: float | None
@@ -37,26 +39,29 @@ def breaks_of(log: Log) -> Floats:
     return np.unique([gap.time_s for gap in gaps if gap.details["cause"] != "log_write"])
 
 
-def fit_clock(log: Log) -> Clock:
-    """Take the median of the slopes between pairs, so that one wrong pair does no harm."""
+def fit_clock(log: Log) -> SampleClock:
+    """Return the clock that best fits a log's pairs of sample count and UTC.
+
+    It takes the median of the slopes between pairs, so that one wrong pair does no harm.
+    """
     pairs = [event for event in log.events if event.kind == "clock"]
-    pairs = pairs[:: 1 + len(pairs) // _MOST_PAIRS]
+    pairs = pairs[:: 1 + len(pairs) // _MAX_PAIRS]
     breaks_s = breaks_of(log)
     time_s = np.array([pair.time_s for pair in pairs])
     utc_s = np.array([pair.details["utc_ms"] / 1000 for pair in pairs])
     stretch = np.searchsorted(breaks_s, time_s, side="right")
     spans_s = time_s[:, None] - time_s
-    usable = (spans_s >= _LEAST_SPAN_S) & (stretch[:, None] == stretch)
+    usable = (spans_s >= _MIN_SPAN_S) & (stretch[:, None] == stretch)
     rates = (utc_s[:, None] - utc_s)[usable] / spans_s[usable]
-    rates = rates[abs(rates - 1) < _MOST_DRIFT]
+    rates = rates[abs(rates - 1) < _MAX_DRIFT]
     rate = float(np.median(rates)) if len(rates) else 1.0
     offsets_s = []
     expected_s = log.start.timestamp() if log.start else np.nan
     for index in range(len(breaks_s) + 1):
         own_s = (utc_s - rate * time_s)[stretch == index]
-        slack_s = 5 + _MOST_DRIFT * time_s[stretch == index]
+        slack_s = 5 + _MAX_DRIFT * time_s[stretch == index]
         own_s = own_s[abs(own_s - expected_s) < slack_s]
         expected_s = float(np.median(own_s)) if len(own_s) else expected_s
         offsets_s.append(expected_s)
     drift_ppm = round(1e6 * (1 / rate - 1), 3) if len(rates) else None
-    return Clock(drift_ppm, breaks_s, np.array(offsets_s))
+    return SampleClock(drift_ppm, breaks_s, np.array(offsets_s))

@@ -8,7 +8,7 @@ from typing import NotRequired, Required, TypedDict
 
 
 class ServoPattern(TypedDict, total=False):
-    """A movement of the two servos. `somnode_protocol.settings` gives the layout of `steps`."""
+    """A movement of the two servos. `somnode_protocol.actuators` gives the layout of `steps`."""
 
     steps: bytes
     irregular: bool

@@ -1,13 +1,11 @@
 """Applies a form's edits to an experiment that was changed elsewhere while the form was open."""
 
-from typing import Any
-
 from somnode.model.errors import SomnodeError
 
-_ABSENT: Any = object()
+_ABSENT = object()
 
 
-def merged(opened: Any, edited: Any, current: Any, place: str = "") -> Any:
+def merged(opened: object, edited: object, current: object, place: str = "") -> object:
     """Return `current`, with the changes that turned `opened` into `edited`.
 
     Raises SomnodeError if both sides changed the same value in different ways.
@@ -16,17 +14,18 @@ def merged(opened: Any, edited: Any, current: Any, place: str = "") -> Any:
         return current
     if current in (opened, edited):
         return edited
-    versions = ({} if opened is _ABSENT else opened), edited, current
-    if all(isinstance(each, dict) for each in versions):
+    if opened is _ABSENT:
+        opened = {}
+    if isinstance(opened, dict) and isinstance(edited, dict) and isinstance(current, dict):
         values = {}
         for key in edited | current:
-            old, ours, theirs = (each.get(key, _ABSENT) for each in versions)
+            old, ours, theirs = (each.get(key, _ABSENT) for each in (opened, edited, current))
             values[key] = merged(old, ours, theirs, f"{place}.{key}")
         return {key: value for key, value in values.items() if value is not _ABSENT}
-    if place == ".phases" and _same_phases(versions):
+    if place == ".phases" and (phases := _matching_phases(opened, edited, current)) is not None:
         return [
             merged(old, ours, theirs, f"{place}.{number}")
-            for number, (old, ours, theirs) in enumerate(zip(*versions, strict=True), 1)
+            for number, (old, ours, theirs) in enumerate(phases, 1)
         ]
     raise SomnodeError(
         f"Nothing was saved, because {place[1:]} was also changed in another tab or program."
@@ -34,8 +33,10 @@ def merged(opened: Any, edited: Any, current: Any, place: str = "") -> Any:
     )
 
 
-def _same_phases(versions: tuple[Any, ...]) -> bool:
-    """Return whether each version has the same phases in the same order, going by their names."""
-    if not all(isinstance(phases, list) for phases in versions):
-        return False
-    return len({tuple(phase.get("name") for phase in phases) for phases in versions}) == 1
+def _matching_phases(*versions: object) -> list[tuple[object, ...]] | None:
+    """Return the versions of each phase, or None unless all have the same names in one order."""
+    lists = [phases for phases in versions if isinstance(phases, list)]
+    orders = {tuple(phase.get("name") for phase in phases) for phases in lists}
+    if len(lists) < len(versions) or len(orders) > 1:
+        return None
+    return list(zip(*lists, strict=True))

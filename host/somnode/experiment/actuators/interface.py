@@ -47,7 +47,6 @@ class Actuator:
     example_cap: ClassVar[str] = "max_pulse_ms = 200"
     # What the self-test fires it with.
     test_pulse: ClassVar[Mapping[str, int]] = {"pulse_ms": _USUAL_PULSE_MS}
-    shakes_cage: ClassVar[bool] = True
 
     def read(self, table: Table, patterns: Patterns) -> StimulusSettings:
         """Return the first level of a `stimulus` table. Its mask and escalation are read later."""

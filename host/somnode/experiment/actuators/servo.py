@@ -14,7 +14,7 @@ from somnode.experiment.actuators.interface import (
 from somnode.formats.toml import Table
 from somnode.model.plan import PlannedLevel, PlannedStimulus
 from somnode.model.settings import Patterns, ServoPattern, StimulusLevel, StimulusSettings
-from somnode_protocol import limits, settings
+from somnode_protocol import actuators, limits
 
 DEFAULT_ANGLE_DEG = 30
 
@@ -45,7 +45,7 @@ BUILT_IN_PATTERNS: dict[str, _WrittenPattern] = {
 class ServoActuator(Actuator):
     """A swing to `angle_deg` that is held for `pulse_ms`, or a `pattern` of that amplitude."""
 
-    name = settings.SERVO
+    name = actuators.SERVO
     label = "servo"
     default_pulse_ms = 200
     own_keys = ("angle_deg", "pattern")
@@ -126,7 +126,7 @@ class ServoActuator(Actuator):
         return Disturbance(
             strength=min(angle_deg / DEFAULT_ANGLE_DEG, MAX_STRENGTH),
             motor_s=pulse_ms / 1000,
-            shake_s=(pulse_ms + settings.SERVO_RETURN_MS) / 1000,
+            shake_s=(pulse_ms + actuators.SERVO_RETURN_MS) / 1000,
         )
 
 
@@ -144,7 +144,7 @@ def _read_pattern(table: Table) -> ServoPattern:
     first = table.wholes("first", (-100, 100), [])
     second = table.wholes("second", (-100, 100), [0] * len(first))
     table.require("step_ms", "150")
-    lengths_ms = table.wholes("step_ms", (settings.STEP_MS, limits.PULSE_MS), [])
+    lengths_ms = table.wholes("step_ms", (actuators.STEP_MS, limits.PULSE_MS), [])
     if len(lengths_ms) == 1:
         lengths_ms *= len(first)
     if not 1 <= len(first) == len(second) == len(lengths_ms) <= limits.PATTERN_STEPS:
@@ -152,15 +152,15 @@ def _read_pattern(table: Table) -> ServoPattern:
             f"first, second and step_ms have {len(first)}, {len(second)} and {len(lengths_ms)}"
             f" values. Give each the same number, from 1 to {limits.PATTERN_STEPS}."
         )
-    if any(each % settings.STEP_MS for each in lengths_ms) or sum(lengths_ms) > limits.PATTERN_MS:
+    if any(each % actuators.STEP_MS for each in lengths_ms) or sum(lengths_ms) > limits.PATTERN_MS:
         raise table.error(
             f"its steps last {sum(lengths_ms)} ms in all. Each must be a multiple of"
-            f" {settings.STEP_MS} ms, and together they may last {limits.PATTERN_MS} ms."
+            f" {actuators.STEP_MS} ms, and together they may last {limits.PATTERN_MS} ms."
         )
     if not any(first + second):
         raise table.error("it moves neither servo. Positions are in percent of angle_deg.")
     steps = b"".join(
-        bytes([ms // settings.STEP_MS, settings.STEP_CENTRE + a, settings.STEP_CENTRE + b])
+        bytes([ms // actuators.STEP_MS, actuators.STEP_CENTRE + a, actuators.STEP_CENTRE + b])
         for ms, a, b in zip(lengths_ms, first, second, strict=True)
     )
     return {"steps": steps, "irregular": True} if table.flag("irregular") else {"steps": steps}

@@ -3,7 +3,7 @@
 from somnode.experiment.actuators.interface import Actuator, board_stimulus
 from somnode.formats.toml import Table
 from somnode.model.settings import Patterns, StimulusSettings
-from somnode_protocol import limits, rules, settings
+from somnode_protocol import actuators, limits, rules
 
 _TRAIN_PULSE_MS = 5
 
@@ -11,10 +11,9 @@ _TRAIN_PULSE_MS = 5
 class TtlActuator(Actuator):
     """A plain pulse, or a train if the stimulus has `rate_hz` and `train`."""
 
-    name = settings.TTL
+    name = actuators.TTL
     label = "TTL"
     own_keys = ("rate_hz", "train")
-    shakes_cage = False
 
     def read(self, table: Table, patterns: Patterns) -> StimulusSettings:
         """Return a pulse or a train."""

@@ -71,7 +71,8 @@ def read(path: Path) -> Columns:
     found = Columns()
     if not len(rows):
         return found
-    rates_hz = [number(value) for key, value in description["metadata"].items() if is_rate(key)]
+    rates_hz = {number(value) for key, value in description["metadata"].items() if is_rate(key)}
+    rate_hz = rates_hz.pop() if len(rates_hz) == 1 else None  # the keys come in no order
 
     def column_at(index: int, name: str) -> Column:
         place = index % _COLUMNS_PER_PASS
@@ -79,7 +80,7 @@ def read(path: Path) -> Columns:
         def samples(start: int, stop: int) -> Floats:
             return decoded(index - place)[1][start:stop, place]
 
-        return with_unit(Column(name, len(rows), samples, rates_hz[0] if rates_hz else None))
+        return with_unit(Column(name, len(rows), samples, rate_hz))
 
     clocks = []
     for index, each in enumerate(description["columns"]):
@@ -90,7 +91,7 @@ def read(path: Path) -> Columns:
             found.columns.append(column)
     if clocks:
         times, kind = clocks[0]
-        if not rates_hz:
+        if rate_hz is None:
             set_rate_from_times(found, times)
         if kind["is_timestamp"]:
             found.start = _first_timestamp(times, kind["has_zone"])
