@@ -15,6 +15,7 @@ from somnode.formats import piezo_presets
 from somnode.formats.files import read_text, replace_file, write_bytes
 from somnode.formats.template import read_template
 from somnode.formats.write_record import locked
+from somnode.methods import method_of
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import Message
 
@@ -90,8 +91,8 @@ def save_values(path: Path, values: dict[str, Any]) -> None:
     write_bytes(path, data)
 
 
-def _is_piezo(template: Path) -> bool:
-    return read_template(template).method == "piezo"
+def _sensor_of(template: Path) -> str:
+    return method_of(read_template(template)).sensor
 
 
 def set_cage_template(path: Path, cage_name: str, template: Path) -> None:
@@ -100,7 +101,7 @@ def set_cage_template(path: Path, cage_name: str, template: Path) -> None:
         values, cage = form_values(path), read_experiment(path).cage(cage_name)
         old = cage.template
         known = old and (old.exists() or str(old) in piezo_presets.NAMES)
-        if old and known and _is_piezo(old) != _is_piezo(template):
+        if old and known and _sensor_of(old) != _sensor_of(template):
             raise SomnodeError(
                 f"{template.name} is for another kind of input than cage {cage.name} has."
             )

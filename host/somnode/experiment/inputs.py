@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from somnode.formats import piezo_presets
 from somnode.formats.toml import Table, suggestion
@@ -48,7 +48,7 @@ def input_of(cage: CageSettings) -> InputSettings:
     return cage.get("input", cast(InputSettings, settings.DEFAULT_INPUT))
 
 
-def has_only_piezo(cage: CageSettings) -> bool:
+def has_only_piezo(cage: CageSettings | dict[str, Any]) -> bool:
     """Return whether a cage's board has piezo sensors and no EEG."""
     return rules.has_floors_alone(dict(cage))
 

@@ -13,21 +13,21 @@ from somnode.experiment.file import Experiment
 from somnode.experiment.inputs import DEFAULT_PIEZO_INPUT, has_only_piezo
 from somnode.experiment.replay import ENTRY_BYTES, replay_entries, stimulus_times_s
 from somnode.formats.template import read_template
+from somnode.methods import PIEZO, board_method_names, method_names, method_of
 from somnode.model.daylight import clock_text, utc_offsets, zone_of
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError
-from somnode.model.messages import option
+from somnode.model.messages import command
 from somnode.model.settings import (
     CageSettings,
     ControlSettings,
     StoredSetup,
 )
 from somnode.model.template import Template, body_of
-from somnode_protocol import cbor, envelope, limits, piezo, rules, settings
+from somnode_protocol import cbor, envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
-from somnode_protocol.template import METHODS
 
-BOARD_METHODS = (*METHODS, piezo.METHOD)
+BOARD_METHODS = board_method_names()
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def make_setup(
         targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
         for i, each in enumerate([template, *piezo_templates]):
             if each:
-                rules.check_template(body_of(each), targets, dict(plan), i)
+                rules.check_template(dict(body_of(each)), targets, dict(plan), i)
         sealed = _seal(plan, template, piezo_templates)
     except Refusal as refusal:
         raise SomnodeError(f"{where}: {refusal.message}.") from None
@@ -97,12 +97,12 @@ def _fit_to_templates(
     plan: CageSettings, template: Template | None, piezo_templates: list[Template]
 ) -> None:
     """Add what follows from the templates, and refuse in a user's words those that do not suit."""
-    if template and template.method not in BOARD_METHODS:
+    if template and not method_of(template).runs_on_board:
         raise SomnodeError(
             f"a board cannot run {template.method}, which is for scoring on this computer."
-            f" Train a template with one of {', '.join(BOARD_METHODS)}."
+            f" Train a template with one of {', '.join(board_method_names())}."
         )
-    is_piezo = bool(template and template.method == piezo.METHOD)
+    is_piezo = bool(template and method_of(template).sensor == PIEZO)
     if is_piezo and "input" not in plan:
         plan["input"] = DEFAULT_PIEZO_INPUT
     only_piezo = has_only_piezo(plan)
@@ -112,11 +112,11 @@ def _fit_to_templates(
             " floor alone. Beside EEG, a floor's template goes under piezo_template."
         )
     for each in [template, *piezo_templates] if only_piezo else piezo_templates:
-        if each and each.method != piezo.METHOD:
+        if each and method_of(each).sensor != PIEZO:
             raise SomnodeError(
                 f'a floor cannot be scored by {each.method}. Name "piezo-mouse", "piezo-rat" or a'
-                " template from train ",
-                option("method", "piezo"),
+                " template from ",
+                command("train", method=method_names(PIEZO)[0]),
                 ".",
             )
     if only_piezo and any(len(phase.get("deprive", ())) == 1 for phase in plan["phases"]):

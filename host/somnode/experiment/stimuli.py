@@ -4,12 +4,10 @@ from typing import cast
 
 from somnode.experiment.actuators import ACTUATORS
 from somnode.experiment.actuators.interface import Actuator, RisingKey
-from somnode.experiment.actuators.servo import BUILT_IN_PATTERNS
 from somnode.formats.toml import Table
 from somnode.model.settings import EscalationSettings, Patterns, StimulusLevel, StimulusSettings
 from somnode_protocol import actuators, limits, rules
 
-BUILT_IN = BUILT_IN_PATTERNS
 _DEFAULT_LEVELS = 4
 _DEFAULT_WITHIN_S = 30
 _DEFAULT_RELAX_S = 60

@@ -78,7 +78,9 @@ def stage_of(text: str) -> int | None:
     return ARTIFACT if marked and code else code
 
 
-def parse_codes(given: str | Mapping[int, str] | Mapping[str, str] | None) -> dict[str, int]:
+def parse_codes(
+    given: str | Mapping[int, str] | Mapping[str, str] | Mapping[object, str] | None,
+) -> dict[str, int]:
     """Read "1=Wake,2=NREM,3=REM", or a mapping that says the same."""
     if isinstance(given, str):
         items = re.split(r"[,;]|\s+(?=[^\s=:]+\s*[=:])", given.strip())
