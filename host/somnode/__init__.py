@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from somnode.analysis.agreement import compare
     from somnode.analysis.inspection import quality
     from somnode.analysis.summary import summarise
-    from somnode.board.client import Board, connect
-    from somnode.exports import export
+    from somnode.study.board import Board, connect
+    from somnode.exports.api import export
     from somnode.formats.log import read_log
     from somnode.formats.sources import read_hypnogram
     from somnode.formats.template import read_template
@@ -30,15 +30,15 @@ STAGES = NAMES
 
 # Each name is imported at first use, so that no command waits for libraries it does not need.
 _HOMES = {
-    "Board": "board.client",
+    "Board": "study.board",
     "Event": "model.log",
     "Hypnogram": "model.hypnogram",
     "Log": "model.log",
     "Template": "model.template",
     "calibrate": "methods.training.calibrate",
     "compare": "analysis.agreement",
-    "connect": "board.client",
-    "export": "exports",
+    "connect": "study.board",
+    "export": "exports.api",
     "quality": "analysis.inspection",
     "read_hypnogram": "formats.sources",
     "read_log": "formats.log",

@@ -2,7 +2,7 @@
 
 import re
 
-from somnode.model.messages import CommandReference, Reference, Value
+from somnode.model.messages import CommandReference, Reference, Value, plain_words
 
 # Any other flag is its option's name, with dashes and without the unit.
 _FLAGS = {
@@ -23,7 +23,7 @@ _FLAGS = {
 
 def flag_of(option: str) -> str:
     """Return the flag that stands for an argument of the Python API."""
-    return _FLAGS.get(option) or "--" + re.sub("_(s|hz|lx)$", "", option).replace("_", "-")
+    return _FLAGS.get(option) or "--" + plain_words(option).replace(" ", "-")
 
 
 def _typed(option: str, value: Value | None) -> str:

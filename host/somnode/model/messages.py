@@ -9,6 +9,7 @@ command line, or the labels of the app. Join messages with `Message(...)`, `+` o
 f-string or `str.join` would keep the text and lose the references.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeVar, cast
@@ -42,12 +43,27 @@ Vocabulary = Callable[[Reference], str]
 _PYTHON_OPTIONS = {
     "codes": "read_hypnogram's codes",
     "column": "read_hypnogram's column",
+    "everyone": "somnode.Rack",
     "label_epoch_s": "read_hypnogram's epoch_s",
 }
-_BOARD_METHODS = {"clock": "set_clock"} | {
-    name: name for name in ("acknowledge", "pull", "push", "selftest", "start", "status", "stop")
+_BOARD_METHODS = {
+    "acknowledge": "acknowledge",
+    "clock": "set_clock",
+    "pull": "pull",
+    "push": "push",
+    "record": "record",
+    "selftest": "selftest",
+    "start": "start",
+    "status": "status",
+    "stop": "stop",
+    "watch": "watch",
 }
 _PYTHON_FUNCTIONS = {"boards": "find_boards", "report": "write_report", "summary": "summarise"}
+
+
+def plain_words(option_name: str) -> str:
+    """Return an option's name as words, without its unit: "min bout" for `min_bout_s`."""
+    return re.sub("_(s|hz|lx)$", "", option_name).replace("_", " ")
 
 
 def python_name(command: str) -> str:

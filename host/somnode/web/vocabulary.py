@@ -1,17 +1,26 @@
 """The app's words for the options and commands that a message names."""
 
-import re
-
-from somnode.model.messages import CommandReference, Reference
+from somnode.model.messages import CommandReference, Reference, plain_words
 
 # The options that the page has a field for, by the field's label.
 _LABELS = {
-    "light_s": "Light",
+    "eeg": "Channel",
+    "emg": "EMG",
+    "labels": "Use my labels",
+    "light_s": "Light (h)",
     "lights_on": "Lights on",
+    "method": "Method",
+    "min_bout_3_s": "For three states (s)",
+    "min_bout_s": "Minimum bout (s)",
+    "rate_hz": "Rate (Hz)",
+    "three_state": "Three states",
 }
 # Where the page has its own way to do what an option does.
 _ADVICE = {
     "force": 'open its tile and tick "Skip the check"',
+    "labels": 'label some epochs and tick "Use my labels"',
+    "method": 'choose another "Method"',
+    "three_state": 'tick "Three states"',
 }
 # Each command that the page has a button for: what to click, and where it is.
 _BUTTONS = {
@@ -30,12 +39,14 @@ def app_words(reference: Reference) -> str:
     if reference.name in _LABELS:
         field = f'"{_LABELS[reference.name]}"'
         return {"mention": "", "give": "fill in ", "omit": "clear "}[reference.action] + field
-    words = re.sub("_(s|hz|lx)$", "", reference.name).replace("_", " ")
+    words = plain_words(reference.name)
     verb = {"mention": "", "give": "use ", "omit": "leave out "}[reference.action]
     return f'{verb}the command line\'s option "{words}"'
 
 
 def _command_words(reference: CommandReference) -> str:
+    if reference == CommandReference("run", "push"):
+        return "push"
     if button := _BUTTONS.get(CommandReference("run", reference.name, reference.options)):
         label, place = button
         return f'click "{label}"{place}' if reference.action == "run" else f'"{label}"{place}'
