@@ -294,7 +294,8 @@ from somnode.model.table import ResultTable
 
 
 def tables(cages):
-    yield "epochs", ResultTable(["cage", "epochs"], [[cage.name, len(cage.hypnogram)] for cage in cages])
+    rows = [[cage.name, len(cage.hypnogram)] for cage in cages]
+    yield "epochs", ResultTable(["cage", "epochs"], rows)
 
 
 def write(cages, folder):

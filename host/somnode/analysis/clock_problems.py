@@ -14,7 +14,7 @@ from somnode_protocol.timebase import TICKS_PER_S
 
 
 def clock_problems(log: Log) -> list[str]:
-    """Return a sentence for each reason to doubt the log's times, and for each correction."""
+    """Return a sentence for each uncertainty in the log's times, and for each correction."""
     changes = [_change(each, log) for each in log.events if "by_s" in each.details]
     return [*_untimed_resets(log), *dict.fromkeys(changes), *_disagreements(log)]
 

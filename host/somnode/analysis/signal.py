@@ -1,14 +1,12 @@
 """The recording behind a hypnogram: its envelope over time, and its spectrum in each state."""
 
-import re
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from somnode.analysis.timeline import CODES, Timeline
-from somnode.formats.files import read_bytes
-from somnode.formats.signals.edf import is_edf
+from somnode.formats.signals import header_of
 from somnode.formats.signals.recording import Channel, Recording
 from somnode.model.hypnogram import Floats
 
@@ -20,18 +18,9 @@ _TOP_HZ = 30
 
 
 def start_of(path: Path) -> datetime | None:
-    """Return an EDF's start. Only that of a board's own recording has a time zone."""
-    head = read_bytes(path, 256)
-    if not is_edf(head) or b"Startdate X" in head:
-        return None
-    try:
-        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d", head[168:184]))
-        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
-    except ValueError:
-        return None
-    if start.year == 1985:
-        return None
-    return start.replace(tzinfo=UTC) if b"times_in_UTC" in head else start
+    """Return the start in a recording's header. Only a board's own recording has a time zone."""
+    header = header_of(path)
+    return header.start if header else None
 
 
 class Signal:

@@ -4,10 +4,8 @@ import re
 from pathlib import Path
 
 from somnode.analysis.signal import Signal, start_of
-from somnode.formats.files import read_bytes
 from somnode.formats.labels import edits
-from somnode.formats.signals import open_recording
-from somnode.formats.signals.edf import is_edf
+from somnode.formats.signals import header_of, open_recording
 from somnode.formats.sources import Source, hypnogram_of
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.log import Log
@@ -25,9 +23,8 @@ def recording_beside(file: Path) -> Path | None:
     base = re.sub(_LABEL_ENDINGS, "", file.stem)
     stems = (file.stem, f"{file.stem}_raw", base, f"{base}_eeg")
     for path in (file.with_name(stem + suffix) for stem in stems for suffix in (".edf", ".bdf")):
-        # One with annotations alone has a single signal.
-        head = read_bytes(path, 272) if path.is_file() and path.stat().st_size else b""
-        if is_edf(head) and not (head[252:256].strip() == b"1" and b"DF Annot" in head[256:]):
+        header = header_of(path) if path.is_file() and path.stat().st_size else None
+        if header and header.has_signals:
             return path
     return None
 

@@ -1,7 +1,7 @@
 """A paragraph for a paper's methods, from the settings that a run and its analysis really had."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
 from somnode.analysis.cage import CageRecord
@@ -10,22 +10,17 @@ from somnode.experiment.actuators import actuator_of
 from somnode.experiment.explain import in_its_terms
 from somnode.experiment.timetable import Span
 from somnode.formats.log import template_of
+from somnode.methods import describe_scoring
 from somnode.model.durations import format_duration
 from somnode.model.log import Log
+from somnode.model.template_body import TemplateBody
 from somnode.support.wording import incidents
 from somnode_protocol import RELEASE
 from somnode_protocol.timebase import RATE_HZ
 
-_SCORERS = {
-    "hmm": "a hidden Markov model",
-    "bayes": "the Bayesian classifier of Libourel et al. (2015)",
-    "centroid": "distances to cluster centroids, after Vivaldi et al. (2008)",
-    "canberra": "Canberra distances between spectra, after Manolov et al. (2015)",
-}
-
 
 def methods_of(cage: CageRecord) -> str:
-    """Return the paragraph, which mentions every alarm, gap and doubtful clock."""
+    """Return the paragraph, which mentions every alarm, gap and uncertain clock."""
     sentences = [*_scoring(cage, cage.log)] if cage.log and cage.log.header else []
     sentences = sentences or ["Stages were read from a file of labels."]
     for span in cage.phases:
@@ -45,45 +40,29 @@ def methods_of(cage: CageRecord) -> str:
 
 
 def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
-    header, floor = log.header, log.floor
-    template = floor.template if floor else template_of(header)
+    header, piezo = log.header, log.floor
+    template = piezo.template if piezo else template_of(header)
     signal = "EEG and EMG were" if template.get("emg", True) else "EEG was"
-    board = {"virtual": "a virtual board, with no animal"}.get(
-        header["model"], f"a {header['model']}"
-    )
-    yield (
-        f"{'Pressure on the cage floor was' if floor else signal} sampled at {RATE_HZ} Hz by"
-        f" somnode {header['firmware']} on {board}."
-    )
+    if piezo:
+        signal = "Pressure on the cage floor was"
+    model = header["model"]
+    board = "a virtual board, with no animal" if model == "virtual" else f"a {model}"
+    yield f"{signal} sampled at {RATE_HZ} Hz by somnode {header['firmware']} on {board}."
     if not template:
         return
-    labels = "with" if template["training"].get("labelled") else "without"
-    trained = f"trained {labels} labels" if template["input"] else "left at its preset"
-    if floor:
-        moved = f", and at {floor.saved:.2f} for this analysis" if floor.saved is not None else ""
+    yield describe_scoring(cast(TemplateBody, template), piezo.saved if piezo else None)
+    if piezo and cage.stages_only_s and piezo.threshold != piezo.own_threshold:
         yield (
-            "Sleep was scored every 2 s from the signal's amplitude, periodicity and regularity,"
-            f" by a linear discriminant {trained}, with its threshold at"
-            f" {floor.own_threshold:.2f}{moved}."
+            f"For {format_duration(cage.stages_only_s)} only the stages were logged, and those kept"
+            " the first threshold."
         )
-        if cage.stages_only_s and floor.threshold != floor.own_threshold:
-            yield (
-                f"For {format_duration(cage.stages_only_s)} only the stages were logged, and"
-                " those kept the first threshold."
-            )
-        if cage.three_state:
-            yield "Sleep with irregular breathing was scored as REM-like."
-    else:
-        yield (
-            f"States were scored on the board, from past signal alone, by"
-            f" {_SCORERS.get(template['method'], template['method'])}, {trained}, and logged in"
-            " epochs of 4 s."
-        )
+    if piezo and cage.three_state:
+        yield "Sleep with irregular breathing was scored as REM-like."
     if "adapt" in log.settings:
         yield "The scorer followed slow changes in the signal's gain."
 
 
-def _cause(plan: dict[str, Any]) -> str:
+def _trigger_text(plan: dict[str, Any]) -> str:
     trigger, control = plan["trigger"], plan.get("control", {})
     if "yoked_to" in control:
         return f"whenever cage {control['yoked_to']} was stimulated"
@@ -110,7 +89,7 @@ def _phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
         return
     verb = "was logged, and not given," if "sham" in control else "was given"
     stimulus = actuator_of(plan["stimulus"]).describe(plan["stimulus"])
-    text = f"{lasted}, in which {stimulus} {verb} {_cause(plan)}"
+    text = f"{lasted}, in which {stimulus} {verb} {_trigger_text(plan)}"
     if "daily" in plan:
         text += f", for {format_duration(plan['daily']['duration_s'])} of each day"
     if "quota_s" in plan:

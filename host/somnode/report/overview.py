@@ -108,8 +108,8 @@ def draw_course(overviews: list[CageOverview]) -> Figure | None:
                 _line_style(state, i, len(groups)),
             )
             for row, each in zip(values, members, strict=True):
-                own = getattr(each, kind).get(state, [])
-                row[each.first_interval - first :][: len(own)] = own
+                course = getattr(each, kind).get(state, [])
+                row[each.first_interval - first :][: len(course)] = course
             axes.plot(hours, values.T, color=style.tint(line["color"], 0.5), lw=0.5)
             mean = ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
             axes.plot(hours, mean, lw=1.6, zorder=3, **line)

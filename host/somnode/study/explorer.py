@@ -123,9 +123,7 @@ def save_settings(settings: TrialSettings) -> list[str]:
             saved_options.save(file, cage.options)
     with noting() as about_threshold:
         if cage.is_piezo and settings.threshold is not None:
-            sensor = cage.log.floor if cage.log else None
-            owner = cage.settings.get("cage", sensor.label) if sensor else piezo_thresholds.WHOLE
-            piezo_thresholds.save(file, owner, settings.threshold)
+            piezo_thresholds.save(file, piezo_thresholds.cage_of(cage.log), settings.threshold)
     return about_options + about_threshold
 
 
