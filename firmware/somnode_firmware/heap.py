@@ -11,12 +11,6 @@ if TYPE_CHECKING:
 # A collection takes a Pico 25 ms. Where pointers are twice the size, the heap is far tighter.
 _GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
 _collector: "Any" = gc if sys.implementation.name == "micropython" else None
-# No run needs these, and their code would take a tenth of its heap. One string takes the least.
-_FIRMWARE = (
-    "control.clock_check control.trials link.files link.maintenance link.supervision link.upload"
-    " storage.boots storage.recovery storage.preflight control.recovery control.test_pulses"
-)
-_PROTOCOL = "blocks piezo published rules template"
 
 
 class CompactAllocation:
@@ -41,8 +35,6 @@ def unload_modules(but: str = "") -> None:
     """Unload the modules that only some commands need, which set `UNLOADABLE = True`."""
     if _collector:
         forget([name for name in sys.modules if hasattr(sys.modules[name], "UNLOADABLE")], but)
-    forget(["somnode_firmware." + name for name in _FIRMWARE.split()], but)
-    forget(["somnode_protocol." + name for name in _PROTOCOL.split()])
 
 
 def forget(names: "Iterable[str]", but: str = "") -> None:
