@@ -5,7 +5,7 @@ from pathlib import Path
 
 from somnode.analysis.signal import Signal, start_of
 from somnode.formats.labels import edits
-from somnode.formats.signals import header_of, open_recording
+from somnode.formats.signals import READERS, header_of, open_recording
 from somnode.formats.sources import Source, hypnogram_of
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.log import Log
@@ -18,11 +18,15 @@ _MINIMUM_OVERLAP = 0.9
 
 
 def recording_beside(file: Path) -> Path | None:
-    """Return the EDF that has the same name as a log or as labels. That may be the file itself."""
+    """Return the recording that has the same name as a log or as labels, if there is one.
+
+    That may be the file itself. Only formats with a header that is quick to read are looked for.
+    """
     file = file.with_name(file.name.removesuffix(edits.SUFFIX))
     base = re.sub(_LABEL_ENDINGS, "", file.stem)
     stems = (file.stem, f"{file.stem}_raw", base, f"{base}_eeg")
-    for path in (file.with_name(stem + suffix) for stem in stems for suffix in (".edf", ".bdf")):
+    suffixes = [suffix for reader in READERS if reader.read_header for suffix in reader.suffixes]
+    for path in (file.with_name(stem + suffix) for stem in stems for suffix in suffixes):
         header = header_of(path) if path.is_file() and path.stat().st_size else None
         if header and header.has_signals:
             return path

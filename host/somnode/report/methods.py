@@ -13,6 +13,7 @@ from somnode.formats.log import template_of
 from somnode.methods import describe_scoring
 from somnode.model.durations import format_duration
 from somnode.model.log import Log
+from somnode.model.settings import PhaseSettings
 from somnode.model.template_body import TemplateBody
 from somnode.support.wording import incidents
 from somnode_protocol import RELEASE
@@ -62,7 +63,7 @@ def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
         yield "The scorer followed slow changes in the signal's gain."
 
 
-def _trigger_text(plan: dict[str, Any]) -> str:
+def _trigger_text(plan: PhaseSettings) -> str:
     trigger, control = plan["trigger"], plan.get("control", {})
     if "yoked_to" in control:
         return f"whenever cage {control['yoked_to']} was stimulated"

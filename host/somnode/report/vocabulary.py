@@ -3,9 +3,7 @@
 Its reader may have used the command line, the app or Python, or may not have made it at all.
 """
 
-import re
-
-from somnode.model.messages import CommandReference, Reference
+from somnode.model.messages import CommandReference, Reference, plain_words
 
 _VERBS = {"mention": "", "give": "use ", "omit": "leave out ", "run": "use "}
 
@@ -13,5 +11,5 @@ _VERBS = {"mention": "", "give": "use ", "omit": "leave out ", "run": "use "}
 def report_words(reference: Reference) -> str:
     """Word a reference by its plain name, with no flag and no Python."""
     kind = "command" if isinstance(reference, CommandReference) else "option"
-    name = re.sub("_(s|hz|lx)$", "", reference.name).replace("_", " ")
+    name = plain_words(reference.name)
     return f'{_VERBS[reference.action]}the {kind} "{name}"'
