@@ -5,21 +5,22 @@ import copy
 import numpy as np
 from numpy.typing import NDArray
 
+from somnode.experiment.actuators import disturbance_of
 from somnode.simulation.behaviour import Behaviour
 from somnode.simulation.floor import EMPTY, Floor
 from somnode.simulation.loose_lead import COLUMNS, LooseLead
 from somnode.simulation.physiology import COUNTS_PER_UV, SPECIES, Physiology
-from somnode_protocol.settings import SERVO_RETURN_MS
 from somnode_protocol.timebase import DAY_S, TICK_FRAMES, TICKS_PER_S
 
-_COUNTS_A_BREATH = 400
+_COUNTS_PER_BREATH = 400
 
 
 class Animal:
-    """The same species and seed give the same individual, living the same runs in turn.
+    """A simulated individual, whose signals a virtual board can sample.
 
-    `truth` is its real stage at each tick since `restart`. With `present` false its floor shows
-    an empty cage. Add a `LooseLead` to `loose_leads` to replace a channel with noise for a while.
+    The same species and seed give the same individual, living the same runs in turn. `truth` is its
+    real stage at each tick since `restart`. With `present` false its piezo sensor shows an empty
+    cage. Add a `LooseLead` to `loose_leads` to replace a channel with noise for a while.
     """
 
     def __init__(
@@ -27,7 +28,7 @@ class Animal:
     ) -> None:
         self._name, self._species = species, SPECIES[species]
         self._seed = seed
-        self._wake_chance = wake_chance
+        self._wake_probability = wake_chance
         self._physiology = Physiology(self._species, seed, mains_hz)
         self._runs = 0
         self._floor: Floor | None = None
@@ -36,12 +37,12 @@ class Animal:
         self.loose_leads: list[LooseLead] = []
         self.restart()
 
-    def wire(self, floors: int, electrodes: bool) -> None:
-        """A frame is to have a column for each floor. Any but the first is a neighbour's."""
+    def wire(self, piezo_sensors: int, electrodes: bool) -> None:
+        """Choose its signals. Each piezo sensor adds a column, and all but one are neighbours'."""
         self._electrodes = electrodes
-        self._floor = (self._floor or Floor(self._name, self._seed)) if floors else None
-        del self.neighbours[max(0, floors - 1) :]
-        while len(self.neighbours) < floors - 1:
+        self._floor = (self._floor or Floor(self._name, self._seed)) if piezo_sensors else None
+        del self.neighbours[max(0, piezo_sensors - 1) :]
+        while len(self.neighbours) < piezo_sensors - 1:
             neighbour = Animal(self._name, self._seed + 100 * (1 + len(self.neighbours)))
             neighbour.wire(1, False)
             self.neighbours.append(neighbour)
@@ -54,18 +55,19 @@ class Animal:
         self.behaviour = Behaviour(
             f"{self._seed}/{self._runs}",
             self._species.tempo,
-            self._wake_chance,
+            self._wake_probability,
             since_lights_on_s * TICKS_PER_S,
         )
         self.behaviour.light_ticks = light_s * TICKS_PER_S
         self.behaviour.day_ticks = cycle_s * TICKS_PER_S
-        self._twin = copy.deepcopy(self.behaviour)
+        self._unstimulated = copy.deepcopy(self.behaviour)
         self._physiology.restart(np.random.default_rng([self._seed, self._runs]))
         self.truth = bytearray()
         for neighbour in self.neighbours:
             neighbour.restart(since_lights_on_s, light_s, cycle_s)
 
     def next_tick(self) -> NDArray[np.int16]:
+        """Live for half a second, and return its frames."""
         self.behaviour.advance()
         self.truth.append(self.behaviour.stage)
         return self.sample()
@@ -78,7 +80,7 @@ class Animal:
         if self._electrodes:
             frames[:, :2] = self._sample_electrodes()
         breaths = self._floor.render(np.array([self.behaviour.mode if self.present else EMPTY]))
-        frames[:, 2] = (_COUNTS_A_BREATH * breaths).clip(-32768, 32767)
+        frames[:, 2] = (_COUNTS_PER_BREATH * breaths).clip(-32768, 32767)
         for column, neighbour in enumerate(self.neighbours, 3):
             frames[:, column] = neighbour.next_tick()[:, 2]
         return frames
@@ -92,10 +94,10 @@ class Animal:
 
     def undisturbed(self) -> bytearray:
         """Return what `truth` would have been with no stimulus."""
-        twin, codes = copy.deepcopy(self._twin), bytearray()
+        behaviour, codes = copy.deepcopy(self._unstimulated), bytearray()
         for _ in self.truth:
-            twin.advance()
-            codes.append(twin.stage)
+            behaviour.advance()
+            codes.append(behaviour.stage)
         return codes
 
     def set_gain(self, gain: float) -> None:
@@ -103,9 +105,10 @@ class Animal:
         self._physiology.counts_per_uv = COUNTS_PER_UV * gain
 
     def stimulate(self, pulse_ms: int, angle_deg: int = 0) -> None:
-        """A pulse of 50 ms, or a servo at 30 degrees, has a strength of 1."""
-        strength = min(angle_deg / 30 if angle_deg else pulse_ms / 50, 2)
-        self._physiology.jolt(400 * strength, 200 * strength, pulse_ms / 1000 if angle_deg else 0)
+        """Disturb the animal, and put the stimulus's artefact into its signals."""
+        disturbance = disturbance_of(pulse_ms, angle_deg)
+        strength = disturbance.strength
+        self._physiology.jolt(400 * strength, 200 * strength, disturbance.motor_s)
         if self._floor:
-            self._floor.shake(strength, (pulse_ms + SERVO_RETURN_MS * bool(angle_deg)) / 1000)
+            self._floor.shake(strength, disturbance.shake_s)
         self.behaviour.stimulate(strength)

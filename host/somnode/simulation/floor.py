@@ -1,4 +1,4 @@
-"""The pressure on a simulated cage's floor. All of it is assumed, and none is fitted."""
+"""The signal of the piezo sensor under a simulated cage. All of it is assumed, not fitted."""
 
 import math
 from dataclasses import dataclass
@@ -28,21 +28,21 @@ _BREATHS = np.array(
         [1.00, 0.0, 0.00, 0.00],
     ]
 )
-# What a floor's state holds.
-_PHASE, _HZ, _DEPTH, _DRIFT, _EFFORT, _BURST, _FAST, _SLOW, _GROOM, _GROOM_HZ, _GROOM_PHASE = range(
-    11
-)
-_WAS, _TWITCH, _RUMBLE, _RUMBLED, _AIR, _AIRED, _SAMPLE = range(11, 18)
-_SHAKE, _DRIVEN, _SETTLING = range(18, 21)
-# A stimulus of strength 1 rings the floor at this many breaths, and leaves the amplifier to settle.
+# The places in the array that keeps a sensor's state from one call to the next.
+_PHASE, _HZ, _DEPTH, _DRIFT = range(4)
+_EFFORT, _BURST, _FAST, _SLOW, _GROOM, _GROOM_HZ, _GROOM_PHASE = range(4, 11)
+_LAST_MODE, _TWITCH, _RUMBLE, _RUMBLE_SMOOTH, _AIR, _AIR_SMOOTH, _SAMPLE = range(11, 18)
+_SHAKE, _DRIVEN_S, _SETTLING = range(18, 21)
+# A stimulus of strength 1 rings the sensor at this many breaths, and the amplifier then settles.
 _SHAKE_BREATHS, _SHAKE_HZ, _RING_S = 100, 9, 0.15
 _SETTLING_BREATHS, _SETTLING_S = 10, 0.4
 
 
 @dataclass(frozen=True)
 class Room:
-    """Sizes are against the peak of a breath: the RMS of noises, and the peak of a machine's tone.
+    """The noise and vibration that reach a cage from its room.
 
+    Sizes are against the peak of a breath: the RMS of noises, and the peak of a machine's tone.
     Half of the power of `noise` is below 10 Hz. The machine is on and off for `machine_s` each.
     `vibrations` are any further machines, and knocks on the rack.
     """
@@ -61,76 +61,88 @@ def _render(
     breaths: Floats,
     body: Floats,
     room: Floats,
-    x: Floats,
+    state: Floats,
     rng: np.random.Generator,
 ) -> Floats:
+    """Return a tick of samples for each mode, and carry `state` on in place."""
     base_hz, harmonic, vigour, groom_low, groom_high = body[0], body[1], body[2], body[3], body[4]
+    noise, ventilation, machine, machine_hz, machine_s = room[0], room[1], room[2], room[3], room[4]
     out = np.empty((len(modes), TICK_FRAMES))
     for tick in range(len(modes)):
         mode = modes[tick]
-        x[_DRIFT] += -x[_DRIFT] / 120 + 0.006 * rng.normal()
-        x[_BURST] += -x[_BURST] / 2 + 0.6 * rng.normal()
+        state[_DRIFT] += -state[_DRIFT] / 120 + 0.006 * rng.normal()
+        state[_BURST] += -state[_BURST] / 2 + 0.6 * rng.normal()
         if mode != _ACTIVE or rng.random() < 0.04:
-            x[_GROOM] = 0
-        elif x[_GROOM] == 0 and rng.random() < 0.015:
-            x[_GROOM], x[_GROOM_HZ] = (
+            state[_GROOM] = 0
+        elif state[_GROOM] == 0 and rng.random() < 0.015:
+            state[_GROOM], state[_GROOM_HZ] = (
                 vigour * rng.uniform(0.3, 0.9),
                 rng.uniform(groom_low, groom_high),
             )
         effort = (
-            vigour * math.exp(x[_BURST]) * (0.15 if x[_GROOM] else 1) if mode == _ACTIVE else 0.0
+            vigour * math.exp(state[_BURST]) * (0.15 if state[_GROOM] else 1)
+            if mode == _ACTIVE
+            else 0.0
         )
         if mode == _QUIET:  # it shifts its weight, above all as it wakes
-            shifts = rng.random() < 0.08 or x[_WAS] > _QUIET
-            effort = vigour * rng.uniform(0.2, 0.7) if shifts else 0.25 * math.exp(x[_BURST])
+            shifts = rng.random() < 0.08 or state[_LAST_MODE] > _QUIET
+            effort = vigour * rng.uniform(0.2, 0.7) if shifts else 0.25 * math.exp(state[_BURST])
         if mode == _REM and rng.random() < 0.025:
-            x[_TWITCH] = rng.uniform(1, 4)
-        x[_WAS] = mode
-        groom_step = 2 * np.pi * x[_GROOM_HZ] * (1 + 0.1 * rng.normal()) / RATE_HZ
-        humming = room[2] * (x[_SAMPLE] / RATE_HZ // room[4] % 2)
+            state[_TWITCH] = rng.uniform(1, 4)
+        state[_LAST_MODE] = mode
+        groom_step = 2 * np.pi * state[_GROOM_HZ] * (1 + 0.1 * rng.normal()) / RATE_HZ
+        humming = machine * (state[_SAMPLE] / RATE_HZ // machine_s % 2)
         for i in range(TICK_FRAMES):
-            x[_PHASE] += x[_HZ] / RATE_HZ
-            if x[_PHASE] >= 1:
-                x[_PHASE] -= 1
-                x[_HZ] = (
+            state[_PHASE] += state[_HZ] / RATE_HZ
+            if state[_PHASE] >= 1:
+                state[_PHASE] -= 1
+                state[_HZ] = (
                     base_hz
                     * breaths[mode, 0]
-                    * math.exp(x[_DRIFT] + breaths[mode, 2] * rng.normal())
+                    * math.exp(state[_DRIFT] + breaths[mode, 2] * rng.normal())
                 )
                 sigh = 3 if rng.random() < 0.002 else 1
-                x[_DEPTH] = sigh * breaths[mode, 1] * math.exp(breaths[mode, 3] * rng.normal())
-            turn = 2 * np.pi * x[_PHASE]
-            value = x[_DEPTH] * (math.sin(turn) + harmonic * math.sin(2 * turn))
-            x[_EFFORT] += (effort - x[_EFFORT]) / 25
-            x[_TWITCH] *= 0.96
-            x[_FAST] += 0.15 * (4 * rng.normal() - x[_FAST])
-            x[_SLOW] += 0.02 * (x[_FAST] - x[_SLOW])
-            value += (x[_EFFORT] + x[_TWITCH]) * (x[_FAST] - x[_SLOW])
-            if x[_GROOM]:
-                x[_GROOM_PHASE] += groom_step
-                value += x[_GROOM] * math.exp(0.4 * x[_BURST]) * math.sin(x[_GROOM_PHASE])
+                state[_DEPTH] = sigh * breaths[mode, 1] * math.exp(breaths[mode, 3] * rng.normal())
+            turn = 2 * np.pi * state[_PHASE]
+            value = state[_DEPTH] * (math.sin(turn) + harmonic * math.sin(2 * turn))
+            state[_EFFORT] += (effort - state[_EFFORT]) / 25
+            state[_TWITCH] *= 0.96
+            state[_FAST] += 0.15 * (4 * rng.normal() - state[_FAST])
+            state[_SLOW] += 0.02 * (state[_FAST] - state[_SLOW])
+            value += (state[_EFFORT] + state[_TWITCH]) * (state[_FAST] - state[_SLOW])
+            if state[_GROOM]:
+                state[_GROOM_PHASE] += groom_step
+                value += (
+                    state[_GROOM] * math.exp(0.4 * state[_BURST]) * math.sin(state[_GROOM_PHASE])
+                )
             white = rng.normal()
-            x[_RUMBLE] += 0.2 * (rng.normal() - x[_RUMBLE])
-            x[_RUMBLED] += 0.2 * (x[_RUMBLE] - x[_RUMBLED])
-            x[_AIR] += 0.03 * (rng.normal() - x[_AIR])
-            x[_AIRED] += 0.03 * (x[_AIR] - x[_AIRED])
-            value += room[0] * (0.66 * white + 3.16 * x[_RUMBLED]) + room[1] * 11.5 * x[_AIRED]
-            x[_SAMPLE] += 1
+            state[_RUMBLE] += 0.2 * (rng.normal() - state[_RUMBLE])
+            state[_RUMBLE_SMOOTH] += 0.2 * (state[_RUMBLE] - state[_RUMBLE_SMOOTH])
+            state[_AIR] += 0.03 * (rng.normal() - state[_AIR])
+            state[_AIR_SMOOTH] += 0.03 * (state[_AIR] - state[_AIR_SMOOTH])
+            value += (
+                noise * (0.66 * white + 3.16 * state[_RUMBLE_SMOOTH])
+                + ventilation * 11.5 * state[_AIR_SMOOTH]
+            )
+            state[_SAMPLE] += 1
             if humming:
-                value += humming * math.sin(2 * np.pi * room[3] * x[_SAMPLE] / RATE_HZ)
-            if x[_SETTLING] > 1e-3:
-                ring = math.sin(2 * np.pi * _SHAKE_HZ * x[_SAMPLE] / RATE_HZ)
-                value += x[_SHAKE] * ring + x[_SETTLING]
-                x[_DRIVEN] -= 1 / RATE_HZ
-                if x[_DRIVEN] < 0:
-                    x[_SHAKE] *= 1 - 1 / (_RING_S * RATE_HZ)
-                    x[_SETTLING] *= 1 - 1 / (_SETTLING_S * RATE_HZ)
+                value += humming * math.sin(2 * np.pi * machine_hz * state[_SAMPLE] / RATE_HZ)
+            if state[_SETTLING] > 1e-3:
+                ring = math.sin(2 * np.pi * _SHAKE_HZ * state[_SAMPLE] / RATE_HZ)
+                value += state[_SHAKE] * ring + state[_SETTLING]
+                state[_DRIVEN_S] -= 1 / RATE_HZ
+                if state[_DRIVEN_S] < 0:
+                    state[_SHAKE] *= 1 - 1 / (_RING_S * RATE_HZ)
+                    state[_SETTLING] *= 1 - 1 / (_SETTLING_S * RATE_HZ)
             out[tick, i] = value
     return out
 
 
 class Floor:
-    """One individual: the seed sets its rate of breathing, how regular that is, and its vigour."""
+    """The piezo sensor under one individual.
+
+    The seed sets the animal's rate of breathing, how regular that is, and its vigour.
+    """
 
     def __init__(self, species: str = "mouse", seed: int = 0, room: Room | None = None) -> None:
         self._rng = rng = np.random.default_rng([seed, 6])
@@ -144,17 +156,23 @@ class Floor:
         self.room = room or Room()
 
     def shake(self, strength: float, driven_s: float) -> None:
+        """Add the artefact of a stimulus that drives the cage for `driven_s`."""
         self._state[_SHAKE:] = _SHAKE_BREATHS * strength, driven_s, _SETTLING_BREATHS * strength
 
     def render(self, modes: np.ndarray) -> Floats:
         """Return the samples of a tick for each mode, in units of the peak of a breath."""
-        *numbers, vibrations = vars(self.room).values()
-        room, first = np.array(numbers, float), self._state[_SAMPLE]
+        room, first = self.room, self._state[_SAMPLE]
+        numbers = [room.noise, room.ventilation, room.machine, room.machine_hz, room.machine_s]
         samples = _render(
-            modes.astype(np.int64), self._breaths, self._body, room, self._state, self._rng
+            modes.astype(np.int64),
+            self._breaths,
+            self._body,
+            np.array(numbers, float),
+            self._state,
+            self._rng,
         )
         pressure = np.asarray(samples).ravel()
-        for source in vibrations:
+        for source in room.vibrations:
             pressure += source.at((first + np.arange(len(pressure))) / RATE_HZ)
         return pressure
 
@@ -174,6 +192,7 @@ def modes_of(hypnogram: Hypnogram, seed: int = 0) -> np.ndarray:
             for at in range(start, stop, 8):
                 # An animal is mostly quiet just after it wakes, and just before it sleeps.
                 to_quiet = 0.4 if min(at - start, stop - at) < 120 else 0.03
-                quiet ^= rng.random() < (0.1 if quiet else to_quiet)
+                if rng.random() < (0.1 if quiet else to_quiet):
+                    quiet = not quiet
                 modes[at : min(at + 8, stop)] = Mode.QUIET if quiet else Mode.ACTIVE
     return modes

@@ -35,8 +35,11 @@ def make_noise(kind: str, samples: int, rate_hz: float, rng: np.random.Generator
     else:
         hz = np.fft.rfftfreq(samples, 1 / rate_hz)
         gain = hz.clip(_LOWEST_HZ) ** -0.5 if kind == "pink" else 1 / (1 + (hz / _DRIFT_HZ) ** 2)
-        noise = np.fft.irfft(np.fft.rfft(rng.normal(size=samples)) * gain * (hz > 0), samples)
-    noise = noise / noise.std() + _HISS * white * (kind != "pink")
+        gain[0] = 0  # no offset
+        noise = np.fft.irfft(np.fft.rfft(rng.normal(size=samples)) * gain, samples)
+    noise = noise / noise.std()
+    if kind != "pink":
+        noise += _HISS * white
     return np.asarray(noise / noise.std())
 
 
@@ -63,6 +66,7 @@ class LooseLead:
                 )
 
     def is_loose(self, tick: int) -> bool:
+        """Return whether the lead is off at a tick of the run."""
         return self.from_s <= tick / TICKS_PER_S < self.to_s
 
     def counts(self, tick: int, usual_rms: Floats) -> Floats:

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from somnode.model.hypnogram import Floats
 from somnode.simulation.behaviour import HOUR_TICKS, Behaviour, Mode
 from somnode_firmware.native_numba import compiled
 from somnode_protocol.timebase import RATE_HZ, TICK_FRAMES
-
-Floats = NDArray[np.float64]
 
 COUNTS_PER_UV = 20
 
@@ -33,7 +32,7 @@ _CHANGE_DB = np.array(
 )
 # Falling asleep is gradual and waking is abrupt.
 _APPROACH_PER_TICK = (0.5, 0.4, 0.1, 0.12, 0.2)
-_EMG_UNREST_DB = (2.8, 2.4, 0.9, 0.7, 0.7)
+_EMG_VARIATION_DB = (2.8, 2.4, 0.9, 0.7, 0.7)
 _NREM_DEPTH_DB = np.array([1.0, 0.7, 0.3, 0.0, -0.1, -0.2, -0.2])
 
 # Each noise is a loop. The lengths are distinct primes, so their sum never repeats.
@@ -45,6 +44,8 @@ _WANDERS = ((8, 1.5, 1.0), (100, 1.0, 1.2), (HOUR_TICKS // 2, 0.6, 1.6))
 
 @dataclass(frozen=True)
 class Species:
+    """The band of a species' theta rhythm, its heart rate, and its bouts' length to a mouse's."""
+
     theta_hz: tuple[float, float]
     heart_hz: float
     tempo: float
@@ -83,7 +84,10 @@ def _mixed(
 
 
 class Physiology:
-    """One individual: the seed sets its gains, its contrasts between states and its noise."""
+    """The EEG and EMG of one individual.
+
+    The seed sets its gains, its contrasts between states and its noise.
+    """
 
     def __init__(self, species: Species, seed: int, mains_hz: float) -> None:
         rng = np.random.default_rng(seed)
@@ -105,6 +109,7 @@ class Physiology:
         _mixed(np.zeros((7, TICK_FRAMES)), np.zeros(7), gain_db, np.zeros((TICK_FRAMES, 2)), 0.0)
 
     def restart(self, rng: np.random.Generator) -> None:
+        """Begin afresh, active, with `rng` for all that is random from here on."""
         self._rng = rng
         self._wander_state = [rng.normal(0, size, (1, 7)) for _, size, _ in _WANDERS]
         self._level_db = self._targets_db[Mode.ACTIVE].copy()
@@ -138,11 +143,11 @@ class Physiology:
             target = target + depth * _NREM_DEPTH_DB
         self._level_db += _APPROACH_PER_TICK[mode] * (target - self._level_db)
         level_db = self._level_db + self._wander_db[at]
-        level_db[_EMG] += _EMG_UNREST_DB[mode] * self._unrest[at]
-        luck = self._luck[at]
-        if mode == Mode.REM and luck < 0.03:
+        level_db[_EMG] += _EMG_VARIATION_DB[mode] * self._emg_variation[at]
+        draw = self._draws[at]
+        if mode == Mode.REM and draw < 0.03:
             level_db[_EMG] += 8  # a twitch
-        elif mode == Mode.ACTIVE and luck < 0.004:
+        elif mode == Mode.ACTIVE and draw < 0.004:
             self.jolt(self._rng.lognormal(6.2, 0.8), self._rng.lognormal(5, 0.5))
         added_uv = self._background[at]
         if len(self._jolt):
@@ -157,7 +162,7 @@ class Physiology:
         rng = self._rng
         ticks = self._tick + np.arange(_CHUNK_TICKS)
         self._noise = np.stack([loop[ticks % len(loop)] for loop in self._loops], axis=1)
-        self._luck = rng.random(_CHUNK_TICKS)
+        self._draws = rng.random(_CHUNK_TICKS)
         wanders = []
         for i, (memory_ticks, eeg_db, emg_db) in enumerate(_WANDERS):
             kept = np.exp(-1 / memory_ticks)
@@ -167,7 +172,7 @@ class Physiology:
                 [np.sqrt(1 - kept**2)], [1, -kept], kicks, axis=0, zi=self._wander_state[i]
             )
             wanders.append(wander)
-        self._unrest = wanders[0][:, _EMG].copy()
+        self._emg_variation = wanders[0][:, _EMG].copy()
         wanders[0][:, _EMG] = 0
         self._wander_db = sum(wanders, np.zeros((_CHUNK_TICKS, 7)))
 

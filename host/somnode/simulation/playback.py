@@ -8,75 +8,81 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats.signals import open_recording
+from somnode.methods import PIEZO
 from somnode.methods.scoring.channels import Choice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import RecordingInput
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.template import Template, body_of, is_from_a_board
+from somnode.model.messages import option
+from somnode.model.template import Template, body_of, is_from_a_board, uses_accelerometer
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 _SILENCE = np.zeros((TICK_FRAMES, 1), np.int16)
 
 
 class Playback:
-    """Every run hears the recording from its start. It cannot be woken.
+    """A recording as the source of a virtual board's signal. Every run gets it from its start.
 
-    Each floor of the board hears the recording's one floor, or silence if it has none.
+    Each of the board's piezo inputs gets the recording's one piezo channel, or silence if it has
+    none.
     """
 
     def __init__(self, path: Path, choice: Choice | None = None, looped: bool = False) -> None:
-        self._looped, self._floors = looped, 0
+        self._looped, self._piezo_sensors = looped, 0
         self._choice = choice = choice or Choice()
-        self._floor: RecordingInput | None = None
-        self._floor_choice = Choice(rate_hz=choice.rate_hz, piezo=choice.piezo)
+        self._piezo: RecordingInput | None = None
+        self._piezo_choice = Choice(rate_hz=choice.rate_hz, piezo=choice.piezo)
         try:
-            self._fitted = RecordingInput(path, replace(choice, piezo=None))
+            self._autoscaled = RecordingInput(path, replace(choice, piezo=None))
         except SomnodeError:
-            if choice != self._floor_choice or not _may_be_a_floor(path, choice):
+            if choice != self._piezo_choice or not _may_be_piezo(path, choice):
                 raise
-            self._fitted = self._floor = RecordingInput(path, choice, floor=True)
-        if choice.piezo and not self._floor:
-            self._floor = RecordingInput(path, self._floor_choice, floor=True)
-        self._input = self._fitted
+            self._autoscaled = self._piezo = RecordingInput(path, choice, sensor=PIEZO)
+        if choice.piezo and not self._piezo:
+            self._piezo = RecordingInput(path, self._piezo_choice, sensor=PIEZO)
+        self._input = self._autoscaled
         self.duration_s = self._input.ticks // TICKS_PER_S
         if not self.duration_s:
             raise SomnodeError(f"{path} holds less than a second of signal.")
         self.restart()
 
-    def wire(self, floors: int, electrodes: bool) -> None:
-        self._floors, path = floors, self._fitted.recording.path
-        if floors and not self._floor:
+    def wire(self, piezo_sensors: int, electrodes: bool) -> None:
+        """Give each frame a column for each piezo sensor, as `Animal.wire` does."""
+        self._piezo_sensors, path = piezo_sensors, self._autoscaled.recording.path
+        if piezo_sensors and not self._piezo:
             with suppress(SomnodeError):
-                self._floor = RecordingInput(path, self._floor_choice, floor=True)
-            if not self._floor:
-                notices.warning("No floor was found in %s. Name it with --piezo.", path.name)
+                self._piezo = RecordingInput(path, self._piezo_choice, sensor=PIEZO)
+            if not self._piezo:
+                missing = f"No piezo channel was found in {path.name}."
+                notices.warning(missing + " Name it with " + option("piezo") + ".")
         self.restart()
 
     def match(self, template: Template) -> None:
         """Scale the signal as `score` would. A template from a log expects it as it was."""
-        self._input = self._fitted
+        self._input = self._autoscaled
         if "leads" in body_of(template):
             notices.warning("A virtual board has one EEG lead, so it will not score as score does.")
-        elif not is_from_a_board(template) and self._fitted is not self._floor:
-            found = {name: scale.label for name, scale in self._fitted.scales.items()}
-            if body_of(template)["model"].get("accelerometer"):
+        elif not is_from_a_board(template) and self._autoscaled is not self._piezo:
+            found = {name: scale.label for name, scale in self._autoscaled.scales.items()}
+            if uses_accelerometer(template):
                 found.pop("emg", None)
             choice = Choice(found["eeg"], found.get("emg"), self._choice.rate_hz)
-            self._input = RecordingInput(self._fitted.recording.path, choice, template)
+            self._input = RecordingInput(self._autoscaled.recording.path, choice, template)
         self.restart()
 
     def restart(self) -> None:
-        self._ticks = self._with_floors() if self._floors else _play(self._input)
+        """Go back to the start of the recording."""
+        self._ticks = self._with_piezo_columns() if self._piezo_sensors else _play(self._input)
 
-    def _with_floors(self) -> Iterator[Samples | int]:
-        pressures = _play(self._floor) if self._floor else iter(())
+    def _with_piezo_columns(self) -> Iterator[Samples | int]:
+        pressures = _play(self._piezo) if self._piezo else iter(())
         for frames in _play(self._input):
             pressure = next(pressures, None)
             if isinstance(frames, int):
                 yield frames
             else:
                 column = pressure[:, :1] if isinstance(pressure, np.ndarray) else _SILENCE
-                yield np.hstack([frames[:, :2], *[column] * self._floors])
+                yield np.hstack([frames[:, :2], *[column] * self._piezo_sensors])
 
     def next_tick(self) -> Samples | int | None:
         """Return frames, or the ticks in a gap, or None at the end."""
@@ -87,10 +93,10 @@ class Playback:
         return frames
 
     def stimulate(self, pulse_ms: int, angle_deg: int = 0) -> None:
-        pass
+        """Do nothing, since a recording cannot be woken."""
 
 
-def _may_be_a_floor(path: Path, choice: Choice) -> bool:
+def _may_be_piezo(path: Path, choice: Choice) -> bool:
     return bool(choice.piezo) or not open_recording(path, choice.rate_hz, []).named_like("EEG")
 
 

@@ -50,7 +50,9 @@ class Machine:
         if self.noise:
             index = (seconds * _NOISE_RATE_HZ).astype(int) % _NOISE_VALUES
             pressure += self.noise * rng.normal(size=_NOISE_VALUES)[index]
-        return np.asarray(pressure * (seconds // self.cycle_s % 2 == 0 if self.cycle_s else 1))
+        if self.cycle_s:
+            pressure[seconds // self.cycle_s % 2 != 0] = 0
+        return np.asarray(pressure)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from collections.abc import Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 import filelock
 
@@ -21,21 +20,25 @@ from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_floor_kernels, compile_kernels
 from somnode.simulation.micropython import MicroPythonRuntime
 from somnode.simulation.playback import Playback
-from somnode.simulation.rig import Rig
+from somnode.simulation.rig import Rig, Runtime
 from somnode_firmware.drivers import virtual
 from somnode_firmware.drivers.interfaces import I2c
 from somnode_protocol.timebase import TICKS_PER_S
 
 RUNTIMES = {"cpython": CPythonRuntime, "micropython": MicroPythonRuntime}
 
-# With no run and no recording to hurry, there is no reason to keep a core busy.
+# With no run and no recording to get through, there is no reason to keep a core busy.
 _IDLE_SPEED = 20
 _TICKS_BETWEEN_POLLS = 8
 _USB_BUFFER_BYTES = 512
 
 
 class VirtualBoard:
-    """`speed` is a multiple of real time, or None for as fast as possible."""
+    """The firmware and its signal, behind a TCP port that takes one host at a time.
+
+    `speed` is a multiple of real time, or None for as fast as possible. Setting `stopping` makes it
+    fall silent.
+    """
 
     def __init__(
         self, rig: Rig, listener: socket.socket, speed: float | None, board_id: str
@@ -50,18 +53,20 @@ class VirtualBoard:
         self._due = time.monotonic()
 
     def sockets(self) -> list[socket.socket]:
+        """Return the sockets on which it may have something to read."""
         return [self._listener, *filter(None, [self._host])]
 
-    def _pace(self) -> float | None:
-        hurried = self.rig.state & (virtual.RUNNING | virtual.STREAMING)
-        return self._speed or (None if hurried else _IDLE_SPEED)
+    def _present_speed(self) -> float | None:
+        busy = self.rig.state & (virtual.RUNNING | virtual.STREAMING)
+        return self._speed or (None if busy else _IDLE_SPEED)
 
     def due(self) -> float:
         """Return when it next has a tick to take. For a host that streams, it waits."""
-        waiting = not self._pace() and self._host and self.rig.state & virtual.STREAM_FULL
+        waiting = not self._present_speed() and self._host and self.rig.state & virtual.STREAM_FULL
         return math.inf if waiting else self._due
 
-    def attend(self, ready: Container[socket.socket]) -> None:
+    def step(self, ready: Container[socket.socket]) -> None:
+        """Answer whichever of its sockets is `ready`, and take any ticks that are due."""
         if self._host and self._host in ready:
             self._answer(self._host)
         elif self._listener in ready:
@@ -69,7 +74,7 @@ class VirtualBoard:
         now = time.monotonic()
         if now < self.due():
             return
-        if speed := self._pace():
+        if speed := self._present_speed():
             self.rig.advance()
             self._due = max(self._due, now - 1) + 1 / (TICKS_PER_S * speed)
             return
@@ -101,23 +106,31 @@ class VirtualBoard:
                 self.hang_up()
 
     def hang_up(self) -> None:
+        """Close the connection to the host, if there is one."""
         if self._host:
             self._host.close()
             self._host = None
 
 
 def serve(boards: Sequence[VirtualBoard]) -> None:
-    """Run them all from this thread. One that is `stopping` falls silent."""
+    """Run boards from this thread. One that is `stopping` falls silent."""
     try:
         while live := [board for board in boards if not board.stopping.is_set()]:
             wait_s = min(board.due() for board in live) - time.monotonic()
             watched = [each for board in live for each in board.sockets()]
             ready = set(select.select(watched, [], [], min(max(0.0, wait_s), 0.1))[0])
             for board in live:
-                board.attend(ready)
+                board.step(ready)
     finally:
         for board in boards:
             board.hang_up()
+
+
+def _boot(runtime: str, board_id: str, folder: Path, i2c: I2c | None) -> Runtime:
+    if i2c:  # a bus is an object of this process, so no other runtime can have one
+        return CPythonRuntime(board_id, folder, i2c=i2c)
+    booted: Runtime = RUNTIMES[runtime](board_id, folder)
+    return booted
 
 
 @contextmanager
@@ -145,8 +158,7 @@ def virtual_board(
                 f"Another virtual board is using {folder}. Choose another."
             ) from None
         board_id = hashlib.sha256(bytes(folder.resolve())).hexdigest()[:16]
-        wired: dict[str, Any] = {"i2c": i2c} if i2c else {}
-        firmware = stack.enter_context(closing(RUNTIMES[runtime](board_id, folder, **wired)))
+        firmware = stack.enter_context(closing(_boot(runtime, board_id, folder, i2c)))
         if isinstance(firmware, CPythonRuntime):
             compile_kernels()
             compile_floor_kernels()
@@ -155,7 +167,7 @@ def virtual_board(
 
 @contextmanager
 def serving(*boards: VirtualBoard) -> Iterator[None]:
-    """Serve from a thread. If a board fails, its error is raised here."""
+    """Run boards from another thread. If a board fails, its error is raised here."""
     with ThreadPoolExecutor(1) as pool:
         served = pool.submit(serve, boards)
         try:
