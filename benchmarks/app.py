@@ -62,6 +62,7 @@ _AGES = """async () => {
 
 @contextmanager
 def started(*arguments: object) -> Iterator[Any]:
+    """Run a command that serves until it is ended, and yield the JSON that it first prints."""
     command = [sys.executable, "-m", "somnode", *map(str, arguments), "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         try:
@@ -71,6 +72,7 @@ def started(*arguments: object) -> Iterator[Any]:
 
 
 def write_days(path: Path) -> None:
+    """Write a recording of 72 h, with its scores beside it."""
     animal = Animal()
     hour = np.array([animal.next_tick() for _ in range(_HOUR_TICKS)])
     with path.open("w+b") as file:
@@ -82,6 +84,7 @@ def write_days(path: Path) -> None:
 
 
 def recording(browser: Browser, folder: Path) -> None:
+    """Time the opening of a long recording, and each step through it."""
     write_days(folder / "m1.edf")
     for view in ("explorer?file=m1.tsv", "scoring?file=m1.edf"):
         with started("open", folder, "--no-browser") as app, browser.new_page() as page:
@@ -93,6 +96,7 @@ def recording(browser: Browser, folder: Path) -> None:
 
 
 def rack(browser: Browser, folder: Path) -> None:
+    """Measure how old the tiles of 32 boards get, and how soon they all show a stop."""
     with started("virtual", "--boards", 32, "--speed", 1) as virtual:
         for number, each in enumerate(virtual["boards"], 1):
             with somnode.connect(each["port"]) as board:

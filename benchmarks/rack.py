@@ -25,6 +25,7 @@ _COMMANDS = (
 
 
 def timed(command: list[str], folder: Path, ports: list[str]) -> None:
+    """Run one command on every board, and print how long it took."""
     began = time.monotonic()
     done = subprocess.run(
         [*_SOMNODE, *command, "rack.toml", "--all", "--json"],
@@ -39,6 +40,7 @@ def timed(command: list[str], folder: Path, ports: list[str]) -> None:
 
 
 def main(folder: Path) -> None:
+    """Serve the rack, and time each command on it."""
     virtual = [*_SOMNODE, "virtual", "--boards", "32", "--speed", "1", "--json"]
     with subprocess.Popen(virtual, stdout=subprocess.PIPE) as rack:
         try:

@@ -42,17 +42,19 @@ class Counter(Puppet):
 
 
 def live(animal, seconds):
-    """Return frames, shaped (frame, channel)."""
+    """Let an animal live for some seconds, and return its frames, shaped (frame, channel)."""
     return np.concatenate([animal.next_tick() for _ in range(int(2 * seconds))])
 
 
 def sleeping(seconds):
+    """Return frames of the default mouse in settled NREM."""
     animal = Puppet()
     animal.mode = Mode.NREM
     return live(animal, seconds + 30)[256 * 30 :]
 
 
 def truth_of(animal):
+    """Return an animal's true stages, in epochs of 4 s."""
     codes = np.array(animal.truth[4::8], np.uint8)
     return Hypnogram(4.0 * np.arange(len(codes)), np.full(len(codes), 4.0), codes)
 
@@ -63,12 +65,14 @@ def only(labels, kept):
 
 
 def first_of_each(labels, count):
+    """Return the labels of the first `count` epochs of each of Wake, NREM and REM."""
     return only(
         labels, np.sort([np.flatnonzero(labels.codes == k)[:count] for k in (1, 2, 3)], None)
     )
 
 
 def write_edf(path, frames, rate_hz=256, labels=("EEG", "EMG"), unit="uV", gain=1, bdf=False):
+    """Write frames of counts as an EDF or BDF in physical units, and return its path."""
     signal, recording = (edfio.BdfSignal, edfio.Bdf) if bdf else (edfio.EdfSignal, edfio.Edf)
     limit = float(f"{4000 * gain:g}")
     signals = [
@@ -86,7 +90,7 @@ def write_edf(path, frames, rate_hz=256, labels=("EEG", "EMG"), unit="uV", gain=
 
 
 def write_counts(path, frames):
-    """As `somnode record` does."""
+    """Write frames as an EDF in the board's counts, as `somnode record` does."""
     whole = {"physical_dimension": "count", "physical_range": (-32768, 32767)}
     columns = zip(frames.T * 1.0, ("EEG", "EMG"), strict=True)
     edfio.Edf([edfio.EdfSignal(each, 256, label=name, **whole) for each, name in columns]).write(
@@ -96,11 +100,13 @@ def write_counts(path, frames):
 
 
 def frames_of(eeg, emg=None):
+    """Return frames of an EEG and an EMG, which is otherwise the same, rounded and clipped."""
     both = np.column_stack([eeg, eeg if emg is None else emg])
     return both.round().clip(-32768, 32767).astype(np.int16)
 
 
 def feature_rows(frames, bands=DEFAULT_BANDS):
+    """Return the board's row of features for every tick."""
     blocks = [Block(0, frames.reshape(-1, 128, 2))]
     return np.concatenate([output.features for output in replay(blocks, bands, None)])
 

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from somnode.analysis.agreement import compare
     from somnode.analysis.inspection import quality
     from somnode.analysis.summary import summarise
-    from somnode.study.board import Board, connect
     from somnode.exports.api import export
     from somnode.formats.log import read_log
     from somnode.formats.sources import read_hypnogram
@@ -24,6 +23,12 @@ if TYPE_CHECKING:
     from somnode.model.log import Event, Log
     from somnode.model.template import Template
     from somnode.report.page import write_report
+    from somnode.study.board import Board, connect
+    from somnode.study.demo import demo
+    from somnode.study.hardware import find_boards, flash
+    from somnode.study.rack import Rack
+    from somnode.study.rehearsal import simulate
+    from somnode.study.virtual_boards import virtual
 
 __version__ = RELEASE
 STAGES = NAMES
@@ -34,18 +39,24 @@ _HOMES = {
     "Event": "model.log",
     "Hypnogram": "model.hypnogram",
     "Log": "model.log",
+    "Rack": "study.rack",
     "Template": "model.template",
     "calibrate": "methods.training.calibrate",
     "compare": "analysis.agreement",
     "connect": "study.board",
+    "demo": "study.demo",
     "export": "exports.api",
+    "find_boards": "study.hardware",
+    "flash": "study.hardware",
     "quality": "analysis.inspection",
     "read_hypnogram": "formats.sources",
     "read_log": "formats.log",
     "read_template": "formats.template",
     "score": "methods.scoring.score",
+    "simulate": "study.rehearsal",
     "summarise": "analysis.summary",
     "train": "methods.training.train",
+    "virtual": "study.virtual_boards",
     "write_hypnogram": "formats.tsv",
     "write_report": "report.page",
 }
@@ -56,19 +67,25 @@ __all__ = [
     "Event",
     "Hypnogram",
     "Log",
+    "Rack",
     "SomnodeError",
     "Template",
     "calibrate",
     "compare",
     "connect",
+    "demo",
     "export",
+    "find_boards",
+    "flash",
     "quality",
     "read_hypnogram",
     "read_log",
     "read_template",
     "score",
+    "simulate",
     "summarise",
     "train",
+    "virtual",
     "write_hypnogram",
     "write_report",
 ]

@@ -56,12 +56,12 @@ def test_the_pulled_log_is_identical_to_score(run, tmp_path, request, runtime, s
 
 def test_a_host_that_comes_and_goes_changes_nothing(make_bench, simulated):
     logs = []
-    for meddling in (False, True):
+    for polled in (False, True):
         bench = make_bench(Playback(simulated.short))
         bench.start(simulated.template, deprive())
         while bench.rig.running:
-            bench.wait(37.5 if meddling else 0.5)
-            if meddling:
+            bench.wait(37.5 if polled else 0.5)
+            if polled:
                 bench.board.pull(bench.folder / "logs")
                 bench.board.request("raw", **{"from": 0})
         logs.append(bench.log())
@@ -143,15 +143,16 @@ def test_the_demos_stimuli_fall_in_the_recorded_rem_bout(run, recorded):
 
 
 @pytest.mark.parametrize("command", ["demo", "simulate"])
-def test_training_on_a_recording_passes_on_its_doubts(
+def test_training_on_a_recording_passes_on_its_warnings(
     run, recorded, tmp_path, monkeypatch, command
 ):
     monkeypatch.setattr(
-        "somnode.methods.training.train.assess", lambda *_: {"reasons": ["A doubt."]}
+        "somnode.methods.training.train.assess", lambda *_: {"reasons": ["A warning."]}
     )
     plan = write_experiment(tmp_path, tmp_path / "absent.template", acting(duration="1min"))
-    result = run(command, *[plan] * (command == "simulate"), "--recording", recorded)
-    assert "A doubt." in result.stderr
+    arguments = [plan] if command == "simulate" else []
+    result = run(command, *arguments, "--recording", recorded)
+    assert "A warning." in result.stderr
 
 
 def test_the_suite_for_any_board_takes_a_port():

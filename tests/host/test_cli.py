@@ -88,7 +88,7 @@ def test_export_writes_every_stage_and_event(run, tmp_path):
     assert any(row.startswith("180.0\t8\tgap\tn/a\tn/a\toverrun") for row in rows)
 
 
-def test_the_report_is_one_offline_file_that_tells_of_trouble(run, tmp_path, simulated):
+def test_the_report_is_one_offline_file_that_names_each_problem(run, tmp_path, simulated):
     run("report", LOG, simulated.labels, "-o", "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^#][^"]*)', page)} == {"data:"}

@@ -1,3 +1,5 @@
+"""The serial link: noise, lost replies, refusals, and finding the right port."""
+
 import os
 import random
 import socket
@@ -155,7 +157,7 @@ def test_another_cages_template_does_not_reach_a_board_unasked(bench, template):
     assert bench.board.push(bench.folder / "experiment.toml", "B2") == "B2"
 
 
-def test_a_cage_on_anothers_board_is_told_whose(tmp_path):
+def test_a_cage_on_anothers_board_names_that_cage(tmp_path):
     lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests()
     with virtual_board(Puppet()) as virtual, serving(virtual):
         with somnode.connect(virtual.port) as board:

@@ -1,3 +1,5 @@
+"""Pulling a log fetches what is new, resumes, and never loses a copy."""
+
 from pathlib import Path
 
 import pytest
@@ -41,7 +43,7 @@ def test_a_pull_that_breaks_off_leaves_no_half_log_and_resumes(logged, tmp_path)
     assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] == [on_board(logged)]
 
 
-def test_a_copy_that_differs_is_mended_and_kept(logged, tmp_path, caplog):
+def test_a_copy_that_differs_is_repaired_and_kept(logged, tmp_path, caplog):
     logged.board.stop()
     path = Path(logged.board.pull(tmp_path / "out")[0]["path"])
     path.write_bytes(spoilt := on_board(logged)[:-9] + b"different")

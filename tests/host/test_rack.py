@@ -25,7 +25,7 @@ def write_file(folder, boards, extra=""):
     for n, board in enumerate(boards, 1):
         shutil.copy(EXAMPLES / f"simulated-{n % 2}.template", folder / f"m{n}.template")
         lines += [f"[cages.A{n}]", f'animal = "m{n}"', f'template = "m{n}.template"']
-        lines += [f'group = "{("real", "sham")[n % 2]}"', f'board = "{board}"' * bool(board)]
+        lines += [f'group = "{("real", "sham")[n % 2]}"', f'board = "{board}"' if board else ""]
     path = folder / "rack.toml"
     path.write_text("\n".join([*lines, extra, "[[phases]]", acting(duration="10d")]), "utf-8")
     return path

@@ -1,3 +1,5 @@
+"""The command `selftest`, on signals with known faults."""
+
 import json
 
 import numpy as np
@@ -9,7 +11,7 @@ from somnode import cli
 from somnode.simulation.virtual import serving, virtual_board
 
 
-class Bench(Puppet):
+class KnownSignal(Puppet):
     """Known noise and hum on the EEG, and whatever `emg` makes of that on the EMG."""
 
     def __init__(self, emg):
@@ -34,7 +36,7 @@ class Bench(Puppet):
     ],
 )
 def test_it_measures_noise_and_hum_and_names_a_faulty_channel(run, emg, problem):
-    with virtual_board(source := Bench(emg)) as virtual, serving(virtual):
+    with virtual_board(source := KnownSignal(emg)) as virtual, serving(virtual):
         result = json.loads(run("selftest", "--port", virtual.port, "--json", code=1).stdout)
     eeg = result["channels"]["EEG"]
     assert (eeg["noise_counts"], eeg["mains_counts"]) == pytest.approx((200, 100), rel=0.2)
@@ -44,7 +46,7 @@ def test_it_measures_noise_and_hum_and_names_a_faulty_channel(run, emg, problem)
 
 
 def test_it_fires_only_the_outputs_agreed_to():
-    with virtual_board(source := Bench(lambda eeg, hum: eeg)) as virtual, serving(virtual):
+    with virtual_board(source := KnownSignal(lambda eeg, hum: eeg)) as virtual, serving(virtual):
         result = CliRunner().invoke(
             cli.somnode, ["selftest", "--port", virtual.port], "n\ny\nn\nn\n"
         )

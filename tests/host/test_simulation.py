@@ -1,3 +1,5 @@
+"""The simulated animal sleeps, rebounds and wakes as a mouse does."""
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from somnode.simulation.behaviour import DAY_TICKS, Behaviour
 from somnode_protocol.stages import NREM, REM, WAKE
 
 
-def days(seed, count=1, deprive_until=0, tempo=1.0):
+def stages_over_days(seed, count=1, deprive_until=0, tempo=1.0):
     behaviour, codes = Behaviour(str(seed), tempo, 0.9, 0), bytearray()
     for tick in range(int(count * DAY_TICKS)):
         behaviour.advance()
@@ -19,7 +21,7 @@ def days(seed, count=1, deprive_until=0, tempo=1.0):
 
 
 def test_it_sleeps_mostly_in_the_light_and_enters_rem_from_nrem():
-    codes = days(0, 2)
+    codes = stages_over_days(0, 2)
     light, dark = codes.reshape(2, 2, -1).swapaxes(0, 1)
     assert np.mean(light != WAKE) > 0.5 > 0.35 > np.mean(dark != WAKE)
     assert set(codes[:-1][(codes[1:] == REM) & (codes[:-1] != REM)]) == {NREM}
@@ -27,7 +29,9 @@ def test_it_sleeps_mostly_in_the_light_and_enters_rem_from_nrem():
 
 def test_rem_rebounds_after_deprivation():
     after = slice(DAY_TICKS, None)
-    rested, deprived = (np.mean(days(1, 1.25, until)[after] == REM) for until in (0, DAY_TICKS))
+    rested, deprived = (
+        np.mean(stages_over_days(1, 1.25, until)[after] == REM) for until in (0, DAY_TICKS)
+    )
     assert deprived > 1.4 * rested
 
 
@@ -50,7 +54,7 @@ def test_its_bouts_are_like_those_of_real_mice(shared):
 
     tables = [somnode.read_hypnogram(each) for each in shared.glob("data/hypnograms/*.tsv")]
     real = np.array([figures(each) for each in tables if each.end_s > 11 * 3600])
-    codes = days(2, 3)[4::8]
+    codes = stages_over_days(2, 3)[4::8]
     own = figures(somnode.Hypnogram(4.0 * np.arange(len(codes)), np.full(len(codes), 4.0), codes))
     assert (real.min(axis=0) < own).all()
     assert (own < real.max(axis=0)).all()

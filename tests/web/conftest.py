@@ -1,6 +1,8 @@
+"""An app with no socket, and the boards and files that its tests use."""
+
 import shutil
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,8 +11,10 @@ import pytest
 import somnode
 from rigs import FIXTURES
 from signals import Puppet, write_edf
+from somnode.board import discovery
 from somnode.simulation.virtual import serving, virtual_board
-from somnode.web import rack, server
+from somnode.web import server
+from somnode.web.board_pollers import BoardPollers
 from somnode.web.workspace import Workspace
 
 
@@ -52,14 +56,22 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def calling(folder):
+def open_app(folder):
+    """Return a context manager for an app on some ports, which it releases at the end."""
+
+    @contextmanager
+    def opened(*ports):
+        with closing(BoardPollers(list(ports))) as boards:
+            yield Caller(folder, boards)
+
+    return opened
+
+
+@pytest.fixture
+def calling(open_app):
+    """Return a function that opens an app on some ports, for the rest of the test."""
     with ExitStack() as stack:
-
-        def make(*ports):
-            boards = stack.enter_context(closing(rack.Boards(list(ports))))
-            return Caller(folder, boards)
-
-        yield make
+        yield lambda *ports: stack.enter_context(open_app(*ports))
 
 
 @pytest.fixture
@@ -69,7 +81,7 @@ def app(calling):
 
 @pytest.fixture(autouse=True)
 def _nothing_on_usb(monkeypatch):
-    monkeypatch.setattr(rack.discovery, "attached_ports", list)
+    monkeypatch.setattr(discovery, "attached_ports", list)
 
 
 @pytest.fixture
@@ -96,5 +108,5 @@ def recording(folder, simulated):
 
 @pytest.fixture
 def floors(folder):
-    """The log of three floors on one board."""
+    """The log of three piezo cages on one board."""
     return Path(shutil.copy(FIXTURES / "v1/floors/flash/1.log", folder / "floors.somlog")).name

@@ -9,8 +9,10 @@ import pytest
 import somnode
 from rigs import WATCH, deprive, write_experiment
 from signals import Puppet
+from somnode.board import download
+from somnode.board.client import BoardClient
 from somnode.simulation.virtual import serving, virtual_board
-from somnode.web.board_poller import NOT_STOPPED, BoardPoller
+from somnode.web.board_poller import NOT_STOPPED, BoardJob, BoardPoller
 from somnode_protocol import messages
 
 
@@ -54,14 +56,17 @@ def test_a_board_that_differs_from_the_file_is_not_started(calling, board, folde
 
 
 @pytest.mark.parametrize(
-    "slip", ['name = "test', "name = test", "Name = \u201ctest\u201d", 'NAME = "test"\nspeed = 1']
+    "mistake",
+    ['name = "test', "name = test", "Name = \u201ctest\u201d", 'NAME = "test"\nspeed = 1'],
 )
-def test_a_board_is_not_started_while_its_file_has_a_slip(calling, board, folder, template, slip):
+def test_a_board_is_not_started_while_its_file_has_a_mistake(
+    calling, board, folder, template, mistake
+):
     app = calling(board.port)
     app.tile()
     path = write_experiment(folder, template, deprive())
     app.act("push", experiment=path.name, port=board.port)
-    broken = path.read_text("utf-8").replace('name = "test"', slip)
+    broken = path.read_text("utf-8").replace('name = "test"', mistake)
     path.write_text(broken, "utf-8")
     assert "cannot be compared" in app.act("start", port=board.port, force=True)["text"]
     path.write_text(broken.replace("test", "test 2", 1), "utf-8")
@@ -91,7 +96,7 @@ def test_a_stop_breaks_off_a_long_job_and_drops_those_that_wait(board, folder, t
     with somnode.connect(board.port) as own:
         own.push(write_experiment(folder, template, WATCH))
         own.start(force=True)
-    attendant, began, later = BoardPoller(board.port), threading.Event(), []
+    poller, began, later = BoardPoller(board.port), threading.Event(), []
 
     def endless(own):
         began.set()
@@ -99,13 +104,13 @@ def test_a_stop_breaks_off_a_long_job_and_drops_those_that_wait(board, folder, t
             own.request(messages.STATUS)
 
     for _ in range(600):
-        attendant.ask("Pulling", endless)
+        poller.submit(BoardJob("Pulling", endless))
         if began.wait(0.1):
             break
-    attendant.ask("Starting", later.append)
-    attendant.stop()
-    attendant.close()
-    attendant.join()
+    poller.submit(BoardJob("Starting", later.append))
+    poller.stop()
+    poller.close()
+    poller.join()
     assert (began.is_set(), board.rig.running, later) == (True, False, [])
 
 
@@ -121,12 +126,12 @@ def test_a_hold_breaks_off_a_job_and_leaves_the_run_going(
     assert app.post("rack/hold", seconds=0)["in_run"] == []
     started(app, board, folder, template, deprive())
 
-    def endless_pull(own, folder):
+    def endless_pull(link, *where):
         began.set()
         while True:
-            own.request(messages.STATUS)
+            link.request(messages.STATUS)
 
-    monkeypatch.setattr(somnode.Board, "pull", endless_pull)
+    monkeypatch.setattr(download, "pull", endless_pull)
     app.post("rack/pull")
     assert began.wait(60)
     assert app.post("rack/hold", seconds=600)["in_run"] == [board.port]
@@ -143,14 +148,14 @@ def test_a_hold_breaks_off_a_job_and_leaves_the_run_going(
 
 
 def test_firmware_that_cannot_hold_is_not_called_held(calling, board, monkeypatch):
-    monkeypatch.setattr(somnode.Board, "hold", lambda own, seconds: False)
+    monkeypatch.setattr(BoardClient, "hold", lambda own, seconds: False)
     app = calling(board.port)
     app.tile()
     app.post("rack/hold", seconds=60)
     assert "go on until the run" in app.tile(lambda tile: tile["hold_problem"])["hold_problem"]
 
 
-def test_a_doubtful_time_is_never_forced_unasked_and_its_alarm_stays_until_acknowledged(
+def test_an_implausible_time_is_never_forced_unasked_and_its_alarm_stays_until_acknowledged(
     calling, board, folder, template, wrong_year
 ):
     app = calling(board.port)

@@ -1,1 +1,1 @@
-"""The host's end of the serial link."""
+"""The host's end of the serial link: a plain client, racks of boards, and flashing."""

@@ -1,27 +1,40 @@
-"""Finds the board that the user means."""
+"""Finds the boards that are attached, and the one that the user means."""
 
+import os
 import re
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from typing import Any
+from typing import Literal
 
 from serial.tools import list_ports
 
 from somnode.board.link import Link, NoAnswer, open_port
+from somnode.board.wire import wire_status
+from somnode.model.board_results import FoundBoard
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import give, option, run
 from somnode_protocol import messages
 
+PORT_VARIABLE = "SOMNODE_PORT"
 # Stock MicroPython on any RP2 chip.
 _USB_ID = (0x2E8A, 0x0005)
-_IDENTITY = ("cage", "board", "model", "firmware")
 
 
 def attached_ports() -> list[str]:
+    """Return the port of each board that is attached by USB."""
     return sorted(each.device for each in list_ports.comports() if (each.vid, each.pid) == _USB_ID)
 
 
+def given_ports(ports: str | Sequence[str] | None) -> list[str]:
+    """Return the ports that the user names, or else those in `SOMNODE_PORT`. Commas part them."""
+    listed = ports if isinstance(ports, str) else ",".join(ports or ())
+    listed = listed or os.environ.get(PORT_VARIABLE, "")
+    return [each.strip() for each in listed.split(",") if each.strip()]
+
+
 def usb_ids() -> dict[str, str]:
-    """A board's USB serial number is its id, so even one that is silent can be named."""
+    """Return each port's USB serial number, which is its board's id even if the board is silent."""
     return {
         each.device: each.serial_number.lower()
         for each in list_ports.comports()
@@ -30,11 +43,15 @@ def usb_ids() -> dict[str, str]:
 
 
 def require_ports() -> list[str]:
+    """Return the ports of the boards on USB, or raise SomnodeError if there is none."""
     if ports := attached_ports():
         return ports
     raise SomnodeError(
-        "No board is attached by USB. Plug one in, or pass --port."
-        " To try somnode without one, run somnode virtual."
+        "No board is attached by USB. Plug one in, or ",
+        give("port"),
+        ". To try somnode without one, ",
+        run("virtual"),
+        ".",
     )
 
 
@@ -47,8 +64,9 @@ def find_port(
         return ports[0]
     if cage is None:
         raise SomnodeError(
-            f"Boards are attached at {', '.join(ports)}. Pass --cage or --port, or --all if the"
-            " command has it."
+            f"Boards are attached at {', '.join(ports)}. ",
+            give("cage") + " or " + option("port"),
+            ", or " + option("everyone") + " if the command has it.",
         )
     found = survey(ports, timeout_s)
     matches = [
@@ -56,41 +74,55 @@ def find_port(
         for each in found
         if ((each["board"] or "").endswith(board_id) if board_id else each["cage"] == cage)
     ]
-    if len(matches) != 1:
-        listing = "; ".join(f"{each['port']} is {_describe(each)}" for each in found)
-        count = "More than one" if matches else "No"
-        advice = "Pass --port." + " For a floor on another cage's board, name that." * (not matches)
-        raise SomnodeError(f"{count} board is cage {cage}: {listing}. {advice}")
-    return str(matches[0])
+    if len(matches) == 1:
+        return matches[0]
+    listing = "; ".join(f"{each['port']} is {_describe(each)}" for each in found)
+    if matches:
+        raise SomnodeError(f"More than one board is cage {cage}: {listing}. ", give("port"), ".")
+    raise SomnodeError(
+        f"No board is cage {cage}: {listing}. ",
+        give("port"),
+        ". For a piezo cage on another cage's board, name that.",
+    )
 
 
-def _describe(board: dict[str, Any]) -> str:
+def _describe(board: FoundBoard) -> str:
     if not board["board"]:
-        return "busy or gone" if board["state"] == "busy" else str(board["state"])
+        return "busy or gone" if board["state"] == "busy" else board["state"]
     return f"cage {board['cage']}" if board["cage"] else "not set up"
 
 
-def unknown(port: str, state: str) -> dict[str, Any]:
-    return {"port": port, "state": state} | dict.fromkeys(_IDENTITY)
+def unidentified(
+    port: str, state: Literal["silent", "busy", "bootsel"], model: str | None = None
+) -> FoundBoard:
+    """Return the entry for a board that has not said who it is."""
+    return FoundBoard(port=port, state=state, cage=None, board=None, model=model, firmware=None)
 
 
-def survey(ports: list[str], timeout_s: float = 3) -> list[dict[str, Any]]:
+def survey(ports: list[str], timeout_s: float = 3) -> list[FoundBoard]:
     """Ask every port at once who is there. The result is in the order of the cages."""
     with ThreadPoolExecutor(max(1, len(ports))) as pool:
-        found = pool.map(lambda port: _greet(port, timeout_s), ports)
+        found = pool.map(lambda port: _identify(port, timeout_s), ports)
     return sorted(found, key=lambda each: cage_order(each["cage"]))
 
 
 def cage_order(cage: str | None) -> tuple[bool, str]:
-    """A2 comes before A10, and a board with no cage last."""
+    """Return a key that sorts A2 before A10, and a board with no cage last."""
     return cage is None, re.sub(r"\d+", lambda digits: digits[0].zfill(9), cage or "")
 
 
-def _greet(port: str, timeout_s: float) -> dict[str, Any]:
+def _identify(port: str, timeout_s: float) -> FoundBoard:
     try:
         with closing(Link(open_port(port), timeout_s)) as link:
             greeting = link.request(messages.HELLO)
-            state = "running" if link.request(messages.STATUS)["running"] else "waiting"
+            running = wire_status(link)["running"]
     except SomnodeError as error:
-        return unknown(port, "silent" if isinstance(error, NoAnswer) else "busy")
-    return {"port": port, "state": state} | {key: greeting[key] for key in _IDENTITY}
+        return unidentified(port, "silent" if isinstance(error, NoAnswer) else "busy")
+    return {
+        "port": port,
+        "state": "running" if running else "waiting",
+        "cage": greeting["cage"],
+        "board": greeting["board"],
+        "model": greeting["model"],
+        "firmware": greeting["firmware"],
+    }

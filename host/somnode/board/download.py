@@ -3,35 +3,44 @@
 from binascii import crc32
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from somnode.board.link import BoardRefusal, Link
 from somnode.formats.files import check_folder, replace_file
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
+from somnode.model.board_results import PulledLog
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import give, option
 from somnode.support.progress import progress
 from somnode_protocol import limits, messages, records
 from somnode_protocol.blocks import sound_blocks
 
 _RECOGNISED_BYTES = 256
-_LEAST_CHUNK_BYTES = 128
+_MIN_CHUNK_BYTES = 128
 
 
 @dataclass(frozen=True)
-class _Remote:
+class _RemoteFile:
     """A log, by its run, or a file on the SD card, by its name."""
 
     link: Link
-    which: dict[str, Any]
+    run_or_name: int | str
     size: int
 
     def __str__(self) -> str:
-        return self.which.get("name") or f"run {self.which['run']}"
+        return f"run {self.run_or_name}" if self._is_log else str(self.run_or_name)
+
+    @property
+    def _is_log(self) -> bool:
+        return isinstance(self.run_or_name, int)
+
+    def _range(self, offset: int, size: int) -> dict[str, int | str]:
+        return {"run" if self._is_log else "name": self.run_or_name, "offset": offset, "size": size}
 
     def extend(self, data: bytearray) -> None:
-        command = messages.READ if "run" in self.which else messages.CARD_READ
+        """Add the file's next chunk to `data`."""
+        command = messages.READ if self._is_log else messages.CARD_READ
         wanted = min(limits.CHUNK_BYTES, self.size - len(data))
         chunk = self._read(command, len(data), wanted)
         if not chunk:
@@ -40,20 +49,21 @@ class _Remote:
 
     def _read(self, command: str, offset: int, size: int) -> bytes:
         try:
-            return bytes(self.link.request(command, offset=offset, size=size, **self.which)["data"])
+            return bytes(self.link.request(command, **self._range(offset, size))["data"])
         except BoardRefusal as refusal:
             # The heap of a long run may have no piece large enough for a whole chunk.
-            if refusal.code != messages.NO_MEMORY or size <= _LEAST_CHUNK_BYTES:
+            if refusal.code != messages.NO_MEMORY or size <= _MIN_CHUNK_BYTES:
                 raise
         return self._read(command, offset, size // 2)
 
     def begins_with(self, data: bytes | bytearray, known: int = 0) -> bool:
-        command = messages.DIGEST if "run" in self.which else messages.CARD_DIGEST
+        """Return whether the file begins with `data`, of which the first `known` bytes do match."""
+        command = messages.DIGEST if self._is_log else messages.CARD_DIGEST
         if len(data) > self.size:
             return False
         for at in range(known, len(data), limits.DIGEST_BYTES):
             part = data[at : at + limits.DIGEST_BYTES]
-            reply = self.link.request(command, offset=at, size=len(part), **self.which)
+            reply = self.link.request(command, **self._range(at, len(part)))
             if reply["crc32"] != crc32(part):
                 return False
         return True
@@ -61,7 +71,12 @@ class _Remote:
 
 def pull(
     link: Link, board_id: str, folder: Path, erase: bool, force: bool = False
-) -> list[dict[str, Any]]:
+) -> list[PulledLog]:
+    """Bring `folder` up to date with the board's logs, and describe each of them.
+
+    With `erase`, a log is then removed from the board if its copy can be read, or with `force` even
+    if it cannot.
+    """
     check_folder(folder)
     reply = link.request(messages.LOGS)
     logs = list(reply["logs"])
@@ -70,19 +85,20 @@ def pull(
         logs += reply["logs"]
     results = []
     for number, size in logs:
-        remote = _Remote(link, {"run": number}, size)
+        remote = _RemoteFile(link, number, size)
         ending = f"_{board_id[-8:]}-{number}{SUFFIX}"
         stem = _stem(remote)
-        path = folder / f"{stem}{SUFFIX}" if stem else _headless_path(folder, ending, remote)
+        path = folder / f"{stem}{SUFFIX}" if stem else _path_without_header(folder, ending, remote)
         data, new_bytes = _copy(remote, path)
-        result = {"run": number, "path": str(path), "bytes": size, "new_bytes": new_bytes}
         erased = erase and (force or _reads_back(path))
         if erased:
             # The proof is made from what is on the disk, not from what was meant to be.
             stored = path.read_bytes()
-            proof = data if stored == _mended(data, stored) else stored
+            proof = data if stored == _repaired(data, stored) else stored
             link.request(messages.ERASE, run=number, size=len(proof), crc32=crc32(proof))
-        results.append(result | {"erased": erased})
+        results.append(
+            PulledLog(run=number, path=str(path), bytes=size, new_bytes=new_bytes, erased=erased)
+        )
     return results
 
 
@@ -95,15 +111,16 @@ def _reads_back(path: Path) -> bool:
     except SomnodeError as error:
         reason = str(error)
     if reason:
+        advice = give("erase", True) + " " + option("force", True)
         notices.warning(
-            "%s The board's copy is kept. To erase it all the same, pass --erase --force.", reason
+            reason + " The board's copy is kept. To erase it all the same, " + advice + "."
         )
     return not reason
 
 
 def pull_card(link: Link, folder: Path) -> list[Path]:
     """Mirror the card's raw files under `folder`, and return their paths."""
-    files: list[Any] = []
+    files: list[tuple[str, int]] = []
     while True:
         reply = link.request(messages.CARD_FILES, skip=len(files))
         files += reply["files"]
@@ -111,28 +128,28 @@ def pull_card(link: Link, folder: Path) -> list[Path]:
             break
     paths = []
     for name, size in files:
-        remote, path = (
-            _Remote(link, {"name": name}, size),
-            folder / records.RAW_FOLDER / Path(name).name,
-        )
+        remote = _RemoteFile(link, name, size)
+        path = folder / records.RAW_FOLDER / Path(name).name
         # The card is slow to read, so of a file that is already whole only the end is compared.
-        held = path.read_bytes() if path.is_file() else b""
-        if len(held) != size or not remote.begins_with(held, max(0, size - limits.CHUNK_BYTES)):
+        local = path.read_bytes() if path.is_file() else b""
+        if len(local) != size or not remote.begins_with(local, max(0, size - limits.CHUNK_BYTES)):
             _copy(remote, path)
-        paths += [path] * bool(size)
+        if size:
+            paths.append(path)
     return paths
 
 
-def _headless_path(folder: Path, ending: str, remote: _Remote) -> Path:
-    """A log whose header is damaged keeps the name of an earlier copy that ends as it does."""
+def _path_without_header(folder: Path, ending: str, remote: _RemoteFile) -> Path:
+    """Name a log whose header is damaged, after any earlier copy that ends as it does."""
     for path in sorted(folder.glob(f"*{ending}")):
-        held = path.read_bytes()
-        if held and remote.begins_with(held, max(0, len(held) - _RECOGNISED_BYTES)):
+        local = path.read_bytes()
+        if local and remote.begins_with(local, max(0, len(local) - _RECOGNISED_BYTES)):
             return path
     return folder / f"unknown{ending}"
 
 
-def _stem(remote: _Remote) -> str | None:
+def _stem(remote: _RemoteFile) -> str | None:
+    """Return the name that a log's header gives it, or None if the header cannot be read."""
     start = bytearray()
     while len(start) < min(remote.size, HEADER_BYTES):
         remote.extend(start)
@@ -145,39 +162,39 @@ def _stem(remote: _Remote) -> str | None:
     return None
 
 
-def _mended(data: bytes, earlier: bytes) -> bytes:
+def _repaired(data: bytes, earlier: bytes) -> bytes:
     """Put back, from an earlier copy, the blocks that have since been damaged on the board."""
-    sound = np.zeros(len(data), bool)
+    intact = np.zeros(len(data), bool)
     for start, end, *_ in sound_blocks(data):
-        sound[start:end] = True
-    mended = bytearray(data)
+        intact[start:end] = True
+    repaired = bytearray(data)
     for start, end, *_ in sound_blocks(earlier):
-        if end <= len(data) and not sound[start:end].any():
-            mended[start:end] = earlier[start:end]
-    return bytes(mended)
+        if end <= len(data) and not intact[start:end].any():
+            repaired[start:end] = earlier[start:end]
+    return bytes(repaired)
 
 
-def _copy(remote: _Remote, path: Path) -> tuple[bytes, int]:
+def _copy(remote: _RemoteFile, path: Path) -> tuple[bytes, int]:
     """Bring `path` up to date. Return the board's bytes, and how many of them were fetched."""
     partial = path.with_name(f".{path.name}.partial")
     old, resumed = (each.read_bytes() if each.is_file() else b"" for each in (path, partial))
-    old_is_sound = remote.begins_with(old)
-    data = bytearray(old if old_is_sound else b"")
+    old_matches = remote.begins_with(old)
+    data = bytearray(old if old_matches else b"")
     if len(resumed) > len(data) and remote.begins_with(resumed):
         data = bytearray(resumed)
-    held = len(data)
+    known_bytes = len(data)
     try:
-        with progress(f"Pulling {remote}", remote.size - held) as bar:
+        with progress(f"Pulling {remote}", remote.size - known_bytes) as bar:
             while len(data) < remote.size:
                 remote.extend(data)
-                bar.update(len(data) - held - bar.n)
-        if not remote.begins_with(data, held):
+                bar.update(len(data) - known_bytes - bar.n)
+        if not remote.begins_with(data, known_bytes):
             raise SomnodeError(f"The copy of {remote} differs from the board's. Pull again.")
     except BaseException:
-        if len(data) > held:
+        if len(data) > known_bytes:
             replace_file(partial, bytes(data))
         raise
-    best = bytes(data) if old_is_sound else _mended(bytes(data), old)
+    best = bytes(data) if old_matches else _repaired(bytes(data), old)
     if not best.startswith(old):
         kept = path.with_name(f"{path.name}.{crc32(old):08x}.old")
         replace_file(kept, old)
@@ -187,4 +204,4 @@ def _copy(remote: _Remote, path: Path) -> tuple[bytes, int]:
     if best != old or not path.exists():
         replace_file(path, best)
     partial.unlink(missing_ok=True)
-    return bytes(data), remote.size - held
+    return bytes(data), remote.size - known_bytes

@@ -11,6 +11,7 @@ import cbor2
 import serial
 
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import command, run
 from somnode_protocol import framing, messages
 
 DEFAULT_TIMEOUT_S = 8.0
@@ -19,20 +20,29 @@ _BACKOFF = 1.3
 _BUSY_ERRORS = (errno.EBUSY, errno.EAGAIN)
 
 
-class Port(Protocol):
+class SerialPort(Protocol):
+    """As much of a pyserial port as a link needs."""
+
     @property
-    def port(self) -> object: ...
-    def read(self, size: int, /) -> bytes: ...
-    def write(self, data: bytes, /) -> object: ...
-    def close(self) -> None: ...
+    def port(self) -> object:
+        """The port's name."""
+
+    def read(self, size: int, /) -> bytes:
+        """Return up to `size` of the bytes that have arrived, without waiting."""
+
+    def write(self, data: bytes, /) -> object:
+        """Send bytes to the board."""
+
+    def close(self) -> None:
+        """Release the port."""
 
 
 class BoardRefusal(SomnodeError):
     """The board answered, and said no. `code` is one of the protocol's error codes."""
 
     def __init__(self, port: str, code: str, reason: str) -> None:
-        remedy = _REMEDIES.get(code, "")
-        super().__init__(f"The board on {port} refused: {reason}. {remedy}".strip())
+        remedy = " " + _REMEDIES[code] if code in _REMEDIES else ""
+        super().__init__(f"The board on {port} refused: {reason}.", remedy)
         self.code = code
 
 
@@ -45,50 +55,56 @@ class NoAnswer(LinkLost):
 
 
 _REMEDIES = {
-    messages.RUNNING: "Let it finish, or end it with somnode stop.",
-    messages.NO_SPACE: "Make room with somnode pull --erase.",
+    messages.RUNNING: "Let it finish, or end it with " + command("stop") + ".",
+    messages.NO_SPACE: "Make room with " + command("pull", erase=True) + ".",
     messages.NEWER_VERSION: "Upgrade its firmware.",
     messages.UNKNOWN_COMMAND: "Upgrade its firmware.",
     messages.NO_MEMORY: "Try again, or if this was a push, use fewer phases or bands.",
     messages.DAMAGED: "Try again.",
     messages.IMPLAUSIBLE_TIME: (
-        "Set this computer's clock and run somnode clock. If it is right already, confirm it with"
-        " somnode clock --force."
+        "Set this computer's clock and "
+        + run("clock")
+        + ". If it is right already, confirm it with "
+        + command("clock", force=True)
+        + "."
     ),
 }
 
 
 def open_port(port: str) -> serial.SerialBase:
+    """Open a serial port or any pyserial URL, or raise SomnodeError with the reason and remedy."""
     try:
         return serial.serial_for_url(port, 115200, timeout=0, write_timeout=2, exclusive=True)
     except (OSError, ValueError, TypeError) as error:
-        raise SomnodeError(_why_closed(port, error)) from None
+        raise SomnodeError(_why_not_opened(port, error)) from None
 
 
-def _why_closed(port: str, error: Exception) -> str:
+def _why_not_opened(port: str, error: Exception) -> str:
     # pyserial wraps the system's error in text, and gives its number on POSIX alone.
     number, text = getattr(error, "errno", None), str(error)
     if re.fullmatch(r"socket://[^:]*|[\w.]+:\d+", port):
         return f"{port} is not a port. Write a virtual board's as socket://HOST:NUMBER."
     if number in _BUSY_ERRORS or "PermissionError" in text:
-        return (
-            f"{port} is busy. Close the program that has it open, such as Thonny or somnode watch."
-        )
+        advice = "Close the program that has it open, such as Thonny or " + command("watch")
+        return f"{port} is busy. " + advice + "."
     if number == errno.EACCES:
         return f"You may not open {port}. Join the group that owns it, usually dialout."
     if number == errno.ENOENT or "FileNotFoundError" in text:
         return f"There is no port {port}. Check its name, and that the board is plugged in."
     if isinstance(error.__context__, ConnectionRefusedError):
-        return f"Nothing is listening at {port}. Check the address, or run somnode virtual."
+        return f"Nothing is listening at {port}. Check the address, or " + run("virtual") + "."
     return f"{port} cannot be opened as a serial port ({text}). Check its name."
 
 
 class Link:
-    """Setting `interrupted` passes a Ctrl-C to the thread that uses the link."""
+    """A connection that sends one request at a time, and retries it for up to `timeout_s`.
+
+    Setting `interrupted` passes a Ctrl-C to the thread that uses the link.
+    """
 
     def __init__(
         self,
-        port: Port,
+        port: SerialPort,
         timeout_s: float = DEFAULT_TIMEOUT_S,
         interrupted: threading.Event | None = None,
     ) -> None:
@@ -102,13 +118,15 @@ class Link:
         self._answered = False
 
     def close(self) -> None:
+        """Release the port."""
         # pyserial leaves a socket open if the other end has already gone.
         socket = getattr(self._port, "_socket", None)
         self._port.close()
         if socket:
             socket.close()
 
-    def request(self, command: str, **arguments: Any) -> dict[str, Any]:
+    def request(self, command: str, **arguments: object) -> dict[str, Any]:
+        """Send a command and return its decoded result, or raise BoardRefusal or LinkLost."""
         if self._interrupted.is_set():
             raise KeyboardInterrupt
         self._id += 1

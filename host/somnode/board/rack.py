@@ -1,46 +1,87 @@
 """Does one thing on many boards at once. A board that fails is named, and holds up no other."""
 
+import logging
 import threading
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import closing
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Generic, cast
 
 from somnode.board import discovery
-from somnode.board.client import Board
+from somnode.board.client import BoardClient
 from somnode.board.link import Link, open_port
 from somnode.experiment.file import CageConfig, Experiment
-from somnode.model.errors import THREAD_PREFIX, SomnodeError
+from somnode.model.board_results import BoardResult, FailedBoard, RackResult, SkippedBoard
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import command
 from somnode.support.progress import progress
 
-Entry = dict[str, Any]
-Action = Callable[[Board], dict[str, Any]]
+_NAME_ITS_BOARD = 'a line board = "ID", with the id that ' + command("boards") + " shows."
 
 
-class Rack:
-    """With an `experiment`, only its cages are touched, and any that is absent is a failure.
+@dataclass
+class _Visit(Generic[BoardResult]):
+    """What was learnt and done at one port. `in_file` is true of a board of the experiment."""
 
-    With `exclusive`, a board that the file does not name by its id waits until every port has
-    answered, in case another claims the same cage.
+    port: str | None
+    board_id: str | None
+    cage: str | None = None
+    in_file: bool = False
+    running: bool = False
+    result: BoardResult | None = None
+    error: str | None = None
+
+    def entry(self) -> BoardResult | FailedBoard:
+        if self.result is None:
+            error = self.error or ""
+            return FailedBoard(cage=self.cage, board=self.board_id, port=self.port, error=error)
+        names = {"cage": self.cage, "board": self.board_id, "port": self.port, "error": None}
+        return cast(BoardResult, {**self.result, **names})
+
+    def skipped_entry(self) -> SkippedBoard:
+        entry = SkippedBoard(cage=self.cage, board=self.board_id, port=self.port, error=self.error)
+        if not self.error:
+            entry["running"] = self.running
+        return entry
+
+
+class RackJob(Generic[BoardResult]):
+    """One action, to be done on the boards at `ports`, or else on all of those on USB.
+
+    With an `experiment`, only its cages are touched, and any that is absent is a failure. With
+    `exclusive`, a board that the file does not name by its id waits until every port has answered,
+    in case another claims the same cage.
     """
 
     def __init__(
-        self, ports: list[str], timeout_s: float, experiment: Experiment | None, exclusive: bool
+        self,
+        action: Callable[[BoardClient], BoardResult],
+        ports: list[str],
+        timeout_s: float,
+        experiment: Experiment | None,
+        exclusive: bool,
     ) -> None:
+        self._action: Callable[[BoardClient], BoardResult] = action
         self._ports = list(dict.fromkeys(ports)) or discovery.require_ports()
         self._usb_ids = {} if ports else discovery.usb_ids()
         self._timeout_s = timeout_s
         self._experiment = experiment
         self._exclusive = exclusive
-        self._greeted = {port: threading.Event() for port in self._ports}
-        self._claims: dict[str, str] = {}
+        self._identified = {port: threading.Event() for port in self._ports}
+        self._cage_by_port: dict[str, str] = {}
+        self._cage_by_thread: dict[int, str] = {}
         self._interrupted = threading.Event()
 
-    def run(self, task: str, action: Action) -> dict[str, Any]:
-        """Return `boards`, with an `error` or the action's result for each; `failed`; `skipped`."""
-        with ThreadPoolExecutor(len(self._ports)) as pool, progress(task, len(self._ports)) as bar:
-            futures = [pool.submit(self._attend, port, action) for port in self._ports]
-            waiting: set[Future[Entry]] = set(futures)
+    def run(self, title: str) -> RackResult[BoardResult]:
+        """Do the action, a thread for each port, under a progress bar. Ctrl-C reaches them all."""
+        with (
+            self._cages_in_notices(),
+            ThreadPoolExecutor(len(self._ports)) as pool,
+            progress(title, len(self._ports)) as bar,
+        ):
+            futures = [pool.submit(self._visit, port) for port in self._ports]
+            waiting = set(futures)
             while waiting:
                 try:
                     done, waiting = wait(waiting, 0.2, FIRST_COMPLETED)
@@ -49,63 +90,86 @@ class Rack:
                     self._interrupted.set()
         return self._collate([future.result() for future in futures])
 
-    def _cage_of(self, board_id: str | None, stored: str | None) -> CageConfig | None:
-        return self._experiment.cage_of(board_id or "", stored) if self._experiment else None
-
-    def _attend(self, port: str, action: Action) -> Entry:
-        entry: Entry = {"cage": None, "board": self._usb_ids.get(port), "port": port, "error": None}
+    def _visit(self, port: str) -> _Visit[BoardResult]:
+        visit = _Visit[BoardResult](port, self._usb_ids.get(port))
         try:
             with closing(Link(open_port(port), self._timeout_s, self._interrupted)) as link:
-                board = Board(link)
-                cage = self._cage_of(board.id, board.cage)
-                entry |= {"board": board.id, "cage": cage.name if cage else board.cage}
-                if cage:
-                    self._claims[port] = cage.name
-                self._greeted[port].set()
-                if self._experiment and not cage:
-                    return entry | {"running": board.status()["running"]}
-                if cage and self._exclusive and not cage.board:
-                    self._require_sole_claim(cage.name)
-                threading.current_thread().name = THREAD_PREFIX + (entry["cage"] or f"on {port}")
-                return action(board) | entry
+                self._act(BoardClient(link), port, visit)
         except (SomnodeError, OSError) as error:
-            entry["error"] = str(error)
+            visit.error = str(error)
         except KeyboardInterrupt:
-            entry["error"] = "It was interrupted."
+            visit.error = "It was interrupted."
         except Exception as error:  # one board's surprise must not hide what the others did
-            entry["error"] = f"It failed with {error!r}."
+            visit.error = f"It failed with {error!r}."
         finally:
-            self._greeted[port].set()
-            threading.current_thread().name = "idle"
-        if not entry["cage"] and (cage := self._cage_of(entry["board"], None)):
-            entry["cage"] = self._claims[port] = cage.name
-        return entry
+            self._identified[port].set()
+        if visit.error and not visit.cage:  # a silent board may be known by its USB id
+            self._match_cage(port, visit)
+        return visit
+
+    def _act(self, board: BoardClient, port: str, visit: _Visit[BoardResult]) -> None:
+        visit.board_id, visit.cage = board.id, board.cage
+        cage = self._match_cage(port, visit)
+        self._identified[port].set()
+        if self._experiment and not cage:
+            visit.running = board.status()["running"]
+            return
+        if cage and self._exclusive and not cage.board:
+            self._require_sole_claim(cage.name)
+        self._cage_by_thread[threading.get_ident()] = visit.cage or f"on {port}"
+        try:
+            visit.result = self._action(board)
+        finally:
+            del self._cage_by_thread[threading.get_ident()]
+
+    @contextmanager
+    def _cages_in_notices(self) -> Iterator[None]:
+        """Begin each notice from an action with the name of its cage."""
+
+        def add_cage(record: logging.LogRecord) -> bool:
+            if cage := self._cage_by_thread.get(threading.get_ident()):
+                record.msg, record.args = f"Cage {cage}: " + record.getMessage(), ()
+            return True
+
+        notices.addFilter(add_cage)
+        try:
+            yield
+        finally:
+            notices.removeFilter(add_cage)
+
+    def _match_cage(self, port: str, visit: _Visit[BoardResult]) -> CageConfig | None:
+        """Note and return the experiment's cage for a board, if it has one."""
+        if not self._experiment:
+            return None
+        if cage := self._experiment.cage_of(visit.board_id or "", visit.cage):
+            visit.cage, visit.in_file = cage.name, True
+            self._cage_by_port[port] = cage.name
+        return cage
 
     def _require_sole_claim(self, cage: str) -> None:
-        for greeted in self._greeted.values():
-            greeted.wait()
-        ports = [port for port in self._ports if self._claims.get(port) == cage]
+        for identified in self._identified.values():
+            identified.wait()
+        ports = [port for port in self._ports if self._cage_by_port.get(port) == cage]
         if len(ports) > 1:
             raise SomnodeError(
-                f"The boards on {' and '.join(ports)} all call themselves {cage}. Give the cage"
-                ' a line board = "ID", with the id that somnode boards shows.'
+                f"The boards on {' and '.join(ports)} all call themselves {cage}. Give the cage ",
+                _NAME_ITS_BOARD,
             )
 
-    def _collate(self, entries: list[Entry]) -> dict[str, Any]:
-        skipped = []
+    def _collate(self, visits: list[_Visit[BoardResult]]) -> RackResult[BoardResult]:
+        skipped, chosen = [], []
         if self._experiment:
-            order = list(self._experiment.cages)
-            skipped = [each for each in entries if each["port"] not in self._claims]
-            entries = [each for each in entries if each["port"] in self._claims]
+            skipped = [each.skipped_entry() for each in visits if not each.in_file]
             for cage in self._experiment.cages.values():
-                if cage.name not in self._claims.values():
-                    absent = {"cage": cage.name, "board": cage.board, "port": None}
-                    entries.append(absent | {"error": _why_absent(cage)})
-            entries.sort(key=lambda each: order.index(each["cage"]))
+                own = [each for each in visits if each.in_file and each.cage == cage.name]
+                chosen += own or [_Visit(None, cage.board, cage.name, error=_why_absent(cage))]
         else:
-            entries.sort(key=lambda each: discovery.cage_order(each["cage"]))
-        failed = [each["cage"] or each["port"] for each in entries if each["error"]]
-        return {"boards": entries, "failed": failed, "skipped": skipped}
+            chosen = sorted(visits, key=lambda each: discovery.cage_order(each.cage))
+        return {
+            "boards": [each.entry() for each in chosen],
+            "failed": [str(each.cage or each.port) for each in chosen if each.result is None],
+            "skipped": skipped,
+        }
 
 
 def _why_absent(cage: CageConfig) -> str:
@@ -113,5 +177,5 @@ def _why_absent(cage: CageConfig) -> str:
         return f"Its board, {cage.board}, did not answer on any port. Check its cable and power."
     return (
         "No board that answered is this cage. Check its cable and power, or if it is new, give"
-        ' the cage a line board = "ID", with the id that somnode boards shows.'
+        " the cage " + _NAME_ITS_BOARD
     )

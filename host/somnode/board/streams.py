@@ -1,126 +1,112 @@
 """Follows a board's decisions and raw signal as they are made."""
 
-import os
 import time
-from collections.abc import Iterator
-from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator, Sized
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from somnode.board.client import Board
+from somnode.board.client import BoardClient, link_of
 from somnode.board.link import LinkLost
-from somnode.formats.edf_writer import EdfWriter
-from somnode.model.errors import SomnodeError, notices
-from somnode.support.progress import progress
+from somnode.board.wire import run_in_progress, wire_status
+from somnode.model.board_results import LiveDecision
 from somnode_firmware.scorers import decision
 from somnode_protocol import messages, records, stages
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
-_LONGEST_WAIT_S = 0.2
-_SYNC_S = 10
-_SILENCE_S = 120
+Ticks = TypeVar("Ticks", bound=Sized)
+# Samples, shaped (tick, frame, channel).
+RawTicks = NDArray[np.int16]
+
+_MAX_WAIT_S = 0.2
+_NO_SAMPLES_TIMEOUT_S = 120
 
 
-def _poll(board: Board, command: str, key: str, size: int) -> Iterator[tuple[int, Any]]:
-    """Yield each reply's first tick and its content, which has `size` items to a tick."""
-    tick = board.request(command)["now"]
-    wait_s, heard = 0.0, time.monotonic()
+@dataclass(frozen=True)
+class StreamReply(Generic[Ticks]):
+    """Consecutive `ticks` from `first_tick` on, and the tick that the board has reached."""
+
+    first_tick: int
+    ticks: Ticks
+    board_tick: int
+
+    @property
+    def next_tick(self) -> int:
+        """The tick to ask for next."""
+        return self.first_tick + len(self.ticks)
+
+    @property
+    def is_latest(self) -> bool:
+        """Whether the board had nothing newer."""
+        return self.next_tick >= self.board_tick
+
+
+def read_raw(board: BoardClient, from_tick: int | None) -> StreamReply[RawTicks]:
+    """Return the signal that the board still has from a tick on. None asks only where it is."""
+    reply = board.request(messages.RAW, **_since(from_tick))
+    frames = np.frombuffer(reply["data"], "<i2").reshape(-1, TICK_FRAMES, len(board.channels))
+    return StreamReply(reply["tick"], frames, reply["now"])
+
+
+def read_decisions(board: BoardClient, from_tick: int | None) -> StreamReply[list[list[int]]]:
+    """Return the board's rows of decisions from a tick on. None asks only where it is."""
+    reply = board.request(messages.DECISIONS, **_since(from_tick))
+    return StreamReply(reply["tick"], reply["rows"], reply["now"])
+
+
+def _since(tick: int | None) -> dict[str, int]:
+    return {} if tick is None else {"from": tick}
+
+
+def _follow(
+    board: BoardClient, read: Callable[[BoardClient, int | None], StreamReply[Ticks]]
+) -> Iterator[StreamReply[Ticks]]:
+    """Yield each reply that has something new, from now on."""
+    tick = read(board, None).board_tick
+    wait_s, received_at = 0.0, time.monotonic()
     while True:
-        reply = board.request(command, **{"from": tick})
-        tick = reply["tick"] + len(reply[key]) // size
-        if reply[key]:
-            yield reply["tick"], reply[key]
-            wait_s, heard = 0.0, time.monotonic()
+        reply = read(board, tick)
+        tick = reply.next_tick
+        if len(reply.ticks):
+            yield reply
+            wait_s, received_at = 0.0, time.monotonic()
         else:
-            if time.monotonic() - heard > _SILENCE_S:
+            if time.monotonic() - received_at > _NO_SAMPLES_TIMEOUT_S:
                 raise LinkLost(f"The board on {board.port} is getting no samples. Check its input.")
-            wait_s = min(2 * wait_s + 0.001, _LONGEST_WAIT_S)
+            wait_s = min(2 * wait_s + 0.001, _MAX_WAIT_S)
             time.sleep(wait_s)
 
 
-def raw_ticks(board: Board) -> Iterator[tuple[int, NDArray[np.int16]]]:
-    """Yield a tick's number, and frames from it on, shaped (tick, frame, channel)."""
-    channels = len(board.channels)
-    for tick, data in _poll(board, messages.RAW, "data", 2 * TICK_FRAMES * channels):
-        yield tick, np.frombuffer(data, "<i2").reshape(-1, TICK_FRAMES, channels)
+def raw_ticks(board: BoardClient) -> Iterator[tuple[int, RawTicks]]:
+    """Yield the signal from now on, in pieces, each after the number of its first tick."""
+    for reply in _follow(board, read_raw):
+        yield reply.first_tick, reply.ticks
 
 
-def decisions(board: Board) -> Iterator[dict[str, Any]]:
+def decisions(board: BoardClient) -> Iterator[LiveDecision]:
     """Yield each decision from now on. `time_s` is the run's time, or else counts from now."""
-    status = board.request(messages.STATUS)
-    start = status["tick"] - status["run"]["tick"] if status["running"] else None
-    for first, rows in _poll(board, messages.DECISIONS, "rows", 1):
-        start = first if start is None else start
-        for tick, row in enumerate(rows, first):
-            action = row[decision.CONFIDENCE + 1]
-            withheld = 0 < action < len(records.WITHHELD_REASONS)
-            yield {
-                "time_s": (tick + 1 - start) / TICKS_PER_S,
-                "stage": stages.NAMES[row[decision.STAGE]],
-                "confidence": row[decision.CONFIDENCE] / 100,
-                "chances": {
-                    stages.NAMES[code]: row[code] / 100
-                    for code in (stages.WAKE, stages.NREM, stages.REM)
-                },
-                "stimulus": action == records.STIMULATED,
-                "withheld": records.WITHHELD_REASONS[action] if withheld else None,
-            }
+    status = wire_status(link_of(board))
+    run = run_in_progress(status)
+    start_tick = status["tick"] - run["tick"] if run else None
+    for reply in _follow(board, read_decisions):
+        if start_tick is None:
+            start_tick = reply.first_tick
+        for tick, row in enumerate(reply.ticks, reply.first_tick):
+            yield _decode(row, (tick + 1 - start_tick) / TICKS_PER_S)
 
 
-def record(board: Board, path: Path, duration_s: float | None) -> dict[str, Any]:
-    """Write the raw signal as EDF+ until the time is up or Ctrl-C.
-
-    The file is a whole EDF after every write, so whatever ends the recording, it is kept.
-    """
-    animal = board.status()["animal"]
-    wanted = None if duration_s is None else round(duration_s * TICKS_PER_S)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("xb")
-    except FileExistsError:
-        raise SomnodeError(
-            f"{path} exists, and is not overwritten. Give -o another name."
-        ) from None
-    except OSError as error:
-        raise SomnodeError(f"{path} cannot be written: {error.strerror}.") from None
-    writer = EdfWriter(file, animal, datetime.now(UTC), board.channels)
-    try:
-        with file, progress("Recording", duration_s) as bar:
-            start, synced = None, time.monotonic()
-            for tick, frames in raw_ticks(board):
-                start = tick if start is None else start
-                if wanted is not None:
-                    frames = frames[: max(0, wanted - (tick - start))]
-                if len(frames):
-                    writer.add(tick - start, frames)
-                    writer.finish()
-                    bar.update(len(frames) / TICKS_PER_S)
-                if wanted is not None and tick - start + len(frames) >= wanted:
-                    break
-                if time.monotonic() - synced > _SYNC_S:
-                    os.fsync(file.fileno())
-                    synced = time.monotonic()
-    except KeyboardInterrupt:
-        pass
-    except (SomnodeError, OSError) as error:
-        cause = str(error) if isinstance(error, LinkLost) else f"Recording failed: {error}."
-        kept = f" {path} holds the {writer.ticks / TICKS_PER_S:g} s before that."
-        raise SomnodeError(cause + kept * bool(writer.ticks)) from None
-    finally:
-        if not writer.ticks:
-            path.unlink()
-    if not writer.ticks:
-        raise SomnodeError(f"No signal had arrived, so {path} was not written.")
-    if writer.missed_ticks:
-        notices.warning(
-            "%g s of signal did not reach this computer in time. The file marks the gaps.",
-            writer.missed_ticks / TICKS_PER_S,
-        )
+def _decode(row: list[int], time_s: float) -> LiveDecision:
+    action = row[decision.CONFIDENCE + 1]
+    withheld = 0 < action < len(records.WITHHELD_REASONS)
     return {
-        "path": str(path),
-        "duration_s": writer.ticks / TICKS_PER_S,
-        "missed_s": writer.missed_ticks / TICKS_PER_S,
+        "time_s": time_s,
+        "stage": stages.NAMES[row[decision.STAGE]],
+        "confidence": row[decision.CONFIDENCE] / 100,
+        "chances": {
+            stages.NAMES[code]: row[code] / 100 for code in (stages.WAKE, stages.NREM, stages.REM)
+        },
+        "stimulus": action == records.STIMULATED,
+        "withheld": records.WITHHELD_REASONS[action] if withheld else None,
     }

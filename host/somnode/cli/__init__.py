@@ -6,7 +6,6 @@ import io
 import logging
 import os
 import sys
-from typing import Any
 
 import click
 
@@ -24,9 +23,8 @@ from somnode.cli import (
     threshold,
     training,
 )
-from somnode.cli.vocabulary import command_line_words
+from somnode.cli.printing import echo, reworded
 from somnode.model.errors import THREAD_PREFIX, SomnodeError, notices
-from somnode.model.messages import reword
 from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {
@@ -57,25 +55,30 @@ _SECTIONS: dict[str, list[click.Command]] = {
 }
 
 
-class _Notices(logging.Handler):
+class _NoticePrinter(logging.Handler):
+    """Prints each notice, after the name of any cage that it is about, but not twice in a row."""
+
     _last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        text, thread = reword(record.getMessage(), command_line_words), record.threadName or ""
-        text = f"{thread}: {text}" if thread.startswith(THREAD_PREFIX) else text
+        text, thread = reworded(record.getMessage()), record.threadName or ""
+        if thread.startswith(THREAD_PREFIX):  # one of the app's pollers
+            text = f"{thread}: {text}"
         if text != self._last:
-            click.echo(f"Note: {text}", err=True)
+            echo(f"Note: {text}", err=True)
         self._last = text
 
 
-class _Somnode(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
-        handler = _Notices()
+class _CommandGroup(click.Group):
+    """Prints notices and errors for every command, and lists the commands by task in the help."""
+
+    def invoke(self, ctx: click.Context) -> object:
+        handler = _NoticePrinter()
         notices.addHandler(handler)
         try:
             return super().invoke(ctx)
         except SomnodeError as error:
-            raise click.ClickException(reword(error.message, command_line_words)) from None
+            raise click.ClickException(reworded(error.message)) from None
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -91,7 +94,7 @@ class _Somnode(click.Group):
 
 
 @click.group(
-    cls=_Somnode,
+    cls=_CommandGroup,
     commands=[command for commands in _SECTIONS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -101,6 +104,7 @@ def somnode() -> None:
 
 
 def main() -> None:
+    """Run the command line, as the `somnode` program and `python -m somnode` do."""
     # The matrices here are tiny, and idle BLAS threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Numba makes many objects and no garbage, and searching them would slow every command.

@@ -1,4 +1,4 @@
-"""`open`."""
+"""The command `open`."""
 
 import json
 import signal
@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from somnode.cli import options
+from somnode.cli.printing import echo
 
 
 @click.command("open")
@@ -33,7 +34,7 @@ def open_app(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), serving(source, ports, http_port) as url:
         text = f"somnode is at {url}\nCtrl-C ends it. The boards carry on."
-        click.echo(json.dumps({"url": url}) if as_json else text)
+        echo(json.dumps({"url": url}) if as_json else text)
         if not no_browser:
             webbrowser.open(url)
         while True:

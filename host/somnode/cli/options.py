@@ -4,14 +4,20 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import click
 
+from somnode.board.discovery import PORT_VARIABLE, given_ports
 from somnode.board.link import DEFAULT_TIMEOUT_S
 from somnode.model.durations import parse_duration
 from somnode.model.template import SENSITIVITIES
 
+if TYPE_CHECKING:
+    from somnode.formats.labels.hints import Hints
+    from somnode.methods.scoring.channels import Choice
+
+Item = TypeVar("Item")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Whether a file can be read is for its reader to say, with a remedy and exit code 1.
@@ -19,14 +25,17 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 class _Positive(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A finite number above zero, or with `or_zero` zero too, as `parse` reads it."""
+
     def __init__(self, name: str, parse: Callable[[str], float], or_zero: bool = False) -> None:
         self.name = name
         self._parse = parse
         self._or_zero = or_zero
 
     def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+        self, value: object, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
+        """Return the number, or fail as wrong usage."""
         try:
             number = self._parse(str(value))
         except ValueError as error:
@@ -57,29 +66,32 @@ recording = click.option(
 
 
 def output(metavar: str, text: str, default: str | None = None) -> Callable[[Function], Function]:
-    presence: dict[str, Any] = {"default": default} if default else {"required": True}
+    """Return the option -o, which is required unless it has a default."""
+    names = "-o", "--output"
+    if default is None:
+        return click.option(*names, type=PATH, metavar=metavar, help=text, required=True)
     return click.option(
-        "-o", "--output", type=PATH, metavar=metavar, help=text, show_default=True, **presence
+        *names, type=PATH, metavar=metavar, help=text, default=default, show_default=True
     )
 
 
 def gathered(
-    command: Function, name: str, make: Callable[..., Any], keys: Sequence[str]
+    command: Function, name: str, make: Callable[..., object], keys: Sequence[str]
 ) -> Function:
     """Hand the command one object in place of several options."""
 
     @functools.wraps(command)
-    def gathering(**given: Any) -> Any:
+    def gathering(**given: object) -> object:
         parts = {key: given.pop(key) for key in keys if key in given}
         return command(**given, **{name: make(**parts)})
 
     return cast(Function, gathering)
 
 
-def _choice(leads: str | None = None, **given: Any) -> Any:
+def _choice(leads: str | None = None, **given: Any) -> "Choice":
     from somnode.methods.scoring.channels import Choice
 
-    return Choice(leads=leads and [each.strip() for each in leads.split(",")], **given)
+    return Choice(leads=[each.strip() for each in leads.split(",")] if leads else None, **given)
 
 
 rate = click.option(
@@ -88,7 +100,10 @@ rate = click.option(
 
 
 def channels(command: Function) -> Function:
-    """The command takes these as `choice`, with any `leads`, `accelerometer` and `piezo`."""
+    """Add the options that choose a recording's channels. The command takes them as `choice`.
+
+    That also takes in any of the options `leads`, `accelerometer` and `piezo` that the command has.
+    """
     keys = ("eeg", "emg", "rate_hz", "no_emg", "leads", "accelerometer", "piezo")
     command = gathered(command, "choice", _choice, keys)
     text = "The {} channel's label or number, if it cannot be told from its name."
@@ -109,7 +124,7 @@ accelerometer = click.option(
     "--accelerometer", metavar="CH", help="canberra: the channel to use in place of the EMG."
 )
 piezo = click.option(
-    "--piezo", metavar="CH", help="piezo: the floor's channel or cage, if there are several."
+    "--piezo", metavar="CH", help="piezo: the sensor's channel or cage, if there are several."
 )
 species = click.option(
     "--animal", type=click.Choice(["mouse", "rat"]), help="piezo: [default: mouse]"
@@ -117,11 +132,13 @@ species = click.option(
 labels = click.option("--labels", type=PATH, metavar="FILE", help="A hypnogram of SOURCE to use.")
 
 
-def _hints(codes: Sequence[str], label_epoch: Sequence[float], column: Sequence[str]) -> list[Any]:
+def _hints(
+    codes: Sequence[str], label_epoch: Sequence[float], column: Sequence[str]
+) -> list["Hints"]:
     from somnode.formats.labels.hints import Hints
     from somnode.formats.labels.legend import parse_codes
 
-    def nth(given: Sequence[Any], n: int) -> Any:
+    def nth(given: Sequence[Item], n: int) -> Item | None:
         return given[min(n, len(given) - 1)] if given else None
 
     return [
@@ -131,7 +148,7 @@ def _hints(codes: Sequence[str], label_epoch: Sequence[float], column: Sequence[
 
 
 def label_hints(*epoch_aliases: str) -> Callable[[Function], Function]:
-    """The command takes these as `hints`, and hands them to `hints_for`."""
+    """Add the options that say how to read labels. The command takes them as `hints`."""
 
     def decorate(command: Function) -> Function:
         command = gathered(command, "hints", _hints, ("codes", "label_epoch", "column"))
@@ -163,8 +180,8 @@ def label_hints(*epoch_aliases: str) -> Callable[[Function], Function]:
     return decorate
 
 
-def hints_for(hints: list[Any], files: int) -> list[Any]:
-    """Each option is given once for all files of labels, or once for each in turn."""
+def hints_for(hints: list["Hints"], files: int) -> list["Hints"]:
+    """Return the hints for each file of labels. An option is given once for all, or for each."""
     if len(hints) not in (1, files):
         raise click.UsageError(
             "Give each of --codes, --label-epoch and --column once, or once for each file."
@@ -173,7 +190,7 @@ def hints_for(hints: list[Any], files: int) -> list[Any]:
 
 
 def subject(command: Function) -> Function:
-    """What a virtual board is wired to."""
+    """Add the options that say what a virtual board is wired to."""
     for option in (
         channels,
         recording,
@@ -202,15 +219,14 @@ class _Ports(click.types.StringParamType):
 
 
 def ports(text: str) -> Callable[[Function], Function]:
+    """Return the option --port for several ports. The command takes their list as `ports`."""
     return click.option(
         "--port",
         "ports",
         type=_Ports(),
         multiple=True,
-        callback=lambda _, __, given: list(
-            filter(None, map(str.strip, ",".join(given).split(",")))
-        ),
-        envvar="SOMNODE_PORT",
+        callback=lambda context, parameter, given: given_ports(given),
+        envvar=PORT_VARIABLE,
         show_envvar=True,
         metavar="PORT",
         help=text,
@@ -218,14 +234,15 @@ def ports(text: str) -> Callable[[Function], Function]:
 
 
 def board(command: Function) -> Function:
-    """The command takes these as `**where`, and hands them to `connect`."""
+    """Add the options that choose one board: `port`, `cage` and `timeout_s`."""
     port = click.option(
-        "--port", envvar="SOMNODE_PORT", show_envvar=True, metavar="PORT", help=_PORT_HELP
+        "--port", envvar=PORT_VARIABLE, show_envvar=True, metavar="PORT", help=_PORT_HELP
     )
     return port(_cage(_timeout(command)))
 
 
 def boards(command: Function) -> Function:
+    """Add the options that choose one board or all: `ports`, `cage`, `everyone`, `timeout_s`."""
     everyone = click.option(
         "--all", "everyone", is_flag=True, help="Every board at once, or every cage of EXPERIMENT."
     )

@@ -1,23 +1,30 @@
-"""Prints a result as text or as JSON."""
+"""Prints a result as text or as JSON, with any advice in the command line's words."""
 
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import TypeVar
 
 import click
 
 from somnode.cli.vocabulary import command_line_words
 from somnode.model.messages import reword
 
+Value = TypeVar("Value")
+
+
+def reworded(value: Value) -> Value:
+    """Return a message, or lists and dicts that hold messages, with flags and commands."""
+    return reword(value, command_line_words)
+
 
 def echo(text: str, err: bool = False) -> None:
-    """Print text, with any advice in the command line's words."""
-    click.echo(reword(text, command_line_words), err=err)
+    """Print a line to standard output, or with `err` to standard error."""
+    click.echo(reworded(text), err=err)
 
 
-def show(result: Any, as_json: bool, lines: Iterable[str]) -> None:
-    """Print `result` as JSON, or else `lines`, with any advice in the command line's words."""
+def show(result: object, as_json: bool, lines: Iterable[str]) -> None:
+    """Print `result` as JSON, or else `lines`."""
     if as_json:
-        click.echo(json.dumps(reword(result, command_line_words), indent=2, allow_nan=False))
+        echo(json.dumps(reworded(result), indent=2, allow_nan=False))
     else:
-        click.echo("\n".join(reword(line, command_line_words) for line in lines))
+        echo("\n".join(map(reworded, lines)))

@@ -1,17 +1,18 @@
-"""`demo` and `virtual`."""
+"""The commands `demo` and `virtual`."""
 
 import json
 import signal
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from somnode.cli import options
-from somnode.cli.printing import show
+from somnode.cli.printing import echo, show
 from somnode.cli.results import summary_lines
-from somnode.support.progress import progress
+from somnode.model.rehearsal_results import VirtualResult
 
 if TYPE_CHECKING:
     from somnode.methods.scoring.channels import Choice
@@ -26,25 +27,34 @@ if TYPE_CHECKING:
     " somnode-demo]",
 )
 @options.recording
-@click.option("--piezo", "floor", is_flag=True, help="Use a piezo floor, and no electrodes.")
+@click.option("--piezo", "use_piezo", is_flag=True, help="Use a piezo sensor, and no electrodes.")
 @options.channels
 @options.as_json
 def demo(
-    out: Path | None, recording: Path | None, floor: bool, choice: "Choice", as_json: bool
+    out: Path | None, recording: Path | None, use_piezo: bool, choice: "Choice", as_json: bool
 ) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
-    from somnode.study.demo import LOOSE_LEAD_NOTE, new_folder, run_demo
+    from somnode.study.demo import LOOSE_LEAD_NOTE, run_demo
 
-    def say(step: str) -> None:
-        click.echo(f"{step}...", err=True)
-
-    result = run_demo(out or new_folder(), recording, floor, choice, say)
+    result = run_demo(out, recording, use_piezo, choice, lambda step: echo(step + "...", err=True))
     lines = ["", *summary_lines(result["summary"]), ""]
     if recording and (times := result["stimuli_s"]):
         lines.append(f"The stimuli fell from {times[0]:g} s to {times[-1]:g} s of the recording.")
-    if not (recording or floor):
+    if not (recording or use_piezo):
         lines.append(f"{LOOSE_LEAD_NOTE}.")
     show(result, as_json, [*lines, f"The report is at {result['report']}"])
+
+
+def _virtual_lines(result: VirtualResult, source: str) -> Iterator[str]:
+    ports, boards = result["port"], result["boards"]
+    if len(boards) == 1:
+        yield f"A virtual board with {source} is at {ports}"
+        yield f"In another terminal, try: somnode status --port {ports}"
+    else:
+        yield f"{len(boards)} virtual boards, each with {source}:"
+        yield from (f"  {each['board']}  {each['port']}" for each in boards)
+        yield f"In another terminal, set SOMNODE_PORT to\n{ports}\nand try: somnode status --all"
+    yield "Ctrl-C cuts the power."
 
 
 @click.command()
@@ -82,35 +92,14 @@ def virtual(
 
     It runs the real firmware on a simulated animal or a recording, until Ctrl-C.
     """
-    from somnode.simulation.animal import Animal
-    from somnode.simulation.playback import Playback
-    from somnode.simulation.virtual import serve, virtual_board
+    from somnode.study.subject import Subject
+    from somnode.study.virtual_boards import VirtualOptions, serve_forever
 
+    def announce(result: VirtualResult) -> None:
+        source = recording.name if recording else f"a simulated {animal}"
+        echo(json.dumps(result) if as_json else "\n".join(_virtual_lines(result, source)))
+
+    wanted = VirtualOptions(boards, float(mains), runtime, speed, flash, tcp_port)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), ExitStack() as stack, progress("Powering", boards) as bar:
-        rack = []
-        for n in range(boards):
-            source = (
-                Playback(recording, choice) if recording else Animal(animal, seed + n, float(mains))
-            )
-            folder = flash / str(n + 1) if flash and boards > 1 else flash
-            number = tcp_port and tcp_port + n
-            rack.append(stack.enter_context(virtual_board(source, runtime, speed, folder, number)))
-            bar.update()
-        bar.close()
-        ports = ",".join(board.port for board in rack)
-        hearing = recording.name if recording else f"a simulated {animal}"
-        lines = [
-            f"A virtual board with {hearing} is at {ports}",
-            f"In another terminal, try: somnode status --port {ports}",
-        ]
-        if boards > 1:
-            lines = [
-                f"{boards} virtual boards, each with {hearing}:",
-                *(f"  {board.id}  {board.port}" for board in rack),
-                f"In another terminal, set SOMNODE_PORT to\n{ports}\nand try: somnode status --all",
-            ]
-        listing = [{"board": board.id, "port": board.port} for board in rack]
-        result = {"port": ports, "runtime": runtime, "boards": listing}
-        click.echo(json.dumps(result) if as_json else "\n".join([*lines, "Ctrl-C cuts the power."]))
-        serve(rack)
+    with suppress(KeyboardInterrupt):
+        serve_forever(Subject(animal, seed, recording, choice), wanted, announce)

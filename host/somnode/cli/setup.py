@@ -1,30 +1,28 @@
-"""`flash`, `boards` and `selftest`."""
+"""The commands `flash`, `boards` and `selftest`."""
 
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import click
 
 import somnode
-from somnode.board import discovery
 from somnode.cli import options
-from somnode.cli.printing import show
+from somnode.cli.printing import echo, show
+from somnode.model.board_results import SelftestResult
 from somnode.model.errors import SomnodeError
 from somnode.support import wording
 from somnode.support.wording import table
-from somnode_protocol import messages
 
 
 def _ask(question: str) -> bool:
-    """With nobody to answer, the answer is no."""
+    """Ask a question, and return whether the answer is yes. With nobody to answer, it is no."""
     try:
         return click.confirm(question, err=True)
     except click.Abort:
         if sys.stdin.isatty():
             raise
-        click.echo(err=True)
+        echo("", err=True)
         return False
 
 
@@ -48,52 +46,39 @@ def flash(
     drive: Path | None,
     keep: bool,
     yes: bool,
+    port: str | None,
+    cage: str | None,
+    timeout_s: float,
     as_json: bool,
-    **where: Any,
 ) -> None:
     """Set up a new Pico, or upgrade a board.
 
     Plug a new board in with its BOOTSEL button held. Plug any other in as usual: it keeps its
     cage, settings and logs.
     """
-    from somnode.board.flashing import drives
-    from somnode.board.flashing import flash as flashing
+    from somnode.study import hardware
 
+    result = hardware.flash(
+        port,
+        cage=cage,
+        model=model,
+        micropython=micropython,
+        path=output,
+        drive=drive,
+        keep=keep,
+        yes=yes or _ask,
+        timeout_s=timeout_s,
+    )
     if output:
-        result = flashing.write_image(output, model, micropython)
         advice = "Drag it onto the drive of a board in BOOTSEL mode. That erases the board."
-        return show(result, as_json, [f"Wrote {output}, for the {result['model']}. {advice}"])
-    found = [] if where["port"] or where["cage"] else drives.attached_drives()
-    if drive:
-        found = list(filter(None, [drives.drive_at(drive)]))
-    if len(found) > 1 or (drive and not found):
-        names = ", ".join(str(each.path) for each in found) or "none"
-        raise SomnodeError(f"Pass --drive with one board's BOOTSEL drive. Those found: {names}.")
-    if found:
-        if model not in (None, found[0].model):
-            raise SomnodeError(
-                f"The board at {found[0].path} is a {found[0].model}. Leave out --board."
-            )
-        if not (
-            keep or yes or _ask(f"Erase everything on the {found[0].model} at {found[0].path}?")
-        ):
-            raise SomnodeError(
-                "Nothing was changed. Pass --keep to keep its logs, or --yes to erase it."
-            )
-        result = flashing.flash_drive(found[0], micropython, keep, where["timeout_s"])
+        lines = [f"Wrote {output}, for the {result['model']}. {advice}"]
     else:
-        if not where["port"] and not discovery.attached_ports():
-            raise SomnodeError(
-                "No board was found. Hold its BOOTSEL button while you plug it in, with a cable"
-                " that carries data. If its drive does not mount by itself, mount it."
-            )
-        port = where["port"] or discovery.find_port(where["cage"], where["timeout_s"])
-        if where["cage"]:
-            somnode.connect(port, cage=where["cage"], timeout_s=where["timeout_s"]).close()
-        result = flashing.upgrade(port, model, micropython, where["timeout_s"])
-    cage = f", cage {result['cage']}," if result["cage"] else ""
-    line = f"Board {result['board']}{cage} on {result['port']} runs somnode {result['firmware']}."
-    return show(result, as_json, [line, "Check its wiring with somnode selftest."])
+        name = f"{result['board']}, cage {result['cage']}," if result["cage"] else result["board"]
+        lines = [
+            f"Board {name} on {result['port']} runs somnode {result['firmware']}.",
+            "Check its wiring with somnode selftest.",
+        ]
+    show(result, as_json, lines)
 
 
 @click.command()
@@ -101,11 +86,9 @@ def flash(
 @options.as_json
 def boards(ports: list[str], as_json: bool) -> None:
     """List the boards that are attached."""
-    from somnode.board.flashing.drives import attached_drives
+    from somnode.study.hardware import find_boards
 
-    found = discovery.survey(list(dict.fromkeys([*discovery.attached_ports(), *ports])))
-    for drive in attached_drives():
-        found.append(discovery.unknown(str(drive.path), "bootsel") | {"model": drive.model})
+    found = find_boards(ports)
     states = {
         "bootsel": "in BOOTSEL mode: run somnode flash",
         "silent": "no answer: run somnode flash",
@@ -113,8 +96,8 @@ def boards(ports: list[str], as_json: bool) -> None:
     }
     rows = [["Cage", "Board", "Model", "Firmware", "Port", "State"]]
     for each in found:
-        cells = [each[key] or "-" for key in ("cage", "board", "model", "firmware", "port")]
-        rows.append([*cells, states.get(each["state"], each["state"])])
+        cells = each["cage"], each["board"], each["model"], each["firmware"], each["port"]
+        rows.append([*(cell or "-" for cell in cells), states.get(each["state"], each["state"])])
     show(
         {"boards": found},
         as_json,
@@ -122,7 +105,7 @@ def boards(ports: list[str], as_json: bool) -> None:
     )
 
 
-def _selftest_lines(result: dict[str, Any]) -> Iterator[str]:
+def _selftest_lines(result: SelftestResult) -> Iterator[str]:
     source = result["input"]
     yield f"Board {result['board']} ({result['model']}), with the {source['type']} input.\n"
     unit, scale = (
@@ -149,30 +132,28 @@ def _selftest_lines(result: dict[str, Any]) -> Iterator[str]:
     yield ""
     yield from table(list(wording.peripherals(result)), numeric=False)
     yield ""
-    yield from (f"PROBLEM: {problem}" for problem in result["problems"])
+    yield from ("PROBLEM: " + problem for problem in result["problems"])
 
 
 @click.command()
 @options.board
 @click.option("--fire/--no-fire", default=None, help="Try every output, or none, without asking.")
 @options.as_json
-def selftest(fire: bool | None, as_json: bool, **where: Any) -> None:
+def selftest(
+    port: str | None, cage: str | None, timeout_s: float, fire: bool | None, as_json: bool
+) -> None:
     """Check a board's signal, peripherals and outputs.
 
     It asks before it fires each output. The exit code is 1 if it finds a problem.
     """
-    from somnode.board.selftest import TESTS, measure
+    from somnode.study.hardware import run_selftest
 
-    with somnode.connect(**where) as board:
-        result = measure(board)
-        result["fired"] = []
+    def print_measurements(measured: SelftestResult) -> None:
         if not as_json:
-            click.echo("\n".join(_selftest_lines(result)))
-        for output, test in TESTS.items():
-            question = f"Fire the {output} for {test['pulse_ms']} ms? It may startle an animal."
-            if fire or (fire is None and _ask(question)):
-                board.request(messages.FIRE, output=output, **test)
-                result["fired"].append(output)
+            show(measured, as_json, _selftest_lines(measured))
+
+    with somnode.connect(port, cage=cage, timeout_s=timeout_s) as board:
+        result = run_selftest(board, _ask if fire is None else fire, print_measurements)
     fired = f"Fired: {', '.join(result['fired'])}. Check that each one moved or pulsed."
     show(result, as_json, [fired if result["fired"] else "No output was fired."])
     if result["problems"]:

@@ -1,15 +1,15 @@
-"""`status`, of one board or of a rack."""
+"""The command `status`, of one board or of a rack."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import click
 
-import somnode
 from somnode.cli import options
-from somnode.cli.racks import Targets, targets
+from somnode.cli.printing import reworded
+from somnode.cli.racks import Targets, targets_of
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError
+from somnode.model.status import BoardStatus, PhaseStatus, PiezoStatus, RunStatus
 from somnode.support import wording
 from somnode.support.wording import table
 
@@ -20,7 +20,7 @@ class _NeedsAttention(click.ClickException):
     exit_code = 3
 
 
-def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _run_rows(run: RunStatus) -> Iterator[tuple[str, str]]:
     elapsed = format_duration(run["elapsed_s"])
     if run["ended"]:
         ending = wording.ending(run)
@@ -37,21 +37,22 @@ def _run_rows(run: dict[str, Any]) -> Iterator[tuple[str, str]]:
         target = f", depriving {' and '.join(phase['deprive'])}" if phase["deprive"] else ""
         left = "" if phase["left_s"] is None else f"; {format_duration(phase['left_s'])} left"
         yield "Phase", f"{phase['name']}{target}{left}"
-        if doing := _doing(phase):
-            yield "Now", doing
+        if activity := _phase_activity(phase):
+            yield "Now", activity
     if run["hold_left_s"]:
         yield "Now", f"stimuli are held back for {format_duration(run['hold_left_s'])}"
     recent = "" if run["ended"] else f" ({run['stimuli_last_hour']} in the last hour)"
     yield "Stimuli", f"{run['stimuli']} given{recent}, {run['withheld']} withheld"
     if not run["ended"] and any(run["drift_db"].values()):
         drift = ", ".join(f"{name.upper()} {db:+.1f} dB" for name, db in run["drift_db"].items())
-        yield "Drift", f"{drift} from the template{', followed' * run['adapting']}"
+        followed = ", followed" if run["adapting"] else ""
+        yield "Drift", f"{drift} from the template{followed}"
 
 
-def _doing(phase: dict[str, Any]) -> str:
+def _phase_activity(phase: PhaseStatus) -> str:
     parts = []
-    if phase.get("quota_left_s"):
-        parts.append(f"{format_duration(phase['quota_left_s'])} of today's quota is left")
+    if quota_left_s := phase.get("quota_left_s"):
+        parts.append(f"{format_duration(quota_left_s)} of today's quota is left")
     elif phase["deprive"] and not phase.get("active", True):
         parts.append("outside the daily window")
     if phase.get("level"):
@@ -61,21 +62,21 @@ def _doing(phase: dict[str, Any]) -> str:
     return "; ".join(parts)
 
 
-def _floor(floor: dict[str, Any]) -> str:
-    if floor["saturated"]:
-        return f"{floor['cage']}: saturated"
-    if not floor["present"]:
-        absence = "no recent sign of an animal" if floor["present"] is None else "no animal"
-        return f"{floor['cage']}: {'flat' if floor['flat'] else absence}"
-    parts = ["REM-like" if floor["stage"] == "REM" else floor["stage"]]
-    if floor["breath_rate_hz"]:
-        parts.append(f"breathing at {floor['breath_rate_hz']:.2f} Hz")
-    if floor["stage"] == "Wake":
-        parts.append(f"activity {floor['activity']:.1f}")
-    return f"{floor['cage']}: {', '.join(parts)}"
+def _piezo_text(sensor: PiezoStatus) -> str:
+    if sensor["saturated"]:
+        return f"{sensor['cage']}: saturated"
+    if not sensor["present"]:
+        absence = "no recent sign of an animal" if sensor["present"] is None else "no animal"
+        return f"{sensor['cage']}: {'flat' if sensor['flat'] else absence}"
+    parts = ["REM-like" if sensor["stage"] == "REM" else sensor["stage"]]
+    if sensor["breath_rate_hz"]:
+        parts.append(f"breathing at {sensor['breath_rate_hz']:.2f} Hz")
+    if sensor["stage"] == "Wake":
+        parts.append(f"activity {sensor['activity']:.1f}")
+    return f"{sensor['cage']}: {', '.join(parts)}"
 
 
-def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _status_rows(status: BoardStatus) -> Iterator[tuple[str, str]]:
     yield "Board", f"{status['board']} ({status['model']}), firmware {status['firmware']}"
     if status["outdated"]:
         yield "", "This firmware lacks newer safety checks. Between runs, run somnode flash."
@@ -90,7 +91,7 @@ def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Signal", f"{wording.signal_of(status)} ({status['input']['type']} input)"
     if status["template_sha256"]:
         yield "Stage", f"{status['stage']} ({status['confidence']:.0%} confidence)"
-    yield from (("Floor", _floor(each)) for each in status["floors"])
+    yield from (("Floor", _piezo_text(each)) for each in status["floors"])
     yield "Clock", status["clock"] or "not set"
     yield "Flash", f"{status['free_bytes'] // 1024} KiB free"
     yield from (row for row in wording.peripherals(status) if row[1] != "absent")
@@ -98,75 +99,67 @@ def _status_rows(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Boots", f"{boot['number']}; the last followed {wording.BOOTS.get(boot['cause'], '?')}"
     if status["differences"] == []:
         yield "File", "the board holds what the experiment file says"
-    yield from wording.board_troubles(status)
+    yield from wording.board_problems(status)
     if status["unacknowledged"]:
         yield "", _ACKNOWLEDGE
 
 
-def _overview(statuses: list[dict[str, Any]]) -> Iterator[str]:
+def _status_lines(status: BoardStatus) -> list[str]:
+    return table(reworded(list(_status_rows(status))), numeric=False)
+
+
+def _phase_and_time_left(status: BoardStatus) -> list[str]:
+    run = status["run"]
+    if not run:
+        return ["waiting", "-"]
+    if not (status["running"] and run["phase"]):
+        return [run["ended"] or "not resumed", "-"]
+    left = "open" if run["left_s"] is None else format_duration(run["left_s"])
+    return [run["phase"]["name"], left]
+
+
+def _overview(statuses: list[BoardStatus]) -> Iterator[str]:
     rows = [["Cage", "Animal", "Board", "Phase", "Run left", "Stage", "Stimuli", "Signal", ""]]
     notes = []
     for status in statuses:
         run, name = status["run"], status["cage"] or status["port"]
-        state = ["waiting" if not run else run["ended"] or "not resumed", "-"]
-        if status["running"]:
-            left = "open" if run["left_s"] is None else format_duration(run["left_s"])
-            state = [run["phase"]["name"], left]
-        troubles = list(wording.board_troubles(status))
-        notes += [f"{name}: {kind}: {text}" for kind, text in troubles]
-        names = [status["cage"] or "-", status["animal"] or "-", status["board"][-8:]]
-        seen = [status["stage"], run["stimuli"] if run else "-", wording.signal_of(status)]
-        rows.append([*names, *state, *seen, " ".join(dict(troubles))])
-        for guest in status["floors"][1:]:
-            own = [guest["cage"], guest["animal"] or "-", names[2]]
-            rows.append([*own, *state, guest["stage"], "-", "", ""])
+        problems = list(wording.board_problems(status))
+        notes += [f"{name}: {heading}: " + text for heading, text in problems]
+        board = [status["board"][-8:], *_phase_and_time_left(status)]
+        stimuli = str(run["stimuli"]) if run else "-"
+        headings = " ".join(dict(problems))
+        names = [status["cage"] or "-", status["animal"] or "-"]
+        rows.append([*names, *board, status["stage"], stimuli, wording.signal_of(status), headings])
+        for secondary in status["floors"][1:]:
+            names = [secondary["cage"] or "-", secondary["animal"] or "-"]
+            rows.append([*names, *board, secondary["stage"], "-", "", ""])
     yield from table(rows, numeric=False)
-    yield from [""] * bool(notes) + notes
+    if notes:
+        yield from ["", *notes]
     if any(status["unacknowledged"] for status in statuses):
         yield _ACKNOWLEDGE
 
 
 @click.command()
-@targets
+@targets_of()
 @click.option(
     "--check",
     is_flag=True,
     help="Exit with 3 if a board is silent, or has an active or unacknowledged alarm.",
 )
 @options.as_json
-def status(check: bool, as_json: bool, **where: Any) -> None:
-    """Show what a board is doing.
+def status(targets: Targets, check: bool, as_json: bool) -> None:
+    """Show what a board is activity.
 
     Given an EXPERIMENT, it also shows how the board differs from that file.
     """
-    from somnode.board.client import differences_from
-
-    boards = Targets(**where)
-    alarmed: list[str] = []
-
-    def act(board: somnode.Board) -> dict[str, Any]:
-        boards.confirm(board)
-        differences = None
-        if boards.flaw:
-            differences = ["it cannot be compared, since the file has a mistake"]
-        elif boards.experiment:
-            try:
-                differences = differences_from(board, boards.experiment)
-            except SomnodeError as error:  # a lost template must not hide an alarm
-                differences = [f"it cannot be compared. {error}"]
-        found = board.status()
-        if wording.needs_attention(found):
-            alarmed.append(board.port)
-        return found | {"differences": differences}
-
-    def lines(result: dict[str, Any]) -> list[str]:
-        return table(list(_status_rows(result)), numeric=False)
+    from somnode.study import runs
 
     try:
-        boards.run("Asking", act, as_json, lines, _overview)
+        statuses = targets.run(runs.status(), as_json, _status_lines, _overview)
     except SomnodeError as error:
         if not check:
             raise
-        raise _NeedsAttention(str(error)) from None
-    if check and alarmed:
+        raise _NeedsAttention(reworded(error.message)) from None
+    if check and (alarmed := list(filter(wording.needs_attention, statuses))):
         raise _NeedsAttention(f"Attention is needed at {wording.count(len(alarmed), 'board')}.")

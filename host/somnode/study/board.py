@@ -1,5 +1,112 @@
-"""One board, as the Python API gives it."""
+"""One board, as the Python API gives it. Its methods run the same workflows as the commands."""
 
-from somnode.board.client import Board, connect
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
-__all__ = ["Board", "connect"]
+from somnode.board import client
+from somnode.board.client import BoardClient
+from somnode.board.link import DEFAULT_TIMEOUT_S
+from somnode.experiment.file import read_experiment
+from somnode.model.board_results import (
+    BoardResult,
+    LiveDecision,
+    PulledLog,
+    RecordResult,
+    SelftestResult,
+)
+from somnode.model.paths import PathLike
+from somnode.model.status import BoardStatus
+from somnode.study import hardware, live, runs
+from somnode.study.differences import differences_from
+from somnode.study.workflow import Workflow
+
+
+def connect(
+    port: str | None = None, *, cage: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+) -> "Board":
+    """Open a board by its port (any pyserial URL), by its cage, or as the only one attached."""
+    return client.connect(Board, port, cage, timeout_s)
+
+
+class Board(BoardClient):
+    """An open connection to one board, as `connect` makes it. Closing it does not disturb a run.
+
+    It has the `port` that it is on, the board's `id`, its `cage` once it has had a push, and the
+    labels of its raw `channels`. `start`, `stop` and `pull` give a notice of any alarm.
+    """
+
+    def status(self, experiment: PathLike | None = None) -> BoardStatus:
+        """Return what the board holds and is doing, with its `differences` from any file."""
+        if experiment is None:
+            return super().status()
+        return self._run(runs.status(), experiment)
+
+    def push(self, experiment: PathLike, cage: str | None = None) -> str:
+        """Upload one cage's settings and template, and return the cage's name.
+
+        A board takes the cage that names its id. Otherwise it keeps its cage, unless `cage` says.
+        """
+        return str(self._run(runs.push(), experiment, cage)["cage"])
+
+    def differences(self, experiment: PathLike) -> list[str]:
+        """Return a sentence for each way in which the board differs from the file."""
+        return differences_from(self, read_experiment(experiment))
+
+    def start(self, experiment: PathLike | None = None, *, force: bool = False) -> int:
+        """Check the live signal, set the clock and start a run. Return the run's number.
+
+        Given an `experiment`, it starts only if the board holds what the file says. With `force`,
+        a signal that fails the check gives a notice and not an error.
+        """
+        return self._run(runs.start(force), experiment)["run"]
+
+    def stop(self) -> int | None:
+        """Turn the outputs off and end the run. Return its number, or None if there was none."""
+        with runs.stopping():
+            return self._run(runs.stop())["run"]
+
+    def pull(
+        self, folder: PathLike = ".", *, erase: bool = False, force: bool = False
+    ) -> list[PulledLog]:
+        """Bring `folder` up to date with the board's logs, and describe each of them.
+
+        With `erase`, logs are then removed from the board, once their copies are verified and have
+        been read back. With `force` too, so is a log whose verified copy cannot be read.
+        """
+        return self._run(runs.pull(Path(folder), erase, force))["logs"]
+
+    def pull_raw(self, folder: PathLike = ".") -> list[str]:
+        """Copy the SD card's raw files, and return the paths of the EDF made for each run."""
+        return runs.pull_raw(self, Path(folder))
+
+    def watch(self, duration_s: float | None = None) -> Iterator[LiveDecision]:
+        """Yield the board's decisions as it makes them, two a second.
+
+        They go on for `duration_s` of signal, or until a run ends. An alarm gives a notice.
+        Leaving the loop does not disturb a run.
+        """
+        return live.watch(self, duration_s)
+
+    def record(self, path: PathLike, duration_s: float | None = None) -> RecordResult:
+        """Stream the raw signal to a new EDF+ file, in or out of a run.
+
+        It goes on for `duration_s`, or until it is interrupted. Whatever ends it, what has arrived
+        is kept.
+        """
+        return self._run(live.record(Path(path), duration_s))
+
+    def selftest(self, *, fire: bool | Sequence[str] = False) -> SelftestResult:
+        """Check the signal and the peripherals of a board that is in no run.
+
+        With `fire`, every output, or each one named, is then given a test pulse. That may startle
+        an animal. The result's `problems` is empty if all is well.
+        """
+        return hardware.run_selftest(self, fire)
+
+    def _run(
+        self,
+        workflow: Workflow[BoardResult],
+        experiment: PathLike | None = None,
+        cage: str | None = None,
+    ) -> BoardResult:
+        return workflow.run(self, workflow.select(experiment, cage))

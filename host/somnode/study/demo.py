@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from somnode.analysis.summary import summarise
-from somnode.board.client import Board, connect
+from somnode.board.client import upload
+from somnode.experiment.file import read_experiment
+from somnode.experiment.setup import make_setup
 from somnode.formats.events import write_events
 from somnode.formats.files import backup_names, check_folder, write_bytes
 from somnode.formats.log import SUFFIX, read_log
@@ -17,17 +18,21 @@ from somnode.methods.scoring.channels import Choice
 from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.train import train, train_with
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.paths import PathLike
+from somnode.model.rehearsal_results import DemoResult
 from somnode.report.page import write_report
 from somnode.simulation.animal import Animal
 from somnode.simulation.loose_lead import LooseLead
 from somnode.simulation.playback import Playback
 from somnode.simulation.room import RoomBus
 from somnode.simulation.virtual import serving, virtual_board
+from somnode.study.board import Board, connect
 from somnode.support.progress import progress
 
 _FOLDER = "somnode-demo"
 _TEMPLATE = "demo.template"
 _LOGS = "logs"
+_CAGE = "A1"
 # The report shows how a fault is handled. In the baseline, it leaves the deprivation whole.
 _LOOSE_LEAD = LooseLead("pink", "eeg", from_s=15 * 3600, to_s=15 * 3600 + 1200)
 LOOSE_LEAD_NOTE = (
@@ -36,34 +41,36 @@ LOOSE_LEAD_NOTE = (
 _HEAD = """\
 name = "demo"
 {lights}
-[cages.A1]
+[cages.{cage}]
 animal = "{animal}"
 """
-_WATCHING = """
+_PHASE = """
 [[phases]]
 name = "{name}"
 duration = "{duration}"
 """
-_ACTING = _WATCHING + 'stimulus = {{ type = "solenoid", pulse_ms = 50 }}\n'
+_STIMULATING_PHASE = _PHASE + 'stimulus = {{ type = "solenoid", pulse_ms = 50 }}\n'
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Variant:
+    """What differs between the demos by EEG and by piezo sensor. The `lines` are of TOML."""
+
     method: str
-    wiring: str
-    first_template: str
+    input_lines: str
+    baseline_template_lines: str
     target: str
-    deprivation: str
+    deprivation_lines: str
 
 
-_EEG = _Job(
+_EEG = _Variant(
     "hmm",
     "",
     "",
     "REM",
     'deprive = ["REM"]\ntrigger = { min_confidence = 0.8, rem_after_sleep = "10s" }\n',
 )
-_FLOOR = _Job(
+_PIEZO = _Variant(
     "piezo",
     "input = { piezo = 3 }\n",
     'template = "piezo-mouse"\n',
@@ -71,15 +78,17 @@ _FLOOR = _Job(
     'deprive = ["Sleep"]\n',
 )
 
-Say = Callable[[str], None]
+# Is told of each step as it begins.
+OnStep = Callable[[str], None]
 
 
 def _numbered(path: Path) -> Iterator[Path]:
     """Yield `path`, then the same with `-2`, `-3` and so on after its name."""
-    return (path.with_name(path.name + f"-{number}" * (number > 1)) for number in count(1))
+    yield path
+    yield from (path.with_name(f"{path.name}-{number}") for number in count(2))
 
 
-def new_folder() -> Path:
+def _new_folder() -> Path:
     """Return an unused folder, since an earlier demo's files may have been edited."""
     return next(path for path in _numbered(Path(_FOLDER)) if not path.exists())
 
@@ -111,16 +120,49 @@ def _folder_for_logs(folder: Path) -> Path:
     return logs
 
 
+def demo(
+    out: PathLike | None = None,
+    *,
+    recording: PathLike | None = None,
+    piezo: bool = False,
+    eeg: str | None = None,
+    emg: str | None = None,
+    no_emg: bool = False,
+    rate_hz: float | None = None,
+) -> DemoResult:
+    """Do the whole job on a virtual board and a simulated mouse, from baseline to report.
+
+    Args:
+        out: The folder to write in. Earlier logs and edited files are kept. Otherwise a new
+            folder is made, somnode-demo.
+        recording: Play this recording in place of a simulated mouse.
+        piezo: Use a piezo sensor, and no electrodes.
+        eeg: The recording's EEG channel, if it cannot be told from its name.
+        emg: Its EMG channel, likewise.
+        no_emg: Use its EEG alone.
+        rate_hz: Its sample rate, if the file states none.
+    """
+    return run_demo(
+        Path(out) if out else None,
+        Path(recording) if recording else None,
+        piezo,
+        Choice(eeg=eeg, emg=emg, no_emg=no_emg, rate_hz=rate_hz),
+        on_step=lambda step: None,
+    )
+
+
 def run_demo(
-    folder: Path, recording: Path | None, floor: bool, choice: Choice, say: Say
-) -> dict[str, Any]:
+    folder: Path | None, recording: Path | None, piezo: bool, choice: Choice, on_step: OnStep
+) -> DemoResult:
+    """Run the demo in a folder, or else in a new one, and announce each step."""
+    folder = folder or _new_folder()
     check_folder(folder)
-    job = _FLOOR if floor else _EEG
+    variant = _PIEZO if piezo else _EEG
     if recording:
-        log_path = _on_recording(folder, recording, job, choice, say)
+        log_path = _on_recording(folder, recording, variant, choice, on_step)
     else:
-        log_path = _simulated(folder, job, say)
-    say("Writing the report")
+        log_path = _simulated(folder, variant, on_step)
+    on_step("Writing the report")
     log = read_log(log_path)
     write_events(log, folder / "demo_events.tsv")
     write_report([log_path], folder / "report.html")
@@ -134,62 +176,82 @@ def run_demo(
     }
 
 
-def _depriving(job: _Job, duration: str) -> str:
-    return _ACTING.format(name=f"{job.target} deprivation", duration=duration) + job.deprivation
-
-
-def _head(job: _Job) -> str:
-    """The lights go on as the run starts."""
-    lights = f'lights_on = "{datetime.now(UTC):%H:%M:%S}"\ntimezone = "UTC"\n'
-    return _HEAD.format(lights=lights, animal="simulated mouse") + job.wiring
-
-
-def _simulated(folder: Path, job: _Job, say: Say) -> Path:
-    phases = (
-        _WATCHING.format(name="baseline", duration="24h")
-        + _depriving(job, "6h")
-        + _WATCHING.format(name="recovery", duration="6h")
+def _depriving(variant: _Variant, duration: str) -> str:
+    return (
+        _STIMULATING_PHASE.format(name=f"{variant.target} deprivation", duration=duration)
+        + variant.deprivation_lines
     )
-    say("Powering a virtual board, wired to a simulated mouse")
+
+
+def _head(variant: _Variant) -> str:
+    """Return the top of an experiment file whose lights go on as its run starts."""
+    lights = f'lights_on = "{datetime.now(UTC):%H:%M:%S}"\ntimezone = "UTC"\n'
+    return _HEAD.format(cage=_CAGE, lights=lights, animal="simulated mouse") + variant.input_lines
+
+
+def _simulated(folder: Path, variant: _Variant, on_step: OnStep) -> Path:
+    phases = (
+        _PHASE.format(name="baseline", duration="24h")
+        + _depriving(variant, "6h")
+        + _PHASE.format(name="recovery", duration="6h")
+    )
+    on_step("Powering a virtual board, wired to a simulated mouse")
     animal, logs = Animal(), _folder_for_logs(folder)
     with (
         virtual_board(animal, i2c=RoomBus(animal)) as virtual,
         serving(virtual),
         connect(virtual.port) as board,
     ):
-        say("Recording a 12 h baseline")
-        plan = _head(job) + job.first_template + _WATCHING.format(name="baseline", duration="12h")
+        on_step("Recording a 12 h baseline")
+        plan = (
+            _head(variant)
+            + variant.baseline_template_lines
+            + _PHASE.format(name="baseline", duration="12h")
+        )
         baseline = _run(board, folder / "demo-baseline.toml", plan, logs)
-        say("Training a template on its log, without labels")
-        train(baseline, method=job.method).save(folder / _TEMPLATE)
-        say(f"Running 24 h of baseline, 6 h of {job.target} deprivation and 6 h of recovery")
-        if job is _EEG:
+        on_step("Training a template on its log, without labels")
+        train(baseline, method=variant.method).save(folder / _TEMPLATE)
+        on_step(
+            f"Running 24 h of baseline, 6 h of {variant.target} deprivation and 6 h of recovery"
+        )
+        if variant is _EEG:
             animal.loose_leads.append(_LOOSE_LEAD)
-            say(LOOSE_LEAD_NOTE)
-        plan = f'{_head(job)}template = "{_TEMPLATE}"\n{phases}'
+            on_step(LOOSE_LEAD_NOTE)
+        plan = f'{_head(variant)}template = "{_TEMPLATE}"\n{phases}'
         return _run(board, folder / "demo.toml", plan, logs)
 
 
-def _on_recording(folder: Path, recording: Path, job: _Job, choice: Choice, say: Say) -> Path:
+def _on_recording(
+    folder: Path, recording: Path, variant: _Variant, choice: Choice, on_step: OnStep
+) -> Path:
     playback = Playback(recording, choice)
-    say(f"Training a template on {recording.name}, without labels")
-    trained = train_with([recording], [], choice, TrainingOptions(job.method))
+    on_step(f"Training a template on {recording.name}, without labels")
+    trained = train_with([recording], [], choice, TrainingOptions(variant.method))
     trained.with_warnings().save(folder / _TEMPLATE)
-    plan = _HEAD.format(lights="", animal="recording") + f'{job.wiring}template = "{_TEMPLATE}"\n'
-    plan += _depriving(job, f"{playback.duration_s}s")
-    say(f"Playing it into a virtual board that deprives {job.target}. A recording cannot be woken")
+    plan = (
+        _HEAD.format(cage=_CAGE, lights="", animal="recording")
+        + f'{variant.input_lines}template = "{_TEMPLATE}"\n'
+    )
+    plan += _depriving(variant, f"{playback.duration_s}s")
+    on_step(
+        f"Playing it into a virtual board that deprives {variant.target}."
+        " A recording cannot be woken"
+    )
     with virtual_board(playback) as virtual, serving(virtual), connect(virtual.port) as board:
         return _run(board, folder / "demo.toml", plan, _folder_for_logs(folder))
 
 
 def _run(board: Board, experiment: Path, text: str, logs: Path) -> Path:
+    """Write an experiment file, run it to its end, and return the path of its log."""
     write_bytes(experiment, text.encode())
-    board.push(experiment)
+    # A push would also list how this file differs from the baseline's, which is no news here.
+    upload(board, make_setup(read_experiment(experiment), _CAGE))
     board.start(force=True)
     run = board.status()["run"]
+    assert run, "it has just been started"
     with progress("Running", run["elapsed_s"] + (run["left_s"] or 0)) as bar:
         while not run["ended"]:
             time.sleep(0.2)
-            run = board.status()["run"]
+            run = board.status()["run"] or run
             bar.update(run["elapsed_s"] - bar.n)
     return Path(board.pull(logs)[-1]["path"])

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +11,16 @@ from somnode.experiment.timetable import Span, logged_spans
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.model.log import Event, Log
+from somnode.model.rehearsal_results import RehearsalOutcome, RehearsedPhase, ResidualSleep
 from somnode.simulation.animal import Animal
 from somnode.support import wording
 from somnode_protocol import stages
 from somnode_protocol.timebase import EPOCH_S, TICKS_PER_S
 
-_LIMITS = ("hourly_limit", "duty_limit", "not_waking")
+_WELFARE_LIMITS = ("hourly_limit", "duty_limit", "not_waking")
 _STAGES = (stages.WAKE, stages.NREM, stages.REM)
 # A trigger hardly ever fires if it makes fewer tries than this for each real bout.
-_LEAST_TRIES = 0.1
+_MIN_TRIES_PER_BOUT = 0.1
 _REAL_BOUT_S = 12
 _NOTABLE_SHARE = 0.1
 
@@ -31,19 +31,28 @@ def _by_tick(codes: bytearray) -> Hypnogram:
     return Hypnogram(onset, np.full(len(codes), step_s), np.array(codes, np.uint8))
 
 
-def assess(log: Log, animal: Animal | None) -> dict[str, Any]:
+def assess(log: Log, animal: Animal | None) -> RehearsalOutcome:
+    """Return the figures and warnings of a rehearsal, with the truth if the animal is simulated."""
     summary = summarise(log)
+    run = summary["run"]
+    assert run, "a log is of a run"
     truth = _by_tick(animal.truth) if animal else None
     undisturbed = _by_tick(animal.undisturbed()) if animal else None
-    phases, warnings = [], []
+    phases: list[RehearsedPhase] = []
+    warnings = []
     for span, figures in zip(logged_spans(log), summary["phases"], strict=True):
         events = [each for each in log.events if span.start_s <= each.time_s < span.stop_s]
         given_s = np.array([each.time_s for each in events if each.kind == "stimulus"])
         in_hour = np.searchsorted(given_s, given_s + 3600) - np.arange(len(given_s))
-        keys = ("name", "start_s", "duration_s", "deprive", "stimuli", "withheld", "percent")
         phases.append(
-            {key: figures[key] for key in keys}
-            | {
+            {
+                "name": figures["name"],
+                "start_s": figures["start_s"],
+                "duration_s": figures["duration_s"],
+                "deprive": figures["deprive"],
+                "stimuli": figures["stimuli"],
+                "withheld": figures["withheld"],
+                "percent": figures["percent"],
                 "peak_per_hour": int(in_hour.max(initial=0)),
                 "true_percent": _shares(truth, span) if truth else None,
                 "undisturbed_percent": _shares(undisturbed, span) if undisturbed else None,
@@ -51,8 +60,8 @@ def assess(log: Log, animal: Animal | None) -> dict[str, Any]:
             }
         )
         if span.acts:
-            warnings += [f'In "{span.name}" {each}' for each in _doubts(log, span, events)]
-    alarms = summary["run"]["alarms"]
+            warnings += [f'In "{span.name}" {each}' for each in _warnings(log, span, events)]
+    alarms = run["alarms"]
     warnings += [
         f"Alarm: {wording.ALARMS[alarm]} ({wording.count(times, 'time')})."
         for alarm, times in alarms.items()
@@ -62,11 +71,13 @@ def assess(log: Log, animal: Animal | None) -> dict[str, Any]:
     with_features = np.isfinite(scored.columns["statistic" if log.floor else "confidence"])
     features_s = round((scored.onset + scored.duration)[with_features].max(initial=0))
     return {
-        "start": summary["run"]["start"],
+        "start": run["start"],
         "duration_s": log.duration_s,
         "stimuli": summary["stimuli"],
         "phases": phases,
-        "limits_reached": {why: n for why, n in summary["withheld"].items() if why in _LIMITS},
+        "limits_reached": {
+            why: n for why, n in summary["withheld"].items() if why in _WELFARE_LIMITS
+        },
         "alarms": alarms,
         "features_s": log.duration_s if log.duration_s - features_s < EPOCH_S else features_s,
         "warnings": warnings,
@@ -80,20 +91,24 @@ def _shares(hypnogram: Hypnogram, span: Span) -> dict[str, float]:
 
 
 def _targets(span: Span) -> list[str]:
-    """No hypnogram tells deep NREM from light."""
+    """Return the stages that a phase deprives. No hypnogram tells deep NREM from light."""
     return [name.removeprefix("deep ") for name in span.plan.get("deprive", [])]
 
 
 def _bouts_s(hypnogram: Hypnogram, span: Span) -> Floats:
     """Return the length of each bout of the target stages, within the windows."""
     codes = [stages.NAMES.index(name) for name in _targets(span)]
-    chosen = np.isin(hypnogram.codes, codes + [stages.SLEEP] * (len(codes) == 2))
+    if len(codes) == 2:  # NREM and REM together take in a piezo sensor's Sleep
+        codes.append(stages.SLEEP)
+    chosen = np.isin(hypnogram.codes, codes)
     starts, ends = Hypnogram(hypnogram.onset, hypnogram.duration, chosen.astype(np.uint8)).bouts(1)
     lengths = [np.minimum(ends, stop) - np.maximum(starts, first) for first, stop in span.windows]
     return np.concatenate([each[each > 0] for each in lengths] or [np.zeros(0)])
 
 
-def _residual(hypnogram: Hypnogram, undisturbed: Hypnogram | None, span: Span) -> Any:
+def _residual(
+    hypnogram: Hypnogram, undisturbed: Hypnogram | None, span: Span
+) -> ResidualSleep | None:
     if not _targets(span):
         return None
     bouts_s = _bouts_s(hypnogram, span)
@@ -107,18 +122,18 @@ def _residual(hypnogram: Hypnogram, undisturbed: Hypnogram | None, span: Span) -
     }
 
 
-def _doubts(log: Log, span: Span, events: list[Event]) -> Iterator[str]:
+def _warnings(log: Log, span: Span, events: list[Event]) -> Iterator[str]:
     kinds = Counter(each.details.get("reason", each.kind) for each in events)
-    tries = sum(each.kind in ("stimulus", "withheld") for each in events)
+    tries = len([each for each in events if each.kind in ("stimulus", "withheld")])
     bouts = int((_bouts_s(log.hypnogram, span) >= _REAL_BOUT_S).sum())
-    own = not ("quota_s" in span.plan or is_led(span.plan.get("control", {})))
+    acts_on_every_bout = not ("quota_s" in span.plan or is_led(span.plan.get("control", {})))
     alarmed = any(each.details.get("alarm") == "rarely_fires" for each in events)
-    if not tries or alarmed or (own and tries < _LEAST_TRIES * bouts):
+    if not tries or alarmed or (acts_on_every_bout and tries < _MIN_TRIES_PER_BOUT * bouts):
         active = format_duration(sum(stop - first for first, stop in span.windows))
-        past = f", while {wording.count(bouts, 'bout')} went on undisturbed" * bool(bouts)
+        past = f", while {wording.count(bouts, 'bout')} went on undisturbed" if bouts else ""
         yield (
             f"the trigger would hardly ever fire: {wording.count(tries, 'time')} in {active}{past}."
             " Check its conditions, and any quota or daily window."
         )
-    elif (limited := sum(kinds[why] for why in _LIMITS)) > _NOTABLE_SHARE * tries:
+    elif (limited := sum(kinds[why] for why in _WELFARE_LIMITS)) > _NOTABLE_SHARE * tries:
         yield f"the welfare limits would withhold {limited} of {tries} stimuli."

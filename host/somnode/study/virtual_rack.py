@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.board.client import connect
 from somnode.formats.edf_writer import EdfWriter
 from somnode.formats.files import write_bytes, writing
 from somnode.formats.tsv import write_hypnogram
@@ -16,6 +15,7 @@ from somnode.methods.training.train import train
 from somnode.model.errors import SomnodeError
 from somnode.simulation.animal import Animal
 from somnode.simulation.virtual import serving, virtual_board
+from somnode.study.board import connect
 from somnode_protocol.timebase import CHANNELS, TICKS_PER_S
 
 FOLDER = "somnode-virtual"
@@ -29,7 +29,9 @@ _CAGES = {
     "V3": ("piezo-mouse", 1),
     "V4": ("piezo-mouse", 2),
 }
-_CAGE = '[cages.{0}]\nanimal = "simulated-{0}"\nboard = "{1}"\ntemplate = "{2}"\n\n'
+_CAGE = (
+    '[cages.{cage}]\nanimal = "simulated-{cage}"\nboard = "{board}"\ntemplate = "{template}"\n\n'
+)
 _PHASES = """\
 [[phases]]
 name = "baseline"
@@ -47,32 +49,36 @@ duration = "1h"
 """
 
 
-def _record(path: Path, floor: bool) -> None:
+def _write_sample(path: Path, piezo: bool) -> None:
     animal = Animal()
-    animal.wire(floor, not floor)
-    frames = np.array([animal.next_tick() for _ in range(_SAMPLE_TICKS)])[:, :, 2 * floor :]
+    if piezo:
+        animal.wire(piezo_sensors=1, electrodes=False)
+    frames = np.array([animal.next_tick() for _ in range(_SAMPLE_TICKS)])
+    if piezo:
+        frames = frames[:, :, len(CHANNELS) :]
     with writing(path) as file:
-        writer = EdfWriter(file, path.stem, datetime.now(UTC), ["PIEZO"] if floor else CHANNELS)
+        writer = EdfWriter(file, path.stem, datetime.now(UTC), ["PIEZO"] if piezo else CHANNELS)
         writer.add(0, frames)
         writer.finish()
 
 
 def _make_samples(folder: Path) -> None:
-    """What is there from an earlier time, perhaps with edits, is left as it is."""
-    eeg, floor = folder / "simulated-eeg.edf", folder / "simulated-floor.edf"
-    for path in (each for each in (eeg, floor) if not each.exists()):
-        _record(path, path == floor)
+    """Write the sample files that are missing. Any that are there may have been edited."""
+    eeg, piezo = folder / "simulated-eeg.edf", folder / "simulated-floor.edf"
+    for path in (eeg, piezo):
+        if not path.exists():
+            _write_sample(path, piezo=path == piezo)
     for method in ("hmm", "centroid"):
         if not (path := folder / f"simulated-{method}.template").exists():
             train(eeg, method=method).save(path)
-    for path, template in ((eeg, folder / _CAGES["V1"][0]), (floor, Path("piezo-mouse"))):
+    for path, template in ((eeg, folder / _CAGES["V1"][0]), (piezo, Path("piezo-mouse"))):
         if not path.with_suffix(".tsv").exists():
             write_hypnogram(score(path, template), path.with_suffix(".tsv"))
 
 
 @contextmanager
 def powered(folder: Path) -> Iterator[list[str]]:
-    """Yield the boards' ports. Their flash is kept in the folder."""
+    """Power the boards, and yield their ports. Their flash is kept in the folder."""
     _make_samples(folder)
     with ExitStack() as stack:
         boards = [
@@ -83,8 +89,10 @@ def powered(folder: Path) -> Iterator[list[str]]:
         ]
         stack.enter_context(serving(*boards))
         if not (path := folder / EXPERIMENT).exists():
-            pairs = zip(_CAGES.items(), boards, strict=True)
-            cages = "".join(_CAGE.format(name, board.id, own[0]) for (name, own), board in pairs)
+            cages = "".join(
+                _CAGE.format(cage=name, board=board.id, template=template)
+                for (name, (template, _)), board in zip(_CAGES.items(), boards, strict=True)
+            )
             write_bytes(
                 path, f'name = "practice"\nlights_on = "07:00"\n\n{cages}{_PHASES}'.encode()
             )

@@ -1,256 +1,205 @@
-"""The boards that the app follows, and the requests about them."""
+"""The requests about boards. Each that changes one hands a workflow to the board's poller."""
 
-import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from typing import Any
+from typing import TypedDict
 
 import flask
-from werkzeug.exceptions import NotFound
 
-from somnode.board import discovery
-from somnode.board.client import Board, cage_for, differences_from, upload
-from somnode.board.selftest import TESTS
-from somnode.experiment.file import Experiment, read_experiment, seems_named
-from somnode.experiment.setup import make_setup
-from somnode.model.errors import SomnodeError, noting
+from somnode.board import selftest
+from somnode.board.client import BoardClient
+from somnode.board.timekeeping import TIME_ALARMS
+from somnode.model.board_results import AcknowledgeResult, BoardResult, PullResult, PushResult
+from somnode.model.errors import SomnodeError
+from somnode.model.status import BoardStatus
+from somnode.study import runs
+from somnode.study.selection import ports_of_cages
+from somnode.study.workflow import Workflow
 from somnode.support import wording
-from somnode.web.board_poller import BoardPoller, Job
+from somnode.web.board_poller import BoardJob, BoardPoller, JobOutcome
+from somnode.web.board_pollers import BoardPollers
+from somnode.web.live_history import LiveView
 from somnode.web.workspace import Workspace
 from somnode_protocol import limits, messages
 
-_LOOK_EVERY_S = 1
 _LOGS = "logs"
-_TIME_ALARMS = {"time_unknown", "time_doubtful"}
 
 
-class Boards:
-    """With no `ports` given, it follows whatever is plugged in by USB."""
+class BoardTile(TypedDict):
+    """What the page shows of one port. `age_s` is that of the `status`."""
 
-    def __init__(self, ports: list[str]) -> None:
-        self._attendants = {port: BoardPoller(port) for port in ports}
-        self._usb, self._looked_at = not ports, 0.0
-        self._lock = threading.Lock()
-        self.virtual: ExitStack | None = None
-
-    def add(self, ports: list[str]) -> None:
-        with self._lock:
-            self._attendants |= {x: BoardPoller(x) for x in ports if x not in self._attendants}
-
-    def all(self) -> list[BoardPoller]:
-        if self._usb and time.monotonic() - self._looked_at > _LOOK_EVERY_S:
-            self._looked_at = time.monotonic()
-            self.add(discovery.attached_ports())
-        with self._lock:
-            everyone = list(self._attendants.values())
-        # A board may come back on another port.
-        here = {each.status["board"] for each in everyone if each.status and not each.lost}
-        shown = [x for x in everyone if not (x.lost and x.status and x.status["board"] in here)]
-        return sorted(shown, key=lambda x: discovery.cage_order((x.status or {}).get("cage")))
-
-    def at(self, port: object) -> BoardPoller:
-        if not isinstance(port, str) or port not in self._attendants:
-            raise NotFound("No board is known on that port.")
-        return self._attendants[port]
-
-    def close(self) -> None:
-        for each in self._attendants.values():
-            each.close()
-        for each in self._attendants.values():
-            each.join()
-        if self.virtual:
-            self.virtual.close()
+    port: str
+    lost: str | None
+    age_s: float | None
+    busy: str | None
+    outcome: JobOutcome | None
+    status: BoardStatus | None
+    signal: str | None
+    troubles: list[str]
+    time_in_doubt: bool
+    hold_problem: str | None
 
 
-def _time_in_doubt(attendant: BoardPoller) -> bool:
+class RackView(TypedDict):
+    """Every tile, whether the virtual rack is on, and this computer's time."""
+
+    boards: list[BoardTile]
+    virtual: bool
+    utc_ms: int
+
+
+class JobReply(TypedDict):
+    """How many boards were asked. Their tiles show the outcomes."""
+
+    asked: int
+
+
+class HoldReply(JobReply):
+    """How many boards were asked to hold, and the ports of those that may be in a run."""
+
+    in_run: list[str]
+
+
+def _awaits_time(poller: BoardPoller) -> bool:
     """Return whether the board is waiting for a person to confirm this computer's time."""
-    alarms = wording.active_alarms(attendant.status) if attendant.status else []
-    return attendant.refusal == messages.IMPLAUSIBLE_TIME or not _TIME_ALARMS.isdisjoint(alarms)
+    alarms = wording.active_alarms(poller.status) if poller.status else []
+    return poller.refusal == messages.IMPLAUSIBLE_TIME or not TIME_ALARMS.isdisjoint(alarms)
 
 
-def _may_be_in_a_run(attendant: BoardPoller) -> bool:
+def _may_be_in_a_run(poller: BoardPoller) -> bool:
     """Return False only for a board that is known to have no run that a stop would end."""
-    status = attendant.status
-    if attendant.lost or not status:
+    status = poller.status
+    if poller.lost or not status:
         return True
-    return bool(status["running"] or (status["run"] and not status["run"]["ended"]))
+    return status["running"] or wording.has_unended_run(status)
 
 
-def _tile(attendant: BoardPoller) -> dict[str, Any]:
-    status = attendant.status
+def _tile(poller: BoardPoller) -> BoardTile:
+    status = poller.status
     return {
-        "port": attendant.port,
-        "lost": attendant.lost,
-        "age_s": round(time.monotonic() - attendant.heard_at, 1) if status else None,
-        "busy": attendant.busy,
-        "outcome": attendant.outcome,
+        "port": poller.port,
+        "lost": poller.lost,
+        "age_s": round(time.monotonic() - poller.status_received_at, 1) if status else None,
+        "busy": poller.busy,
+        "outcome": poller.outcome,
         "status": status,
-        "signal": status and wording.signal_of(status),
-        "troubles": [text for _, text in wording.board_troubles(status)] if status else [],
-        "time_in_doubt": _time_in_doubt(attendant),
-        "hold_problem": attendant.hold_problem,
+        "signal": wording.signal_of(status) if status else None,
+        "troubles": [text for _, text in wording.board_problems(status)] if status else [],
+        "time_in_doubt": _awaits_time(poller),
+        "hold_problem": poller.hold_problem,
     }
 
 
-def _push(experiment: Experiment, cage: str | None) -> Job:
-    def job(board: Board) -> str:
-        name = cage_for(board, experiment, cage).name
-        changes = differences_from(board, experiment) if board.cage == name else []
-        upload(board, make_setup(experiment, name))
-        told = f" It had differed: {'; '.join(changes)}." * bool(changes)
-        return f'It now has cage {board.cage} of "{experiment.name}".{told}'
-
-    return job
+def _pushed(result: PushResult) -> str:
+    return f'It now has cage {result["cage"]} of "{result["experiment"]}".'
 
 
-def _files_for(workspace: Workspace, board: Board) -> list[Experiment]:
-    """Return the experiments in the folder that have the name of the board's, and its cage.
-
-    If the only file of that name is not valid, nothing can vouch for the board, and this raises.
-    """
-    files, faults, own = [], [], board.status()["experiment"]
-    for path in map(workspace.path, workspace.listing()["experiments"]):
-        try:
-            with noting():
-                files.append(read_experiment(path))
-        except SomnodeError as error:
-            with suppress(SomnodeError), noting():
-                if own and seems_named(path, own):
-                    faults.append(error)
-    files = [each for each in files if each.name == own and each.cage_of(board.id, board.cage)]
-    if faults and not files:
-        raise SomnodeError(f"The board cannot be compared with its file. {faults[0]}")
-    return files
+def _pulled(result: PullResult) -> str:
+    return f"{wording.count(len(result['logs']), 'log')} in {_LOGS}, verified."
 
 
-def _start(workspace: Workspace, experiment: Experiment | None, force: bool) -> Job:
-    def job(board: Board) -> str:
-        files = [experiment] if experiment else _files_for(workspace, board)
-        found = [differences_from(board, each) for each in files]
-        if found and all(found):
-            raise SomnodeError(
-                f"It differs from {files[0].path.name}: {'; '.join(found[0])}. Push first."
-            )
-        return f"Started run {board.start(force=force)}."
-
-    return job
-
-
-def _fire(output: object) -> Job:
-    if output not in list(TESTS):
-        raise SomnodeError(f"Choose an output: {', '.join(TESTS)}.")
-
-    def job(board: Board) -> str:
-        board.request(messages.FIRE, output=output, **TESTS[str(output)])
-        return f"Fired the {output}. Check that it moved or pulsed."
-
-    return job
-
-
-def _pull(workspace: Workspace) -> Job:
-    folder = workspace.path(_LOGS)
-    return lambda board: f"{wording.count(len(board.pull(folder)), 'log')} in {_LOGS}, verified."
-
-
-def _set_clock(force: bool) -> Job:
-    def job(board: Board) -> str:
-        board.set_clock(force=force)
-        return "The clock is set."
-
-    return job
-
-
-def _acknowledge(board: Board) -> str:
+def _acknowledged(result: AcknowledgeResult) -> str:
     """Name the alarms, since one may have come after the page last showed them."""
-    alarms = [wording.ALARMS.get(name, name) for name in board.acknowledge()]
+    alarms = [wording.ALARMS.get(name, name) for name in result["acknowledged"]]
     return f"Acknowledged: {'; '.join(alarms)}." if alarms else "There was no new alarm."
 
 
-def _named_in(experiment: Experiment, everyone: list[BoardPoller]) -> list[BoardPoller]:
-    """Raises SomnodeError, before any is touched, unless each cage has just one board."""
-    claims: dict[str, list[BoardPoller]] = {name: [] for name in experiment.cages}
-    for each in everyone:
-        if each.status and (cage := experiment.cage_of(each.status["board"], each.status["cage"])):
-            claims[cage.name].append(each)
-    if unclear := [name for name, own in claims.items() if len(own) != 1]:
-        raise SomnodeError(
-            f"{wording.cages(unclear)}: no one board is that cage. Choose its board in the form."
-        )
-    return [own[0] for own in claims.values()]
+def _is_forced() -> bool:
+    return flask.request.get_json().get("force") is True
 
 
-def routes(workspace: Workspace, boards: Boards) -> flask.Blueprint:
-    part, powering = flask.Blueprint("rack", __name__), threading.Lock()
+def routes(workspace: Workspace, boards: BoardPollers) -> flask.Blueprint:
+    """Return the routes under api/rack."""
+    part = flask.Blueprint("rack", __name__)
+
+    def addressed() -> list[BoardPoller]:
+        """Return the board at the request's `port`, or else all."""
+        given = flask.request.get_json()
+        return [boards.at(given["port"])] if "port" in given else boards.all()
+
+    def submit(workflow: Workflow[BoardResult], describe: Callable[[BoardResult], str]) -> JobReply:
+        """Queue a workflow on the board at `port`, or else those of `experiment`, or else all."""
+        given = flask.request.get_json()
+        name = given["experiment"] if workflow.assigns_cage else given.get("experiment")
+        path = workspace.path(name) if name or workflow.assigns_cage else None
+        selection, chosen = workflow.select(path, given.get("cage")), addressed()
+        if selection.experiment and "port" not in given:
+            known = [each.status for each in chosen if each.status]
+            chosen = list(map(boards.at, ports_of_cages(selection.experiment, known)))
+        job = BoardJob(workflow.title, lambda board: describe(workflow.run(board, selection)))
+        for each in chosen:
+            each.submit(job)
+        return {"asked": len(chosen)}
 
     @part.get("")
-    def tiles() -> dict[str, Any]:
+    def tiles() -> RackView:
         return {
             "boards": list(map(_tile, boards.all())),
-            "virtual": boards.virtual is not None,
+            "virtual": boards.has_virtual_rack,
             "utc_ms": time.time_ns() // 1_000_000,
         }
 
     @part.get("/live")
-    def live() -> dict[str, Any]:
+    def live() -> LiveView:
         return boards.at(flask.request.args["port"]).live()
 
-    @part.post("/stop")
-    def stop() -> dict[str, Any]:
+    @part.post("/push")
+    def push() -> JobReply:
+        return submit(runs.push(), _pushed)
+
+    @part.post("/start")
+    def start() -> JobReply:
+        files = list(map(workspace.path, workspace.listing()["experiments"]))
+        return submit(runs.start(_is_forced(), files), lambda x: f"Started run {x['run']}.")
+
+    @part.post("/pull")
+    def pull() -> JobReply:
+        return submit(runs.pull(workspace.path(_LOGS)), _pulled)
+
+    @part.post("/clock")
+    def clock() -> JobReply:
+        return submit(runs.set_clock(_is_forced()), lambda _: "The clock is set.")
+
+    @part.post("/acknowledge")
+    def acknowledge() -> JobReply:
+        return submit(runs.acknowledge(), _acknowledged)
+
+    @part.post("/fire")
+    def fire() -> JobReply:
         given = flask.request.get_json()
-        chosen = [boards.at(given["port"])] if "port" in given else boards.all()
+        poller, output = boards.at(given.get("port")), selftest.require_output(given.get("output"))
+
+        def action(board: BoardClient) -> str:
+            selftest.fire(board, output)
+            return f"Fired the {output}. Check that it moved or pulsed."
+
+        poller.submit(BoardJob("Firing", action))
+        return {"asked": 1}
+
+    @part.post("/stop")
+    def stop() -> JobReply:
+        chosen = addressed()
         for each in chosen:
             each.stop()
         return {"asked": len(chosen)}
 
     @part.post("/hold")
-    def hold() -> dict[str, Any]:
+    def hold() -> HoldReply:
         """Hold stimuli back for `seconds` at `port`, or else on all boards. 0 releases the hold."""
-        given = flask.request.get_json()
-        seconds = given.get("seconds")
+        seconds = flask.request.get_json().get("seconds")
         if type(seconds) is not int or not 0 <= seconds <= limits.HOLD_S:
             raise SomnodeError(f"A hold lasts from 0 to {limits.HOLD_S} whole seconds.")
-        chosen = [boards.at(given["port"])] if "port" in given else boards.all()
+        chosen = addressed()
         for each in chosen:
             each.hold(seconds)
         return {"asked": len(chosen), "in_run": [x.port for x in chosen if _may_be_in_a_run(x)]}
 
-    @part.post("/<any(push, start, fire, pull, clock, acknowledge):action>")
-    def act(action: str) -> dict[str, Any]:
-        """It is for the board at `port`, or else those of `experiment`, or else for all."""
-        given = flask.request.get_json()
-        name = given["experiment"] if action == "push" else given.get("experiment")
-        experiment = read_experiment(workspace.path(name)) if name else None
-        force = given.get("force") is True
-        jobs: dict[str, tuple[str, Callable[[], Job]]] = {
-            "start": ("Starting", lambda: _start(workspace, experiment, force)),
-            "fire": ("Firing", lambda: _fire(given.get("output"))),
-            "pull": ("Pulling", lambda: _pull(workspace)),
-            "clock": ("Setting the clock", lambda: _set_clock(force)),
-            "acknowledge": ("Acknowledging", lambda: _acknowledge),
-        }
-        if experiment:
-            jobs["push"] = "Pushing", lambda: _push(experiment, given.get("cage"))
-        if "port" in given or action == "fire":
-            chosen = [boards.at(given.get("port"))]
-        else:
-            chosen = _named_in(experiment, boards.all()) if experiment else boards.all()
-        title, job = jobs[action][0], jobs[action][1]()
-        for each in chosen:
-            each.ask(title, job)
-        return {"asked": len(chosen)}
-
     @part.post("/virtual")
-    def virtual() -> dict[str, Any]:
+    def virtual() -> dict[str, str]:
         from somnode.study import virtual_rack
 
         folder = workspace.path(virtual_rack.FOLDER)
-        with powering:
-            if not boards.virtual:
-                with ExitStack() as stack:
-                    ports = stack.enter_context(virtual_rack.powered(folder))
-                    boards.virtual = stack.pop_all()
-                boards.add(ports)
+        boards.power_virtual_rack(folder)
         return {"experiment": workspace.name(folder / virtual_rack.EXPERIMENT)}
 
     return part

@@ -9,7 +9,6 @@ from somnode.web import traces
 from somnode.web.scoring_session import ScoringSessions
 
 _TRACE_SAMPLES = 80000
-Sheets = ScoringSessions
 
 
 def _described(found: edits.Edits) -> dict[str, object]:

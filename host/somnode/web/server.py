@@ -19,8 +19,10 @@ from waitress.server import create_server
 from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
 
 from somnode.model.errors import SomnodeError, noting
-from somnode.model.messages import reword
+from somnode.model.messages import option, reword
 from somnode.web import experiments, explorer, rack, scoring, training
+from somnode.web.board_pollers import BoardPollers
+from somnode.web.scoring_session import ScoringSessions
 from somnode.web.vocabulary import app_words
 from somnode.web.workspace import Workspace
 
@@ -36,19 +38,20 @@ _HEADERS = {
 }
 # Enough that a stop never waits behind a training, some figures and the polling.
 _THREADS = 16
-_MOST_BYTES = 32 << 20
+_MAX_REQUEST_BYTES = 32 << 20
 
 
-class _Replies(DefaultJSONProvider):
+class _RewordingJson(DefaultJSONProvider):
     """Writes each reply as JSON, with any advice in the app's words."""
 
     sort_keys = False
 
-    def dumps(self, obj: Any, **kwargs: Any) -> str:
+    def dumps(self, obj: object, **kwargs: object) -> str:
         return super().dumps(reword(obj, app_words), **kwargs)
 
 
 def _guard(token: str, port: int) -> None:
+    """Refuse a request unless it has the token and comes from the app's own page."""
     request = flask.request
     host = request.headers.get("Host", "").lower()
     if host not in (f"127.0.0.1:{port}", f"localhost:{port}"):
@@ -58,7 +61,7 @@ def _guard(token: str, port: int) -> None:
         raise Forbidden("somnode answers only its own page.")
     given = request.path.lstrip("/").partition("/")[0]
     if not secrets.compare_digest(given.encode(), token.encode()):
-        raise Forbidden("Use the whole address that somnode open printed. It is new each time.")
+        raise Forbidden("Use the whole address that somnode printed. It is new each time.")
     if request.method == "POST" and not request.is_json:
         raise UnsupportedMediaType("A request must be JSON.")
 
@@ -75,11 +78,15 @@ def _failure(error: Exception) -> tuple[dict[str, str], int]:
 
 
 def make_app(
-    workspace: Workspace, boards: rack.Boards, token: str, port: int, opened: str | None
+    workspace: Workspace, boards: BoardPollers, token: str, port: int, opened: str | None
 ) -> flask.Flask:
+    """Return the app, which answers only under `token` and at `port` of this computer.
+
+    `opened` names the file in the workspace that the page begins with, if any.
+    """
     app = flask.Flask(__name__, static_url_path=f"/{token}/static")
-    app.config["MAX_CONTENT_LENGTH"] = _MOST_BYTES
-    app.json = _Replies(app)
+    app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
+    app.json = _RewordingJson(app)
     app.register_error_handler(Exception, _failure)
     plotly = Path(str(metadata.distribution("plotly").locate_file("plotly/package_data")))
 
@@ -110,15 +117,15 @@ def make_app(
         return flask.send_from_directory(plotly, "plotly.min.js", max_age=86400)
 
     @app.get(f"/{token}/api/files")
-    def files() -> dict[str, Any]:
-        return {"folder": str(workspace.root), "opened": opened} | workspace.listing()
+    def files() -> dict[str, str | list[str] | None]:
+        return {"folder": str(workspace.root), "opened": opened, **workspace.listing()}
 
-    sheets = scoring.Sheets(workspace)
+    sessions = ScoringSessions(workspace)
     for part in (
         rack.routes(workspace, boards),
         experiments.routes(workspace),
-        scoring.routes(sheets),
-        training.routes(sheets),
+        scoring.routes(sessions),
+        training.routes(sessions),
         explorer.routes(workspace),
     ):
         app.register_blueprint(part, url_prefix=f"/{token}/api/{part.name}")
@@ -135,11 +142,14 @@ def serving(source: Path, ports: list[str], http_port: int = 0) -> Iterator[str]
     try:
         listener = socket.create_server(("127.0.0.1", http_port))
     except OSError:
-        raise SomnodeError(f"Port {http_port} is not free. Give --http-port another.") from None
+        raise SomnodeError(
+            f"Port {http_port} is not free. Give ", option("http_port"), " another."
+        ) from None
     token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
     logging.getLogger("waitress").setLevel(logging.ERROR)
-    with listener, closing(rack.Boards(ports)) as boards:
+    with listener, closing(BoardPollers(ports)) as boards:
         app = make_app(workspace, boards, token, port, opened)
+        # Waitress has no public way to stop, and its stubs lack the members that do it.
         server: Any = create_server(app, sockets=[listener], threads=_THREADS)
         thread = threading.Thread(target=server.run, daemon=True)
         thread.start()

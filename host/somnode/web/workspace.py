@@ -7,28 +7,34 @@ from pathlib import Path
 
 from werkzeug.exceptions import Forbidden
 
+from somnode.formats import labels
 from somnode.formats.labels import edits
+from somnode.formats.signals import recording_suffixes
 
-_RECORDINGS = (".edf", ".bdf", ".mat", ".npy", ".parquet", ".bin", ".binfb", ".csv", ".txt")
-_SOURCES = (".somlog", ".tsv", ".csv", ".txt", ".xlsx", ".hyp", ".mat", ".npy", "_stages.edf")
+_LABEL_SUFFIXES = [
+    x for reader in labels.READERS if not reader.is_embedded for x in reader.suffixes
+]
 _KINDS = {
-    "recordings": _RECORDINGS,
-    "sources": (*_SOURCES, edits.SUFFIX),
+    "recordings": tuple(recording_suffixes()),
+    "sources": (".somlog", "_stages.edf", *_LABEL_SUFFIXES, edits.SUFFIX),
     "templates": (".template",),
     "experiments": (".toml",),
 }
-_DEEPEST, _MOST_FILES = 4, 5000
+_MAX_DEPTH, _MAX_FILES = 4, 5000
 
 
 class Workspace:
+    """A folder, outside which the app reads and writes nothing."""
+
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
 
     def holds(self, path: Path) -> bool:
-        """Links are followed, so one that leads out of the folder is outside it."""
+        """Return whether a path is in the folder. A link that leads out of it is not."""
         return path.resolve().is_relative_to(self.root)
 
     def path(self, name: object) -> Path:
+        """Return the path of a name from a request, or raise Forbidden if it is outside."""
         # A drive or a share is refused unseen, since Windows would contact it to resolve it.
         plain = isinstance(name, str) and name and not re.search(r"^[/\\]|[:\0]|\.\.[/\\]", name)
         if not (plain and self.holds(path := self.root / str(name))):
@@ -36,11 +42,12 @@ class Workspace:
         return path
 
     def name(self, path: Path) -> str:
+        """Return the name by which the page knows a path in the folder."""
         return path.relative_to(self.root).as_posix()
 
     def _files(self) -> Iterator[Path]:
         for place, folders, names in os.walk(self.root):
-            deep = len(Path(place).relative_to(self.root).parts) >= _DEEPEST
+            deep = len(Path(place).relative_to(self.root).parts) >= _MAX_DEPTH
             folders[:] = sorted(each for each in folders if not (deep or each.startswith(".")))
             if "pyvenv.cfg" in names:
                 folders.clear()
@@ -48,10 +55,10 @@ class Workspace:
             yield from (path for path in paths if not path.is_symlink() or self.holds(path))
 
     def listing(self) -> dict[str, list[str]]:
-        """Sort the files by what their names say that they may be."""
+        """Return the folder's files, by the kinds that their names say that they may be."""
         found: dict[str, list[str]] = {kind: [] for kind in _KINDS}
         for path in self._files():
             for kind, endings in _KINDS.items():
-                if path.name.lower().endswith(endings) and len(found[kind]) < _MOST_FILES:
+                if path.name.lower().endswith(endings) and len(found[kind]) < _MAX_FILES:
                     found[kind].append(self.name(path))
         return found

@@ -18,11 +18,14 @@ _PIECE_BYTES = 65536
 
 @dataclass(frozen=True)
 class Drive:
+    """Where a board's BOOTSEL drive is mounted, and which model the board is."""
+
     path: Path
     model: str
 
 
 def drive_at(path: Path) -> Drive | None:
+    """Return the board's drive at a path, or None if it is no board's."""
     try:
         lines = (path / "INFO_UF2.TXT").read_text(errors="replace").splitlines()
     except OSError:
@@ -41,7 +44,7 @@ def attached_drives() -> list[Drive]:
 
 
 def _may_be_board(mount_point: str, file_system: str) -> bool:
-    """Tell whether a drive is worth reading. Others could be asleep, or on a dead network.
+    """Return whether a drive is worth reading. Others could be asleep, or on a dead network.
 
     The name of the file system changes between releases of an operating system. The volume's label
     is the board's id and does not, and macOS and Linux name the mount point after it.
@@ -51,6 +54,7 @@ def _may_be_board(mount_point: str, file_system: str) -> bool:
 
 
 def copy(drive: Drive, data: bytes) -> None:
+    """Write a UF2 image to a drive, upon which the board restarts."""
     written = 0
     try:
         with (

@@ -3,16 +3,19 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from somnode.board import discovery
-from somnode.board.client import Board, connect
+from somnode.board.client import BoardClient, connect
 from somnode.board.flashing import drives, firmware, micropython
 from somnode.board.flashing.image import combine
 from somnode.board.flashing.repl import repl_at
 from somnode.board.link import Link, NoAnswer, open_port
 from somnode.formats.files import check_output, write_bytes
+from somnode.model.board_results import FlashResult
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import command, omit, run
+from somnode.model.status import BoardStatus
 from somnode_protocol import RELEASE, messages
 
 Found = TypeVar("Found")
@@ -20,7 +23,8 @@ Found = TypeVar("Found")
 REAPPEAR_S = 30
 
 
-def write_image(path: Path, model: str | None, source: Path | None) -> dict[str, Any]:
+def write_image(path: Path, model: str | None, source: Path | None) -> FlashResult:
+    """Write a UF2 file of MicroPython and the firmware. `source` is MicroPython's own image."""
     check_output(path, [source], "image")
     image = micropython.load(source, model)
     write_bytes(path, combine(image, firmware.pico_files()))
@@ -34,8 +38,11 @@ def write_image(path: Path, model: str | None, source: Path | None) -> dict[str,
 
 def flash_drive(
     drive: drives.Drive, source: Path | None, keep: bool, timeout_s: float
-) -> dict[str, Any]:
-    """With `keep`, MicroPython is written alone, which spares the files, and the rest follows."""
+) -> FlashResult:
+    """Install on a board in BOOTSEL mode, which erases it unless with `keep`.
+
+    With `keep`, MicroPython is written alone, which spares the files, and the rest follows.
+    """
     image = micropython.load(source, drive.model)
     if keep:
         return upgrade(_write(drive, image.program.to_bytes()), drive.model, None, timeout_s)
@@ -43,15 +50,18 @@ def flash_drive(
     return _verify(port, image.version, timeout_s)
 
 
-def upgrade(port: str, model: str | None, source: Path | None, timeout_s: float) -> dict[str, Any]:
-    """MicroPython itself is replaced only if it is unfit, or if `source` is another version."""
+def upgrade(port: str, model: str | None, source: Path | None, timeout_s: float) -> FlashResult:
+    """Install on the board at a port, which keeps its settings and logs.
+
+    MicroPython itself is replaced only if it is unfit, or if `source` is another version.
+    """
     files = firmware.pico_files()
     wanted = micropython.load(source, model) if source else None
     _leave_firmware(port, timeout_s)
     with repl_at(port) as repl:
         try:
             if model not in (None, repl.model):
-                raise SomnodeError(f"The board on {port} is a {repl.model}. Leave out --board.")
+                raise SomnodeError(f"The board on {port} is a {repl.model}. ", omit("model"), ".")
             if wanted or not repl.can_run:
                 wanted = micropython.load(source, repl.model)
             if repl.can_run and (wanted is None or wanted.version == repl.version):
@@ -64,9 +74,9 @@ def upgrade(port: str, model: str | None, source: Path | None, timeout_s: float)
         repl.restart(bootloader=wanted is not None)
     if wanted is None:
         return _verify(port, repl.version, timeout_s)
-    drive = _await(
+    drive = _wait_for(
         lambda: next((each for each in drives.attached_drives() if each not in known), None),
-        "The board's BOOTSEL drive did not appear. Mount it, and run somnode flash --keep.",
+        "The board's BOOTSEL drive did not appear. Mount it, and " + run("flash", keep=True) + ".",
     )
     port = _write(drive, wanted.program.to_bytes())
     _leave_firmware(port, timeout_s)
@@ -79,7 +89,7 @@ def upgrade(port: str, model: str | None, source: Path | None, timeout_s: float)
 def _leave_firmware(port: str, timeout_s: float) -> None:
     link = Link(open_port(port), timeout_s)
     try:
-        board = Board(link)
+        board = BoardClient(link)
         status = board.status()
         if status["model"] not in micropython.MODELS:
             raise SomnodeError(
@@ -88,7 +98,9 @@ def _leave_firmware(port: str, timeout_s: float) -> None:
         if status["running"]:
             raise SomnodeError(
                 f"Cage {board.cage} on {port} is in a run, which an upgrade would interrupt."
-                " Let it finish, or end it with somnode stop."
+                " Let it finish, or end it with ",
+                command("stop"),
+                ".",
             )
         board.request(messages.LEAVE, to=messages.REPL)
     except NoAnswer:
@@ -100,14 +112,14 @@ def _leave_firmware(port: str, timeout_s: float) -> None:
 def _write(drive: drives.Drive, data: bytes) -> str:
     known = discovery.attached_ports()
     drives.copy(drive, data)
-    return _await(
+    return _wait_for(
         lambda: next((each for each in discovery.attached_ports() if each not in known), None),
-        "The image was written, and no new serial port has appeared. Plug the board in again, and"
-        " run somnode boards.",
+        "The image was written, and no new serial port has appeared. Plug the board in again,"
+        " and " + run("boards") + ".",
     )
 
 
-def _await(look: Callable[[], Found | None], failure: str) -> Found:
+def _wait_for(look: Callable[[], Found | None], failure: str) -> Found:
     deadline = time.monotonic() + REAPPEAR_S
     while time.monotonic() < deadline:
         time.sleep(0.5)
@@ -117,18 +129,24 @@ def _await(look: Callable[[], Found | None], failure: str) -> Found:
     raise SomnodeError(failure)
 
 
-def _verify(port: str, version: str, timeout_s: float) -> dict[str, Any]:
-    def status() -> dict[str, Any] | None:
+def _verify(port: str, version: str, timeout_s: float) -> FlashResult:
+    def status() -> BoardStatus | None:
         try:
-            with connect(port, timeout_s=timeout_s) as board:
+            with connect(BoardClient, port, timeout_s=timeout_s) as board:
                 return board.status()
         except SomnodeError:
             return None
 
-    found = _await(
+    found = _wait_for(
         status,
         f"The firmware is installed, and has not answered on {port}. Take off the REPL jumper if it"
-        " is fitted, plug the board in again, and run somnode boards.",
+        " is fitted, plug the board in again, and " + run("boards") + ".",
     )
-    keys = ("port", "board", "model", "cage", "firmware")
-    return {key: found[key] for key in keys} | {"micropython": version}
+    return {
+        "port": found["port"],
+        "board": found["board"],
+        "model": found["model"],
+        "cage": found["cage"],
+        "firmware": found["firmware"],
+        "micropython": version,
+    }

@@ -9,6 +9,7 @@ _DISK_VERSION = 0x00020001
 
 
 def combine(image: Image, files: dict[str, bytes]) -> bytes:
+    """Return a UF2 of MicroPython with `files` in its file system, and nothing else there."""
     # MicroPython reformats, with no message, a file system of any other geometry.
     disk = LittleFS(
         block_size=SECTOR_BYTES,

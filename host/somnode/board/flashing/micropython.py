@@ -13,6 +13,7 @@ from platformdirs import user_cache_path
 from somnode.board.flashing import uf2
 from somnode.formats.files import read_bytes, replace_file
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import give, omit
 
 OLDEST = (1, 27)
 SITE = "https://micropython.org/resources/firmware/"
@@ -20,6 +21,8 @@ SITE = "https://micropython.org/resources/firmware/"
 
 @dataclass(frozen=True)
 class BoardModel:
+    """A kind of Pico: its UF2 family, and the name and any checksum of its pinned release."""
+
     title: str
     family: int
     release: str
@@ -37,7 +40,7 @@ MODELS = {
 }
 
 _FLASH = 0x10000000
-_LARGEST_BYTES = 16 << 20
+_MAX_IMAGE_BYTES = 16 << 20
 _RISC_V = 0xE48BFF5A
 # The SDK's "binary info", which every image carries near its start.
 _MARKER = struct.pack("<I", 0x7188EBF2)
@@ -47,6 +50,8 @@ _PROGRAM, _VERSION, _BOARD = 0x02031C86, 0x11A9BC3A, 0xB63CFFBB
 
 @dataclass(frozen=True)
 class Image:
+    """A build of MicroPython, and the address and size of the file system that it expects."""
+
     program: uf2.Uf2
     model: str
     version: str
@@ -58,11 +63,12 @@ def load(path: Path | None, model: str | None) -> Image:
     """Open an image, or else fetch the pinned one. It must be for `model`, if that is given."""
     path = path or _download(MODELS[model or "pico"])
     try:
-        image = _inspect(uf2.parse(read_bytes(path, _LARGEST_BYTES)))
+        image = _inspect(uf2.parse(read_bytes(path, _MAX_IMAGE_BYTES)))
     except ValueError as error:
         raise SomnodeError(
-            f"{path} cannot be used: {error}. Leave out --micropython, or take the image for the"
-            " Pico or Pico 2 from micropython.org."
+            f"{path} cannot be used: {error}. ",
+            omit("micropython"),
+            ", or take the image for the Pico or Pico 2 from micropython.org.",
         ) from None
     if model and image.model != model:
         raise SomnodeError(
@@ -86,7 +92,7 @@ def _inspect(program: uf2.Uf2) -> Image:
     version = texts.get(_VERSION, "")
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < OLDEST:
         raise ValueError(f"it is MicroPython {version}, and {OLDEST[0]}.{OLDEST[1]} is the oldest")
-    # Writing the program must spare the board's files. An image from `flash -o` holds files too.
+    # Writing the program must spare the board's files. An image that somnode wrote holds files too.
     return Image(program.below(drive[0]), model, version, *drive)
 
 
@@ -106,23 +112,23 @@ def _binary_info(program: uf2.Uf2) -> tuple[dict[int, str], tuple[int, int] | No
 
 def _download(model: BoardModel) -> Path:
     path = user_cache_path("somnode", appauthor=False) / model.release
-    if path.is_file() and _is_sound(path.read_bytes(), model):
+    if path.is_file() and _is_intact(path.read_bytes(), model):
         return path
     url = SITE + model.release
-    remedy = "Download it in a browser, and pass --micropython FILE."
+    remedy = "Download it in a browser, and " + give("micropython", "FILE") + "."
     notices.warning("Downloading %s", url)
     try:
         with urllib.request.urlopen(url, timeout=30) as response:
-            data = response.read(_LARGEST_BYTES)
+            data = response.read(_MAX_IMAGE_BYTES)
     except (OSError, http.client.HTTPException) as error:
-        raise SomnodeError(f"{url} could not be downloaded ({error}). {remedy}") from None
-    if not _is_sound(data, model):
-        raise SomnodeError(f"{url} arrived damaged, or is not the file expected. {remedy}")
+        raise SomnodeError(f"{url} could not be downloaded ({error}). ", remedy) from None
+    if not _is_intact(data, model):
+        raise SomnodeError(f"{url} arrived damaged, or is not the file expected. ", remedy)
     replace_file(path, data)
     return path
 
 
-def _is_sound(data: bytes, model: BoardModel) -> bool:
+def _is_intact(data: bytes, model: BoardModel) -> bool:
     try:
         uf2.parse(data)
     except ValueError:

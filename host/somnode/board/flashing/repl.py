@@ -5,14 +5,16 @@ import hashlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import Any
+from typing import NoReturn
 
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
+from tqdm import tqdm
 
 from somnode.board.flashing.firmware import PAK
 from somnode.board.flashing.micropython import OLDEST
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import command, run
 from somnode.support.progress import progress
 
 _CHUNK_BYTES = 1024
@@ -31,7 +33,9 @@ def digest(name):
 
 
 class Repl:
-    def __init__(self, transport: Any, port: str) -> None:
+    """A board at the raw REPL. `can_run` is whether its MicroPython can run the firmware."""
+
+    def __init__(self, transport: SerialTransport, port: str) -> None:
         self._transport = transport
         self._port = port
         transport.exec("import binascii, hashlib, machine, os, sys")
@@ -48,7 +52,7 @@ class Repl:
         )
 
     def install(self, files: dict[str, bytes]) -> None:
-        """Every file is copied and verified before any takes its place."""
+        """Put the files on the board. All are copied and verified before any replaces another."""
         board = self._transport
         board.exec(_DIGEST)
         present = board.eval("os.listdir('/')")
@@ -57,11 +61,15 @@ class Repl:
         }
         block, _, _, free = board.eval("os.statvfs('/')[:4]")
         size = sum(map(len, files.values()))
-        drafts = [f"{name}.new" for name in files if f"{name}.new" in present]
-        if block * free + size * bool(drafts) < size + _SPARE_BYTES:
+        # The copies that an earlier attempt left are overwritten, so their space is there too.
+        has_earlier_copies = any(f"{name}.new" in present for name in files)
+        needed_bytes = _SPARE_BYTES if has_earlier_copies else size + _SPARE_BYTES
+        if block * free < needed_bytes:
             raise SomnodeError(
                 f"The flash of the board on {self._port} is too full for an upgrade."
-                " Make room with somnode pull --erase."
+                " Make room with ",
+                command("pull", erase=True),
+                ".",
             )
         with progress("Copying", size) as bar:
             for name, data in files.items():
@@ -75,7 +83,7 @@ class Repl:
     def _holds(self, path: str, data: bytes) -> bool:
         return bool(self._transport.eval(f"digest('{path}')") == hashlib.sha256(data).digest())
 
-    def _copy(self, path: str, data: bytes, bar: Any) -> None:
+    def _copy(self, path: str, data: bytes, bar: "tqdm[NoReturn]") -> None:
         board = self._transport
         board.exec(f"file = open('{path}', 'wb')")
         for at in range(0, len(data), _CHUNK_BYTES):
@@ -87,12 +95,14 @@ class Repl:
             raise SomnodeError("The copy on the board is damaged. Nothing was changed; try again.")
 
     def restart(self, bootloader: bool = False) -> None:
+        """Reset the board, or with `bootloader` put it in BOOTSEL mode."""
         action = "bootloader" if bootloader else "reset"
         self._transport.exec_raw_no_follow(f"import time; time.sleep_ms(100); machine.{action}()")
 
 
 @contextmanager
 def repl_at(port: str) -> Iterator[Repl]:
+    """Enter the REPL of the board on a port. Failures of the connection become SomnodeError."""
     transport, answered = None, False
     try:
         with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
@@ -105,7 +115,9 @@ def repl_at(port: str) -> Iterator[Repl]:
             cause = str(error).strip().splitlines()[-1:]
             raise SomnodeError(
                 f"The board on {port} failed while it was being set up ({''.join(cause)})."
-                " Its settings and logs are untouched. Run somnode flash again."
+                " Its settings and logs are untouched. ",
+                run("flash"),
+                " again.",
             ) from None
         raise SomnodeError(
             f"Neither somnode nor MicroPython answered on {port}. Fit the REPL jumper and plug the"

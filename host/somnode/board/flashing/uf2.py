@@ -26,11 +26,13 @@ class Uf2:
     preamble: bytes = b""
 
     def read(self, address: int, size: int) -> bytes:
+        """Return the bytes at an address, as far as the program has them."""
         first = address - address % PAGE_BYTES
         pages = (self.pages.get(at, b"") for at in range(first, address + size, PAGE_BYTES))
         return b"".join(pages)[address - first :][:size]
 
     def adding(self, address: int, data: bytes) -> "Uf2":
+        """Return the program with `data` at an address, and every sector that it touches whole."""
         added = {address + at: data[at : at + PAGE_BYTES] for at in range(0, len(data), PAGE_BYTES)}
         pages = self.pages | added
         # The RP2040's loader loses track after a sector that is only partly given.
@@ -53,6 +55,7 @@ class Uf2:
         return Uf2(self.family, pages, bytes(preamble))
 
     def to_bytes(self) -> bytes:
+        """Return the content of the UF2 file."""
         blocks = [self.preamble]
         for number, at in enumerate(sorted(self.pages)):
             head = _HEAD.pack(
@@ -63,7 +66,7 @@ class Uf2:
 
 
 def parse(data: bytes) -> Uf2:
-    """Raises ValueError with the cause."""
+    """Read a UF2 file, or raise ValueError with the cause."""
     if len(data) < _BLOCK_BYTES or _HEAD.unpack_from(data)[:2] != _MAGIC:
         raise ValueError("it is not a UF2 file")
     preamble = data[:_BLOCK_BYTES] if _HEAD.unpack_from(data)[7] == _ABSOLUTE else b""

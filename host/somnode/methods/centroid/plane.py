@@ -62,11 +62,6 @@ class Plane:
         return float(1 - (apart <= self.model["misfit_q8"]).sum() / max(1, len(apart)))
 
 
-def points_of(model: CentroidModel, levels_db: Floats) -> Floats:
-    """Return x and y for each row of levels."""
-    return Plane(model).points(levels_db)
-
-
 def distances_of(points: Floats) -> Floats:
     """Return each point's distance from the centroids of Wake, NREM and REM."""
     return np.asarray(np.linalg.norm(points[:, None] - CORNERS, axis=2))

@@ -56,7 +56,6 @@ class RecordingInput:
         template: Template | None = None,
         rescaled: bool = False,
         sensor: str = EEG,
-        floor: bool = False,
     ) -> None:
         choice = choice or Choice()
         if is_log(path, read_bytes(path, 8)):
@@ -75,7 +74,7 @@ class RecordingInput:
             )
         self.recording = open_recording(path, choice.rate_hz, choice.named)
         trained = scales_of(template) if template else {}
-        if sensor == PIEZO or floor:
+        if sensor == PIEZO:
             self._channels, rescaled = {PIEZO: find_piezo(self.recording, choice, trained)}, True
         else:
             self._channels = find_channels(self.recording, choice, trained, has_accelerometer)

@@ -1,6 +1,8 @@
 """The words for each alarm, gap, reset and reason for withholding a stimulus."""
 
-from typing import Any
+from somnode.model.messages import command, run
+from somnode.model.run_summary import RunSummary
+from somnode.model.status import RunStatus
 
 ALARMS = {
     "not_waking": "the animal did not wake, so stimulation paused",
@@ -29,20 +31,24 @@ ALARMS = {
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
     "bad_signal": "Check the leads and the amplifier.",
-    "time_unknown": "Check this computer's clock, then run somnode clock.",
-    "time_doubtful": "If the time that it refused is right, confirm it with somnode clock --force.",
+    "time_unknown": "Check this computer's clock, then " + run("clock") + ".",
+    "time_doubtful": (
+        "If the time that it refused is right, confirm it with "
+        + command("clock", force=True)
+        + "."
+    ),
     "run_interrupted": "Pull its log. Nothing stimulates until you start a new run.",
     "storage_damaged": "Pull the logs and push again. If it happens again, replace the board.",
-    "log_space": "After the run, make room with somnode pull --erase.",
+    "log_space": "After the run, make room with " + command("pull", erase=True) + ".",
     "log_write": "The flash is full or failing. The run goes on: pull its log now.",
     "card": "The run goes on, and the board looks for a card each minute.",
     "drift": "Check the leads and the gain, and train again before the next run.",
     "rarely_fires": "Check the trigger's conditions, and a yoked cage's wire.",
-    "log_damaged": "The run goes on, and the rest of the log is sound: pull it now.",
+    "log_damaged": "The run goes on, and the rest of the log is intact: pull it now.",
 }
-for _floor in ("", "_2", "_3"):
-    ALARM_REMEDIES[f"no_animal{_floor}"] = "Check the animal, then the sensor and its cable."
-    ALARM_REMEDIES[f"saturated{_floor}"] = "Lower that floor's gain."
+for _suffix in ("", "_2", "_3"):
+    ALARM_REMEDIES[f"no_animal{_suffix}"] = "Check the animal, then the sensor and its cable."
+    ALARM_REMEDIES[f"saturated{_suffix}"] = "Lower that piezo sensor's gain."
 WITHHELD = {
     "hourly_limit": "hourly limit",
     "duty_limit": "duty cycle limit",
@@ -59,7 +65,7 @@ WITHHELD = {
 }
 REM_LIKE = "REM here is REM-like: irregular breathing in sleep, and no more than that."
 UNMATCHED = "No baseline covers the same hours of the day, so there is no loss or rebound to give."
-# These are a control condition at work, and no trouble.
+# These are a control condition at work, and no problem.
 PLANNED = ("sham", "skipped", "delayed")
 GAPS = {"overrun": "samples lost", "reset": "board reset", "log_write": "log write failed"}
 BOOTS = {
@@ -77,11 +83,11 @@ ENDINGS = {
 }
 
 
-def ending(run: dict[str, Any]) -> str:
-    """Say how the `run` of a status or of a summary ended."""
-    overdue_s = run.get("overdue_s", 0)
+def ending(ended_run: RunStatus | RunSummary) -> str:
+    """Say how the run of a status or of a summary ended."""
+    overdue_s = ended_run.get("overdue_s", 0)
     if overdue_s > 0:
         return "passed its planned end during a gap in the record"
     if overdue_s < 0:
         return "was ended early by a wrong clock"
-    return ENDINGS.get(run["ended"], str(run["ended"]))
+    return ENDINGS.get(ended_run["ended"], str(ended_run["ended"]))

@@ -1,93 +1,106 @@
 """Says what a board's status means."""
 
 from collections.abc import Iterator
-from typing import Any
 
+from somnode.model.messages import command
+from somnode.model.status import BoardStatus, HardwareStatus, PiezoStatus, SignalStatus
 from somnode.support.wording.names import ALARM_REMEDIES, ALARMS
 
-# These tell of something that happened, so their remedy still applies when they are over.
-_HAPPENINGS = ("run_interrupted", "storage_damaged", "log_damaged")
-_READINGS = {
-    "light_lx": "lx",
-    "temperature_c": "C",
-    "humidity_percent": "% humidity",
-    "pressure_hpa": "hPa",
+# These report something that happened, so their remedy still applies when they are over.
+_ONE_OFF_ALARMS = ("run_interrupted", "storage_damaged", "log_damaged")
+# Each kind of sensor: its chips, and the unit of each of its readings.
+_SENSORS = {
+    "Light": (("veml7700", "bh1750"), {"light_lx": "lx"}),
+    "Climate": (
+        ("bme280", "bmp280"),
+        {"temperature_c": "C", "humidity_percent": "% humidity", "pressure_hpa": "hPa"},
+    ),
 }
-_SENSORS = {"Light": ("veml7700", "bh1750"), "Climate": ("bme280", "bmp280")}
 
 
-def _signal(signal: dict[str, Any], has_template: bool) -> str:
+def _electrode_faults(signal: SignalStatus, has_template: bool) -> str:
     half = signal["ticks"] / 2
     faults = [
-        f"{channel.upper()} {fault}"
-        for channel in ("eeg", "emg")
-        for fault, ticks in signal[channel].items()
+        f"{channel} {fault}"
+        for channel, counts in (("EEG", signal["eeg"]), ("EMG", signal["emg"]))
+        for fault, ticks in counts.items()
         if ticks > half
     ]
     if not faults and has_template and signal["misfit"] > half:
-        faults = ["unlike the template"]
-    return ", ".join(faults) or ("good" if half else "none yet")
+        return "unlike the template"
+    return ", ".join(faults)
 
 
-def signal_of(status: dict[str, Any]) -> str:
-    problem = status["input"]["problem"]
-    scored = bool(status["template_sha256"]) and not status["floors"]
-    signal = _signal(status["signal"], scored)
-    if signal == "good" and any(each["flat"] for each in status["floors"]):
-        signal = "floor flat"
-    elif signal == "good" and any(each["saturated"] for each in status["floors"]):
-        signal = "floor saturated"
-    elif signal == "good" and any(each["present"] is False for each in status["floors"]):
-        signal = "no animal"
-    return problem or signal
+def _piezo_fault(sensors: list[PiezoStatus]) -> str | None:
+    if any(each["flat"] for each in sensors):
+        return "floor flat"
+    if any(each["saturated"] for each in sensors):
+        return "floor saturated"
+    if any(each["present"] is False for each in sensors):
+        return "no animal"
+    return None
 
 
-def active_alarms(status: dict[str, Any]) -> list[str]:
-    return list(status["run"]["alarms"]) if status["running"] else []
+def signal_of(status: BoardStatus) -> str:
+    """Describe the live signal in a word or two: "good", or what is wrong with it."""
+    if problem := status["input"]["problem"]:
+        return problem
+    if not status["signal"]["ticks"]:
+        return "none yet"
+    scores_eeg = bool(status["template_sha256"]) and not status["floors"]
+    faults = _electrode_faults(status["signal"], scores_eeg)
+    return faults or _piezo_fault(status["floors"]) or "good"
 
 
-def _may_come_back(status: dict[str, Any]) -> bool:
-    """Older firmware leaves a run that it could not resume unended."""
-    return bool(status["run"] and not (status["running"] or status["run"]["ended"]))
+def active_alarms(status: BoardStatus) -> list[str]:
+    """Return the names of the alarms whose cause is still there."""
+    run = status["run"]
+    return list(run["alarms"]) if run and status["running"] else []
 
 
-def needs_attention(status: dict[str, Any]) -> bool:
+def has_unended_run(status: BoardStatus) -> bool:
+    """Return whether a run is neither going on nor ended, as old firmware may leave one."""
+    run = status["run"]
+    return bool(run and not status["running"] and not run["ended"])
+
+
+def needs_attention(status: BoardStatus) -> bool:
     """Return whether a board has an alarm that is active or unacknowledged, or a fault."""
-    faulty = status["problem"] or (status["running"] and status["input"]["problem"])
-    faulty = faulty or _may_come_back(status)
-    return bool(active_alarms(status) or status["unacknowledged"] or faulty)
+    return bool(active_alarms(status) or status["unacknowledged"] or list(_faults(status)))
 
 
-def board_troubles(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Yield a heading and a sentence for each alarm, fault and difference from the file."""
-    active, unseen = active_alarms(status), status["unacknowledged"]
-    for alarm in dict.fromkeys(active + unseen):
-        text = f"{ALARMS.get(alarm, alarm)}."
-        if alarm in active or alarm in _HAPPENINGS:
-            text += f" {ALARM_REMEDIES.get(alarm, '')}".rstrip()
-        else:
-            text += " This alarm is no longer active, and has not been acknowledged."
-        yield "ALARM", text
+def _faults(status: BoardStatus) -> Iterator[str]:
     if status["running"] and status["input"]["problem"]:
-        yield "PROBLEM", f"the input has failed: {status['input']['problem']}. Check its wiring."
-    if _may_come_back(status):
+        yield f"the input has failed: {status['input']['problem']}. Check its wiring."
+    if has_unended_run(status):
         yield (
-            "PROBLEM",
             "its last run was never ended, and may resume at the next power-up. Cut the actuator's"
-            " power, and upgrade the board with somnode flash.",
+            " power, and upgrade the board with " + command("flash") + "."
         )
     if status["problem"]:
-        yield "PROBLEM", f"{status['problem']}. Pull the logs, then push again."
+        yield f"{status['problem']}. Pull the logs, then push again."
+
+
+def board_problems(status: BoardStatus) -> Iterator[tuple[str, str]]:
+    """Yield a heading and a sentence for each alarm, fault and difference from the file."""
+    active = active_alarms(status)
+    for alarm in dict.fromkeys(active + status["unacknowledged"]):
+        text = f"{ALARMS.get(alarm, alarm)}."
+        if alarm not in active and alarm not in _ONE_OFF_ALARMS:
+            text += " This alarm is no longer active, and has not been acknowledged."
+        elif alarm in ALARM_REMEDIES:
+            text = text + " " + ALARM_REMEDIES[alarm]
+        yield "ALARM", text
+    yield from (("PROBLEM", fault) for fault in _faults(status))
     yield from (("DIFFERS", difference) for difference in status.get("differences") or ())
 
 
-def peripherals(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    states = status["peripherals"]
+def peripherals(status: HardwareStatus) -> Iterator[tuple[str, str]]:
+    """Yield each kind of peripheral's name, and its state with any readings."""
+    states, readings = status["peripherals"], status["environment"]
     yield "RTC", states["ds3231"]
     yield "SD card", states["card"]
-    for job, names in _SENSORS.items():
-        parts = [f"{name} {states[name]}" for name in names if name in states]
-        for key, unit in _READINGS.items():
-            if key in status["environment"] and (key == "light_lx") == (job == "Light"):
-                parts.append(f"{status['environment'][key]:.1f} {unit}")
-        yield job, ", ".join(parts) or "absent"
+    for kind, (chips, units) in _SENSORS.items():
+        parts = [f"{chip} {states[chip]}" for chip in chips if chip in states]
+        parts += [f"{readings[key]:.1f} {unit}" for key, unit in units.items() if key in readings]
+        yield kind, ", ".join(parts) or "absent"

@@ -1,40 +1,51 @@
-"""Says what went wrong in a run, and what else is worth knowing, from its summary."""
+"""Says what went wrong in a run, and what else is worth knowing, from its summary.
 
-from typing import Any
+These sentences are written into reports and tables, so they name no option or command.
+"""
 
 from somnode.model.durations import format_duration
+from somnode.model.run_summary import RunSummary
+from somnode.model.summary import CageSummary, GroupMean
 from somnode.support.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD, ending
 from somnode.support.wording.text import count, pace
 
 
-def _withheld(summary: dict[str, Any], planned: bool) -> list[str]:
-    return [
-        f"{count(times, 'stimulus', 'stimuli')} withheld: {WITHHELD.get(reason, reason)}."
-        + " Once given, they count among the stimuli too." * (reason == "delayed")
-        for reason, times in summary["withheld"].items()
-        if (reason in PLANNED) == planned
-    ]
+def _withheld(summary: CageSummary, planned: bool) -> list[str]:
+    found = []
+    for reason, times in summary["withheld"].items():
+        if (reason in PLANNED) != planned:
+            continue
+        text = f"{count(times, 'stimulus', 'stimuli')} withheld: {WITHHELD.get(reason, reason)}."
+        if reason == "delayed":
+            text += " Once given, they count among the stimuli too."
+        found.append(text)
+    return found
 
 
-def _stages_only(summary: dict[str, Any]) -> str:
+def _stages_only(summary: CageSummary) -> str:
     length = format_duration(summary["stages_only_s"])
     return f"For {length} the board had room for the stages alone."
 
 
-def _threshold_moved(run: dict[str, Any]) -> bool:
-    return run.get("threshold") != run.get("board_threshold")
+def _threshold_moved(run: RunSummary | None) -> bool:
+    return bool(run and run["threshold"] != run["board_threshold"])
 
 
-def part_days(means: list[dict[str, Any]]) -> list[str]:
-    animals = list({animal: None for row in means for animal in row["part_days"]})
-    return [
-        f"There is no whole day of {', '.join(animals)}, so the daily mean takes in part days."
-    ] * bool(animals)
+def _has_no_template(run: RunSummary | None) -> bool:
+    return bool(run and run["board"] and not run["template_sha256"])
 
 
-def remarks(summary: dict[str, Any]) -> list[str]:
-    """Return a sentence for each thing in a summary that is worth knowing, and is no trouble."""
-    found, run = _withheld(summary, planned=True), summary["run"] or {}
+def part_days(means: list[GroupMean]) -> list[str]:
+    """Return a sentence that names the animals with no whole day, if there are any."""
+    animals = dict.fromkeys(animal for row in means for animal in row["part_days"])
+    if not animals:
+        return []
+    return [f"There is no whole day of {', '.join(animals)}, so the daily mean takes in part days."]
+
+
+def remarks(summary: CageSummary) -> list[str]:
+    """Return a sentence for each thing in a summary that is worth knowing, and is no problem."""
+    found, run = _withheld(summary, planned=True), summary["run"]
     if summary["stages_only_s"] and not _threshold_moved(run):
         found.append(
             f"{_stages_only(summary)} That time has no breath rate or activity, and no threshold"
@@ -49,27 +60,31 @@ def remarks(summary: dict[str, Any]) -> list[str]:
             "Some sleep is neither NREM nor REM. Days, bouts, groups and exports count all three"
             " as Sleep."
         )
-    if run.get("input") == "piezo" and summary["stimuli"]:
+    if not run:
+        return found
+    if run["input"] == "piezo" and summary["stimuli"]:
         found.append(
-            "A floor takes seconds to see sleep, so under stimuli it shows too little sleep."
+            "A piezo sensor takes seconds to see sleep, so under stimuli it shows too little sleep."
         )
-    if drift := run.get("signal_drift"):
+    if drift := run["signal_drift"]:
+        followed = ", which the scorer followed" if drift["corrected"] else ""
         found.append(
             f"At the end the EEG was {drift['eeg_db']:+.1f} dB from the template, and the EMG"
-            f" {drift['emg_db']:+.1f} dB{', which the scorer followed' * drift['corrected']}."
+            f" {drift['emg_db']:+.1f} dB{followed}."
         )
-    if (ppm := run.get("clock_drift_ppm")) is not None:
+    if (ppm := run["clock_drift_ppm"]) is not None:
         found.append(
             f"The board's clock ran {pace(ppm)}. The UTC of exported events is corrected for that."
         )
     return found
 
 
-def incidents(run: dict[str, Any]) -> list[str]:
+def incidents(run: RunSummary) -> list[str]:
     """Return a sentence for each alarm, gap, reset, doubtful clock and fault of a summary's run."""
     found = []
     for alarm, times in run["alarms"].items():
-        when = f"{'first ' * (times > 1)}at {format_duration(run['first_alarm_s'][alarm])}"
+        at = "first at" if times > 1 else "at"
+        when = f"{at} {format_duration(run['first_alarm_s'][alarm])}"
         found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}, {when}).")
     found += [f"Alarm outside this time: {ALARMS.get(x, x)}." for x in run["other_alarms"]]
     if run["cut_short"]:
@@ -78,7 +93,7 @@ def incidents(run: dict[str, Any]) -> list[str]:
         found.append(f"The run {ending(run)}.")
     for cause, times in run["gaps"].items():
         length_s = run["gap_s"][cause]
-        length = f" That is {format_duration(length_s)} with no record." * bool(length_s)
+        length = f" That is {format_duration(length_s)} with no record." if length_s else ""
         found.append(f"{count(times, 'gap')}: {GAPS.get(cause, cause)}.{length}")
     for cause, times in run["boots"].items():
         found.append(f"{count(times, 'reset')} followed {BOOTS.get(cause, cause)}.")
@@ -89,15 +104,11 @@ def incidents(run: dict[str, Any]) -> list[str]:
     return found
 
 
-def _has_no_template(run: dict[str, Any] | None) -> bool:
-    return bool(run and run["board"] and not run["template_sha256"])
-
-
-def troubles(summary: dict[str, Any]) -> list[str]:
+def troubles(summary: CageSummary) -> list[str]:
     """Return a sentence for each thing in a summary that did not go to plan."""
-    run = summary["run"] or {}
+    run = summary["run"]
     found = (incidents(run) if run else []) + _withheld(summary, planned=False)
-    if summary["stages_only_s"] and _threshold_moved(run):
+    if run and summary["stages_only_s"] and _threshold_moved(run):
         found.append(
             f"{_stages_only(summary)} They keep its threshold of {run['board_threshold']:.2f} while"
             f" the rest has {run['threshold']:.2f}, so do not compare the two."

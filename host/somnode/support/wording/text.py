@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 
 def count(number: int, one: str, many: str | None = None) -> str:
+    """Return a number with its noun, as in "2 bouts". `many` is for an irregular plural."""
     return f"{number} {one if number == 1 else many or one + 's'}"
 
 
 def cages(names: list[str]) -> str:
-    return f"Cage{'s' * (len(names) > 1)} {', '.join(names)}"
+    """Name some cages, as in "Cage A1" or "Cages A1, A2"."""
+    noun = "Cages" if len(names) > 1 else "Cage"
+    return f"{noun} {', '.join(names)}"
 
 
 def by_cage(sentences: dict[str, list[str]]) -> list[str]:
@@ -24,19 +27,25 @@ def by_cage(sentences: dict[str, list[str]]) -> list[str]:
 
 
 def pace(drift_ppm: float) -> str:
+    """Say how a clock drifts, as in "12.0 ppm fast"."""
     return f"{abs(drift_ppm):.1f} ppm {'fast' if drift_ppm > 0 else 'slow'}"
 
 
 def figure(value: float | None, digits: int = 1) -> str:
+    """Return a number to some decimal places, or "n/a" for None."""
     return "n/a" if value is None else f"{value:.{digits}f}"
 
 
 def signed(value: float | None) -> str:
+    """Return a rounded number with its sign, or "n/a" for None."""
     return "n/a" if value is None else f"{round(value):+d}"
 
 
 def table(rows: Sequence[Sequence[object]], numeric: bool = True) -> list[str]:
-    """Align the first column left, and the others right if they are numbers."""
+    """Return the lines of a table, with the first column to the left and any numbers to the right.
+
+    Its lines are plain text, so a front end rewords any messages in the cells first.
+    """
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [

@@ -1,0 +1,72 @@
+"""The boards that the app follows."""
+
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from werkzeug.exceptions import NotFound
+
+from somnode.board import discovery
+from somnode.web.board_poller import BoardPoller
+
+_SCAN_USB_EVERY_S = 1
+
+
+class BoardPollers:
+    """A poller for each of `ports` or, with none given, for whatever is plugged in by USB."""
+
+    def __init__(self, ports: list[str]) -> None:
+        self._pollers = {port: BoardPoller(port) for port in ports}
+        self._scans_usb, self._scanned_at = not ports, 0.0
+        self._lock, self._powering = threading.Lock(), threading.Lock()
+        self._virtual_rack: ExitStack | None = None
+
+    @property
+    def has_virtual_rack(self) -> bool:
+        """Whether the app has powered virtual boards of its own."""
+        return self._virtual_rack is not None
+
+    def power_virtual_rack(self, folder: Path) -> None:
+        """Power the virtual rack in a folder and follow its boards, unless that has been done."""
+        from somnode.study import virtual_rack
+
+        with self._powering:
+            if not self._virtual_rack:
+                with ExitStack() as stack:
+                    ports = stack.enter_context(virtual_rack.powered(folder))
+                    self._virtual_rack = stack.pop_all()
+                self._add(ports)
+
+    def _add(self, ports: list[str]) -> None:
+        with self._lock:
+            self._pollers |= {x: BoardPoller(x) for x in ports if x not in self._pollers}
+
+    def all(self) -> list[BoardPoller]:
+        """Return a poller for each board, in the order of the cages."""
+        if self._scans_usb and time.monotonic() - self._scanned_at > _SCAN_USB_EVERY_S:
+            self._scanned_at = time.monotonic()
+            self._add(discovery.attached_ports())
+        with self._lock:
+            pollers = list(self._pollers.values())
+        # A board may come back on another port, and is then no longer shown as lost on the first.
+        connected = {each.status["board"] for each in pollers if each.status and not each.lost}
+        shown = [x for x in pollers if not (x.lost and x.status and x.status["board"] in connected)]
+        return sorted(
+            shown, key=lambda x: discovery.cage_order(x.status["cage"] if x.status else None)
+        )
+
+    def at(self, port: object) -> BoardPoller:
+        """Return the poller of the port that a request names."""
+        if not isinstance(port, str) or port not in self._pollers:
+            raise NotFound("No board is known on that port.")
+        return self._pollers[port]
+
+    def close(self) -> None:
+        """Release every port, and cut the power of the virtual rack. Real boards carry on."""
+        for each in self._pollers.values():
+            each.close()
+        for each in self._pollers.values():
+            each.join()
+        if self._virtual_rack:
+            self._virtual_rack.close()
