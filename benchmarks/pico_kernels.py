@@ -19,6 +19,7 @@ from signals import sleeping
 from somnode import read_template
 from somnode.board.flashing import firmware, micropython
 from somnode.board.flashing.image import combine
+from somnode.board.flashing.pak import pack
 from somnode.methods.scoring.input import Block
 from somnode.methods.scoring.replay import replay
 from somnode.model.template import body_of
@@ -67,20 +68,21 @@ _TICKS = {"mouse": 8, "bayes": 14, "centroid": 8, "centroid-3-leads": 8, "canber
 def on_the_pico(
     image: micropython.Image, modules: dict[Path, str], script: str, data: dict[str, bytes]
 ) -> Any:
-    """Return what the script prints between RESULT and END."""
+    """Run a script in place of the firmware, and return what it prints between RESULT and END."""
     main = firmware.pico_files()["main.py"].decode().partition("    from somnode_firmware")[0]
-    files = {firmware.PAK: firmware.pack(modules), "main.py": (main + script).encode()} | data
+    files = {firmware.PAK: pack(modules), "main.py": (main + script).encode()} | data
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "timing.uf2").write_bytes(combine(image, files))
         pico = Pico(Path(folder) / "timing.uf2")
-    pico.run(20, lambda: b">>>" in pico.heard)
-    _, found, rest = pico.heard.decode().partition("RESULT")
+    pico.run(20, lambda: b">>>" in pico.received)
+    _, found, rest = pico.received.decode().partition("RESULT")
     if not found:
-        sys.exit(pico.heard.decode())
+        sys.exit(pico.received.decode())
     return ast.literal_eval(rest.partition("END")[0].strip())
 
 
 def measure(image: micropython.Image, name: str, as_bytecode: bool = False) -> dict[str, int]:
+    """Return the microseconds that a decision takes with a template, and those of its kernels."""
     modules = firmware.pico_modules()
     if as_bytecode:
         modules = {place: text.replace("@micropython.viper", "") for place, text in modules.items()}
@@ -97,6 +99,7 @@ def measure(image: micropython.Image, name: str, as_bytecode: bool = False) -> d
 
 
 def main(path: Path) -> None:
+    """Print the times, or exit if the Pico and the host differ."""
     image = micropython.load(path, "pico")
     viper = measure(image, "mouse")
     for name, microseconds in sorted(viper.items(), key=lambda each: -each[1]):

@@ -33,20 +33,24 @@ def _select_channel(adc, channel):
 RPADC._active_channel = RPADC._active_channel.setter(_select_channel)
 
 
-def held(frames):
-    """Return the `analog` of a source that plays 16-bit frames at 256 Hz, round and round."""
+def looped(frames):
+    """Return the `analog` of a source that plays 16-bit frames at 256 Hz in a loop."""
     codes = (frames // 16 + 2048).tolist()
     return lambda channel, seconds: codes[int(seconds * 256) % len(codes)][channel % 2]
 
 
 def start(board, folder, template, *phases, **options):
+    """Push an experiment with these phases, and start it."""
     board.push(write_experiment(folder, template, *phases, **options))
     board.set_clock()
     board.request("start")
 
 
 class Pico:
-    """Also serves as the board's serial port. `analog(channel, seconds)` gives a 12-bit code."""
+    """An emulated Pico, which also serves as its own serial port.
+
+    `analog(channel, seconds)` gives the 12-bit code on a pin of the converter.
+    """
 
     port = "emulator"
 
@@ -58,7 +62,7 @@ class Pico:
         load_uf2(image, self.chip)
         self.analog = analog
         self.edges, self.adc_began_s = {}, None
-        self.heard, self._to_send, self._owed = bytearray(), bytearray(), None
+        self.received, self._to_send, self._wanted_bytes = bytearray(), bytearray(), None
         self._wire_usb()
         self._wire_adc()
         for pin in (*_BY_PIO, pins.SERVO_1, pins.SERVO_2, pins.LED, pins.YOKE):
@@ -68,6 +72,7 @@ class Pico:
 
     @property
     def seconds(self):
+        """Return the emulated time since power-up."""
         return self.clock.nanos / 1e9
 
     def _halt(self):
@@ -75,21 +80,21 @@ class Pico:
 
     def _wire_usb(self):
         usb, cdc = self.chip.usb_ctrl, USBCDC(self.chip.usb_ctrl)
-        cdc.on_serial_data = self.heard.extend
+        cdc.on_serial_data = self.received.extend
         self._cdc, answer_at_once = cdc, usb.on_endpoint_read
 
         # A real host sends nothing when it has nothing. Empty packets would keep the chip awake.
         def on_read(endpoint, size):
             if endpoint != cdc._out_endpoint:
                 return answer_at_once(endpoint, size)
-            self._owed = size
+            self._wanted_bytes = size
             return self._deliver()
 
         usb.on_endpoint_read = on_read
 
     def _deliver(self):
-        if self._owed and self._to_send and self._cdc._initialized:
-            size, self._owed = self._owed, None
+        if self._wanted_bytes and self._to_send and self._cdc._initialized:
+            size, self._wanted_bytes = self._wanted_bytes, None
             packet, self._to_send = self._to_send[:size], self._to_send[size:]
             self.chip.usb_ctrl.endpoint_read_done(self._cdc._out_endpoint, packet)
 
@@ -120,13 +125,15 @@ class Pico:
         return [(rise, fall - rise) for rise, fall in zip(edges[::2], edges[1::2], strict=False)]
 
     def is_high(self, pin):
+        """Return whether the chip drives a pin high."""
         return self.chip.gpio[pin].value == GPIOPinState.HIGH
 
     def drive(self, pin, level):
+        """Put a level on an input pin."""
         self.chip.gpio[pin].set_input_value(level)
 
     def run(self, seconds, until=lambda: False):
-        """Return True if `until` came true. It is asked every emulated millisecond or so."""
+        """Run for some time, or `until` is true, and return whether it is. It is asked each ms."""
         end, deadline = self.seconds + seconds, time.monotonic() + 60 + 100 * seconds
         while self.seconds < end and not until():
             assert time.monotonic() < deadline, "the emulator is stuck"
@@ -151,21 +158,25 @@ class Pico:
         return 100 * sum(awake) / len(awake)
 
     def reset(self, power_cut=False):
+        """Reset the chip. A power cut also clears the watchdog's registers."""
         if power_cut:
             self.chip.watchdog.reset()
         self.chip.enter_reset(from_watchdog=False)
         self.chip.leave_reset()
 
     def write(self, data):
+        """Queue bytes for the board."""
         self._to_send += data
 
     def read(self, size):
-        self.run(0.05, lambda: self.heard.endswith(b"\0"))
-        data = bytes(self.heard[:size])
-        del self.heard[:size]
+        """Run until a frame ends or 50 ms pass, and return what the board has sent."""
+        self.run(0.05, lambda: self.received.endswith(b"\0"))
+        data = bytes(self.received[:size])
+        del self.received[:size]
         return data
 
     def close(self):
+        """Do nothing, as a serial port must be able to close."""
         pass
 
     @contextmanager
@@ -182,18 +193,19 @@ class Pico:
             finish(endpoint, False)
 
     def connect(self):
-        assert self.run(10, lambda: self.chip.watchdog.timer.enable), self.heard.decode(
+        """Run until the firmware has started, and return its `Board`."""
+        assert self.run(10, lambda: self.chip.watchdog.timer.enable), self.received.decode(
             errors="replace"
         )
         return Board(Link(self, timeout_s=400))
 
-    def type(self, script):
+    def run_script(self, script):
         """Start a script at the raw REPL."""
-        self.heard.clear()
+        self.received.clear()
         self.write(b"\r\x01" + script.encode() + b"\x04")
 
-    def attach_i2c(self, chips, lines=None):
-        """`lines` is a model of SDA and SCL. No chip answers while its SDA is low."""
+    def attach_i2c(self, devices, lines=None):
+        """Put chips on the bus, by address. None answers while the SDA of `lines` is low."""
         bus, chip, written = self.chip.i2c[0], None, bytearray()
 
         def on_change(line, state, _):
@@ -213,7 +225,7 @@ class Pico:
         def on_connect(address, mode):
             nonlocal chip
             finish()
-            chip = chips.get(address) if not lines or lines.level("sda") else None
+            chip = devices.get(address) if not lines or lines.level("sda") else None
             bus.complete_connect(chip is not None)
 
         bus.on_connect = on_connect
@@ -228,6 +240,7 @@ class Pico:
         self.attach_card(chips.SdCard())
 
     def attach_card(self, card):
+        """Put a model of an SD card in the slot."""
         spi = self.chip.spi[1]
         spi.on_transmit = lambda byte: spi.complete_transmit(card.take(byte))
         self.chip.gpio[pins.CARD_CS].add_listener(
@@ -235,8 +248,8 @@ class Pico:
         )
 
     def attach_ads(self, ads, microvolts):
-        """`microvolts(seconds)` gives each channel's input."""
-        bits, heard, gpio = [], [], self.chip.gpio
+        """Wire a model of an ADS129x. `microvolts(seconds)` gives each channel's input."""
+        bits, bits_in, gpio = [], [], self.chip.gpio
 
         def on_clock(state, before):
             if gpio[pins.ADS_CS].value != GPIOPinState.LOW:
@@ -247,10 +260,10 @@ class Pico:
                 self.drive(pins.ADS_DOUT, bits.pop(0) == "1")
             elif before == GPIOPinState.HIGH:
                 self.drive(pins.ADS_DRDY, True)
-                heard.append(self.is_high(pins.ADS_DIN))
-                if len(heard) == 8:
-                    ads.take(sum(bit << 7 - i for i, bit in enumerate(heard)))
-                    heard.clear()
+                bits_in.append(self.is_high(pins.ADS_DIN))
+                if len(bits_in) == 8:
+                    ads.take(sum(bit << 7 - i for i, bit in enumerate(bits_in)))
+                    bits_in.clear()
 
         def convert():
             running = ads.converting and ads.streaming
@@ -264,7 +277,7 @@ class Pico:
         ready = self.clock.create_alarm(convert)
         falling = self.clock.create_alarm(lambda: self.drive(pins.ADS_DRDY, False))
         gpio[pins.ADS_SCLK].add_listener(on_clock)
-        gpio[pins.ADS_CS].add_listener(lambda *_: (bits.clear(), heard.clear()))
+        gpio[pins.ADS_CS].add_listener(lambda *_: (bits.clear(), bits_in.clear()))
         ready.schedule(1e6)
 
     def _keep_pio_moving(self, block, seconds):
@@ -291,8 +304,8 @@ class Pico:
                 self.run(0.002)
                 try:
                     host = host or listener.accept()[0]
-                    host.sendall(self.heard)
-                    self.heard.clear()
+                    host.sendall(self.received)
+                    self.received.clear()
                     if not (data := host.recv(4096, socket.MSG_DONTWAIT)):
                         raise ConnectionError
                     self.write(data)

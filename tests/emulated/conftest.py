@@ -1,3 +1,5 @@
+"""One boot of the emulated Pico, of which each test gets a copy."""
+
 import inspect
 import os
 import signal
@@ -7,15 +9,21 @@ from pathlib import Path
 
 import pytest
 
-from emulator import Pico, held
+from emulator import Pico, looped
 from signals import sleeping
 from somnode.board.flashing.flash import write_image
 
-_PATIENCE_S = 900
+_TIMEOUT_S = 900
+
+
+def pytest_configure(config):
+    """Register the marker of the tests that `tools/quick_emulator.py` runs."""
+    config.addinivalue_line("markers", "quick_emulator: together these take under three minutes")
 
 
 @pytest.fixture(scope="session")
 def stock():
+    """Return the path of MicroPython's own image."""
     if "MICROPYTHON_UF2" not in os.environ or not hasattr(os, "fork"):
         pytest.skip("the emulated Pico needs MICROPYTHON_UF2, the stock image, and Linux or macOS")
     return Path(os.environ["MICROPYTHON_UF2"])
@@ -23,25 +31,28 @@ def stock():
 
 @pytest.fixture(scope="session")
 def booted(stock, tmp_path_factory):
+    """Return a Pico that has booted with a sleeping animal on its pins, and its `Board`."""
     image = tmp_path_factory.mktemp("image") / "somnode.uf2"
     write_image(image, "pico", stock)
-    pico = Pico(image, held(sleeping(30)))
+    pico = Pico(image, looped(sleeping(30)))
     return pico, pico.connect()
 
 
 @pytest.fixture
 def pico(booted):
+    """Return the booted emulator."""
     return booted[0]
 
 
 @pytest.fixture
 def board(booted):
+    """Return the host's connection to the booted emulator."""
     return booted[1]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
-    """Booting takes half a minute, so each test runs in a fork, on its own copy of one boot."""
+    """Run each test in a fork, on its own copy of one boot, since a boot takes a minute."""
     if "booted" not in pyfuncitem.fixturenames:
         return None
     reading, writing = os.pipe()
@@ -49,7 +60,7 @@ def pytest_pyfunc_call(pyfuncitem):
         child = os.fork()
     if child == 0:
         try:
-            signal.alarm(_PATIENCE_S)
+            signal.alarm(_TIMEOUT_S)
             names = inspect.signature(pyfuncitem.obj).parameters
             pyfuncitem.obj(**{name: pyfuncitem.funcargs[name] for name in names})
             os.write(writing, b"passed")

@@ -11,14 +11,27 @@ import pytest
 
 import chips
 import somnode
-from emulator import held, start
-from rigs import WATCH, acting, events, write_experiment
+from emulator import looped, start
+from rigs import FIXTURES, WATCH, acting, events, write_experiment
 from somnode.board import selftest, streams
 from somnode.board.flashing import firmware
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.model.template import body_of
 from somnode_firmware.drivers import pins
+
+# The budget of 64 KiB, and what the heaviest set-up takes beyond this one: see pico_heap.py.
+LEAST_FREE_BYTES = 65536 + 50000
+
+
+@pytest.mark.quick_emulator
+def test_the_image_boots_scores_and_fires_with_its_code_in_the_flash(pico, board, tmp_path):
+    start(board, tmp_path, FIXTURES / "v1/mouse.template", acting())
+    assert pico.run(5, lambda: pico.pulses(pins.SOLENOID))
+    assert pico.pulses(pins.SOLENOID)[0][1] == pytest.approx(0.05, abs=0.001)
+    status = board.request("status", heap=True)
+    assert (status["stage"], status["run"]["stimuli"], status["run"]["alarms"]) == ("NREM", 1, [])
+    assert status["heap_free_bytes"] > LEAST_FREE_BYTES
 
 
 def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(
@@ -27,7 +40,9 @@ def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(
     template = somnode.train(recorded)
     template.save(tmp_path / "m.template")
     blocks = RecordingInput(recorded, None, template).blocks()
-    pico.analog = held(np.concatenate([each.frames for each in blocks]).reshape(-1, 2)[256 * 100 :])
+    pico.analog = looped(
+        np.concatenate([each.frames for each in blocks]).reshape(-1, 2)[256 * 100 :]
+    )
     board.request("raw")
     unmasked = acting(stimulus='type = "solenoid", mask_ms = 0', duration="12s")
     start(board, tmp_path, "m.template", unmasked)
@@ -52,7 +67,7 @@ def test_recorded_eeg_on_the_pins_gives_the_hosts_decisions_and_a_true_pulse(
     assert widths == pytest.approx([0.050] * 3, abs=0.001)
 
 
-# The firmware is started again from the REPL, with a fault that strikes 20 ms into a pulse.
+# The firmware is started again from the REPL, with a fault that comes 20 ms into a pulse.
 FAULT = """
 import machine, time
 from somnode_firmware.boards.pico import run
@@ -66,18 +81,23 @@ run()
 """
 
 
-def strike(pico, board, fault):
+def inject_fault(pico, board, fault):
     board.request("leave", to="repl")
-    assert pico.run(1, lambda: b">>>" in pico.heard)
-    pico.type(FAULT.format(fault))
-    assert pico.run(2, lambda: pico.is_high(pins.SOLENOID)), pico.heard
+    assert pico.run(1, lambda: b">>>" in pico.received)
+    pico.run_script(FAULT.format(fault))
+    assert pico.run(2, lambda: pico.is_high(pins.SOLENOID)), pico.received
 
 
 @pytest.mark.parametrize(
-    "fault", ["1 / 0", "machine.soft_reset()", "station.node.stop(1); time.sleep(5)"]
+    "fault",
+    [
+        pytest.param("1 / 0", marks=pytest.mark.quick_emulator),
+        "machine.soft_reset()",
+        "station.node.stop(1); time.sleep(5)",
+    ],
 )
 def test_an_exception_a_soft_reset_or_a_stop_cuts_a_pulse(pico, board, fault):
-    strike(pico, board, fault)
+    inject_fault(pico, board, fault)
     pico.run(0.6)
     ((_, width_s),) = pico.pulses(pins.SOLENOID)
     assert width_s < 0.04
@@ -85,13 +105,13 @@ def test_an_exception_a_soft_reset_or_a_stop_cuts_a_pulse(pico, board, fault):
 
 
 def test_a_pulse_ends_on_time_though_python_hangs(pico, board):
-    strike(pico, board, "time.sleep(60)")
+    inject_fault(pico, board, "time.sleep(60)")
     pico.run(1)
     assert pico.pulses(pins.SOLENOID)[0][1] == pytest.approx(0.5, abs=0.001)
 
 
-def test_the_watchdog_cuts_a_pulse_and_the_next_boot_tells_why(pico, board):
-    strike(pico, board, "time.sleep(60)")
+def test_the_watchdog_cuts_a_pulse_and_the_next_boot_reports_why(pico, board):
+    inject_fault(pico, board, "time.sleep(60)")
     pico.chip.watchdog.timer.set(100_000)  # as if it had last been fed 7.95 s ago
     pico.attach_i2c({0x68: chips.Ds3231(lambda: pico.seconds, 1_900_000_000)})
     pico.run(0.1)
@@ -113,9 +133,7 @@ def test_a_clock_that_holds_sda_low_is_freed_and_read(pico, board):
 
 def test_selftest_finds_the_peripherals_and_every_output_fires(pico, board, monkeypatch):
     monkeypatch.setattr(streams.time, "sleep", lambda _: pico.run(1))  # idling is quick to emulate
-    clock = chips.Ds3231(lambda: pico.seconds, 1_900_000_000)
-    pico.attach_i2c({0x68: clock, 0x10: chips.Veml7700(120), 0x76: chips.Bme280()})
-    pico.attach_card(chips.SdCard())
+    pico.attach_peripherals(1_900_000_000)
     for level in (True, False) * 3:
         pico.drive(pins.TRIGGER, level)
         pico.run(0.002)
@@ -170,12 +188,13 @@ def test_an_ads1299_is_read_by_pio_and_dma(pico, board, tmp_path):
     assert source["lead_off"] == [False, True]
 
 
+@pytest.mark.quick_emulator
 def test_the_jumper_leads_to_the_repl(pico):
     pico.drive(pins.REPL_JUMPER, False)
     pico.reset(power_cut=True)
     pico.run(0.5)
     pico.write(b"6 * 7\r")
-    assert pico.run(0.5, lambda: b"42" in pico.heard)
+    assert pico.run(0.5, lambda: b"42" in pico.received)
 
 
 def test_an_upgrade_waits_for_the_run_and_keeps_the_cage_and_its_logs(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import somnode
-from emulator import held, start
+from emulator import looped, start
 from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
 from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
@@ -32,7 +32,7 @@ def yoked(board, folder, stimulus):
     start(board, folder, TEMPLATE, acting(stimulus=stimulus), cage="A2", cage_lines=partner)
 
 
-def tell(pico, edges):
+def send_edges(pico, edges):
     for level in (True, False) * edges:
         pico.drive(pins.TRIGGER, level)
         pico.run(0.001)
@@ -46,7 +46,7 @@ def test_a_train_has_its_rate_width_and_count(pico, board, tmp_path):
     assert widths == pytest.approx([0.005] * 20, abs=0.00002)
 
 
-def test_the_end_of_a_phase_cuts_a_train_and_tells_the_yoked_cage(pico, board, tmp_path):
+def test_the_end_of_a_phase_cuts_a_train_and_signals_the_yoked_cage(pico, board, tmp_path):
     phase = acting(stimulus=TRAIN.format("60s"), duration="4s")
     start(board, tmp_path, TEMPLATE, phase, WATCH, limits="duty_percent = 10")
     pico.run(5)
@@ -54,14 +54,14 @@ def test_the_end_of_a_phase_cuts_a_train_and_tells_the_yoked_cage(pico, board, t
     (began_s,), (cut_s,) = times(log), times(log, "train_cut")
     assert rises[-1] - rises[0] == pytest.approx(cut_s - began_s, abs=0.08)
     assert not pico.is_high(pins.TTL)
-    told = np.array(pico.pulses(pins.YOKE))[:, 0]
-    assert (told[0] - rises[0], len(told)) == (pytest.approx(0, abs=0.005), 1 + 9)
+    yoke_rises = np.array(pico.pulses(pins.YOKE))[:, 0]
+    assert (yoke_rises[0] - rises[0], len(yoke_rises)) == (pytest.approx(0, abs=0.005), 1 + 9)
 
 
 def test_a_yoked_cage_plays_the_level_that_comes_by_wire(pico, board, tmp_path):
-    ladder = 'type = "servo", pattern = "swing", escalate = { patterns = ["circle"] }'
-    yoked(board, tmp_path, ladder)
-    tell(pico, 2)
+    escalating = 'type = "servo", pattern = "swing", escalate = { patterns = ["circle"] }'
+    yoked(board, tmp_path, escalating)
+    send_edges(pico, 2)
     pico.run(2.5)
     log = pulled(board, tmp_path)
     assert (details(log, "stimulus", "level"), details(log, "stimulus", "cause")) == (
@@ -80,13 +80,13 @@ def test_a_host_that_stops_reading_costs_no_sample_and_no_stimulus(pico, board, 
         pico.write(framing.encode(cbor2.dumps(request)) * 12)
         pico.run(8)
         assert waiting
-        assert len(pico.heard) < 200
+        assert len(pico.received) < 200
         assert len(pico.pulses(pins.SOLENOID)) == 2
     log = pulled(board, tmp_path)
     assert (events(log, "gap"), len(board.status()["boots"])) == ([], 1)
 
 
-def test_a_floor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp_path):
+def test_a_piezo_sensor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp_path):
     modes = np.repeat([Mode.NREM, Mode.ACTIVE, Mode.NREM], [8, 24, 60])
     counts = (400 * Floor().render(modes)).clip(-32768, 32767).astype(np.int16)
     board.push(
@@ -94,7 +94,7 @@ def test_a_floor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp
     )
     board.set_clock()
     board.request("raw")
-    began_s, play = pico.seconds, held(np.column_stack([counts, counts]))
+    began_s, play = pico.seconds, looped(np.column_stack([counts, counts]))
     pico.analog = lambda channel, seconds: play(channel, seconds - began_s)
     board.request("start")
     status = board.request("status")
@@ -112,7 +112,7 @@ def test_a_floor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp
     assert len(pico.pulses(pins.TTL)) >= len(times(log)) > 0
 
 
-def test_three_floors_run_with_no_gap(pico, board, tmp_path):
+def test_three_piezo_cages_run_with_no_gap(pico, board, tmp_path):
     lines = f'input = {{ piezo = 1 }}\ntemplate = "piezo-mouse"\n{guests()}'
     start(board, tmp_path, None, WATCH, cage_lines=lines)
     pico.run(9)

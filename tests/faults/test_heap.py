@@ -13,9 +13,9 @@ pytestmark = pytest.mark.skipif(
 )
 
 # Measuring the heap pins every sixth piece of it, and gives the largest gap that is left.
-SHATTER = """
+FRAGMENT = """
     from somnode_firmware.boards import desktop
-    class Shattering:
+    class Fragmenting:
         collect = staticmethod(gc.collect)
         def mem_alloc(self):
             self.pins, size = [None] * 600, 4096
@@ -30,13 +30,15 @@ SHATTER = """
                     return len(bytearray(size))
                 except MemoryError:
                     size -= 64
-    desktop.gc = Shattering()
+    desktop.gc = Fragmenting()
     main("""
 
 
 @pytest.fixture
-def shattered(make_bench, template, monkeypatch):
-    monkeypatch.setattr(micropython, "_SCRIPT", micropython._SCRIPT.replace("\n    main(", SHATTER))
+def fragmented(make_bench, template, monkeypatch):
+    monkeypatch.setattr(
+        micropython, "_SCRIPT", micropython._SCRIPT.replace("\n    main(", FRAGMENT)
+    )
     bench = make_bench(runtime="micropython")
     bench.start(template, WATCH)
     bench.wait(1200)
@@ -44,17 +46,17 @@ def shattered(make_bench, template, monkeypatch):
     return bench
 
 
-def test_a_frame_that_the_heap_cannot_hold_does_not_leave_the_board_deaf_to_stop(shattered):
+def test_a_frame_that_the_heap_cannot_hold_does_not_keep_the_board_from_stopping(fragmented):
     frame = framing.encode(b"\1" * limits.MESSAGE_BYTES)
     for at in range(0, len(frame), 16):
-        shattered.wire.write(frame[at : at + 16])
-    assert shattered.board.stop() == 1
+        fragmented.wire.write(frame[at : at + 16])
+    assert fragmented.board.stop() == 1
 
 
-def test_a_log_is_pulled_and_erased_through_small_gaps(shattered):
-    shattered.board.stop()
-    (pulled,) = shattered.board.pull(shattered.folder / "out", erase=True)
-    assert (pulled["erased"], shattered.board.request("logs")["logs"]) == (True, [])
+def test_a_log_is_pulled_and_erased_through_small_gaps(fragmented):
+    fragmented.board.stop()
+    (pulled,) = fragmented.board.pull(fragmented.folder / "out", erase=True)
+    assert (pulled["erased"], fragmented.board.request("logs")["logs"]) == (True, [])
     assert len(read_log(pulled["path"]).hypnogram) == 300
 
 

@@ -1,6 +1,6 @@
 """The time that one decision of `piezo` takes on the emulated Pico, and whether it is the host's.
 
-Usage: pico_floor.py MICROPYTHON.uf2
+Usage: pico_piezo.py MICROPYTHON.uf2
 """
 
 import sys
@@ -42,6 +42,7 @@ _TIMING = f"""
 
 
 def main(path: Path) -> None:
+    """Print the slowest decision's time, or exit if the Pico and the host differ."""
     template = read_template(FIXTURES / "v1/piezo.template")
     samples = (400 * Floor().render(_MODES)).clip(-32768, 32767).astype(np.int16).tobytes()
     data = {"template": template.data, "signal": samples}
