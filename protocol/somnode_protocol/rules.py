@@ -5,6 +5,8 @@ Unknown keys are refused: a board that ignored a limit it did not know would not
 
 from somnode_protocol import actuators, fields, limits, settings
 from somnode_protocol.fields import Refusal
+from somnode_protocol.settings import is_piezo_only
+from somnode_protocol.template_rules import check_template as check_template
 from somnode_protocol.timebase import DAY_S
 
 TYPE_CHECKING = False
@@ -46,6 +48,7 @@ _TOP_RANGES = {
     "light_s": (0, CYCLE_RANGE_S[1]),
     "cycle_s": CYCLE_RANGE_S,
 }
+has_floors_alone = is_piezo_only
 _NAMES = ("experiment", "cage", "animal", "group", "timezone")
 _TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay")
 _PIEZO_KEYS = ("guests", "three_state")
@@ -147,11 +150,6 @@ def _check_control(value: object, top: "Map") -> int:
     return len([key for key in ("yoked_to", "replay") if key in control])
 
 
-def has_floors_alone(top: "Map") -> bool:
-    wiring = top.get("input", settings.DEFAULT_INPUT)
-    return bool(wiring.get("floors") == len(wiring["channels"]))
-
-
 def _check_acting(phase: "Map", top: "Map") -> None:
     _check_stimulus(phase["stimulus"])
     trigger = _table(phase.get("trigger"), "trigger", TRIGGER_RANGES, False)
@@ -167,7 +165,7 @@ def _check_acting(phase: "Map", top: "Map") -> None:
         for stage in fields.as_list(phase.get("deprive"), "deprive", 1, len(settings.DEPRIVABLE)):
             if stage not in settings.DEPRIVABLE:
                 raise Refusal("deprive may hold only NREM, REM and deep NREM")
-    if has_floors_alone(top):
+    if is_piezo_only(top):
         if "guests" in top:
             raise Refusal("a board with several cages only records")
         if len(set(phase.get("deprive", ()))) == 1 and "three_state" not in top:
@@ -239,9 +237,9 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
         if key in top or key in ("experiment", "cage"):
             fields.as_name(top.get(key), key)
     _check_options(top)
-    if has_floors_alone(top) and not has_template:
+    if is_piezo_only(top) and not has_template:
         raise Refusal("a floor needs a template")
-    if has_floors_alone(top) and "adapt" in top:
+    if is_piezo_only(top) and "adapt" in top:
         raise Refusal("adapt is for EEG, and a floor follows its own gain; leave it out")
     _table(top.get("limits"), "limits", LIMIT_RANGES, True)
     phases, total_s = fields.as_list(top.get("phases"), "phases", 1, limits.PHASES), 0
@@ -255,17 +253,3 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
     if total_s > limits.RUN_S:
         raise Refusal(f"a run may last {limits.RUN_S // DAY_S} days at the most")
     return top
-
-
-def check_template(template: "Map", targets: "set[str]", top: "Map", index: int = 0) -> None:
-    """Refuse a valid template that does not suit the settings. Any but the first is a floor's."""
-    from somnode_protocol.template import PIEZO, has_deep_nrem, sensor_of
-
-    wiring = top.get("input", settings.DEFAULT_INPUT)
-    if (sensor_of(template) == PIEZO) != (index > 0 or has_floors_alone(top)):
-        raise Refusal("a floor takes a piezo template, and EEG takes any other")
-    if settings.DEEP_NREM in targets and not (index or has_deep_nrem(template)):
-        raise Refusal("the template does not tell deep NREM from light")
-    needed = 1 + max(template.get("leads", [-1]))
-    if needed > len(wiring["channels"]) - wiring.get("floors", 0):
-        raise Refusal(f"the template has several EEG leads, so the input needs {needed} channels")

@@ -15,7 +15,7 @@ SYNC = "sync"  # an output, and never a stimulus
 
 ANALOG = "analog"
 # The highest channel of each type of input. Channels are the EEG's, the EMG's and then any others.
-# The last `floors` of them are piezo floors, and may be all that there is.
+# The last `floors` of them are piezo sensors, and may be all that there is.
 INPUTS = {ANALOG: 3, "ads1292": 2, "ads1299": 8}
 DEFAULT_INPUT = {"type": ANALOG, "channels": [1, 2]}
 
@@ -30,13 +30,20 @@ STEP_CENTRE = 100
 SERVO_RETURN_MS = 400
 DEFAULT_MASK_MS = 900
 
-# A yoked cage is told a level, from 1, or else this: the partner's train has been cut short.
+# A yoked cage is sent a level, from 1, or else this: the partner's train has been cut short.
 YOKE_CUT = limits.LEVELS + 1
 # A replay is this, and then 4 bytes for each entry: its tick in the phase << 4, plus such a code.
 REPLAY_HEAD = b"SNRP\x01"
 
 
+def is_piezo_only(top: "Map") -> bool:
+    """Return whether every channel of a cage's settings is a piezo sensor."""
+    wiring = top.get("input", DEFAULT_INPUT)
+    return bool(wiring.get("floors") == len(wiring["channels"]))
+
+
 def labels_of(wiring: "Map") -> "tuple[str, ...]":
-    floors: int = wiring.get("floors", 0)
-    piezo = ("PIEZO",) if floors == 1 else ("PIEZO1", "PIEZO2", "PIEZO3")[:floors]
-    return (CHANNELS + EXTRA_CHANNELS)[: len(wiring["channels"]) - floors] + piezo
+    """Return the label of each channel of an input."""
+    sensors: int = wiring.get("floors", 0)
+    piezo = ("PIEZO",) if sensors == 1 else ("PIEZO1", "PIEZO2", "PIEZO3")[:sensors]
+    return (CHANNELS + EXTRA_CHANNELS)[: len(wiring["channels"]) - sensors] + piezo

@@ -4,7 +4,7 @@ from array import array
 from binascii import crc32
 from hashlib import sha256
 
-from somnode_firmware.storage.archive import Archive
+from somnode_firmware.heap import forget
 from somnode_firmware.storage.setup import (
     NAMES,
     REPLAY_PIECE_ENTRIES,
@@ -28,39 +28,50 @@ _LEAST_FREE_BYTES = 32768
 
 def checked_setup(sealed: bytes) -> Setup:
     """Return the setup that `sealed` holds. Raises Refusal unless all of it is valid."""
-    from somnode_protocol import rules, template
-
     setup = Setup()
     setup.sealed, setup.sha256 = sealed, sha256(sealed).digest()
     body = setup.body()
-    checked = rules.check(body.get("settings"), "template" in body, cbor.loads)
-    stored = fields.binary(body, "template", 1, limits.UPLOAD_BYTES) if "template" in body else b""
+    checked = _checked_settings(body)
+    forget(("somnode_protocol.rules",))  # a decoded template needs the room
     setup.names = {key: checked.get(key) for key in NAMES}
     setup.input = checked.get("input", settings.DEFAULT_INPUT)
     setup.replay = checked.get("replay")
     setup.replay_file = replay_file(setup.replay["sha256"]) if setup.replay else ""
     setup.sealed_phases = checked["phases"]
+    setup.three_state = "three_state" in checked
     setup.stimuli, targets = set(), set()
     for phase in map(cbor.loads, checked["phases"]):
         targets.update(phase.get("deprive", ()))
         if "stimulus" in phase:
             setup.stimuli.add(phase["stimulus"]["type"])
-    setup.template_sha256 = sha256(stored).digest() if stored else None
+    _check_templates(setup, body, checked, targets)
+    return setup
+
+
+def _checked_settings(body: "Map") -> "Map":
+    from somnode_protocol import rules
+
+    return rules.check(body.get("settings"), "template" in body, cbor.loads)
+
+
+def _check_templates(setup: Setup, body: "Map", checked: "Map", targets: "set[str]") -> None:
+    """Check the main template and any piezo sensors' own, and note the hash and the bands."""
+    from somnode_protocol import template, template_rules
+
+    main = fields.binary(body, "template", 1, limits.UPLOAD_BYTES) if "template" in body else b""
+    setup.template_sha256 = sha256(main).digest() if main else None
     setup.bands = template.DEFAULT_BANDS
-    setup.three_state = "three_state" in checked
-    others = setup.input.get("floors", 0)
-    if rules.has_floors_alone(checked):
-        others -= 1  # the first sensor's template is the main one
-    for i, data in enumerate(
-        [stored] + fields.as_list(body.get("floors", []), "floors", others, others)
-    ):
-        if data or i:
+    count = setup.input.get("floors", 0)
+    if settings.is_piezo_only(checked):
+        count -= 1  # the first sensor's template is the main one
+    others = fields.as_list(body.get("floors", []), "floors", count, count)
+    for index, data in enumerate([main] + others):
+        if main or index:
             data = fields.binary({"floors": data}, "floors", 1, limits.UPLOAD_BYTES)
             decoded = template.check(cbor.loads(envelope.TEMPLATE.view(data)))
-            rules.check_template(decoded, targets, checked, i)
+            template_rules.check_template(decoded, targets, checked, index)
             if template.sensor_of(decoded) == template.EEG:
                 setup.bands = decoded["bands"]
-    return setup
 
 
 def require(setup: Setup, disk: "Disk", output_kinds: "tuple[str, ...]") -> None:
@@ -87,5 +98,7 @@ def require(setup: Setup, disk: "Disk", output_kinds: "tuple[str, ...]") -> None
 
 def next_run_number(disk: "Disk", last_status: "Map | None") -> int:
     """Return the number for a new run. Raises Refusal if the flash has no room for its log."""
+    from somnode_firmware.storage.archive import Archive
+
     disk.require(_LEAST_FREE_BYTES)
     return 1 + max([last_status["number"] if last_status else 0] + Archive(disk).numbers())

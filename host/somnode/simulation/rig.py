@@ -13,7 +13,7 @@ from somnode.simulation.animal import Animal
 from somnode.simulation.playback import Playback
 from somnode_firmware.drivers import virtual
 from somnode_protocol import framing, messages
-from somnode_protocol.rules import has_floors_alone
+from somnode_protocol.settings import is_piezo_only
 
 # So that a rehearsal repeated a little later gives the same result.
 _ROUNDING_S = 1800
@@ -85,7 +85,7 @@ class Rig:
             setup = self._setup()
             self._settings = setup["settings"]
             floors = self._settings.get("input", {}).get("floors", 0)
-            self.source.wire(floors, not has_floors_alone(self._settings))
+            self.source.wire(floors, not is_piezo_only(self._settings))
             if "template" in setup and isinstance(self.source, Playback):
                 self.source.match(Template(setup["template"]))
         return sent

@@ -1,0 +1,27 @@
+"""Whether a valid template suits a cage's settings.
+
+This is apart from `rules.py` so that a board can unload those before it decodes a template.
+"""
+
+from somnode_protocol import settings
+from somnode_protocol.fields import Refusal
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_protocol.fields import Map
+
+UNLOADABLE = True  # see heap.unload_modules
+
+
+def check_template(template: "Map", targets: "set[str]", top: "Map", index: int = 0) -> None:
+    """Refuse a template that does not suit the settings. Any but the first is a piezo sensor's."""
+    from somnode_protocol.template import PIEZO, has_deep_nrem, sensor_of
+
+    wiring = top.get("input", settings.DEFAULT_INPUT)
+    if (sensor_of(template) == PIEZO) != (index > 0 or settings.is_piezo_only(top)):
+        raise Refusal("a floor takes a piezo template, and EEG takes any other")
+    if settings.DEEP_NREM in targets and not (index or has_deep_nrem(template)):
+        raise Refusal("the template does not tell deep NREM from light")
+    needed = 1 + max(template.get("leads", [-1]))
+    if needed > len(wiring["channels"]) - wiring.get("floors", 0):
+        raise Refusal(f"the template has several EEG leads, so the input needs {needed} channels")
