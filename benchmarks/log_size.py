@@ -1,8 +1,8 @@
 """What fits a Pico's flash: unbroken REM deprivation of a simulated mouse, with both sensors.
 
-With FLOORS, it is one piezo floor deprived of sleep for 6 h a day, or several that only record.
+With PIEZO_CAGES, it is one piezo cage deprived of sleep for 6 h a day, or several that only record.
 
-Usage: log_size.py DAYS [FLOORS]
+Usage: log_size.py DAYS [PIEZO_CAGES]
 """
 
 import sys
@@ -19,17 +19,21 @@ from rigs import FIXTURES, WATCH, Bench, acting, deprive, events, guests
 from somnode.simulation.animal import Animal
 
 
-def start_floors(bench: Bench, days: int, floors: int) -> None:
-    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests(floors - 1)
+def start_piezo(bench: Bench, days: int, piezo_cages: int) -> None:
+    """Start a run on a board with this many piezo cages."""
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests(piezo_cages - 1)
     phase = acting('daily = { start = "09:00", duration = "6h" }', duration=f"{days}d")
-    bench.start(None, phase if floors == 1 else f'{WATCH}\nduration = "{days}d"', cage_lines=lines)
+    bench.start(
+        None, phase if piezo_cages == 1 else f'{WATCH}\nduration = "{days}d"', cage_lines=lines
+    )
 
 
-def main(folder: Path, days: int, floors: int = 0) -> None:
+def main(folder: Path, days: int, piezo_cages: int = 0) -> None:
+    """Run for `days`, and print what the log kept."""
     sensors = chips.Bus({0x10: chips.Veml7700(100), 0x76: chips.Bme280()})
     with closing(Bench(folder, Animal(), i2c=sensors)) as bench:
-        if floors:
-            start_floors(bench, days, floors)
+        if piezo_cages:
+            start_piezo(bench, days, piezo_cages)
         else:
             bench.start(FIXTURES / "v1/mouse.template", deprive(["REM"], f"{days}d"))
         bench.finish()
@@ -37,7 +41,7 @@ def main(folder: Path, days: int, floors: int = 0) -> None:
     size = next((folder / "logs").iterdir()).stat().st_size
     scored, days_each = log.hypnogram, log.hypnogram.duration[0] / 86400
     features = (
-        np.isfinite(scored.columns["statistic" if floors else "confidence"]).sum() * days_each
+        np.isfinite(scored.columns["statistic" if piezo_cages else "confidence"]).sum() * days_each
     )
     print(f"Log: {size / 1024:.0f} KiB, with {status['free_bytes'] / 1024:.0f} KiB still free")
     print(f"Days with stages: {(scored.codes > 0).sum() * days_each:.2f}; features: {features:.2f}")

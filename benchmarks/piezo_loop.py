@@ -1,4 +1,4 @@
-"""The closed loop on a simulated floor that the actuator shakes, with its mask and without."""
+"""The closed loop on a simulated piezo cage that the actuator shakes, with its mask and without."""
 
 import sys
 import tempfile
@@ -19,6 +19,7 @@ _TIMER = 'trigger = { every = "4s" }'
 
 
 def started(folder: Path, seed: int, mask_ms: int, *lines: str, wake_chance: float = 0.9) -> Bench:
+    """Return a board that deprives a simulated mouse, or follows the trigger in `lines`."""
     bench = Bench(Path(tempfile.mkdtemp(dir=folder)), Animal(seed=seed, wake_chance=wake_chance))
     stimulus, stages = f'type = "solenoid", mask_ms = {mask_ms}', () if lines else ["Sleep"]
     phase = acting(*lines, stages=stages, stimulus=stimulus, duration="6h")
@@ -27,6 +28,7 @@ def started(folder: Path, seed: int, mask_ms: int, *lines: str, wake_chance: flo
 
 
 def sleeping_through(folder: Path, seed: int, mask_ms: int) -> int:
+    """Return the stimuli given in an hour to an animal that never wakes."""
     with closing(started(folder, seed, mask_ms, wake_chance=0)) as bench:
         bench.source.behaviour.advance = lambda: None
         bench.wait(20)
@@ -36,6 +38,7 @@ def sleeping_through(folder: Path, seed: int, mask_ms: int) -> int:
 
 
 def taken_out(folder: Path, seed: int, mask_ms: int) -> float:
+    """Return the minutes for which a timer goes on after the cage is emptied."""
     with closing(started(folder, seed, mask_ms, _TIMER)) as bench:
         bench.wait(600)
         bench.source.present = False
@@ -44,6 +47,7 @@ def taken_out(folder: Path, seed: int, mask_ms: int) -> float:
 
 
 def deprived(folder: Path, seed: int) -> list[float]:
+    """Return the percent of sleep undisturbed, left and scored, and of stimuli given in sleep."""
     with closing(started(folder, seed, 900)) as bench:
         bench.finish()
         asleep, log = np.array(bench.source.truth) != WAKE, bench.log()
@@ -54,6 +58,7 @@ def deprived(folder: Path, seed: int) -> list[float]:
 
 
 def span(values: list[float], digits: int = 0) -> str:
+    """Return the range of some values, as text."""
     return f"{min(values):.{digits}f} to {max(values):.{digits}f}"
 
 

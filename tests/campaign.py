@@ -41,7 +41,8 @@ def reboot(bench, rng):
     while True:
         boots += 1
         try:
-            bench.cut_power(fail_at_write=rng.randint(1, 12) * (rng.random() < 0.2))
+            write = rng.randint(1, 12)
+            bench.cut_power(fail_at_write=write if rng.random() < 0.2 else 0)
             bench.rig.runtime.fail_at_write = 0xFFFF
             return boots
         except PowerCut:
@@ -79,25 +80,27 @@ class CutRun:
         bench.board.request("fire", output="sync", pulse_ms=10)
         bench.start(TEMPLATE, *PHASES, limits="unanswered = 30", top="sync = true")
 
-    def live(self, ticks, mode=None):
+    def advance(self, ticks, mode=None):
         bench = self.bench
         for tick in range(ticks):
             self.now_s, before = self.now_s + 0.5, len(bench.source.pulses)
             bench.wait(0.5, mode or (Mode.NREM if tick % 150 > 120 else Mode.ACTIVE))
-            self.given_s += [self.now_s] * (len(bench.source.pulses) > before)
+            if len(bench.source.pulses) > before:
+                self.given_s.append(self.now_s)
 
     def cut(self, flipped):
-        """Live until the power fails, flip a bit of any file, and power up again."""
+        """Run until the power fails, flip a bit of any file, and power up again."""
         bench, rng = self.bench, self.rng
         began_s, torn = self.now_s, rng.random() < 0.8
         bench.rig.runtime.fail_at_write = rng.randint(1, 30) if torn else 0xFFFF
         with suppress(PowerCut):
-            self.live(100000 if torn else rng.randint(1, 300))
+            self.advance(100000 if torn else rng.randint(1, 300))
         self.cuts.append((began_s, self.now_s))
         self.faults["power cuts in a run"] += 1
         if flipped:
             flip = flip_bit(bench, flipped, rng)
-            self.log_flips += [flip] * (flipped == "log")
+            if flipped == "log":
+                self.log_flips.append(flip)
             self.faults[f"flipped bits in {flipped}"] += 1
         reboot(bench, rng)
         if flipped in NEEDED_BY_A_RUN:
@@ -114,7 +117,7 @@ class CutRun:
             with pytest.raises(BoardRefusal, match="time that it was given"):
                 bench.tell_time(back_s + wrong_s, unasked=rng.random() < 0.5)
             self.faults["impossible times"] += 1
-        self.live(24, Mode.NREM)
+        self.advance(24, Mode.NREM)
         status = bench.board.status()
         assert (len(bench.source.pulses), status["run"]["ended"]) == (before, None)
         assert "time_unknown" in set(status["run"]["alarms"]) & set(status["unacknowledged"])
@@ -122,10 +125,10 @@ class CutRun:
             assert "storage_damaged" in status["unacknowledged"]
             bench.board.acknowledge()
         error_s = 4 * rng.randint(200, 900)
-        if (luck := rng.random()) < 0.25:
-            slow = luck < 0.15 and back_s - error_s > self.cuts[-1][1] + 8
+        if (draw := rng.random()) < 0.25:
+            slow = draw < 0.15 and back_s - error_s > self.cuts[-1][1] + 8
             bench.tell_time(self.now_s + (-error_s if slow else error_s))
-            self.live(80)
+            self.advance(80)
             bench.tell_time(self.now_s, force=not slow)
             self.faults["wrong times that were taken, then corrected"] += 1
         else:
@@ -152,16 +155,16 @@ class CutRun:
         (pulled,) = download.pull(board._link, board.id, self.bench.folder / "logs", True)
         assert pulled["erased"]
         damaged = Path(pulled["path"]).read_bytes()
-        mended = bytearray(damaged)
+        repaired = bytearray(damaged)
         for at, mask in self.log_flips:
-            mended[at] ^= mask
+            repaired[at] ^= mask
         lost = sum(
             end - start
-            for start, end, *_ in sound_blocks(bytes(mended))
-            if damaged[start:end] != mended[start:end]
+            for start, end, *_ in sound_blocks(bytes(repaired))
+            if damaged[start:end] != repaired[start:end]
         )
         assert parse_log(damaged, "damaged").damaged_bytes == lost
-        return parse_log(bytes(mended), "mended")
+        return parse_log(bytes(repaired), "repaired")
 
     def finish(self):
         if self.ended_by:
@@ -175,7 +178,7 @@ class CutRun:
         # A pulse in the very step that the cut ended is logged, if at all, and never seen here.
         assert set(times(log)) - {end_s for _, end_s in self.cuts} <= given_s
         # The checkpoint is what holds the last minute's stimuli.
-        kept_s = self.now_s - 60 * (self.ended_by == "run.bin")
+        kept_s = self.now_s - 60 if self.ended_by == "run.bin" else self.now_s
         assert {each for each in given_s if each <= kept_s} <= set(times(log))
         gaps = {e.time_s: e.details["duration_s"] for e in events(log, "gap")}
         for (began_s, end_s), back_s in zip(self.cuts, self.back_s, strict=False):

@@ -74,7 +74,7 @@ class Card:
     def __init__(self):
         self.read_ms, self.write_ms, self.garbled = 3, 3, 0
         self.reads = self._busy_until = 0
-        self._saying, self._writing, self._awake = b"", None, False
+        self._reply, self._writing, self._awake = b"", None, False
 
     def init(self, baudrate):
         pass
@@ -83,10 +83,10 @@ class Card:
         if self._writing is not None:
             if len(data) == 512:
                 image.writeblocks(self._writing, data)
-                self._writing, self._saying = None, b"\xe5"
+                self._writing, self._reply = None, b"\xe5"
                 self._busy_until = world.ms + self.write_ms
         elif len(data) in (6, 7):
-            self._saying = self._answer(data[-6] & 63, int.from_bytes(data[-5:-1], "big"))
+            self._reply = self._answer(data[-6] & 63, int.from_bytes(data[-5:-1], "big"))
 
     def _answer(self, command, argument):
         if command == 9:
@@ -105,10 +105,10 @@ class Card:
         return bytes([not self._awake]) + (b"\xc0\xff\x80\0" if command == 58 else b"")
 
     def read(self, count, fill):
-        if not self._saying and world.ms < self._busy_until:
+        if not self._reply and world.ms < self._busy_until:
             world.pass_time(1)
             return bytes(count)
-        data, self._saying = self._saying[:count], self._saying[count:]
+        data, self._reply = self._reply[:count], self._reply[count:]
         return data + b"\xff" * (count - len(data))
 
     def readinto(self, buffer, fill):

@@ -123,7 +123,8 @@ class Veml7700:
         gain = (1, 2, 1 / 8, 1 / 4)[self.config >> 11 & 3]
         window_ms = {0: 100, 1: 200, 2: 400, 3: 800, 8: 50, 12: 25}[self.config >> 6 & 15]
         counts = min(65535, round(self.lux / 0.0042 * gain / 2 * window_ms / 800))
-        return (counts * (self.at == 4 and not self.config & 1)).to_bytes(2, "little")[:count]
+        measuring = self.at == 4 and not self.config & 1
+        return (counts if measuring else 0).to_bytes(2, "little")[:count]
 
 
 class Bh1750:
@@ -182,7 +183,8 @@ class Ads129x:
 
     def frame(self, microvolts):
         r, small = self.registers, self.kind == "ads1292"
-        reference_uv = 2.42e6 * bool(r[2] & 0x20) if small else 4.5e6 * bool(r[3] & 0x80)
+        assert r[2] & 0x20 if small else r[3] & 0x80, "the reference is off"
+        reference_uv = 2.42e6 if small else 4.5e6
         status, data = 0xC00000, b""
         for i in range(self.channels):
             setting = r[(4 if small else 5) + i]
@@ -217,10 +219,10 @@ class SdCard:
         boot = (boot.ljust(54, b"\0") + b"FAT16   ").ljust(510, b"\0") + b"\x55\xaa"
         self.sectors = {0: boot, 1: b"\xf8\xff\xff\xff".ljust(512, b"\0")}
         self.selected, self.wakes_in, self.writing = False, 2, None
-        self.heard, self.saying = bytearray(), bytearray()
+        self.received, self.reply = bytearray(), bytearray()
 
     def select(self, level):
-        self.selected, self.heard, self.saying, self.writing = (
+        self.selected, self.received, self.reply, self.writing = (
             not level,
             bytearray(),
             bytearray(),
@@ -230,30 +232,32 @@ class SdCard:
     def take(self, byte):
         if not self.selected or self.fault == "absent":
             return 0xFF
-        if self.saying:
-            return self.saying.pop(0)
-        if self.heard or byte != 0xFF:
-            self.heard.append(byte)
-        if len(self.heard) == (6 if self.writing is None else 515):
-            heard, self.heard = bytes(self.heard), bytearray()
-            self.saying += self._command(heard) if self.writing is None else self._block(heard)
+        if self.reply:
+            return self.reply.pop(0)
+        if self.received or byte != 0xFF:
+            self.received.append(byte)
+        if len(self.received) == (6 if self.writing is None else 515):
+            received, self.received = bytes(self.received), bytearray()
+            self.reply += self._command(received) if self.writing is None else self._block(received)
         return 0xFF
 
-    def _block(self, heard):
+    def _block(self, received):
         sector, self.writing = self.writing, None
-        if binascii.crc_hqx(heard[1:], 0) or self.fault == "rejects":
+        if binascii.crc_hqx(received[1:], 0) or self.fault == "rejects":
             return b"\xeb"
-        self.sectors[sector] = heard[1:513]
+        self.sectors[sector] = received[1:513]
         return b"\xe5" + bytes(10000 if self.fault == "stuck" else 2)
 
     def _data(self, data):
-        crc = binascii.crc_hqx(data, 0) ^ (self.fault == "garbles")
+        crc = binascii.crc_hqx(data, 0)
+        if self.fault == "garbles":
+            crc ^= 1
         return b"\xff\x00\xff\xfe" + data + crc.to_bytes(2, "big")
 
-    def _command(self, heard):
-        index, argument = heard[0] & 63, int.from_bytes(heard[1:5], "big")
+    def _command(self, received):
+        index, argument = received[0] & 63, int.from_bytes(received[1:5], "big")
         sector = argument if self.high_capacity else argument // 512
-        if crc7(heard[:5]) != heard[5]:
+        if crc7(received[:5]) != received[5]:
             return b"\xff\x08"
         if index == 9:
             small = 9 << 80 | (self.SECTORS // 512 - 1) << 62 | 7 << 47
@@ -262,6 +266,9 @@ class SdCard:
         if index == 17:
             return self._data(self.sectors.get(sector, bytes(512)))
         self.writing = sector if index == 24 else None
-        self.wakes_in = 2 if index == 0 else max(0, self.wakes_in - (index == 41))
-        extra = {8: heard[1:5], 58: bytes([0x80 | self.high_capacity << 6, 0xFF, 0x80, 0])}
+        if index == 0:
+            self.wakes_in = 2
+        elif index == 41:
+            self.wakes_in = max(0, self.wakes_in - 1)
+        extra = {8: received[1:5], 58: bytes([0x80 | self.high_capacity << 6, 0xFF, 0x80, 0])}
         return bytes([0xFF, bool(self.wakes_in)]) + extra.get(index, b"")

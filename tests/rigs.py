@@ -1,9 +1,12 @@
 """A virtual board with no socket and no thread, where time moves only when a test says so."""
 
+import hashlib
 import json
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+
+import cbor2
 
 from signals import Puppet
 from somnode import Board
@@ -14,7 +17,8 @@ from somnode.simulation.behaviour import Mode
 from somnode.simulation.cpython import FLASH_BYTES
 from somnode.simulation.rig import Rig
 from somnode.simulation.virtual import RUNTIMES
-from somnode_protocol import messages
+from somnode_protocol import envelope, messages
+from somnode_protocol.limits import CHUNK_BYTES
 
 FIXTURES = Path(__file__).parent / "fixtures"
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -23,6 +27,7 @@ SOLENOID = 'type = "solenoid"'
 
 
 def deprive(stages=("NREM", "REM"), duration="1h", pulse_ms=50, trigger=""):
+    """Return the TOML of a phase that deprives with a solenoid."""
     return (
         f'name = "deprive"\nduration = "{duration}"\ndeprive = {json.dumps(list(stages))}\n'
         f'stimulus = {{ type = "solenoid", pulse_ms = {pulse_ms} }}\ntrigger = {{ {trigger} }}'
@@ -30,11 +35,14 @@ def deprive(stages=("NREM", "REM"), duration="1h", pulse_ms=50, trigger=""):
 
 
 def acting(*lines, stages=("NREM", "REM"), duration="1h", stimulus=SOLENOID, name="act"):
+    """Return the TOML of a phase that stimulates, with any further `lines`."""
     head = f'name = "{name}"', f'duration = "{duration}"', f"stimulus = {{ {stimulus} }}"
-    return "\n".join([*head, *lines, f"deprive = {json.dumps(list(stages))}" * bool(stages)])
+    target = f"deprive = {json.dumps(list(stages))}" if stages else ""
+    return "\n".join([*head, *lines, target])
 
 
 def write_experiment(folder, template, *phases, limits="", cage="A1", cage_lines="", top=""):
+    """Write an experiment file for one cage, and return its path."""
     lines = [
         'name = "test"',
         top,
@@ -50,6 +58,7 @@ def write_experiment(folder, template, *phases, limits="", cage="A1", cage_lines
 
 
 def guests(count=2, channel=2):
+    """Return the TOML of piezo cages that share the board of cage A1."""
     return "".join(
         f'[cages.A{n}]\non_board_of = "A1"\ninput = {{ piezo = {channel + n - 2} }}\n'
         f'animal = "m{n}"\ntemplate = "piezo-mouse"\n'
@@ -58,7 +67,7 @@ def guests(count=2, channel=2):
 
 
 class Wire:
-    """Stands in for a serial port. `outward` and `inward` may spoil the bytes that pass."""
+    """Stands in for a serial port. `outward` and `inward` may corrupt the bytes that pass."""
 
     port = "wire"
 
@@ -82,6 +91,8 @@ class Wire:
 
 
 class Bench:
+    """A virtual board, its source of signal, and a host that is connected to it."""
+
     def __init__(self, folder, source=None, runtime="cpython", flash_bytes=FLASH_BYTES, **options):
         self.folder = folder
         self.source = source or Puppet()
@@ -101,8 +112,17 @@ class Bench:
     def push(self, template, *phases, **options):
         self.board.push(write_experiment(self.folder, template, *phases, **options))
 
+    def upload(self, body):
+        """Send a setup as it stands, with none of the host's checks."""
+        sealed = envelope.SETUP.seal(cbor2.dumps(body))
+        digest = hashlib.sha256(sealed).digest()
+        self.board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=digest)
+        for at in range(0, len(sealed), CHUNK_BYTES):
+            self.board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + CHUNK_BYTES])
+        self.board.request(messages.UPLOAD_COMMIT)
+
     def start(self, template, *phases, at=None, **options):
-        """`at` is the time of the start, as ISO text. Otherwise it is now."""
+        """Push and start a run, and return its number. `at` is its ISO time, or else it is now."""
         self.push(template, *phases, **options)
         moment = datetime.fromisoformat(at) if at else datetime.now(UTC)
         self.start_utc_ms = round(1000 * moment.timestamp())
@@ -116,10 +136,12 @@ class Bench:
             self.rig.advance()
 
     def tell_time(self, elapsed_s, **flags):
+        """Give the board the time that is `elapsed_s` after the start."""
         utc_ms = self.start_utc_ms + round(1000 * elapsed_s)
         self.board.request(messages.CLOCK, utc_ms=utc_ms, **flags)
 
     def doze(self, times, mode=Mode.NREM, asleep_s=15, awake_s=15):
+        """Let the animal sleep and wake this many times."""
         for _ in range(times):
             self.wait(asleep_s, mode)
             self.wait(awake_s, Mode.ACTIVE)
@@ -143,12 +165,15 @@ class Bench:
 
 
 def events(log, kind):
+    """Return a log's events of one kind."""
     return [event for event in log.events if event.kind == kind]
 
 
 def times(log, kind="stimulus"):
+    """Return the seconds at which a log's events of one kind happened."""
     return [event.time_s for event in events(log, kind)]
 
 
 def details(log, kind, key):
+    """Return one detail of each of a log's events of one kind."""
     return [event.details[key] for event in events(log, kind)]

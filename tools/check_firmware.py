@@ -26,6 +26,7 @@ def _gather_stubs(folder: Path) -> None:
 
 
 def main() -> None:
+    """Run both checks, and print the size of the compiled code."""
     sources = firmware.sources()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

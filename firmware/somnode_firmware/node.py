@@ -204,11 +204,12 @@ class Node:
     def replace_setup(self, store: "Callable[[], tuple[Setup, Pipeline]]") -> "Setup":
         """Take the setup that `store` checks and saves. If that raises, the old one stays."""
         # Checking a setup is the most that the heap ever holds, so the old scorer makes way.
-        del self.pipeline
+        # With `del`, MicroPython would still hold on to it.
+        self.pipeline: Pipeline = None  # type: ignore[assignment]
         try:
             setup, pipeline = store()
         except Exception:
-            self.pipeline: Pipeline = pipeline_for(self.setup)
+            self.pipeline = pipeline_for(self.setup)
             raise
         self.history.problem = None
         self._install(setup, pipeline)

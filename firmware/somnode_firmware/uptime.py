@@ -4,4 +4,5 @@ MASK = 0x3FFFFFFF  # the largest small integer, so nothing here allocates
 
 
 def since(then_ms: int, now_ms: int) -> int:
+    """Return the milliseconds from one reading to a later one."""
     return (now_ms - then_ms) & MASK

@@ -1,4 +1,4 @@
-"""Finds the sound blocks of a log. Apart from `records.py`, so that a run pays no heap for it."""
+"""Finds the valid blocks of a log. Apart from `records.py`, so that a run pays no heap for it."""
 
 import struct
 from binascii import crc32
@@ -13,7 +13,7 @@ UNLOADABLE = True  # see heap.unload_modules
 
 
 def sound_blocks(data: bytes) -> "Iterator[tuple[int, int, int, int, int]]":
-    """Yield the start, end, version, first tick and span of each sound block, skipping damage."""
+    """Yield the start, end, version, first tick and span of each valid block, skipping damage."""
     at = data.find(MAGIC)
     while 0 <= at <= len(data) - BLOCK_HEAD_BYTES - CRC_BYTES:
         _, version, span, size, tick = struct.unpack_from(BLOCK_HEAD, data, at)

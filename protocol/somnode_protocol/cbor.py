@@ -35,7 +35,10 @@ def _put(out: bytearray, value: object) -> None:
     elif isinstance(value, bool):
         _put_head(out, _SIMPLE, _TRUE if value else _FALSE)
     elif isinstance(value, int):
-        _put_head(out, _NEGATIVE if value < 0 else _UNSIGNED, -1 - value if value < 0 else value)
+        if value < 0:
+            _put_head(out, _NEGATIVE, -1 - value)
+        else:
+            _put_head(out, _UNSIGNED, value)
     elif isinstance(value, float):
         out.append(_SIMPLE << 5 | _DOUBLE)
         out.extend(struct.pack(">d", value))
@@ -58,6 +61,7 @@ def _put(out: bytearray, value: object) -> None:
 
 
 def dumps(value: object) -> bytes:
+    """Encode a value, with the keys of its maps in the RFC's deterministic order."""
     out = bytearray()
     _put(out, value)
     return bytes(out)
@@ -146,7 +150,10 @@ class _Reader:
 
 
 def loads(data: "bytes | memoryview", packed: "str | None" = None) -> "Any":
-    """The items of a list under the key `packed` stay encoded, in a tenth of the memory."""
+    """Decode one item. Raises Refusal if it is malformed or too large.
+
+    The items of a list under the key `packed` stay encoded, in a tenth of the memory.
+    """
     reader = _Reader(data, packed)
     value = reader.item(0)
     if reader.at != len(data):

@@ -1,4 +1,4 @@
-"""Decides whether a time that a running board is told can be true."""
+"""Decides whether a time that a running board is given can be true."""
 
 from somnode_protocol import limits
 

@@ -5,19 +5,23 @@ from somnode_protocol.fields import Refusal
 
 
 class Envelope:
+    """One kind of stored document, with the latest version that this release reads."""
+
     def __init__(self, name: str, magic: bytes, version: int) -> None:
         self.name = name
         self.magic = magic
         self.version = version
 
     def seal(self, body: bytes) -> bytes:
+        """Wrap CBOR as a document of this kind."""
         return framing.with_crc(self.magic + bytes([self.version]) + body)
 
     def open(self, data: bytes) -> bytes:
+        """Return a document's CBOR. Raises Refusal if it is of another kind, damaged or newer."""
         return bytes(self.view(data))
 
     def view(self, data: bytes) -> memoryview:
-        """Return the CBOR without copying it."""
+        """Return the CBOR as `open` does, without copying it."""
         if data[:4] != self.magic:
             raise Refusal(f"it is not a somnode {self.name}")
         if len(data) < 10 or not framing.has_crc(data):

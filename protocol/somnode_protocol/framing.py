@@ -10,14 +10,17 @@ _LONGEST = limits.MESSAGE_BYTES + 4 + (limits.MESSAGE_BYTES + 4) // _RUN + 1
 
 
 def with_crc(data: bytes) -> bytes:
+    """Return the bytes followed by their CRC-32."""
     return data + struct.pack("<I", crc32(data))
 
 
 def has_crc(data: "bytes | bytearray | memoryview") -> bool:
+    """Return whether the bytes end in the CRC-32 of the rest."""
     return len(data) >= 4 and struct.pack("<I", crc32(memoryview(data)[:-4])) == bytes(data[-4:])
 
 
 def encode(payload: bytes) -> bytes:
+    """Return the frame that carries a payload."""
     out = bytearray(1)
     for run in with_crc(payload).split(b"\0"):
         while len(run) >= _RUN:
@@ -41,7 +44,8 @@ def _decode(frame: bytearray) -> "bytes | None":
         view[size : size + code - 1] = view[at + 1 : at + code]
         frame[size + code - 1] = 0
         at += code
-        size += code - (code > _RUN or at == len(frame))
+        ends_in_zero = code <= _RUN and at < len(frame)
+        size += code if ends_in_zero else code - 1
     return bytes(view[: size - 4]) if has_crc(view[:size]) else None
 
 
@@ -53,11 +57,12 @@ class Deframer:
         self._pending: bytearray | None = None
 
     def feed(self, data: bytes) -> "list[bytes]":
+        """Take the next bytes, and return the payloads of the frames that they complete."""
         # Taken out, so that running out of memory loses this frame and not every later one too.
         frame, self._pending = self._pending or bytearray(), None
         payloads = []
-        for zeros, piece in enumerate(data.split(b"\0")):
-            if zeros and frame:
+        for index, piece in enumerate(data.split(b"\0")):
+            if index > 0 and frame:
                 payload = _decode(frame) if len(frame) <= _LONGEST else None
                 if payload:
                     payloads.append(payload)

@@ -37,7 +37,7 @@ DRIFT = 19  # the EEG's and the EMG's, as a level's steps plus DRIFT_ZERO; 1 if 
 SYNC = 20  # 0, 0, ms from the tick to the rising edge
 QUOTA = 21  # the day's quota is used up. 0, 0, 0
 
-# Each of these is the first floor's, and the next two kinds are the other floors'.
+# Each of these is the first piezo sensor's, and the next two kinds are the other sensors'.
 FLOOR_STAGES = 22  # as STAGES, in steps of 2 s
 FLOOR_RESULTS = 25  # for each step: the statistic, the breath rate and the movement
 FLOOR_FEATURES = 28  # for each step that ends an epoch: what training weighs
@@ -143,7 +143,7 @@ ALARM_CARD = 6
 ALARM_DRIFT = 7
 ALARM_RARELY_FIRES = 8
 ALARM_LOG_DAMAGED = 9
-ALARM_NO_ANIMAL = 10  # these two, plus the floor's index
+ALARM_NO_ANIMAL = 10  # these two, plus the piezo sensor's index
 ALARM_SATURATED = 13
 ALARM_TIME_DOUBTFUL = 16
 ALARM_RUN_INTERRUPTED = 17

@@ -64,7 +64,7 @@ def test_a_silent_board_fails_the_check(bench, command):
 
 
 @pytest.mark.parametrize("has_template", [True, False])
-def test_a_sound_run_has_no_problems(bench, template, run, has_template):
+def test_a_clean_run_has_no_problems(bench, template, run, has_template):
     bench.start(template if has_template else None, f'{WATCH}\nduration = "3min"')
     bench.finish()
     bench.log()
@@ -74,10 +74,10 @@ def test_a_sound_run_has_no_problems(bench, template, run, has_template):
 def test_every_account_mentions_each_alarm_gap_and_doubtful_clock(
     troubled, make_bench, template, run, tmp_path
 ):
-    sound = make_bench()
-    sound.start(template, f'{WATCH}\nduration = "1min"', cage="A0")
-    sound.finish()
-    sound.board.pull("logs")
+    clean = make_bench()
+    clean.start(template, f'{WATCH}\nduration = "1min"', cage="A0")
+    clean.finish()
+    clean.board.pull("logs")
     troubled.cut_power()
     troubled.wait(60)
     troubled.board.acknowledge()

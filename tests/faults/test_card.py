@@ -13,7 +13,7 @@ from somnode import Board, read_log
 from somnode.board.download import pull_card
 from somnode.board.flashing import firmware
 from somnode.board.link import BoardRefusal, Link
-from somnode.simulation.micropython import _sign_extended, find_micropython
+from somnode.simulation.micropython import find_micropython, sign_extended
 from somnode_protocol.blocks import sound_blocks
 
 # FAT32 on 32 GB, in clusters of 32 KiB.
@@ -117,7 +117,7 @@ def staged(tmp_path_factory):
     folder = tmp_path_factory.mktemp("firmware")
     for place, text in firmware.pico_modules().items():
         (folder / place).parent.mkdir(parents=True, exist_ok=True)
-        (folder / place).write_text(_sign_extended(text), encoding="utf-8")
+        (folder / place).write_text(sign_extended(text), encoding="utf-8")
     return folder
 
 
@@ -212,7 +212,7 @@ def test_a_host_that_reads_a_slow_card_is_refused_and_costs_no_sample(rig):
     assert rig.gaps() == []
 
 
-def sound_seconds(rig):
+def valid_seconds(rig):
     """Stop the run, check that its file has no damage, and return the seconds of signal in it."""
     rig.board.stop()
     data = pull_card(rig.board._link, rig.folder / "pulled")[-1].read_bytes()
@@ -228,7 +228,7 @@ def test_one_damaged_read_is_repeated_and_the_recording_goes_on(rig):
     reply = rig.board.request("card_read", name=MONTH[0], offset=0, size=100)
     assert reply["data"] == MONTH[0].encode()
     rig.wait(3)
-    assert sound_seconds(rig) == pytest.approx(15, abs=0.5)
+    assert valid_seconds(rig) == pytest.approx(15, abs=0.5)
 
 
 def test_a_read_that_stays_damaged_is_never_written_over_another_sector(rig):
@@ -239,7 +239,7 @@ def test_a_read_that_stays_damaged_is_never_written_over_another_sector(rig):
         rig.board.request("card_read", name=MONTH[0], offset=0, size=100)
     rig.order(card={"garbled": 0})
     rig.wait(3)
-    assert sound_seconds(rig) >= 10
+    assert valid_seconds(rig) >= 10
 
 
 def test_the_host_can_list_a_month_of_files_during_a_run(rig):

@@ -103,14 +103,14 @@ def test_a_damaged_block_is_noticed_and_costs_nothing_else(
     assert len(bench.source.pulses) > before + 20
     assert wording.ALARMS["log_damaged"] in status_of(bench)
 
-    assert bench.log().hypnogram.stage[:450] == whole.hypnogram.stage  # the earlier copy mends it
+    assert bench.log().hypnogram.stage[:450] == whole.hypnogram.stage  # the earlier copy repairs it
     path.unlink()
     log = bench.log()
     assert (log.damaged_bytes, log.hypnogram.stage.count("n/a")) == (end - start, 15)
 
 
 def test_a_log_with_an_unreadable_stretch_is_pulled_and_erased(bench, template, monkeypatch):
-    class Rotten(io.FileIO):
+    class PartlyUnreadable(io.FileIO):
         def read(self, size=-1):
             if self.name.endswith(".log") and 9000 - size < self.tell() < 9100:
                 raise OSError(errno.EIO, "unreadable")
@@ -126,7 +126,7 @@ def test_a_log_with_an_unreadable_stretch_is_pulled_and_erased(bench, template, 
     bench.board.stop()
     whole = (bench.folder / "flash/1.log").read_bytes()
     for module in ("link.files", "storage.disk"):
-        monkeypatch.setattr(f"somnode_firmware.{module}.open", Rotten, raising=False)
+        monkeypatch.setattr(f"somnode_firmware.{module}.open", PartlyUnreadable, raising=False)
     (pulled,) = bench.board.pull(bench.folder / "out", erase=True)
     assert Path(pulled["path"]).read_bytes() == whole[:8960] + bytes(256) + whole[9216:]
     assert (len(whole) > 20000, bench.board.request("logs")["logs"]) == (True, [])
@@ -146,7 +146,7 @@ def test_deprivation_goes_on_when_the_card_is_pulled_out(bench, template, status
     assert "n/a" not in bench.log().hypnogram.stage
 
 
-class Unruly:
+class NoisyLine:
     """Drops, flips, repeats or holds back what passes, while the board's time goes on."""
 
     def __init__(self, bench, seed):
@@ -166,7 +166,7 @@ class Unruly:
 @pytest.mark.parametrize("seed", range(3))
 def test_late_and_repeated_requests_act_once(make_bench, template, runtime, seed):
     bench = make_bench(runtime=runtime)
-    bench.wire.outward, bench.wire.inward = Unruly(bench, seed), Unruly(bench, -seed - 1)
+    bench.wire.outward, bench.wire.inward = NoisyLine(bench, seed), NoisyLine(bench, -seed - 1)
     for number in (1, 2, 3):
         bench.wait(6)
         bench.board.request("fire", output="solenoid", pulse_ms=10 * number)

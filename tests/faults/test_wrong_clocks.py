@@ -1,4 +1,4 @@
-"""A board that is told a wrong time keeps its schedule, and the results say what is uncertain."""
+"""A board that is given a wrong time keeps its schedule, and the results say what is uncertain."""
 
 from datetime import date, timedelta
 
@@ -53,7 +53,7 @@ def test_a_time_before_the_last_logged_is_refused_with_the_reason(
     assert somnode.summarise(restarted.log())["coverage_percent"] < 2
 
 
-def test_a_later_time_mends_the_schedule_and_the_analysis(restarted):
+def test_a_later_time_corrects_the_schedule_and_the_analysis(restarted):
     restarted.tell_time(HOUR)  # from a computer that is 6 h behind
     before = len(restarted.source.pulses)
     assert stimulates(restarted)
@@ -72,7 +72,7 @@ def test_a_later_time_mends_the_schedule_and_the_analysis(restarted):
     assert "clock reading" not in problems(restarted)
 
 
-def test_an_outage_that_was_timed_too_long_is_mended_only_when_confirmed(restarted):
+def test_an_outage_that_was_timed_too_long_is_corrected_only_when_confirmed(restarted):
     restarted.tell_time(7 * HOUR)
     assert not stimulates(restarted)
     with pytest.raises(BoardRefusal, match="before the last time"):
@@ -104,8 +104,8 @@ def test_a_pull_never_takes_a_jump_too_large_for_an_outage(
     restarted, command, computer_clock, ahead_s
 ):
     computer_clock(restarted, ahead_s)
-    said = command(restarted, "pull", "--erase", "-o", "out")
-    assert ("verified" in said, "erased from" in said) == (True, False)
+    printed = command(restarted, "pull", "--erase", "-o", "out")
+    assert ("verified" in printed, "erased from" in printed) == (True, False)
     assert "somnode clock --force" in command(restarted, "status", "--check", code=3)
     assert not stimulates(restarted)
     assert restarted.run_status()["elapsed_s"] == CUT_S + 60
@@ -132,7 +132,7 @@ def test_a_confirmed_time_years_past_the_end_ends_the_run_and_leaves_its_log_who
 
 
 @pytest.mark.parametrize("wrong_s", [-DAY, -HOUR, HOUR, YEAR])
-def test_a_run_with_no_reset_keeps_its_place_whatever_time_it_is_told(
+def test_a_run_with_no_reset_keeps_its_place_whatever_time_it_is_given(
     bench, template, computer_clock, wrong_s
 ):
     bench.start(template, *PLAN, at=START)
@@ -163,7 +163,7 @@ def test_a_wrong_start_is_corrected_and_the_phases_keep_their_place(bench, templ
     assert len(summary["run"]["clock_problems"]) == 1
 
 
-def test_a_run_that_a_wrong_clock_finished_is_doubted_when_a_right_one_comes(restarted):
+def test_a_run_that_a_wrong_clock_finished_is_flagged_when_a_right_one_comes(restarted):
     restarted.tell_time(DAY)
     restarted.wait(1)
     restarted.tell_time(HOUR)
@@ -199,9 +199,9 @@ def test_a_run_whose_end_fell_in_an_outage_did_not_finish_as_planned(
 ):
     computer_clock(restarted, 3 * DAY)
     assert "planned end has passed" in command(restarted, "pull", "-o", "out")
-    for said in (command(restarted, "status"), command(restarted, "summary", "out")):
-        assert "passed its planned end during a gap" in said
-        assert "as planned" not in said
+    for printed in (command(restarted, "status"), command(restarted, "summary", "out")):
+        assert "passed its planned end during a gap" in printed
+        assert "as planned" not in printed
     command(restarted, "pull", "-o", "out")
     computer_clock(restarted, HOUR)
     command(restarted, "clock", "--force")
@@ -231,18 +231,20 @@ def test_firmware_that_would_take_any_time_is_not_given_a_wrong_one(
 
 
 @pytest.mark.parametrize(
-    ("name", "duration_s", "ended", "doubt"),
+    ("name", "duration_s", "ended", "problem"),
     [
         ("behind", 260, "stopped", "24 h 2 min behind the board's own time"),
         ("year-ahead", 140, "interrupted", "ahead of its own"),
         ("years-ahead", 140, "interrupted", "ahead of its own"),
     ],
 )
-def test_a_version_1_log_with_a_wrong_clock_opens_whole_and_says_so(name, duration_s, ended, doubt):
+def test_a_version_1_log_with_a_wrong_clock_opens_whole_and_says_so(
+    name, duration_s, ended, problem
+):
     log = somnode.read_log(FIXTURES / f"v1/wrong-clocks/{name}.somlog")
     summary = somnode.summarise(log)
     assert (log.damaged_bytes, summary["run"]["ended"]) == (0, ended)
     assert log.duration_s == pytest.approx(duration_s, abs=1)
     assert summary["scored_s"] >= duration_s - 4
     assert len(events(log, "stimulus")) > 4
-    assert doubt in " ".join(summary["problems"])
+    assert problem in " ".join(summary["problems"])

@@ -11,7 +11,7 @@ from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.control.random_draws import RandomDraws
 
-LADDER = 'type = "solenoid", pulse_ms = 20, escalate = { max_pulse_ms = 80 }'
+ESCALATING = 'type = "solenoid", pulse_ms = 20, escalate = { max_pulse_ms = 80 }'
 TRAIN = 'type = "ttl", pulse_ms = 5, rate_hz = 10, train = "20s"'
 
 
@@ -28,7 +28,8 @@ def skipped_bouts(bench, template, seed, reset_after=None):
     for bout in range(100):
         before = len(bench.source.pulses)
         bench.doze(1, asleep_s=25, awake_s=25)
-        spared += [bout] * (len(bench.source.pulses) == before)
+        if len(bench.source.pulses) == before:
+            spared.append(bout)
         if bout == reset_after:
             bench.cut_power()
             bench.tell_time(50 * (bout + 1))
@@ -44,9 +45,9 @@ def test_a_seeded_share_of_whole_bouts_is_left_alone(make_bench, template):
     assert skipped_bouts(make_bench(), template, 2) != spared
 
 
-def test_the_lots_are_even():
-    chance = RandomDraws("1/A1/deprivation")
-    counts = np.bincount([chance.below(10) for _ in range(50000)])
+def test_random_draws_are_even():
+    draws = RandomDraws("1/A1/deprivation")
+    counts = np.bincount([draws.below(10) for _ in range(50000)])
     assert counts == pytest.approx([5000] * 10, rel=0.04)
 
 
@@ -71,7 +72,7 @@ def test_what_is_still_owed_at_the_end_is_logged_as_missed(bench, template):
     assert details(bench.log(), "withheld", "reason") == ["delayed"] * 2 + ["missed"] * 2
 
 
-def story(log):
+def stimulus_sequence(log):
     return [
         (event.time_s, event.details.get("level"), event.details.get("pulse_ms"))
         for event in log.events
@@ -85,7 +86,7 @@ def yoked(bench, template, phase, **options):
     bench.start(template, phase, cage="A2", cage_lines=partner, **options)
 
 
-@pytest.mark.parametrize("stimulus", [LADDER, TRAIN])
+@pytest.mark.parametrize("stimulus", [ESCALATING, TRAIN])
 def test_a_yoked_cage_gets_its_partners_stimuli_by_wire(make_bench, template, runtime, stimulus):
     leader, follower = make_bench(), make_bench(runtime=runtime)
     leader.start(template, acting(stimulus=stimulus))
@@ -95,8 +96,8 @@ def test_a_yoked_cage_gets_its_partners_stimuli_by_wire(make_bench, template, ru
         follower.rig.runtime.edges += leader.rig.told
         follower.wait(0.5)
     log = follower.log()
-    assert story(log) == story(leader.log())
-    assert len(story(log)) > 20
+    assert stimulus_sequence(log) == stimulus_sequence(leader.log())
+    assert len(stimulus_sequence(log)) > 20
     assert set(details(log, "stimulus", "cause")) == {"partner"}
     assert follower.run_status()["alarms"] == []
 
@@ -113,32 +114,34 @@ def test_a_chattering_wire_cannot_pass_the_yoked_cages_own_limits(bench, templat
 @pytest.fixture
 def original(make_bench, template, tmp_path):
     bench = make_bench(Animal())
-    bench.start(template, f'{WATCH}\nduration = "7min"', acting(stimulus=LADDER, duration="40min"))
+    bench.start(
+        template, f'{WATCH}\nduration = "7min"', acting(stimulus=ESCALATING, duration="40min")
+    )
     bench.finish()
     log = bench.log()
     shutil.copy(next((bench.folder / "logs").iterdir()), tmp_path / "A1.somlog")
-    return [(time_s - 420, *rest) for time_s, *rest in story(log)]
+    return [(time_s - 420, *rest) for time_s, *rest in stimulus_sequence(log)]
 
 
-REPLAY = acting("control = { replay = '../A1.somlog' }", stimulus=LADDER, duration="40min")
+REPLAY = acting("control = { replay = '../A1.somlog' }", stimulus=ESCALATING, duration="40min")
 
 
 def test_a_replay_gives_a_logs_stimuli_at_their_times(make_bench, template, runtime, original):
     bench = make_bench(runtime=runtime)
     bench.start(template, REPLAY)
     bench.finish()
-    assert story(bench.log()) == original
+    assert stimulus_sequence(bench.log()) == original
     assert len(original) > 20
 
 
 def test_a_delayed_replay_gives_the_same_stimuli_outside_the_target(make_bench, template, original):
     bench = make_bench()
     control = "control = { replay = '../A1.somlog', delay = '5s' }"
-    bench.start(template, acting(control, stimulus=LADDER, duration="50min"))
+    bench.start(template, acting(control, stimulus=ESCALATING, duration="50min"))
     bench.doze(40, asleep_s=30, awake_s=30)
     bench.finish()
     log = bench.log()
-    assert [each[1:] for each in story(log)] == [each[1:] for each in original]
+    assert [each[1:] for each in stimulus_sequence(log)] == [each[1:] for each in original]
     assert set(details(log, "stimulus", "stage")) == {"Wake"}
 
 
@@ -151,11 +154,13 @@ def test_a_replay_neither_repeats_nor_bunches_up_after_a_power_cut(make_bench, t
     bench.tell_time(back_s)
     bench.finish()
     log = bench.log()
-    assert story(log) == [each for each in original if not cut_s < each[0] < back_s]
-    assert details(log, "withheld", "reason") == ["missed"] * (len(original) - len(story(log)))
+    assert stimulus_sequence(log) == [each for each in original if not cut_s < each[0] < back_s]
+    assert details(log, "withheld", "reason") == ["missed"] * (
+        len(original) - len(stimulus_sequence(log))
+    )
 
 
-def test_a_damaged_replay_refuses_the_start_and_a_push_mends_it(make_bench, template, original):
+def test_a_damaged_replay_refuses_the_start_and_a_push_repairs_it(make_bench, template, original):
     bench = make_bench()
     bench.push(template, REPLAY)
     (path,) = (bench.folder / "flash").glob("*.replay")

@@ -10,10 +10,10 @@ from somnode.simulation.animal import Animal
 TEMPLATE = EXAMPLES / "simulated-0.template"
 
 
-def lived(make_bench, gain, adapt, phase=WATCH):
+def run_with_drift(make_bench, gain, adapt, phase=WATCH):
     """Eight hours, over the first five of which the gain falls."""
     bench = make_bench(Animal())
-    bench.start(TEMPLATE, phase, top="adapt = true" * adapt)
+    bench.start(TEMPLATE, phase, top="adapt = true" if adapt else "")
     for step in range(48):
         bench.source.set_gain(gain ** min(1, step / 30))
         bench.wait(600)
@@ -27,7 +27,7 @@ def late_kappa(bench):
 
 
 def test_half_the_gain_is_flagged_or_if_asked_for_followed(make_bench):
-    fixed, adapting = (lived(make_bench, 0.5, adapt) for adapt in (False, True))
+    fixed, adapting = (run_with_drift(make_bench, 0.5, adapt) for adapt in (False, True))
     assert (fixed.run_status()["alarms"], adapting.run_status()["alarms"]) == (["drift"], [])
     assert late_kappa(adapting) > 0.75 > 0.5 > late_kappa(fixed)
     drift_db = adapting.run_status()["drift_db"]
@@ -38,7 +38,7 @@ def test_half_the_gain_is_flagged_or_if_asked_for_followed(make_bench):
 
 
 def test_total_deprivation_does_not_pull_the_adaptation(make_bench):
-    bench = lived(make_bench, 1, True, acting(duration="9h"))
+    bench = run_with_drift(make_bench, 1, True, acting(duration="9h"))
     drifts = [event.details for event in events(bench.log(), "drift")]
     assert len(drifts) == 8
     assert max(abs(each[key]) for each in drifts for key in ("eeg_db", "emg_db")) < 1.6

@@ -78,16 +78,16 @@ class AdsPort(Dma):
         return self.chip.frame(values), 1 / self.chip.rate_hz
 
 
-def listen(source, dma, seconds):
+def collect(source, dma, seconds):
     """Return the frames that come, and the ticks that are reported missing."""
-    heard, missed, until = [np.empty((0, source.channels))], 0, dma.ms + 1000 * seconds
+    received, missed, until = [np.empty((0, source.channels))], 0, dma.ms + 1000 * seconds
     while dma.ms < until:
         dma.wait_ms(37)
         missed += source.missed_ticks()
         while source.read(frames := int16s(128 * source.channels)):
-            heard.append(np.reshape(frames, (128, -1)))
+            received.append(np.reshape(frames, (128, -1)))
         source.maintain()
-    return np.concatenate(heard), missed
+    return np.concatenate(received), missed
 
 
 def fit(values, hz):
@@ -106,12 +106,12 @@ def analog(code, inputs=(1, 2)):
 @pytest.mark.parametrize("inputs", [(1, 2), (3, 1), (2, 3, 1)])
 def test_analog_channels_come_in_the_order_asked_for_over_the_whole_range(inputs):
     codes = {1: 0, 2: 2048, 3: 4095}
-    frames, _ = listen(*analog(lambda n, s: codes[n], inputs), 3)
+    frames, _ = collect(*analog(lambda n, s: codes[n], inputs), 3)
     assert np.unique(frames, axis=0).tolist() == [[16 * codes[n] - 32768 for n in inputs]]
 
 
 def test_a_tone_is_unbroken_round_the_ring_and_past_the_wrap_of_the_clock():
-    frames, missed = listen(*analog(lambda n, s: 2048 + 1000 * np.sin(2 * np.pi * 7 * s)), 30)
+    frames, missed = collect(*analog(lambda n, s: 2048 + 1000 * np.sin(2 * np.pi * 7 * s)), 30)
     amplitude, rest = fit(frames[1:, 0], 7)
     assert (len(frames), missed) == (30 * 256, 0)
     assert amplitude == pytest.approx(16000, rel=0.01)
@@ -119,15 +119,15 @@ def test_a_tone_is_unbroken_round_the_ring_and_past_the_wrap_of_the_clock():
 
 
 def test_a_harmonic_of_the_mains_does_not_fold_into_theta():
-    frames, _ = listen(*analog(lambda n, s: 2048 + 1000 * np.sin(2 * np.pi * 250 * s)), 5)
+    frames, _ = collect(*analog(lambda n, s: 2048 + 1000 * np.sin(2 * np.pi * 250 * s)), 5)
     assert fit(frames[1:, 0], 6)[0] < 16000 / 1000
 
 
 def test_the_ring_rides_out_a_stall_of_three_seconds():
     source, adc = analog(lambda n, s: 2048 + 1000 * np.sin(2 * np.pi * 7.3 * s))
-    before, _ = listen(source, adc, 5)
+    before, _ = collect(source, adc, 5)
     adc.wait_ms(3000)
-    after, missed = listen(source, adc, 5)
+    after, missed = collect(source, adc, 5)
     assert missed == 0
     assert fit(np.concatenate([before, after])[1:, 0], 7.3)[1] < 5
 
@@ -135,9 +135,9 @@ def test_the_ring_rides_out_a_stall_of_three_seconds():
 @pytest.mark.parametrize("stall_ms", [3900, 4000, 7000, 12000])
 def test_an_overrun_is_counted_so_that_time_stays_true(stall_ms):
     source, adc = analog(lambda n, s: 100 * s)
-    before, _ = listen(source, adc, 2)
+    before, _ = collect(source, adc, 2)
     adc.wait_ms(stall_ms)
-    after, missed = listen(source, adc, 2)
+    after, missed = collect(source, adc, 2)
     assert missed >= 7
     assert (after[1:, 0] + 32768) / 1600 == pytest.approx(
         (len(before) + 128 * missed + np.arange(1, len(after))) / 256, abs=0.01
@@ -147,13 +147,13 @@ def test_an_overrun_is_counted_so_that_time_stays_true(stall_ms):
 @pytest.mark.parametrize("fault", ["alive", "overflowed"])
 def test_an_input_that_dies_is_reported_and_revived_with_the_time_accounted_for(fault):
     source, adc = analog(lambda n, s: 2048)
-    first = listen(source, adc, 3)
+    first = collect(source, adc, 3)
     setattr(adc, fault, fault != "alive")
-    second = listen(source, adc, 1)
+    second = collect(source, adc, 1)
     assert source.describe()["problem"] == "no samples are arriving"
-    third = listen(source, adc, 21)
+    third = collect(source, adc, 21)
     adc.alive = True
-    parts = [first, second, third, listen(source, adc, 10)]
+    parts = [first, second, third, collect(source, adc, 10)]
     assert source.describe()["problem"] is None
     assert sum(missed for _, missed in parts) > 0
     assert sum(len(frames) / 256 + missed / 2 for frames, missed in parts) == pytest.approx(
@@ -164,9 +164,9 @@ def test_an_input_that_dies_is_reported_and_revived_with_the_time_accounted_for(
 def test_every_break_is_a_gap_however_short():
     source, adc = analog(lambda n, s: 2048)
     for _ in range(3):
-        listen(source, adc, 6)
+        collect(source, adc, 6)
         adc.overflowed = True
-        assert listen(source, adc, 1)[1] == 1
+        assert collect(source, adc, 1)[1] == 1
 
 
 def ads(kind, channels, inputs, microvolts, rate_error=0.0):
@@ -182,7 +182,7 @@ def test_an_ads_gives_microvolts_without_the_electrodes_offset(kind, channels, i
     source, port = ads(
         kind, channels, inputs, lambda n, s: -90000 + 20 * n * np.sin(60 * np.pi * s)
     )
-    frames, _ = listen(source, port, 3.9)
+    frames, _ = collect(source, port, 3.9)
     fits = [fit(each[256:] * source.microvolts_per_count, 30) for each in frames.T]
     assert [amplitude for amplitude, _ in fits] == pytest.approx([20 * n for n in inputs], rel=0.01)
     assert max(rest for _, rest in fits) < 1
@@ -191,24 +191,24 @@ def test_an_ads_gives_microvolts_without_the_electrodes_offset(kind, channels, i
 @pytest.mark.parametrize("rate_error", [-0.025, 0.02])
 def test_an_ads_oscillators_error_is_measured_and_does_not_stretch_time(rate_error):
     source, port = ads("ads1292", 2, [1, 2], lambda n, s: 0, rate_error)
-    frames, missed = listen(source, port, 200)
+    frames, missed = collect(source, port, 200)
     assert source.describe()["measured_hz"] == pytest.approx(250 * (1 + rate_error), abs=0.03)
     assert len(frames) / 256 + missed / 2 == pytest.approx(200, abs=0.75)
 
 
 @pytest.mark.parametrize("microvolts", [1e6, -1e6])
 def test_an_ads_channel_at_its_rail_reads_as_saturated_for_as_long_as_it_is(microvolts):
-    frames, _ = listen(*ads("ads1299", 4, [1, 2], lambda n, s: microvolts * (n == 2)), 20)
+    frames, _ = collect(*ads("ads1299", 4, [1, 2], lambda n, s: microvolts if n == 2 else 0), 20)
     assert np.unique(frames[8:], axis=0).tolist() == [[0, 32767]]
 
 
 @pytest.mark.parametrize(("kind", "channels"), [("ads1292", 2), ("ads1299", 8)])
-def test_lead_off_is_told_by_channel_and_its_current_flows_only_for_a_test(kind, channels):
+def test_lead_off_is_reported_by_channel_and_its_current_flows_only_for_a_test(kind, channels):
     source, port = ads(kind, channels, [2, 1], lambda n, s: 0)
     port.chip.off = {2}
     assert (port.chip.test_current, source.describe()["lead_off"]) == (False, None)
     source.test_leads(True)
-    listen(source, port, 1)
+    collect(source, port, 1)
     assert (port.chip.test_current, source.describe()["lead_off"]) == (True, [True, False])
     source.test_leads(False)
     assert not port.chip.test_current
@@ -219,7 +219,7 @@ def test_a_wrong_or_absent_ads_is_named_and_taken_up_when_it_comes():
     assert source.describe()["problem"] == "the chip is an ads1299 with 4 channels"
     source, port = ads("ads1292", 2, [1, 2], lambda n, s: 0)
     port.alive = False
-    listen(source, port, 6)
+    collect(source, port, 6)
     assert source.describe()["problem"] == "no ads1292 answers"
     port.alive = True
-    assert len(listen(source, port, 8)[0]) > 256
+    assert len(collect(source, port, 8)[0]) > 256

@@ -1,9 +1,7 @@
 """The safety rules, on the whole firmware."""
 
 import copy
-import hashlib
 
-import cbor2
 import numpy as np
 import pytest
 
@@ -12,7 +10,7 @@ from somnode.board.client import download_setup
 from somnode.board.link import BoardRefusal
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.node import Node
-from somnode_protocol import envelope, limits
+from somnode_protocol import limits
 
 
 def pulse_times(bench):
@@ -160,7 +158,7 @@ def test_outputs_go_off_at_power_up_on_stop_and_after_an_exception(bench, templa
 
 
 @pytest.mark.parametrize(
-    "spoil",
+    "make_unsafe",
     [
         lambda s: s["phases"][0].pop("duration_s"),
         lambda s: s["phases"][0]["stimulus"].update(pulse_ms=limits.PULSE_MS + 1),
@@ -172,16 +170,13 @@ def test_outputs_go_off_at_power_up_on_stop_and_after_an_exception(bench, templa
         lambda s: s["limits"].update(a_limit_from_the_future=1),
     ],
 )
-def test_the_board_refuses_unsafe_settings_whatever_the_host_sent(bench, template, spoil):
+def test_the_board_refuses_unsafe_settings_whatever_the_host_sent(bench, template, make_unsafe):
     bench.push(template, deprive())
     good = download_setup(bench.board.request)
     bad = copy.deepcopy(good)
-    spoil(bad["settings"])
-    sealed = envelope.SETUP.seal(cbor2.dumps(bad))
-    bench.board.request("upload_begin", size=len(sealed), sha256=hashlib.sha256(sealed).digest())
-    bench.board.request("upload_chunk", offset=0, data=sealed)
+    make_unsafe(bad["settings"])
     with pytest.raises(BoardRefusal) as refusal:
-        bench.board.request("upload_commit")
+        bench.upload(bad)
     assert refusal.value.code == "invalid"
     bench.cut_power()
     assert download_setup(bench.board.request) == good

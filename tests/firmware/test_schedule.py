@@ -13,7 +13,7 @@ YEAR = datetime.now(UTC).year + 1  # a push carries the offsets from UTC of thre
 HOUR = 3600
 
 
-def opening(bench, due_s):
+def stimulated_around(bench, due_s):
     """Return whether a sleeping animal is stimulated just before that time, and just after."""
     bench.source.mode = Mode.NREM
     bench.jump(due_s - 20 - len(bench.source.truth) / 2)
@@ -43,8 +43,8 @@ OPENS, CLOSES = (False, True), (True, False)
 def test_a_phase_starts_at_its_time(bench, template, light, start, hours):
     bench.start(template, acting(f'start = "{start}"'), top=light, at=f"{YEAR}-01-15T08:00Z")
     if hours:
-        assert opening(bench, hours * HOUR) == OPENS
-    assert opening(bench, (hours + 1) * HOUR) == CLOSES
+        assert stimulated_around(bench, hours * HOUR) == OPENS
+    assert stimulated_around(bench, (hours + 1) * HOUR) == CLOSES
     assert bench.run_status()["ended"] == "finished"
 
 
@@ -59,9 +59,9 @@ def test_a_daily_window_repeats_across_midnight(make_bench, template, runtime):
     phase = acting('daily = { start = "22:00", until = "02:00" }', duration="3d")
     bench.start(template, phase, top=PARIS, at=f"{YEAR}-01-15T11:00Z")
     for day in range(3):
-        assert opening(bench, (24 * day + 10) * HOUR) == OPENS
+        assert stimulated_around(bench, (24 * day + 10) * HOUR) == OPENS
         assert bench.run_status()["phase"]["active"] is True
-        assert opening(bench, (24 * day + 14) * HOUR) == CLOSES
+        assert stimulated_around(bench, (24 * day + 14) * HOUR) == CLOSES
         assert bench.run_status()["phase"]["active"] is False
 
 
@@ -73,8 +73,8 @@ def test_zeitgeber_time_follows_a_cycle_of_22_hours(bench, template):
     phase = acting('daily = { start = "ZT1", duration = "2h" }', duration="4d")
     bench.start(template, phase, top=light, at=f"{YEAR}-01-15T03:00Z")  # two cycles on
     for cycle in range(4):
-        assert opening(bench, (22 * cycle + 1) * HOUR) == OPENS
-        assert opening(bench, (22 * cycle + 3) * HOUR) == CLOSES
+        assert stimulated_around(bench, (22 * cycle + 1) * HOUR) == OPENS
+        assert stimulated_around(bench, (22 * cycle + 3) * HOUR) == CLOSES
 
 
 @pytest.mark.parametrize(("month", "first_h"), [(3, 11), (10, 10)])
@@ -84,7 +84,7 @@ def test_a_change_of_daylight_saving_shifts_nothing(bench, template, month, firs
     phase = acting('daily = { start = "12:00", duration = "1h" }', duration="4d")
     bench.start(template, phase, top=PARIS, at=saturday.isoformat())
     for day in range(3):
-        assert opening(bench, (24 * day + first_h) * HOUR) == OPENS
+        assert stimulated_around(bench, (24 * day + first_h) * HOUR) == OPENS
         bench.board.request("logs")
         bench.cut_power()  # nor does a reset after the change
         bench.tell_time(len(bench.source.truth) / 2)

@@ -126,8 +126,10 @@ def test_with_a_clock_a_run_resumes_on_time_by_itself(clocked, template):
 def test_a_clock_that_stopped_or_reads_too_early_is_not_believed(clocked, template, fault):
     bench, clock, world = clocked
     bench.start(template, deprive())
-    clock.memory[0x0F] |= 0x80 * (fault == "stopped")
-    world["s"] -= 3600 * (fault == "behind")
+    if fault == "stopped":
+        clock.memory[0x0F] |= 0x80
+    else:
+        world["s"] -= 3600
     bench.cut_power()
     bench.wait(20, Mode.NREM)
     assert (bench.source.pulses, bench.run_status()["alarms"]) == ([], ["time_unknown"])

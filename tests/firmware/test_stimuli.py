@@ -13,7 +13,7 @@ from somnode_firmware.drivers.servos import Servos
 from somnode_protocol import stages
 
 LONG = "unanswered = 30, duty_percent = 10"
-LADDER = 'type = "solenoid", pulse_ms = 20, escalate = { max_pulse_ms = 80, relax = "1min" }'
+ESCALATING = 'type = "solenoid", pulse_ms = 20, escalate = { max_pulse_ms = 80, relax = "1min" }'
 TRAIN = 'type = "ttl", pulse_ms = 5, rate_hz = 10, train = "20s"'
 
 
@@ -51,7 +51,7 @@ def test_stimuli_in_quick_succession_cannot_blind_the_scorer(bench, template):
 
 
 def test_intensity_rises_to_its_cap_while_the_animal_sleeps_on(bench, template):
-    bench.start(template, acting(stimulus=LADDER))
+    bench.start(template, acting(stimulus=ESCALATING))
     bench.wait(40, Mode.NREM)
     assert [pulse_ms for _, pulse_ms in bench.source.pulses][:6] == [20, 40, 60, 80, 80, 80]
     assert details(bench.log(), "stimulus", "level")[:6] == [1, 2, 3, 4, 4, 4]
@@ -67,7 +67,7 @@ def attempt(bench, awake_s):
 
 
 def test_intensity_rises_with_close_attempts_and_falls_with_sustained_wake(bench, template):
-    bench.start(template, acting(stimulus=LADDER))
+    bench.start(template, acting(stimulus=ESCALATING))
     bench.wait(20)
     wakes_s = [40, 40, 12, 12, 12, 70, 130, 600, 12]
     assert [attempt(bench, each) for each in wakes_s] == [20, 20, 20, 40, 60, 80, 60, 20, 20]

@@ -47,7 +47,7 @@ def test_fragmentation_allows_that_much_sleep_in_each_bout(bench, template):
 
 
 @pytest.mark.parametrize(("stages", "expected"), [((), [30, 60, 90, 120]), (["NREM"], [90, 120])])
-def test_a_timer_keeps_its_beat(bench, template, stages, expected):
+def test_a_timer_keeps_its_interval(bench, template, stages, expected):
     bench.start(template, acting('trigger = { every = "30s" }', stages=stages))
     bench.wait(65, Mode.ACTIVE)
     bench.wait(65, Mode.NREM)
@@ -78,7 +78,7 @@ def test_rem_straight_from_wake_is_passed_over(make_bench, template):
     counts = []
     for trigger, before in (("", Mode.ACTIVE), ("20s", Mode.ACTIVE), ("20s", Mode.NREM)):
         bench = make_bench()
-        line = f'trigger = {{ rem_after_sleep = "{trigger}" }}' * bool(trigger)
+        line = f'trigger = {{ rem_after_sleep = "{trigger}" }}' if trigger else ""
         bench.start(template, acting(line, stages=["REM"]))
         bench.wait(60, before)
         bench.wait(60, Mode.REM)

@@ -41,7 +41,7 @@ def start(bench, template, cause, **options):
     return bench.board.request("start")
 
 
-def live(bench, seconds, mode):
+def pass_time(bench, seconds, mode):
     """Let time pass, while a yoked partner is stimulated every 10 s."""
     for _ in range(seconds // 10):
         bench.rig.runtime.edges += 1
@@ -51,16 +51,16 @@ def live(bench, seconds, mode):
 @pytest.mark.parametrize("cause", CAUSES)
 def test_bad_signal_stops_stimuli_of_every_cause_until_it_clears(bench, template, cause):
     start(bench, template, cause)
-    live(bench, 30, Mode.ACTIVE)
+    pass_time(bench, 30, Mode.ACTIVE)
     bench.source.fault = np.zeros((128, 2), np.int16)
-    live(bench, 70, Mode.NREM)
+    pass_time(bench, 70, Mode.NREM)
     for fault in (None, bench.source.fault) * 6:  # a lead that makes contact now and then
         bench.source.fault = fault
-        live(bench, 10, Mode.NREM)
+        pass_time(bench, 10, Mode.NREM)
     bench.source.fault = None
-    live(bench, 80, Mode.ACTIVE)
-    live(bench, 30, Mode.NREM)
-    live(bench, 20, Mode.ACTIVE)
+    pass_time(bench, 80, Mode.ACTIVE)
+    pass_time(bench, 30, Mode.NREM)
+    pass_time(bench, 20, Mode.ACTIVE)
     log = bench.log()
     raised_s, cleared_s = (x.time_s for x in events(log, "alarm") if "signal" in x.details["alarm"])
     assert not [each for each in times(log) if raised_s <= each < cleared_s]
@@ -95,13 +95,13 @@ def test_a_moment_of_wake_at_each_stimulus_is_no_evidence_of_waking(
     bench, template, monkeypatch, cause, wake_ticks
 ):
     def decide(pipeline, frames, ticks, tick):
-        awake = (tick + 1) % 20 < wake_ticks + (cause == "partner")
+        awake = (tick + 1) % 20 < (wake_ticks + 1 if cause == "partner" else wake_ticks)
         pipeline.decisions[decision.STAGE] = stages.WAKE if awake else stages.NREM
         return 0
 
     start(bench, template, cause)
     monkeypatch.setattr(Pipeline, "process", decide)
-    live(bench, 1200, Mode.NREM)
+    pass_time(bench, 1200, Mode.NREM)
     assert (len(bench.source.pulses), bench.run_status()["alarms"]) == (10, ["not_waking"])
 
 
@@ -130,7 +130,7 @@ def test_an_animal_that_is_awake_is_stimulated_on_time(bench, template, mode):
 def test_a_stimulus_that_falls_in_a_backlog_is_logged_and_never_made_up(bench, template, cause):
     start(bench, template, cause)
     bench.rig.runtime.hardware.input.behind = True
-    live(bench, 30, Mode.NREM)
+    pass_time(bench, 30, Mode.NREM)
     bench.wait(1)
     bench.rig.runtime.hardware.input.behind = False
     bench.wait(5)

@@ -16,7 +16,7 @@ from somnode_protocol.blocks import sound_blocks
 
 V1 = FIXTURES / "v1"
 PROTOCOLS = V1 / "protocols"
-FLOORS = V1 / "floors"
+PIEZO = V1 / "floors"
 
 
 def test_a_version_1_log_opens_whole():
@@ -92,8 +92,8 @@ def test_a_board_resumes_every_protocol_from_a_version_1_flash(tmp_path):
     assert board.request("tests") == {"total": 1, "latest": [["solenoid", 50, 1799999988000]]}
 
 
-def test_a_version_1_log_of_floors_opens_whole():
-    log = somnode.read_log(FLOORS / "flash/1.log")
+def test_a_version_1_log_of_piezo_cages_opens_whole():
+    log = somnode.read_log(PIEZO / "flash/1.log")
     assert [list(somnode.summarise(each)["seconds"].values()) for each in (log, *log.others)] == [
         [28, 174, 12, 0, 26],
         [4, 156, 2, 0, 78],
@@ -103,11 +103,11 @@ def test_a_version_1_log_of_floors_opens_whole():
     assert log.floor.featured.all()
 
 
-def test_a_version_1_file_of_floors_gives_the_settings_that_a_board_resumes(tmp_path):
-    experiment = read_experiment(FLOORS / "experiment.toml")
-    assert make_setup(experiment, "A1").sealed == (FLOORS / "flash/setup.bin").read_bytes()
+def test_a_version_1_file_of_piezo_cages_gives_the_settings_that_a_board_resumes(tmp_path):
+    experiment = read_experiment(PIEZO / "experiment.toml")
+    assert make_setup(experiment, "A1").sealed == (PIEZO / "flash/setup.bin").read_bytes()
     assert make_setup(experiment, "B1").settings["input"]["channels"] == [1, 2, 3]
-    shutil.copytree(FLOORS / "flash", tmp_path / "flash")
+    shutil.copytree(PIEZO / "flash", tmp_path / "flash")
     status = Bench(tmp_path).board.status()
     assert (status["running"], [each["cage"] for each in status["floors"]]) == (True, ["A1", "A2"])
 

@@ -106,9 +106,9 @@ def test_a_frame_is_found_after_any_noise_in_pieces_of_any_size(noise, payload, 
 def test_no_frame_with_a_flipped_bit_is_accepted():
     frame = framing.encode(b"\xa1\x00stop\x00\x00")
     for bit in range(8, 8 * len(frame) - 8):
-        spoilt = bytearray(frame)
-        spoilt[bit // 8] ^= 1 << bit % 8
-        assert framing.Deframer().feed(bytes(spoilt)) == []
+        damaged = bytearray(frame)
+        damaged[bit // 8] ^= 1 << bit % 8
+        assert framing.Deframer().feed(bytes(damaged)) == []
 
 
 def test_endless_noise_takes_bounded_memory():

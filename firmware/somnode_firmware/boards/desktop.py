@@ -82,6 +82,7 @@ class _LittleFlash:
 
 
 def main(board_id: str, image: str, writes_left: int) -> None:
+    """Boot a board on the flash in the file `image`, and obey the harness until it hangs up."""
     # These differ from their CPython namesakes, against which the host checks this module.
     runtime: Any = micropython
     heap: Any = gc

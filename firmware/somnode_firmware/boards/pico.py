@@ -1,4 +1,4 @@
-"""The life of a Pico from boot to reset."""
+"""The entry point of a Pico and a Pico 2."""
 
 import gc
 import sys
@@ -17,7 +17,7 @@ _FAULT_FLASHES = 30
 
 
 def run() -> None:
-    """Return only if the host asks for the REPL."""
+    """Run the firmware, and reset the chip after a fault. Return only to leave for the REPL."""
     board = Pico(chip.boot_cause())
     watchdog = machine.WDT(timeout=_WATCHDOG_MS)
     try:

@@ -81,6 +81,7 @@ def configure(port: "AdsPort", kind: str, inputs: "list[int]", leads: bool) -> i
 
 
 def lead_is_off(kind: str, status: int, number: int) -> bool:
+    """Return whether a frame's status word shows an electrode of this channel to be off."""
     if kind == "ads1292":
         return bool(status >> (13 + 2 * number) & 3)
     return bool(status >> (3 + number) & 0x101)

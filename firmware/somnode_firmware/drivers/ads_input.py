@@ -100,6 +100,8 @@ def _lanczos_q14() -> ptr32:
 
 
 class AdsInput(RingInput):
+    """Reads the channels `inputs` of an ADS129x, numbered from 1."""
+
     def __init__(
         self, port: "AdsPort", kind: str, inputs: "list[int]", now_ms: "Callable[[], int]"
     ) -> None:
@@ -144,12 +146,16 @@ class AdsInput(RingInput):
         self._plan_tick()
 
     def test_leads(self, on: bool) -> None:
-        """A direct current harms implanted electrodes in time, so it flows only for a test."""
+        """Turn the lead-off test on or off.
+
+        A direct current harms implanted electrodes in time, so it flows only for a test.
+        """
         if on != self._testing:
             self._testing = on
             self._begin()
 
     def describe(self) -> "Map":
+        """Return the input's status, with which leads are off during a test."""
         description = super().describe()
         if self._testing:
             description["lead_off"] = [

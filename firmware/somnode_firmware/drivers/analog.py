@@ -44,7 +44,7 @@ def _decimate(ring: ptr16, at: int, size: int, plan: ptr32, carry: ptr32, out: p
 
 
 class AnalogInput(RingInput):
-    """`inputs` are numbered from 1, in the order that a frame is to have them."""
+    """Reads the analog `inputs`, numbered from 1, in the order that a frame is to have them."""
 
     kind = "analog"
     microvolts_per_count = 3.3e6 / 65536  # at the pin

@@ -11,6 +11,8 @@ _NOT_MEASURED = 0x80000
 
 
 class Bme280:
+    """The chip at one address. Raises OSError if another kind answers there."""
+
     def __init__(self, bus: "I2c", address: int) -> None:
         self._bus = bus
         self._address = address
@@ -25,12 +27,13 @@ class Bme280:
             self._h = (trim[13], h2, h3, h4 << 4 | both & 15, h5 << 4 | both >> 4, h6)
 
     def begin(self) -> None:
-        """Take one reading and sleep, so that the chip does not warm itself."""
+        """Start one measurement. The chip then sleeps, so that it does not warm itself."""
         if self._h:
             self._bus.writeto_mem(self._address, 0xF2, b"\x01")
         self._bus.writeto_mem(self._address, 0xF4, b"\x25")
 
     def read(self) -> "dict[str, float]":
+        """Return the measurement, corrected by the chip's own calibration."""
         data = self._bus.readfrom_mem(self._address, 0xF7, 8)
         pressure, heat = (data[i] << 12 | data[i + 1] << 4 | data[i + 2] >> 4 for i in (0, 3))
         if heat == _NOT_MEASURED:

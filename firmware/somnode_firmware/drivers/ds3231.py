@@ -10,10 +10,14 @@ _DAYS_TO_2000 = 10957
 
 
 def _month_days(year: int, month: int) -> int:
-    return 28 + (year % 4 == 0) if month == 2 else 30 + (month + month // 8) % 2
+    if month == 2:
+        return 29 if year % 4 == 0 else 28
+    return 30 if month in (4, 6, 9, 11) else 31
 
 
 class Ds3231:
+    """Reads and sets the clock, for the years 2000 to 2099."""
+
     def __init__(self, bus: "I2c", address: int) -> None:
         self._bus = bus
         self._address = address
@@ -33,6 +37,7 @@ class Ds3231:
         return days * 86400 + hour * 3600 + minute * 60 + second
 
     def write_s(self, utc_s: int) -> None:
+        """Set the clock to a Unix time."""
         days, rest = divmod(utc_s, 86400)
         weekday = (days + 3) % 7 + 1
         days -= _DAYS_TO_2000

@@ -26,7 +26,10 @@ _WINDOW_MS = 64000
 
 
 class RingInput:
-    """A subclass sets `needed`, the frames that make the next tick, and converts them."""
+    """Hands over a converter's samples a tick at a time, and accounts for any that are lost.
+
+    A subclass sets `needed`, the frames that make the next tick, and converts them.
+    """
 
     kind = ""
     microvolts_per_count = 0.0
@@ -96,7 +99,8 @@ class RingInput:
         fresh = (head - self._head) % size
         self._seen_ms, self._head = now, head
         if not self.stalled:
-            fresh += max(0, (elapsed * self._nominal_hz // 1000 - fresh + size // 2) // size) * size
+            laps = (elapsed * self._nominal_hz // 1000 - fresh + size // 2) // size
+            fresh += max(0, laps) * size
             self._window_frames += fresh
             self._window_ms += elapsed
         if self._problem or self._converter.faulty():
@@ -112,13 +116,18 @@ class RingInput:
                 self._lose_waiting()
 
     def missed_ticks(self) -> int:
+        """Look at the ring, and return how many ticks were lost since the last call."""
         self._update()
         missed = 0
         if self._waiting > self._size - self.needed // 2:  # the oldest are being overwritten
             missed = self._waiting // self.needed
             self._drop(missed * self.needed)
         # However short a break is, it is a gap. What that overstates comes off the next one.
-        if self._lost_ms >= _STALL_REPORT_MS if self.stalled else self._broken or self._lost_ms > 0:
+        if self.stalled:
+            gap = self._lost_ms >= _STALL_REPORT_MS
+        else:
+            gap = self._broken or self._lost_ms > 0
+        if gap:
             ticks = max(1, (self._lost_ms + TICK_MS - 1) // TICK_MS)
             self._broken = False
             self._lost_ms -= ticks * TICK_MS
@@ -126,6 +135,7 @@ class RingInput:
         return missed
 
     def read(self, frames: "ptr16") -> bool:
+        """Fill `frames` with the next tick, and return True, if all of it has arrived."""
         count = self.needed
         if self._waiting < count:
             return False
@@ -135,11 +145,13 @@ class RingInput:
         return True
 
     def restart(self) -> None:
+        """Drop what is waiting: the next frame is a run's first."""
         self._update()
         self._drop(self._waiting)
         self._lost_ms, self._broken = 0, False
 
     def age_ms(self) -> int:
+        """Return the time since the last sample of the tick that was last read."""
         return self._waiting * 1000 // self._nominal_hz + since(self._seen_ms, self._now_ms())
 
     def time_left_ms(self) -> int:
@@ -167,9 +179,10 @@ class RingInput:
             self._follow_rate(self._measured_hz)
 
     def test_leads(self, on: bool) -> None:
-        pass
+        """Do nothing, unless a subclass can test its leads."""
 
     def describe(self) -> "Map":
+        """Return the input's part of the reply to `status`."""
         return {
             "type": self.kind,
             "microvolts_per_count": self.microvolts_per_count,

@@ -76,11 +76,12 @@ class SdCard:
     def _wake(self) -> None:
         if 1 not in (self._command(0, 0), self._command(0, 0)):
             raise OSError("no card")
-        modern = self._command(8, 0x1AA) == 1
+        # Only a card that knows command 8 may be offered high capacity.
+        capacity_flag = 1 << 30 if self._command(8, 0x1AA) == 1 else 0
         self._spi.read(4, 0xFF)
         self._command(59, 1)
         began = self._now_ms()
-        while self._command(55, 0) > 1 or self._command(41, modern << 30):
+        while self._command(55, 0) > 1 or self._command(41, capacity_flag):
             if since(began, self._now_ms()) > _WAKE_MS:
                 raise OSError("the card did not start")
         self._require(58, 0)
@@ -172,6 +173,7 @@ class SdCard:
             self._release()
 
     def readblocks(self, sector: int, buffer: bytearray) -> None:
+        """Fill a buffer with whole sectors."""
         # A search is broken off a little early, once, to leave time to close the open file.
         was_closing, self._closing = self._closing, self._time_left_ms() < _CLOSE_MS
         if self._closing and not was_closing and not self.detached:
@@ -179,7 +181,9 @@ class SdCard:
         self._transfer(self._receive, 17, sector, buffer)
 
     def writeblocks(self, sector: int, buffer: bytearray) -> None:
+        """Write whole sectors."""
         self._transfer(self._send, 24, sector, buffer)
 
     def ioctl(self, operation: int, argument: int) -> int:
+        """Tell FatFs the number of sectors or their size."""
         return {4: self.sectors, 5: _SECTOR}.get(operation, 0)

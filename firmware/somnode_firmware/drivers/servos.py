@@ -13,7 +13,7 @@ _NS_PER_DEGREE = 10000
 
 
 class Servos(ActuatorDriver):
-    """At rest the signal is off, so that they neither hum nor put noise into the EEG."""
+    """Drives the pair. At rest the signal is off, so they neither hum nor disturb the EEG."""
 
     def __init__(self, first: "Pwm", second: "Pwm") -> None:
         self._first = first
@@ -29,17 +29,20 @@ class Servos(ActuatorDriver):
         self._second.duty_ns(_REST_NS + second_percent * percent_ns)
 
     def give(self, now_ms: int, pulse_ms: int, angle_deg: int) -> None:
+        """Swing the two apart by the angle, and back after `pulse_ms`."""
         self._began_ms, self._until_ms, self._angle_deg = now_ms, pulse_ms, angle_deg
         self._left, self.moving = 0, True
         self._point(100, -100)
 
     def play(self, now_ms: int, steps: bytes, angle_deg: int, variation: int) -> None:
+        """Start a pattern. A `variation` other than 0 picks its first step and its signs."""
         self._began_ms, self._until_ms, self._angle_deg = now_ms, 0, angle_deg
         self._steps, self._left, self.moving = steps, len(steps) // STEP_BYTES, True
         self._step, self._signs = (variation >> 2) % self._left, variation
         self.poll(now_ms)
 
     def poll(self, now_ms: int) -> None:
+        """Move on to the step that is due, then to the centre, and then turn off."""
         elapsed_ms = since(self._began_ms, now_ms)
         if not self.moving or elapsed_ms < self._until_ms:
             return
@@ -58,6 +61,7 @@ class Servos(ActuatorDriver):
             self._point(0, 0)
 
     def off(self) -> None:
+        """Stop the signal, which leaves the servos slack."""
         self.moving = False
         self._first.duty_ns(0)
         self._second.duty_ns(0)

@@ -27,53 +27,60 @@ _COMPUTER_TIME_MS = 30000
 
 
 @micropython.viper
-def _copy(source: ptr16, target: ptr16, channels: int, floors: int) -> object:
-    # The harness sends EEG, EMG and then the floors. Any extra channel hears the EEG.
+def _copy(source: ptr16, target: ptr16, channels: int, sensors: int) -> object:
+    # The harness sends EEG, EMG and then the piezo sensors. Any extra channel gets the EEG.
     for i in range(128):
         for channel in range(channels):
             column = 0
-            if channel >= channels - floors:
-                column = 2 + channel - (channels - floors)
+            if channel >= channels - sensors:
+                column = 2 + channel - (channels - sensors)
             elif channel == 1:
                 column = 1
-            target[i * channels + channel] = source[i * (2 + floors) + column]
+            target[i * channels + channel] = source[i * (2 + sensors) + column]
     return None
 
 
 class VirtualInput:
+    """An input whose `frames` the harness fills, marking them `ready`."""
+
     kind = "virtual"
     behind = stalled = False
 
     def __init__(self) -> None:
         self.frames = int16s(TICK_SAMPLES)
-        self.channels, self.floors = 2, 0
+        self.channels, self.sensors = 2, 0
         self.ready = False
         self.missed = 0
         self.restarted = False
 
     def missed_ticks(self) -> int:
+        """Return the ticks that the harness has said were lost."""
         missed, self.missed = self.missed, 0
         return missed
 
     def read(self, frames: ptr16) -> bool:
+        """Copy the harness's frames, and return True, if they are new."""
         ready, self.ready = self.ready, False
         if ready:
-            _copy(self.frames, frames, self.channels, self.floors)
+            _copy(self.frames, frames, self.channels, self.sensors)
         return ready
 
     def age_ms(self) -> int:
+        """Return 0, since no time passes within a step."""
         return 0
 
     def restart(self) -> None:
+        """Note that a run has begun, so that the harness starts its signal again."""
         self.restarted = True
 
     def maintain(self) -> None:
-        pass
+        """Do nothing: there is no converter to revive."""
 
     def test_leads(self, on: bool) -> None:
-        pass
+        """Do nothing: there are no leads."""
 
     def describe(self) -> "Map":
+        """Return the input's part of the reply to `status`."""
         unknown = ("microvolts_per_count", "measured_hz", "lead_off", "problem")
         return dict(dict.fromkeys(unknown), type=self.kind, nominal_hz=RATE_HZ)
 
@@ -88,6 +95,7 @@ class VirtualOutputs:
         self.shakes = True
 
     def give(self, kind: str, pulse_ms: int, angle_deg: int) -> None:
+        """Note a pulse."""
         if kind == actuators.SYNC:
             self.bits |= SYNCED
         else:
@@ -95,40 +103,52 @@ class VirtualOutputs:
             self.bits |= angle_deg << ANGLE_SHIFT
 
     def play(self, kind: str, steps: bytes, angle_deg: int, variation: int) -> None:
+        """Note a pattern, as one pulse of its whole length."""
         length = 0
         for at in range(len(steps) // actuators.STEP_BYTES):
             length += steps[at * actuators.STEP_BYTES]
         self.give(kind, length * actuators.STEP_MS, angle_deg)
 
     def train(self, kind: str, pulse_ms: int, period_us: int, pulses: int) -> None:
+        """Note the first pulse of a train."""
         self.pulse_ms = pulse_ms
         self.bits |= TRAINING
 
     def cut(self, kind: str) -> None:
+        """Note that a train was cut short."""
         self.bits |= CUTTING
 
     def signal_partner(self, code: int) -> None:
+        """Note the edges that go to a yoked cage."""
         self.bits |= code << YOKE_SHIFT
 
     def off(self) -> None:
+        """Forget this step's pulse."""
         self.pulse_ms = 0
 
 
 class VirtualPort:
+    """A serial line whose bytes the harness brings and takes away."""
+
     def __init__(self) -> None:
         self.received = b""
         self.sent = b""
 
     def read(self) -> bytes:
+        """Return what has arrived."""
         data, self.received = self.received, b""
         return data
 
     def write(self, data: bytes) -> None:
+        """Keep bytes for the harness."""
         self.sent += data
 
 
 class VirtualHardware:
-    """Its time is that of its samples. It has no button, and may be given the rest."""
+    """The drivers of a virtual board. Its time is that of its samples.
+
+    It has no button, and may be given a card and a bus.
+    """
 
     model = "virtual"
     boot_cause = records.BOOT_POWER
@@ -148,28 +168,36 @@ class VirtualHardware:
         self.lit = False
 
     def configure(self, wiring: "Map") -> None:
-        source, floors = self.input, wiring.get("floors", 0)
-        if floors != source.floors:
-            source.frames = int16s(TICK_SAMPLES + TICK_FRAMES * floors)
-        source.channels, source.floors = len(wiring["channels"]), floors
+        """Make the input's frames fit the channels that the settings describe."""
+        source, sensors = self.input, wiring.get("floors", 0)
+        if sensors != source.sensors:
+            source.frames = int16s(TICK_SAMPLES + TICK_FRAMES * sensors)
+        source.channels, source.sensors = len(wiring["channels"]), sensors
 
     def find_front_end(self) -> "str | None":
+        """Return None: there is no ADS129x."""
         return None
 
     def now_ms(self) -> int:
+        """Return the simulated milliseconds since power-up."""
         return self.uptime_ms
 
     def is_computer_time(self, utc_ms: int) -> bool:
+        """Return whether the computer that runs this board has this time."""
         return abs(utc_ms - 1000 * time.time()) < _COMPUTER_TIME_MS
 
     def pressed(self) -> bool:
+        """Return False: there is no button."""
         return False
 
     def light(self, on: bool) -> None:
+        """Note the state of the LED."""
         self.lit = on
 
     def trigger_count(self) -> int:
+        """Return the edges that the harness has counted, modulo 2**16."""
         return self.edges & 0xFFFF
 
     def settled_count(self) -> int:
+        """Return `trigger_count`, since a burst arrives all at once."""
         return self.trigger_count()

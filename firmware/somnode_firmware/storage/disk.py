@@ -18,7 +18,10 @@ _replace = getattr(os, "replace", os.rename)
 
 
 class Disk:
-    """Asking littlefs for its free space is slow, so it is counted here between times."""
+    """The board's files, by name.
+
+    Asking littlefs for its free space is slow, so `free_bytes` is counted here between times.
+    """
 
     def __init__(self, flash: "Flash") -> None:
         self._flash = flash
@@ -26,10 +29,12 @@ class Disk:
         self.recount()
 
     def recount(self) -> None:
+        """Ask the file system for its free space."""
         self.free_bytes = max(0, self._flash.free_bytes() - _SLACK_BYTES)
         self._recount_below = self.free_bytes - _RECOUNT_BYTES
 
     def require(self, size: int) -> None:
+        """Raise Refusal unless this many bytes are free."""
         if size > self.free_bytes:
             raise Refusal(
                 f"the flash is full: {size} bytes are needed and {self.free_bytes} are free",
@@ -37,18 +42,22 @@ class Disk:
             )
 
     def path(self, name: str) -> str:
+        """Return a file's full path."""
         return self._folder + name
 
     def names(self) -> "list[str]":
+        """Return the names of all the files."""
         return list(os.listdir(self._flash.folder))
 
     def size(self, name: str) -> "int | None":
+        """Return a file's size in bytes, or None if there is no such file."""
         try:
             return int(os.stat(self.path(name))[6])
         except OSError:
             return None
 
     def read(self, name: str, offset: int = 0, size: int = -1) -> bytes:
+        """Return a file, or part of one."""
         with open(self.path(name), "rb") as file:
             file.seek(offset)
             return file.read(size)
@@ -70,6 +79,7 @@ class Disk:
         return b"".join([self.salvage(name, at, end - at) for at, end in zip(edges, ends)])
 
     def append(self, name: str, *parts: "bytes | memoryview") -> None:
+        """Add bytes to the end of a file, which is made if need be."""
         with open(self.path(name), "ab") as file:
             for part in parts:
                 file.write(part)
@@ -78,12 +88,13 @@ class Disk:
             self.recount()
 
     def replace(self, name: str, data: bytes) -> None:
-        """Leave the file wholly old or wholly new, whenever the power fails."""
+        """Write a file so that it is wholly old or wholly new, whenever the power fails."""
         draft = self.path(name) + ".new"
         with open(draft, "wb") as file:
             file.write(data)
         _replace(draft, self.path(name))
 
     def remove(self, name: str) -> None:
+        """Delete a file."""
         os.remove(self.path(name))
         self.recount()

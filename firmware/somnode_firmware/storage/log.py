@@ -55,6 +55,12 @@ def file_name(number: int) -> str:
 
 
 class LogWriter:
+    """Collects a run's records and writes them in blocks.
+
+    `detail` says what there is still room for. `failing` is true if the last write failed, and
+    `damaged` once a block has not read back.
+    """
+
     def __init__(
         self,
         disk: "Disk",
@@ -113,6 +119,7 @@ class LogWriter:
         return at + records.RECORD_HEAD_BYTES
 
     def add(self, kind: int, tick: int, payload: "bytes | memoryview") -> None:
+        """Add a record to the open block, which must have room for it."""
         at = self._open_record(kind, tick, len(payload))
         self._block[at : self._size] = payload
 
@@ -121,6 +128,7 @@ class LogWriter:
             self.flush(tick)
 
     def event(self, kind: int, tick: int, first: int, second: int, large: int) -> None:
+        """Add a record of two small numbers and a larger one, if there is space for its kind."""
         if kind == records.WITHHELD and self.detail == STIMULI_ONLY:
             return
         if self.detail >= NO_STAGES and kind in _DISPENSABLE:
@@ -138,6 +146,7 @@ class LogWriter:
         cause: int,
         pulses: int,
     ) -> None:
+        """Add a stimulus, with its level, cause and pulses unless it is a plain one."""
         self.event(records.STIMULUS, tick, stage, confidence, pulse_ms)
         if level > 1 or cause or pulses:  # in the same block, so that neither is lost alone
             self._event(records.MANNER, tick, level, cause, pulses)
@@ -153,6 +162,7 @@ class LogWriter:
             self._block[at + 2 + i] = large >> 8 * i & 255
 
     def note(self, kind: int, tick: int, payload: bytes) -> None:
+        """Add a record with a short payload, if there is space for its kind."""
         if self.detail >= NO_STAGES and kind in _DISPENSABLE:
             return
         self._make_room(tick)
@@ -175,9 +185,11 @@ class LogWriter:
         self._epochs += 1
 
     def due(self, tick: int) -> bool:
+        """Return whether the open block spans its minute."""
         return tick - self._first_tick >= BLOCK_TICKS
 
     def flush(self, tick: int) -> None:
+        """Write the open block to flash, and open the next at `tick`."""
         if self._epochs and self.detail <= NO_FEATURES:
             self.add(records.STAGES, self._epoch_tick, memoryview(self._stages)[: self._runs])
         if self._epochs and self.detail == EVERYTHING:
@@ -198,6 +210,7 @@ class LogWriter:
             self.event(records.GAP, tick, records.GAP_LOG_WRITE, 0, max(0, first - lost_from))
 
     def has_features(self) -> bool:
+        """Return whether there is still room to log band powers."""
         return self.detail == EVERYTHING
 
     def verify(self) -> None:
@@ -208,7 +221,7 @@ class LogWriter:
             self._verified, self.damaged = (self._verified + valid) % size, not valid
 
     def _valid_bytes(self, at: int) -> int:
-        """In small pieces, because the heap of a run may have no large one to spare."""
+        """Return how many bytes of valid blocks follow `at`, read in small pieces."""
         valid = 0
         try:
             with open(self._disk.path(self._name), "rb") as file:
@@ -228,6 +241,7 @@ class LogWriter:
         return valid
 
     def size(self) -> int:
+        """Return the bytes that are in flash."""
         return self._disk.size(self._name) or 0
 
     def waiting_block(self, tick: int) -> bytes:
@@ -238,6 +252,7 @@ class LogWriter:
         return framing.with_crc(head + self._block[len(head) : self._size])
 
     def append_block(self, block: bytes) -> None:
+        """Write a block that `waiting_block` returned before a reset."""
         if block:
             self._write(self._first_tick, block)
 

@@ -19,7 +19,10 @@ REPLAY_PIECE_ENTRIES = 64
 
 
 def replay_file(digest: bytes) -> str:
-    """A replay is named by its content, so a new one cannot disturb the settings in force."""
+    """Return the name of the replay with this hash.
+
+    A replay is named by its content, so a new one cannot disturb the settings in force.
+    """
     return hexlify(digest[:8]).decode() + REPLAY_SUFFIX
 
 
@@ -31,7 +34,7 @@ def replay_piece(disk: "Disk", setup: "Setup", index: int) -> bytes:
 
 
 class Setup:
-    """Made by `preflight.py`.
+    """A checked setup, as `preflight.checked_setup` makes it.
 
     Decoded, the documents take ten times the memory, so each is decoded when it is needed.
     """
@@ -50,21 +53,22 @@ class Setup:
     three_state: bool
 
     def body(self) -> "Map":
+        """Return the settings and the sealed templates. The phases stay encoded."""
         body = cbor.loads(envelope.SETUP.view(self.sealed), "phases")
         return fields.as_map(body, "the setup", ("settings", "template", "floors"))
 
     def settings(self) -> "Map":
-        """Its phases can be gone through once, and are decoded as that happens."""
+        """Return the settings. Their phases can be gone through once, and are decoded then."""
         top = fields.as_map(self.body()["settings"], "settings")
         top["phases"] = map(cbor.loads, self.sealed_phases)
         return top
 
     def phase(self, index: int) -> "Map":
-        """Unlike `settings`, this needs little memory, and so may be called during a run."""
+        """Return one phase. This needs little memory, and so may be called during a run."""
         return fields.as_map(cbor.loads(self.sealed_phases[index]), "a phase")
 
     def template(self, index: int = 0) -> "Map | None":
-        """The first is the one that acts, and any others are floors'."""
+        """Return a template. The first is the one that acts, and any others are piezo sensors'."""
         body = self.body()
         data = body["floors"][index - 1] if index else body.get("template")
         return fields.as_map(cbor.loads(envelope.TEMPLATE.view(data)), "it") if data else None

@@ -11,11 +11,12 @@ _FILE = "alarms.bin"
 
 
 def alarm_names(bits: int) -> "list[str]":
+    """Return the names of the alarms whose bits are set."""
     return [name for i, name in enumerate(records.ALARMS) if bits >> i & 1]
 
 
 class Unacknowledged:
-    """`bits` has a bit for each alarm. `add` allocates nothing, and `save` must follow it."""
+    """The stored set of alarms that nobody has acknowledged, with a bit for each in `bits`."""
 
     def __init__(self, disk: "Disk") -> None:
         self._disk = disk
@@ -28,6 +29,7 @@ class Unacknowledged:
             self.report(records.ALARM_STORAGE_DAMAGED)
 
     def add(self, bits: int) -> None:
+        """Add alarms. This allocates nothing, and `save` must follow it."""
         self.bits |= bits
 
     def report(self, alarm: int) -> None:
@@ -40,6 +42,7 @@ class Unacknowledged:
         self.save()
 
     def clear(self) -> None:
+        """Mark every alarm as acknowledged."""
         self.bits = 0
         self.save()
 

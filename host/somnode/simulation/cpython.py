@@ -5,18 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.formats import piezo_presets
+from somnode.methods import DEFAULT_METHOD, PIEZO, method_for_sensor, method_named
 from somnode.methods.scoring.convert import Samples
 from somnode.simulation.floor import Floor
 from somnode_firmware.boards.virtual import VirtualBoard
 from somnode_firmware.drivers.interfaces import I2c
-from somnode_firmware.native import int16s
-from somnode_firmware.pipeline import Pipeline
-from somnode_firmware.scorers.piezo.features import FloorFeatures
-from somnode_firmware.scorers.piezo.scorer import FloorScorer
-from somnode_protocol.stages import WAKE
-from somnode_protocol.template import DEFAULT_BANDS
-from somnode_protocol.timebase import TICK_SAMPLES
 
 BLOCK_BYTES = 4096
 # A Pico's 1408 KiB, less what the firmware and the file system take.
@@ -24,49 +17,49 @@ FLASH_BYTES = (1408 - 212) * 1024
 
 
 def compile_kernels() -> None:
-    """Have Numba do now what would otherwise stall the board while a host is waiting."""
-    state: dict[str, object] = {"stage": WAKE, "peak_q8": 0, "start_q8": 0, "next_q8": [0]}
-    state |= {"mean": [0, 0], "whitening_q8": [0, 0, 0]}
-    model = dict.fromkeys(("smoothing_q8", "tail_q8", "misfit_q8", "rem_on_q15", "rem_off_q15"), 1)
-    whole = model | {"floor": [0, 0], "ceiling": [0, 0], "states": [state]}
-    for template in (None, {"method": "hmm", "model": whole}):
-        Pipeline(DEFAULT_BANDS[:1], template).process(int16s(TICK_SAMPLES), 1, 0)
+    """Compile the default EEG scorer now, so that Numba does not stall a board later."""
+    method_named(DEFAULT_METHOD).compile_kernels()
 
 
 def compile_floor_kernels() -> None:
-    floor = piezo_presets.body_of("mouse")["model"]
-    features = FloorFeatures(floor["breath_bins"], 1)
-    FloorScorer(floor).decide(features.rows, features.process(int16s(TICK_SAMPLES), 0, 1, 1, 0))
+    """Compile the piezo scorer and the simulated piezo sensor now."""
+    method_for_sensor(PIEZO).compile_kernels()
     Floor().render(np.zeros(1, int))
 
 
 class FolderFlash:
+    """A folder that stands in for a flash of `size` bytes."""
+
     def __init__(self, folder: Path, size: int) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = str(folder)
         self._size = size
 
     def free_bytes(self) -> int:
+        """Return the space left, with each file taking whole blocks."""
         with os.scandir(self.folder) as entries:
             blocks = sum(-(-entry.stat().st_size // BLOCK_BYTES) for entry in entries)
         return self._size - blocks * BLOCK_BYTES
 
 
 class FolderCard:
+    """A folder that stands in for an SD card. While it does not exist, the slot is empty."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
     def mount(self) -> str:
+        """Return the folder, or raise OSError if it is missing."""
         if not self._folder.is_dir():
             raise OSError("no card")
         return str(self._folder)
 
     def unmount(self) -> None:
-        pass
+        """Do nothing."""
 
 
 class CPythonRuntime:
-    """If `folder` has a folder named card, that is an SD card."""
+    """A virtual board in this process. A folder named card in `folder` is its SD card."""
 
     def __init__(
         self, board_id: str, folder: Path, flash_bytes: int = FLASH_BYTES, i2c: I2c | None = None

@@ -20,18 +20,24 @@ _ROUNDING_S = 1800
 
 
 class Runtime(Protocol):
+    """Runs a virtual board's firmware, a step at a time."""
+
     edges: int  # at the trigger input, so far
     shakes: bool
 
     def step(
         self, frames: Samples | None, missed: int, ended: bool, received: bytes
-    ) -> tuple[int, int, bytes]: ...
+    ) -> tuple[int, int, bytes]:
+        """Run the loop once. Return the state bits, any pulse in ms, and the bytes sent."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Cut the power."""
 
 
 class Rig:
-    """`state` holds the bits that `somnode_firmware.drivers.virtual` defines.
+    """Feeds a virtual board its source's signal, and the source the board's stimuli.
+
+    `state` holds the bits that `somnode_firmware.drivers.virtual` defines.
 
     `start` is when runs are taken to begin in the animal's day. Otherwise that is now.
     """
@@ -49,6 +55,7 @@ class Rig:
 
     @property
     def running(self) -> bool:
+        """Whether a run is in progress."""
         return bool(self.state & virtual.RUNNING)
 
     @property
@@ -84,8 +91,8 @@ class Rig:
         if state & virtual.NEW_SETUP:
             setup = self._setup()
             self._settings = setup["settings"]
-            floors = self._settings.get("input", {}).get("floors", 0)
-            self.source.wire(floors, not is_piezo_only(self._settings))
+            sensors = self._settings.get("input", {}).get("floors", 0)
+            self.source.wire(sensors, not is_piezo_only(self._settings))
             if "template" in setup and isinstance(self.source, Playback):
                 self.source.match(Template(setup["template"]))
         return sent
@@ -115,11 +122,13 @@ class DirectPort:
         self._waiting = b""
 
     def write(self, data: bytes) -> None:
+        """Hand the board bytes, and keep its answer."""
         self._waiting += self._rig.exchange(data)
 
     def read(self, size: int) -> bytes:
+        """Return up to `size` bytes of the board's answers."""
         data, self._waiting = self._waiting[:size], self._waiting[size:]
         return data
 
     def close(self) -> None:
-        pass
+        """Do nothing: the rig outlives its port."""

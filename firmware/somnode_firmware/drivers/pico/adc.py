@@ -21,6 +21,8 @@ _CLOCK_HZ = 48000000
 
 
 class PicoAdc:
+    """The registers of the chip's own converter, behind `interfaces.Adc`."""
+
     def __init__(self, ring: "DmaRing") -> None:
         self._ring = ring
         self.reserve = ring.reserve
@@ -29,11 +31,13 @@ class PicoAdc:
 
     @property
     def buffer(self) -> "Any":
+        """The ring of conversions."""
         return self._ring.buffer
 
     words = buffer  # viper reads any buffer as the pointer that it asks for
 
     def select(self, inputs: "list[int]", conversions_hz: int) -> None:
+        """Choose the inputs, and the rate of conversions that they share."""
         for number in inputs:
             ADC(Pin(pins.ANALOG_1 + number - 1))  # by pin, which also turns its pull-down off
         self.stop()
@@ -42,15 +46,17 @@ class PicoAdc:
         self._control = _ENABLE | _FREE_RUN | (inputs[0] - 1) << 12 | mask << 16
 
     def start(self, size: int) -> None:
+        """Start to convert, round the first `size` bytes of the buffer."""
         mem32[_FIFO_CONTROL] = _FEED_DMA | _UNDERFLOW | _OVERFLOW
         self._ring.start(_FIFO, chip.ADC_REQUEST, 2, size)
         mem32[_CONTROL] = self._control
 
     def faulty(self) -> bool:
-        """After an overflow there is no telling which channel a conversion is from."""
+        """Return whether the FIFO has overflowed, after which the order of channels is unknown."""
         return bool(mem32[_FIFO_CONTROL] & _OVERFLOW)
 
     def stop(self) -> None:
+        """Stop converting, and empty the FIFO."""
         mem32[_CONTROL] = _ENABLE
         time.sleep_us(20)  # for a conversion that is under way
         self._ring.stop()

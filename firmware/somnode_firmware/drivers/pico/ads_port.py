@@ -16,6 +16,8 @@ _MACHINE = 4  # the first of PIO1
 
 
 class PicoAdsPort:
+    """The pins and the state machine behind `interfaces.AdsPort`."""
+
     def __init__(self, ring: "DmaRing") -> None:
         self._ring = ring
         self.reserve = ring.reserve
@@ -29,12 +31,15 @@ class PicoAdsPort:
 
     @property
     def buffer(self) -> bytearray:
+        """The ring of frames."""
         return self._ring.buffer
 
     def wait_ms(self, milliseconds: int) -> None:
+        """Wait for the chip."""
         time.sleep_ms(milliseconds)
 
     def exchange(self, data: bytes) -> bytes:
+        """Send bytes over SPI, and return those that came back meanwhile."""
         # Slow enough that the chip has decoded each byte before the next one ends.
         clock, out = Pin(pins.ADS_SCLK, Pin.OUT, value=0), Pin(pins.ADS_DIN, Pin.OUT, value=0)
         spi = SoftSPI(
@@ -49,6 +54,7 @@ class PicoAdsPort:
         return bytes(reply)
 
     def start(self, size: int) -> None:
+        """Start to read frames, round the first `size` bytes of the buffer."""
         clock, data = Pin(pins.ADS_SCLK), Pin(pins.ADS_DOUT)
         self._reader.init(
             programs.ads_frames, freq=programs.ADS_HZ, in_base=data, sideset_base=clock
@@ -59,9 +65,11 @@ class PicoAdsPort:
         self._reader.active(1)
 
     def faulty(self) -> bool:
-        return False  # each frame starts at DRDY, and carries its own mark
+        """Return False: each frame starts at DRDY, and carries its own mark."""
+        return False
 
     def stop(self) -> None:
+        """Stop reading frames."""
         self._reader.active(0)
         self._ring.stop()
         self._cs(1)

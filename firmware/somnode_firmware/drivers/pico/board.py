@@ -45,6 +45,8 @@ class _Flash:
 
 
 class Pico:
+    """The drivers of a real board, behind `interfaces.Hardware`."""
+
     model = chip.MODEL
 
     def __init__(self, boot_cause: int) -> None:
@@ -82,6 +84,7 @@ class Pico:
         return self._ads_port
 
     def configure(self, wiring: "Map") -> None:
+        """Make `input` the one that the settings describe, unless it already is."""
         if wiring == self._wiring:
             return
         if self._converter:
@@ -99,22 +102,27 @@ class Pico:
         self._wiring = wiring
 
     def find_front_end(self) -> "str | None":
+        """Return the name of any ADS129x that answers."""
         from somnode_firmware.drivers.ads129x import identify
 
         found = identify(self._ads())
         return found and found[0]
 
     def is_computer_time(self, utc_ms: int) -> bool:
+        """Return False, since a real board has no computer of its own."""
         return False
 
     def pressed(self) -> bool:
+        """Return whether the button is down."""
         return not self._button()
 
     def light(self, on: bool) -> None:
+        """Turn both LEDs on or off."""
         for led in self._leds:
             led(on)
 
     def trigger_count(self) -> int:
+        """Return the rising edges at the trigger input so far, modulo 2**16."""
         for instruction in self._ask:
             self._edges.exec(instruction)
         for _ in range(self._edges.rx_fifo()):  # `get` would wait for ever on an empty FIFO
@@ -122,6 +130,7 @@ class Pico:
         return self._edge_count
 
     def settled_count(self) -> int:
+        """Return `trigger_count` once any burst from a partner is over."""
         count = self.trigger_count()
         for _ in range(settings.YOKE_CUT):
             time.sleep_us(_BETWEEN_EDGES_US)
@@ -131,7 +140,7 @@ class Pico:
         return count
 
     def rest(self, briefly: bool) -> None:
-        """Sleep until there is something to do."""
+        """Sleep until there is something to do, or for a few milliseconds if `briefly`."""
         due_ms, moving = self.input.due_ms(), self.outputs.poll()
         rest_ms = _BRIEF_REST_MS if briefly or moving else _LONGEST_REST_MS
         rest_ms = max(1, min(rest_ms, due_ms))
@@ -142,6 +151,7 @@ class Pico:
             self.port.wait(rest_ms)
 
     def close(self) -> None:
+        """Turn off the outputs, the LEDs and the converter."""
         self.outputs.close()
         self.light(False)
         if self._converter:

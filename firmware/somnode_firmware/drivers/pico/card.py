@@ -15,6 +15,8 @@ _FOLDER = "/card"
 
 
 class CardSlot:
+    """Mounts a card on SPI1. `time_left_ms` gives the deadline for its transfers."""
+
     def __init__(self, time_left_ms: "Callable[[], int]") -> None:
         self._time_left_ms = time_left_ms
         self._cs = Pin(pins.CARD_CS, Pin.OUT, value=1)
@@ -22,6 +24,7 @@ class CardSlot:
         self._spi = SPI(1, sck=Pin(pins.CARD_SCK), mosi=Pin(pins.CARD_MOSI), miso=miso)
 
     def mount(self) -> str:
+        """Return the card's folder. Raises OSError if there is no card that can be used."""
         if not self._answers():
             raise OSError("no card")
         with CompactAllocation():
@@ -46,5 +49,6 @@ class CardSlot:
         return min(reply) < 0x80
 
     def unmount(self) -> None:
+        """Let go of the card, so that nothing more can be written to it."""
         self._card.detached = True
         vfs.umount(_FOLDER)

@@ -32,12 +32,12 @@ _RUNNING = 0xFF
 
 
 def note_reset(cause: int) -> None:
-    """Leave word for the next boot."""
+    """Leave the cause of a coming reset for the next boot to read."""
     mem32[_OWN_NOTE] = _NOTED | cause
 
 
 def boot_cause() -> int:
-    """Call it once, before the watchdog starts."""
+    """Return the cause of this boot. Call it once, before the watchdog starts."""
     note = mem32[_OWN_NOTE] ^ _NOTED
     note_reset(_RUNNING)
     if 0 <= note < _RUNNING:
@@ -48,4 +48,5 @@ def boot_cause() -> int:
 
 
 def stop_watchdog() -> None:
+    """Stop the watchdog, which `machine.WDT` cannot do."""
     mem32[_WATCHDOG + 0x3000] = 1 << 30  # the alias that clears bits

@@ -20,6 +20,8 @@ _WRITE_ADDRESS_TRIGGER = 0x2C
 
 
 class DmaRing:
+    """Two DMA channels and the buffer that they fill."""
+
     def __init__(self) -> None:
         self.buffer = bytearray()
         self._address = 0
@@ -28,7 +30,10 @@ class DmaRing:
         self._rewind: Any = DMA()
 
     def reserve(self, size: int) -> None:
-        """Call it only while stopped. If the heap has no room, a smaller buffer has to do."""
+        """Make the buffer this large, or keep a smaller one if the heap has no room.
+
+        Call it only while stopped.
+        """
         if size > len(self.buffer):
             try:
                 self.buffer = bytearray(size)
@@ -39,7 +44,7 @@ class DmaRing:
             self._data.write = self._address
 
     def start(self, fifo: int, request: int, width: int, size: int) -> None:
-        """`width` is 1 or 2 bytes, and `size` the bytes of the buffer to use."""
+        """Start to copy from `fifo`, `width` bytes at a time, round the first `size` bytes."""
         data, rewind = self._data, self._rewind
         rewind.config(
             read=self._start,
@@ -53,9 +58,11 @@ class DmaRing:
         data.config(read=fifo, write=self._address, count=size // width, ctrl=control, trigger=True)
 
     def offset(self) -> int:
+        """Return where in the buffer the next byte will go."""
         return self._data.write - self._address
 
     def stop(self) -> None:
+        """Stop copying, and go back to the start of the buffer."""
         # Both are disabled before either is aborted, or the RP2350 may trigger the other.
         for channel in (self._rewind, self._data):
             channel.ctrl = channel.pack_ctrl(enable=False)

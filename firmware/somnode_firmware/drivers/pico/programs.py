@@ -12,6 +12,7 @@ ADS_HZ = 4000000
 
 @asm_pio(set_init=PIO.OUT_LOW, out_shiftdir=PIO.SHIFT_RIGHT)
 def one_shot() -> None:
+    """Give one pulse for each word, and then rest."""
     # The word is the width in ms, less one. Nine bits cap that at 512 ms, and over 100 ms of rest
     # follows. Raising the pin takes a cycle, so it is one of the ten in each pass of the loop.
     pull()
@@ -27,6 +28,7 @@ def one_shot() -> None:
 
 @asm_pio(set_init=PIO.OUT_LOW, out_shiftdir=PIO.SHIFT_RIGHT)
 def train() -> None:
+    """Give a train of pulses for each pair of words."""
     # The first word is the pulses less one. The second is a word for `one_shot`, and above its
     # nine bits, the cycles from a fall to the next rise less TRAIN_CYCLES.
     pull()
@@ -48,6 +50,7 @@ def train() -> None:
 
 @asm_pio()
 def rising_edges() -> None:
+    """Count the rising edges on a pin."""
     # X counts down, and Python has it pushed when it wants to know.
     wait(0, pin, 0)
     wait(1, pin, 0)
@@ -58,6 +61,7 @@ def rising_edges() -> None:
 
 @asm_pio(sideset_init=PIO.OUT_LOW, autopush=True, push_thresh=8)
 def ads_frames() -> None:
+    """Clock a frame out of an ADS129x at each fall of DRDY."""
     # The one word that it is given is the bits in a frame, less one. SPI mode 1, at 1 MHz.
     pull()
     wrap_target()

@@ -16,6 +16,8 @@ _BLOCKED_MS = 1000
 
 
 class UsbPort:
+    """The line to a host. Nothing is read while `held` is set."""
+
     def __init__(self, time_left_ms: "Callable[[], int]") -> None:
         self._time_left_ms = time_left_ms
         self._in: Any = sys.stdin.buffer
@@ -35,7 +37,7 @@ class UsbPort:
         return False
 
     def read(self) -> bytes:
-        """Stops at the end of a frame, so that samples are seen to between two requests."""
+        """Return what has arrived, up to the end of a frame, so that samples come first."""
         size = 0
         while not self.held and size < _PIECE_BYTES and self.wait(0):
             self._in.readinto(self._byte)

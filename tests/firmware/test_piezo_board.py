@@ -1,4 +1,4 @@
-"""A board with piezo floors. Every signal here is simulated."""
+"""A board with piezo sensors. Every signal here is simulated."""
 
 import json
 from dataclasses import replace
@@ -10,6 +10,7 @@ import chips
 import somnode
 from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
 from signals import Puppet, truth_of
+from somnode.board.client import download_setup
 from somnode.board.link import BoardRefusal
 from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
@@ -18,6 +19,7 @@ from somnode.formats.log import parse_log
 from somnode.report.methods import methods_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
+from somnode.support import wording
 from somnode_protocol.blocks import sound_blocks
 from worked import cage_of
 
@@ -71,7 +73,7 @@ def test_micropython_decides_as_cpython_does_and_allocates_nothing(make_bench, r
     assert np.array_equal(*(each.floor.features for each in logs))
 
 
-def test_three_floors_fit_a_micropython_heap_and_the_loop_allocates_nothing(make_bench, runtime):
+def test_three_sensors_fit_a_micropython_heap_and_the_loop_allocates_nothing(make_bench, runtime):
     bench = make_bench(Puppet(), runtime, **{"lock_heap": True} if runtime != "cpython" else {})
     start_three(bench)
     settle(bench)
@@ -97,7 +99,7 @@ def test_rem_alone_turns_three_states_on_and_spares_nrem(bench):
     log = bench.log()
     assert set(details(log, "stimulus", "stage")) == {"REM"}
     assert np.mean(np.array(times(log)) > 360) > 0.5
-    assert "REM-like" in " ".join(somnode.wording.remarks(somnode.summarise(log)))
+    assert "REM-like" in " ".join(wording.remarks(somnode.summarise(log)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -151,7 +153,7 @@ def test_the_boards_own_shaking_does_not_stand_for_an_animal_that_has_gone(make_
     assert (max(times(bench.log())) > 1200, bench.run_status()["alarms"]) == (True, [])
 
 
-def test_a_flat_floor_is_an_artefact_and_refuses_the_button(bench):
+def test_a_flat_sensor_is_an_artefact_and_refuses_the_button(bench):
     bench.start(PRESET, acting(), cage_lines=ALONE)
     bench.source.fault = np.zeros((128, 3), np.int16)
     bench.wait(90)
@@ -161,13 +163,13 @@ def test_a_flat_floor_is_an_artefact_and_refuses_the_button(bench):
 
 
 def amplify(animal, gain):
-    """Multiply what its floor gives, as far as the rails."""
+    """Multiply what its piezo sensor gives, as far as the rails."""
     floor = animal._floor
     floor.render = lambda modes: gain * type(floor).render(floor, modes)
 
 
 @pytest.mark.parametrize("gain", [200, 5000])
-def test_a_floor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench, runtime, gain):
+def test_a_sensor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench, runtime, gain):
     bench = make_bench(Puppet(), runtime, **{"lock_heap": True} if runtime != "cpython" else {})
     bench.start(PRESET, f'{WATCH}\nduration = "60s"', acting(), cage_lines=ALONE)
     bench.wait(50, Mode.ACTIVE)
@@ -177,7 +179,7 @@ def test_a_floor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench,
     log, status = bench.log(), bench.board.status()
     assert (bench.source.pulses, set(log.hypnogram.stage[30:])) == ([], {"Artifact"})
     assert {"saturated"} <= set(status["run"]["alarms"]) <= {"saturated", "bad_signal"}
-    assert somnode.support.wording.signal_of(status) == "floor saturated"
+    assert wording.signal_of(status) == "floor saturated"
     assert somnode.quality(log_path(bench))["problems"] == ["saturated", "one_mode"]
     assert set(replace(log.floor, saved=-3.9).hypnogram().stage[30:]) == {"Artifact"}
     amplify(bench.source, 1)
@@ -185,7 +187,7 @@ def test_a_floor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench,
     assert (bench.source.pulses != [], bench.run_status()["alarms"]) == (True, [])
 
 
-def test_a_saturated_floor_refuses_to_start(bench):
+def test_a_saturated_sensor_refuses_to_start(bench):
     bench.push(PRESET, acting(), cage_lines=ALONE)
     amplify(bench.source, 1000)
     bench.wait(20, Mode.NREM)
@@ -260,7 +262,7 @@ def test_three_cages_share_a_board_and_each_has_its_own_results(make_bench, run,
     ]
 
 
-def test_a_floor_beside_eeg_is_trained_on_and_checked_against_the_eeg(make_bench, run, template):
+def test_a_sensor_beside_eeg_is_trained_on_and_checked_against_the_eeg(make_bench, run, template):
     bench = make_bench(Animal())
     bench.start(template, WATCH, top="three_state = true", cage_lines=BESIDE)
     bench.wait(3 * 3600)
@@ -282,14 +284,12 @@ def test_stages_outlast_the_statistic_when_space_is_short(make_bench, run):
     bench.start(PRESET, f'{WATCH}\nduration = "2h"', cage_lines=ALONE)
     bench.doze(60, asleep_s=60, awake_s=60)
     path = log_path(bench)
-    told = run("summary", path, "--three-state").output
-    assert all(each in told for each in ("no threshold changes it", "stays in two states"))
-    assert "REM %" not in told
+    printed = run("summary", path, "--three-state").output
+    assert all(each in printed for each in ("no threshold changes it", "stays in two states"))
+    assert "REM %" not in printed
     assert "REM" in somnode.summarise(path, three_state=True, end="5min")["percent"]
     run("threshold", path, "--set", "3.9")
-    assert (
-        "while the rest has 3.90" in somnode.support.wording.troubles(somnode.summarise(path))[-1]
-    )
+    assert "while the rest has 3.90" in wording.troubles(somnode.summarise(path))[-1]
     assert "kept the first threshold" in methods_of(cage_of(somnode.read_log(path)))
     scored = somnode.read_log(path).hypnogram
     kept = np.isfinite(scored.columns["statistic"])
@@ -297,12 +297,12 @@ def test_stages_outlast_the_statistic_when_space_is_short(make_bench, run):
     assert 5 not in scored.codes[kept]
 
 
-def test_a_floors_log_with_no_header_keeps_its_stages(bench):
+def test_a_piezo_log_with_no_header_keeps_its_stages(bench):
     start_three(bench)
     settle(bench)
     log, data = bench.log(), log_path(bench).read_bytes()
-    bare = parse_log(data[next(sound_blocks(data))[1] :], "bare")
-    assert [each.hypnogram.stage for each in (bare, *bare.others)] == [
+    headless = parse_log(data[next(sound_blocks(data))[1] :], "headless")
+    assert [each.hypnogram.stage for each in (headless, *headless.others)] == [
         each.hypnogram.stage for each in (log, *log.others)
     ]
 
@@ -325,25 +325,27 @@ def test_a_floors_log_with_no_header_keeps_its_stages(bench):
         (f'{ALONE}\ntemplate = "{PRESET}"\n[cages.B]\non_board_of = "A"', WATCH, "A1"),
     ],
 )
-def test_a_file_that_misuses_a_floor_is_refused_with_the_remedy(tmp_path, lines, phase, message):
+def test_a_file_that_misuses_a_piezo_sensor_is_refused_with_the_remedy(
+    tmp_path, lines, phase, message
+):
     path = write_experiment(tmp_path, None, phase, cage_lines=lines)
     with pytest.raises(somnode.SomnodeError, match=message):
         make_setup(read_experiment(path), "A1")
 
 
-def test_check_speaks_of_a_floors_sleep_and_notes_phases_that_share_a_name(run, tmp_path):
+def test_check_speaks_of_plain_sleep_and_notes_phases_that_share_a_name(run, tmp_path):
     text = run("check", write_experiment(tmp_path, PRESET, acting(), acting())).stdout
     assert ("On sleep, gives" in text, "NREM" in text) == (True, False)
     assert '2 phases are named "act"' in text
 
 
-def test_the_board_itself_refuses_to_stimulate_several_cages(bench, monkeypatch):
-    monkeypatch.setattr("somnode.experiment.setup.rules", _Lax())
-    monkeypatch.setattr("somnode.experiment.inputs.any", lambda _: False, raising=False)
+def test_the_board_itself_refuses_to_stimulate_several_cages(bench):
+    bench.push(PRESET, acting(), cage_lines=ALONE)
+    stimulating = download_setup(bench.board.request)["settings"]["phases"]
+    start_three(bench)
+    bench.board.stop()
+    setup = download_setup(bench.board.request)
+    bench.upload(setup)
+    setup["settings"]["phases"] = stimulating
     with pytest.raises(BoardRefusal, match="only records"):
-        start_three(bench, acting())
-
-
-class _Lax:
-    check = check_template = staticmethod(lambda *_: None)
-    has_floors_alone = staticmethod(lambda _: True)
+        bench.upload(setup)
