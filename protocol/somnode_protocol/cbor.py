@@ -12,6 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from somnode_protocol.fields import Map
+
 _UNSIGNED, _NEGATIVE, _BYTES, _TEXT, _ARRAY, _MAP, _TAG, _SIMPLE = range(8)
 _FALSE, _TRUE, _NULL = 20, 21, 22
 _DOUBLE = 27
@@ -67,7 +69,7 @@ def dumps(value: object) -> bytes:
     return bytes(out)
 
 
-def dumps_around(pairs: "dict[str, Any]", key: str, data: bytes) -> "tuple[bytes, ...]":
+def dumps_around(pairs: "Map", key: str, data: bytes) -> "tuple[bytes, ...]":
     """Add `data` to the map under `key`, and return the encoding in pieces, with no copy of it."""
     pairs[key] = b""
     before, after = dumps(pairs).rsplit(dumps(key) + dumps(b""), 1)
@@ -131,7 +133,7 @@ class _Reader:
         if major == _ARRAY:
             read = self.encoded if packed else self.item
             return [read(depth + 1) for _ in range(value)]
-        pairs: dict[str, Any] = {}
+        pairs: Map = {}
         for _ in range(value):
             key = self.item(depth + 1)
             if not isinstance(key, str) or key in pairs:

@@ -198,8 +198,8 @@ def _check_input(wiring: "Map") -> None:
     if kind not in settings.INPUTS:
         raise Refusal(f"there is no input of the type {kind}")
     channels = fields.as_list(wiring.get("channels"), "channels", 1, limits.CHANNELS)
-    floors = fields.integer(wiring, "floors", 1, limits.FLOORS) if "floors" in wiring else 0
-    if floors != len(channels) and (floors > 1 or len(channels) < 2 + floors):
+    sensors = fields.integer(wiring, "floors", 1, limits.FLOORS) if "floors" in wiring else 0
+    if sensors != len(channels) and (sensors > 1 or len(channels) < 2 + sensors):
         raise Refusal("the channels must be floors alone, or EEG and EMG with one floor at most")
     for number in channels:
         fields.as_int(number, "a channel", 1, settings.INPUTS[kind])

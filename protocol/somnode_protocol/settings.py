@@ -7,10 +7,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
-SOLENOID = "solenoid"
-TTL = "ttl"
-SERVO = "servo"
-STIMULI = (SOLENOID, TTL, SERVO)
 SYNC = "sync"  # an output, and never a stimulus
 
 ANALOG = "analog"
@@ -22,12 +18,6 @@ DEFAULT_INPUT = {"type": ANALOG, "channels": [1, 2]}
 DEEP_NREM = "deep NREM"
 DEPRIVABLE = ("NREM", "REM", DEEP_NREM)
 
-# A step of a servo pattern is three bytes: its length in these units, and then each servo's
-# position in percent of the angle, plus STEP_CENTRE.
-STEP_BYTES = 3
-STEP_MS = 10
-STEP_CENTRE = 100
-SERVO_RETURN_MS = 400
 DEFAULT_MASK_MS = 900
 
 # A yoked cage is sent a level, from 1, or else this: the partner's train has been cut short.

@@ -85,7 +85,7 @@ class ClockCheck:
         return True
 
     def check_ended(self, ticks_since: int, utc_ms: int, force: bool) -> None:
-        """Log a time that casts doubt on a run that has ended. With `force`, correct its outage."""
+        """Log a time that conflicts with a run that has ended. With `force`, correct its outage."""
         ahead_ms = self._clock.ahead_ms(utc_ms) - ticks_since * TICK_MS
         plausible = is_plausible(ahead_ms, self._clock.tick + ticks_since, True, None)
         if plausible or not self._log.size():

@@ -58,7 +58,7 @@ class Target:
         self.out_ticks = 0
         self.bout_ticks += 1
         self.held = self.bout_ticks >= self._least_ticks
-        # Doubt between two stages that are both targets is no reason to hold back.
+        # Uncertainty between two stages that are both targets is no reason to hold back.
         percent = 0
         if self._rem:
             percent += decisions[CHANCE_REM]
