@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from somnode.analysis.agreement import compare
     from somnode.analysis.inspection import quality
     from somnode.analysis.summary import summarise
-    from somnode.exports.api import export
+    from somnode.analysis.validation import validate
+    from somnode.exports.api import export, tables
     from somnode.formats.log import read_log
+    from somnode.formats.recording_file import ChannelInfo, RecordingFile, read_recording
     from somnode.formats.sources import read_hypnogram
     from somnode.formats.template import read_template
     from somnode.formats.tsv import write_hypnogram
@@ -23,11 +25,15 @@ if TYPE_CHECKING:
     from somnode.model.log import Event, Log
     from somnode.model.template import Template
     from somnode.report.page import write_report
+    from somnode.study.align import align
     from somnode.study.board import Board, connect
+    from somnode.study.checking import check
+    from somnode.study.clusters import clusters
     from somnode.study.demo import demo
     from somnode.study.hardware import find_boards, flash
     from somnode.study.rack import Rack
     from somnode.study.rehearsal import simulate
+    from somnode.study.threshold import threshold
     from somnode.study.virtual_boards import virtual
 
 __version__ = RELEASE
@@ -36,12 +42,17 @@ STAGES = NAMES
 # Each name is imported at first use, so that no command waits for libraries it does not need.
 _HOMES = {
     "Board": "study.board",
+    "ChannelInfo": "formats.recording_file",
     "Event": "model.log",
     "Hypnogram": "model.hypnogram",
     "Log": "model.log",
     "Rack": "study.rack",
+    "RecordingFile": "formats.recording_file",
     "Template": "model.template",
+    "align": "study.align",
     "calibrate": "methods.training.calibrate",
+    "check": "study.checking",
+    "clusters": "study.clusters",
     "compare": "analysis.agreement",
     "connect": "study.board",
     "demo": "study.demo",
@@ -51,11 +62,15 @@ _HOMES = {
     "quality": "analysis.inspection",
     "read_hypnogram": "formats.sources",
     "read_log": "formats.log",
+    "read_recording": "formats.recording_file",
     "read_template": "formats.template",
     "score": "methods.scoring.score",
     "simulate": "study.rehearsal",
     "summarise": "analysis.summary",
+    "tables": "exports.api",
+    "threshold": "study.threshold",
     "train": "methods.training.train",
+    "validate": "analysis.validation",
     "virtual": "study.virtual_boards",
     "write_hypnogram": "formats.tsv",
     "write_report": "report.page",
@@ -64,13 +79,18 @@ _HOMES = {
 __all__ = [
     "STAGES",
     "Board",
+    "ChannelInfo",
     "Event",
     "Hypnogram",
     "Log",
     "Rack",
+    "RecordingFile",
     "SomnodeError",
     "Template",
+    "align",
     "calibrate",
+    "check",
+    "clusters",
     "compare",
     "connect",
     "demo",
@@ -80,11 +100,15 @@ __all__ = [
     "quality",
     "read_hypnogram",
     "read_log",
+    "read_recording",
     "read_template",
     "score",
     "simulate",
     "summarise",
+    "tables",
+    "threshold",
     "train",
+    "validate",
     "virtual",
     "write_hypnogram",
     "write_report",

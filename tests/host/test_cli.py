@@ -1,6 +1,7 @@
 """Commands that need no board."""
 
 import json
+import pkgutil
 import re
 import shutil
 
@@ -8,6 +9,8 @@ import pytest
 
 import somnode
 from rigs import FIXTURES, WATCH
+from somnode import cli
+from somnode.model.messages import python_name
 
 LOG = FIXTURES / "v1/run.somlog"
 
@@ -125,3 +128,14 @@ def test_a_run_with_no_stages_still_has_a_summary_and_a_report(run, bench, secon
 
 def test_every_public_name_exists():
     assert [name for name in somnode.__all__ if not hasattr(somnode, name)] == []
+
+
+def test_no_top_level_module_hides_a_public_name():
+    modules = {each.name for each in pkgutil.iter_modules(somnode.__path__)}
+    assert modules.isdisjoint(somnode.__all__)
+
+
+def test_every_command_that_advice_can_name_has_its_function_in_python():
+    for command in cli.somnode.commands.keys() - {"open"}:
+        owner, _, name = python_name(command).partition(".")
+        assert hasattr(somnode.Board if owner == "Board" else somnode, name), command

@@ -13,11 +13,12 @@ from somnode.model.hypnogram import Floats
 from somnode.model.messages import run
 from somnode.support.progress import progress
 from somnode_protocol import messages, settings
+from somnode_protocol.actuators import SYNC
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
 # What each output is tried with.
 TESTS = {name: dict(each.test_pulse) for name, each in ACTUATORS.items()}
-TESTS[settings.SYNC] = {"pulse_ms": 10}
+TESTS[SYNC] = {"pulse_ms": 10}
 
 _MEASURED_TICKS = 6 * TICKS_PER_S
 _MAX_RESTARTS = 4

@@ -149,7 +149,7 @@ def _overview(statuses: list[BoardStatus]) -> Iterator[str]:
 )
 @options.as_json
 def status(targets: Targets, check: bool, as_json: bool) -> None:
-    """Show what a board is activity.
+    """Show what a board is doing.
 
     Given an EXPERIMENT, it also shows how the board differs from that file.
     """

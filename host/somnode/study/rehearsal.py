@@ -166,13 +166,13 @@ class _Rehearsal:
             board.request(messages.START)
             run = runtime.hardware.node.run
             with progress(f"Simulating {board.cage}", end_s) as bar:
-                while run and run.ended is None and run.tick < end_s * TICKS_PER_S:
-                    runtime.edges += edges_in.get(run.tick, 0)
+                while run and run.ended is None and run.clock.tick < end_s * TICKS_PER_S:
+                    runtime.edges += edges_in.get(run.clock.tick, 0)
                     rig.advance()
                     if rig.told:
-                        edges_out[run.tick] = rig.told
-                    if run.tick % _PROGRESS_TICKS == 0:
-                        bar.update(run.tick / TICKS_PER_S - bar.n)
+                        edges_out[run.clock.tick] = rig.told
+                    if run.clock.tick % _PROGRESS_TICKS == 0:
+                        bar.update(run.clock.tick / TICKS_PER_S - bar.n)
             board.request(messages.STOP)
             (pulled,) = download.pull(link, board.id, self.output or folder / "logs", False)
             free_bytes = board.status()["free_bytes"]
