@@ -16,6 +16,7 @@ from somnode.simulation.animal import Animal
 def figures(
     recording: Path, labels: somnode.Hypnogram, template: somnode.Template, level: int
 ) -> str:
+    """Return the cells of a table's row, for one sensitivity."""
     epochs, ticks = (
         somnode.compare(labels, somnode.score(recording, template, epoch_s=s, sensitivity=level))
         for s in (4, 0.5)
@@ -29,6 +30,7 @@ def figures(
 
 
 def simulate(path: Path, seed: int) -> somnode.Hypnogram:
+    """Write a day of a simulated mouse, and return its true stages."""
     animal = Animal("mouse", seed)
     with path.open("wb") as file:
         writer = EdfWriter(file, None, datetime.now(UTC), ("EEG", "EMG"))
@@ -40,6 +42,7 @@ def simulate(path: Path, seed: int) -> somnode.Hypnogram:
 
 
 def main(folder: Path) -> None:
+    """Print both tables."""
     heading = "Kappa | REM F1 | Median delay (s) | Bouts missed | False onsets an hour |"
     print(f"| Signal | {heading}")
     day = resynthesise(folder)

@@ -31,6 +31,7 @@ def _day(hypnogram: Hypnogram, day: int) -> Hypnogram:
 
 
 def week(seed: int, last_gain: float, adapt: bool) -> str:
+    """Run one week, and return a line of its figures."""
     animal = Animal(seed=seed)
     with tempfile.TemporaryDirectory() as name, closing(Bench(Path(name), animal)) as bench:
         stand_in("mouse", seed).save(bench.folder / "m.template")

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from public_data import resynthesise, shared
@@ -22,6 +21,7 @@ from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.methods.scoring.resample import Resampler
 from somnode.model.template import body_of
+from somnode.model.template_body import TemplateBody
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, make_noise
@@ -40,14 +40,18 @@ _STIMULUS_TICKS = 4 * TICKS_PER_S  # the default least time between stimuli
 
 @dataclass(frozen=True)
 class Source:
-    """With no `template`, only the checks of the signal itself give Artifact."""
+    """An intact recording.
+
+    With no `template`, only the checks of the signal itself give Artifact.
+    """
 
     group: str
     frames: Samples
-    template: dict[str, Any] | None
+    template: TemplateBody | None
     rate_hz: int = RATE_HZ
 
     def stages(self, frames: Samples) -> np.ndarray:
+        """Return the stage of each tick of some frames."""
         bands = self.template["bands"] if self.template else DEFAULT_BANDS
         outputs = replay([Block(0, frames)], bands, self.template)
         return np.concatenate([each.decisions[:, STAGE] for each in outputs])
@@ -55,6 +59,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Trial:
+    """What one stretch of noise came to."""
+
     artifact_percent: float
     detection_s: float
     stimuli: int
@@ -62,12 +68,14 @@ class Trial:
 
 
 def read(group: str, path: Path, template: somnode.Template | None, choice: Choice) -> Source:
+    """Read a recording as a board would be given it."""
     source = RecordingInput(path, choice, template)
     frames = np.concatenate([block.frames for block in source.blocks()])
     return Source(group, frames, template and body_of(template), int(source.scales["eeg"].rate_hz))
 
 
 def simulate(species: str, seed: int, deprived: bool) -> Source:
+    """Simulate six hours of an animal."""
     animal, frames = Animal(species, seed), []
     for tick in range(6 * 3600 * TICKS_PER_S):
         frames.append(animal.next_tick())
@@ -77,6 +85,7 @@ def simulate(species: str, seed: int, deprived: bool) -> Source:
 
 
 def sources(folder: Path) -> Iterator[tuple[str, Source]]:
+    """Yield each intact recording, with its name."""
     recordings = shared() / "data/recordings"
     template = somnode.train(recordings / "mouse_22min.edf")
     for name in ("mouse_22min.edf", "mouse_30min_unlabelled.edf"):
@@ -88,7 +97,8 @@ def sources(folder: Path) -> Iterator[tuple[str, Source]]:
     day = resynthesise(folder)
     yield "resynthesised day", read("resynthesised", day, somnode.train(day), Choice())
     for seed, (species, deprived) in enumerate(product(("mouse", "rat"), (False, True))):
-        yield f"simulated {species}{', deprived' * deprived}", simulate(species, seed, deprived)
+        name = f"simulated {species}, deprived" if deprived else f"simulated {species}"
+        yield name, simulate(species, seed, deprived)
 
 
 def trial(source: Source, kind: str, channel: str, size: float, rng: np.random.Generator) -> Trial:
@@ -118,10 +128,12 @@ def trial(source: Source, kind: str, channel: str, size: float, rng: np.random.G
 
 
 def spread(values: list[float]) -> str:
+    """Return the median, and the most in brackets."""
     return f"{np.median(values):.0f} ({max(values):.0f})"
 
 
 def main(folder: Path) -> None:
+    """Print both tables."""
     rng = np.random.default_rng(0)
     trials: dict[tuple[str, str], dict[str, list[Trial]]] = {}
     print("| Intact signal | Artifact (%) |")

@@ -1,4 +1,4 @@
-"""The piezo scorer on simulated floors, driven by real hypnograms. No figure is of an animal."""
+"""The piezo scorer on simulated sensors, driven by real hypnograms. No figure is of an animal."""
 
 import logging
 import tempfile
@@ -19,7 +19,10 @@ _CONDITIONS = ((1, 0.05), (20, 0.2), (5, 0.35), (1, 0.5), (20, 0.5), (3, 0.1))
 
 
 def write(path: Path, samples: np.ndarray, gain: float = 1) -> Path:
-    """At 120 Hz and 16 bits over 5 V either way, so a high gain clips the movements."""
+    """Write a piezo recording.
+
+    At 120 Hz and 16 bits over 5 V either way, so a high gain clips the movements.
+    """
     volts = resample_poly(samples * _VOLTS_A_BREATH * gain, 15, 32).clip(-5, 5)
     signal = edfio.EdfSignal(
         volts[: len(volts) // 120 * 120],
@@ -47,6 +50,7 @@ def days() -> list[somnode.Hypnogram]:
 
 
 def figures(truth: somnode.Hypnogram, scored: somnode.Hypnogram) -> list[float]:
+    """Return the accuracy, the sleep and the waking missed, and the excess of sleep, in percent."""
     result = somnode.compare(truth, scored)
     wake, sleep = (100 - 100 * each["sensitivity"] for each in result["stages"].values())
     seconds = result["confusion_s"]
@@ -55,12 +59,14 @@ def figures(truth: somnode.Hypnogram, scored: somnode.Hypnogram) -> list[float]:
 
 
 def spans(rows: list[list[float]]) -> str:
+    """Return each column's mean and range, as a table's cells."""
     return " | ".join(
         f"{np.mean(each):.1f} ({min(each):.1f} to {max(each):.1f})" for each in np.transpose(rows)
     )
 
 
 def sleep_and_wake(folder: Path, species: str) -> None:
+    """Print the figures of two and of three states, trained on one day and tested on another."""
     hypnograms, rows, three = days(), {}, {}
     for seed in range(len(_CONDITIONS)):
         gain, noise = _CONDITIONS[seed]
@@ -90,6 +96,7 @@ def sleep_and_wake(folder: Path, species: str) -> None:
 
 
 def breath_rate(folder: Path) -> None:
+    """Print the error of the breath rate on tones."""
     rng, seconds, errors = np.random.default_rng(0), np.arange(256 * 120) / 256, []
     for hz in np.arange(1, 5.01, 0.07):
         turn = 2 * np.pi * hz * seconds

@@ -1,4 +1,4 @@
-"""How soon machines are told from an animal on a simulated floor, and which animals are lost."""
+"""How soon machines are told from an animal by a simulated piezo sensor, and what is lost."""
 
 from array import array
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.scorers.piezo.features import FloorFeatures
 from somnode_protocol.stages import NREM, REM
 
-_MODEL = piezo_presets.body_of("mouse")["model"]
+_MODEL = piezo_presets.model_of("mouse")
 _PEAKS = (0.3, 0.6, 1, 1, 2, 3, 5, 10)
 _TICKS = 1800
 _SECONDS = np.arange(128 * _TICKS) / 256
@@ -32,6 +32,7 @@ _SHAKEN: dict[str, Callable[[float, float], tuple[Machine | Knocks, ...]]] = {
 
 
 def rows_of(samples: np.ndarray) -> np.ndarray:
+    """Return the scorer's rows for samples in units of a breath."""
     counts, ticks = (200 * samples).clip(-32768, 32767).astype(np.int16), len(samples) // 128
     features = FloorFeatures(_MODEL["breath_bins"], ticks)
     made = features.process(array("h", counts.tobytes()), 0, 1, ticks, 0)
@@ -40,7 +41,10 @@ def rows_of(samples: np.ndarray) -> np.ndarray:
 
 
 def machines() -> None:
-    """An animal sleeps beside the machine for 8 min, and then the cage is empty for 15."""
+    """Print how soon each machine is told from an animal.
+
+    An animal sleeps beside the machine for 8 min, and then the cage is empty for 15.
+    """
     modes, gone = np.repeat([Mode.ACTIVE, Mode.NREM, EMPTY], [120, 960, _TICKS]), 270
     print("| Machine | Alarm (s): median, most | Scored as sleep (s) | Animals called absent |")
     for name, shaken in _SHAKEN.items():
@@ -57,7 +61,10 @@ def machines() -> None:
 
 
 def regular_breathers() -> None:
-    """A sine of constant depth breathes for 15 min, after 2 min of the simulator's own sleep."""
+    """Print how often very regular breathing is taken for a machine.
+
+    A sine of constant depth breathes for 15 min, after 2 min of the simulator's own sleep.
+    """
     print("| Rate | Time in doubt (%) | Time absent (%) |")
     swings = [(0.01, 30), (0.02, 60), (0.03, 120), (0.05, 120), (0.05, 300), (0.1, 300)]
     drifts = [(0.01, 10), (0.02, 20), (0.03, 30), (0.03, 60)]

@@ -39,6 +39,7 @@ _GAINS = {"EEG": 1.7, "EMG": 0.4}
 def resynthesised(
     rows: Rows, path: Path, gains: dict[str, float] | None = None
 ) -> tuple[Path, somnode.Hypnogram]:
+    """Write a recording with these band powers, and return it with its labels."""
     with path.with_suffix(".csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
@@ -74,6 +75,7 @@ def pieces_of(rows: Rows, column: str) -> list[tuple[int, Rows]]:
 def rebalanced(
     pieces: list[tuple[int, Rows]], percent: tuple[int, ...], rng: np.random.Generator
 ) -> Rows:
+    """Return the rows of a random choice of bouts that has this percent of each stage."""
     have = np.bincount([stage for stage, _ in pieces], [len(bout) for _, bout in pieces])
     share = np.array(percent) / 100
     wanted, kept = share * min(have[share > 0] / share[share > 0]), []
@@ -86,6 +88,7 @@ def rebalanced(
 
 
 def plainly(model: NetworkModel, path: Path) -> somnode.Hypnogram:
+    """Score with plain z-scores, which follow the recording's own balance of stages."""
     measured = spectrogram.measure(RecordingInput(path), model["epoch_s"])
     rows = measured.rows[measured.faults == spectrogram.VALID]
     return classifier.score(
@@ -94,6 +97,7 @@ def plainly(model: NetworkModel, path: Path) -> somnode.Hypnogram:
 
 
 def main(folder: Path) -> None:
+    """Print the table."""
     with (shared() / "data/recordings/mouse_24h_bandpowers.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     column = next(name for name, value in rows[0].items() if value.strip("*") in _STAGES)

@@ -27,6 +27,7 @@ assert len(predict(load_model(), table)[0]) == 21600
 
 
 def measure(command: list[object]) -> tuple[float, float]:
+    """Run a command, and return its seconds and its peak memory in MiB."""
     began = time.monotonic()
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as child:
         _, status, usage = os.wait4(child.pid, 0)
@@ -36,6 +37,7 @@ def measure(command: list[object]) -> tuple[float, float]:
 
 
 def repeat(day: Path, path: Path, times: int) -> Path:
+    """Write a recording that is a day over and over."""
     # A child's peak counts this process's memory too, so the day is not held whole.
     with day.open("rb") as source, path.open("wb") as file:
         header = source.read(256)
@@ -49,13 +51,14 @@ def repeat(day: Path, path: Path, times: int) -> Path:
 
 
 def main(folder: Path, somnus_python: str) -> None:
+    """Print the table."""
     day, template = resynthesise(folder), folder / "day.template"
     somnode: list[object] = [sys.executable, "-m", "somnode"]
     measure([*somnode, "train", day, "-o", template])
     score = [*somnode, "score", "--template", template, "-o", folder / "out.tsv"]
     ten_days = repeat(day, folder / "ten.edf", 10)
     results = defaultdict(list)
-    for turn in range(_TURNS):  # in turns, so that a busy spell slows every case
+    for turn in range(_TURNS):  # in turns, so that a busy moment slows every case
         cases = {
             "somnode, 24 h": [*score, day],
             "Somnus, 24 h": [somnus_python, "-c", _SOMNUS, day],

@@ -173,7 +173,7 @@ def test_no_valid_template_or_input_overflows_a_published_method(guarded, method
 
 @pytest.mark.parametrize("signal", ["square 0.5 Hz", "square 2 Hz", "random rails"])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_no_valid_template_or_input_overflows_a_floor(guarded, signal, sign):
+def test_no_valid_template_or_input_overflows_the_piezo_scorer(guarded, signal, sign):
     most = sign * piezo.MOST_Q8
     model = {
         "weights_q8": [most] * piezo.WEIGHTS,

@@ -163,8 +163,8 @@ def test_the_check_before_a_run_waits_for_the_verdict(bench, template, monkeypat
 
 
 def test_the_check_before_a_run_copes_with_released_firmware():
-    sound = {"flat": 0, "saturated": 0}
-    signal = {"ticks": 32, "misfit": 0, "eeg": sound, "emg": sound, "expected": None}
+    no_faults = {"flat": 0, "saturated": 0}
+    signal = {"ticks": 32, "misfit": 0, "eeg": no_faults, "emg": no_faults, "expected": None}
 
     class Released:
         def request(self, command):

@@ -1,4 +1,4 @@
-"""Telling an animal on a piezo floor from machines. Every signal here is simulated."""
+"""Telling an animal on a piezo sensor from machines. Every signal here is simulated."""
 
 from array import array
 
@@ -17,7 +17,7 @@ from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.scorers.piezo.features import FloorFeatures
 from somnode_protocol.stages import ARTIFACT, NREM, REM
 
-MODEL = piezo_presets.body_of("mouse")["model"]
+MODEL = piezo_presets.model_of("mouse")
 SHAKEN = {
     "weak": (Machine(2.6, 0.3),),
     "strong, with harmonics": (Machine(1.4, 10, (0.6, 0.3)),),

@@ -128,7 +128,7 @@ def test_a_signal_of_another_amplifier_is_a_misfit_and_the_animals_own_is_not(na
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_a_scorer_that_is_told_of_a_drift_decides_as_it_did_before_it(simulated, name):
+def test_a_scorer_that_is_shifted_by_a_drift_decides_as_it_did_before_it(simulated, name):
     body, frames = body_of(fixture(name)), simulated.frames[: 256 * 600]
     stages = []
     for gains, shifts_q8 in (([1, 1], (0, 0)), ([0.5, 2], (-512, 512)), ([0.5, 2], (0, 0))):
@@ -139,12 +139,12 @@ def test_a_scorer_that_is_told_of_a_drift_decides_as_it_did_before_it(simulated,
     assert (stages[0] == stages[1]).mean() > 0.97 > 0.8 > (stages[0] == stages[2]).mean()
 
 
-@pytest.mark.parametrize(("clipped", "spoilt"), [(5, False), (6, True)])
-def test_bayes_drops_a_window_with_more_saturated_samples_than_the_paper_allows(clipped, spoilt):
+@pytest.mark.parametrize(("clipped", "dropped"), [(5, False), (6, True)])
+def test_bayes_drops_a_window_with_more_saturated_samples_than_the_paper_allows(clipped, dropped):
     frames = sleeping(30)
     frames[256 * 15 : 256 * 15 + 128 * clipped : 128, 0] = 32767
     stages = decided(frames, fixture("bayes"))[:, decision.STAGE]
-    assert (ARTIFACT in stages, stages[-1] == ARTIFACT) == (spoilt, False)
+    assert (ARTIFACT in stages, stages[-1] == ARTIFACT) == (dropped, False)
 
 
 @pytest.mark.parametrize(("before", "found"), [(Mode.NREM, True), (Mode.ACTIVE, False)])

@@ -88,6 +88,6 @@ def test_a_faulty_table_is_refused_with_the_cause(tmp_path, rows, message):
         (["report", "run_hypnogram.tsv", "-o", "run.pdf"], "name it run.html"),
     ],
 )
-def test_a_slip_that_would_give_a_misleading_result_is_refused(run, arguments, message):
+def test_a_mistake_that_would_give_a_misleading_result_is_refused(run, arguments, message):
     run("export", FIXTURES / "v1/run.somlog")
     assert message in run(*arguments, code=1).output

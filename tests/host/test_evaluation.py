@@ -8,6 +8,7 @@ import pytest
 import somnode
 from rigs import FIXTURES
 from signals import only, write_edf
+from somnode.analysis.validation import validate
 from somnode.methods import signal_quality
 from wordings import on_command_line
 
@@ -52,10 +53,10 @@ def test_three_people_agree_as_counted_from_their_sirenia_files(shared):
         first, second = stages(a), stages(b)
         first, second = (each[(first > 0) & (second > 0)] for each in (first, second))
         agreed = (first == second).mean()
-        chance = sum((first == k).mean() * (second == k).mean() for k in (1, 2, 3))
+        expected = sum((first == k).mean() * (second == k).mean() for k in (1, 2, 3))
         result = somnode.compare(a, b)
         assert result["accuracy"] == pytest.approx(agreed)
-        assert result["kappa"] == pytest.approx((agreed - chance) / (1 - chance))
+        assert result["kappa"] == pytest.approx((agreed - expected) / (1 - expected))
         assert 0.85 < result["kappa"] < 0.95
 
 
@@ -94,7 +95,7 @@ def test_distances_and_silhouettes_match_a_worked_example():
     )
 
 
-def spoilt(frames, how):
+def degraded(frames, how):
     frames, seconds = frames * 1.0, np.arange(len(frames)) / 256
     if how == "hum":
         frames[:, 1] = frames[:, 1] / 2 + 2000 * np.sin(2 * np.pi * 60 * seconds)
@@ -116,7 +117,7 @@ def spoilt(frames, how):
 def test_the_verdict_names_what_is_wrong(simulated, tmp_path, how, verdict, reason):
     clean = somnode.quality(simulated.edf, simulated.truth)
     result = somnode.quality(
-        write_edf(tmp_path / "a.edf", spoilt(simulated.frames, how)), simulated.truth
+        write_edf(tmp_path / "a.edf", degraded(simulated.frames, how)), simulated.truth
     )
     assert (clean["verdict"], clean["reasons"], result["verdict"]) == ("fit", [], verdict)
     assert reason in result["reasons"][0]
@@ -168,3 +169,15 @@ def test_validate_tests_each_half_with_the_other_in_bids_and_in_pairs(run, simul
     assert animals["swapped"]["kappa"] < 0.1 < 0.55 < animals["sub-01"]["kappa"]
     assert (animals["cut"]["kappa"], result["methods"]["canberra"]["refused"]) == (None, 2)
     assert "cut.tsv covers 400 s" in result["refusals"][0]["reason"]
+
+
+def test_validate_from_python_takes_the_labels_codes(simulated, tmp_path):
+    shutil.copy(simulated.edf, tmp_path / "m1.edf")
+    rows = "".join(f"{4 - code}\n" for code in simulated.truth.codes)
+    (tmp_path / "m1_labels.csv").write_text(f"stage\n{rows}")
+    codes = {1: "REM", 2: "NREM", 3: "Wake"}
+    result = validate(tmp_path, methods="centroid", jobs=1, codes=codes, label_epoch_s=4)
+    assert list(result["methods"]) == ["centroid"]
+    assert result["methods"]["centroid"]["kappa"] > 0.6
+    with pytest.raises(somnode.SomnodeError, match="piezo does not score EEG"):
+        validate(tmp_path, methods=["piezo"])

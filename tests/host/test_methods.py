@@ -15,6 +15,7 @@ from somnode.methods.training.mixture import mixture_z
 from somnode.model.template import body_of
 from somnode.simulation.animal import Animal
 from somnode.study import rehearsal
+from somnode.study.clusters import clusters
 from wordings import refused
 
 
@@ -25,13 +26,13 @@ def kappa(truth, path, template, **options):
 @pytest.mark.parametrize(
     ("method", "labelled", "least"),
     [
-        ("bayes", False, 0.35),
+        ("bayes", False, 0.5),
         ("bayes", True, 0.7),
         ("centroid", False, 0.7),
         ("canberra", True, 0.6),
     ],
 )
-def test_each_method_finds_the_stages_and_more_with_hindsight(
+def test_each_method_finds_the_stages_and_more_when_smoothed(
     simulated, trained, method, labelled, least
 ):
     live_, offline = (
@@ -113,6 +114,7 @@ def test_the_cluster_plot_lays_a_logs_deprivation_over_its_baseline(run, make_be
     result = json.loads(run("clusters", "logs", "-o", "plot.svg", "--json").stdout)
     assert result["deprivation"]["percent"]["Wake"] > result["baseline"]["percent"]["Wake"] + 10
     assert result["baseline"]["duration_s"] == pytest.approx(3600, abs=40)
+    assert clusters(tmp_path / "logs") == result | {"path": None}
     assert "Deprivation (red)" in (tmp_path / "plot.svg").read_text("utf-8")
 
 
@@ -137,16 +139,29 @@ def test_a_mixture_z_score_ignores_the_balance_and_undoes_a_gain():
 
 
 def test_six_minutes_of_labels_carry_hmm_to_another_animal(run, simulated, tmp_path):
-    animal = Animal(seed=3)
-    path, truth = write_edf(tmp_path / "new.edf", live(animal, 7200), gain=3), truth_of(animal)
-    rng = np.random.default_rng(0)
-    chosen = [rng.choice(np.flatnonzero(truth.codes == k), 30, replace=False) for k in (1, 2, 3)]
-    somnode.write_hypnogram(only(truth, np.sort(chosen, None)), "few.tsv")
-    said = run(
-        "calibrate", path, "--template", simulated.template, "--labels", "few.tsv", "-o", "t"
-    )
-    assert "from 6 min of labels" in said.stdout
-    assert kappa(truth, path, simulated.template) < 0.4 < 0.78 < kappa(truth, path, "t")
+    """Animals differ in how well any template can score them, so each is held to its own best.
+
+    An animal's own low gain may also cancel much of the amplifier's, and leave less to correct.
+    """
+    before, after, best = [], [], []
+    for seed in range(1, 6):
+        animal, rng = Animal(seed=seed), np.random.default_rng(seed)
+        path, truth = write_edf(tmp_path / "new.edf", live(animal, 7200), gain=3), truth_of(animal)
+        # The first epoch is left out, since the filters are still filling.
+        chosen = [
+            1 + rng.choice(np.flatnonzero(truth.codes[1:] == k), 30, False) for k in (1, 2, 3)
+        ]
+        somnode.write_hypnogram(only(truth, np.sort(chosen, None)), "few.tsv")
+        said = run(
+            "calibrate", path, "--template", simulated.template, "--labels", "few.tsv", "-o", "t"
+        )
+        assert "from 6 min of labels" in said.stdout
+        before.append(kappa(truth, path, simulated.template))
+        after.append(kappa(truth, path, "t"))
+        best.append(kappa(truth, path, somnode.train(path, labels=truth)))
+    assert np.mean(before) < 0.4 < 0.78 < np.mean(after)
+    assert min(np.subtract(after, before)) > 0.15
+    assert max(np.subtract(best, after)) < 0.1
 
 
 def test_an_animal_whose_emg_has_failed_is_scored_from_its_eeg(simulated, tmp_path):

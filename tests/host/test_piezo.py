@@ -1,4 +1,4 @@
-"""Scoring a floor's recording. Every signal here is simulated."""
+"""Scoring a piezo sensor's recording. Every signal here is simulated."""
 
 import json
 import struct
@@ -13,9 +13,11 @@ from scipy.signal import resample_poly
 import somnode
 from rigs import FIXTURES
 from signals import only
+from somnode.methods.piezo import trees
 from somnode.methods.piezo.diagnosis import best_threshold
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.floor import EMPTY, Floor, Room, modes_of
+from somnode.study.threshold import threshold
 
 HOUR = 7200
 
@@ -109,25 +111,29 @@ def test_activity_is_zero_in_sleep_and_the_breath_rate_is_absent_awake(mouse):
     assert np.nanmedian(rates) == pytest.approx(Floor("mouse", 1).breath_hz, abs=0.1)
 
 
-def test_labels_fit_the_discriminant_and_the_trees(mouse):
+@pytest.mark.parametrize("library", ["lightgbm", "sklearn"])
+def test_labels_fit_the_discriminant_and_the_trees(mouse, monkeypatch, library):
+    pytest.importorskip(library, reason="each system installs one of the two")
+    monkeypatch.setattr(trees, "find_spec", lambda name: name == library)
     template = somnode.train(mouse.edf, method="piezo", labels=only(mouse.truth, slice(1350)))
     unseen = only(mouse.truth, slice(1350, None))
-    preset, taught = (
+    preset, fitted = (
         somnode.compare(unseen, somnode.score(mouse.edf, each, three_state=True))
         for each in ("piezo-mouse", template)
     )
-    assert 0.5 < preset["stages"]["REM"]["f1"] < taught["stages"]["REM"]["f1"]
-    assert taught["accuracy"] > 0.88
+    assert 0.5 < preset["stages"]["REM"]["f1"] < fitted["stages"]["REM"]["f1"]
+    assert fitted["accuracy"] > 0.88
+    again = somnode.train(mouse.edf, method="piezo", labels=only(mouse.truth, slice(1350)))
+    assert again.data == template.data
 
 
 def test_the_threshold_has_the_least_variance_within_its_classes_and_needs_two_modes():
     rng = np.random.default_rng(0)
     values = np.concatenate([rng.normal(-2.5, 0.7, 700), rng.normal(0.5, 0.4, 300)])
 
-    def within(threshold):
+    def within(split):
         return sum(
-            len(part) * part.var()
-            for part in (values[values <= threshold], values[values > threshold])
+            len(part) * part.var() for part in (values[values <= split], values[values > split])
         )
 
     assert within(best_threshold(values)) <= 1.001 * min(map(within, np.arange(-3, 1, 0.01)))
@@ -185,7 +191,7 @@ def test_an_empty_cage_is_never_asleep_and_trains_nothing(tmp_path, caplog, room
         somnode.train(path, method="piezo")
 
 
-def test_an_animal_that_dies_is_not_asleep_and_the_time_is_told(mouse, tmp_path):
+def test_an_animal_that_dies_is_not_asleep_and_the_time_is_given(mouse, tmp_path):
     modes = np.append(mouse.modes[:HOUR], np.full(HOUR, EMPTY))
     path = write(tmp_path / "a.edf", Floor().render(modes))
     assert set(somnode.score(path, "piezo-mouse").stage[1805:]) == {"Wake", "Artifact"}
@@ -232,6 +238,17 @@ def test_a_saved_threshold_changes_every_result_and_not_the_data(run, mouse, tmp
         before,
         ["a.svg", "a.tsv"],
     )
+
+
+def test_the_threshold_is_set_and_reset_from_python(mouse, tmp_path):
+    somnode.write_hypnogram(mouse.scored, path := tmp_path / "a.tsv")
+    before, after = threshold(path), threshold(path, value=2, plot=tmp_path / "a.png")
+    assert (before["saved"], after["saved"], after["threshold"]) == (False, True, 2)
+    assert after["sleep_percent"] == pytest.approx(somnode.summarise(path)["percent"]["Sleep"])
+    assert (tmp_path / "a.png").is_file()
+    with pytest.raises(somnode.SomnodeError, match="value or reset, not both"):
+        threshold(path, value=1, reset=True)
+    assert threshold(path, reset=True) == before
 
 
 def test_each_cage_of_a_recording_has_its_own_threshold(run, mouse, tmp_path):

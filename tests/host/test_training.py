@@ -34,12 +34,12 @@ def test_labels_are_used_even_where_physiology_would_disagree(simulated):
 
 
 def test_a_log_trains_the_same_template_as_the_boards_raw_signal(make_bench, tmp_path):
-    bench, heard = make_bench(Animal()), []
+    bench, ticks = make_bench(Animal()), []
     bench.start(None, WATCH)
     for _ in range(2 * 7200):
-        heard.append(bench.source.next_tick())
-        bench.rig.runtime.step(heard[-1], 0, False, b"")
-    write_counts(tmp_path / "raw.edf", np.concatenate(heard))
+        ticks.append(bench.source.next_tick())
+        bench.rig.runtime.step(ticks[-1], 0, False, b"")
+    write_counts(tmp_path / "raw.edf", np.concatenate(ticks))
     bench.board.pull(tmp_path / "logs")
     assert somnode.train(tmp_path / "logs").data == somnode.train(tmp_path / "raw.edf").data
 

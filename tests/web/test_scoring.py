@@ -142,6 +142,11 @@ def test_only_a_persons_labels_train(app, folder, recording, simulated):
     assert 4700 < agreement["compared_s"] <= 4800
 
 
+def test_the_page_is_given_the_methods_that_suit_the_recording(app, recording):
+    offered = app.get("scoring", file=recording)["methods"]
+    assert offered == ["hmm", "bayes", "centroid", "canberra", "cnn"]
+
+
 def test_a_template_is_calibrated_and_given_to_a_cage(app, folder, recording, simulated, template):
     label_truly(app, recording, simulated.truth, 1350)
     asked = {"file": recording, "template": "mouse.template", "labelled": True}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log, parse_log, warn_of_drift
-from somnode.formats.signals.edf import EdfRecording, is_edf
+from somnode.formats.signals import header_of, open_recording
 from somnode.formats.sources import only_file
 from somnode.methods import EEG, PIEZO, method_for_sensor
 from somnode.methods.quality_results import Quality
@@ -46,7 +46,7 @@ def _has_piezo_alone(path: Path, choice: Choice) -> bool:
         warn_of_drift(log := parse_log(read_bytes(path), str(path)), path.name)
         return log.floor is not None
     # A text file would have to be read twice to tell.
-    if choice.named or not is_edf(read_bytes(path, 8)):
+    if choice.named or not header_of(path):
         return False
-    recording = EdfRecording(path)
+    recording = open_recording(path)
     return bool(recording.named_like("piezo")) and not recording.named_like("EEG")

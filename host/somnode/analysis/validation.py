@@ -87,7 +87,7 @@ def validate(
     emg: str | None = None,
     rate_hz: float | None = None,
     no_emg: bool = False,
-    codes: str | Mapping[object, str] | None = None,
+    codes: str | Mapping[int, str] | Mapping[str, str] | None = None,
     label_epoch_s: float | None = None,
     column: str | None = None,
 ) -> Validation:

@@ -110,7 +110,9 @@ def _fit(baseline: Baseline, codes: Codes, labelled: bool) -> Fit:
     return Fit(
         model,
         {"epochs": len(values), "accepted": accepted},
-        Convergence(INDICES, ends_s[used] * 1.0, taken[used], means[used], deviations[used]),
+        Convergence(
+            INDICES, ends_s[used].astype(float), taken[used], means[used], deviations[used]
+        ),
     )
 
 

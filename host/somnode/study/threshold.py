@@ -10,7 +10,7 @@ from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_labels
 from somnode.formats.labels.hints import Hints
 from somnode.formats.log import floor_of, is_log, read_log
-from somnode.formats.signals.edf import is_edf
+from somnode.formats.signals import header_of
 from somnode.formats.sources import only_file
 from somnode.formats.template import opened
 from somnode.methods import method_of
@@ -97,7 +97,7 @@ def _read(path: Path, template: Template, choice: Choice) -> ThresholdScores:
         return ThresholdScores(
             piezo_thresholds.cage_of(log), log.hypnogram, log.floor.own_threshold
         )
-    if is_edf(start) or b"stage" not in start.replace(b"\0", b"").lower():
+    if header_of(path) or b"stage" not in start.replace(b"\0", b"").lower():
         return method_of(template).score_for_threshold(path, template, choice)
     scored = read_labels(path, Hints())
     if not piezo_staging.has_statistic(scored):

@@ -7,7 +7,7 @@ import flask
 from somnode.analysis.agreement import Agreement, compare_named
 from somnode.formats import piezo_presets
 from somnode.formats.labels import edits
-from somnode.formats.signals.edf import is_edf
+from somnode.formats.signals import header_of
 from somnode.formats.template import read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
@@ -92,7 +92,8 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
 
 
 def _animal_of(path: Path) -> tuple[str, str]:
-    with path.open("rb") as file:
-        head = file.read(88)
-    patient = head[8:].decode("latin-1").split()[:1] if is_edf(head) else []
-    return path.suffix, patient[0] if patient and patient != ["X"] else path.stem.split("_")[0]
+    try:
+        header = header_of(path)
+    except SomnodeError:  # one unreadable file must not hide the others
+        header = None
+    return path.suffix, header.animal if header and header.animal else path.stem.split("_")[0]

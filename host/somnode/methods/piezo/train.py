@@ -5,7 +5,7 @@ import numpy as np
 from somnode.formats import piezo_presets
 from somnode.formats.sources import only_file
 from somnode.methods import PIEZO
-from somnode.methods.piezo import diagnosis, discriminant
+from somnode.methods.piezo import diagnosis, discriminant, trees
 from somnode.methods.piezo.baseline import PiezoBaseline, read_piezo_baseline
 from somnode.methods.piezo.steps import is_scored
 from somnode.methods.scoring.replay import Rows
@@ -95,4 +95,4 @@ def _fit_to_labels(
     if np.bincount(codes[fitted], minlength=REM + 1)[[NREM, REM]].min() < _LEAST_STEPS:
         notices.warning("%s has too little of NREM or REM, so three states are not fitted.", name)
         return model, rows
-    return model | {"trees": discriminant.fit_trees(rows[fitted], codes[fitted] == REM)}, rows
+    return model | {"trees": trees.fit_trees(rows[fitted], codes[fitted] == REM)}, rows
