@@ -25,6 +25,8 @@ class Inert:
             setattr(self, name, value)
 
     def __getattr__(self, name):
+        if name == "UNLOADABLE":  # or the firmware would try to unload it
+            raise AttributeError(name)
         return self
 
     def __call__(self, *arguments, **options):
