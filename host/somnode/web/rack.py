@@ -149,7 +149,7 @@ def routes(workspace: Workspace, boards: BoardPollers) -> flask.Blueprint:
 
     @part.post("/start")
     def start() -> JobReply:
-        files = list(map(workspace.path, workspace.listing()["experiments"]))
+        files = [workspace.root / name for name in workspace.listing()["experiments"]]
         return submit(runs.start(_is_forced(), files), lambda x: f"Started run {x['run']}.")
 
     @part.post("/pull")
