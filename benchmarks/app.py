@@ -112,8 +112,11 @@ def rack(browser: Browser, folder: Path) -> None:
             print(
                 f"32 tiles, one open: the oldest is at most {max(page.evaluate(_AGES)):.1f} s old"
             )
-            began = time.monotonic()
             page.get_by_role("button", name="Stop all").click()
+            confirm = page.get_by_role("button", name="End the runs")
+            confirm.wait_for()
+            began = time.monotonic()
+            confirm.click()
             page.get_by_text("0 of 32 running", exact=True).wait_for()
             print(f"All are shown stopped {time.monotonic() - began:.1f} s after the click")
 

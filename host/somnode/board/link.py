@@ -174,7 +174,9 @@ class Link:
             )
         raise NoAnswer(
             f"No somnode board answered on {self.name} in {self._timeout_s:g} s."
-            " Check the port, and that the board has been set up with somnode flash."
+            " Check the port, and that the board has been set up with ",
+            command("flash"),
+            ".",
         )
 
     def _own_reply(self, payload: bytes) -> dict[str, Any] | None:
