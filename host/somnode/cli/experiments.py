@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -17,9 +17,13 @@ from somnode.experiment.times import InvalidStart, start_time
 from somnode.model.daylight import zone_of
 from somnode.model.durations import format_duration
 from somnode.model.messages import reword
+from somnode.model.rehearsal_results import RehearsedPhase, RehearsedRun, SimulateResult
 from somnode.model.settings import CageSettings
 from somnode.support import wording
 from somnode.support.wording import table
+
+if TYPE_CHECKING:
+    from somnode.methods.scoring.channels import Choice
 
 _start = click.option(
     "--start", metavar="TIME", help='When the run begins, as in 09:30, ZT2 or "2027-01-15 09:30".'
@@ -47,7 +51,7 @@ def check(experiment: Path, start: str | None, as_json: bool) -> None:
     show(plan, as_json, plan_lines(plan, command_line_words))
 
 
-def _residual_lines(phase: dict[str, Any]) -> Iterator[str]:
+def _residual_lines(phase: RehearsedPhase) -> Iterator[str]:
     if residual := phase["residual"]:
         text = (
             f'In "{phase["name"]}", {format_duration(residual["seconds"])} of'
@@ -64,11 +68,16 @@ def _residual_lines(phase: dict[str, Any]) -> Iterator[str]:
         yield f"Withheld: {', '.join(reasons)}."
 
 
-def _run_lines(run: dict[str, Any], settings: CageSettings) -> Iterator[str]:
-    start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
-    yield from wrapped([f"{wording.cages(run['cages'])}, started at {start:%H:%M}:"])
+def _run_lines(run: RehearsedRun, settings: CageSettings) -> Iterator[str]:
+    title = wording.cages(run["cages"])
+    if run["start"]:
+        start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
+        title += f", started at {start:%H:%M}"
+    yield from wrapped([f"{title}:"])
     stages = list(run["phases"][0]["percent"])
-    rows = [["", "Duration", "Stimuli", "Peak an hour", *(f"{stage} %" for stage in stages)]]
+    rows: list[list[object]] = [
+        ["", "Duration", "Stimuli", "Peak an hour", *(f"{stage} %" for stage in stages)]
+    ]
     for phase in run["phases"]:
         shares = [wording.figure(share) for share in phase["percent"].values()]
         if true := phase["true_percent"]:
@@ -92,7 +101,7 @@ def _run_lines(run: dict[str, Any], settings: CageSettings) -> Iterator[str]:
         yield f"Wrote {run['log']}"
 
 
-def _simulation_lines(result: dict[str, Any], experiment: Experiment) -> Iterator[str]:
+def _simulation_lines(result: SimulateResult, experiment: Experiment) -> Iterator[str]:
     about = (
         f"SIMULATED: the firmware ran on a simulated {result['animal']}, with a template that"
         " suits it. Shares are its true ones, with the board's scoring in brackets. A real animal"
@@ -125,18 +134,21 @@ def simulate(
     start: str | None,
     output: Path | None,
     as_json: bool,
-    **subject: Any,
+    animal: str,
+    seed: int,
+    recording: Path | None,
+    choice: "Choice",
 ) -> None:
     """Rehearse an experiment, and say what to expect of it.
 
     It runs the real firmware on a simulated animal or a recording, once for each set of cages
     that have the same protocol. The run begins at lights-on, unless --start says otherwise.
     """
-    from somnode.study.rehearsal import Subject, rehearse
+    from somnode.study.rehearsal import rehearse
+    from somnode.study.subject import Subject
 
     read = read_experiment(experiment)
     with _start_as_usage_error():
-        result = rehearse(
-            read, Subject(**subject), cage, start_time(start, read.first_cage.settings), output
-        )
+        begins = start_time(start, read.first_cage.settings)
+    result = rehearse(read, Subject(animal, seed, recording, choice), cage, begins, output)
     show(result, as_json, _simulation_lines(result, read))

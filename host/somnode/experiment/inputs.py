@@ -11,7 +11,7 @@ from somnode.model.settings import (
     CageSettings,
     InputSettings,
 )
-from somnode_protocol import limits, rules, settings
+from somnode_protocol import limits, settings
 
 SHARED_BOARD_KEY = "on_board_of"
 # As the hardware's drawing has it.
@@ -50,7 +50,7 @@ def input_of(cage: CageSettings) -> InputSettings:
 
 def has_only_piezo(cage: CageSettings | dict[str, Any]) -> bool:
     """Return whether a cage's board has piezo sensors and no EEG."""
-    return rules.has_floors_alone(dict(cage))
+    return settings.is_piezo_only(dict(cage))
 
 
 def template_path(table: Table, key: str, folder: Path, is_piezo: bool) -> Path:

@@ -26,8 +26,7 @@ from somnode.model.settings import (
 from somnode.model.template import Template, body_of
 from somnode_protocol import cbor, envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
-
-BOARD_METHODS = board_method_names()
+from somnode_protocol.template_rules import check_template
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def make_setup(
         targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
         for i, each in enumerate([template, *piezo_templates]):
             if each:
-                rules.check_template(dict(body_of(each)), targets, dict(plan), i)
+                check_template(dict(body_of(each)), targets, dict(plan), i)
         sealed = _seal(plan, template, piezo_templates)
     except Refusal as refusal:
         raise SomnodeError(f"{where}: {refusal.message}.") from None
