@@ -167,7 +167,7 @@ def _named_in(
             with suppress(KeyError, griffe.AliasResolutionError):
                 named = package[part.canonical_path.removeprefix("somnode.")]
                 named = named.final_target if isinstance(named, griffe.Alias) else named
-                if named.parent.is_module and not named.is_module:
+                if isinstance(named.parent, griffe.Module) and not named.is_module:
                     yield named
 
 
