@@ -47,7 +47,7 @@ class Cnn(EegMethod):
             )
 
     def train(self, job: TrainingJob) -> Trained:
-        """Train on every recording, in the epochs of the first one's labels unless told others."""
+        """Train on every recording, by default in the epochs of the first one's labels."""
         from somnode.methods.cnn import classifier
 
         recordings, epoch_s = [], job.options.epoch_s

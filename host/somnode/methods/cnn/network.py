@@ -1,7 +1,6 @@
 """The network itself, in JAX. Nothing else imports the framework."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -16,7 +15,7 @@ try:
 except ImportError:
     raise SomnodeError('cnn needs JAX. Install it with: pip install "somnode[cnn]"') from None
 
-Weights = dict[str, "jax.Array"]
+Weights = dict[str, jax.Array]
 Images = Callable[[np.ndarray], Array]  # given the numbers of some examples
 
 BATCH = 256
@@ -26,7 +25,9 @@ _SETTLING_BATCHES = 8
 _EPSILON = 1e-5
 
 
-def _forward(weights: Weights, images: Any, training: bool) -> tuple[Any, list[Any]]:
+def _forward(
+    weights: Weights, images: Array, training: bool
+) -> tuple[jax.Array, list[tuple[jax.Array, jax.Array]]]:
     """Return the logits. In training a layer is normalised by its batch, whose moments follow."""
     x, moments = images[..., None], []
     for k in range(len(FILTERS)):
@@ -45,17 +46,19 @@ def _forward(weights: Weights, images: Any, training: bool) -> tuple[Any, list[A
     return x.reshape(len(x), -1) @ weights["dense"] + weights["bias"], moments
 
 
-def _loss(weights: Weights, images: Any, classes: Any) -> Any:
+def _loss(weights: Weights, images: Array, classes: np.ndarray) -> jax.Array:
     logits, _ = _forward(weights, images, True)
     return optax.softmax_cross_entropy_with_integer_labels(logits, classes).mean()
 
 
-def _optimiser(rate: Any) -> Any:
+def _optimiser(rate: float) -> optax.GradientTransformation:
     return optax.sgd(rate, _MOMENTUM)
 
 
 @jax.jit  # type: ignore[untyped-decorator,misc,unused-ignore]
-def _step(weights: Weights, state: Any, rate: Any, images: Any, classes: Any) -> Any:
+def _step(
+    weights: Weights, state: optax.OptState, rate: float, images: Array, classes: np.ndarray
+) -> tuple[Weights, optax.OptState, jax.Array]:
     loss, gradients = jax.value_and_grad(_loss)(weights, images, classes)
     updates, state = _optimiser(rate).update(gradients, state)
     return optax.apply_updates(weights, updates), state, loss

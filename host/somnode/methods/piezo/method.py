@@ -59,7 +59,7 @@ class Piezo(Method):
 
         if labels:
             raise SomnodeError(
-                "A floor's check uses no labels. Leave them out, or ", run("compare"), "."
+                "A piezo sensor's check uses no labels. Leave them out, or ", run("compare"), "."
             )
         baseline = read_piezo_baseline(path, choice, animal)
         return baseline.assess(baseline.decide(baseline.model), baseline.model)

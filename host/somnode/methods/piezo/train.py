@@ -85,7 +85,7 @@ def _fit_to_labels(
     called = rows[:, columns.STATISTIC] > 0
     if (called[asleep].mean() + 1 - called[known & ~asleep].mean()) / 2 < _LEAST_AGREEMENT:
         raise SomnodeError(
-            f"The floor tells next to nothing of the stages in {name}. Check ",
+            f"The piezo signal says next to nothing of the stages in {name}. Check ",
             option("piezo"),
             ", ",
             option("codes"),

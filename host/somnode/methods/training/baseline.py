@@ -130,7 +130,7 @@ def read_baseline(
     log = read_log(path)
     if log.floor:
         raise SomnodeError(
-            f"{path.name} is the log of a floor, with no EEG. ",
+            f"{path.name} is the log of a piezo sensor, with no EEG. ",
             give("method", method_names(PIEZO)[0]),
             ".",
         )
