@@ -9,7 +9,8 @@ import pytest
 
 from somnode.board.flashing import firmware
 from somnode.board.flashing.constants import constants_in, module_path
-from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
+from somnode.board.flashing.short_names import shorten_names, shorten_parameters
+from somnode.board.flashing.slimming import drop_unused, slim
 from somnode_firmware import native_numba
 
 ROOT = Path(__file__).parents[2]
@@ -50,6 +51,39 @@ def test_short_names_cannot_collide_over_three_generations():
     modules = {"a": "class A: _x = 1", "b": "class B(A): _y = 1", "c": "class C(b.B): _z = 1"}
     names = [re.search(r"_\w+", text)[0] for text in shorten_names(modules).values()]
     assert len(set(names)) == 3
+
+
+def test_a_private_name_is_shortened_in_unrelated_modules_and_kept_where_it_is_shared():
+    own = "class {}:\n    def f(self): self._size = self._step = self._peer = 1"
+    modules = {
+        "a": own.format("A"),
+        "b": own.format("B"),
+        "c": "class C(A):\n    def _step(self, other): other._peer = 2",
+    }
+    shortened = {place: text.replace("_size", "_00") for place, text in modules.items()}
+    assert shorten_names(modules) == shortened
+
+
+def test_a_parameter_keeps_its_name_if_a_call_gives_it_or_a_statement_binds_it():
+    source = (
+        "def f(size: int, named, error, step=size):\n"
+        "    try: return [size + step for step in f'{size}'], lambda size: size.step\n"
+        "    except OSError as error: return error, named\n"
+    )
+    assert shorten_parameters({"a": source, "b": "f(1, named=2)"})["a"] == (
+        "def f(_0p0: int, named, error, _0p1=size):\n"
+        "    try: return [_0p0 + _0p1 for _0p1 in f'{_0p0}'], lambda _0p0: _0p0.step\n"
+        "    except OSError as error: return error, named\n"
+    )
+
+
+def test_every_name_stands_where_the_parser_says_even_in_an_f_string():
+    for path in firmware.sources().values():
+        lines = path.read_bytes().split(b"\n")
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Name):
+                text = lines[node.lineno - 1][node.col_offset : node.end_col_offset]
+                assert text.decode() == node.id, (path.name, node.lineno)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from pathlib import Path
 from somnode.board.flashing.constants import PACKAGES
 from somnode.board.flashing.mpy import compile_module as compile_module
 from somnode.board.flashing.pak import pack
-from somnode.board.flashing.slimming import drop_unused, shorten_names, slim
+from somnode.board.flashing.short_names import shorten_names, shorten_parameters
+from somnode.board.flashing.slimming import drop_unused, slim
 
 PAK = "somnode.pak"
 # Files and folders, by their names with no ending.
@@ -31,7 +32,7 @@ def slim_modules(left_out: tuple[str, ...]) -> dict[Path, str]:
         for place, path in sources().items()
         if not set(place.with_suffix("").parts) & {*left_out, *SCRIPTS}
     }
-    return shorten_names(drop_unused(slimmed))
+    return shorten_parameters(shorten_names(drop_unused(slimmed)))
 
 
 def pico_modules() -> dict[Path, str]:

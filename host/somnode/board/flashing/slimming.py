@@ -1,23 +1,21 @@
 """Rewrites the firmware's modules to take less of a board's heap, where every name costs memory.
 
-It drops what only a type checker reads, puts the value of each constant number or word where its
-name stood, and lets modules share a few short private names. Every line keeps its number.
+It drops what only a type checker reads, and puts the value of each constant number or word where
+its name stood. Every line keeps its number.
 """
 
 import ast
 import re
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from somnode.board.flashing.constants import Constants, constants_in
 
-_PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
 # Text that is short enough to repeat, and that can stand between the braces of an f-string.
 _WORD = re.compile(r"[\w ./-]{0,24}")
 _FOR_TYPE_CHECKERS = ("TYPE_CHECKING", "__all__")
 
-Edit = tuple[ast.stmt | ast.expr, str]
+Edit = tuple[ast.stmt | ast.expr | ast.arg, str]
 
 
 def _literal(value: object) -> str | None:
@@ -78,7 +76,8 @@ class _Slimmer(ast.NodeVisitor):
         return edits
 
 
-def _edited(source: str, edits: list[Edit]) -> str:
+def edited(source: str, edits: list[Edit]) -> str:
+    """Return the source with each node's text replaced, and with as many lines as before."""
     lines = source.encode().split(b"\n")
     for node, text in sorted(edits, key=lambda edit: (-edit[0].lineno, -edit[0].col_offset)):
         first, stop = node.lineno - 1, node.end_lineno or node.lineno
@@ -89,7 +88,7 @@ def _edited(source: str, edits: list[Edit]) -> str:
 
 def slim(source: str) -> str:
     """Return a module with its constants inlined, and without what only a type checker reads."""
-    return _edited(source, _Slimmer(ast.parse(source)).edits())
+    return edited(source, _Slimmer(ast.parse(source)).edits())
 
 
 def _names_read(tree: ast.Module) -> set[str]:
@@ -126,49 +125,5 @@ def drop_unused(modules: dict[Path, str]) -> dict[Path, str]:
     for place, tree in trees.items():
         used = reached | _names_read(tree)
         unused: list[Edit] = [(each, "") for each in tree.body if _is_unused(each, used)]
-        kept[place] = _edited(modules[place], unused)
+        kept[place] = edited(modules[place], unused)
     return kept
-
-
-def _definitions(tree: ast.AST) -> Iterator[str]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
-            yield node.id if isinstance(node, ast.Name) else node.attr
-
-
-def _renamed(text: str, new_names: dict[str, str]) -> str:
-    return _PRIVATE.sub(lambda found: new_names.get(found[0], found[0]), text)
-
-
-def _inheritance_depths(trees: dict[Path, ast.Module]) -> dict[Path, int]:
-    """Give each module a number above that of any module whose classes it derives from."""
-    classes = {
-        place: {node.name: node.bases for node in tree.body if isinstance(node, ast.ClassDef)}
-        for place, tree in trees.items()
-    }
-
-    def depth(place: Path) -> int:
-        bases = {
-            ast.unparse(base).split(".")[-1] for own in classes[place].values() for base in own
-        }
-        parents = [other for other in trees if other != place and bases & classes[other].keys()]
-        return 1 + max(map(depth, parents), default=-1)
-
-    return {place: depth(place) for place in trees}
-
-
-def shorten_names(modules: dict[Path, str]) -> dict[Path, str]:
-    """Number each module's private names. One that a subclass elsewhere may use is left alone."""
-    names = {place: dict.fromkeys(_PRIVATE.findall(text)) for place, text in modules.items()}
-    users = Counter(name for own in names.values() for name in own)
-    trees = {place: ast.parse(text) for place, text in modules.items()}
-    depths, shortened = _inheritance_depths(trees), {}
-    for place, text in modules.items():
-        # A class and its base share an instance, so the two must not number from the same start.
-        prefix = f"_{depths[place]}"
-        defined = set(_definitions(trees[place]))
-        own = [name for name in names[place] if users[name] == 1 and name in defined]
-        shortened[place] = _renamed(text, {name: f"{prefix}{i}" for i, name in enumerate(own)})
-    return shortened
