@@ -22,44 +22,56 @@ _DOUBLE = 27
 def _put_head(out: bytearray, major: int, value: int) -> None:
     if value < 24:
         out.append(major << 5 | value)
-        return
-    for info, layout in enumerate((">B", ">H", ">I", ">Q")):
-        if value >> (8 << info) == 0:
-            out.append(major << 5 | 24 + info)
-            out.extend(struct.pack(layout, value))
-            return
-    raise ValueError("an integer does not fit 64 bits")
+    elif value < 256:
+        out.append(major << 5 | 24)
+        out.append(value)
+    elif value < 65536:
+        out.extend(struct.pack(">BH", major << 5 | 25, value))
+    elif not value >> 32:
+        out.extend(struct.pack(">BI", major << 5 | 26, value))
+    elif not value >> 64:
+        out.extend(struct.pack(">BQ", major << 5 | 27, value))
+    else:
+        raise ValueError("an integer does not fit 64 bits")
 
 
 def _put(out: bytearray, value: object) -> None:
+    # A board spends most of a reply's time here, so the commonest values come first.
     if value is None:
-        _put_head(out, _SIMPLE, _NULL)
-    elif isinstance(value, bool):
-        _put_head(out, _SIMPLE, _TRUE if value else _FALSE)
+        out.append(_SIMPLE << 5 | _NULL)
+    elif value is True or value is False:
+        out.append(_SIMPLE << 5 | (_TRUE if value else _FALSE))
     elif isinstance(value, int):
-        if value < 0:
-            _put_head(out, _NEGATIVE, -1 - value)
-        else:
-            _put_head(out, _UNSIGNED, value)
+        _put_head(out, _NEGATIVE if value < 0 else _UNSIGNED, -1 - value if value < 0 else value)
+    elif isinstance(value, str):
+        _put_data(out, _TEXT, value.encode())
+    elif isinstance(value, dict):
+        _put_map(out, value)
     elif isinstance(value, float):
-        out.append(_SIMPLE << 5 | _DOUBLE)
-        out.extend(struct.pack(">d", value))
-    elif isinstance(value, (bytes, bytearray, str)):
-        data = value.encode() if isinstance(value, str) else value
-        _put_head(out, _TEXT if isinstance(value, str) else _BYTES, len(data))
-        out.extend(data)
+        out.extend(struct.pack(">Bd", _SIMPLE << 5 | _DOUBLE, value))
     elif isinstance(value, (list, tuple)):
         _put_head(out, _ARRAY, len(value))
         for item in value:
             _put(out, item)
-    elif isinstance(value, dict):
-        _put_head(out, _MAP, len(value))
-        # The RFC's deterministic order. MicroPython's own order of keys is arbitrary.
-        for key in sorted(value, key=lambda text: (len(text.encode()), text)):
-            _put(out, key)
-            _put(out, value[key])
+    elif isinstance(value, (bytes, bytearray)):
+        _put_data(out, _BYTES, value)
     else:
         raise TypeError("a value has no CBOR form")
+
+
+def _put_data(out: bytearray, major: int, data: "bytes | bytearray") -> None:
+    _put_head(out, major, len(data))
+    out.extend(data)
+
+
+def _put_map(out: bytearray, pairs: "Map") -> None:
+    _put_head(out, _MAP, len(pairs))
+    # The RFC's deterministic order, as MicroPython's own is arbitrary. Its `sorted` would call a
+    # key function afresh for every comparison.
+    for size, key in sorted([(len(key.encode()), key) for key in pairs]):
+        _put_head(out, _TEXT, size)
+        out.extend(key.encode())
+        _put(out, pairs[key])
 
 
 def dumps(value: object) -> bytes:
@@ -100,10 +112,11 @@ class _Reader:
         self.at += count
         return bytes(self.data[self.at - count : self.at])
 
-    def encoded(self, depth: int) -> bytes:
+    def encoded(self, depth: int) -> "bytes | memoryview":
+        """Check the next item, and return its bytes. Those of a view are not copied."""
         start = self.at
         self.item(depth)
-        return bytes(self.data[start : self.at])
+        return self.data[start : self.at]
 
     def item(self, depth: int, packed: bool = False) -> "Any":
         self.items += 1

@@ -133,11 +133,13 @@ class Live:
         health: Map = {"ticks": len(ticks), "misfit": 0, "suspect": self._suspect}
         for channel in ("eeg", "emg"):
             health[channel] = {"flat": 0, "saturated": 0, "noise": 0}
+        kept = self._decisions
         for tick in ticks:
-            row = self._decisions[tick % _DECISION_TICKS * _SIZE :][:_SIZE]
-            if row[decision.STAGE] != stages.UNSCORED:
-                health["misfit"] += row[decision.MISFIT]
-            for channel, column in (("eeg", _EEG_FAULT), ("emg", _EMG_FAULT)):
-                if row[column]:
-                    health[channel][_FAULT_NAMES[row[column]]] += 1
+            at = tick % _DECISION_TICKS * _SIZE
+            if kept[at + decision.MISFIT] and kept[at + decision.STAGE] != stages.UNSCORED:
+                health["misfit"] += kept[at + decision.MISFIT]
+            if kept[at + _EEG_FAULT]:
+                health["eeg"][_FAULT_NAMES[kept[at + _EEG_FAULT]]] += 1
+            if kept[at + _EMG_FAULT]:
+                health["emg"][_FAULT_NAMES[kept[at + _EMG_FAULT]]] += 1
         return health

@@ -47,7 +47,7 @@ class Setup:
     replay: "Map | None"
     replay_file: str
     replay_checksums: "array[int]"
-    sealed_phases: "list[bytes]"
+    sealed_phases: "list[memoryview]"
     stimuli: "set[str]"
     bands: "list[Any]"
     three_state: bool
