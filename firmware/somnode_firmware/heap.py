@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 # A collection takes a Pico 25 ms. Where pointers are twice the size, the heap is far tighter.
 _GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
+_USEFUL_GAP_WORDS = 48
+_MOST_BLOCKS_FILLED = 400  # about 10 ms of a Pico's time
 _collector: "Any" = gc if sys.implementation.name == "micropython" else None
 
 
@@ -50,6 +52,22 @@ def forget_all(package: str) -> None:
     """Unload a package's own modules. The packages inside it stay."""
     inside = [each for each in sys.modules if each.rsplit(".", 1)[0] == package]
     forget([each for each in inside if not hasattr(sys.modules[each], "__path__")])
+
+
+def fill_small_gaps() -> None:
+    """Fill with garbage the gaps that lie before the first one of a useful size.
+
+    MicroPython takes the frame of all but the smallest calls from the heap, and searches for it
+    from the first gap of any size. One small gap that is left early in the heap can double the
+    time that the loop takes. The next collection opens the gaps again.
+    """
+    try:
+        useful_gap_at = id((None,) * _USEFUL_GAP_WORDS)
+        for _ in range(_MOST_BLOCKS_FILLED):
+            if id(object()) > useful_gap_at:
+                return
+    except MemoryError:
+        pass  # the loop is then slower, and still right
 
 
 def free_bytes() -> "int | None":

@@ -1,5 +1,7 @@
 """MicroPython cannot move an object, so a heap with much free may have no large gap."""
 
+import subprocess
+
 import pytest
 
 from rigs import WATCH
@@ -68,3 +70,24 @@ def test_a_refused_setup_leaves_the_old_one_scoring(make_bench, template):
         bench.board.request("upload_commit")
     bench.wait(10)
     assert bench.board.status()["stage"] == "Wake"
+
+
+SMALL_GAPS = """
+import gc
+from somnode_firmware.heap import fill_small_gaps
+kept = [object() for _ in range(400)]
+for i in range(0, len(kept), 2):
+    kept[i] = None
+gc.collect()
+last = id(kept[-1])
+before = id(object()) < last
+for _ in range(20):
+    fill_small_gaps()
+print(before, id(object()) < last)
+"""
+
+
+def test_small_gaps_are_filled_so_that_a_search_starts_beyond_them():
+    command = [micropython.find_micropython(), "-c", SMALL_GAPS]
+    printed = subprocess.check_output(command, cwd=micropython._staged_firmware(), timeout=60)
+    assert printed.split() == [b"True", b"False"]

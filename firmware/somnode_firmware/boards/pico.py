@@ -8,6 +8,7 @@ import machine
 
 from somnode_firmware.drivers.pico import chip
 from somnode_firmware.drivers.pico.board import Pico
+from somnode_firmware.heap import fill_small_gaps
 from somnode_firmware.station import Station
 from somnode_protocol import messages, records
 
@@ -27,8 +28,10 @@ def run() -> None:
                 watchdog.feed()
                 if not station.step():
                     board.rest(station.needs_fast_polling())
-                elif station.node.live.tick % 8 == 0 and gc.mem_free() < _LOW_HEAP_BYTES:
+                    continue
+                if station.node.live.tick % 8 == 0 and gc.mem_free() < _LOW_HEAP_BYTES:
                     gc.collect()  # now, and not in the middle of a decision
+                fill_small_gaps()
         finally:
             board.close()
     except Exception as error:

@@ -16,6 +16,7 @@ from somnode_firmware.drivers.pico.dma import DmaRing
 from somnode_firmware.drivers.pico.i2c import I2cBus
 from somnode_firmware.drivers.pico.outputs import PicoOutputs
 from somnode_firmware.drivers.pico.usb import UsbPort
+from somnode_firmware.uptime import since
 from somnode_protocol import settings
 
 TYPE_CHECKING = False
@@ -26,8 +27,9 @@ if TYPE_CHECKING:
 
 _TRIGGER_MACHINE = 3
 _BETWEEN_EDGES_US = 600
-_LONGEST_REST_MS = 40
-_BRIEF_REST_MS = 4
+_LED_MS = 128  # the panel changes the LED at multiples of this
+_LONGEST_SLEEP_MS = 40  # short enough to see a tap of the button
+_BRIEF_SLEEP_MS = 4
 # A request that was begun later than this before a tick could delay its stimulus.
 _HOLD_HOST_MS = 40
 
@@ -140,15 +142,27 @@ class Pico:
         return count
 
     def rest(self, briefly: bool) -> None:
-        """Sleep until there is something to do, or for a few milliseconds if `briefly`."""
-        due_ms, moving = self.input.due_ms(), self.outputs.poll()
-        rest_ms = _BRIEF_REST_MS if briefly or moving else _LONGEST_REST_MS
-        rest_ms = max(1, min(rest_ms, due_ms))
+        """Sleep until a tick, a request, the button or the LED needs the loop.
+
+        A pass of the loop takes over a millisecond, so moving actuators are kept going from here.
+        """
+        began_ms, due_ms, pressed = self.now_ms(), self.input.due_ms(), self.pressed()
+        rest_ms = min(due_ms, _BRIEF_SLEEP_MS if briefly else _LED_MS - began_ms % _LED_MS)
+        rested_ms = 0
+        while not self._sleep(rest_ms - rested_ms, due_ms - rested_ms):
+            rested_ms = since(began_ms, self.now_ms())
+            if rested_ms >= rest_ms or self.pressed() != pressed:
+                return
+
+    def _sleep(self, most_ms: int, due_ms: int) -> bool:
+        """Sleep once, and return True if a host has sent something."""
+        sleep_ms = _BRIEF_SLEEP_MS if self.outputs.poll() else _LONGEST_SLEEP_MS
+        sleep_ms = max(1, min(sleep_ms, most_ms))
         self.port.held = due_ms < _HOLD_HOST_MS
         if self.port.held:
-            time.sleep_ms(rest_ms)
-        else:
-            self.port.wait(rest_ms)
+            time.sleep_ms(sleep_ms)
+            return False
+        return self.port.wait(sleep_ms)
 
     def close(self) -> None:
         """Turn off the outputs, the LEDs and the converter."""

@@ -49,7 +49,7 @@ def _find_pak() -> "tuple[int, array[int]]":
     """Return where in the file its tables start, and the address of each of its blocks."""
     # littlefs is asked, since a search could find an old copy, which is free to be erased.
     flash: Any = _WatchedFlash()
-    files: Any = vfs.VfsLfs2(flash, progsize=256)
+    files: Any = vfs.VfsLfs2(flash, progsize=256)  # type: ignore[abstract]
     with files.open(_PAK, "rb") as file:
         file.seek(-_FOOTER_BYTES, _FROM_END)
         tables_at, count = struct.unpack(_FOOTER, file.read(_FOOTER_BYTES))
@@ -62,7 +62,7 @@ def _find_pak() -> "tuple[int, array[int]]":
 
 
 def _code_in_flash(table_at: int) -> "list[bytearray]":
-    found = []
+    found: list[bytearray] = []
     with open(_PAK, "rb") as file:
         file.seek(_tables_at + table_at)
         while True:
