@@ -18,7 +18,7 @@ from rigs import Bench, acting, events
 from signals import truth_of
 from somnode.model.hypnogram import Hypnogram
 from somnode.simulation.animal import Animal
-from somnode.study.rehearsal import stand_in
+from somnode.study.rehearsal import train_on_simulated_animal
 
 _HOURS = 7 * 24
 _DAY_EPOCHS = 21600
@@ -34,7 +34,7 @@ def week(seed: int, last_gain: float, adapt: bool) -> str:
     """Run one week, and return a line of its figures."""
     animal = Animal(seed=seed)
     with tempfile.TemporaryDirectory() as name, closing(Bench(Path(name), animal)) as bench:
-        stand_in("mouse", seed).save(bench.folder / "m.template")
+        train_on_simulated_animal("mouse", seed).save(bench.folder / "m.template")
         phase = acting(f'daily = {{ start = "ZT0", duration = "{_DENIED_S}s" }}', duration="7d")
         top = f'lights_on = "00:00"\ntimezone = "UTC"\nadapt = {str(adapt).lower()}'
         bench.start("m.template", phase, top=top, at="2027-01-15T00:00Z")

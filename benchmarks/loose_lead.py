@@ -15,7 +15,7 @@ import numpy as np
 from public_data import resynthesise, shared
 
 import somnode
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
@@ -25,7 +25,7 @@ from somnode.model.template_body import TemplateBody
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.loose_lead import COLUMNS, KINDS, make_noise
-from somnode.study.rehearsal import stand_in
+from somnode.study.rehearsal import train_on_simulated_animal
 from somnode_firmware.scorers.decision import STAGE
 from somnode_protocol.stages import ARTIFACT, NREM, REM, WAKE
 from somnode_protocol.template import DEFAULT_BANDS
@@ -67,7 +67,9 @@ class Trial:
     recovery_s: float
 
 
-def read(group: str, path: Path, template: somnode.Template | None, choice: Choice) -> Source:
+def read(
+    group: str, path: Path, template: somnode.Template | None, choice: ChannelChoice
+) -> Source:
     """Read a recording as a board would be given it."""
     source = RecordingInput(path, choice, template)
     frames = np.concatenate([block.frames for block in source.blocks()])
@@ -81,7 +83,7 @@ def simulate(species: str, seed: int, deprived: bool) -> Source:
         frames.append(animal.next_tick())
         if deprived and tick % 16 == 0 and animal.behaviour.mode >= Mode.NREM:
             animal.stimulate(50)
-    return Source("simulated", np.array(frames), body_of(stand_in(species, seed)))
+    return Source("simulated", np.array(frames), body_of(train_on_simulated_animal(species, seed)))
 
 
 def sources(folder: Path) -> Iterator[tuple[str, Source]]:
@@ -89,13 +91,13 @@ def sources(folder: Path) -> Iterator[tuple[str, Source]]:
     recordings = shared() / "data/recordings"
     template = somnode.train(recordings / "mouse_22min.edf")
     for name in ("mouse_22min.edf", "mouse_30min_unlabelled.edf"):
-        yield name, read("recorded", recordings / name, template, Choice())
+        yield name, read("recorded", recordings / name, template, ChannelChoice())
     for n in range(9, 17):
-        choice = Choice(f"EEG{n:02}", f"EMG{n:02}")
+        choice = ChannelChoice(f"EEG{n:02}", f"EMG{n:02}")
         mouse = read("recorded, 128 Hz", recordings / "eight_mice_248s.edf", None, choice)
         yield f"eight_mice_248s.edf, mouse {n}", mouse
     day = resynthesise(folder)
-    yield "resynthesised day", read("resynthesised", day, somnode.train(day), Choice())
+    yield "resynthesised day", read("resynthesised", day, somnode.train(day), ChannelChoice())
     for seed, (species, deprived) in enumerate(product(("mouse", "rat"), (False, True))):
         name = f"simulated {species}, deprived" if deprived else f"simulated {species}"
         yield name, simulate(species, seed, deprived)

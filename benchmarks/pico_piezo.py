@@ -14,7 +14,7 @@ from somnode import read_template
 from somnode.board.flashing import firmware, micropython
 from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
-from somnode.simulation.floor import Floor
+from somnode.simulation.piezo_sensor import PiezoSensor
 from somnode_firmware.scorers.piezo.columns import STRIDE
 from somnode_firmware.scorers.piezo.features import FloorFeatures
 from somnode_firmware.scorers.piezo.scorer import FloorScorer
@@ -44,7 +44,7 @@ _TIMING = f"""
 def main(path: Path) -> None:
     """Print the slowest decision's time, or exit if the Pico and the host differ."""
     template = read_template(FIXTURES / "v1/piezo.template")
-    samples = (400 * Floor().render(_MODES)).clip(-32768, 32767).astype(np.int16).tobytes()
+    samples = (400 * PiezoSensor().render(_MODES)).clip(-32768, 32767).astype(np.int16).tobytes()
     data = {"template": template.data, "signal": samples}
     image, modules = micropython.load(path, "pico"), firmware.pico_modules()
     slowest, rows = on_the_pico(image, modules, _TIMING, data)

@@ -11,7 +11,7 @@ from public_data import shared
 from scipy.signal import resample_poly
 
 import somnode
-from somnode.simulation.floor import Floor, Room, modes_of
+from somnode.simulation.piezo_sensor import PiezoSensor, Room, modes_of
 
 _VOLTS_A_BREATH = 0.01
 # Gain, and noise against the peak of a breath.
@@ -70,7 +70,7 @@ def sleep_and_wake(folder: Path, species: str) -> None:
     hypnograms, rows, three = days(), {}, {}
     for seed in range(len(_CONDITIONS)):
         gain, noise = _CONDITIONS[seed]
-        floor, paths = Floor(species, seed, Room(noise, 0.1)), []
+        floor, paths = PiezoSensor(species, seed, Room(noise, 0.1)), []
         training, tested = (hypnograms[(seed + k) % len(hypnograms)] for k in (0, 3))
         for name, day in (("training", training), ("tested", tested)):
             paths.append(write(folder / f"{name}.edf", floor.render(modes_of(day, seed)), gain))

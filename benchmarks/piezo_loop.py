@@ -18,9 +18,13 @@ _SEEDS = range(6)
 _TIMER = 'trigger = { every = "4s" }'
 
 
-def started(folder: Path, seed: int, mask_ms: int, *lines: str, wake_chance: float = 0.9) -> Bench:
+def started(
+    folder: Path, seed: int, mask_ms: int, *lines: str, wake_probability: float = 0.9
+) -> Bench:
     """Return a board that deprives a simulated mouse, or follows the trigger in `lines`."""
-    bench = Bench(Path(tempfile.mkdtemp(dir=folder)), Animal(seed=seed, wake_chance=wake_chance))
+    bench = Bench(
+        Path(tempfile.mkdtemp(dir=folder)), Animal(seed=seed, wake_probability=wake_probability)
+    )
     stimulus, stages = f'type = "solenoid", mask_ms = {mask_ms}', () if lines else ["Sleep"]
     phase = acting(*lines, stages=stages, stimulus=stimulus, duration="6h")
     bench.start("piezo-mouse", phase, limits="stimuli_per_hour = 900")
@@ -29,7 +33,7 @@ def started(folder: Path, seed: int, mask_ms: int, *lines: str, wake_chance: flo
 
 def sleeping_through(folder: Path, seed: int, mask_ms: int) -> int:
     """Return the stimuli given in an hour to an animal that never wakes."""
-    with closing(started(folder, seed, mask_ms, wake_chance=0)) as bench:
+    with closing(started(folder, seed, mask_ms, wake_probability=0)) as bench:
         bench.source.behaviour.advance = lambda: None
         bench.wait(20)
         bench.source.behaviour.mode = Mode.NREM

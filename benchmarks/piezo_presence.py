@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from somnode.formats import piezo_presets
 from somnode.methods.piezo import steps
 from somnode.simulation.behaviour import Mode
-from somnode.simulation.floor import EMPTY, Floor, Room
+from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor, Room
 from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.scorers.piezo.features import FloorFeatures
@@ -51,7 +51,7 @@ def machines() -> None:
         alarms_s, asleep_s, lost = [], [], 0
         for seed, peak in enumerate(_PEAKS):
             room = Room(vibrations=shaken(np.random.default_rng(seed).uniform(1, 5), peak))
-            rows = rows_of(Floor("mouse", seed, room).render(modes))
+            rows = rows_of(PiezoSensor("mouse", seed, room).render(modes))
             absent = rows[:, columns.PRESENCE] == columns.ABSENT
             alarms_s.append(2 * absent[gone:].argmax() if absent[gone:].any() else np.inf)
             asleep_s.append(2 * np.isin(rows[gone:, columns.STAGE], (NREM, REM)).sum())
@@ -78,7 +78,9 @@ def regular_breathers() -> None:
                     wander = lfilter(
                         [np.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=wander.size)
                     )
-                samples = Floor(seed=seed).render(np.repeat([Mode.NREM, EMPTY], [240, _TICKS]))
+                samples = PiezoSensor(seed=seed).render(
+                    np.repeat([Mode.NREM, EMPTY], [240, _TICKS])
+                )
                 hz = (2 + seed / 2) * (1 + share * wander)
                 samples[128 * 240 :] += np.sin(2 * np.pi * np.cumsum(hz) / 256)
                 found.append(rows_of(samples)[60:, columns.PRESENCE])

@@ -1,3 +1,5 @@
+"""Runs the command line for `python -m somnode`."""
+
 from somnode.cli import main
 
 main()

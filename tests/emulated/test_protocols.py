@@ -11,7 +11,7 @@ from emulator import looped, start
 from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
 from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
-from somnode.simulation.floor import Floor
+from somnode.simulation.piezo_sensor import PiezoSensor
 from somnode_firmware.drivers import pins
 from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.scorers.piezo.features import FloorFeatures
@@ -88,7 +88,7 @@ def test_a_host_that_stops_reading_costs_no_sample_and_no_stimulus(pico, board, 
 
 def test_a_piezo_sensor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp_path):
     modes = np.repeat([Mode.NREM, Mode.ACTIVE, Mode.NREM], [8, 24, 60])
-    counts = (400 * Floor().render(modes)).clip(-32768, 32767).astype(np.int16)
+    counts = (400 * PiezoSensor().render(modes)).clip(-32768, 32767).astype(np.int16)
     board.push(
         write_experiment(tmp_path, "piezo-mouse", acting(stimulus='type = "ttl", mask_ms = 0'))
     )

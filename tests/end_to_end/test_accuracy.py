@@ -7,8 +7,8 @@ import somnode
 from somnode.analysis.agreement import figures_of
 from somnode.analysis.held_out import Variant, measure_held_out
 from somnode.formats.dataset import find_pairs
-from somnode.formats.labels.hints import Hints
-from somnode.methods.scoring.channels import Choice
+from somnode.formats.labels.options import LabelOptions
+from somnode.methods.scoring.channels import ChannelChoice
 
 
 def labels_of(recording):
@@ -18,7 +18,7 @@ def labels_of(recording):
 def held_out(recording, refused=0):
     """Return the figures of `somnode validate` for hmm, without its worker processes."""
     (pair,) = (each for each in find_pairs(recording.parent) if each.recording == recording)
-    result = measure_held_out(pair, Variant("hmm"), Choice(), Hints())
+    result = measure_held_out(pair, Variant("hmm"), ChannelChoice(), LabelOptions())
     assert len(result.refusals) <= refused
     figures = figures_of(result.confusion)
     print(f"\n{recording.name}, held out: kappa {figures['kappa']:.3f}", figures)

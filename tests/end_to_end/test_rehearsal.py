@@ -21,7 +21,7 @@ def simulate(run, monkeypatch):
     """The examples' templates are the ones that it would train, so that wait is spared."""
     monkeypatch.setattr(
         rehearsal,
-        "stand_in",
+        "train_on_simulated_animal",
         lambda _, seed, *rest: somnode.read_template(EXAMPLES / f"simulated-{seed}.template"),
     )
     return lambda path, *options: json.loads(run("simulate", path, *options, "--json").stdout)

@@ -10,7 +10,7 @@ from rigs import FIXTURES, WATCH, deprive, events
 from signals import Puppet, feature_rows, live, write_counts, write_edf
 from somnode.board import signal_check
 from somnode.methods.cnn import spectrogram
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import replay
 from somnode.methods.training.baseline import read_baseline
@@ -106,7 +106,9 @@ def test_an_hour_in_one_state_stays_an_animal(mode):
 def test_the_recorded_mice_are_not_taken_for_noise(shared):
     folder = shared / "data/recordings"
     mice = [("mouse_22min.edf", None), ("mouse_30min_unlabelled.edf", None)]
-    mice += [("eight_mice_248s.edf", Choice(f"EEG{n:02}", f"EMG{n:02}")) for n in range(9, 17)]
+    mice += [
+        ("eight_mice_248s.edf", ChannelChoice(f"EEG{n:02}", f"EMG{n:02}")) for n in range(9, 17)
+    ]
     for name, choice in mice:
         blocks = RecordingInput(folder / name, choice).blocks()
         assert flagged(np.concatenate([each.frames for each in blocks])).any(axis=1).mean() < 0.03
@@ -175,7 +177,7 @@ def test_the_check_before_a_run_copes_with_released_firmware():
 
 def test_training_learns_nothing_from_a_loose_lead(tmp_path):
     path = write_edf(tmp_path / "a.edf", loosened("pink", "eeg"))
-    usable = read_baseline(path, Choice()).usable
+    usable = read_baseline(path, ChannelChoice()).usable
     assert not usable[FROM_S // 4 : TO_S // 4].any()
     assert usable[1 : FROM_S // 8].all()
     assert usable[-8:].all()

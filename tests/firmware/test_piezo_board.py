@@ -16,7 +16,7 @@ from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.formats import raw
 from somnode.formats.log import parse_log
-from somnode.report.methods import methods_of
+from somnode.report.methods_text import methods_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.support import wording
@@ -105,7 +105,7 @@ def test_rem_alone_turns_three_states_on_and_spares_nrem(bench):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("stimulus", ['type = "solenoid"', 'type = "servo", pattern = "swing"'])
 def test_the_shaking_never_passes_for_waking(make_bench, seed, stimulus):
-    bench = make_bench(Animal(seed=seed, wake_chance=0))
+    bench = make_bench(Animal(seed=seed, wake_probability=0))
     bench.start(PRESET, acting(stimulus=stimulus), limits="unanswered = 5", cage_lines=ALONE)
     bench.source.behaviour.advance = lambda: None
     bench.wait(20)
@@ -164,7 +164,7 @@ def test_a_flat_sensor_is_an_artefact_and_refuses_the_button(bench):
 
 def amplify(animal, gain):
     """Multiply what its piezo sensor gives, as far as the rails."""
-    floor = animal._floor
+    floor = animal._piezo_sensor
     floor.render = lambda modes: gain * type(floor).render(floor, modes)
 
 

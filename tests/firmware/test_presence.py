@@ -11,7 +11,7 @@ from somnode.formats import piezo_presets
 from somnode.methods.piezo import steps
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
-from somnode.simulation.floor import EMPTY, Floor, Room
+from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor, Room
 from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.scorers.piezo import columns
 from somnode_firmware.scorers.piezo.features import FloorFeatures
@@ -44,22 +44,22 @@ def stages_of(samples):
 @pytest.mark.parametrize("name", SHAKEN)
 def test_a_machine_is_not_taken_for_an_animal_that_has_gone(name):
     modes = np.repeat([Mode.ACTIVE, Mode.NREM, EMPTY], [120, 240, 1200])
-    stages = stages_of(Floor(room=Room(vibrations=SHAKEN[name])).render(modes))[90:]
+    stages = stages_of(PiezoSensor(room=Room(vibrations=SHAKEN[name])).render(modes))[90:]
     assert np.isin(stages, (NREM, REM)).sum() <= 55
     assert set(stages[90:]) == {ARTIFACT}
 
 
 @pytest.mark.parametrize("name", SHAKEN)
 def test_a_cage_that_machines_shake_from_the_start_is_absent_within_three_minutes(name):
-    stages = stages_of(Floor(room=Room(vibrations=SHAKEN[name])).render(np.full(1200, EMPTY)))
+    stages = stages_of(PiezoSensor(room=Room(vibrations=SHAKEN[name])).render(np.full(1200, EMPTY)))
     assert not np.isin(stages, (NREM, REM)).any()
     assert set(stages[90:]) == {ARTIFACT}
 
 
 @pytest.mark.parametrize("name", [*SHAKEN, "at its own rate"])
 def test_an_animal_that_sleeps_beside_a_machine_stays_present(name):
-    shaken = SHAKEN.get(name, (Machine(Floor().breath_hz, 2),))
-    rows = rows_of(Floor(room=Room(vibrations=shaken)).render(np.full(2400, Mode.NREM)))
+    shaken = SHAKEN.get(name, (Machine(PiezoSensor().breath_hz, 2),))
+    rows = rows_of(PiezoSensor(room=Room(vibrations=shaken)).render(np.full(2400, Mode.NREM)))
     assert set(rows[60:, columns.PRESENCE]) == {columns.PRESENT}
 
 
@@ -67,7 +67,7 @@ def test_an_animal_that_sleeps_beside_a_machine_stays_present(name):
 def test_a_very_regular_breather_stays_asleep(share, period_s):
     seconds = np.arange(256 * 1200) / 256
     hz = 2.7 * (1 + share * np.sin(2 * np.pi * seconds / period_s))
-    samples = np.sin(2 * np.pi * np.cumsum(hz) / 256) + Floor().render(np.full(2400, EMPTY))
+    samples = np.sin(2 * np.pi * np.cumsum(hz) / 256) + PiezoSensor().render(np.full(2400, EMPTY))
     assert np.isin(stages_of(samples)[45:], (NREM, REM)).all()
 
 
@@ -81,7 +81,7 @@ def test_a_board_stops_and_alarms_when_a_machine_is_all_that_is_left(make_bench,
     if trigger == "timer":
         phase = acting('trigger = { every = "4s" }', stages=(), stimulus=stimulus)
     bench.start("piezo-mouse", phase, limits="stimuli_per_hour = 900")
-    bench.source._floor.room = Room(vibrations=(Machine(3.2, 1, (0.3,)),))
+    bench.source._piezo_sensor.room = Room(vibrations=(Machine(3.2, 1, (0.3,)),))
     bench.wait(240)
     bench.source.present = False
     bench.wait(400)

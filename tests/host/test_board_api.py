@@ -191,7 +191,7 @@ def test_a_virtual_board_names_the_argument_that_is_wrong(wrong):
 
 def test_simulate_gives_what_the_command_prints(run, tmp_path, template, monkeypatch):
     trained = somnode.read_template(EXAMPLES / "simulated-0.template")
-    monkeypatch.setattr(rehearsal, "stand_in", lambda *_: trained)
+    monkeypatch.setattr(rehearsal, "train_on_simulated_animal", lambda *_: trained)
     file, start = write_experiment(tmp_path, template, acting(duration="20min")), "2040-01-15 09:30"
     result = simulate(str(file), start=start, folder="logs")
     printed = run("simulate", file, "--start", start, "-o", "logs", "--json").stdout

@@ -12,7 +12,7 @@ from somnode.experiment.actuators import ACTUATORS, actuator_of, disturbance_of
 from somnode.experiment.actuators.interface import Actuator, Disturbance
 from somnode.formats import labels, signals
 from somnode.formats.dataset import find_pairs
-from somnode.formats.labels.hints import in_epochs
+from somnode.formats.labels.options import in_epochs
 from somnode.formats.labels.reader import LabelReader
 from somnode.formats.recording_file import read_recording
 from somnode.formats.signals.arrays import Columns, split_matrix

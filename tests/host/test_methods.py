@@ -122,7 +122,7 @@ def test_the_cluster_plot_lays_a_logs_deprivation_over_its_baseline(run, make_be
 def test_a_rehearsal_stands_in_with_the_method_of_the_cages_template(monkeypatch, name):
     monkeypatch.setattr(rehearsal, "_BASELINE_HOURS", 2)
     own = somnode.read_template(FIXTURES / f"v1/{name}.template")
-    made, wanted = body_of(rehearsal.stand_in("mouse", 2, like=own)), body_of(own)
+    made, wanted = body_of(rehearsal.train_on_simulated_animal("mouse", 2, like=own)), body_of(own)
     assert (made["method"], made.get("emg")) == (own.method, wanted.get("emg"))
     assert made["model"].get("perimeter_q10") == wanted["model"].get("perimeter_q10")
 

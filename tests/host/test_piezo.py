@@ -16,7 +16,7 @@ from signals import only
 from somnode.methods.piezo import trees
 from somnode.methods.piezo.diagnosis import best_threshold
 from somnode.simulation.behaviour import Mode
-from somnode.simulation.floor import EMPTY, Floor, Room, modes_of
+from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor, Room, modes_of
 from somnode.study.threshold import threshold
 
 HOUR = 7200
@@ -40,7 +40,7 @@ def write(path, *floors, gain=1):
 @pytest.fixture(scope="module")
 def mouse(simulated, tmp_path_factory):
     made = SimpleNamespace(truth=simulated.truth, modes=modes_of(simulated.truth))
-    made.samples = Floor("mouse", 1, Room(noise=0.3)).render(made.modes)
+    made.samples = PiezoSensor("mouse", 1, Room(noise=0.3)).render(made.modes)
     made.edf = write(tmp_path_factory.mktemp("floor") / "floor.edf", made.samples)
     made.scored = somnode.score(made.edf, "piezo-mouse")
     return made
@@ -50,7 +50,9 @@ def mouse(simulated, tmp_path_factory):
     ("species", "gain", "noise"), [("mouse", 1, 0.5), ("mouse", 20, 0.1), ("rat", 4, 0.3)]
 )
 def test_a_preset_finds_sleep_with_no_training(mouse, tmp_path, species, gain, noise):
-    path = write(tmp_path / "a.edf", Floor(species, 2, Room(noise)).render(mouse.modes), gain=gain)
+    path = write(
+        tmp_path / "a.edf", PiezoSensor(species, 2, Room(noise)).render(mouse.modes), gain=gain
+    )
     result = somnode.compare(mouse.truth, somnode.score(path, f"piezo-{species}"))
     assert result["accuracy"] > 0.93
     assert result["left_out_s"] < 60
@@ -108,7 +110,7 @@ def test_activity_is_zero_in_sleep_and_the_breath_rate_is_absent_awake(mouse):
         < np.nanmedian(activity[modes == Mode.ACTIVE])
         < 4
     )
-    assert np.nanmedian(rates) == pytest.approx(Floor("mouse", 1).breath_hz, abs=0.1)
+    assert np.nanmedian(rates) == pytest.approx(PiezoSensor("mouse", 1).breath_hz, abs=0.1)
 
 
 @pytest.mark.parametrize("library", ["lightgbm", "sklearn"])
@@ -183,7 +185,7 @@ ROOMS = {
 @pytest.mark.parametrize("room", ROOMS)
 def test_an_empty_cage_is_never_asleep_and_trains_nothing(tmp_path, caplog, room):
     path = write(
-        tmp_path / "empty.edf", Floor(room=ROOMS[room]).render(np.full(HOUR, EMPTY)), gain=20
+        tmp_path / "empty.edf", PiezoSensor(room=ROOMS[room]).render(np.full(HOUR, EMPTY)), gain=20
     )
     assert set(somnode.score(path, "piezo-mouse", three_state=True).stage) == {"n/a", "Artifact"}
     assert "an empty cage" in caplog.text
@@ -193,7 +195,7 @@ def test_an_empty_cage_is_never_asleep_and_trains_nothing(tmp_path, caplog, room
 
 def test_an_animal_that_dies_is_not_asleep_and_the_time_is_given(mouse, tmp_path):
     modes = np.append(mouse.modes[:HOUR], np.full(HOUR, EMPTY))
-    path = write(tmp_path / "a.edf", Floor().render(modes))
+    path = write(tmp_path / "a.edf", PiezoSensor().render(modes))
     assert set(somnode.score(path, "piezo-mouse").stage[1805:]) == {"Wake", "Artifact"}
     result = somnode.quality(path)
     assert (result["verdict"], result["problems"]) == ("unfit", ["empty"])
@@ -215,7 +217,7 @@ def test_the_diagnosis_names_what_is_wrong_and_no_more(
 ):
     modes = np.full(HOUR, Mode.NREM) if only_nrem else mouse.modes
     result = somnode.quality(
-        write(tmp_path / "a.edf", Floor(seed=1, room=room).render(modes), gain=gain)
+        write(tmp_path / "a.edf", PiezoSensor(seed=1, room=room).render(modes), gain=gain)
     )
     assert result["problems"] == problems
     assert (result["machine"] or {}).get("hz", 7.3) == pytest.approx(room.machine_hz, abs=0.05)

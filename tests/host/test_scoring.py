@@ -9,7 +9,7 @@ from scipy import signal
 import somnode
 from signals import write_edf
 from somnode.formats.edf_writer import EdfWriter
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
 
 
@@ -105,6 +105,9 @@ def test_each_of_eight_mice_in_one_file_can_be_read(shared):
     assert len(pairs) == 8
     for eeg, emg in pairs:
         assert (
-            sum(len(block.frames) for block in RecordingInput(path, Choice(eeg, emg)).blocks())
+            sum(
+                len(block.frames)
+                for block in RecordingInput(path, ChannelChoice(eeg, emg)).blocks()
+            )
             == 496
         )

@@ -16,7 +16,7 @@ from scipy.io import savemat
 import somnode
 from signals import sleeping, write_edf
 from somnode.formats.signals import open_recording
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
 from wordings import refused
 
@@ -26,7 +26,7 @@ SECONDS = np.arange(len(EEG)) / 256
 
 def read(path, **given):
     """Return the EEG, the EMG and the rate."""
-    choice = Choice(**given)
+    choice = ChannelChoice(**given)
     recording = open_recording(path, choice.rate_hz, choice.named)
     eeg = recording.channel("EEG", choice.eeg)
     channels = [eeg, recording.channel("EMG", choice.emg, eeg)]
@@ -181,7 +181,7 @@ def test_each_animal_of_a_file_gets_its_own_emg_at_its_own_rate(tmp_path, templa
         for kind, values, times in (("EEG", EEG, 1), ("EMG", EMG, 2))
     ]
     edfio.Edf(signals).write(tmp_path / "two.edf")
-    source = RecordingInput(tmp_path / "two.edf", Choice(eeg="eeg2"))
+    source = RecordingInput(tmp_path / "two.edf", ChannelChoice(eeg="eeg2"))
     assert [(each.label, each.rate_hz) for each in source.scales.values()] == [
         ("EEG2", 256),
         ("EMG2", 512),
@@ -240,7 +240,7 @@ def test_a_header_with_a_false_size_is_refused_before_any_memory_is_set_aside(tm
     tracemalloc.start()
     try:
         with pytest.raises(somnode.SomnodeError, match=r"claims|truncated|header states|cut short"):
-            RecordingInput(path, Choice(rate_hz=None if kind.startswith("edf") else 256))
+            RecordingInput(path, ChannelChoice(rate_hz=None if kind.startswith("edf") else 256))
         assert tracemalloc.get_traced_memory()[1] < 20 << 20
     finally:
         tracemalloc.stop()

@@ -5,8 +5,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from somnode.formats.labels.hints import Hints
-from somnode.formats.log import floor_of
+from somnode.formats.labels.options import LabelOptions
+from somnode.formats.log import piezo_part_of
 from somnode.formats.sources import hypnogram_of, read_hypnogram, read_source
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
@@ -73,14 +73,14 @@ def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> Agr
 
 
 def compare_files(
-    reference: Path, other: Path, hints: list[Hints], piezo: str | None = None
+    reference: Path, other: Path, hints: list[LabelOptions], piezo: str | None = None
 ) -> Agreement:
     """Compare two files, each with its own hints. `piezo` is a cage to take from `other`."""
     a, b = map(read_source, (reference, other), hints)
     if piezo:
         if not isinstance(b, Log):
             raise NotALogError(option("piezo"), f" is for a log, and {other.name} is not one.")
-        b = floor_of(b, other.name, piezo)
+        b = piezo_part_of(b, other.name, piezo)
     cages = [each.settings.get("cage") for each in (a, b) if isinstance(each, Log)]
     if len(set(cages)) > 1:
         notices.warning("These are of different cages: %s and %s.", *cages)

@@ -16,7 +16,7 @@ _MINIMUM_EPOCHS = 5
 
 def baseline_stop_s(cage: CageRecord) -> float:
     """Return the end of the baseline, which is the start of the first phase that deprives."""
-    return next((span.start_s for span in cage.phases if span.acts), cage.stop_s)
+    return next((span.start_s for span in cage.phases if span.stimulates), cage.stop_s)
 
 
 class BaselineComparison:

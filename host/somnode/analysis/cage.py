@@ -13,7 +13,7 @@ from somnode.analysis.light import LightSchedule
 from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
-from somnode.experiment.timetable import Span
+from somnode.experiment.timetable import PhaseSpan
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.model.log import Event, Log
 from somnode.model.piezo_staging import has_statistic, stages_only_s
@@ -37,7 +37,7 @@ class CageRecord:
     beside_eeg: bool
     hypnogram: Hypnogram
     events: list[Event]
-    phases: list[Span]
+    phases: list[PhaseSpan]
     calendar: Calendar
     start_s: float
     stop_s: float
@@ -109,7 +109,7 @@ class CageRecord:
         return self.log.settings if self.log else {}
 
     @property
-    def depriving_phases(self) -> list[Span]:
+    def depriving_phases(self) -> list[PhaseSpan]:
         """The phases that have a window of deprivation within the time analysed."""
         return [span for span in self.phases if span.windows]
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 
 from somnode.analysis.options import Moment
-from somnode.experiment.times import clock_s_of, dated
+from somnode.experiment.times import clock_s_of, parse_date_and_time
 from somnode.model.durations import parse_duration
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
@@ -115,7 +115,7 @@ def read_moment(moment: Moment, option_name: str) -> float | datetime | timedelt
         if "-" in text:
             return datetime.fromisoformat(text)
     try:
-        found = dated(text)
+        found = parse_date_and_time(text)
     except ValueError as error:
         raise SomnodeError(option(option_name), f' is "{text}". ', error, ".") from None
     if found is None:

@@ -11,7 +11,7 @@ from somnode.formats.log import template_bytes
 from somnode.formats.sources import only_file
 from somnode.methods import all_methods, method_of
 from somnode.methods.centroid.plane import Plane, distances_of
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.misfit import note_misfit
 from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline, Mask, read_baseline
@@ -53,7 +53,7 @@ def points_in(tracks: list[Track]) -> tuple[Floats, Floats]:
 
 
 def read_tracks(
-    source: Path, over: Path | None, template: Template | None, choice: Choice
+    source: Path, over: Path | None, template: Template | None, choice: ChannelChoice
 ) -> tuple[Plane, list[Track]]:
     """Return the plane, and the track through it of `source` and of any `over`.
 
@@ -95,7 +95,7 @@ def _parts(read: Baseline) -> tuple[Mask, Mask]:
     middles_s = read.middles_s
     deprived = np.zeros(len(middles_s), bool)
     for span in logged_spans(read.log) if read.log else ():
-        for start_s, stop_s in span.windows if span.acts else ():
+        for start_s, stop_s in span.windows if span.stimulates else ():
             deprived |= (middles_s >= start_s) & (middles_s < stop_s)
     return np.cumsum(deprived) == 0, deprived
 

@@ -7,7 +7,7 @@ import numpy as np
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.timeline import CODES, finite_or_none, inside, merge_spans, ratio
-from somnode.experiment.timetable import Span
+from somnode.experiment.timetable import PhaseSpan
 from somnode.model.deprivation_summary import ComparedPeriod, DeprivationPhase, DeprivationSummary
 from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NAMES, WAKE
@@ -17,7 +17,7 @@ EARLY_RECOVERY_S = 3 * 3600
 _SAME_ATTEMPT_S = 4
 
 
-def target_of(cage: CageRecord, span: Span) -> str:
+def target_of(cage: CageRecord, span: PhaseSpan) -> str:
     """Return the state that a phase deprives: "NREM", "REM" or "Sleep".
 
     No hypnogram tells deep NREM from light. A phase with no target acts on all sleep.
@@ -26,7 +26,7 @@ def target_of(cage: CageRecord, span: Span) -> str:
     return names.pop() if len(names) == 1 and cage.three_state else "Sleep"
 
 
-def role_of(span: Span) -> str:
+def role_of(span: PhaseSpan) -> str:
     """Return the animal's role in a phase: "deprived", or the kind of control that it is."""
     control = span.plan.get("control", {})
     if "yoked_to" in control:
@@ -35,7 +35,7 @@ def role_of(span: Span) -> str:
     return next((role for key, role in roles.items() if key in control), "deprived")
 
 
-def attempts_s(cage: CageRecord, span: Span) -> Floats:
+def attempts_s(cage: CageRecord, span: PhaseSpan) -> Floats:
     """Return the time of each entry into the target, even one that only a stimulus shows."""
     codes = CODES[target_of(cage, span)]
     names = [NAMES[code] for code in codes]
@@ -50,7 +50,7 @@ def attempts_s(cage: CageRecord, span: Span) -> Floats:
     return np.asarray(entries_s[inside(entries_s, span.windows)])
 
 
-def waking_delays_s(cage: CageRecord, span: Span) -> Floats:
+def waking_delays_s(cage: CageRecord, span: PhaseSpan) -> Floats:
     """For each stimulus that found the animal asleep, return the time until it was scored awake.
 
     That is infinite if it was not within `WAKING_WINDOW_S`, or not before the next stimulus.
@@ -65,7 +65,7 @@ def waking_delays_s(cage: CageRecord, span: Span) -> Floats:
     return np.asarray(np.where(woke, waits_s, np.inf)[asleep & inside(times_s, span.windows)])
 
 
-def intervals_s(times_s: Floats, span: Span) -> Floats:
+def intervals_s(times_s: Floats, span: PhaseSpan) -> Floats:
     """Return the times between events, within each window."""
     window = np.searchsorted(np.ravel(span.windows), times_s, side="right")
     in_same_window = (window[1:] == window[:-1]) & (window[1:] % 2 == 1)
@@ -95,7 +95,7 @@ def _latencies_s(cage: CageRecord, from_s: float, until_s: float) -> dict[str, f
     return found
 
 
-def _of_phase(cage: CageRecord, span: Span, baseline: BaselineComparison) -> DeprivationPhase:
+def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -> DeprivationPhase:
     target, amounts = target_of(cage, span), cage.timeline.within(span.windows)
     starts, stops = cage.timeline.runs(CODES[target])
     longest_s = max(
@@ -149,11 +149,16 @@ def deprivation_of(cage: CageRecord) -> DeprivationSummary | None:
         parts = {"whole": [(span.start_s, span.stop_s)]}
         if "daily" in span.plan and span.windows:
             parts["daily windows"] = span.windows
-        if recovering and not span.acts and span.stop_s - span.start_s > EARLY_RECOVERY_S:
+        if recovering and not span.stimulates and span.stop_s - span.start_s > EARLY_RECOVERY_S:
             parts["first 3 h"] = [(span.start_s, span.start_s + EARLY_RECOVERY_S)]
-        recovering = span.acts
+        recovering = span.stimulates
         periods += [
-            {"phase": span.name, "part": part, "deprives": span.acts, **baseline.compare(spans)}
+            {
+                "phase": span.name,
+                "part": part,
+                "deprives": span.stimulates,
+                **baseline.compare(spans),
+            }
             for part, spans in parts.items()
         ]
     return {

@@ -9,11 +9,11 @@ import numpy as np
 
 from somnode.analysis.agreement import confusion_of
 from somnode.formats.dataset import Pair
-from somnode.formats.labels.hints import Hints, in_epochs
+from somnode.formats.labels.options import LabelOptions, in_epochs
 from somnode.formats.signals import open_recording
 from somnode.methods import method_named
 from somnode.methods.interface import ScoringOptions
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.score import score_in_parts
 from somnode.methods.training.baseline import Mask
@@ -57,7 +57,7 @@ class HeldOutResult:
     refusals: list[str] = field(default_factory=list)
 
 
-def _first_of_each(path: Path, choice: Choice) -> tuple[Choice, bool]:
+def _first_of_each(path: Path, choice: ChannelChoice) -> tuple[ChannelChoice, bool]:
     """Choose a recording's first EEG and EMG, and say whether it has another EEG.
 
     Nobody is there to choose among an animal's leads.
@@ -72,7 +72,9 @@ def _first_of_each(path: Path, choice: Choice) -> tuple[Choice, bool]:
     return replace(choice, eeg=choice.eeg or eeg, emg=emg), has_other_eeg
 
 
-def measure_held_out(pair: Pair, variant: Variant, choice: Choice, hints: Hints) -> HeldOutResult:
+def measure_held_out(
+    pair: Pair, variant: Variant, choice: ChannelChoice, hints: LabelOptions
+) -> HeldOutResult:
     """Test each half of a recording with a template from the other."""
     result, path = HeldOutResult(), pair.recording
     try:

@@ -8,7 +8,7 @@ from somnode.formats.signals import header_of, open_recording
 from somnode.formats.sources import only_file
 from somnode.methods import EEG, PIEZO, method_for_sensor
 from somnode.methods.quality_results import Quality
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.labels import Labels
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.paths import PathLike
@@ -31,17 +31,21 @@ def quality(
     are found as in `train`. `piezo` and `animal` are for a piezo sensor.
     """
     given = None if labels is None else Labels(labels)
-    return inspect(Path(source), given, Choice(eeg, emg, rate_hz, no_emg, piezo=piezo), animal)
+    return inspect(
+        Path(source), given, ChannelChoice(eeg, emg, rate_hz, no_emg, piezo=piezo), animal
+    )
 
 
-def inspect(path: Path, labels: Labels | None, choice: Choice, animal: str | None) -> Quality:
+def inspect(
+    path: Path, labels: Labels | None, choice: ChannelChoice, animal: str | None
+) -> Quality:
     """Return the verdict of the default method for the sensor that `path` holds."""
     path = only_file(path)
     is_piezo = choice.piezo or animal or _has_piezo_alone(path, choice)
     return method_for_sensor(PIEZO if is_piezo else EEG).assess(path, labels, choice, animal)
 
 
-def _has_piezo_alone(path: Path, choice: Choice) -> bool:
+def _has_piezo_alone(path: Path, choice: ChannelChoice) -> bool:
     if is_log(path, read_bytes(path, 8)):
         warn_of_drift(log := parse_log(read_bytes(path), str(path)), path.name)
         return log.floor is not None

@@ -14,7 +14,7 @@ from somnode.analysis.light_source import light_schedule_of
 from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.saved_options import with_saved
 from somnode.analysis.signal_lookup import open_signal, recording_beside, signal_if_usable
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import file_stem
 from somnode.formats.sources import Source, expand, hypnogram_of, read_sources
 from somnode.model.daylight import light_cycle_s
@@ -50,7 +50,7 @@ def with_recordings(files: list[Path], options: AnalysisOptions) -> list[tuple[P
 
 
 def load_cages(
-    sources: Source | Sources, hints: Hints, options: AnalysisOptions
+    sources: Source | Sources, hints: LabelOptions, options: AnalysisOptions
 ) -> list[CageRecord]:
     """Return every cage of some files, or of a log or hypnogram that is already in memory."""
     if isinstance(sources, Log | Hypnogram):
@@ -68,7 +68,7 @@ def load_cages(
 
 
 def load_file(
-    file: Path, hints: Hints, options: AnalysisOptions, recording: Path | None
+    file: Path, hints: LabelOptions, options: AnalysisOptions, recording: Path | None
 ) -> list[CageRecord]:
     """Return the cages of one file, with any options that are saved beside it."""
     return cages_in(read_sources(file, hints), file, with_saved(options, file), recording)

@@ -15,8 +15,8 @@ from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_
 from somnode.analysis.run_summary import run_summary
 from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, finite_or_none
-from somnode.experiment.timetable import Span
-from somnode.formats.labels.hints import Hints
+from somnode.experiment.timetable import PhaseSpan
+from somnode.formats.labels.options import LabelOptions
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
 from somnode.model.summary import (
@@ -65,11 +65,11 @@ def summarise(source: Log | Hypnogram | Sources, **options: Unpack[AnalysisKeywo
     - `recordings`: the signal of each source, in order. By default, an EDF of the same name.
     - `channel`: the label of its channel, if the names do not tell.
     """
-    return summarise_with(source, Hints(), options_of(options))
+    return summarise_with(source, LabelOptions(), options_of(options))
 
 
 def summarise_with(
-    source: Log | Hypnogram | Sources, hints: Hints, options: AnalysisOptions
+    source: Log | Hypnogram | Sources, hints: LabelOptions, options: AnalysisOptions
 ) -> Summary:
     """Do as `summarise`, with hints on how to read files of labels."""
     return summarise_all(load_cages(source, hints, options))
@@ -183,7 +183,7 @@ def _bout_statistics(cage: CageRecord, bouts: Bouts) -> BoutStatistics:
     }
 
 
-def _phase(cage: CageRecord, span: Span) -> PhaseSummary:
+def _phase(cage: CageRecord, span: PhaseSpan) -> PhaseSummary:
     daily = "daily" in span.plan and span.windows
     return {
         "name": span.name,

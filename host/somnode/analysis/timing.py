@@ -8,7 +8,7 @@ from somnode.analysis.calendar import NO_DATE, Calendar, in_zone, read_moment
 from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import start_of
 from somnode.experiment.times import zone_named
-from somnode.experiment.timetable import Span, logged_spans
+from somnode.experiment.timetable import PhaseSpan, logged_spans
 from somnode.formats.sources import Source, hypnogram_of
 from somnode.model.daylight import zone_of
 from somnode.model.durations import format_duration
@@ -75,7 +75,7 @@ def analysed_range(
 
 def phases_of(
     log: Log | None, calendar: Calendar, options: AnalysisOptions, name: str, total_s: float
-) -> list[Span]:
+) -> list[PhaseSpan]:
     """Return the phases around the options' deprivation, or else those of the log."""
     if not options.deprivation:
         return logged_spans(log) if log else []
@@ -89,7 +89,9 @@ def phases_of(
         )
     targets = ["NREM", "REM"] if options.target == "Sleep" else [options.target]
     return [
-        Span({"name": "baseline"}, 0, first_s, []),
-        Span({"name": "deprivation", "deprive": targets}, first_s, last_s, [(first_s, last_s)]),
-        Span({"name": "recovery"}, last_s, total_s, []),
+        PhaseSpan({"name": "baseline"}, 0, first_s, []),
+        PhaseSpan(
+            {"name": "deprivation", "deprive": targets}, first_s, last_s, [(first_s, last_s)]
+        ),
+        PhaseSpan({"name": "recovery"}, last_s, total_s, []),
     ]

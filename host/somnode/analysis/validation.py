@@ -11,11 +11,11 @@ import numpy as np
 from somnode.analysis.agreement import figures_of
 from somnode.analysis.held_out import HeldOutResult, Variant, measure_held_out
 from somnode.formats.dataset import Pair, find_pairs
-from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.legend import parse_codes
+from somnode.formats.labels.options import LabelOptions
 from somnode.methods import EEG, method_named, method_names
 from somnode.methods.interface import Method, names_taking
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import Message, give, option
 from somnode.model.paths import PathLike
@@ -103,12 +103,16 @@ def validate(
     if label_epoch_s is not None and not label_epoch_s > 0:
         raise SomnodeError(f"An epoch must be longer than 0 s, not {label_epoch_s:g} s.")
     names = [methods] if isinstance(methods, str) else methods
-    hints = Hints(parse_codes(codes), label_epoch_s, column)
-    return validate_with(Path(folder), names, Choice(eeg, emg, rate_hz, no_emg), hints, jobs)
+    hints = LabelOptions(parse_codes(codes), label_epoch_s, column)
+    return validate_with(Path(folder), names, ChannelChoice(eeg, emg, rate_hz, no_emg), hints, jobs)
 
 
 def validate_with(
-    folder: Path, methods: Sequence[str], choice: Choice, hints: Hints, jobs: int | None
+    folder: Path,
+    methods: Sequence[str],
+    choice: ChannelChoice,
+    hints: LabelOptions,
+    jobs: int | None,
 ) -> Validation:
     """Do the work of `validate`, given its options as objects."""
     variants = _variants(methods, choice.no_emg)
@@ -205,7 +209,11 @@ def _name(pair: Pair, folder: Path) -> str:
 
 
 def _run(
-    pairs: list[Pair], variants: dict[str, Variant], choice: Choice, hints: Hints, jobs: int
+    pairs: list[Pair],
+    variants: dict[str, Variant],
+    choice: ChannelChoice,
+    hints: LabelOptions,
+    jobs: int,
 ) -> Iterator[tuple[tuple[Pair, str], HeldOutResult]]:
     keys = [(pair, name) for name in reversed(variants) for pair in pairs]  # the slowest first
     tasks = [(pair, variants[name], choice, hints) for pair, name in keys]

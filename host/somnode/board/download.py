@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from somnode.board.link import BoardRefusal, Link
-from somnode.formats.files import check_folder, replace_file
+from somnode.formats.files import replace_file
 from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
+from somnode.formats.output_checks import check_folder
 from somnode.model.board_results import PulledLog
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import give, option

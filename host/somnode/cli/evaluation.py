@@ -17,9 +17,9 @@ from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
     from somnode.analysis.validation import Validation
-    from somnode.formats.labels.hints import Hints
+    from somnode.formats.labels.options import LabelOptions
     from somnode.methods.quality_results import EegQuality, Judgement, PiezoQuality, Quality
-    from somnode.methods.scoring.channels import Choice
+    from somnode.methods.scoring.channels import ChannelChoice
 
 _VERDICTS = {
     "fit": "Verdict: fit for closed-loop work.",
@@ -36,7 +36,7 @@ _LISTED_REFUSALS = 10
 @click.option("--piezo", metavar="CAGE", help="OTHER is a log: take this piezo cage from it.")
 @options.as_json
 def compare(
-    reference: Path, other: Path, hints: list["Hints"], piezo: str | None, as_json: bool
+    reference: Path, other: Path, hints: list["LabelOptions"], piezo: str | None, as_json: bool
 ) -> None:
     """Measure how far two hypnograms or logs agree.
 
@@ -128,8 +128,8 @@ def _eeg_lines(result: "EegQuality") -> Iterator[str]:
 def quality(
     source: Path,
     labels: Path | None,
-    hints: list["Hints"],
-    choice: "Choice",
+    hints: list["LabelOptions"],
+    choice: "ChannelChoice",
     animal: str | None,
     as_json: bool,
 ) -> None:
@@ -200,8 +200,8 @@ def validate(
     folder: Path,
     methods: tuple[str, ...],
     jobs: int | None,
-    hints: list["Hints"],
-    choice: "Choice",
+    hints: list["LabelOptions"],
+    choice: "ChannelChoice",
     as_json: bool,
 ) -> None:
     """Measure every method on a folder of labelled recordings.

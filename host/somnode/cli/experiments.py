@@ -23,7 +23,7 @@ from somnode.support import wording
 from somnode.support.wording import table
 
 if TYPE_CHECKING:
-    from somnode.methods.scoring.channels import Choice
+    from somnode.methods.scoring.channels import ChannelChoice
 
 _start = click.option(
     "--start", metavar="TIME", help='When the run begins, as in 09:30, ZT2 or "2027-01-15 09:30".'
@@ -137,7 +137,7 @@ def simulate(
     animal: str,
     seed: int,
     recording: Path | None,
-    choice: "Choice",
+    choice: "ChannelChoice",
 ) -> None:
     """Rehearse an experiment, and say what to expect of it.
 

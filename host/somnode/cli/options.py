@@ -14,8 +14,8 @@ from somnode.model.durations import parse_duration
 from somnode.model.template import SENSITIVITIES
 
 if TYPE_CHECKING:
-    from somnode.formats.labels.hints import Hints
-    from somnode.methods.scoring.channels import Choice
+    from somnode.formats.labels.options import LabelOptions
+    from somnode.methods.scoring.channels import ChannelChoice
 
 Item = TypeVar("Item")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -88,10 +88,12 @@ def gathered(
     return cast(Function, gathering)
 
 
-def _choice(leads: str | None = None, **given: Any) -> "Choice":
-    from somnode.methods.scoring.channels import Choice
+def _choice(leads: str | None = None, **given: Any) -> "ChannelChoice":
+    from somnode.methods.scoring.channels import ChannelChoice
 
-    return Choice(leads=[each.strip() for each in leads.split(",")] if leads else None, **given)
+    return ChannelChoice(
+        leads=[each.strip() for each in leads.split(",")] if leads else None, **given
+    )
 
 
 rate = click.option(
@@ -134,15 +136,15 @@ labels = click.option("--labels", type=PATH, metavar="FILE", help="A hypnogram o
 
 def _hints(
     codes: Sequence[str], label_epoch: Sequence[float], column: Sequence[str]
-) -> list["Hints"]:
-    from somnode.formats.labels.hints import Hints
+) -> list["LabelOptions"]:
     from somnode.formats.labels.legend import parse_codes
+    from somnode.formats.labels.options import LabelOptions
 
     def nth(given: Sequence[Item], n: int) -> Item | None:
         return given[min(n, len(given) - 1)] if given else None
 
     return [
-        Hints(parse_codes(nth(codes, n)), nth(label_epoch, n), nth(column, n))
+        LabelOptions(parse_codes(nth(codes, n)), nth(label_epoch, n), nth(column, n))
         for n in range(max(1, len(codes), len(label_epoch), len(column)))
     ]
 
@@ -180,7 +182,7 @@ def label_hints(*epoch_aliases: str) -> Callable[[Function], Function]:
     return decorate
 
 
-def hints_for(hints: list["Hints"], files: int) -> list["Hints"]:
+def hints_for(hints: list["LabelOptions"], files: int) -> list["LabelOptions"]:
     """Return the hints for each file of labels. An option is given once for all, or for each."""
     if len(hints) not in (1, files):
         raise click.UsageError(

@@ -11,11 +11,11 @@ import click
 
 from somnode.cli import options
 from somnode.cli.printing import echo, show
-from somnode.cli.results import summary_lines
+from somnode.cli.summary_text import summary_lines
 from somnode.model.rehearsal_results import VirtualResult
 
 if TYPE_CHECKING:
-    from somnode.methods.scoring.channels import Choice
+    from somnode.methods.scoring.channels import ChannelChoice
 
 
 @click.command()
@@ -31,7 +31,11 @@ if TYPE_CHECKING:
 @options.channels
 @options.as_json
 def demo(
-    out: Path | None, recording: Path | None, use_piezo: bool, choice: "Choice", as_json: bool
+    out: Path | None,
+    recording: Path | None,
+    use_piezo: bool,
+    choice: "ChannelChoice",
+    as_json: bool,
 ) -> None:
     """Do the whole job on a virtual board and a simulated mouse."""
     from somnode.study.demo import LOOSE_LEAD_NOTE, run_demo
@@ -81,7 +85,7 @@ def virtual(
     mains: str,
     boards: int,
     recording: Path | None,
-    choice: "Choice",
+    choice: "ChannelChoice",
     runtime: str,
     speed: float | None,
     flash: Path | None,

@@ -10,12 +10,12 @@ from somnode.analysis.options import AnalysisOptions
 from somnode.cli import options
 from somnode.cli.analysis import analysis
 from somnode.cli.printing import show
-from somnode.cli.summary_text import summary_lines as summary_lines
+from somnode.cli.summary_text import summary_lines
 from somnode.exports.registry import FORMATS
 from somnode.support import wording
 
 if TYPE_CHECKING:
-    from somnode.formats.labels.hints import Hints
+    from somnode.formats.labels.options import LabelOptions
 
 # With more files than this, `export` prints only their number.
 _MOST_LISTED = 20
@@ -30,7 +30,7 @@ _sources = click.argument(
 @analysis
 @options.as_json
 def summary(
-    sources: tuple[Path, ...], hints: list["Hints"], chosen: AnalysisOptions, as_json: bool
+    sources: tuple[Path, ...], hints: list["LabelOptions"], chosen: AnalysisOptions, as_json: bool
 ) -> None:
     """Print the headline figures of logs or hypnograms.
 
@@ -52,7 +52,7 @@ def summary(
 def report(
     sources: tuple[Path, ...],
     output: Path,
-    hints: list["Hints"],
+    hints: list["LabelOptions"],
     chosen: AnalysisOptions,
     jobs: int | None,
     as_json: bool,
@@ -101,7 +101,7 @@ def export(
     output: Path,
     formats: list[str],
     name: str | None,
-    hints: list["Hints"],
+    hints: list["LabelOptions"],
     chosen: AnalysisOptions,
     as_json: bool,
 ) -> None:

@@ -12,7 +12,7 @@ from somnode.model.durations import format_duration
 from somnode.support.wording import count, figure, table
 
 if TYPE_CHECKING:
-    from somnode.methods.scoring.channels import Choice
+    from somnode.methods.scoring.channels import ChannelChoice
 
 
 @click.command()
@@ -44,7 +44,7 @@ def score(
     epoch: float | None,
     smooth: bool,
     three_state: bool,
-    choice: "Choice",
+    choice: "ChannelChoice",
     sensitivity: int | None,
     as_json: bool,
 ) -> None:
@@ -78,7 +78,7 @@ def clusters(
     over: Path | None,
     template: Path | None,
     output: Path,
-    choice: "Choice",
+    choice: "ChannelChoice",
     as_json: bool,
 ) -> None:
     """Plot the clusters of centroid, and distances over time.

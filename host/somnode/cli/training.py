@@ -16,8 +16,8 @@ from somnode.model.template import DEFAULT_SENSITIVITY
 from somnode.support.wording import table
 
 if TYPE_CHECKING:
-    from somnode.formats.labels.hints import Hints
-    from somnode.methods.scoring.channels import Choice
+    from somnode.formats.labels.options import LabelOptions
+    from somnode.methods.scoring.channels import ChannelChoice
     from somnode.model.template_body import Training
 
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
@@ -91,8 +91,8 @@ def train(
     output: Path,
     method: str,
     labels: tuple[Path, ...],
-    hints: list["Hints"],
-    choice: "Choice",
+    hints: list["LabelOptions"],
+    choice: "ChannelChoice",
     sensitivity: int,
     band: tuple[str, ...],
     perimeter: tuple[str, ...],
@@ -160,8 +160,8 @@ def calibrate(
     template: Path,
     output: Path,
     labels: Path | None,
-    hints: list["Hints"],
-    choice: "Choice",
+    hints: list["LabelOptions"],
+    choice: "ChannelChoice",
     as_json: bool,
 ) -> None:
     """Carry a template to a new animal or a changed signal.

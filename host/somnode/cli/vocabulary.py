@@ -18,6 +18,7 @@ _FLAGS = {
     "ports": "--port",
     "recordings": "--recording",
     "rings": "--ring",
+    "value": "--set",
 }
 
 

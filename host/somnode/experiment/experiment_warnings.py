@@ -7,16 +7,16 @@ from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.explain import retry_s
 from somnode.experiment.file import Experiment
 from somnode.experiment.inputs import has_only_piezo, input_of
-from somnode.experiment.phases import is_led
+from somnode.experiment.phases import follows_another_cage
 from somnode.experiment.setup import Setup
-from somnode.experiment.timetable import Span
+from somnode.experiment.timetable import PhaseSpan
 from somnode.model.daylight import light_cycle_s
 from somnode.model.durations import format_duration
 from somnode.model.messages import Message, command
 from somnode.model.settings import (
     CageSettings,
 )
-from somnode.model.template import is_from_a_board, scales_of
+from somnode.model.template import scales_of, suits_board_gain
 from somnode.support.wording import by_cage, cages, count
 from somnode_protocol import actuators
 from somnode_protocol.settings import DEFAULT_MASK_MS
@@ -29,13 +29,13 @@ _MIN_PIEZO_MASK_MS = 500
 _LONG_REM_S, _LONG_NREM_S = 90, 420
 
 
-def setup_warnings(setups: dict[str, Setup], timetables: dict[str, list[Span]]) -> list[str]:
+def setup_warnings(setups: dict[str, Setup], timetables: dict[str, list[PhaseSpan]]) -> list[str]:
     """Return the warnings about each cage's protocol, and about cages that share a template."""
     found = {name: list(_of_cage(setups, timetables, name)) for name in setups}
     return by_cage(found) + list(_of_rack(setups))
 
 
-def ungrouped(experiment: Experiment) -> Iterator[str]:
+def ungrouped_cage_warnings(experiment: Experiment) -> Iterator[str]:
     """Warn about cages with no group, since a control animal could be deprived by mistake."""
     names = [name for name, cage in experiment.cages.items() if "group" not in cage.settings]
     if names and experiment.has_groups:
@@ -55,10 +55,10 @@ def shared_animals(experiment: Experiment) -> Iterator[str]:
 
 
 def _of_cage(
-    setups: dict[str, Setup], timetables: dict[str, list[Span]], name: str
+    setups: dict[str, Setup], timetables: dict[str, list[PhaseSpan]], name: str
 ) -> Iterator[str]:
     setup, own = setups[name], timetables[name]
-    for span in [each for each in own if each.acts]:
+    for span in [each for each in own if each.stimulates]:
         control = span.plan.get("control", {})
         sentences = list(_of_phase(span, setup.settings))
         if partner := control.get("yoked_to"):
@@ -91,7 +91,7 @@ def _of_cage(
         )
 
 
-def _of_phase(span: Span, settings: CageSettings) -> Iterator[str]:
+def _of_phase(span: PhaseSpan, settings: CageSettings) -> Iterator[str]:
     plan, limits = span.plan, settings["limits"]
     trigger, given, targets = (
         plan["trigger"],
@@ -109,7 +109,7 @@ def _of_phase(span: Span, settings: CageSettings) -> Iterator[str]:
         if actuators.named(plan["stimulus"]["type"]).shakes and mask_ms < _MIN_PIEZO_MASK_MS:
             yield "the mask is so short that the floor's shaking may pass for a waking animal."
     control = plan.get("control", {})
-    if "sham" in control or is_led(control):
+    if "sham" in control or follows_another_cage(control):
         return
     for level in range(1, given.top + 1):
         period_s = given.on_ms(level) / 10 / limits["duty_percent"]
@@ -129,9 +129,11 @@ def _of_phase(span: Span, settings: CageSettings) -> Iterator[str]:
         yield Message("the trigger may hardly ever fire. Try it with ", command("simulate"), ".")
 
 
-def _of_yoke(span: Span, setup: Setup, partner: Setup, theirs: list[Span]) -> Iterator[str]:
+def _of_yoke(
+    span: PhaseSpan, setup: Setup, partner: Setup, theirs: list[PhaseSpan]
+) -> Iterator[str]:
     name = partner.settings["cage"]
-    beside = [each for each in theirs if each.windows == span.windows and each.acts]
+    beside = [each for each in theirs if each.windows == span.windows and each.stimulates]
     if not beside:
         yield f"the times at which it and cage {name} stimulate differ."
     elif "sham" in beside[0].plan.get("control", {}):
@@ -152,7 +154,7 @@ def _of_rack(setups: dict[str, Setup]) -> Iterator[str]:
             yield f"Cages {owner} and {name} share a template. Each animal needs its own."
         if animal and (owner := owners.setdefault(animal, name)) != name:
             yield f"Cages {owner} and {name} both hold the animal {animal}."
-        if template and not is_from_a_board(template):
+        if template and not suits_board_gain(template):
             yield Message(
                 f"Cage {name}'s template was not trained on a board's own signal. ",
                 command("start"),

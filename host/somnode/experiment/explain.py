@@ -7,7 +7,7 @@ from typing import Any
 from somnode.experiment.actuators import actuator_of
 from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.inputs import has_only_piezo
-from somnode.experiment.phases import is_led
+from somnode.experiment.phases import follows_another_cage
 from somnode.experiment.setup import Setup
 from somnode.model.daylight import clock_text, light_cycle_s, zone_of
 from somnode.model.durations import format_duration
@@ -79,7 +79,7 @@ def _cause(plan: PhaseSettings, setup: Setup, action: str) -> Iterator[str]:
     elif "replay" in control:
         stimuli = count(len(setup.replayed_s(control)), "stimulus", "stimuli")
         yield f"At the times of the {stimuli} in the replayed log, {action}{whatever}."
-    if is_led(control):
+    if follows_another_cage(control):
         if "train" in plan["stimulus"]:
             yield "The train stops early whenever its partner's does."
         return
@@ -110,7 +110,9 @@ def _control(control: ControlSettings, targets: str) -> Iterator[str]:
         )
 
 
-def in_its_terms(plan: PhaseSettings, settings: CageSettings | dict[str, Any]) -> PhaseSettings:
+def with_sleep_as_one_stage(
+    plan: PhaseSettings, settings: CageSettings | dict[str, Any]
+) -> PhaseSettings:
     """Return a phase with NREM and REM together called sleep, if a piezo sensor scores it."""
     all_sleep = has_only_piezo(settings) and {"NREM", "REM"} <= set(plan.get("deprive", ()))
     return {**plan, "deprive": ["sleep"]} if all_sleep else plan
@@ -121,7 +123,7 @@ def explain_phase(plan: PhaseSettings, setup: Setup, patterns: Patterns) -> Iter
     if "stimulus" not in plan:
         yield "Records, and gives no stimulus."
         return
-    plan = in_its_terms(plan, setup.settings)
+    plan = with_sleep_as_one_stage(plan, setup.settings)
     stimulus, control = plan["stimulus"], plan.get("control", {})
     given, targets = board_stimulus(stimulus), " and ".join(plan.get("deprive", []))
     if "sham" in control:
@@ -142,7 +144,7 @@ def explain_phase(plan: PhaseSettings, setup: Setup, patterns: Patterns) -> Iter
     yield from _cause(plan, setup, f"{verb} {action}")
     if (escalation := stimulus.get("escalate")) and "sham" not in control:
         cap = f"At the cap, it {actuator_of(stimulus).explain(stimulus, given.top, patterns)}."
-        if is_led(control):
+        if follows_another_cage(control):
             yield f"Uses the level that its partner got. {cap}"
         elif "delay_s" in control:
             yield "It never escalates. To match another cage's levels, add yoked_to or replay."

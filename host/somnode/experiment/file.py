@@ -11,8 +11,8 @@ from somnode.experiment.actuators.servo import read_patterns
 from somnode.experiment.phases import PhaseContext, read_phases
 from somnode.experiment.times import read_light
 from somnode.formats.files import read_text
+from somnode.formats.lenient_toml import read_table
 from somnode.formats.toml import Table, suggestion
-from somnode.formats.typed_toml import read_table
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import command
 from somnode.model.paths import PathLike

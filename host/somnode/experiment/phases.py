@@ -104,14 +104,14 @@ def _targets(table: Table) -> list[str]:
     return [stage for stage in settings.DEPRIVABLE if stage in chosen]
 
 
-def is_led(control: ControlSettings) -> bool:
+def follows_another_cage(control: ControlSettings) -> bool:
     """Return whether a control gets another cage's stimuli, by wire or from its log."""
     return "yoked_to" in control or "replay" in control
 
 
 def _add_stimulation(phase: PhaseSettings, table: Table, context: PhaseContext) -> None:
     targets, control = _targets(table), _control(table.table("control"), context.folder)
-    follows = is_led(control)
+    follows = follows_another_cage(control)
     if not (targets or follows or "every" in table.table("trigger")):
         if key := next((key for key in ACTING_KEYS if key in table), None):
             what = "daily window" if key == "daily" else key

@@ -5,12 +5,16 @@ from datetime import UTC, datetime
 from typing import cast
 
 from somnode.experiment.actuators import actuator_of
-from somnode.experiment.experiment_warnings import setup_warnings, shared_animals, ungrouped
+from somnode.experiment.experiment_warnings import (
+    setup_warnings,
+    shared_animals,
+    ungrouped_cage_warnings,
+)
 from somnode.experiment.explain import explain_phase, explain_run, explain_timing
 from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.inputs import input_of
 from somnode.experiment.setup import Setup, make_setup
-from somnode.experiment.timetable import Span, spans, typical_start
+from somnode.experiment.timetable import PhaseSpan, spans, typical_start
 from somnode.model.daylight import clock_text, zone_of
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import Message
@@ -20,7 +24,7 @@ from somnode.model.settings import (
     CageSettings,
     TriggerSettings,
 )
-from somnode.model.template import is_from_a_board
+from somnode.model.template import suits_board_gain
 
 
 def describe(experiment: Experiment, start: datetime | None = None) -> ExperimentPlan:
@@ -55,14 +59,16 @@ def describe(experiment: Experiment, start: datetime | None = None) -> Experimen
         "cages": cages,
         "warnings": [
             *warnings,
-            *ungrouped(experiment),
+            *ungrouped_cage_warnings(experiment),
             *shared_animals(experiment),
             *setup_warnings(setups, timetables),
         ],
     }
 
 
-def _cage(experiment: Experiment, setup: Setup, timetable: list[Span], start: datetime) -> CagePlan:
+def _cage(
+    experiment: Experiment, setup: Setup, timetable: list[PhaseSpan], start: datetime
+) -> CagePlan:
     settings, template = setup.settings, setup.template
     cage = experiment.cages[settings["cage"]]
     phases = [_phase(span, experiment, setup) for span in timetable]
@@ -75,7 +81,7 @@ def _cage(experiment: Experiment, setup: Setup, timetable: list[Span], start: da
         "template": str(cage.template) if cage.template else None,
         "template_sha256": template.sha256 if template else None,
         "method": template.method if template else None,
-        "trained_on_board": is_from_a_board(template) if template else None,
+        "trained_on_board": suits_board_gain(template) if template else None,
         "floors": _recording_sensors(cage, settings),
         "assumed_start": local if "utc_offsets" in settings else None,
         "duration_s": None if phases[-1]["duration_s"] is None else round(timetable[-1].stop_s),
@@ -110,7 +116,7 @@ def _planned_trigger(trigger: TriggerSettings) -> PlannedTrigger:
     return cast(PlannedTrigger, times | {"min_confidence": trigger["min_confidence_percent"] / 100})
 
 
-def _phase(span: Span, experiment: Experiment, setup: Setup) -> PhasePlan:
+def _phase(span: PhaseSpan, experiment: Experiment, setup: Setup) -> PhasePlan:
     plan = span.plan
     stimulus, trigger = None, None
     if "stimulus" in plan:

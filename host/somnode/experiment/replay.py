@@ -22,7 +22,7 @@ def replay_entries(path: Path, name: str, occurrence: int) -> bytes:
     log's only phase that stimulated.
     """
     log = read_log(only_file(path))
-    stimulating = [span for span in logged_spans(log) if span.acts]
+    stimulating = [span for span in logged_spans(log) if span.stimulates]
     named = [span for span in stimulating if span.name == name]
     if occurrence >= len(named) and len(stimulating) != 1:
         listing = ", ".join(f'"{span.name}"' for span in stimulating) or "none"

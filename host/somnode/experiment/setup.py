@@ -37,7 +37,7 @@ class Setup:
     template: Template | None
     sealed: bytes
     replay: bytes
-    floors: list[Template]
+    piezo_templates: list[Template]
 
     def replayed_s(self, control: ControlSettings) -> list[float]:
         """Return the times in its phase of the stimuli that a control replays."""
@@ -156,7 +156,7 @@ def differences(setup: Setup, stored: StoredSetup | dict[str, Any] | None) -> li
             if "template" in stored
             else "the board has no template"
         )
-    if stored.get("floors", []) != [each.data for each in setup.floors]:
+    if stored.get("floors", []) != [each.data for each in setup.piezo_templates]:
         found.append("the board has another template for a floor")
     return found
 

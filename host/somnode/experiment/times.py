@@ -6,7 +6,7 @@ import re
 import zoneinfo
 from datetime import UTC, datetime, time, timedelta
 
-from somnode.formats.stamps import days_of, hour_of_day
+from somnode.formats.cell_values import days_of, hour_of_day
 from somnode.formats.toml import Table
 from somnode.model.daylight import light_cycle_s, since_lights_on_s, since_midnight_s, zone_of
 from somnode.model.durations import format_duration
@@ -57,7 +57,7 @@ def _day(text: str) -> datetime:
     return datetime.fromordinal(days.pop())
 
 
-def dated(text: str) -> datetime | None:
+def parse_date_and_time(text: str) -> datetime | None:
     """Return a date with a time of day, or None. Raises ValueError if it is one, but is unclear."""
     found = _DATED.fullmatch(text)
     if not found or (clock_s := clock_s_of(found[2])) is None:
@@ -81,7 +81,7 @@ def parse_moment(value: object, light: LightSettings) -> Moment:
         return {"zt_s": zt_s % cycle_s}
     if (clock_s := clock_s_of(text)) is not None:
         return {"clock_s": clock_s}
-    value = dated(text) or value
+    value = parse_date_and_time(text) or value
     if not isinstance(value, datetime):
         raise ValueError(
             'Write a time of day, such as "07:00" or "19:30", a zeitgeber time, such as "ZT6",'

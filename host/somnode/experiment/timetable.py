@@ -17,7 +17,7 @@ from somnode_protocol.timebase import TICKS_PER_S
 
 
 @dataclass(frozen=True)
-class Span:
+class PhaseSpan:
     """One phase, laid out in seconds from the start of its run.
 
     `windows` are the parts of it in which the board may stimulate.
@@ -34,20 +34,20 @@ class Span:
         return self.plan["name"]
 
     @property
-    def acts(self) -> bool:
+    def stimulates(self) -> bool:
         """Whether the phase stimulates or deprives."""
         return "stimulus" in self.plan or "deprive" in self.plan
 
-    def between(self, start_s: float, stop_s: float) -> "Span":
+    def between(self, start_s: float, stop_s: float) -> "PhaseSpan":
         """Return the part of the phase that lies between two times."""
         windows = [(max(first, start_s), min(last, stop_s)) for first, last in self.windows]
         kept = [(first, last) for first, last in windows if last > first]
-        return Span(self.plan, max(self.start_s, start_s), min(self.stop_s, stop_s), kept)
+        return PhaseSpan(self.plan, max(self.start_s, start_s), min(self.stop_s, stop_s), kept)
 
 
 def spans(
     settings: CageSettings | dict[str, Any], start: datetime | None, max_s: float | None = None
-) -> list[Span]:
+) -> list[PhaseSpan]:
     """Return a span for each phase, cut off at `max_s`. An open end lasts a year."""
     try:
         schedule = Schedule(
@@ -66,11 +66,11 @@ def spans(
             opens = range(first - (first - daily.opens) % daily.period, stop, daily.period)
             windows = [(max(first, at), min(stop, at + daily.length)) for at in opens]
         seconds = [(a / TICKS_PER_S, b / TICKS_PER_S) for a, b in windows if b > a]
-        found.append(Span(plan, first / TICKS_PER_S, stop / TICKS_PER_S, seconds))
+        found.append(PhaseSpan(plan, first / TICKS_PER_S, stop / TICKS_PER_S, seconds))
     return found
 
 
-def logged_spans(log: Log) -> list[Span]:
+def logged_spans(log: Log) -> list[PhaseSpan]:
     """Return the phases that a logged run reached.
 
     The board keeps to the plan through gaps and resets, so the plan says where each lay.
@@ -81,7 +81,7 @@ def logged_spans(log: Log) -> list[Span]:
         seen = [event for event in log.events if event.kind == "phase"]
         ends = [event.time_s for event in seen[1:]] + [log.duration_s]
         found = [
-            Span(cast(PhaseSettings, event.details), event.time_s, end, [])
+            PhaseSpan(cast(PhaseSettings, event.details), event.time_s, end, [])
             for event, end in zip(seen, ends, strict=False)
         ]
     return [span for span in found if span.stop_s > span.start_s]

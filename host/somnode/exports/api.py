@@ -10,9 +10,9 @@ from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.exports.registry import format_named
 from somnode.formats import raw
-from somnode.formats.files import check_folder
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import SUFFIX
+from somnode.formats.output_checks import check_folder
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
@@ -39,7 +39,7 @@ def export(
     The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
     (`min_bout_s`), the intervals (`interval_s`) and more. `summarise` documents them all.
     """
-    return export_with(sources, Path(folder), formats, name, Hints(), options_of(options))
+    return export_with(sources, Path(folder), formats, name, LabelOptions(), options_of(options))
 
 
 def export_with(
@@ -47,7 +47,7 @@ def export_with(
     path: Path,
     formats: Sequence[str] | str,
     name: str | None,
-    hints: Hints,
+    hints: LabelOptions,
     options: AnalysisOptions,
 ) -> list[str]:
     """Do as `export`, with hints on how to read files of labels."""
@@ -92,7 +92,7 @@ def tables(
                 f'The format "{name}" has no tables. Write it with ', command("export"), "."
             )
         makers.append(each.tables)
-    cages = load_cages(sources, Hints(), options_of(options))
+    cages = load_cages(sources, LabelOptions(), options_of(options))
     return {name: table.by_column() for make in makers for name, table in make(cages)}
 
 

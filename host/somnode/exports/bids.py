@@ -13,7 +13,7 @@ from somnode.exports.interface import ExportFormat
 from somnode.exports.text import cell_text
 from somnode.formats.files import BACKUP_SUFFIX
 from somnode.model.table import Cell
-from somnode.report.methods import methods_of
+from somnode.report.methods_text import methods_of
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES
 

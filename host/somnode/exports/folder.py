@@ -8,7 +8,8 @@ from typing import BinaryIO, Self
 
 from somnode.analysis.cage import CageRecord
 from somnode.exports.text import safe_name
-from somnode.formats.files import check_folder, replace_file, sha256_of, writing
+from somnode.formats.files import replace_file, sha256_of, writing
+from somnode.formats.output_checks import check_folder
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import option
 

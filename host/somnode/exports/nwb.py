@@ -16,7 +16,7 @@ from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED
 from somnode.model.messages import Message, give
 from somnode.model.table import Cell
-from somnode.report.methods import methods_of
+from somnode.report.methods_text import methods_of
 from somnode_protocol import RELEASE
 from somnode_protocol.stages import NAMES
 

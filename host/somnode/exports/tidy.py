@@ -10,7 +10,7 @@ from somnode.exports.interface import ExportFormat
 from somnode.exports.text import csv_of
 from somnode.model.summary import GroupMean
 from somnode.model.table import ResultTable, Row
-from somnode.report.methods import methods_of
+from somnode.report.methods_text import methods_of
 
 
 def tidy_tables(cages: list[CageRecord]) -> Iterator[tuple[str, ResultTable]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from somnode.formats import labels, signals
 from somnode.formats.cells import text_rows
 from somnode.formats.files import read_text
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.labels.reader import LabelFile
 from somnode.formats.listing import shortened_list
 from somnode.model.errors import SomnodeError, notices
@@ -87,7 +87,9 @@ def _labels_of(recording: Path, files: list[Path], binary_suffixes: list[str]) -
 def _has_stages(recording: Path) -> bool:
     file = LabelFile(recording)
     with suppress(SomnodeError):
-        return any(reader.read(file, Hints()) for reader in labels.READERS if reader.is_embedded)
+        return any(
+            reader.read(file, LabelOptions()) for reader in labels.READERS if reader.is_embedded
+        )
     return False
 
 

@@ -17,18 +17,12 @@ from typing import Any, BinaryIO
 
 from somnode.formats import write_record
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.messages import Message, option
-from somnode.model.network_template import NETWORK
-from somnode_protocol import envelope
 
-SCORES = "table of scores"
 # A backup ends with this, and not with its file's own suffix, so nothing takes it for more data.
 BACKUP_SUFFIX = ".old"
 # The most of a text file or a workbook that is read whole. A text of samples is read in pieces.
 TEXT_BYTES = 512 << 20
 _LINE_CHARACTERS = 1 << 20
-# Besides recordings, these could not be made again.
-_IRREPLACEABLE_SUFFIXES = (".somraw", ".somlog", ".toml", ".hyp", ".xlsx", ".json")
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -96,54 +90,6 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise SomnodeError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def check_folder(path: Path) -> None:
-    """Raise SomnodeError if a file stands where an output folder should be."""
-    if path.exists() and not path.is_dir():
-        raise SomnodeError(f"{path} is a file. Name a folder.")
-
-
-def check_output(path: Path, inputs: Iterable[Path | None], kind: str) -> None:
-    """Refuse, before any work is done, an output that would destroy data.
-
-    A file may replace one of its own `kind`, such as "template" or "table of scores".
-    """
-    if path.is_dir():
-        raise SomnodeError(f"{path} is a folder. Give ", option("path"), " the name of a file.")
-    if not path.is_file():
-        return
-    another_name = Message("Give ", option("path"), " another name.")
-    if any(source and source.exists() and path.samefile(source) for source in inputs):
-        raise SomnodeError(f"{path} is an input of this command. ", another_name)
-    if _is_irreplaceable(path):
-        raise SomnodeError(
-            f"{path} is not overwritten, since it could not be made again. ", another_name
-        )
-    if (existing_kind := _kind_of(path)) not in (None, kind):
-        raise SomnodeError(f"{path} is a {existing_kind}, and is not overwritten. ", another_name)
-
-
-def _is_irreplaceable(path: Path) -> bool:
-    from somnode.formats.signals import READERS
-
-    recordings = (suffix for reader in READERS if not reader.is_text for suffix in reader.suffixes)
-    return path.suffix.lower() in (*recordings, *_IRREPLACEABLE_SUFFIXES)
-
-
-def _kind_of(path: Path) -> str | None:
-    with path.open("rb") as file:
-        start = file.read(4096)
-    if start.startswith((envelope.TEMPLATE.magic, NETWORK.magic)):
-        return "template"
-    if start.startswith(b"onset\tduration\tstage\tconfidence"):
-        return SCORES
-    words = start.replace(b"\0", b"").lower()
-    if b"onset" in words and b"stage" in words and b"\tevent\t" not in words:
-        return "table of labels"
-    if path.suffix.lower() in (".csv", ".txt") and start and not words.startswith(b"onset\t"):
-        return "table that somnode did not write"
-    return None
 
 
 @contextmanager

@@ -65,7 +65,7 @@ def template_of(header: dict[str, Any]) -> dict[str, Any]:
     return _decoded(template_bytes(header))
 
 
-def floor_of(log: Log, name: str, wanted: str | None) -> Log:
+def piezo_part_of(log: Log, name: str, wanted: str | None) -> Log:
     """Return the part of a log that is one piezo sensor's, by its cage, its label or its number."""
     parts = [(each, each.floor) for each in (log, *log.others) if each.floor]
     if not parts:

@@ -7,7 +7,7 @@ import numpy as np
 from somnode.formats.blocks import rows_of, stages_of
 from somnode.formats.log_records import Record
 from somnode.model.piezo_epochs import Steps
-from somnode.model.piezo_log import LoggedFloor
+from somnode.model.piezo_log import LoggedPiezo
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo, records
 from somnode_protocol.stages import NREM, REM
@@ -22,7 +22,7 @@ def read_piezo(
     template: dict[str, Any],
     three_state: bool,
     saved: float | None,
-) -> LoggedFloor:
+) -> LoggedPiezo:
     """Return the steps of the piezo sensor `index`. `saved` is any threshold that a user set."""
     stage = stages_of(found, records.FLOOR_STAGES + index, last_tick, columns.STEP_TICKS)
     results, present = rows_of(
@@ -36,4 +36,4 @@ def read_piezo(
     rem_score = (results[:, 2] >> 7).astype(np.int16) * 512 - 256
     steps = Steps(stage, fault == 0, statistic, results[:, 1], movement, rem_score)
     three_state = three_state or bool(np.isin(stage, (NREM, REM)).any())
-    return LoggedFloor(index, label, template, three_state, saved, steps, fault, *features)
+    return LoggedPiezo(index, label, template, three_state, saved, steps, fault, *features)

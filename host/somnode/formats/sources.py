@@ -6,8 +6,8 @@ from pathlib import Path
 from somnode.formats import log, piezo_thresholds
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_animals, read_labels
-from somnode.formats.labels.hints import Hints
 from somnode.formats.labels.legend import parse_codes
+from somnode.formats.labels.options import LabelOptions
 from somnode.model import piezo_staging
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
@@ -38,15 +38,15 @@ def only_file(path: Path) -> Path:
     return found[0]
 
 
-def read_source(path: PathLike, hints: Hints | None = None) -> Source:
+def read_source(path: PathLike, hints: LabelOptions | None = None) -> Source:
     """Open a log, or the labels of one animal."""
     file = only_file(Path(path))
     if log.is_log(file, read_bytes(file, 8)):
         return log.read_log(file)
-    return _at_saved_threshold(read_labels(file, hints or Hints()), file)
+    return _at_saved_threshold(read_labels(file, hints or LabelOptions()), file)
 
 
-def read_sources(file: Path, hints: Hints) -> list[Source]:
+def read_sources(file: Path, hints: LabelOptions) -> list[Source]:
     """Open a log, or the labels of each animal in a file."""
     if log.is_log(file, read_bytes(file, 8)):
         return [log.read_log(file)]
@@ -77,4 +77,4 @@ def read_hypnogram(
     """
     if epoch_s is not None and not epoch_s > 0:
         raise SomnodeError(f"An epoch must be longer than 0 s, not {epoch_s:g} s.")
-    return hypnogram_of(read_source(path, Hints(parse_codes(codes), epoch_s, column)))
+    return hypnogram_of(read_source(path, LabelOptions(parse_codes(codes), epoch_s, column)))

@@ -11,7 +11,7 @@ from somnode.formats.sources import only_file
 from somnode.methods.interface import Method, ScoringOptions
 from somnode.methods.quality_results import EegQuality
 from somnode.methods.scoring import epochs, smooth
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import channel_count, replay
 from somnode.methods.training import separation
@@ -36,7 +36,7 @@ class CalibrationData:
     """The recording or log that a template is calibrated to. `codes` label its epochs."""
 
     path: Path
-    choice: Choice
+    choice: ChannelChoice
     labels: Labels | None
     baseline: Baseline
     codes: Codes | None
@@ -72,7 +72,7 @@ class EegMethod(Method):
         return Trained(make_template(body), assess(baseline, codes), fit.convergence)
 
     def calibrate(
-        self, path: Path, template: Template, labels: Labels | None, choice: Choice
+        self, path: Path, template: Template, labels: Labels | None, choice: ChannelChoice
     ) -> Template:
         """Read the new signal as the template would, and give it a `calibrated_model`."""
         baseline = read_baseline(path, choice, like=template, rescaled=True)
@@ -100,7 +100,7 @@ class EegMethod(Method):
         raise NotImplementedError
 
     def assess(
-        self, path: Path, labels: Labels | None, choice: Choice, animal: str | None
+        self, path: Path, labels: Labels | None, choice: ChannelChoice, animal: str | None
     ) -> EegQuality:
         """Judge the signal by its faults, and by how well its stages separate."""
         from somnode.methods.signal_quality import assess

@@ -21,7 +21,7 @@ from somnode_protocol.stages import NAMES, NREM, REM, WAKE
 if TYPE_CHECKING:
     from somnode.methods.centroid.plane import Plane
     from somnode.methods.quality_results import Quality
-    from somnode.methods.scoring.channels import Choice
+    from somnode.methods.scoring.channels import ChannelChoice
     from somnode.methods.scoring.input import RecordingInput
     from somnode.methods.scoring.replay import MeterMaker
     from somnode.methods.training.baseline import Baseline
@@ -122,14 +122,14 @@ class Method(ABC):
         return TrainingOptions(self.name)
 
     def calibrate(
-        self, path: Path, template: Template, labels: "Labels | None", choice: "Choice"
+        self, path: Path, template: Template, labels: "Labels | None", choice: "ChannelChoice"
     ) -> Template:
         """Return the template, fitted to another recording or log, if it `can_calibrate`."""
         raise NotImplementedError
 
     @abstractmethod
     def assess(
-        self, path: Path, labels: "Labels | None", choice: "Choice", animal: str | None
+        self, path: Path, labels: "Labels | None", choice: "ChannelChoice", animal: str | None
     ) -> "Quality":
         """Judge whether the signal in a recording or a log is fit for closed-loop work."""
 
@@ -178,7 +178,7 @@ class Method(ABC):
         return None
 
     def score_for_threshold(
-        self, path: Path, template: Template, choice: "Choice"
+        self, path: Path, template: Template, choice: "ChannelChoice"
     ) -> ThresholdScores:
         """Score a recording so that the threshold between sleep and waking can then be moved."""
         raise SomnodeError(f"The template is of {self.name}, and only piezo has a threshold.")

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from somnode.model.hypnogram import Hypnogram
-from somnode.model.piezo_log import LoggedFloor
+from somnode.model.piezo_log import LoggedPiezo
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Log:
     events: list[Event]
     duration_s: float
     damaged_bytes: int
-    floor: LoggedFloor | None = None
+    floor: LoggedPiezo | None = None
     others: list["Log"] = field(default_factory=list)
     unreadable_bytes: int = 0
 

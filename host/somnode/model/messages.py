@@ -106,6 +106,7 @@ class Message(str):
     parts: tuple[str | Reference, ...]
 
     def __new__(cls, *parts: str | Reference) -> Self:
+        """Join texts, references and other messages."""
         flat = tuple(
             each for part in parts for each in (part.parts if isinstance(part, Message) else [part])
         )

@@ -12,7 +12,7 @@ from somnode.model.piezo_staging import implied_threshold
 
 
 @dataclass(frozen=True)
-class LoggedFloor:
+class LoggedPiezo:
     """One piezo sensor's part of a log.
 
     `template` is empty if the log has lost its header. `saved` is a user's threshold.

@@ -150,6 +150,6 @@ def uses_accelerometer(source: Template) -> bool:
     return bool(source._body["model"].get("accelerometer"))
 
 
-def is_from_a_board(source: Template) -> bool:
+def suits_board_gain(source: Template) -> bool:
     """Return whether a template suits a board's own gain. One for a piezo sensor suits any."""
     return sensor_of(source.method) == PIEZO or source._scales["eeg"].unit == COUNT

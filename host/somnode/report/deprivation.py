@@ -8,7 +8,7 @@ from somnode.analysis import deprivation
 from somnode.analysis.baseline import BaselineComparison, baseline_stop_s, delta_percent
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.timeline import ratio
-from somnode.experiment.timetable import Span
+from somnode.experiment.timetable import PhaseSpan
 from somnode.model.hypnogram import Floats
 from somnode.report import layout, style
 
@@ -57,7 +57,7 @@ def draw_deprivation(cage: CageRecord) -> Figure | None:
     return figure
 
 
-def _draw_rates(axes: Axes, cage: CageRecord, depriving: list[Span], unit_s: int) -> None:
+def _draw_rates(axes: Axes, cage: CageRecord, depriving: list[PhaseSpan], unit_s: int) -> None:
     edges_s, colour = cage.edges_s, style.COLOURS[deprivation.target_of(cage, depriving[0])]
 
     def hourly(times_s: Floats) -> Floats:
@@ -72,7 +72,7 @@ def _draw_rates(axes: Axes, cage: CageRecord, depriving: list[Span], unit_s: int
     axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97), borderaxespad=0)
 
 
-def _draw_intervals(axes: Axes, cage: CageRecord, depriving: list[Span]) -> None:
+def _draw_intervals(axes: Axes, cage: CageRecord, depriving: list[PhaseSpan]) -> None:
     def counts(times_s: list[Floats]) -> np.ndarray:
         gaps_s = np.concatenate(list(map(deprivation.intervals_s, times_s, depriving)))
         return np.histogram(gaps_s.clip(1, _INTERVAL_EDGES_S[-1]), _INTERVAL_EDGES_S)[0]

@@ -10,8 +10,9 @@ import jinja2
 
 from somnode.analysis import cage_names, groups, loading
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
-from somnode.formats.files import check_output, sha256_of, write_bytes
-from somnode.formats.labels.hints import Hints
+from somnode.formats.files import sha256_of, write_bytes
+from somnode.formats.labels.options import LabelOptions
+from somnode.formats.output_checks import check_output
 from somnode.formats.sources import expand
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices, noting
@@ -70,11 +71,15 @@ def write_report(
     The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
     (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
     """
-    write_with(sources, Path(path), Hints(), options_of(options))
+    write_with(sources, Path(path), LabelOptions(), options_of(options))
 
 
 def write_with(
-    sources: loading.Sources, path: Path, hints: Hints, options: AnalysisOptions, jobs: int = 1
+    sources: loading.Sources,
+    path: Path,
+    hints: LabelOptions,
+    options: AnalysisOptions,
+    jobs: int = 1,
 ) -> None:
     """Do as `write_report`, with hints on how to read labels, in up to `jobs` processes."""
     if path.suffix.lower() in (*IMAGE_SUFFIXES, ".docx", ".xlsx"):
@@ -107,7 +112,7 @@ def write_with(
 
 
 def _draw_file(
-    file: Path, recording: Path | None, hints: Hints, options: AnalysisOptions, dpi: int
+    file: Path, recording: Path | None, hints: LabelOptions, options: AnalysisOptions, dpi: int
 ) -> _DrawnFile:
     with noting() as noted:
         try:

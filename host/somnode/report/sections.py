@@ -9,7 +9,7 @@ from somnode.model.messages import reword
 from somnode.model.run_summary import RunSummary
 from somnode.model.summary import CageSummary, StageShares
 from somnode.report import figures, style
-from somnode.report.methods import methods_of
+from somnode.report.methods_text import methods_of
 from somnode.report.overview import CageOverview, overview_of
 from somnode.report.vocabulary import report_words
 from somnode.support import wording

@@ -14,7 +14,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from somnode.formats.files import check_output, writing
+from somnode.formats.files import writing
+from somnode.formats.output_checks import check_output
 from somnode.model.errors import SomnodeError
 from somnode.report.image_types import IMAGE_SUFFIXES
 

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from somnode.experiment.actuators import disturbance_of
 from somnode.simulation.behaviour import Behaviour
-from somnode.simulation.floor import EMPTY, Floor
 from somnode.simulation.loose_lead import COLUMNS, LooseLead
 from somnode.simulation.physiology import COUNTS_PER_UV, SPECIES, Physiology
+from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor
 from somnode_protocol.timebase import DAY_S, TICK_FRAMES, TICKS_PER_S
 
 _COUNTS_PER_BREATH = 400
@@ -24,14 +24,18 @@ class Animal:
     """
 
     def __init__(
-        self, species: str = "mouse", seed: int = 0, mains_hz: float = 50, wake_chance: float = 0.9
+        self,
+        species: str = "mouse",
+        seed: int = 0,
+        mains_hz: float = 50,
+        wake_probability: float = 0.9,
     ) -> None:
         self._name, self._species = species, SPECIES[species]
         self._seed = seed
-        self._wake_probability = wake_chance
+        self._wake_probability = wake_probability
         self._physiology = Physiology(self._species, seed, mains_hz)
         self._runs = 0
-        self._floor: Floor | None = None
+        self._piezo_sensor: PiezoSensor | None = None
         self._electrodes = self.present = True
         self.neighbours: list[Animal] = []
         self.loose_leads: list[LooseLead] = []
@@ -40,7 +44,9 @@ class Animal:
     def wire(self, piezo_sensors: int, electrodes: bool) -> None:
         """Choose its signals. Each piezo sensor adds a column, and all but one are neighbours'."""
         self._electrodes = electrodes
-        self._floor = (self._floor or Floor(self._name, self._seed)) if piezo_sensors else None
+        self._piezo_sensor = (
+            (self._piezo_sensor or PiezoSensor(self._name, self._seed)) if piezo_sensors else None
+        )
         del self.neighbours[max(0, piezo_sensors - 1) :]
         while len(self.neighbours) < piezo_sensors - 1:
             neighbour = Animal(self._name, self._seed + 100 * (1 + len(self.neighbours)))
@@ -74,12 +80,14 @@ class Animal:
 
     def sample(self) -> NDArray[np.int16]:
         """Return a tick of frames in the present state."""
-        if not self._floor:
+        if not self._piezo_sensor:
             return self._sample_electrodes()
         frames = np.zeros((TICK_FRAMES, 3 + len(self.neighbours)), np.int16)
         if self._electrodes:
             frames[:, :2] = self._sample_electrodes()
-        breaths = self._floor.render(np.array([self.behaviour.mode if self.present else EMPTY]))
+        breaths = self._piezo_sensor.render(
+            np.array([self.behaviour.mode if self.present else EMPTY])
+        )
         frames[:, 2] = (_COUNTS_PER_BREATH * breaths).clip(-32768, 32767)
         for column, neighbour in enumerate(self.neighbours, 3):
             frames[:, column] = neighbour.next_tick()[:, 2]
@@ -109,6 +117,6 @@ class Animal:
         disturbance = disturbance_of(pulse_ms, angle_deg)
         strength = disturbance.strength
         self._physiology.jolt(400 * strength, 200 * strength, disturbance.motor_s)
-        if self._floor:
-            self._floor.shake(strength, disturbance.shake_s)
+        if self._piezo_sensor:
+            self._piezo_sensor.shake(strength, disturbance.shake_s)
         self.behaviour.stimulate(strength)

@@ -7,7 +7,7 @@ import numpy as np
 
 from somnode.methods import DEFAULT_METHOD, PIEZO, method_for_sensor, method_named
 from somnode.methods.scoring.convert import Samples
-from somnode.simulation.floor import Floor
+from somnode.simulation.piezo_sensor import PiezoSensor
 from somnode_firmware.boards.virtual import VirtualBoard
 from somnode_firmware.drivers.interfaces import I2c
 
@@ -21,10 +21,10 @@ def compile_kernels() -> None:
     method_named(DEFAULT_METHOD).compile_kernels()
 
 
-def compile_floor_kernels() -> None:
+def compile_piezo_kernels() -> None:
     """Compile the piezo scorer and the simulated piezo sensor now."""
     method_for_sensor(PIEZO).compile_kernels()
-    Floor().render(np.zeros(1, int))
+    PiezoSensor().render(np.zeros(1, int))
 
 
 class FolderFlash:

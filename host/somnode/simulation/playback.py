@@ -9,12 +9,12 @@ import numpy as np
 
 from somnode.formats.signals import open_recording
 from somnode.methods import PIEZO
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import RecordingInput
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import option
-from somnode.model.template import Template, body_of, is_from_a_board, uses_accelerometer
+from somnode.model.template import Template, body_of, suits_board_gain, uses_accelerometer
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 _SILENCE = np.zeros((TICK_FRAMES, 1), np.int16)
@@ -27,11 +27,13 @@ class Playback:
     none.
     """
 
-    def __init__(self, path: Path, choice: Choice | None = None, looped: bool = False) -> None:
+    def __init__(
+        self, path: Path, choice: ChannelChoice | None = None, looped: bool = False
+    ) -> None:
         self._looped, self._piezo_sensors = looped, 0
-        self._choice = choice = choice or Choice()
+        self._choice = choice = choice or ChannelChoice()
         self._piezo: RecordingInput | None = None
-        self._piezo_choice = Choice(rate_hz=choice.rate_hz, piezo=choice.piezo)
+        self._piezo_choice = ChannelChoice(rate_hz=choice.rate_hz, piezo=choice.piezo)
         try:
             self._autoscaled = RecordingInput(path, replace(choice, piezo=None))
         except SomnodeError:
@@ -62,11 +64,11 @@ class Playback:
         self._input = self._autoscaled
         if "leads" in body_of(template):
             notices.warning("A virtual board has one EEG lead, so it will not score as score does.")
-        elif not is_from_a_board(template) and self._autoscaled is not self._piezo:
+        elif not suits_board_gain(template) and self._autoscaled is not self._piezo:
             found = {name: scale.label for name, scale in self._autoscaled.scales.items()}
             if uses_accelerometer(template):
                 found.pop("emg", None)
-            choice = Choice(found["eeg"], found.get("emg"), self._choice.rate_hz)
+            choice = ChannelChoice(found["eeg"], found.get("emg"), self._choice.rate_hz)
             self._input = RecordingInput(self._autoscaled.recording.path, choice, template)
         self.restart()
 
@@ -96,7 +98,7 @@ class Playback:
         """Do nothing, since a recording cannot be woken."""
 
 
-def _may_be_piezo(path: Path, choice: Choice) -> bool:
+def _may_be_piezo(path: Path, choice: ChannelChoice) -> bool:
     return bool(choice.piezo) or not open_recording(path, choice.rate_hz, []).named_like("EEG")
 
 

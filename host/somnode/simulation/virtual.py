@@ -14,10 +14,10 @@ from pathlib import Path
 
 import filelock
 
-from somnode.formats.files import check_folder
+from somnode.formats.output_checks import check_folder
 from somnode.model.errors import SomnodeError
 from somnode.simulation.animal import Animal
-from somnode.simulation.cpython import CPythonRuntime, compile_floor_kernels, compile_kernels
+from somnode.simulation.cpython import CPythonRuntime, compile_kernels, compile_piezo_kernels
 from somnode.simulation.micropython import MicroPythonRuntime
 from somnode.simulation.playback import Playback
 from somnode.simulation.rig import Rig, Runtime
@@ -161,7 +161,7 @@ def virtual_board(
         firmware = stack.enter_context(closing(_boot(runtime, board_id, folder, i2c)))
         if isinstance(firmware, CPythonRuntime):
             compile_kernels()
-            compile_floor_kernels()
+            compile_piezo_kernels()
         yield VirtualBoard(Rig(firmware, source), listener, speed, board_id)
 
 

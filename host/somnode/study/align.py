@@ -4,8 +4,8 @@ from pathlib import Path
 
 from somnode.analysis.alignment import Alignment, AlignmentFit
 from somnode.formats.events import write_events
-from somnode.formats.files import SCORES, check_folder, check_output
 from somnode.formats.log import read_log
+from somnode.formats.output_checks import SCORES, check_folder, check_output
 from somnode.formats.pulses import read_pulses
 from somnode.formats.sources import only_file
 from somnode.formats.tsv import write_hypnogram

@@ -6,7 +6,7 @@ from typing import TypedDict
 
 from somnode.analysis.clusters import ClusterShares, points_in, read_tracks, shares
 from somnode.formats.template import opened
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model.paths import PathLike
 from somnode.model.template import Template
 
@@ -37,7 +37,7 @@ def clusters(
     over the source. Without it, a log's own deprivation is laid over its baseline. Without a
     `centroid` template, the log's is used, or else one is trained.
     """
-    choice = Choice(eeg, emg, rate_hz, no_emg, leads=leads)
+    choice = ChannelChoice(eeg, emg, rate_hz, no_emg, leads=leads)
     over = Path(over) if over else None
     if path:
         from somnode.report import style

@@ -12,9 +12,10 @@ from somnode.board.client import upload
 from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.formats.events import write_events
-from somnode.formats.files import backup_names, check_folder, write_bytes
+from somnode.formats.files import backup_names, write_bytes
 from somnode.formats.log import SUFFIX, read_log
-from somnode.methods.scoring.channels import Choice
+from somnode.formats.output_checks import check_folder
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.train import train, train_with
 from somnode.model.errors import SomnodeError, notices
@@ -146,13 +147,13 @@ def demo(
         Path(out) if out else None,
         Path(recording) if recording else None,
         piezo,
-        Choice(eeg=eeg, emg=emg, no_emg=no_emg, rate_hz=rate_hz),
+        ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, rate_hz=rate_hz),
         on_step=lambda step: None,
     )
 
 
 def run_demo(
-    folder: Path | None, recording: Path | None, piezo: bool, choice: Choice, on_step: OnStep
+    folder: Path | None, recording: Path | None, piezo: bool, choice: ChannelChoice, on_step: OnStep
 ) -> DemoResult:
     """Run the demo in a folder, or else in a new one, and announce each step."""
     folder = folder or _new_folder()
@@ -222,7 +223,7 @@ def _simulated(folder: Path, variant: _Variant, on_step: OnStep) -> Path:
 
 
 def _on_recording(
-    folder: Path, recording: Path, variant: _Variant, choice: Choice, on_step: OnStep
+    folder: Path, recording: Path, variant: _Variant, choice: ChannelChoice, on_step: OnStep
 ) -> Path:
     playback = Playback(recording, choice)
     on_step(f"Training a template on {recording.name}, without labels")

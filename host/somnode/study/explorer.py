@@ -15,7 +15,7 @@ from somnode.analysis.loading import cages_in
 from somnode.analysis.options import AnalysisKeywords, options_of
 from somnode.formats import piezo_thresholds
 from somnode.formats.files import read_bytes, sha256_of
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.sources import Source, read_sources
 from somnode.formats.write_record import locked
 from somnode.model import piezo_staging
@@ -81,7 +81,7 @@ def revision_of(file: Path) -> str:
 def _read(file: Path, changed_ns: int, saved_thresholds: bytes) -> tuple[list[Source], list[str]]:
     """Return a file's sources and notices. The other arguments only key the cache."""
     with noting() as noted:
-        return read_sources(file, Hints()), noted
+        return read_sources(file, LabelOptions()), noted
 
 
 def try_settings(settings: TrialSettings) -> TrialCage:

@@ -12,8 +12,8 @@ from somnode.board import streams
 from somnode.board.client import BoardClient, identity_of
 from somnode.board.link import LinkLost
 from somnode.formats.edf_writer import EdfWriter
-from somnode.formats.files import check_folder
 from somnode.formats.log import file_stem
+from somnode.formats.output_checks import check_folder
 from somnode.model.board_results import LiveDecision, RecordResult
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import option

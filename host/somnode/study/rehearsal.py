@@ -17,12 +17,12 @@ from somnode.experiment.inputs import has_only_piezo
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.times import start_time
 from somnode.experiment.timetable import spans, typical_start
-from somnode.formats.files import check_folder
 from somnode.formats.log import read_log
+from somnode.formats.output_checks import check_folder
 from somnode.formats.piezo_presets import NAMES
 from somnode.formats.template import read_template
 from somnode.methods import PIEZO, method_of
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import Block
 from somnode.methods.training.baseline import from_blocks
 from somnode.methods.training.fit import TrainingOptions, options_of
@@ -51,7 +51,7 @@ _PROGRESS_TICKS = 1024
 _IDENTITY_KEYS = ("cage", "animal", "group", "input", "guests")
 
 
-def stand_in(
+def train_on_simulated_animal(
     species: str, seed: int, bands: list[Band] = DEFAULT_BANDS, like: Template | None = None
 ) -> Template:
     """Return a template trained on the simulated animal, which no real animal's would fit.
@@ -81,7 +81,7 @@ def _protocol_key(setup: Setup, partners: set[str]) -> str:
     )
     for partner in partners:  # the leader's protocol matters, and its name does not
         protocol = protocol.replace(f"'yoked_to': {partner!r}", "")
-    return repr((protocol, len(setup.floors), setup.template and setup.template.sha256))
+    return repr((protocol, len(setup.piezo_templates), setup.template and setup.template.sha256))
 
 
 @dataclass
@@ -139,7 +139,7 @@ class _Rehearsal:
             self.stand_ins[key] = (
                 train_with([subject.recording], [], eeg, TrainingOptions()).with_warnings()
                 if subject.recording
-                else stand_in(subject.animal, seed, bands, own)
+                else train_on_simulated_animal(subject.animal, seed, bands, own)
             )
         return self.stand_ins[key]
 
@@ -221,7 +221,7 @@ def simulate(
         piezo: Its piezo channel or cage, if there are several.
         rate_hz: Its sample rate, if the file states none.
     """
-    channels = Choice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
+    channels = ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
     subject = Subject(animal, seed, Path(recording) if recording else None, channels)
     plan = read_experiment(experiment)
     begins = start_time(start, plan.first_cage.settings)

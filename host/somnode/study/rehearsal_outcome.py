@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from somnode.analysis.summary import summarise
-from somnode.experiment.phases import is_led
-from somnode.experiment.timetable import Span, logged_spans
+from somnode.experiment.phases import follows_another_cage
+from somnode.experiment.timetable import PhaseSpan, logged_spans
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.model.log import Event, Log
@@ -59,7 +59,7 @@ def assess(log: Log, animal: Animal | None) -> RehearsalOutcome:
                 "residual": _residual(truth or log.hypnogram, undisturbed, span),
             }
         )
-        if span.acts:
+        if span.stimulates:
             warnings += [f'In "{span.name}" {each}' for each in _warnings(log, span, events)]
     alarms = run["alarms"]
     warnings += [
@@ -84,18 +84,18 @@ def assess(log: Log, animal: Animal | None) -> RehearsalOutcome:
     }
 
 
-def _shares(hypnogram: Hypnogram, span: Span) -> dict[str, float]:
+def _shares(hypnogram: Hypnogram, span: PhaseSpan) -> dict[str, float]:
     seconds = hypnogram.seconds_by_code(span.start_s, span.stop_s)
     shares = {stages.NAMES[code]: float(100 * seconds[code] / seconds.sum()) for code in _STAGES}
     return shares | {"Sleep": shares["NREM"] + shares["REM"]}
 
 
-def _targets(span: Span) -> list[str]:
+def _targets(span: PhaseSpan) -> list[str]:
     """Return the stages that a phase deprives. No hypnogram tells deep NREM from light."""
     return [name.removeprefix("deep ") for name in span.plan.get("deprive", [])]
 
 
-def _bouts_s(hypnogram: Hypnogram, span: Span) -> Floats:
+def _bouts_s(hypnogram: Hypnogram, span: PhaseSpan) -> Floats:
     """Return the length of each bout of the target stages, within the windows."""
     codes = [stages.NAMES.index(name) for name in _targets(span)]
     if len(codes) == 2:  # NREM and REM together take in a piezo sensor's Sleep
@@ -107,7 +107,7 @@ def _bouts_s(hypnogram: Hypnogram, span: Span) -> Floats:
 
 
 def _residual(
-    hypnogram: Hypnogram, undisturbed: Hypnogram | None, span: Span
+    hypnogram: Hypnogram, undisturbed: Hypnogram | None, span: PhaseSpan
 ) -> ResidualSleep | None:
     if not _targets(span):
         return None
@@ -122,11 +122,13 @@ def _residual(
     }
 
 
-def _warnings(log: Log, span: Span, events: list[Event]) -> Iterator[str]:
+def _warnings(log: Log, span: PhaseSpan, events: list[Event]) -> Iterator[str]:
     kinds = Counter(each.details.get("reason", each.kind) for each in events)
     tries = len([each for each in events if each.kind in ("stimulus", "withheld")])
     bouts = int((_bouts_s(log.hypnogram, span) >= _REAL_BOUT_S).sum())
-    acts_on_every_bout = not ("quota_s" in span.plan or is_led(span.plan.get("control", {})))
+    acts_on_every_bout = not (
+        "quota_s" in span.plan or follows_another_cage(span.plan.get("control", {}))
+    )
     alarmed = any(each.details.get("alarm") == "rarely_fires" for each in events)
     if not tries or alarmed or (acts_on_every_bout and tries < _MIN_TRIES_PER_BOUT * bouts):
         active = format_duration(sum(stop - first for first, stop in span.windows))

@@ -9,7 +9,7 @@ from somnode.board import client, download, signal_check
 from somnode.board.client import BoardClient, identity_of, link_of
 from somnode.board.link import BoardRefusal
 from somnode.board.wire import wire_status
-from somnode.experiment.experiment_warnings import ungrouped
+from somnode.experiment.experiment_warnings import ungrouped_cage_warnings
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import spans
 from somnode.formats import raw as raw_files
@@ -69,7 +69,9 @@ def push() -> Workflow[PushResult]:
             "template_sha256": held["template_sha256"],
         }
 
-    return Workflow("Pushing", action, strict=True, assigns_cage=True, file_warnings=ungrouped)
+    return Workflow(
+        "Pushing", action, strict=True, assigns_cage=True, file_warnings=ungrouped_cage_warnings
+    )
 
 
 def _changes(board: BoardClient, setup: Setup) -> list[str]:

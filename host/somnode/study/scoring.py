@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypedDict
 
-from somnode.formats.files import SCORES, check_output, writing
+from somnode.formats.files import writing
+from somnode.formats.output_checks import SCORES, check_output
 from somnode.formats.template import read_template
 from somnode.formats.tsv import write_parts
 from somnode.methods import method_of
 from somnode.methods.interface import ScoringOptions
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.score import score_in_parts
 from somnode.model.errors import notices
 from somnode.model.hypnogram import Hypnogram
@@ -29,7 +30,7 @@ class ScoringResult(TypedDict):
 
 
 def score_to_file(
-    recording: Path, template: Path, choice: Choice, options: ScoringOptions, path: Path
+    recording: Path, template: Path, choice: ChannelChoice, options: ScoringOptions, path: Path
 ) -> ScoringResult:
     """Score a recording, and write its hypnogram as a table."""
     check_output(path, [recording, template], SCORES)

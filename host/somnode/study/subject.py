@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import option
 from somnode.simulation.animal import Animal
@@ -18,7 +18,7 @@ class Subject:
     animal: str = "mouse"
     seed: int = 0
     recording: Path | None = None
-    choice: Choice = field(default_factory=Choice)
+    choice: ChannelChoice = field(default_factory=ChannelChoice)
 
     def __post_init__(self) -> None:
         if self.animal not in SPECIES:

@@ -8,15 +8,15 @@ import numpy as np
 from somnode.formats import piezo_thresholds
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_labels
-from somnode.formats.labels.hints import Hints
-from somnode.formats.log import floor_of, is_log, read_log
+from somnode.formats.labels.options import LabelOptions
+from somnode.formats.log import is_log, piezo_part_of, read_log
 from somnode.formats.signals import header_of
 from somnode.formats.sources import only_file
 from somnode.formats.template import opened
 from somnode.methods import method_of
 from somnode.methods.interface import ThresholdScores
 from somnode.methods.piezo.diagnosis import best_threshold
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model import piezo_staging
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
@@ -75,7 +75,7 @@ def threshold(
         style.check_figure(Path(plot), [Path(source)])
     template = opened(template)
     path = only_file(Path(source))
-    scores = _read(path, template, Choice(rate_hz=rate_hz, piezo=piezo))
+    scores = _read(path, template, ChannelChoice(rate_hz=rate_hz, piezo=piezo))
     _check(scores, path.name)
     if reset or value is not None:
         piezo_thresholds.save(path, scores.cage, value)
@@ -89,17 +89,17 @@ def threshold(
     return result
 
 
-def _read(path: Path, template: Template, choice: Choice) -> ThresholdScores:
+def _read(path: Path, template: Template, choice: ChannelChoice) -> ThresholdScores:
     start = read_bytes(path, 200)
     if is_log(path, start):
-        log = floor_of(read_log(path), path.name, choice.piezo)
+        log = piezo_part_of(read_log(path), path.name, choice.piezo)
         assert log.floor
         return ThresholdScores(
             piezo_thresholds.cage_of(log), log.hypnogram, log.floor.own_threshold
         )
     if header_of(path) or b"stage" not in start.replace(b"\0", b"").lower():
         return method_of(template).score_for_threshold(path, template, choice)
-    scored = read_labels(path, Hints())
+    scored = read_labels(path, LabelOptions())
     if not piezo_staging.has_statistic(scored):
         raise SomnodeError(
             f"{path.name} has no decision statistic. Name a piezo recording, or its scores."

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NotRequired, cast
 
-from somnode.formats.files import check_output
+from somnode.formats.output_checks import check_output
 from somnode.formats.template import read_template
 from somnode.methods.quality_results import Quality
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.calibrate import calibrate_with
 from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.labels import Labels
@@ -38,7 +38,7 @@ class TrainingResult(SavedTemplate):
 def train_to_file(
     sources: Sequence[Path],
     labels: Sequence[Labels],
-    choice: Choice,
+    choice: ChannelChoice,
     options: TrainingOptions,
     path: Path,
     plot: Path | None = None,
@@ -59,7 +59,7 @@ def train_to_file(
 
 
 def calibrate_to_file(
-    source: Path, template: Path, labels: Labels | None, choice: Choice, path: Path
+    source: Path, template: Path, labels: Labels | None, choice: ChannelChoice, path: Path
 ) -> SavedTemplate:
     """Calibrate a template, and save the result as another."""
     check_output(path, [source, template, labels.path if labels else None], "template")

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import option
 from somnode.model.paths import PathLike
@@ -76,7 +76,7 @@ def virtual(
         flash: A folder to keep the boards' flash in. Otherwise it is discarded.
         tcp_port: The first board's TCP port. Otherwise, any that are free.
     """
-    channels = Choice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
+    channels = ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
     subject = Subject(animal, seed, Path(recording) if recording else None, channels)
     folder = Path(flash) if flash else None
     options = VirtualOptions(boards, mains_hz, runtime, speed, folder, tcp_port)

@@ -12,7 +12,7 @@ from werkzeug.exceptions import Conflict
 from somnode.analysis.signal import Signal, start_of
 from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels import edits
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import SUFFIX, file_stem
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.edf import is_edf, read_annotations
@@ -20,7 +20,7 @@ from somnode.formats.signals.recording import Recording
 from somnode.formats.sources import hypnogram_of, read_source
 from somnode.formats.write_record import locked
 from somnode.methods import EEG, PIEZO, method_for_sensor
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram
@@ -44,7 +44,7 @@ class ScoringSession:
 
     path: Path
     signals: list[Signal]
-    choice: Choice
+    choice: ChannelChoice
     edits_path: Path
 
     @property
@@ -95,12 +95,12 @@ class ScoringSessions:
         first = recording.channel(
             "EEG", given.get("eeg") or labels[(leads or piezo_channels or [0])[0]]
         )
-        channels, choice = [first], Choice(rate_hz=rate_hz, piezo=first.label)
+        channels, choice = [first], ChannelChoice(rate_hz=rate_hz, piezo=first.label)
         if first.index not in piezo_channels:
             if given.get("emg") or recording.named_like("EMG"):
                 channels.append(recording.channel("EMG", given.get("emg") or None, first))
             emg = channels[-1].label if channels[1:] else None
-            choice = Choice(first.label, emg, rate_hz, no_emg=emg is None)
+            choice = ChannelChoice(first.label, emg, rate_hz, no_emg=emg is None)
         # A file of several animals has labels for each.
         own = f".{file_stem(first.label)}" if len(leads) + len(piezo_channels) > 1 else ""
         edits_path = self.workspace.path(f"{self.workspace.name(path)}{own}{edits.SUFFIX}")
@@ -152,7 +152,7 @@ class ScoringSessions:
 
     def take(self, session: ScoringSession, into: edits.Edits, path: Path) -> None:
         """Make the stages in a file the program's labels."""
-        source = read_source(path, Hints(span_s=session.stop_s))
+        source = read_source(path, LabelOptions(span_s=session.stop_s))
         if not isinstance(source, Log) and source.end_s > session.stop_s + _SLACK_S:
             raise SomnodeError(
                 f"{path.name} lasts {format_duration(source.end_s)}, and {session.path.name} only"

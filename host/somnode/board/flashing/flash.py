@@ -11,7 +11,8 @@ from somnode.board.flashing import drives, firmware, micropython
 from somnode.board.flashing.image import combine
 from somnode.board.flashing.repl import repl_at
 from somnode.board.link import Link, NoAnswer, open_port
-from somnode.formats.files import check_output, write_bytes
+from somnode.formats.files import write_bytes
+from somnode.formats.output_checks import check_output
 from somnode.model.board_results import FlashResult
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import command, omit, run

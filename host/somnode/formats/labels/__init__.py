@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from somnode.formats.labels import annotations, edits, letters, programs, table, vectors
-from somnode.formats.labels.hints import Hints, check_span
+from somnode.formats.labels.options import LabelOptions, check_span
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
@@ -30,7 +30,7 @@ def label_suffixes() -> tuple[str, ...]:
     return tuple(suffix for reader in reversed(READERS) for suffix in reader.suffixes)
 
 
-def read_labels(path: Path, hints: Hints) -> Hypnogram:
+def read_labels(path: Path, hints: LabelOptions) -> Hypnogram:
     """Return the labels in a file. Raises SomnodeError if it has those of several animals."""
     found = read_animals(path, hints)
     if len(found) > 1:
@@ -42,7 +42,7 @@ def read_labels(path: Path, hints: Hints) -> Hypnogram:
     return found[0]
 
 
-def read_animals(path: Path, hints: Hints) -> list[Hypnogram]:
+def read_animals(path: Path, hints: LabelOptions) -> list[Hypnogram]:
     """Return the labels of each animal in the file, which as a rule has one."""
     file = LabelFile(path)
     for reader in READERS:

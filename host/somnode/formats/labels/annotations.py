@@ -3,7 +3,7 @@
 import numpy as np
 
 from somnode.formats.labels import legend
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.formats.listing import shortened_list
 from somnode.formats.signals.edf import is_edf, read_annotations
@@ -13,7 +13,7 @@ from somnode.model.messages import run
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 
 
-def read(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return the annotated stages, or None if the file is not EDF or BDF."""
     if not is_edf(file.start):
         return None

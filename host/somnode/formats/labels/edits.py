@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats.files import read_text, versioned_json, write_bytes
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import LONGEST_EPOCH_S, Codes, Hypnogram
@@ -118,7 +118,7 @@ def load(path: Path, text: str | None = None) -> Edits:
     return edits
 
 
-def _read(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def _read(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     if not (file.text.lstrip().startswith("{") and '"person"' in file.text):
         return None
     return [load(file.path, file.text).hypnogram()]

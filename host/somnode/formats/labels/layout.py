@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from somnode.formats import stamps
+from somnode.formats import cell_values
 from somnode.formats.cells import Row
 from somnode.formats.labels.legend import is_number, stage_of
 from somnode.model.errors import SomnodeError
@@ -61,7 +61,7 @@ class Layout:
 
 
 def _role(title: str) -> str | None:
-    return _ROLES.get(stamps.split_unit(title)[0])
+    return _ROLES.get(cell_values.split_unit(title)[0])
 
 
 def _is_stage_name(cell: str) -> bool:
@@ -86,7 +86,7 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
         first = next(i for i, (_, cells) in enumerate(rows) if _holds_stage(cells, stage))
         if first and len(rows[first - 1][1]) >= len(rows[first][1]):
             above = rows[first - 1][1]
-            if any(map(stamps.is_stamp, above)) or any(map(is_number, above)):
+            if any(map(cell_values.is_stamp, above)) or any(map(is_number, above)):
                 first -= 1  # no header, but an epoch whose stage is unknown
             else:
                 names = above
@@ -140,7 +140,7 @@ def _find_header(rows: list[Row], column: str | None) -> int | None:
             (i for i, row in enumerate(rows[:_TITLE_ROWS]) if any(map(_is_stage_name, row[1]))), 0
         )
         above = rows[first - 1][1] if first else []
-        timed = any(stamps.is_stamp(cell) or is_number(cell) for cell in above)
+        timed = any(cell_values.is_stamp(cell) or is_number(cell) for cell in above)
         if first and len(above) >= len(rows[first][1]) > 1 and not timed and not _is_units(above):
             return first - 1
     return best
@@ -194,9 +194,9 @@ def _roles_by_content(name: str, body: Sequence[Row], stage: int, titled: bool) 
     """Tell the times from their values, where no title names them."""
     width = min(len(cells) for _, cells in body)
     others = [i for i in range(width) if i != stage]
-    if clocks := [i for i in others if stamps.is_stamp(body[-1][1][i])]:
+    if clocks := [i for i in others if cell_values.is_stamp(body[-1][1][i])]:
         return dict(zip(("start", "end"), clocks, strict=False))
-    values = {i: stamps.numbers([cells[i] for _, cells in body]) for i in others}
+    values = {i: cell_values.numbers([cells[i] for _, cells in body]) for i in others}
     numeric = [i for i in others if not math.isnan(values[i].sum())]
     numeric = [i for i in numeric if not (values[i][1:] - values[i][:-1] == 1).all()]
     if titled or not numeric:

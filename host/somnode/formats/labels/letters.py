@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from somnode.formats.labels import legend
-from somnode.formats.labels.hints import Hints, in_epochs
+from somnode.formats.labels.options import LabelOptions, in_epochs
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram
@@ -20,7 +20,7 @@ _FRANKEN = legend.Legend(
 )
 
 
-def read(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return each line, or the one that `hints.column` numbers. None is for another layout."""
     path, text = file.path, file.text
     if not re.search(r"[0-9A-Za-z]{200}", text[:4096]):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.formats import stamps
+from somnode.formats import cell_values
 from somnode.formats.cells import Row, text_rows
 from somnode.formats.files import read_text
 from somnode.formats.labels import legend
-from somnode.formats.labels.hints import Hints, in_epochs
+from somnode.formats.labels.options import LabelOptions, in_epochs
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
@@ -24,7 +24,7 @@ _MISLEEP_STATES = re.compile(r"=+ ?sleep (state|stage) ?=+.*", re.IGNORECASE)
 
 
 def _stages(
-    path: Path, rows: list[Row], at: int, hints: Hints, file_legend: legend.Legend | None
+    path: Path, rows: list[Row], at: int, hints: LabelOptions, file_legend: legend.Legend | None
 ) -> Codes:
     cells = [row[at] for _, row in rows]
     return legend.decode(
@@ -35,8 +35,8 @@ def _stages(
 def _seconds(path: Path, rows: list[Row], at: int) -> Floats:
     cells = [row[at] if at < len(row) else "" for _, row in rows]
     try:
-        return stamps.amounts(cells)
-    except stamps.BadCell as bad:
+        return cell_values.amounts(cells)
+    except cell_values.BadCell as bad:
         line, cell = rows[bad.index][0], cells[bad.index]
         raise SomnodeError(f'{path.name}, line {line}: "{cell}" {bad}.') from None
 
@@ -48,7 +48,7 @@ def _bouts(path: Path, rows: list[Row], onset: Floats, end: Floats, codes: Codes
     return Hypnogram(onset, end - onset, codes)
 
 
-def read_misleep(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read_misleep(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return MiSleep's bouts, or None for any other text.
 
     A bout is two clock times, each with its second and a flag, a number, and a name.
@@ -68,13 +68,13 @@ def read_misleep(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
     bouts = _bouts(path, rows, onset, last + 1, _stages(path, filled, -1, hints, file_legend))
     began = re.search(r"acquisition time\D*(.*\d:\d\d:\d\d)", head, re.IGNORECASE)
     try:
-        clock_s = float(stamps.stamps([began[1]])[0] % DAY_S) if began else None
-    except stamps.BadCell:
+        clock_s = float(cell_values.stamps([began[1]])[0] % DAY_S) if began else None
+    except cell_values.BadCell:
         clock_s = None
     return [Hypnogram(bouts.onset, bouts.duration, bouts.codes, {}, clock_s)]
 
 
-def read_stage_ends(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read_stage_ends(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return a list of stages and their ends, or None for any other text.
 
     Visbrain and Somnotate give each bout's stage and its end, under lines with a star.
@@ -94,7 +94,7 @@ def read_stage_ends(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
     return [_bouts(path, rows, onset, end, _stages(path, rows, 0, hints, None))]
 
 
-def read_visbrain_samples(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read_visbrain_samples(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return Visbrain's number for each epoch, or None for any other text.
 
     The numbers are under Elan's header, or beside a file that describes them.
@@ -116,7 +116,7 @@ def read_visbrain_samples(file: LabelFile, hints: Hints) -> list[Hypnogram] | No
     else:
         return None
     codes = _stages(path, text_rows(text, path.name), 0, hints, file_legend)
-    stated_s = stamps.number(epoch)
+    stated_s = cell_values.number(epoch)
     return [in_epochs(codes, stated_s if stated_s > 0 else hints.epoch_of(path.name, len(codes)))]
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from somnode.formats.files import read_bytes, read_text
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.model.hypnogram import Hypnogram
 
 _RECOGNISED_BYTES = 256
@@ -41,5 +41,5 @@ class LabelReader:
     """
 
     suffixes: tuple[str, ...]
-    read: Callable[[LabelFile, Hints], list[Hypnogram] | None]
+    read: Callable[[LabelFile, LabelOptions], list[Hypnogram] | None]
     is_embedded: bool = False

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.formats import stamps
+from somnode.formats import cell_values
 from somnode.formats.cells import is_workbook, sheets, text_rows
 from somnode.formats.files import read_text
 from somnode.formats.labels import legend
-from somnode.formats.labels.hints import ACCUSLEEP_EPOCH_S, Hints
 from somnode.formats.labels.layout import NUMBERED_COLUMN_ADVICE, Layout, NotLabels, find_layout
+from somnode.formats.labels.options import ACCUSLEEP_EPOCH_S, LabelOptions
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.formats.labels.timing import find_times
 from somnode.model.errors import SomnodeError
@@ -24,13 +24,13 @@ _KEPT_COLUMNS = re.compile(
 )
 
 
-def read_text_table(file: LabelFile, hints: Hints) -> list[Hypnogram]:
+def read_text_table(file: LabelFile, hints: LabelOptions) -> list[Hypnogram]:
     """Return the stages in delimited text."""
     name = file.path.name
     return [_read(file.path, find_layout(name, text_rows(file.text, name), hints.column), hints)]
 
 
-def read_workbook(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read_workbook(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return the stages on the one sheet that has any, or None if the file is no workbook.
 
     `hints.column` may name a sheet too, as in "Mouse 2!Stage" or "Mouse 2!".
@@ -60,7 +60,7 @@ def read_workbook(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
     return [_read(path, found.popitem()[1], hints)]
 
 
-def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
+def _read(path: Path, layout: Layout, hints: LabelOptions) -> Hypnogram:
     name, stage = path.name, layout.roles["stage"]
     titles = [each.lower() for each in layout.names]
     if {"event", "detail", "utc"} <= set(titles):
@@ -91,7 +91,7 @@ def _read(path: Path, layout: Layout, hints: Hints) -> Hypnogram:
             ' Times are in seconds, unless the header has a unit, as in "Time (min)".'
         )
     columns = {
-        kept: stamps.numbers(layout.cells(i))[order]
+        kept: cell_values.numbers(layout.cells(i))[order]
         for i, title in enumerate(titles)
         if _KEPT_COLUMNS.fullmatch(kept := "confidence" if title == "confidence_score" else title)
     }

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from somnode.formats import stamps
-from somnode.formats.labels.hints import Hints
+from somnode.formats import cell_values
 from somnode.formats.labels.layout import Layout
+from somnode.formats.labels.options import LabelOptions
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats
 from somnode.model.messages import give
@@ -22,7 +22,9 @@ class _TimeColumns:
         self._name, self._layout = name, layout
         self.clock_s: float | None = None
 
-    def _refusal(self, role: str, cells: list[str], bad: stamps.BadCell, row: int) -> SomnodeError:
+    def _refusal(
+        self, role: str, cells: list[str], bad: cell_values.BadCell, row: int
+    ) -> SomnodeError:
         title = self._layout.title(self._layout.roles[role]).lower() or role
         line = self._layout.rows[row][0]
         return SomnodeError(f'{self._name}, line {line}: the {title} "{cells[bad.index]}" {bad}.')
@@ -32,17 +34,19 @@ class _TimeColumns:
         column = self._layout.roles[role]
         cells = self._layout.cells(column)
         try:
-            if stamps.is_stamp(cells[0]):
-                return np.array([stamps.stamps([cell])[0] for cell in cells])
-            return stamps.amounts(cells) * (stamps.split_unit(self._layout.title(column))[1] or 1)
-        except stamps.BadCell as bad:
+            if cell_values.is_stamp(cells[0]):
+                return np.array([cell_values.stamps([cell])[0] for cell in cells])
+            return cell_values.amounts(cells) * (
+                cell_values.split_unit(self._layout.title(column))[1] or 1
+            )
+        except cell_values.BadCell as bad:
             raise self._refusal(role, cells, bad, bad.index) from None
 
     def moments(self, roles: list[str]) -> list[Floats]:
         """Return the start, the end or both, in seconds."""
         layout = self._layout
         columns = [layout.cells(layout.roles[role]) for role in roles]
-        if not any(map(stamps.is_stamp, columns[0][:2])):
+        if not any(map(cell_values.is_stamp, columns[0][:2])):
             found = [self.lengths(role) for role in roles]
             origin = found[0].min() if found[0].min() > _UNIX_TIME_S else 0
             return [each - origin for each in found]
@@ -52,8 +56,8 @@ class _TimeColumns:
             columns = [[f"{day} {time}" for day, time in zip(days, columns[0], strict=True)]]
         cells = [cell for row in zip(*columns, strict=True) for cell in row]
         try:
-            seconds = self._without_daylight_saving(stamps.stamps(cells), len(roles))
-        except stamps.BadCell as bad:
+            seconds = self._without_daylight_saving(cell_values.stamps(cells), len(roles))
+        except cell_values.BadCell as bad:
             row, role = divmod(bad.index, len(roles))
             raise self._refusal(roles[role], cells, bad, row) from None
         self.clock_s = float(seconds.min() % DAY_S)
@@ -65,7 +69,7 @@ class _TimeColumns:
         # Going forward, a change of the clocks looks like a gap, unless the epochs are numbered.
         unbroken = False
         if "number" in self._layout.roles:
-            numbers = stamps.numbers(self._layout.cells(self._layout.roles["number"]))
+            numbers = cell_values.numbers(self._layout.cells(self._layout.roles["number"]))
             unbroken = bool((np.diff(numbers) == 1).all())
         for sign in (-1, 1) if unbroken else (-1,):
             rest = steps - sign * _HOUR_S
@@ -80,7 +84,7 @@ class _TimeColumns:
 
 
 def find_times(
-    name: str, layout: Layout, codes: Codes, hints: Hints, usual_s: float | None
+    name: str, layout: Layout, codes: Codes, hints: LabelOptions, usual_s: float | None
 ) -> tuple[Floats, Floats, float | None]:
     """Return each row's onset and duration, and the time of day at zero."""
     roles, times, count = layout.roles, _TimeColumns(name, layout), len(codes)
@@ -116,7 +120,7 @@ def find_times(
 
 def _numbered(name: str, layout: Layout) -> Floats:
     if "number" in layout.roles:
-        numbers = stamps.numbers(layout.cells(layout.roles["number"]))
+        numbers = cell_values.numbers(layout.cells(layout.roles["number"]))
         if (numbers >= 0).all():
             return numbers - min(numbers.min(), 1)
     # With nothing but its place to time a row, a blank one may stand for an epoch.
@@ -137,7 +141,9 @@ def _numbered(name: str, layout: Layout) -> Floats:
     return np.arange(len(lines), dtype=float)
 
 
-def _until_next(name: str, onset: Floats, codes: Codes, hints: Hints) -> tuple[Floats, Floats]:
+def _until_next(
+    name: str, onset: Floats, codes: Codes, hints: LabelOptions
+) -> tuple[Floats, Floats]:
     steps = np.diff(np.sort(onset))
     if hints.epoch_s or not len(steps):
         epoch_s = hints.epoch_of(name, len(onset))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from somnode.formats.labels import legend
-from somnode.formats.labels.hints import ACCUSLEEP_EPOCH_S, Hints, in_epochs
+from somnode.formats.labels.options import ACCUSLEEP_EPOCH_S, LabelOptions, in_epochs
 from somnode.formats.labels.reader import LabelFile, LabelReader
 from somnode.formats.mat import read_variables
 from somnode.formats.signals import matlab, npy
@@ -18,7 +18,7 @@ _MAX_EPOCHS = 1 << 24
 _MAX_CODES = 32
 
 
-def read_mat(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read_mat(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return the one variable that looks like stages, or None if the file is not MATLAB's."""
     if not file.start.startswith(matlab.MAGIC):
         return None
@@ -39,7 +39,7 @@ def read_mat(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
     return [_read(path, vectors[names[0]] if names else None, hints, accusleep)]
 
 
-def read_npy(file: LabelFile, hints: Hints) -> list[Hypnogram] | None:
+def read_npy(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:
     """Return the vector of stages, or None if the file is not NumPy's."""
     if not file.start.startswith(npy.MAGIC):
         return None
@@ -55,7 +55,9 @@ def _is_labels(values: StoredArray) -> bool:
     return len(np.unique(values[()])) <= _MAX_CODES
 
 
-def _read(path: Path, values: StoredArray | None, hints: Hints, accusleep: bool) -> Hypnogram:
+def _read(
+    path: Path, values: StoredArray | None, hints: LabelOptions, accusleep: bool
+) -> Hypnogram:
     if values is None:
         raise SomnodeError(
             f"{path} holds no list of stages. If it is a recording, ", run("score"), " on it first."

@@ -15,9 +15,9 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from somnode.formats.cell_values import split_unit
 from somnode.formats.files import read_text
 from somnode.formats.signals.recording import Channel, Recording, Stretch
-from somnode.formats.stamps import split_unit
 from somnode.formats.stored_array import StoredArray
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Floats

@@ -9,6 +9,7 @@ import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from somnode.formats.cell_values import number
 from somnode.formats.signals import parquet_decoder
 from somnode.formats.signals.arrays import (
     Column,
@@ -21,7 +22,6 @@ from somnode.formats.signals.arrays import (
 )
 from somnode.formats.signals.parquet_decoder import Description
 from somnode.formats.signals.reader import RecordingReader
-from somnode.formats.stamps import number
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from somnode.formats import stamps
+from somnode.formats import cell_values
 from somnode.formats.cells import SPACES, find_delimiter, split_line
 from somnode.formats.files import text_lines
 from somnode.formats.signals.arrays import (
@@ -71,7 +71,7 @@ def _unknown_format(path: Path) -> SomnodeError:
 
 
 def _is_number(cell: str) -> bool:
-    return not math.isnan(stamps.number(cell))
+    return not math.isnan(cell_values.number(cell))
 
 
 class _SampleTable:
@@ -111,7 +111,7 @@ class _SampleTable:
     def _first_sample(self, rows: list[tuple[int, list[str]]]) -> int:
         # The first of several rows that have numbers, and have no word where the last row has one.
         def numeric(cells: list[str]) -> set[int]:
-            return {i for i, x in enumerate(cells) if _is_number(x) or stamps.is_stamp(x)}
+            return {i for i, x in enumerate(cells) if _is_number(x) or cell_values.is_stamp(x)}
 
         usual = max((numeric(cells) for _, cells in rows[-_STEADY_ROWS:]), key=len, default=set())
         fitting = [
@@ -133,12 +133,12 @@ class _SampleTable:
 
     def _find_clock(self, cells: list[str], rows: list[list[str]]) -> list[int]:
         names = self.names + [""] * len(cells)
-        stamped = [i for i, cell in enumerate(cells) if stamps.is_stamp(cell)][:1]
+        stamped = [i for i, cell in enumerate(cells) if cell_values.is_stamp(cell)][:1]
         if stamped:
             return [i for i in range(len(cells)) if names[i].lower() == "date"] + stamped
         if self.names:
             return [i for i in range(len(cells)) if is_time(names[i])][:1]
-        steps = np.diff(stamps.numbers([row[0] for row in rows]))
+        steps = np.diff(cell_values.numbers([row[0] for row in rows]))
         return [0] if len(cells) > 1 and (steps >= 0).all() and steps.any() else []
 
     @staticmethod
@@ -146,7 +146,7 @@ class _SampleTable:
         for line in preamble:
             found = re.fullmatch(r"(\D+?)[\s:=,;\"]+(\d+(?:[.,]\d+)?)\s*(k?)(hz)?\W*", line.lower())
             if found and is_rate(found[1]):
-                return stamps.number(found[2]) * (1000 if found[3] else 1)
+                return cell_values.number(found[2]) * (1000 if found[3] else 1)
         return None
 
     def blocks(self, lines: Iterator[str]) -> Iterator[Floats]:
@@ -203,7 +203,7 @@ class _SampleTable:
             bad = [x for x in wanted if not _is_number(x) and x.lower() not in _MISSING]
             if not bad and len(wanted) == len(self.signals):
                 kept.append((number, line))
-                rows.append([stamps.number(cell) for cell in wanted])
+                rows.append([cell_values.number(cell) for cell in wanted])
             elif last and number == block[-1][0]:
                 notices.warning(
                     "The last line of %s is not whole, and is left out.", self._path.name
@@ -219,15 +219,15 @@ class _SampleTable:
             return None
         samples, lines, times = zip(*self._time_cells, strict=True)
         try:
-            if stamps.is_stamp(times[0]):
-                seconds = stamps.stamps(times)
+            if cell_values.is_stamp(times[0]):
+                seconds = cell_values.stamps(times)
                 found.clock_s = float(seconds[0] % DAY_S)
             else:
                 title = self.names[self._clock[-1]] if self.names else ""
                 title += f" {self.units[self._clock[-1]]}" if self.units else ""
-                seconds = stamps.numbers(times) * (stamps.split_unit(title)[1] or 1)
+                seconds = cell_values.numbers(times) * (cell_values.split_unit(title)[1] or 1)
             rate = rate_of_times(np.array(samples), seconds)
-        except stamps.BadCell as bad:
+        except cell_values.BadCell as bad:
             rate = f'on line {lines[bad.index]}, "{times[bad.index]}" {bad}'
         if isinstance(rate, str):
             found.timing_problem = rate

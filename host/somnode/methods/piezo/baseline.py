@@ -9,11 +9,11 @@ import numpy as np
 
 from somnode.formats import piezo_presets
 from somnode.formats.files import read_bytes
-from somnode.formats.log import floor_of, is_log, read_log
+from somnode.formats.log import is_log, piezo_part_of, read_log
 from somnode.methods import PIEZO
 from somnode.methods.piezo import diagnosis, discriminant, steps
 from somnode.methods.quality_results import PiezoQuality
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.baseline import lost_header
@@ -21,7 +21,7 @@ from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import SCORED
 from somnode.model.messages import omit, option
 from somnode.model.piezo_epochs import STEP_S
-from somnode.model.piezo_log import LoggedFloor
+from somnode.model.piezo_log import LoggedPiezo
 from somnode.model.template import Scale
 from somnode.model.template_body import PiezoModel
 from somnode.model.units import COUNT
@@ -65,7 +65,7 @@ class PiezoBaseline:
         return diagnosis.assess(rows, model, self.tones, self.step_counts, self.name)
 
 
-def read_piezo_baseline(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
+def read_piezo_baseline(path: Path, choice: ChannelChoice, species: str | None) -> PiezoBaseline:
     """Read a piezo sensor from a recording or a log. With no `species`, it is of a mouse."""
     if species and species not in piezo_presets.SPECIES:
         raise SomnodeError(
@@ -89,12 +89,12 @@ def read_piezo_baseline(path: Path, choice: Choice, species: str | None) -> Piez
     )
 
 
-def _from_log(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
-    if choice != Choice(piezo=choice.piezo):
+def _from_log(path: Path, choice: ChannelChoice, species: str | None) -> PiezoBaseline:
+    if choice != ChannelChoice(piezo=choice.piezo):
         raise SomnodeError(
             f"{path.name} is a log, so of the channels' options it takes ", option("piezo"), "."
         )
-    log = floor_of(read_log(path), path.name, choice.piezo)
+    log = piezo_part_of(read_log(path), path.name, choice.piezo)
     logged = log.floor
     if not (logged and logged.template):
         raise lost_header(path)
@@ -112,7 +112,7 @@ def _from_log(path: Path, choice: Choice, species: str | None) -> PiezoBaseline:
 
 
 def _rows_of(
-    logged: LoggedFloor, stimuli: list[int], model: PiezoModel, features_only: bool = False
+    logged: LoggedPiezo, stimuli: list[int], model: PiezoModel, features_only: bool = False
 ) -> Rows:
     """Rebuild what can be of the kernels' rows. Both steps of an epoch get its features."""
     own, count = logged.steps, len(logged.fault)

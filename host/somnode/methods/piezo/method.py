@@ -11,7 +11,7 @@ from somnode.methods import PIEZO
 from somnode.methods.interface import Method, ScoringOptions, ThresholdScores, how_trained
 from somnode.methods.piezo import steps
 from somnode.methods.quality_results import PiezoQuality
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.training.fit import Trained, TrainingJob
@@ -52,7 +52,7 @@ class Piezo(Method):
         return train(job)
 
     def assess(
-        self, path: Path, labels: Labels | None, choice: Choice, animal: str | None
+        self, path: Path, labels: Labels | None, choice: ChannelChoice, animal: str | None
     ) -> PiezoQuality:
         """Look for an empty cage, clipping, a weak signal and machines."""
         from somnode.methods.piezo.baseline import read_piezo_baseline
@@ -98,7 +98,7 @@ class Piezo(Method):
         return super().stages(True) if three_state else (NAMES[WAKE], NAMES[SLEEP])
 
     def score_for_threshold(
-        self, path: Path, template: Template, choice: Choice
+        self, path: Path, template: Template, choice: ChannelChoice
     ) -> ThresholdScores:
         """Score each step by the template's own threshold."""
         source, model = RecordingInput(path, choice, template), model_of(template, PiezoModel)

@@ -17,7 +17,7 @@ LEAD_BANDS = ("delta", "theta", "sigma")
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChannelChoice:
     """The channels of a recording that the user has chosen, and its rate if it states none."""
 
     eeg: str | None = None
@@ -56,7 +56,7 @@ class Choice:
         )
 
 
-def wiring_of(choice: Choice, bands: list[Band]) -> Wiring:
+def wiring_of(choice: ChannelChoice, bands: list[Band]) -> Wiring:
     """Return a template's keys that say what each input is for."""
     if choice.no_emg or choice.accelerometer:
         return {"emg": False}
@@ -68,7 +68,10 @@ def wiring_of(choice: Choice, bands: list[Band]) -> Wiring:
 
 
 def find_channels(
-    recording: Recording, choice: Choice, trained: Mapping[str, Scale], has_accelerometer: bool
+    recording: Recording,
+    choice: ChannelChoice,
+    trained: Mapping[str, Scale],
+    has_accelerometer: bool,
 ) -> dict[str, Channel]:
     """Return the channel of each input in use, for a method that scores EEG.
 
@@ -107,9 +110,11 @@ def find_channels(
     return found
 
 
-def find_piezo(recording: Recording, choice: Choice, trained: Mapping[str, Scale]) -> Channel:
+def find_piezo(
+    recording: Recording, choice: ChannelChoice, trained: Mapping[str, Scale]
+) -> Channel:
     """Return the channel of a piezo sensor. `trained` is as for `find_channels`."""
-    if choice != Choice(rate_hz=choice.rate_hz, piezo=choice.piezo):
+    if choice != ChannelChoice(rate_hz=choice.rate_hz, piezo=choice.piezo):
         raise SomnodeError(
             "piezo reads one channel. Name it with ", option("piezo"), ", and leave out the others."
         )

@@ -12,7 +12,7 @@ from somnode.formats.log import is_log
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Channel, Stretch
 from somnode.methods import EEG, PIEZO, method_of
-from somnode.methods.scoring.channels import Choice, find_channels, find_piezo
+from somnode.methods.scoring.channels import ChannelChoice, find_channels, find_piezo
 from somnode.methods.scoring.convert import Converter, Flags, PiezoConverter, Samples
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import command
@@ -52,12 +52,12 @@ class RecordingInput:
     def __init__(
         self,
         path: Path,
-        choice: Choice | None = None,
+        choice: ChannelChoice | None = None,
         template: Template | None = None,
         rescaled: bool = False,
         sensor: str = EEG,
     ) -> None:
-        choice = choice or Choice()
+        choice = choice or ChannelChoice()
         if is_log(path, read_bytes(path, 8)):
             raise SomnodeError(
                 f"{path.name} is a log, which holds stages and features but no signal. Name a"

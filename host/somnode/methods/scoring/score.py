@@ -6,7 +6,7 @@ from pathlib import Path
 from somnode.formats.template import opened
 from somnode.methods import method_of
 from somnode.methods.interface import ScoringOptions
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
@@ -34,13 +34,13 @@ def score(
 
     An epoch's stage uses nothing after the epoch's end, unless with `smooth` or `cnn`.
     """
-    choice = Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo)
+    choice = ChannelChoice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo)
     options = ScoringOptions(epoch_s, sensitivity, smooth, three_state)
     return join(list(score_in_parts(Path(recording), opened(template), choice, options)))
 
 
 def score_in_parts(
-    recording: Path, template: Template, choice: Choice, options: ScoringOptions
+    recording: Path, template: Template, choice: ChannelChoice, options: ScoringOptions
 ) -> Iterator[Hypnogram]:
     """Yield a recording's hypnogram a part at a time, so that a long one takes little memory."""
     method = method_of(template)
@@ -54,7 +54,7 @@ def score_in_parts(
     yield from method.score(source, template, epoch_s, options)
 
 
-def for_channels(template: Template, choice: Choice) -> Template:
+def for_channels(template: Template, choice: ChannelChoice) -> Template:
     """Return the template, changed to do without its EMG if the user has left that out."""
     if choice.no_emg and "emg" in scales_of(template):
         return method_of(template).without_emg(template)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log, read_log, template_of
 from somnode.methods import PIEZO, method_names
-from somnode.methods.scoring.channels import Choice, wiring_of
+from somnode.methods.scoring.channels import ChannelChoice, wiring_of
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import MeterMaker, replay
 from somnode.methods.scoring.spectra import EpochSpectra
@@ -108,7 +108,7 @@ class Baseline:
 
 def read_baseline(
     path: Path,
-    choice: Choice,
+    choice: ChannelChoice,
     bands: list[Band] | None = None,
     make_meter: MeterMaker | None = None,
     like: Template | None = None,

@@ -5,7 +5,7 @@ from pathlib import Path
 from somnode.formats.sources import only_file
 from somnode.formats.template import opened
 from somnode.methods import method_of
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.score import for_channels
 from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError
@@ -27,13 +27,15 @@ def calibrate(
     leads: list[str] | None = None,
 ) -> Template:
     """Return the template, fitted to a recording or a log. `centroid` alone needs no labels."""
-    choice = Choice(eeg, emg, rate_hz, no_emg, leads=leads)
+    choice = ChannelChoice(eeg, emg, rate_hz, no_emg, leads=leads)
     return calibrate_with(
         Path(source), opened(template), None if labels is None else Labels(labels), choice
     )
 
 
-def calibrate_with(path: Path, old: Template, labels: Labels | None, choice: Choice) -> Template:
+def calibrate_with(
+    path: Path, old: Template, labels: Labels | None, choice: ChannelChoice
+) -> Template:
     """Calibrate a template, having refused before the long work whatever can be."""
     path, method = only_file(path), method_of(old)
     if not method.can_calibrate:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from somnode.methods import DEFAULT_METHOD, method_of
 from somnode.methods.quality_results import Quality
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.baseline import Mask
 from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError, notices
@@ -45,7 +45,7 @@ class TrainingJob:
 
     sources: Sequence[Path]
     labels: Sequence[Labels]
-    choice: Choice
+    choice: ChannelChoice
     options: TrainingOptions
     included: Callable[[Floats], Mask] | None = None
 

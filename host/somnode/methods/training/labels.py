@@ -7,7 +7,7 @@ import numpy as np
 
 from somnode.formats.files import read_bytes
 from somnode.formats.labels.edits import by_people
-from somnode.formats.labels.hints import Hints
+from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import warn_of_drift
 from somnode.formats.sources import hypnogram_of, only_file, read_source
 from somnode.methods.training import separation
@@ -26,8 +26,8 @@ class Labels:
     A file may need the length of its recording to be read, so it waits until that is known.
     """
 
-    def __init__(self, source: Hypnogram | PathLike, hints: Hints | None = None) -> None:
-        self._source, self._hints = source, hints or Hints()
+    def __init__(self, source: Hypnogram | PathLike, hints: LabelOptions | None = None) -> None:
+        self._source, self._hints = source, hints or LabelOptions()
         self.name = "the labels"
         self.path = None if isinstance(source, Hypnogram) else Path(source)
         if not isinstance(source, Hypnogram):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from somnode.methods import DEFAULT_METHOD, method_named
 from somnode.methods.interface import Method, names_taking
-from somnode.methods.scoring.channels import Choice
+from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.replay import MeterMaker
 from somnode.methods.training.baseline import Baseline, Mask
 from somnode.methods.training.fit import Trained, TrainingJob, TrainingOptions
@@ -47,7 +47,7 @@ def train(
     trained = train_with(
         [Path(each) for each in sources],
         [Labels(each) for each in given],
-        Choice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo),
+        ChannelChoice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo),
         TrainingOptions(
             method,
             sensitivity,
@@ -66,7 +66,7 @@ def train(
 def train_with(
     sources: Sequence[Path],
     labels: Sequence[Labels],
-    choice: Choice,
+    choice: ChannelChoice,
     options: TrainingOptions,
     included: Callable[[Floats], Mask] | None = None,
 ) -> Trained:
@@ -88,7 +88,7 @@ def train_on(baseline: Baseline, options: TrainingOptions, codes: Codes | None =
     return method_named(options.method).train_on(baseline, options, codes)
 
 
-def _check_options(method: Method, choice: Choice, options: TrainingOptions) -> None:
+def _check_options(method: Method, choice: ChannelChoice, options: TrainingOptions) -> None:
     given = {
         "sensitivity": options.sensitivity != DEFAULT_SENSITIVITY,
         "no_emg": choice.no_emg,

@@ -39,9 +39,7 @@ function agreementOf({ kappa, accuracy, compared_s, confusion_s, stages }) {
 // Returns the card with which a template is trained, tried and pushed.
 export function trainingCard(session, request, files, labels, reload) {
   const [result, recordings, cages] = [h(""), h(".row"), h("span")];
-  const method = select(
-    session.floor ? ["piezo"] : ["hmm", "centroid", "bayes", "canberra", "cnn"],
-  );
+  const method = select(session.methods);
   const animal = select(["mouse", "rat"]);
   const output = h("input", { value: request.file.replace(/\.\w+$/, ".template"), size: 34 });
   const [labelled, replace, three] = [h("input", { checked: true }), h("input"), h("input")];

@@ -138,7 +138,7 @@ def _render(
     return out
 
 
-class Floor:
+class PiezoSensor:
     """The piezo sensor under one individual.
 
     The seed sets the animal's rate of breathing, how regular that is, and its vigour.

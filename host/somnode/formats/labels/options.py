@@ -15,7 +15,7 @@ ACCUSLEEP_EPOCH_S = 2.5
 
 
 @dataclass(frozen=True)
-class Hints:
+class LabelOptions:
     """The options for reading a file of labels.
 
     `span_s` is the length of the recording that the labels belong to, if one is at hand.

@@ -7,8 +7,8 @@ from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.run_summary import run_summary
 from somnode.experiment.actuators import actuator_of
-from somnode.experiment.explain import in_its_terms
-from somnode.experiment.timetable import Span
+from somnode.experiment.explain import with_sleep_as_one_stage
+from somnode.experiment.timetable import PhaseSpan
 from somnode.formats.log import template_of
 from somnode.methods import describe_scoring
 from somnode.model.durations import format_duration
@@ -82,8 +82,8 @@ def _trigger_text(plan: PhaseSettings) -> str:
     return f"on {state}, at least {format_duration(trigger['refractory_s'])} apart"
 
 
-def _phase(span: Span, settings: dict[str, Any]) -> Iterator[str]:
-    plan, control = in_its_terms(span.plan, settings), span.plan.get("control", {})
+def _phase(span: PhaseSpan, settings: dict[str, Any]) -> Iterator[str]:
+    plan, control = with_sleep_as_one_stage(span.plan, settings), span.plan.get("control", {})
     lasted = f"The phase “{span.name}” lasted {format_duration(span.stop_s - span.start_s)}"
     if "stimulus" not in plan:
         yield f"{lasted}."
