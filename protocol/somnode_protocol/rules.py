@@ -6,7 +6,6 @@ Unknown keys are refused: a board that ignored a limit it did not know would not
 from somnode_protocol import actuators, fields, limits, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import is_piezo_only
-from somnode_protocol.template_rules import check_template as check_template
 from somnode_protocol.timebase import DAY_S
 
 TYPE_CHECKING = False
@@ -48,7 +47,6 @@ _TOP_RANGES = {
     "light_s": (0, CYCLE_RANGE_S[1]),
     "cycle_s": CYCLE_RANGE_S,
 }
-has_floors_alone = is_piezo_only
 _NAMES = ("experiment", "cage", "animal", "group", "timezone")
 _TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay")
 _PIEZO_KEYS = ("guests", "three_state")

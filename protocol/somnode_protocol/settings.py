@@ -7,8 +7,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
-SYNC = "sync"  # an output, and never a stimulus
-
 ANALOG = "analog"
 # The highest channel of each type of input. Channels are the EEG's, the EMG's and then any others.
 # The last `floors` of them are piezo sensors, and may be all that there is.

@@ -76,11 +76,6 @@ class Run:
         self.phase: Phase | None = None
         self._next: Phase | None = None
 
-    @property
-    def tick(self) -> int:
-        """The ticks since the start."""
-        return self.clock.tick
-
     def policy(self) -> "Policy | None":
         """Return the present phase's policy, or None if the run only records just now."""
         return self.phase.policy if self.phase else None
