@@ -1,7 +1,7 @@
 """Closed-loop sleep scoring and sleep deprivation. These names are the public API."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from somnode.model.errors import SomnodeError
 from somnode_protocol import RELEASE
@@ -116,7 +116,7 @@ __all__ = [
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'somnode' has no attribute {name!r}")
         return getattr(import_module(f"somnode.{_HOMES[name]}"), name)

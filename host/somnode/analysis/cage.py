@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from somnode.experiment.timetable import PhaseSpan
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.model.log import Event, Log
 from somnode.model.piezo_staging import has_statistic, stages_only_s
+from somnode.model.settings import CageSettings, no_settings
 from somnode_protocol.stages import SLEEP
 
 
@@ -104,9 +104,9 @@ class CageRecord:
         return edges_of(self.start_s, self.stop_s, self.options.interval_s)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> CageSettings:
         """The run's settings, which are empty for a file of labels."""
-        return self.log.settings if self.log else {}
+        return self.log.settings if self.log else no_settings()
 
     @property
     def depriving_phases(self) -> list[PhaseSpan]:
@@ -126,9 +126,3 @@ class CageRecord:
         options = self.options
         starts = np.arange(start_s, stop_s - options.window_s + 1e-3, options.step_s)
         return starts, starts + options.window_s
-
-
-def stimulus_length_s(stimulus: Event) -> float:
-    """Return how long a stimulus lasted: its whole train, or else its one pulse."""
-    length_s: float = stimulus.details.get("duration_s", stimulus.details["pulse_ms"] / 1000)
-    return length_s

@@ -24,6 +24,7 @@ from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
 from somnode.model.messages import Message, give, option
 from somnode.model.paths import PathLike
+from somnode.model.settings import no_settings
 from somnode.support.progress import progress
 from somnode_protocol.stages import SLEEP
 
@@ -118,7 +119,7 @@ def _cage(
     beside_eeg: bool,
 ) -> CageRecord:
     log, hypnogram = source if isinstance(source, Log) else None, hypnogram_of(source)
-    settings = log.settings if log else {}
+    settings = log.settings if log else no_settings()
     name, animal = settings.get("cage", default_name), settings.get("animal")
     if beside_eeg:
         name += " floor"

@@ -1,6 +1,7 @@
 """Sums up a log's run: what ran on which board, and all that went wrong."""
 
 from collections import Counter
+from typing import Literal
 
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.clock_problems import clock_problems
@@ -51,7 +52,7 @@ def run_summary(cage: CageRecord, log: Log) -> RunSummary:
     }
 
 
-def _counts(events: list[Event], detail: str) -> dict[str, int]:
+def _counts(events: list[Event], detail: Literal["alarm", "cause"]) -> dict[str, int]:
     """Count events by the value of one of their details."""
     return dict(Counter(event.details[detail] for event in events))
 

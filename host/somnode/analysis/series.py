@@ -55,8 +55,8 @@ def series_of(cage: CageRecord) -> dict[str, Series]:
     series = {name: Series(scored.onset, found[name]) for name in TITLES if name in found}
     readings = sorted(cage.events_of("environment"), key=lambda each: each.time_s)
     for name in ENVIRONMENT:
-        pairs = [(each.time_s, each.details[name]) for each in readings if name in each.details]
-        series[name] = Series(*np.reshape(pairs, (-1, 2)).T)
+        pairs = [(each.time_s, each.details.get(name)) for each in readings if name in each.details]
+        series[name] = Series(*np.array(pairs, float).reshape(-1, 2).T)
     for name, (si_name, convert) in CUSTOMARY.items():
         series[name] = Series(series[si_name].times_s, convert(series[si_name].values))
     return {name: each for name, each in series.items() if np.isfinite(each.values).any()}

@@ -16,7 +16,7 @@ from somnode.analysis.run_summary import run_summary
 from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, finite_or_none
 from somnode.experiment.timetable import PhaseSpan
-from somnode.formats.labels.options import LabelOptions
+from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
 from somnode.model.summary import (
@@ -32,7 +32,14 @@ from somnode.support.wording import by_cage, troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 
-def summarise(source: Log | Hypnogram | Sources, **options: Unpack[AnalysisKeywords]) -> Summary:
+def summarise(
+    source: Log | Hypnogram | Sources,
+    *,
+    codes: StageCodes | None = None,
+    label_epoch_s: float | None = None,
+    column: str | None = None,
+    **options: Unpack[AnalysisKeywords],
+) -> Summary:
     """Return the headline figures of a log or a hypnogram, or of files and folders of them.
 
     The figures are the first cage's, and `others` has those of any more. `problems` is of them
@@ -65,7 +72,7 @@ def summarise(source: Log | Hypnogram | Sources, **options: Unpack[AnalysisKeywo
     - `recordings`: the signal of each source, in order. By default, an EDF of the same name.
     - `channel`: the label of its channel, if the names do not tell.
     """
-    return summarise_with(source, LabelOptions(), options_of(options))
+    return summarise_with(source, label_options(codes, label_epoch_s, column), options_of(options))
 
 
 def summarise_with(

@@ -1,7 +1,7 @@
 """Measures every method on every recording of a folder, and pools the results."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TypedDict
@@ -11,8 +11,7 @@ import numpy as np
 from somnode.analysis.agreement import figures_of
 from somnode.analysis.held_out import HeldOutResult, Variant, measure_held_out
 from somnode.formats.dataset import Pair, find_pairs
-from somnode.formats.labels.legend import parse_codes
-from somnode.formats.labels.options import LabelOptions
+from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.methods import EEG, method_named, method_names
 from somnode.methods.interface import Method, names_taking
 from somnode.methods.scoring.channels import ChannelChoice
@@ -87,7 +86,7 @@ def validate(
     emg: str | None = None,
     rate_hz: float | None = None,
     no_emg: bool = False,
-    codes: str | Mapping[int, str] | Mapping[str, str] | None = None,
+    codes: StageCodes | None = None,
     label_epoch_s: float | None = None,
     column: str | None = None,
 ) -> Validation:
@@ -103,7 +102,7 @@ def validate(
     if label_epoch_s is not None and not label_epoch_s > 0:
         raise SomnodeError(f"An epoch must be longer than 0 s, not {label_epoch_s:g} s.")
     names = [methods] if isinstance(methods, str) else methods
-    hints = LabelOptions(parse_codes(codes), label_epoch_s, column)
+    hints = label_options(codes, label_epoch_s, column)
     return validate_with(Path(folder), names, ChannelChoice(eeg, emg, rate_hz, no_emg), hints, jobs)
 
 

@@ -14,6 +14,7 @@ from somnode.board.status import CageAndAnimal, convert_status
 from somnode.board.wire import Greeting
 from somnode.experiment.setup import Setup
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.settings import StoredSetup
 from somnode.model.status import BoardIdentity, BoardStatus
 from somnode.model.template import Template
 from somnode_protocol import envelope, messages
@@ -35,10 +36,10 @@ class BoardClient:
         # A status does not name these, so they are read once from each setup.
         self._secondary_cages: list[CageAndAnimal] = []
         self._secondary_cages_sha256 = b""
-        self.port = link.name
-        self.id = self._greeting["board"]
-        self.cage = self._greeting["cage"]
-        self.channels = self._greeting["channels"]
+        self.port: str = link.name
+        self.id: str = self._greeting["board"]
+        self.cage: str | None = self._greeting["cage"]
+        self.channels: list[str] = self._greeting["channels"]
 
     def __enter__(self) -> Self:
         return self
@@ -146,16 +147,16 @@ def upload(board: BoardClient, setup: Setup) -> None:
     board.cage, board.channels = cage, board.request(messages.HELLO)["channels"]
 
 
-def download_setup(request: Callable[..., dict[str, Any]]) -> dict[str, Any]:
+def download_setup(request: Callable[..., dict[str, Any]]) -> StoredSetup:
     """Fetch and decode what was last uploaded, by a function that sends a wire command."""
     sealed, size = b"", 1
     while len(sealed) < size:
         reply = request(messages.SETTINGS, offset=len(sealed))
         sealed, size = sealed + reply["data"], reply["size"]
-    return dict(cbor2.loads(envelope.SETUP.open(sealed)))
+    return cast(StoredSetup, dict(cbor2.loads(envelope.SETUP.open(sealed))))
 
 
-def template_of(setup: dict[str, Any]) -> Template | None:
+def template_of(setup: StoredSetup) -> Template | None:
     """Return the template in a downloaded setup, or None if it has none."""
     stored = setup.get("template")
     return Template(stored) if stored else None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.explain import retry_s
 from somnode.experiment.file import Experiment
-from somnode.experiment.inputs import has_only_piezo, input_of
+from somnode.experiment.inputs import has_only_piezo
 from somnode.experiment.phases import follows_another_cage
 from somnode.experiment.setup import Setup
 from somnode.experiment.timetable import PhaseSpan
@@ -15,6 +15,7 @@ from somnode.model.durations import format_duration
 from somnode.model.messages import Message, command
 from somnode.model.settings import (
     CageSettings,
+    input_of,
 )
 from somnode.model.template import scales_of, suits_board_gain
 from somnode.support.wording import by_cage, cages, count

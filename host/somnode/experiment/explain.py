@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any
 
 from somnode.experiment.actuators import actuator_of
 from somnode.experiment.actuators.interface import board_stimulus
@@ -110,9 +109,7 @@ def _control(control: ControlSettings, targets: str) -> Iterator[str]:
         )
 
 
-def with_sleep_as_one_stage(
-    plan: PhaseSettings, settings: CageSettings | dict[str, Any]
-) -> PhaseSettings:
+def with_sleep_as_one_stage(plan: PhaseSettings, settings: CageSettings) -> PhaseSettings:
     """Return a phase with NREM and REM together called sleep, if a piezo sensor scores it."""
     all_sleep = has_only_piezo(settings) and {"NREM", "REM"} <= set(plan.get("deprive", ()))
     return {**plan, "deprive": ["sleep"]} if all_sleep else plan

@@ -22,6 +22,8 @@ from somnode.model.settings import (
     LimitSettings,
     Patterns,
     SyncSettings,
+    input_of,
+    no_settings,
 )
 from somnode_protocol import limits, rules
 
@@ -137,7 +139,7 @@ def seems_named(path: Path, name: str) -> bool:
 def read_roster(path: Path) -> Experiment:
     """Return the cages and their boards alone, with no settings, whatever else is wrong."""
     cages = {
-        name: CageConfig(name, _board(table), None, cast(CageSettings, {}))
+        name: CageConfig(name, _board(table), None, no_settings())
         for name, table in _cage_tables(read_table(path, _KEYS, _NAMED)).items()
         if inputs.SHARED_BOARD_KEY not in table
     }
@@ -179,7 +181,7 @@ def _cage(
     layers = [groups[names["group"]], table] if "group" in names and groups else [table]
     settings = _settings(top, names, layers, folder, patterns)
     only_piezo = inputs.has_only_piezo(settings)
-    piezo_beside_eeg = "floors" in inputs.input_of(settings) and not only_piezo
+    piezo_beside_eeg = "floors" in input_of(settings) and not only_piezo
     if not piezo_beside_eeg:
         table.refuse("the input has no floor beside EEG", "piezo_template")
     stimulates = any("stimulus" in phase for phase in settings["phases"])

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any, cast
 
 from somnode.formats import piezo_presets
 from somnode.formats.toml import Table, suggestion
@@ -43,12 +42,7 @@ def read_input(table: Table) -> InputSettings:
     return {"type": kind, "channels": channels}
 
 
-def input_of(cage: CageSettings) -> InputSettings:
-    """Return a cage's input, which is the board's own converter unless it names another."""
-    return cage.get("input", cast(InputSettings, settings.DEFAULT_INPUT))
-
-
-def has_only_piezo(cage: CageSettings | dict[str, Any]) -> bool:
+def has_only_piezo(cage: CageSettings) -> bool:
     """Return whether a cage's board has piezo sensors and no EEG."""
     return settings.is_piezo_only(dict(cage))
 

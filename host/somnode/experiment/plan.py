@@ -12,7 +12,6 @@ from somnode.experiment.experiment_warnings import (
 )
 from somnode.experiment.explain import explain_phase, explain_run, explain_timing
 from somnode.experiment.file import CageConfig, Experiment
-from somnode.experiment.inputs import input_of
 from somnode.experiment.setup import Setup, make_setup
 from somnode.experiment.timetable import PhaseSpan, spans, typical_start
 from somnode.model.daylight import clock_text, zone_of
@@ -23,6 +22,7 @@ from somnode.model.settings import (
     CageNames,
     CageSettings,
     TriggerSettings,
+    input_of,
 )
 from somnode.model.template import suits_board_gain
 

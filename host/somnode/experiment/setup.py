@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import cbor2
 
@@ -143,7 +143,7 @@ def _with_replay_and_offsets(original: CageSettings) -> tuple[CageSettings, byte
     return plan, replay
 
 
-def differences(setup: Setup, stored: StoredSetup | dict[str, Any] | None) -> list[str]:
+def differences(setup: Setup, stored: StoredSetup | None) -> list[str]:
     """Return a sentence for each way in which a board's decoded setup is not this one."""
     if stored is None:
         return ["the board has no settings"]

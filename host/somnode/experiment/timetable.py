@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any, cast
+from typing import cast
 
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
 from somnode.model.errors import SomnodeError
 from somnode.model.log import Log
-from somnode.model.settings import (
-    CageSettings,
-    PhaseSettings,
-)
+from somnode.model.settings import CageSettings, PhaseSettings
 from somnode_firmware.control.schedule import Schedule
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICKS_PER_S
@@ -46,7 +43,7 @@ class PhaseSpan:
 
 
 def spans(
-    settings: CageSettings | dict[str, Any], start: datetime | None, max_s: float | None = None
+    settings: CageSettings, start: datetime | None, max_s: float | None = None
 ) -> list[PhaseSpan]:
     """Return a span for each phase, cut off at `max_s`. An open end lasts a year."""
     try:

@@ -10,7 +10,7 @@ from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.exports.registry import format_named
 from somnode.formats import raw
-from somnode.formats.labels.options import LabelOptions
+from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.formats.log import SUFFIX
 from somnode.formats.output_checks import check_folder
 from somnode.model.errors import SomnodeError
@@ -28,6 +28,9 @@ def export(
     formats: Sequence[str] | str = "tsv",
     *,
     name: str | None = None,
+    codes: StageCodes | None = None,
+    label_epoch_s: float | None = None,
+    column: str | None = None,
     **options: Unpack[AnalysisKeywords],
 ) -> list[str]:
     """Write tables, figures and other tools' formats to a folder, and return the files' paths.
@@ -39,7 +42,8 @@ def export(
     The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
     (`min_bout_s`), the intervals (`interval_s`) and more. `summarise` documents them all.
     """
-    return export_with(sources, Path(folder), formats, name, LabelOptions(), options_of(options))
+    hints = label_options(codes, label_epoch_s, column)
+    return export_with(sources, Path(folder), formats, name, hints, options_of(options))
 
 
 def export_with(
@@ -71,6 +75,10 @@ def export_with(
 def tables(
     sources: Log | Hypnogram | Sources,
     formats: Sequence[str] | str = ("csv", "tsv"),
+    *,
+    codes: StageCodes | None = None,
+    label_epoch_s: float | None = None,
+    column: str | None = None,
     **options: Unpack[AnalysisKeywords],
 ) -> dict[str, Columns]:
     """Return the tables that `export` would write, by name, without writing anything.
@@ -92,7 +100,7 @@ def tables(
                 f'The format "{name}" has no tables. Write it with ', command("export"), "."
             )
         makers.append(each.tables)
-    cages = load_cages(sources, LabelOptions(), options_of(options))
+    cages = load_cages(sources, label_options(codes, label_epoch_s, column), options_of(options))
     return {name: table.by_column() for make in makers for name, table in make(cages)}
 
 

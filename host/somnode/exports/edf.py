@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import edfio
 
-from somnode.analysis.cage import CageRecord, stimulus_length_s
+from somnode.analysis.cage import CageRecord
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.formats.files import read_bytes
 from somnode.model.errors import notices
+from somnode.model.log import stimulus_length_s
 from somnode_protocol.stages import NAMES
 
 

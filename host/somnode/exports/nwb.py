@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from somnode.analysis import series
-from somnode.analysis.cage import CageRecord, stimulus_length_s
+from somnode.analysis.cage import CageRecord
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED
+from somnode.model.log import stimulus_length_s
 from somnode.model.messages import Message, give
 from somnode.model.table import Cell
 from somnode.report.methods_text import methods_of

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import cbor2
 import numpy as np
@@ -27,12 +27,20 @@ from somnode.formats.piezo_log import read_piezo
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram, level_columns
 from somnode.model.log import Event, Log, utc_time
-from somnode.model.log_header import LoggedBand
+from somnode.model.log_header import LoggedBand, LogHeader
 from somnode.model.messages import give
 from somnode.model.paths import PathLike
+from somnode.model.settings import (
+    CageNames,
+    CageSettings,
+    StoredSetup,
+    input_of,
+    no_settings,
+)
+from somnode.model.template_body import TemplateBody
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal
-from somnode_protocol.settings import DEFAULT_INPUT, labels_of
+from somnode_protocol.settings import labels_of
 from somnode_protocol.template import check_bands
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
@@ -42,25 +50,27 @@ HEADER_BYTES = limits.UPLOAD_BYTES + 1024
 _UNREADABLE = (Refusal, cbor2.CBORError, struct.error, LookupError, TypeError, ValueError)
 
 
-def _setup_of(header: dict[str, Any]) -> dict[str, Any]:
-    return dict(cbor2.loads(envelope.SETUP.open(header["setup"]))) if header else {}
+def _setup_of(header: LogHeader) -> StoredSetup:
+    setup = cbor2.loads(envelope.SETUP.open(header["setup"])) if header else {}
+    return cast(StoredSetup, dict(setup))
 
 
-def _decoded(template: bytes | None) -> dict[str, Any]:
-    return dict(cbor2.loads(envelope.TEMPLATE.open(template))) if template else {}
+def _decoded(template: bytes | None) -> TemplateBody:
+    body = cbor2.loads(envelope.TEMPLATE.open(template)) if template else {}
+    return cast(TemplateBody, dict(body))
 
 
-def settings_of(header: dict[str, Any]) -> dict[str, Any]:
+def settings_of(header: LogHeader) -> CageSettings:
     """Return the settings in a log's header, which are empty if the header is."""
-    return dict(_setup_of(header)["settings"]) if header else {}
+    return cast(CageSettings, dict(_setup_of(header)["settings"])) if header else no_settings()
 
 
-def template_bytes(header: dict[str, Any]) -> bytes | None:
+def template_bytes(header: LogHeader) -> bytes | None:
     """Return the template file in a log's header, or None if the run had none."""
     return _setup_of(header).get("template")
 
 
-def template_of(header: dict[str, Any]) -> dict[str, Any]:
+def template_of(header: LogHeader) -> TemplateBody:
     """Return the decoded template of a run, which is empty if it had none."""
     return _decoded(template_bytes(header))
 
@@ -94,7 +104,7 @@ def warn_of_drift(log: Log, name: str) -> None:
         )
 
 
-def stem_of(header: dict[str, Any]) -> str:
+def stem_of(header: LogHeader) -> str:
     """Return the name that a run's files go by."""
     utc_ms = header["start_utc_ms"]
     start = "undated" if utc_ms is None else f"{utc_time(utc_ms):%Y%m%dT%H%M%SZ}"
@@ -150,16 +160,16 @@ def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | Non
         raise SomnodeError(f"{name} holds a record that cannot be read ({error}).") from None
 
 
-def _first_header(data: bytes, name: str) -> dict[str, Any]:
+def _first_header(data: bytes, name: str) -> LogHeader:
     """Return the first copy of the header that can be read, or an empty one."""
     for payload in headers_in(data, name):
         with suppress(*_UNREADABLE):
-            header = dict(cbor2.loads(payload))
+            header = cast(LogHeader, dict(cbor2.loads(payload)))
             check_time(0, header["start_utc_ms"])
             if check_bands(header["bands"]) and settings_of(header)["phases"]:
                 template_of(header)
                 return header
-    return {}
+    return cast(LogHeader, {})
 
 
 def _hypnogram(contents: LogContents, bands: list[LoggedBand] | None, has_emg: bool) -> Hypnogram:
@@ -181,25 +191,24 @@ def _by_scorer(
     whole: Log, contents: LogContents, saved: Callable[[str], float | None]
 ) -> Iterator[Log]:
     """Yield the log as the EEG has it, if there is one, and then as each piezo sensor does."""
-    settings, wiring = whole.settings, whole.settings.get("input", DEFAULT_INPUT)
+    settings, wiring = whole.settings, input_of(whole.settings)
     count = wiring.get("floors", 0)
     if not settings:  # the records themselves have to show it
         kinds = {each.kind for each in contents.records}
         count = len([i for i in range(limits.FLOORS) if records.FLOOR_STAGES + i in kinds])
         electrodes = 2 if records.STAGES in kinds or not count else 0
-        wiring = {"channels": range(electrodes + count), "floors": count}
-    labels = labels_of(wiring)
+        wiring = wiring | {"channels": list(range(electrodes + count)), "floors": count}
+    labels = labels_of(dict(wiring))
     if len(labels) > count:
         yield whole
     stored = _setup_of(whole.header)
-    templates = stored.get("floors", [])
+    templates: list[bytes | None] = [*stored.get("floors", [])]
     if len(labels) == count:  # with no EEG, the main template is the first sensor's
         templates = [stored.get("template"), *templates]
     for i, label in enumerate(labels[len(labels) - count :]):
         own, header, data = settings, whole.header, templates[i] if settings else None
         if i and settings:
-            own = {k: v for k, v in settings.items() if k not in ("animal", "group")}
-            own |= settings["guests"][i - 1]
+            own = _with_names(settings, settings["guests"][i - 1])
         if data:
             header = header | {"template_sha256": hashlib.sha256(data).digest()}
         piezo = read_piezo(
@@ -215,6 +224,12 @@ def _by_scorer(
         yield replace(
             whole, header=header, settings=own, hypnogram=hypnogram, events=events, floor=piezo
         )
+
+
+def _with_names(settings: CageSettings, names: CageNames) -> CageSettings:
+    """Return the settings with a secondary cage's names in place of the primary's."""
+    shared = {key: value for key, value in settings.items() if key not in ("animal", "group")}
+    return cast(CageSettings, {**shared, **names})
 
 
 def _events_of_sensor(events: list[Event], index: int) -> list[Event]:

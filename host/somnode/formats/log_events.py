@@ -3,12 +3,13 @@
 import struct
 from collections.abc import Iterator
 from itertools import zip_longest
-from typing import Any
+from typing import cast
 
 from somnode.formats.log_records import Record, change_ms_of, numbers_of
 from somnode.model.event_details import EventDetails
 from somnode.model.hypnogram import DB_PER_LOG2
-from somnode.model.log import Event
+from somnode.model.log import Event, stimulus_length_s
+from somnode.model.settings import CageSettings, PhaseSettings
 from somnode_protocol import actuators, limits, records, stages
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
@@ -24,7 +25,7 @@ CLOCK_CHANGES = {
 }
 
 
-def events_of(found: list[Record], settings: dict[str, Any]) -> list[Event]:
+def events_of(found: list[Record], settings: CageSettings) -> list[Event]:
     """Return the events that the records hold. `settings` are empty if the header is lost."""
     return _timed_trains(_with_start_corrected(list(_events(found, settings))), settings)
 
@@ -44,7 +45,7 @@ def _name(names: tuple[str, ...], code: int) -> str:
     return names[code] if code < len(names) else f"code_{code}"
 
 
-def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
+def _events(found: list[Record], settings: CageSettings) -> Iterator[Event]:
     for record, after in zip_longest(found, found[1:]):
         time_s, payload = record.tick / TICKS_PER_S, record.payload
         if record.kind == records.CLOCK:
@@ -61,7 +62,7 @@ def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
                 for (name, zero, step, absent), code in zip(records.READINGS, codes, strict=True)
                 if code != absent
             }
-            yield Event(time_s, "environment", readings)
+            yield Event(time_s, "environment", cast(EventDetails, readings))
         elif record.kind in _EVENT_KINDS:
             first, second, large = numbers_of(payload)
             kind, details = _describe(record.kind, first, second, large, settings)
@@ -73,27 +74,32 @@ def _events(found: list[Record], settings: dict[str, Any]) -> Iterator[Event]:
             elif record.kind == records.SYNC:
                 time_s += large / 1000
             times = min(large, limits.REPLAY_ENTRIES) if record.kind == records.WITHHELD else 1
-            yield from [Event(time_s, kind, dict(details))] * max(1, times)
+            yield from [Event(time_s, kind, details.copy())] * max(1, times)
 
 
-def _timed_trains(events: list[Event], settings: dict[str, Any]) -> list[Event]:
+def _timed_trains(events: list[Event], settings: CageSettings) -> list[Event]:
     """Give each train the length that it had."""
     period_s, train = None, None
     for event in events:
         if event.kind == "phase" and settings:
-            stimulus = settings["phases"][event.details["index"]].get("stimulus", {})
-            period_s = stimulus["train"]["period_us"] / 1e6 if "train" in stimulus else None
+            period_s = _train_period_s(settings["phases"][event.details["index"]])
         elif event.kind == "stimulus" and "pulses" in event.details and period_s:
             train = event
             train.details["duration_s"] = round(event.details["pulses"] * period_s, 4)
         elif event.kind == "train_cut" and train:
-            planned_s = train.details["duration_s"]
+            planned_s = stimulus_length_s(train)
             train.details["duration_s"] = min(planned_s, event.time_s - train.time_s)
     return events
 
 
+def _train_period_s(phase: PhaseSettings) -> float | None:
+    if "stimulus" in phase and "train" in phase["stimulus"]:
+        return phase["stimulus"]["train"]["period_us"] / 1e6
+    return None
+
+
 def _describe(
-    kind: int, first: int, second: int, large: int, settings: dict[str, Any]
+    kind: int, first: int, second: int, large: int, settings: CageSettings
 ) -> tuple[str, EventDetails]:
     stage = _name(stages.NAMES, first)
     if kind == records.PHASE:

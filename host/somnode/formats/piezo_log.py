@@ -1,13 +1,12 @@
 """Reads what a log holds of a piezo sensor."""
 
-from typing import Any
-
 import numpy as np
 
 from somnode.formats.blocks import rows_of, stages_of
 from somnode.formats.log_records import Record
 from somnode.model.piezo_epochs import Steps
 from somnode.model.piezo_log import LoggedPiezo
+from somnode.model.template_body import TemplateBody
 from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo, records
 from somnode_protocol.stages import NREM, REM
@@ -19,7 +18,7 @@ def read_piezo(
     last_tick: int,
     index: int,
     label: str,
-    template: dict[str, Any],
+    template: TemplateBody,
     three_state: bool,
     saved: float | None,
 ) -> LoggedPiezo:

@@ -1,7 +1,6 @@
 """Piezo templates that need no training. They were fitted to simulated animals alone."""
 
 from somnode.model.template_body import PiezoModel, TemplateBody
-from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo
 from somnode_protocol.timebase import RATE_HZ
 
@@ -15,22 +14,23 @@ SPECIES = tuple(_BREATH_BINS)
 NAMES = {f"piezo-{species}": species for species in SPECIES}
 
 
-def _stump(column: int, limit: int, below: int, above: int) -> list[int]:
-    return (
-        [column - columns.LOUDNESS] * piezo.SPLITS
-        + [limit] * piezo.SPLITS
-        + [below] * 4
-        + [above] * 4
-    )
+def _trees() -> list[list[int]]:
+    """Return the trees that find REM-like sleep.
 
+    That is sleep that has lasted a while, and is less regular than usual in two ways of three.
+    """
+    from somnode_firmware.scorers.piezo import columns  # which loads Numba
 
-# REM-like is sleep that has lasted a while, and is less regular than usual in two ways of three.
-_TREES = [
-    _stump(columns.ASLEEP, 15, -2048, 0),
-    _stump(columns.ROUGHNESS, 14, -256, 256),
-    _stump(columns.BLUR, 25, -256, 256),
-    _stump(columns.WANDER, 8, -256, 256),
-]
+    def stump(column: int, limit: int, below: int, above: int) -> list[int]:
+        splits = [column - columns.LOUDNESS] * piezo.SPLITS + [limit] * piezo.SPLITS
+        return splits + [below] * 4 + [above] * 4
+
+    return [
+        stump(columns.ASLEEP, 15, -2048, 0),
+        stump(columns.ROUGHNESS, 14, -256, 256),
+        stump(columns.BLUR, 25, -256, 256),
+        stump(columns.WANDER, 8, -256, 256),
+    ]
 
 
 def model_of(species: str) -> PiezoModel:
@@ -41,7 +41,7 @@ def model_of(species: str) -> PiezoModel:
         "bias_q8": _BIAS_Q8,
         "threshold_q8": 0,
         "waking_q8": _WAKING_Q8,
-        "trees": _TREES,
+        "trees": _trees(),
     }
 
 

@@ -17,10 +17,11 @@ from somnode.model.errors import SomnodeError, notices
 from somnode.model.log import utc_time
 from somnode.model.log_header import RawFileHeader
 from somnode.model.messages import option
+from somnode.model.settings import input_of
 from somnode.support.progress import progress
 from somnode_protocol import records
 from somnode_protocol.blocks import sound_blocks
-from somnode_protocol.settings import DEFAULT_INPUT, labels_of
+from somnode_protocol.settings import labels_of
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 
@@ -69,12 +70,12 @@ def convert(files: Iterable[Path], folder: Path) -> list[Path]:
 
 def _write(parts: list[_RawFile], folder: Path) -> Path:
     header = parts[0].header
-    settings = settings_of(dict(header))
-    labels = labels_of(settings.get("input", DEFAULT_INPUT))
+    settings = settings_of(header)
+    labels = labels_of(dict(input_of(settings)))
     shifts = {
         each.header["resets"]: each.header["shift"] for each in parts if each.header["time_known"]
     }
-    path = folder / f"{stem_of(dict(header))}_raw.edf"
+    path = folder / f"{stem_of(header)}_raw.edf"
     start_ms, correction_ms = header["start_utc_ms"], parts[-1].header.get("start_correction_ms", 0)
     start = None if start_ms is None else utc_time(start_ms + correction_ms)
     with writing(path) as file, progress("Converting", len(parts)) as bar:

@@ -1,13 +1,12 @@
 """Opens whatever holds a hypnogram: a pulled log or a file of labels."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 from somnode.formats import log, piezo_thresholds
 from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_animals, read_labels
-from somnode.formats.labels.legend import parse_codes
-from somnode.formats.labels.options import LabelOptions
+from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.model import piezo_staging
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
@@ -66,7 +65,7 @@ def hypnogram_of(source: Source) -> Hypnogram:
 def read_hypnogram(
     path: PathLike,
     *,
-    codes: str | Mapping[int, str] | Mapping[str, str] | None = None,
+    codes: StageCodes | None = None,
     epoch_s: float | None = None,
     column: str | None = None,
 ) -> Hypnogram:
@@ -75,6 +74,4 @@ def read_hypnogram(
     The options say what a file does not: what its numbers mean, as in `{1: "Wake"}`, the length of
     its epochs, and which of its columns to read.
     """
-    if epoch_s is not None and not epoch_s > 0:
-        raise SomnodeError(f"An epoch must be longer than 0 s, not {epoch_s:g} s.")
-    return hypnogram_of(read_source(path, LabelOptions(parse_codes(codes), epoch_s, column)))
+    return hypnogram_of(read_source(path, label_options(codes, epoch_s, column)))

@@ -1,19 +1,16 @@
 """Local time and the light cycle, as a run's settings give them."""
 
 from datetime import UTC, datetime, tzinfo
-from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from somnode.model.settings import (
-    LightSettings,
-)
+from somnode.model.settings import LightSettings
 from somnode_protocol import limits
 from somnode_protocol.timebase import DAY_S
 
 _OFFSET_YEARS = 3
 
 
-def zone_of(settings: LightSettings | dict[str, Any]) -> tzinfo | None:
+def zone_of(settings: LightSettings) -> tzinfo | None:
     """Return the run's time zone, or None for this computer's."""
     try:
         return ZoneInfo(settings["timezone"]) if "timezone" in settings else None
@@ -21,18 +18,18 @@ def zone_of(settings: LightSettings | dict[str, Any]) -> tzinfo | None:
         return UTC
 
 
-def light_cycle_s(settings: LightSettings | dict[str, Any]) -> tuple[int, int]:
+def light_cycle_s(settings: LightSettings) -> tuple[int, int]:
     """Return the length of the light, and of the whole cycle."""
     return settings.get("light_s", DAY_S // 2), settings.get("cycle_s", DAY_S)
 
 
-def since_midnight_s(settings: LightSettings | dict[str, Any], moment: datetime) -> int:
+def since_midnight_s(settings: LightSettings, moment: datetime) -> int:
     """Return the time of day of a moment in the run's zone, in seconds."""
     local = moment.astimezone(zone_of(settings))
     return local.hour * 3600 + local.minute * 60 + local.second
 
 
-def since_lights_on_s(settings: LightSettings | dict[str, Any], moment: datetime) -> int | None:
+def since_lights_on_s(settings: LightSettings, moment: datetime) -> int | None:
     """Return the zeitgeber time of a moment in seconds, or None if lights-on is not set."""
     if "lights_on_utc_s" in settings:
         return int(moment.timestamp() - settings["lights_on_utc_s"]) % light_cycle_s(settings)[1]

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
+from somnode.model.event_details import EventDetails
 from somnode.model.hypnogram import Hypnogram
+from somnode.model.log_header import LogHeader
 from somnode.model.piezo_log import LoggedPiezo
+from somnode.model.settings import CageSettings
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,7 @@ class Event:
 
     time_s: float
     kind: str
-    details: dict[str, Any]
+    details: EventDetails
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ class Log:
     `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
     """
 
-    header: dict[str, Any]
-    settings: dict[str, Any]
+    header: LogHeader
+    settings: CageSettings
     hypnogram: Hypnogram
     events: list[Event]
     duration_s: float
@@ -40,9 +42,9 @@ class Log:
     @property
     def start(self) -> datetime | None:
         """When the run began. None if it was started by the button, and never learnt the time."""
-        if self.header.get("start_utc_ms") is not None:
+        if (utc_ms := self.header.get("start_utc_ms")) is not None:
             corrections = (x.details["by_s"] for x in self.events if x.kind == "start_corrected")
-            return utc_time(self.header["start_utc_ms"]) + timedelta(seconds=sum(corrections))
+            return utc_time(utc_ms) + timedelta(seconds=sum(corrections))
         for event in self.events:
             if event.kind == "clock":
                 return utc_time(event.details["utc_ms"]) - timedelta(seconds=event.time_s)
@@ -55,6 +57,12 @@ class Log:
         """The start from which the board laid out its phases, before any correction."""
         utc_ms = self.header.get("start_utc_ms")
         return self.start if utc_ms is None else utc_time(utc_ms)
+
+
+def stimulus_length_s(stimulus: Event) -> float:
+    """Return how long a stimulus lasted: its whole train, or else its one pulse."""
+    train_s = stimulus.details.get("duration_s")
+    return stimulus.details["pulse_ms"] / 1000 if train_s is None else train_s
 
 
 def utc_time(utc_ms: int) -> datetime:

@@ -1,7 +1,7 @@
 """What a log holds of a piezo sensor."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.piezo_epochs import Steps, hypnogram_of
 from somnode.model.piezo_staging import implied_threshold
+from somnode.model.template_body import PiezoModel, TemplateBody
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class LoggedPiezo:
 
     index: int
     label: str
-    template: dict[str, Any]
+    template: TemplateBody
     three_state: bool
     saved: float | None
     steps: Steps
@@ -32,10 +33,15 @@ class LoggedPiezo:
     featured: NDArray[np.bool_]
 
     @property
+    def model(self) -> PiezoModel:
+        """The model in its template. Raises KeyError if the log has lost its header."""
+        return cast(PiezoModel, self.template["model"])
+
+    @property
     def own_threshold(self) -> float:
         """The threshold that the board used."""
         if self.template:
-            return float(self.template["model"]["threshold_q8"] / 256)
+            return self.model["threshold_q8"] / 256
         steps = self.steps
         return implied_threshold(steps.stage, np.where(steps.valid, steps.statistic / 256, np.nan))
 

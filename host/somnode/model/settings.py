@@ -4,7 +4,9 @@
 """
 
 from pathlib import Path
-from typing import NotRequired, Required, TypedDict
+from typing import NotRequired, Required, TypedDict, cast
+
+from somnode_protocol.settings import DEFAULT_INPUT
 
 
 class ServoPattern(TypedDict, total=False):
@@ -159,7 +161,7 @@ class CageNames(TypedDict):
 
 
 class CageSettings(CageNames, LightSettings):
-    """All that a board is told about its run.
+    """All the settings of one run on one board.
 
     `guests` are the secondary cages, whose piezo sensors share the board. Each of `utc_offsets` is
     the UTC at which an offset ends, and that offset, in seconds.
@@ -175,6 +177,19 @@ class CageSettings(CageNames, LightSettings):
     guests: NotRequired[list[CageNames]]
     utc_offsets: NotRequired[list[list[int]]]
     replay: NotRequired[ReplayDigest]
+
+
+def no_settings() -> CageSettings:
+    """Return the empty dict that stands for the settings of a source which has none.
+
+    Code that may be handed it tests the settings' truth, or uses `get`, before it takes a key.
+    """
+    return cast(CageSettings, {})
+
+
+def input_of(cage: CageSettings) -> InputSettings:
+    """Return a cage's input, which is the board's own converter unless it names another."""
+    return cage.get("input", cast(InputSettings, DEFAULT_INPUT))
 
 
 class StoredSetup(TypedDict):

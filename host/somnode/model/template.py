@@ -55,7 +55,7 @@ class Template:
         try:
             self._body = _decoded(data)
             self._scales = {name: _scale(self._body["input"][name]) for name in _inputs(self._body)}
-            self.training = cast(Training, dict(self._body["training"]))
+            self.training: Training = cast(Training, dict(self._body["training"]))
         except Refusal as refusal:
             newer = refusal.code == messages.NEWER_VERSION
             remedy = "Upgrade somnode." if newer else "Copy it again, or " + run("train") + "."
@@ -64,9 +64,9 @@ class Template:
             raise SomnodeError(
                 f"{name} cannot be used: it does not describe its input. ", run("train"), "."
             ) from None
-        self.data = data
-        self.method = self._body["method"]
-        self.sha256 = hashlib.sha256(data).hexdigest()
+        self.data: bytes = data
+        self.method: str = self._body["method"]
+        self.sha256: str = hashlib.sha256(data).hexdigest()
 
     def save(self, path: PathLike) -> None:
         """Write the template to a file."""

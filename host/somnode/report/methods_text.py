@@ -1,7 +1,6 @@
 """A paragraph for a paper's methods, from the settings that a run and its analysis really had."""
 
 from collections.abc import Iterator
-from typing import Any, cast
 
 from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
 from somnode.analysis.cage import CageRecord
@@ -13,8 +12,7 @@ from somnode.formats.log import template_of
 from somnode.methods import describe_scoring
 from somnode.model.durations import format_duration
 from somnode.model.log import Log
-from somnode.model.settings import PhaseSettings
-from somnode.model.template_body import TemplateBody
+from somnode.model.settings import CageSettings, PhaseSettings
 from somnode.support.wording import incidents
 from somnode_protocol import RELEASE
 from somnode_protocol.timebase import RATE_HZ
@@ -51,7 +49,7 @@ def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
     yield f"{signal} sampled at {RATE_HZ} Hz by somnode {header['firmware']} on {board}."
     if not template:
         return
-    yield describe_scoring(cast(TemplateBody, template), piezo.saved if piezo else None)
+    yield describe_scoring(template, piezo.saved if piezo else None)
     if piezo and cage.stages_only_s and piezo.threshold != piezo.own_threshold:
         yield (
             f"For {format_duration(cage.stages_only_s)} only the stages were logged, and those kept"
@@ -82,7 +80,7 @@ def _trigger_text(plan: PhaseSettings) -> str:
     return f"on {state}, at least {format_duration(trigger['refractory_s'])} apart"
 
 
-def _phase(span: PhaseSpan, settings: dict[str, Any]) -> Iterator[str]:
+def _phase(span: PhaseSpan, settings: CageSettings) -> Iterator[str]:
     plan, control = with_sleep_as_one_stage(span.plan, settings), span.plan.get("control", {})
     lasted = f"The phase “{span.name}” lasted {format_duration(span.stop_s - span.start_s)}"
     if "stimulus" not in plan:

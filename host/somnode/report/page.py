@@ -11,7 +11,7 @@ import jinja2
 from somnode.analysis import cage_names, groups, loading
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
 from somnode.formats.files import sha256_of, write_bytes
-from somnode.formats.labels.options import LabelOptions
+from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.formats.output_checks import check_output
 from somnode.formats.sources import expand
 from somnode.model.durations import format_duration
@@ -61,7 +61,13 @@ class _ReportPage:
 
 
 def write_report(
-    sources: loading.Sources, path: PathLike, **options: Unpack[AnalysisKeywords]
+    sources: loading.Sources,
+    path: PathLike,
+    *,
+    codes: StageCodes | None = None,
+    label_epoch_s: float | None = None,
+    column: str | None = None,
+    **options: Unpack[AnalysisKeywords],
 ) -> None:
     """Write one HTML file of plots and tables, which opens offline.
 
@@ -71,7 +77,9 @@ def write_report(
     The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
     (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
     """
-    write_with(sources, Path(path), LabelOptions(), options_of(options))
+    write_with(
+        sources, Path(path), label_options(codes, label_epoch_s, column), options_of(options)
+    )
 
 
 def write_with(

@@ -37,8 +37,8 @@ class Rack:
     def __init__(
         self, ports: str | Sequence[str] | None = None, *, timeout_s: float = DEFAULT_TIMEOUT_S
     ) -> None:
-        self.ports = given_ports(ports)
-        self.timeout_s = timeout_s
+        self.ports: list[str] = given_ports(ports)
+        self.timeout_s: float = timeout_s
 
     def push(self, experiment: PathLike) -> RackResult[PushResult]:
         """Upload each cage's settings and template to its board."""

@@ -12,6 +12,7 @@ from somnode.formats.write_record import locked
 from somnode.model.errors import SomnodeError
 from somnode.study import checking
 from somnode.web.form_merge import merged
+from somnode.web.replies import Noticed, OpenedExperiment, SavedExperiment
 from somnode.web.vocabulary import app_words
 from somnode.web.workspace import Workspace
 
@@ -25,16 +26,16 @@ def routes(workspace: Workspace) -> flask.Blueprint:
             raise SomnodeError("The name of an experiment file ends with .toml.")
         return path
 
-    def content(path: Path) -> dict[str, object]:
+    def content(path: Path) -> OpenedExperiment:
         with locked(path):
             return {"values": form_values(path), "sha256": sha256_of(path)}
 
     @part.get("")
-    def load() -> dict[str, object]:
+    def load() -> OpenedExperiment:
         return content(file_of(flask.request.args["file"]))
 
     @part.post("")
-    def store() -> dict[str, object]:
+    def store() -> SavedExperiment:
         """Save `values`. Given those that it `opened`, a form saves only what it has changed."""
         given = flask.request.get_json()
         path, values = file_of(given["file"]), given["values"]
@@ -47,17 +48,21 @@ def routes(workspace: Workspace) -> flask.Blueprint:
                     )
                 values = merged(given["opened"], values, form_values(path))
             save_values(path, values)
-            return content(path) | {"merged": values != given["values"], "notices": flask.g.notices}
+            return {
+                **content(path),
+                "merged": values != given["values"],
+                "notices": flask.g.notices,
+            }
 
     @part.get("/check")
-    def check() -> dict[str, object]:
+    def check() -> dict[str, str]:
         plan = checking.check(file_of(flask.request.args["file"]))
         return {
             "text": "\n".join(plan_lines(plan, app_words)).replace(f"{workspace.root}{os.sep}", "")
         }
 
     @part.post("/template")
-    def set_template() -> dict[str, object]:
+    def set_template() -> Noticed:
         """Give a cage another template."""
         given = flask.request.get_json()
         path, template = file_of(given["file"]), workspace.path(given["template"])

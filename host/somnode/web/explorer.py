@@ -1,8 +1,7 @@
 """The explorer's requests: one cage's figures and tables, by settings that need not be saved."""
 
 import io
-from collections.abc import Mapping
-from typing import Any, cast
+from typing import cast
 
 import flask
 import numpy as np
@@ -19,13 +18,14 @@ from somnode.report.image_types import IMAGE_TYPES
 from somnode.study import explorer
 from somnode.support import wording
 from somnode.web import traces
+from somnode.web.replies import RequestValues
 from somnode.web.workspace import Workspace
 
 _NUMBERS = ("min_bout_s", "min_bout_3_s", "light_s")
 _TEXTS = ("lights_on", "bout_method", "histogram")
 
 
-def _settings(workspace: Workspace, given: Mapping[str, Any]) -> explorer.TrialSettings:
+def _settings(workspace: Workspace, given: RequestValues) -> explorer.TrialSettings:
     """Parse a request. An empty value stands for the default, and an absent one for the saved."""
     file = workspace.path(given["file"])
     filled = {key for key in (*_NUMBERS, "threshold") if given.get(key) not in (None, "")}

@@ -41,11 +41,12 @@ class BoardTile(TypedDict):
 
 
 class RackView(TypedDict):
-    """Every tile, whether the virtual rack is on, and this computer's time."""
+    """Every tile, whether the virtual rack is on, this computer's time, and what can be fired."""
 
     boards: list[BoardTile]
     virtual: bool
     utc_ms: int
+    outputs: list[str]
 
 
 class JobReply(TypedDict):
@@ -137,6 +138,7 @@ def routes(workspace: Workspace, boards: BoardPollers) -> flask.Blueprint:
             "boards": list(map(_tile, boards.all())),
             "virtual": boards.has_virtual_rack,
             "utc_ms": time.time_ns() // 1_000_000,
+            "outputs": list(selftest.TESTS),
         }
 
     @part.get("/live")

@@ -6,15 +6,21 @@ import numpy as np
 from somnode.formats.labels import edits
 from somnode.methods import method_names
 from somnode.web import traces
+from somnode.web.replies import Noticed, OpenedRecording, PackedLabels, RevisedLabels, Revision
 from somnode.web.scoring_session import ScoringSessions
 
 _TRACE_SAMPLES = 80000
 
 
-def _described(found: edits.Edits) -> dict[str, object]:
-    arrays = {key: getattr(found, key) for key in ("person", "program", "confidence")}
-    packed: dict[str, object] = {key: traces.packed(each, np.uint8) for key, each in arrays.items()}
-    return packed | {"epoch_s": found.epoch_s, "source": found.source, "notices": flask.g.notices}
+def _described(found: edits.Edits) -> PackedLabels:
+    return {
+        "person": traces.packed(found.person, np.uint8),
+        "program": traces.packed(found.program, np.uint8),
+        "confidence": traces.packed(found.confidence, np.uint8),
+        "epoch_s": found.epoch_s,
+        "source": found.source,
+        "notices": flask.g.notices,
+    }
 
 
 def routes(sessions: ScoringSessions) -> flask.Blueprint:
@@ -22,11 +28,12 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
     blueprint = flask.Blueprint("scoring", __name__)
 
     @blueprint.get("")
-    def load() -> dict[str, object]:
+    def load() -> OpenedRecording:
         session = sessions.open(flask.request.args)
         revision = session.revision()
         found = sessions.edits_of(session, flask.request.args)
-        return _described(found) | {
+        return {
+            **_described(found),
             "revision": revision,
             "stop_s": session.stop_s,
             "channels": session.signals[0].recording.labels,
@@ -39,15 +46,15 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         }
 
     @blueprint.get("/revision")
-    def current_revision() -> dict[str, object]:
+    def current_revision() -> Revision:
         """A page asks this often, and loads the labels again when the answer changes."""
         return {"revision": sessions.open(flask.request.args).revision()}
 
     @blueprint.get("/labels")
-    def current_labels() -> dict[str, object]:
+    def current_labels() -> RevisedLabels:
         session = sessions.open(flask.request.args)
         revision = session.revision()
-        return _described(sessions.edits_of(session, flask.request.args)) | {"revision": revision}
+        return {**_described(sessions.edits_of(session, flask.request.args)), "revision": revision}
 
     @blueprint.get("/long")
     def long_view() -> traces.LongView:
@@ -57,7 +64,7 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         )
 
     @blueprint.get("/traces")
-    def near_view() -> dict[str, object]:
+    def near_view() -> dict[str, list[traces.Trace]]:
         session = sessions.open(flask.request.args)
         span = traces.span_of(flask.request.args, session.stop_s)
         return {
@@ -65,13 +72,13 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         }
 
     @blueprint.post("/labels")
-    def label() -> dict[str, object]:
+    def label() -> Noticed:
         given = flask.request.get_json()
         sessions.label(sessions.open(given), given)
         return {"notices": flask.g.notices}
 
     @blueprint.post("/import")
-    def take_stages() -> dict[str, object]:
+    def take_stages() -> PackedLabels:
         given = flask.request.get_json()
         session = sessions.open(given)
         with sessions.editing(session, given) as found:

@@ -1,11 +1,10 @@
 """A recording that is being scored by hand, and the file that keeps its labels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from werkzeug.exceptions import Conflict
 
@@ -14,8 +13,7 @@ from somnode.formats.files import read_bytes, sha256_of
 from somnode.formats.labels import edits
 from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import SUFFIX, file_stem
-from somnode.formats.signals import open_recording
-from somnode.formats.signals.edf import is_edf, read_annotations
+from somnode.formats.signals import open_recording, stimuli_s_in
 from somnode.formats.signals.recording import Recording
 from somnode.formats.sources import hypnogram_of, read_source
 from somnode.formats.write_record import locked
@@ -26,13 +24,10 @@ from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
 from somnode.web.label_history import LabelHistory, labels_in
+from somnode.web.replies import RequestValues
 from somnode.web.workspace import Workspace
 
-# A request's JSON or its query, as it was parsed.
-RequestValues = Mapping[str, Any]
-
 _SLACK_S = 60
-_MOST_ANNOTATED_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -172,15 +167,7 @@ class ScoringSessions:
             log = read_source(path)
             assert isinstance(log, Log)
             return [x.time_s + _offset_s(session, log) for x in log.events if x.kind == "stimulus"]
-        head = read_bytes(session.path, 256)
-        # Annotations are strewn over the whole of a file, which for a large one takes too long.
-        if (
-            is_edf(head)
-            and session.path.stat().st_size < _MOST_ANNOTATED_BYTES
-            and b"times_in_UTC" not in head
-        ):
-            return [x.onset for x in read_annotations(session.path)[0] if x.text == "Stimulus"]
-        return []
+        return stimuli_s_in(session.path)
 
 
 def _offset_s(session: ScoringSession, source: Hypnogram | Log) -> float:

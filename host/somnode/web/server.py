@@ -18,10 +18,12 @@ from flask.json.provider import DefaultJSONProvider
 from waitress.server import create_server
 from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
 
+from somnode.experiment.actuators import ACTUATORS
 from somnode.model.errors import SomnodeError, noting
 from somnode.model.messages import option, reword
 from somnode.web import experiments, explorer, rack, scoring, training
 from somnode.web.board_pollers import BoardPollers
+from somnode.web.replies import Overview
 from somnode.web.scoring_session import ScoringSessions
 from somnode.web.vocabulary import app_words
 from somnode.web.workspace import Workspace
@@ -117,8 +119,15 @@ def make_app(
         return flask.send_from_directory(plotly, "plotly.min.js", max_age=86400)
 
     @app.get(f"/{token}/api/files")
-    def files() -> dict[str, str | list[str] | None]:
-        return {"folder": str(workspace.root), "opened": opened, **workspace.listing()}
+    def files() -> flask.Response:
+        overview: Overview = {
+            "folder": str(workspace.root),
+            "opened": opened,
+            "actuators": [
+                {"name": name, "own_keys": list(each.own_keys)} for name, each in ACTUATORS.items()
+            ],
+        }
+        return flask.jsonify({**overview, **workspace.listing()})
 
     sessions = ScoringSessions(workspace)
     for part in (

@@ -12,7 +12,8 @@ from somnode.formats.template import read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
 from somnode.model.template import Template
-from somnode.web.scoring_session import RequestValues, ScoringSession, ScoringSessions
+from somnode.web.replies import Judgement, MadeTemplate, Noticed, RequestValues
+from somnode.web.scoring_session import ScoringSession, ScoringSessions
 
 
 def routes(sessions: ScoringSessions) -> flask.Blueprint:
@@ -23,7 +24,7 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         return Path(name) if name in piezo_presets.NAMES else workspace.path(name)
 
     @blueprint.post("/<any(train, calibrate):job>")
-    def make(job: str) -> dict[str, object]:
+    def make(job: str) -> MadeTemplate:
         from somnode.methods.training.fit import TrainingOptions
         from somnode.methods.training.labels import Labels
         from somnode.study.training import calibrate_to_file, train_to_file
@@ -40,7 +41,7 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
             if (found.person == edits.UNSET).all():
                 raise SomnodeError("You have labelled no epoch yet. Label some of each stage.")
             labels = Labels(found.hypnogram())
-        quality = None
+        quality: Judgement | None = None
         if job == "calibrate":
             old = template_path(given["template"])
             calibrate_to_file(session.path, old, labels, session.choice, output)
@@ -61,7 +62,7 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         return join(list(score_in_parts(session.path, template, session.choice, options)))
 
     @blueprint.post("/score")
-    def score() -> dict[str, object]:
+    def score() -> Noticed:
         """Make a template's scores the program's labels. A person's stay as they are."""
         given = flask.request.get_json()
         session, template = sessions.open(given), read_template(template_path(given["template"]))
@@ -82,7 +83,7 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         return compare_named(own, "Your labels", scored, "the template's")
 
     @blueprint.get("/animal")
-    def same_animal() -> dict[str, object]:
+    def same_animal() -> dict[str, list[str]]:
         """Guess which recordings are of the same animal, by an EDF's patient or else by name."""
         own = _animal_of(workspace.path(flask.request.args["file"]))
         names = workspace.listing()["recordings"]

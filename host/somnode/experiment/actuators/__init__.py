@@ -6,7 +6,8 @@ from somnode.experiment.actuators.solenoid import SolenoidActuator
 from somnode.experiment.actuators.ttl import TtlActuator
 from somnode.model.settings import StimulusSettings
 
-# By the `type` of a stimulus. The self-test tries them in this order.
+# By the `type` of a stimulus. The self-test tries them in this order, and the app offers the first
+# for a new stimulus.
 ACTUATORS: dict[str, Actuator] = {
     actuator.name: actuator
     for actuator in (

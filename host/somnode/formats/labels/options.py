@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from somnode.formats.labels.legend import parse_codes
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Hypnogram
 from somnode.model.messages import Message, give
@@ -12,6 +13,9 @@ from somnode_protocol import limits
 
 _USUAL_EPOCHS_S = (1, 2, 2.5, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30)
 ACCUSLEEP_EPOCH_S = 2.5
+
+# What the numbers in a file mean, as "1=Wake,2=NREM" or as a mapping that says the same.
+StageCodes = str | Mapping[int, str] | Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,15 @@ class LabelOptions:
             )
         )
         return usual_s
+
+
+def label_options(
+    codes: StageCodes | None, epoch_s: float | None, column: str | None
+) -> LabelOptions:
+    """Return the options that a Python caller's arguments give, or refuse one that is bad."""
+    if epoch_s is not None and not epoch_s > 0:
+        raise SomnodeError(f"An epoch must be longer than 0 s, not {epoch_s:g} s.")
+    return LabelOptions(parse_codes(codes), epoch_s, column)
 
 
 def in_epochs(codes: Codes, epoch_s: float) -> Hypnogram:

@@ -40,6 +40,12 @@ def header_of(path: Path) -> RecordingHeader | None:
     return read_header(path) if read_header else None
 
 
+def stimuli_s_in(path: Path) -> list[float]:
+    """Return the times of the stimuli that a recording marks, if its format can mark any."""
+    read_stimuli_s = reader_of(path).read_stimuli_s
+    return read_stimuli_s(path) if read_stimuli_s else []
+
+
 def open_recording(
     path: Path, rate_hz: float | None = None, named: Iterable[str | None] = ()
 ) -> Recording:

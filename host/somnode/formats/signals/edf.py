@@ -20,6 +20,7 @@ from somnode.model.hypnogram import Floats
 _EDF, _BDF = b"0       ", b"\xffBIOSEMI"
 _RECORD_COUNT = slice(236, 244)
 _PIECE_BYTES = 1 << 20
+_MAX_ANNOTATED_BYTES = 64 << 20
 _DAMAGE_ERRORS = (ValueError, ArithmeticError, IndexError, UnboundLocalError)  # as edfio reports it
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
 
@@ -71,6 +72,14 @@ def read_annotations(path: Path) -> tuple[list[edfio.EdfAnnotation], float, floa
             return list(file.annotations), file.duration if file.signals else 0.0, _clock_s(start)
     except _DAMAGE_ERRORS as error:
         raise SomnodeError(f"{path} has damaged annotations ({error}). Export it again.") from None
+
+
+def read_stimuli_s(path: Path) -> list[float]:
+    """Return the times of the annotations "Stimulus", or none for a large file or a board's own."""
+    # Annotations are strewn over the whole of a file, which for a large one takes too long.
+    if path.stat().st_size >= _MAX_ANNOTATED_BYTES or b"times_in_UTC" in read_bytes(path, 256):
+        return []
+    return [each.onset for each in read_annotations(path)[0] if each.text == "Stimulus"]
 
 
 class EdfRecording(Recording):
@@ -225,5 +234,9 @@ def _describe(index: int, signal: edfio.EdfSignal | edfio.BdfSignal, rate_hz: Fr
 
 
 READER = RecordingReader(
-    (".edf", ".bdf"), lambda path, start: is_edf(start), EdfRecording, read_header
+    (".edf", ".bdf"),
+    lambda path, start: is_edf(start),
+    EdfRecording,
+    read_header,
+    read_stimuli_s=read_stimuli_s,
 )

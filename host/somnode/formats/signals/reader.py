@@ -28,7 +28,8 @@ class RecordingReader:
 
     `suffixes` are those by which such files are found in a folder. A format whose files open
     quickly, whatever their size, may offer `read_header`. Files that are not `is_text` are never
-    overwritten. Those of a format that is not `is_paired` are not looked for in a dataset.
+    overwritten. Those of a format that is not `is_paired` are not looked for in a dataset. A format
+    that can mark stimuli offers `read_stimuli_s`, which returns their times.
     """
 
     suffixes: tuple[str, ...]
@@ -37,3 +38,4 @@ class RecordingReader:
     read_header: Callable[[Path], RecordingHeader] | None = None
     is_text: bool = False
     is_paired: bool = True
+    read_stimuli_s: Callable[[Path], list[float]] | None = None

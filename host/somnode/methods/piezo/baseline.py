@@ -108,7 +108,7 @@ def _from_log(path: Path, choice: ChannelChoice, species: str | None) -> PiezoBa
     stimuli = [int(each.time_s // STEP_S) for each in log.events if each.kind == "stimulus"]
     decide = partial(_rows_of, logged, stimuli)
     scale = Scale(logged.label, COUNT, 1.0, float(RATE_HZ))
-    return PiezoBaseline(path.name, own, logged.template["model"], scale, decide)
+    return PiezoBaseline(path.name, own, logged.model, scale, decide)
 
 
 def _rows_of(
@@ -123,7 +123,7 @@ def _rows_of(
     values = (logged.features[logged.featured].astype(int) - 128 << shifts) + (1 << shifts >> 1)
     rows[featured, columns.LOUDNESS : columns.LOUDNESS + columns.SEEN] = values.repeat(2, axis=0)
     # The movement is coarser than the feature, and reaches higher.
-    usual = 2 ** (logged.template["model"]["waking_q8"] / 512) - 1
+    usual = 2 ** (logged.model["waking_q8"] / 512) - 1
     moved = 512 * np.log2(1 + own.movement / piezo.USUAL_MOVEMENT * usual)
     fine = featured & (rows[:, columns.LOUDNESS] < columns.MOST - 8)
     rows[:, columns.LEVEL] = np.where(fine, rows[:, columns.LOUDNESS], moved)

@@ -118,13 +118,17 @@ export async function show(root, { query, files, signal }) {
     );
   }
 
+  const actuators = files.actuators.map((each) => each.name);
+  const takes = (stimulus, key) =>
+    files.actuators.some((each) => each.name === stimulus.type && each.own_keys.includes(key));
+
   function phaseRow(phase, index) {
     const key = "during" in phase ? "during" : "deprive";
     const target = select(TARGETS, [phase[key] ?? []].flat().join(" and "), (value) => {
       if (value)
         Object.assign(phase, {
           [key]: value.split(" and "),
-          stimulus: phase.stimulus ?? { type: "solenoid" },
+          stimulus: phase.stimulus ?? { type: actuators[0] },
         });
       else
         for (const each of [key, "stimulus", "trigger", "control", "daily", "quota"])
@@ -137,9 +141,9 @@ export async function show(root, { query, files, signal }) {
       input("Lasts", phase, "duration", "as 24h"),
       field("Deprives", target),
       phase.stimulus && [
-        choice("Stimulus", phase, "stimulus.type", ["solenoid", "servo", "ttl"]),
+        choice("Stimulus", phase, "stimulus.type", actuators),
         number("Pulse (ms)", phase, "stimulus.pulse_ms"),
-        phase.stimulus.type === "servo" && number("Angle", phase, "stimulus.angle_deg", "30"),
+        takes(phase.stimulus, "angle_deg") && number("Angle", phase, "stimulus.angle_deg", "30"),
         number("Confidence", phase, "trigger.min_confidence", "0 to 1"),
         input("Daily from", phase, "daily.start", "all day"),
         input("Daily for", phase, "daily.duration"),

@@ -70,7 +70,7 @@ async function drawLive([traces, probabilities, hypnogram], live) {
 export async function showLive(root, port, signal) {
   const [title, about, doing, force] = [h("h2"), h("span.quiet"), h(""), h("input")];
   const plots = [h(""), h(""), h("")].map((each) => release(each, signal));
-  const output = select(["solenoid", "servo", "ttl", "sync"]);
+  const output = select([]);
   const tools = row(
     button("Start", () => act("start", { port, force: force.checked })),
     tick("Skip the check", force),
@@ -94,6 +94,7 @@ export async function showLive(root, port, signal) {
     section.hidden = !board;
     if (!board) return;
     title.textContent = nameOf(board);
+    if (!output.length) output.append(...select(rack.outputs).options);
     alarms.update(board);
     about.textContent = board.status ? `Board ${board.status.board} on ${port}` : "";
     const { lost, busy, outcome } = board;
