@@ -179,7 +179,7 @@ def test_a_sensor_that_saturates_is_an_artefact_and_draws_no_stimulus(make_bench
     log, status = bench.log(), bench.board.status()
     assert (bench.source.pulses, set(log.hypnogram.stage[30:])) == ([], {"Artifact"})
     assert {"saturated"} <= set(status["run"]["alarms"]) <= {"saturated", "bad_signal"}
-    assert wording.signal_of(status) == "floor saturated"
+    assert wording.signal_of(status) == "piezo sensor saturated"
     assert somnode.quality(log_path(bench))["problems"] == ["saturated", "one_mode"]
     assert set(replace(log.floor, saved=-3.9).hypnogram().stage[30:]) == {"Artifact"}
     amplify(bench.source, 1)
@@ -318,8 +318,8 @@ def test_a_piezo_log_with_no_header_keeps_its_stages(bench):
         (f"{ALONE}\ntemplate = '{FIXTURES}/v1/mouse.template'", WATCH, "cannot be scored by hmm"),
         (f'template = "{PRESET}"', acting(stages=["deep NREM"]), "deep NREM"),
         (f'template = "{PRESET}"\nadapt = true', WATCH, "adapt is for EEG"),
-        (f'piezo_template = "{PRESET}"', WATCH, "no floor beside EEG"),
-        (guests(1), WATCH, "only floors can share"),
+        (f'piezo_template = "{PRESET}"', WATCH, "no piezo sensor beside EEG"),
+        (guests(1), WATCH, "only piezo cages can share"),
         (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1)}', acting(), "only records"),
         (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1, 1)}', WATCH, "is taken"),
         (f'{ALONE}\ntemplate = "{PRESET}"\n[cages.B]\non_board_of = "A"', WATCH, "A1"),

@@ -122,7 +122,7 @@ def test_an_export_knows_its_own_tables_after_its_folder_has_moved(run):
     assert backups() == {}
 
 
-def test_a_bids_validator_is_told_to_ignore_backups(tmp_path):
+def test_a_bids_dataset_lists_backups_as_ignored(tmp_path):
     somnode.export(LOG, tmp_path, "bids")
     assert not (tmp_path / "run_bids/.bidsignore").exists()
     edit(tmp_path / "run_bids/README")
@@ -132,14 +132,14 @@ def test_a_bids_validator_is_told_to_ignore_backups(tmp_path):
 
 
 def test_resetting_a_threshold_keeps_a_file_that_was_edited(tmp_path):
-    source = tmp_path / "floor.somlog"
+    source = tmp_path / "piezo.somlog"
     piezo_thresholds.save(source, "A1", 1.5)
     piezo_thresholds.save(source, "A1", None)
     assert list(tmp_path.iterdir()) == []
     edited = b'{"version": 1, "thresholds": {"A1": 1.5}, "why": "by video"}'
     piezo_thresholds.path_of(source).write_bytes(edited)
     piezo_thresholds.save(source, "A1", None)
-    assert backups(tmp_path) == {"floor.somlog.thresholds.json.1.old": edited}
+    assert backups(tmp_path) == {"piezo.somlog.thresholds.json.1.old": edited}
 
 
 def test_threads_and_processes_that_save_at_once_lose_nothing(tmp_path):

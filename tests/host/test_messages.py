@@ -138,7 +138,8 @@ def test_every_option_that_a_message_names_is_a_flag_and_an_argument():
     names = {name for name, _ in calls_of("option", "give", "omit")}
     assert len(names) > 20
     assert {name for name in names if flag_of(name) not in FLAGS} == set()
-    in_python = {option(name).split()[-1] for name in names}
+    in_python = {option(name).split()[0] for name in names - {"everyone"}}
+    assert option("everyone") == "somnode.Rack"
     assert in_python - python_arguments() == {"http_port"}  # only the command starts the app
 
 

@@ -26,12 +26,12 @@ def volts(samples, gain=1):
     return resample_poly(samples * 0.01 * gain, 15, 32).clip(-5, 5)
 
 
-def write(path, *floors, gain=1):
+def write(path, *sensors, gain=1):
     """At 120 Hz, as the commercial systems record."""
     scale = {"physical_dimension": "V", "physical_range": (-5, 5)}
     signals = [
         edfio.EdfSignal(volts(each, gain), 120, label=f"Piezo {n}", **scale)
-        for n, each in enumerate(floors, 1)
+        for n, each in enumerate(sensors, 1)
     ]
     edfio.Edf(signals).write(path)
     return path
@@ -41,7 +41,7 @@ def write(path, *floors, gain=1):
 def mouse(simulated, tmp_path_factory):
     made = SimpleNamespace(truth=simulated.truth, modes=modes_of(simulated.truth))
     made.samples = PiezoSensor("mouse", 1, Room(noise=0.3)).render(made.modes)
-    made.edf = write(tmp_path_factory.mktemp("floor") / "floor.edf", made.samples)
+    made.edf = write(tmp_path_factory.mktemp("piezo") / "piezo.edf", made.samples)
     made.scored = somnode.score(made.edf, "piezo-mouse")
     return made
 
@@ -154,7 +154,7 @@ def test_clipped_breathing_is_an_artefact_and_is_named(run, mouse, tmp_path, suf
     assert "clips" in run("threshold", path, "--piezo", "1", code=1).stderr
     result = somnode.quality(path, piezo="1")
     assert (result["verdict"], result["problems"]) == ("unfit", ["saturated"])
-    with pytest.raises(somnode.SomnodeError, match="Lower the floor's gain"):
+    with pytest.raises(somnode.SomnodeError, match="Lower the sensor's gain"):
         somnode.train(path, method="piezo")
 
 

@@ -92,7 +92,7 @@ def board():
 
 @pytest.fixture
 def wrong_year(monkeypatch):
-    """Return a function that puts this computer's clock a year back, as boards are told it."""
+    """Return a function that puts this computer's clock a year back, as boards are sent it."""
     wrong = SimpleNamespace(time_ns=lambda: time.time_ns() - 365 * 86400 * 10**9)
     return lambda: monkeypatch.setattr("somnode.board.timekeeping.time", wrong)
 
@@ -107,6 +107,6 @@ def recording(folder, simulated):
 
 
 @pytest.fixture
-def floors(folder):
+def piezo_log(folder):
     """The log of three piezo cages on one board."""
-    return Path(shutil.copy(FIXTURES / "v1/floors/flash/1.log", folder / "floors.somlog")).name
+    return Path(shutil.copy(FIXTURES / "v1/floors/flash/1.log", folder / "piezo.somlog")).name

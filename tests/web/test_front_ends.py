@@ -27,7 +27,7 @@ def front_end(request):
 
 @pytest.fixture
 def ask(front_end, board, folder, open_app, caplog):
-    """Do something to the board through one front end, and return all that the user is told."""
+    """Do something to the board through one front end, and return all that the user is shown."""
 
     def by_command(action, file, force):
         arguments = [action, "--port", board.port]

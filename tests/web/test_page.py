@@ -153,8 +153,8 @@ def test_labels_by_keyboard_are_there_after_a_reload(visit, folder, recording):
     page.wait_for_selector("[data-ready]")
     press(page, "Home")
     expect(page.locator(".epochs button")).to_have_text(expected)
-    chances = somnode.read_hypnogram(folder / "m1.tsv").columns["confidence"]
-    uncertain = next(i for i, each in enumerate(chances) if i > 4 and each < 0.695)
+    confidences = somnode.read_hypnogram(folder / "m1.tsv").columns["confidence"]
+    uncertain = next(i for i, each in enumerate(confidences) if i > 4 and each < 0.695)
     plot, drawn = page.locator("[data-epoch]"), set()
     for key, epoch in (("t", 1), ("e", 2), ("u", uncertain)):
         press(page, key)
@@ -226,11 +226,13 @@ def test_two_forms_each_save_their_own_edit_and_catch_up(visit, folder, template
         expect(page.get_by_label("Animal")).to_have_value("m7")
 
 
-def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(visit, folder, floors):
+def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(
+    visit, folder, piezo_log
+):
     def awake():
-        return f"{somnode.summarise(folder / floors)['percent']['Wake']:.1f}"
+        return f"{somnode.summarise(folder / piezo_log)['percent']['Wake']:.1f}"
 
-    page, before = visit(f"explorer?file={floors}"), awake()
+    page, before = visit(f"explorer?file={piezo_log}"), awake()
     cell = page.get_by_role("table", name="Amounts").locator("tbody tr").first.locator("td").nth(3)
     expect(cell).to_have_text(before)
     page.get_by_label("Threshold").fill("2.4")
@@ -239,12 +241,14 @@ def test_a_threshold_changes_the_percentage_at_once_and_the_file_on_request(visi
     click(page, "Save")
     expect(page.get_by_text("Saved beside the file")).to_be_visible()
     expect(cell).to_have_text(awake())
-    piezo_thresholds.save(folder / floors, somnode.read_log(folder / floors).settings["cage"], 1.25)
+    piezo_thresholds.save(
+        folder / piezo_log, somnode.read_log(folder / piezo_log).settings["cage"], 1.25
+    )
     expect(page.get_by_label("Threshold")).to_have_value("1.25")
     page.get_by_label("Minimum bout (s)").fill("10")
     click(page, "Save")
     expect(page.get_by_text("Saved beside the file")).to_be_visible()
-    assert list(piezo_thresholds.read_all(folder / floors).values()) == [1.25]
+    assert list(piezo_thresholds.read_all(folder / piezo_log).values()) == [1.25]
     with page.expect_download() as download:
         page.get_by_role("link", name="amounts").click()
     assert download.value.suggested_filename.endswith("_amounts.csv")

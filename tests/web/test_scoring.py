@@ -188,18 +188,18 @@ def test_zooming_goes_from_an_envelope_to_the_very_samples(app, recording, simul
     assert unpacked(near["values"], np.float32) == pytest.approx(eeg[25600:26624], abs=1)
 
 
-def test_settings_hold_for_the_command_line_once_they_are_saved(app, folder, floors):
-    chosen = {"file": floors, "cage": 1, "threshold": 2.4, "min_bout_s": 10}
-    before = somnode.summarise(folder / floors)
+def test_settings_hold_for_the_command_line_once_they_are_saved(app, folder, piezo_log):
+    chosen = {"file": piezo_log, "cage": 1, "threshold": 2.4, "min_bout_s": 10}
+    before = somnode.summarise(folder / piezo_log)
     tried = app.get("explorer", **chosen)["summary"]
     assert tried["percent"]["Wake"] > before["others"][0]["percent"]["Wake"]
-    assert somnode.summarise(folder / floors) == before
+    assert somnode.summarise(folder / piezo_log) == before
     app.post("explorer/save", **chosen)
-    after = somnode.summarise(folder / floors)
+    after = somnode.summarise(folder / piezo_log)
     assert after["percent"] == before["percent"]
     for key in ("percent", "bout_statistics"):
         assert after["others"][0][key] == tried[key]
-    flagged = somnode.summarise(folder / floors, min_bout_s=30)
+    flagged = somnode.summarise(folder / piezo_log, min_bout_s=30)
     assert flagged["bout_statistics"][0]["min_bout_s"] == 30
 
 

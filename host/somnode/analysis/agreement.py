@@ -68,6 +68,9 @@ def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> Agr
 
     They are compared by time, so epoch lengths may differ. Time that either calls Artifact, or
     leaves unscored, is left out. A figure that is undefined is None.
+
+    - `reference`: the stages that are taken as true, as a hypnogram, a file of labels or a log.
+    - `other`: the stages to judge, likewise.
     """
     return compare_named(*_open(reference, "the reference"), *_open(other, "the other"))
 

@@ -27,8 +27,16 @@ def quality(
 ) -> Quality:
     """Judge whether the signals in a recording or a log are fit for closed-loop work.
 
-    `verdict` is "fit", "doubtful" or "unfit", and `reasons` says why. Without labels, the stages
-    are found as in `train`. `piezo` and `animal` are for a piezo sensor.
+    The result's `verdict` is "fit", "doubtful" or "unfit", and `reasons` says why.
+
+    - `source`: the recording or the pulled log.
+    - `labels`: its stages, as a hypnogram or a file. By default they are found as in `train`. A
+      piezo sensor is judged without any.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `piezo`: the piezo sensor's channel or cage, if there are several.
+    - `animal`: for a piezo sensor, "mouse" or "rat". By default a log's own, or else "mouse".
     """
     given = None if labels is None else Labels(labels)
     return inspect(

@@ -45,6 +45,11 @@ def summarise(
     The figures are the first cage's, and `others` has those of any more. `problems` is of them
     all. `percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
 
+    - `source`: a log or a hypnogram, or the paths of logs, folders of logs or files of labels.
+    - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
+      of their epochs, and which column to read, as in `read_hypnogram`.
+    - `options`: any of those below.
+
     In the options, a time is a datetime, seconds from the start, or text such as
     "2027-01-15 19:00", "19:00" or "48h". What the app has saved beside a source takes the place
     of a default.
@@ -70,7 +75,7 @@ def summarise(
       "Sleep" (the default), "NREM" or "REM".
     - `groups`: the cages or animals in each group, as in `{"KO": ["A1", "A2"]}`.
     - `recordings`: the signal of each source, in order. By default, an EDF of the same name.
-    - `channel`: the label of its channel, if the names do not tell.
+    - `channel`: the label of its channel, if the names do not identify it.
     """
     return summarise_with(source, label_options(codes, label_epoch_s, column), options_of(options))
 

@@ -92,10 +92,17 @@ def validate(
 ) -> Validation:
     """Measure methods on a folder of labelled recordings, each half by a template of the other.
 
-    The folder is a BIDS dataset, or holds pairs such as m12.edf and m12_events.tsv. With no
-    `methods`, every method for EEG is measured. `codes`, `label_epoch_s` and `column` say what the
-    labels do not, as in `read_hypnogram`. The work is done by `jobs` new processes, one for each
-    core by default, so a script must call this under `if __name__ == "__main__":`.
+    The work is done by new processes, so a script must call this under `if __name__ ==
+    "__main__":`.
+
+    - `folder`: a BIDS dataset, or a folder of pairs such as m12.edf and m12_events.tsv.
+    - `methods`: those to measure. By default, every method for EEG.
+    - `jobs`: how many processes. By default, one for each core.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `codes`, `label_epoch_s`, `column`: what the labels' numbers mean, the length of their epochs,
+      and which column to read, as in `read_hypnogram`.
     """
     if jobs is not None and jobs < 1:
         raise SomnodeError(option("jobs"), f" must be 1 or more, not {jobs}.")

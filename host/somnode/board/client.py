@@ -54,7 +54,11 @@ class BoardClient:
         self._link.close()
 
     def request(self, command: str, **arguments: object) -> dict[str, Any]:
-        """Send one command of the wire protocol, and return its result."""
+        """Send one command of the wire protocol, and return its result.
+
+        - `command`: its name, as `protocol/README.md` gives it.
+        - `arguments`: its fields.
+        """
         return self._link.request(command, **arguments)
 
     def status(self) -> BoardStatus:
@@ -71,7 +75,9 @@ class BoardClient:
         """Give the board this computer's time. After a power cut, that lets it stimulate again.
 
         A running board refuses a time that cannot be true, and then gives no stimuli until it has
-        one that can. With `force` it takes the time, and corrects its run by it.
+        one that can.
+
+        - `force`: make it take the time all the same, and correct its run by it.
         """
         timekeeping.set_clock(self._link, self._greeting["model"], force, unasked=False)
 
@@ -80,9 +86,11 @@ class BoardClient:
         return list(self.request(messages.ACKNOWLEDGE)["alarms"])
 
     def hold(self, seconds: int) -> bool:
-        """Turn the outputs off, and withhold stimuli for up to 600 s while the run goes on.
+        """Turn the outputs off, and withhold stimuli for a time while the run goes on.
 
-        A hold of 0 s ends an earlier one. Return False if the firmware is too old to hold.
+        Return False if the firmware is too old to hold.
+
+        - `seconds`: how long, up to 600. A hold of 0 s ends an earlier one.
         """
         if messages.HOLD not in self._greeting["commands"]:
             return False

@@ -66,7 +66,7 @@ def find_port(
         raise SomnodeError(
             f"Boards are attached at {', '.join(ports)}. ",
             give("cage") + " or " + option("port"),
-            ", or " + option("everyone") + " if the command has it.",
+            ", or use " + option("everyone") + " where it applies.",
         )
     found = survey(ports, timeout_s)
     matches = [

@@ -12,7 +12,7 @@ from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
 from somnode.formats.output_checks import check_folder
 from somnode.model.board_results import PulledLog
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.messages import give, option
+from somnode.model.messages import run
 from somnode.support.progress import progress
 from somnode_protocol import limits, messages, records
 from somnode_protocol.blocks import sound_blocks
@@ -112,7 +112,7 @@ def _reads_back(path: Path) -> bool:
     except SomnodeError as error:
         reason = str(error)
     if reason:
-        advice = give("erase", True) + " " + option("force", True)
+        advice = run("pull", erase=True, force=True)
         notices.warning(
             reason + " The board's copy is kept. To erase it all the same, " + advice + "."
         )

@@ -10,7 +10,7 @@ from somnode.model.log import utc_time
 from somnode_protocol import clock, limits, messages
 from somnode_protocol.timebase import TICK_MS
 
-# While one of these is active, the board gives no stimuli and waits to be told the time.
+# While one of these is active, the board gives no stimuli and waits to be sent the time.
 TIME_ALARMS = frozenset({"time_unknown", "time_doubtful"})
 
 

@@ -72,7 +72,7 @@ _FLAGS = [
         metavar="LUX",
     ),
     _length("--light-least", "A shorter change of the light is flicker.", or_zero=True),
-    _option("--three-state", "Tell NREM from REM-like sleep in a floor's log.", is_flag=True),
+    _option("--three-state", "Tell NREM from REM-like sleep in a piezo cage's log.", is_flag=True),
     _length("--interval", "For amounts and statistics over time."),
     _length("--window", "The sliding window."),
     _length("--step", "How far that moves each time."),

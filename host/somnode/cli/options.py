@@ -108,7 +108,7 @@ def channels(command: Function) -> Function:
     """
     keys = ("eeg", "emg", "rate_hz", "no_emg", "leads", "accelerometer", "piezo")
     command = gathered(command, "choice", _choice, keys)
-    text = "The {} channel's label or number, if it cannot be told from its name."
+    text = "The {} channel's label or number, if its name does not identify it."
     for option in (
         rate,
         click.option("--no-emg", is_flag=True, help="Use the EEG alone."),

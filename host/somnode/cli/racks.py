@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Targets:
-    """The boards that a command was told to work on."""
+    """The boards that a command's options select."""
 
     experiment: Path | None
     ports: list[str]

@@ -91,7 +91,7 @@ def _status_rows(status: BoardStatus) -> Iterator[tuple[str, str]]:
     yield "Signal", f"{wording.signal_of(status)} ({status['input']['type']} input)"
     if status["template_sha256"]:
         yield "Stage", f"{status['stage']} ({status['confidence']:.0%} confidence)"
-    yield from (("Floor", _piezo_text(each)) for each in status["floors"])
+    yield from (("Piezo", _piezo_text(each)) for each in status["floors"])
     yield "Clock", status["clock"] or "not set"
     yield "Flash", f"{status['free_bytes'] // 1024} KiB free"
     yield from (row for row in wording.peripherals(status) if row[1] != "absent")

@@ -37,7 +37,7 @@ def _run_lines(run: RunSummary) -> Iterator[str]:
     if run["animal"]:
         cage += f" ({run['animal']})"
     if run["input"] == "piezo":
-        cage += ", by its floor"
+        cage += ", by its piezo sensor"
     yield f'{cage}, "{run["experiment"]}", from {run["start"] or "an unknown time"}.'
     yield f"The run {wording.ending(run)}.\n"
 

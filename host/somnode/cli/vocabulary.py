@@ -4,27 +4,11 @@ import re
 
 from somnode.model.messages import CommandReference, Reference, Value, plain_words
 
-# Any other flag is its option's name, with dashes and without the unit.
-_FLAGS = {
-    "bands": "--band",
-    "everyone": "--all",
-    "folder": "-o",
-    "formats": "--format",
-    "groups": "--group",
-    "methods": "--method",
-    "model": "--board",
-    "path": "-o",
-    "perimeters": "--perimeter",
-    "ports": "--port",
-    "recordings": "--recording",
-    "rings": "--ring",
-    "value": "--set",
-}
-
 
 def flag_of(option: str) -> str:
     """Return the flag that stands for an argument of the Python API."""
-    return _FLAGS.get(option) or "--" + plain_words(option).replace(" ", "-")
+    words = plain_words(option)
+    return "-o" if words == "output" else "--" + words.replace(" ", "-")
 
 
 def _typed(option: str, value: Value | None) -> str:

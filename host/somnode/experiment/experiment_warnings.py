@@ -85,7 +85,7 @@ def _of_cage(
     scorers = sensors if has_only_piezo(setup.settings) else sensors + 1
     days = _FEATURE_DAYS[scorers - 1]
     if total_s > days * DAY_S:
-        what = "a floor's statistic, breath rate and activity" if sensors else "band powers"
+        what = "a piezo sensor's statistic, breath rate and activity" if sensors else "band powers"
         yield (
             f"The run lasts over {count(days, 'day')}. A Pico may not have room for {what}"
             " beyond that; stages and stimuli have the first claim on its space."
@@ -105,10 +105,13 @@ def _of_phase(span: PhaseSpan, settings: CageSettings) -> Iterator[str]:
         yield "the quota can never be used up, so nothing is stimulated."
     if has_only_piezo(settings):
         if len(targets) == 1:
-            yield "a floor tells REM from NREM only by irregular breathing, which is a weak sign."
+            yield (
+                "a piezo sensor separates REM from NREM only by irregular breathing, which is a"
+                " weak sign."
+            )
         mask_ms = plan["stimulus"].get("mask_ms", DEFAULT_MASK_MS)
         if actuators.named(plan["stimulus"]["type"]).shakes and mask_ms < _MIN_PIEZO_MASK_MS:
-            yield "the mask is so short that the floor's shaking may pass for a waking animal."
+            yield "the mask is so short that the cage's shaking may pass for a waking animal."
     control = plan.get("control", {})
     if "sham" in control or follows_another_cage(control):
         return

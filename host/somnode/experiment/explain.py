@@ -180,13 +180,13 @@ def explain_run(settings: CageSettings) -> Iterator[str]:
         )
     if "floors" in settings.get("input", {}):
         states = "Wake, NREM or REM-like" if "three_state" in settings else "Wake or Sleep"
-        yield f"A floor is scored every 2 s, as {states}."
+        yield f"A piezo sensor is scored every 2 s, as {states}."
     if "adapt" in settings:
         yield "The scorer follows a slow change in the signal's gain, of up to 9 dB."
     if any("stimulus" in each for each in settings["phases"]):
         limits = settings["limits"]
         if has_only_piezo(settings):
-            yield "No stimulus is given while the floor shows no animal."
+            yield "No stimulus is given while the piezo sensor shows no animal."
         yield (
             f"The board gives at most {count(limits['stimuli_per_hour'], 'stimulus', 'stimuli')}"
             f" an hour, with the output on for at most {limits['duty_percent']} % of the time."

@@ -183,7 +183,7 @@ def _cage(
     only_piezo = inputs.has_only_piezo(settings)
     piezo_beside_eeg = "floors" in input_of(settings) and not only_piezo
     if not piezo_beside_eeg:
-        table.refuse("the input has no floor beside EEG", "piezo_template")
+        table.refuse("the input has no piezo sensor beside EEG", "piezo_template")
     stimulates = any("stimulus" in phase for phase in settings["phases"])
     template, piezo_templates = None, []
     if only_piezo or stimulates or "adapt" in settings or "template" in table:

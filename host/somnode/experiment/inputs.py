@@ -29,8 +29,8 @@ def read_input(table: Table) -> InputSettings:
     sensors = table.wholes("piezo", bounds, [])
     if "piezo" in table and len(sensors) != 1:
         raise table.error(
-            "piezo is the one channel of this cage's floor. Give each other floor a cage of its"
-            f' own, with {SHARED_BOARD_KEY} = "NAME".'
+            "piezo is the one channel of this cage's piezo sensor. Give each other sensor a cage"
+            f' of its own, with {SHARED_BOARD_KEY} = "NAME".'
         )
     channels += sensors
     if len(set(channels)) < len(channels) or len(channels) > limits.CHANNELS:
@@ -53,7 +53,7 @@ def template_path(table: Table, key: str, folder: Path, is_piezo: bool) -> Path:
     A preset keeps its plain name, unless a file beside the experiment has that name too.
     """
     if is_piezo and key not in table:
-        raise table.error(f"its floor needs a template. Add {key} = {_PRESETS}.")
+        raise table.error(f"its piezo sensor needs a template. Add {key} = {_PRESETS}.")
     path = table.path(key, "m12.template", folder)
     name = table.values[key]
     preset = re.sub("[_ ]", "-", name.lower())
@@ -86,7 +86,7 @@ def add_secondary_cage(board: CageSettings, table: Table, names: CageNames) -> N
     primary = board["cage"]
     if not has_only_piezo(board):
         raise table.error(
-            f"only floors can share a board. Give {primary} input = {{ piezo = 1 }}, say."
+            f"only piezo cages can share a board. Give {primary} input = {{ piezo = 1 }}, say."
         )
     if any("stimulus" in phase for phase in board["phases"]):
         raise table.error(
@@ -97,7 +97,9 @@ def add_secondary_cage(board: CageSettings, table: Table, names: CageNames) -> N
     given.require("piezo", "2")
     channel = given.whole("piezo", (1, settings.INPUTS[wiring["type"]]), 0)
     if wiring["floors"] == limits.FLOORS:
-        raise table.error(f"the board of {primary} has {limits.FLOORS} floors, which is the most.")
+        raise table.error(
+            f"the board of {primary} has {limits.FLOORS} piezo sensors, which is the most."
+        )
     if channel in wiring["channels"]:
         raise table.error(f"channel {channel} of the board of {primary} is taken. Name another.")
     wiring["channels"].append(channel)

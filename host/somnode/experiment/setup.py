@@ -107,14 +107,14 @@ def _fit_to_templates(
     only_piezo = has_only_piezo(plan)
     if is_piezo and not only_piezo:
         raise SomnodeError(
-            "the template is a floor's, and the input has EEG. Write input = { piezo = 3 } for a"
-            " floor alone. Beside EEG, a floor's template goes under piezo_template."
+            "the template is a piezo sensor's, and the input has EEG. Write input = { piezo = 3 }"
+            " for a piezo sensor alone. Beside EEG, its template goes under piezo_template."
         )
     for each in [template, *piezo_templates] if only_piezo else piezo_templates:
         if each and method_of(each).sensor != PIEZO:
             raise SomnodeError(
-                f'a floor cannot be scored by {each.method}. Name "piezo-mouse", "piezo-rat" or a'
-                " template from ",
+                f'a piezo sensor cannot be scored by {each.method}. Name "piezo-mouse",'
+                ' "piezo-rat" or a template from ',
                 command("train", method=method_names(PIEZO)[0]),
                 ".",
             )
@@ -157,7 +157,7 @@ def differences(setup: Setup, stored: StoredSetup | None) -> list[str]:
             else "the board has no template"
         )
     if stored.get("floors", []) != [each.data for each in setup.piezo_templates]:
-        found.append("the board has another template for a floor")
+        found.append("the board has another template for a piezo sensor")
     return found
 
 

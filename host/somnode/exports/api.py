@@ -35,12 +35,15 @@ def export(
 ) -> list[str]:
     """Write tables, figures and other tools' formats to a folder, and return the files' paths.
 
-    `sources` are logs, folders of logs or files of labels. An SD card, or its raw files, become
-    EDF. `formats` are any of "tsv", "csv", "xlsx", "sleepstats", "awd", "edf", "bids", "nwb",
-    "png", "svg", "pdf" and "eps". `name` begins the names of the files that hold all cages.
-
-    The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
-    (`min_bout_s`), the intervals (`interval_s`) and more. `summarise` documents them all.
+    - `sources`: logs, folders of logs or files of labels. An SD card, or its raw files, become EDF.
+    - `folder`: where to write.
+    - `formats`: any of "tsv", "csv", "xlsx", "sleepstats", "awd", "edf", "bids", "nwb", "png",
+      "svg", "pdf" and "eps".
+    - `name`: begins the names of the files that hold all cages.
+    - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
+      of their epochs, and which column to read, as in `read_hypnogram`.
+    - `options`: the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
+      (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
     """
     hints = label_options(codes, label_epoch_s, column)
     return export_with(sources, Path(folder), formats, name, hints, options_of(options))
@@ -84,8 +87,16 @@ def tables(
     """Return the tables that `export` would write, by name, without writing anything.
 
     A table is a dict of columns, each a list, so `pandas.DataFrame(table)` accepts it. A value that
-    is not known is None or NaN. The `sources` and the options are those of `summarise`, which
-    documents them. The `formats` give these tables:
+    is not known is None or NaN.
+
+    - `sources`: a log or a hypnogram, or files and folders of them.
+    - `formats`: the formats whose tables to return.
+    - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
+      of their epochs, and which column to read, as in `read_hypnogram`.
+    - `options`: the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
+      (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
+
+    The formats give these tables:
 
     - "csv" or "xlsx": each tidy table that has any rows, such as "amounts", "bouts" and "groups".
     - "tsv": "hypnogram", and "events" if there is a log. Their first column is the `cage`.

@@ -84,7 +84,7 @@ def is_stamp(text: str) -> bool:
 def stamps(cells: Sequence[str]) -> Floats:
     """Return seconds since the first midnight, by the clock. Raises BadCell.
 
-    Whether the day or the month comes first is told from how the date changes.
+    Whether the day or the month comes first is inferred from how the date changes.
     """
     clock, zone, days = np.zeros(len(cells)), np.zeros(len(cells)), []
     for i, cell in enumerate(cells):

@@ -79,7 +79,7 @@ def piezo_part_of(log: Log, name: str, wanted: str | None) -> Log:
     """Return the part of a log that is one piezo sensor's, by its cage, its label or its number."""
     parts = [(each, each.floor) for each in (log, *log.others) if each.floor]
     if not parts:
-        raise SomnodeError(f"{name} is a log of EEG, and has no piezo floor.")
+        raise SomnodeError(f"{name} is a log of EEG, and has no piezo sensor.")
     if wanted:
         found = [part for part, _ in parts if wanted == part.settings.get("cage")] or [
             part
@@ -92,7 +92,7 @@ def piezo_part_of(log: Log, name: str, wanted: str | None) -> Log:
         return parts[0][0]
     cages = ", ".join(part.settings.get("cage", piezo.label) for part, piezo in parts)
     raise SomnodeError(
-        f"{name} holds the floors of {cages}. ", give("piezo"), " with one of those."
+        f"{name} holds the piezo sensors of {cages}. ", give("piezo"), " with one of those."
     )
 
 
@@ -122,7 +122,10 @@ def is_log(path: Path, start: bytes) -> bool:
 
 
 def read_log(path: PathLike) -> Log:
-    """Open a log that was pulled from a board. Damaged blocks are skipped, with a notice."""
+    """Open a log that was pulled from a board. Damaged blocks are skipped, with a notice.
+
+    - `path`: the .somlog file.
+    """
     path = Path(path)
     log = parse_log(read_bytes(path), str(path), lambda cage: piezo_thresholds.saved(path, cage))
     if log.damaged_bytes:

@@ -67,15 +67,21 @@ class RecordingFile:
         return (self.start - midnight).total_seconds()
 
     def channel(self, channel: str | int) -> ChannelInfo:
-        """Return a channel by its label, in any letter case, or by its index in `channels`."""
+        """Return the description of one channel.
+
+        - `channel`: its label, in any letter case, or its index in `channels`.
+        """
         return self._by_index[self._index_of(channel)]
 
     def read(self, channel: str | int, start_s: float = 0, stop_s: float | None = None) -> Floats:
-        """Return a channel's samples in its own unit, from `start_s` until just before `stop_s`.
+        """Return a channel's samples in its own unit.
 
-        `channel` is a label, or an index in `channels`. Times are in seconds from the start, and
-        are cut to the recording's length. Gaps and missing samples are NaN, so sample `i` of a
-        whole channel is always at `i / rate_hz`.
+        Gaps and missing samples are NaN, so sample `i` of a whole channel is always at `i /
+        rate_hz`.
+
+        - `channel`: its label, in any letter case, or its index in `channels`.
+        - `start_s`, `stop_s`: read from the first until just before the second, in seconds from the
+          start. They are cut to the recording's length. By default, all of it is read.
         """
         index = self._index_of(channel)
         stop_s = math.inf if stop_s is None else stop_s
@@ -134,7 +140,10 @@ def _describe_channels(recording: Recording) -> dict[int, ChannelInfo]:
 def read_recording(path: PathLike, *, rate_hz: float | None = None) -> RecordingFile:
     """Open a recording: EDF, BDF, MAT, NPY, Parquet, a table of samples or a piezo system's file.
 
-    `rate_hz` is the sample rate of a file that does not state it.
+    - `path`: the file.
+    - `rate_hz`: the sample rate of a file that does not state it.
+
+    For example:
 
         recording = somnode.read_recording("m12.edf")
         eeg = recording.read("EEG", start_s=3600, stop_s=3660)

@@ -71,7 +71,9 @@ def read_hypnogram(
 ) -> Hypnogram:
     """Open a file of labels, or the stages in a pulled log.
 
-    The options say what a file does not: what its numbers mean, as in `{1: "Wake"}`, the length of
-    its epochs, and which of its columns to read.
+    - `path`: the file, or a folder that holds one log.
+    - `codes`: what the numbers in the file mean, as in `{1: "Wake"}` or "1=Wake,2=NREM,3=REM".
+    - `epoch_s`: the length of its epochs, if it has no times.
+    - `column`: which of its columns to read, if several could hold the stages.
     """
     return hypnogram_of(read_source(path, label_options(codes, epoch_s, column)))

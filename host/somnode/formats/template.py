@@ -10,7 +10,10 @@ from somnode.model.template import Template, make_template
 
 
 def read_template(path: PathLike) -> Template:
-    """Open a template file, or one of the presets "piezo-mouse" and "piezo-rat"."""
+    """Open a template file, or a preset.
+
+    - `path`: the file, or one of the presets "piezo-mouse" and "piezo-rat".
+    """
     if os.fspath(path) in piezo_presets.NAMES and not Path(path).exists():
         return make_template(piezo_presets.body_of(piezo_presets.NAMES[os.fspath(path)]))
     return Template(read_bytes(Path(path), 1 << 20), str(path))

@@ -10,7 +10,11 @@ from somnode.model.paths import PathLike
 
 
 def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
-    """Save a hypnogram as a table."""
+    """Save a hypnogram as a table.
+
+    - `hypnogram`: the stages, with any further columns.
+    - `path`: the TSV file to write.
+    """
     with writing(Path(path)) as file:
         write_parts(file, [hypnogram])
 

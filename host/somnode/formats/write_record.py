@@ -1,4 +1,4 @@
-"""Remembers what somnode last wrote to each path, so that anyone else's work can be told from it.
+"""Remembers what somnode last wrote to each path, in order to recognise anyone else's work.
 
 The record is in the user's own state folder, which leaves output folders clean. Whatever it does
 not know counts as someone else's work, so losing it costs a spare copy and never a file.

@@ -94,7 +94,7 @@ def _fit(baseline: Baseline, codes: Codes, labelled: bool) -> Fit:
             remedy = "Label longer stretches of it" if labelled else give("labels")
             raise SomnodeError(
                 f"{NAMES[stage]} is missing from {baseline.name} for bayes: {counts[stage]} epochs"
-                f" of 5 s are beyond doubt, and {_LEAST_EPOCHS} is the least. ",
+                f" of 5 s are unambiguous, and {_LEAST_EPOCHS} is the least. ",
                 remedy,
                 ", or record a longer baseline.",
             )
@@ -148,7 +148,7 @@ def _learn(
 ) -> tuple[Codes, Floats, Floats]:
     """Return the stage that took each epoch, or 0, and that stage's template afterwards.
 
-    Where `given` is negative, an epoch is taken if it is beyond doubt. The starting template counts
+    Where `given` is negative, an epoch is taken if it is unambiguous. The starting template counts
     as `weight` epochs.
     """
     mean, square = start.copy(), start**2 + _FIRST_DEVIATION**2

@@ -45,7 +45,10 @@ class Hypnogram:
         return float(self.onset[-1] + self.duration[-1]) if len(self) else 0.0
 
     def between(self, start_s: float, stop_s: float) -> "Hypnogram":
-        """Return the epochs between two times, cut to fit. Onsets still count from the start."""
+        """Return the epochs between two times, cut to fit. Onsets still count from the start.
+
+        - `start_s`, `stop_s`: those times, in seconds from the start.
+        """
         if start_s <= 0 and stop_s >= self.end_s:
             return self
         onset, end = self.onset.clip(start_s), (self.onset + self.duration).clip(None, stop_s)
@@ -54,7 +57,10 @@ class Hypnogram:
         return Hypnogram(onset[kept], (end - onset)[kept], self.codes[kept], columns, self.clock_s)
 
     def codes_at(self, seconds: Floats) -> Codes:
-        """Return the code of the stage at each time, which is unscored outside every epoch."""
+        """Return the code of the stage at each time, which is unscored outside every epoch.
+
+        - `seconds`: the times, from the start.
+        """
         if not len(self):
             return np.zeros(len(seconds), np.uint8)
         epoch = np.searchsorted(self.onset, seconds, side="right") - 1
@@ -62,14 +68,20 @@ class Hypnogram:
         return np.where(inside, self.codes[epoch], stages.UNSCORED).astype(np.uint8)
 
     def seconds_by_code(self, start_s: float, stop_s: float) -> Floats:
-        """Return the time in each stage between two moments. It sums to the whole interval."""
+        """Return the time in each stage between two moments. It sums to the whole interval.
+
+        - `start_s`, `stop_s`: those moments, in seconds from the start.
+        """
         overlap = np.minimum(self.onset + self.duration, stop_s) - np.maximum(self.onset, start_s)
         seconds = np.bincount(self.codes, overlap.clip(0), len(stages.NAMES)).astype(float)
         seconds[stages.UNSCORED] += max(0.0, stop_s - start_s - seconds.sum())
         return seconds
 
     def bouts(self, code: int) -> tuple[Floats, Floats]:
-        """Return the start and the end of each unbroken stretch of one stage."""
+        """Return the start and the end of each unbroken stretch of one stage.
+
+        - `code`: the stage's index in `STAGES`.
+        """
         chosen = self.codes == code
         starts, ends = self.onset[chosen], (self.onset + self.duration)[chosen]
         first = np.ones(len(starts), bool)

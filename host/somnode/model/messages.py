@@ -40,11 +40,28 @@ Reference = OptionReference | CommandReference
 # A front end's words for a reference. They begin in lower case.
 Vocabulary = Callable[[Reference], str]
 
-_PYTHON_OPTIONS = {
-    "codes": "read_hypnogram's codes",
-    "column": "read_hypnogram's column",
-    "everyone": "somnode.Rack",
-    "label_epoch_s": "read_hypnogram's epoch_s",
+_PYTHON_OPTIONS = {"everyone": "somnode.Rack"}
+# A function that lacks these takes a Hypnogram instead, so the way to make one is named too.
+_PYTHON_NOTES = {
+    "codes": " (as in read_hypnogram)",
+    "column": " (as in read_hypnogram)",
+    "label_epoch_s": " (read_hypnogram's epoch_s)",
+}
+# The options whose names on the command line are not those of Python's arguments.
+_COMMAND_LINE_NAMES = {
+    "bands": "band",
+    "everyone": "all",
+    "folder": "output",
+    "formats": "format",
+    "groups": "group",
+    "methods": "method",
+    "model": "board",
+    "path": "output",
+    "perimeters": "perimeter",
+    "ports": "port",
+    "recordings": "recording",
+    "rings": "ring",
+    "value": "set",
 }
 _BOARD_METHODS = {
     "acknowledge": "acknowledge",
@@ -62,8 +79,27 @@ _PYTHON_FUNCTIONS = {"boards": "find_boards", "report": "write_report", "summary
 
 
 def plain_words(option_name: str) -> str:
-    """Return an option's name as words, without its unit: "min bout" for `min_bout_s`."""
-    return re.sub("_(s|hz|lx)$", "", option_name).replace("_", " ")
+    """Return an option's name on the command line as words: "min bout" for `min_bout_s`."""
+    name = _COMMAND_LINE_NAMES.get(option_name, option_name)
+    return re.sub("_(s|hz|lx)$", "", name).replace("_", " ")
+
+
+def option_in_words(reference: OptionReference) -> str:
+    """Name an option and any value in no front end's syntax: 'option "column" set to "1"'."""
+    words = f'option "{plain_words(reference.name)}"'
+    if reference.value is None or reference.value is True:
+        return words
+    return f'{words} set to "{reference.value}"'
+
+
+def command_in_words(reference: CommandReference) -> str:
+    """Name a command and its options without flags: 'command "somnode pull" with "erase"'."""
+    words = f'command "somnode {reference.name}"'
+    options = [
+        f'"{plain_words(name)}"' if value is True else f'"{plain_words(name)}" set to "{value}"'
+        for name, value in reference.options
+    ]
+    return f"{words} with {' and '.join(options)}" if options else words
 
 
 def python_name(command: str) -> str:
@@ -83,7 +119,7 @@ def python_words(reference: Reference) -> str:
     if reference.value is not None:
         argument = f"{argument}={reference.value!r}"
     verb = {"mention": "", "give": "pass ", "omit": "leave out "}[reference.action]
-    return verb + argument
+    return verb + argument + _PYTHON_NOTES.get(reference.name, "")
 
 
 def _worded(parts: Iterable[str | Reference], vocabulary: Vocabulary) -> str:
@@ -94,7 +130,8 @@ def _worded(parts: Iterable[str | Reference], vocabulary: Vocabulary) -> str:
             continue
         words = vocabulary(part)
         begins_sentence = not text or text.endswith((". ", "\n"))
-        if begins_sentence and part.action != "mention":
+        # A mention may begin with a name, whose case must stay.
+        if begins_sentence and (part.action != "mention" or words.startswith("the ")):
             words = words[0].upper() + words[1:]
         text += words
     return text

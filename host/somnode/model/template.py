@@ -48,7 +48,11 @@ class Scale:
 class Template:
     """All that is needed to score one animal, by one method.
 
-    `data` is the file's bytes. `training` says what it was trained on, and how well it fits.
+    `method` is the method's name, and `sha256` is the digest of `data`. `training` says what it was
+    trained on, and how well it fits.
+
+    - `data`: the bytes of a template file.
+    - `name`: what to call it in an error.
     """
 
     def __init__(self, data: bytes, name: str = "The template") -> None:
@@ -69,7 +73,10 @@ class Template:
         self.sha256: str = hashlib.sha256(data).hexdigest()
 
     def save(self, path: PathLike) -> None:
-        """Write the template to a file."""
+        """Write the template to a file.
+
+        - `path`: the file.
+        """
         from somnode.formats.files import write_bytes  # the one import that runs up the layers
 
         write_bytes(Path(path), self.data)

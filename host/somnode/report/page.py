@@ -71,11 +71,13 @@ def write_report(
 ) -> None:
     """Write one HTML file of plots and tables, which opens offline.
 
-    `sources` are logs, folders of logs or files of labels. A log in a folder that cannot be read
-    is left out, and the report says so.
-
-    The options choose the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
-    (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
+    - `sources`: logs, folders of logs or files of labels. A log in a folder that cannot be read is
+      left out, and the report says so.
+    - `path`: the file to write.
+    - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
+      of their epochs, and which column to read, as in `read_hypnogram`.
+    - `options`: the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
+      (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
     """
     write_with(
         sources, Path(path), label_options(codes, label_epoch_s, column), options_of(options)

@@ -23,10 +23,12 @@ def align(
 ) -> AlignmentResult:
     """Match a log's sync pulses with another system's record of them, and return the fit.
 
-    `log` is a pulled log, or a folder that holds one. `other` is an EDF or BDF file with the pulses
-    on a channel, or a table of their times in seconds. `channel` names that signal or column, if
-    its own name does not tell. With a `folder`, the hypnogram and the events are written there,
-    with their times on the other system's clock.
+    - `log`: a pulled log, or a folder that holds one.
+    - `other`: an EDF or BDF file with the pulses on a channel, or a table of their times in
+      seconds.
+    - `folder`: write the hypnogram and the events here, with their times on the other system's
+      clock.
+    - `channel`: the signal or the column with the pulses, if its name does not identify it.
     """
     file, other = only_file(Path(log)), Path(other)
     source = read_log(file)

@@ -24,7 +24,13 @@ from somnode.study.workflow import Workflow
 def connect(
     port: str | None = None, *, cage: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
 ) -> "Board":
-    """Open a board by its port (any pyserial URL), by its cage, or as the only one attached."""
+    """Open one board, and return it for use in a `with` block.
+
+    - `port`: its port, such as "COM5", or any pyserial URL. By default it is looked for in
+      `SOMNODE_PORT`, or else on USB.
+    - `cage`: its cage. It is needed only if there are several boards and no `port`.
+    - `timeout_s`: how long to keep asking a silent board.
+    """
     return client.connect(Board, port, cage, timeout_s)
 
 
@@ -36,7 +42,10 @@ class Board(BoardClient):
     """
 
     def status(self, experiment: PathLike | None = None) -> BoardStatus:
-        """Return what the board holds and is doing, with its `differences` from any file."""
+        """Return what the board holds and is doing.
+
+        - `experiment`: an experiment file. The result then lists its `differences` from the board.
+        """
         if experiment is None:
             return super().status()
         return self._run(runs.status(), experiment)
@@ -44,19 +53,24 @@ class Board(BoardClient):
     def push(self, experiment: PathLike, cage: str | None = None) -> str:
         """Upload one cage's settings and template, and return the cage's name.
 
-        A board takes the cage that names its id. Otherwise it keeps its cage, unless `cage` says.
+        - `experiment`: the experiment file.
+        - `cage`: the cage to give the board. By default the board takes the cage that names its id,
+          or else keeps its own.
         """
         return str(self._run(runs.push(), experiment, cage)["cage"])
 
     def differences(self, experiment: PathLike) -> list[str]:
-        """Return a sentence for each way in which the board differs from the file."""
+        """Return a sentence for each way in which the board differs from an experiment file.
+
+        - `experiment`: that file.
+        """
         return differences_from(self, read_experiment(experiment))
 
     def start(self, experiment: PathLike | None = None, *, force: bool = False) -> int:
         """Check the live signal, set the clock and start a run. Return the run's number.
 
-        Given an `experiment`, it starts only if the board holds what the file says. With `force`,
-        a signal that fails the check gives a notice and not an error.
+        - `experiment`: start only if the board holds what this file says.
+        - `force`: a signal that fails the check gives a notice and not an error.
         """
         return self._run(runs.start(force), experiment)["run"]
 
@@ -68,38 +82,48 @@ class Board(BoardClient):
     def pull(
         self, folder: PathLike = ".", *, erase: bool = False, force: bool = False
     ) -> list[PulledLog]:
-        """Bring `folder` up to date with the board's logs, and describe each of them.
+        """Bring a folder up to date with the board's logs, and describe each of them.
 
-        With `erase`, logs are then removed from the board, once their copies are verified and have
-        been read back. With `force` too, so is a log whose verified copy cannot be read.
+        - `folder`: where the copies are kept.
+        - `erase`: then remove the logs from the board, once their copies are verified and have been
+          read back.
+        - `force`: with `erase`, also remove a log whose verified copy cannot be read.
         """
         return self._run(runs.pull(Path(folder), erase, force))["logs"]
 
     def pull_raw(self, folder: PathLike = ".") -> list[str]:
-        """Copy the SD card's raw files, and return the paths of the EDF made for each run."""
+        """Copy the SD card's raw files, and return the paths of the EDF made for each run.
+
+        - `folder`: where the copies are kept.
+        """
         return runs.pull_raw(self, Path(folder))
 
     def watch(self, duration_s: float | None = None) -> Iterator[LiveDecision]:
         """Yield the board's decisions as it makes them, two a second.
 
-        They go on for `duration_s` of signal, or until a run ends. An alarm gives a notice.
-        Leaving the loop does not disturb a run.
+        An alarm gives a notice. Leaving the loop does not disturb a run.
+
+        - `duration_s`: stop after this much signal. The decisions also end when a run does.
         """
         return live.watch(self, duration_s)
 
     def record(self, path: PathLike, duration_s: float | None = None) -> RecordResult:
         """Stream the raw signal to a new EDF+ file, in or out of a run.
 
-        It goes on for `duration_s`, or until it is interrupted. Whatever ends it, what has arrived
-        is kept.
+        Whatever ends it, what has arrived is kept.
+
+        - `path`: the file, which must not exist.
+        - `duration_s`: how long to record. By default, until it is interrupted.
         """
         return self._run(live.record(Path(path), duration_s))
 
     def selftest(self, *, fire: bool | Sequence[str] = False) -> SelftestResult:
         """Check the signal and the peripherals of a board that is in no run.
 
-        With `fire`, every output, or each one named, is then given a test pulse. That may startle
-        an animal. The result's `problems` is empty if all is well.
+        The result's `problems` is empty if all is well.
+
+        - `fire`: then give a test pulse to every output, or to each one named. That may startle an
+          animal.
         """
         return hardware.run_selftest(self, fire)
 

@@ -15,8 +15,12 @@ def check(experiment: PathLike, *, start: datetime | str | None = None) -> Exper
     Raises SomnodeError, with the place of the mistake, unless every board would accept its settings
     and its template. What is valid but deserves a second look is listed under `warnings`.
 
-    Phases that keep to a clock are laid out from `start`, or else from now. It is a datetime, or
-    text such as "09:30", "ZT2" or "2027-01-15 09:30". A time with no zone is in the first cage's.
+    - `experiment`: the experiment file.
+    - `start`: when the run begins, for phases that keep to a clock. By default, now. It is a
+      datetime, or text such as "09:30", "ZT2" or "2027-01-15 09:30". A time with no zone is in the
+      first cage's.
+
+    For example:
 
         plan = somnode.check("rem-72h.toml", start="09:30")
         for phase in plan["cages"]["A1"]["phases"]:

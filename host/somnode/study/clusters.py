@@ -33,9 +33,16 @@ def clusters(
 ) -> ClustersResult:
     """Find how much of a recording or a log is nearest each centroid, and plot the clusters.
 
-    The figure goes to `path`, as PNG, SVG or PDF, if that is given. `over` is a deprivation to lay
-    over the source. Without it, a log's own deprivation is laid over its baseline. Without a
-    `centroid` template, the log's is used, or else one is trained.
+    - `source`: the recording or the pulled log.
+    - `path`: a PNG, SVG or PDF to draw the figure in. By default, none is drawn.
+    - `over`: a recording or a log of a deprivation, to lay over the source. By default, a log's own
+      deprivation is laid over its baseline.
+    - `template`: a `centroid` template, or its file. By default the log's is used, or else one is
+      trained.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `leads`: an EEG channel each for delta, theta and sigma, in place of `eeg`.
     """
     choice = ChannelChoice(eeg, emg, rate_hz, no_emg, leads=leads)
     over = Path(over) if over else None

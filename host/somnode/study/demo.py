@@ -79,7 +79,7 @@ _PIEZO = _Variant(
     'deprive = ["Sleep"]\n',
 )
 
-# Is told of each step as it begins.
+# Is called with each step as it begins.
 OnStep = Callable[[str], None]
 
 
@@ -133,15 +133,13 @@ def demo(
 ) -> DemoResult:
     """Do the whole job on a virtual board and a simulated mouse, from baseline to report.
 
-    Args:
-        out: The folder to write in. Earlier logs and edited files are kept. Otherwise a new
-            folder is made, somnode-demo.
-        recording: Play this recording in place of a simulated mouse.
-        piezo: Use a piezo sensor, and no electrodes.
-        eeg: The recording's EEG channel, if it cannot be told from its name.
-        emg: Its EMG channel, likewise.
-        no_emg: Use its EEG alone.
-        rate_hz: Its sample rate, if the file states none.
+    - `out`: the folder to write in, where earlier logs and edited files are kept. By default a new
+      folder is made, somnode-demo.
+    - `recording`: play this recording in place of a simulated mouse.
+    - `piezo`: use a piezo sensor, and no electrodes.
+    - `eeg`, `emg`: the recording's channels, if their names do not identify them.
+    - `no_emg`: use its EEG alone.
+    - `rate_hz`: its sample rate, if the file does not state it.
     """
     return run_demo(
         Path(out) if out else None,

@@ -20,9 +20,11 @@ Ask = Callable[[str], bool]
 
 
 def find_boards(ports: str | Sequence[str] | None = None) -> list[FoundBoard]:
-    """List the boards on USB, those in BOOTSEL mode, and any at `ports` or in `SOMNODE_PORT`.
+    """List the boards on USB, those in BOOTSEL mode, and any at other ports.
 
     They are in the order of their cages. Asking does not disturb a run.
+
+    - `ports`: those other ports. By default, any in `SOMNODE_PORT`.
     """
     from somnode.board.flashing import drives
 
@@ -77,16 +79,15 @@ def flash(
     A board that is plugged in as usual keeps its cage, settings and logs. One in BOOTSEL mode is
     touched only with `keep` or `yes`.
 
-    Args:
-        port: The board's port. Otherwise it is the one in BOOTSEL mode, or the only one attached.
-        cage: The board's cage, in place of its port.
-        model: "pico" or "pico2". Otherwise it is as found.
-        micropython: MicroPython's own UF2 file, instead of downloading it.
-        path: Write the image here, and touch no board.
-        drive: The drive of a board in BOOTSEL mode, if there are several.
-        keep: In BOOTSEL mode, keep the settings and logs.
-        yes: In BOOTSEL mode, erase the board. A function is given the question to answer.
-        timeout_s: How long to keep asking a silent board.
+    - `port`: the board's port. By default it is the one in BOOTSEL mode, or the only one attached.
+    - `cage`: the board's cage, in place of its port.
+    - `model`: "pico" or "pico2". By default it is as found.
+    - `micropython`: MicroPython's own UF2 file, instead of downloading it.
+    - `path`: write the image here, and touch no board.
+    - `drive`: the drive of a board in BOOTSEL mode, if there are several.
+    - `keep`: in BOOTSEL mode, keep the settings and logs.
+    - `yes`: in BOOTSEL mode, erase the board. A function is given the question to answer.
+    - `timeout_s`: how long to keep asking a silent board.
     """
     from somnode.board.flashing import flash as flashing
     from somnode.board.flashing.micropython import MODELS

@@ -25,13 +25,16 @@ from somnode.study.workflow import Workflow, require_no_failure
 
 
 class Rack:
-    """The boards at `ports`, or else those in `SOMNODE_PORT`, or else all of those on USB.
+    """Many boards, which are worked on together.
 
     Each method opens the ports, works on all of the boards at once, and closes them again. Given an
     `experiment`, it touches only the boards of that file's cages, and a cage that is absent fails.
 
     A board that fails holds up no other, and raises no error. Its entry in the result's `boards`
     has an `error`, its cage is in `failed`, and a notice says so.
+
+    - `ports`: where the boards are. By default those in `SOMNODE_PORT`, or else all on USB.
+    - `timeout_s`: how long to keep asking a silent board.
     """
 
     def __init__(
@@ -41,7 +44,10 @@ class Rack:
         self.timeout_s: float = timeout_s
 
     def push(self, experiment: PathLike) -> RackResult[PushResult]:
-        """Upload each cage's settings and template to its board."""
+        """Upload each cage's settings and template to its board.
+
+        - `experiment`: the experiment file.
+        """
         return self._run(runs.push(), experiment)
 
     def start(
@@ -49,17 +55,25 @@ class Rack:
     ) -> RackResult[StartResult]:
         """Check each board's signal, set its clock and start its run.
 
-        A board that differs from the `experiment` is not started. With `force`, a signal that fails
-        the check gives a notice and not an error.
+        - `experiment`: work only on the boards of this file's cages. One that differs from the file
+          is not started.
+        - `force`: a signal that fails the check gives a notice and not an error.
         """
         return self._run(runs.start(force), experiment)
 
     def status(self, experiment: PathLike | None = None) -> RackResult[BoardStatus]:
-        """Return what each board holds and is doing, with its `differences` from any file."""
+        """Return what each board holds and is doing.
+
+        - `experiment`: work only on the boards of this file's cages. Each board's status then lists
+          its `differences` from the file.
+        """
         return self._run(runs.status(), experiment)
 
     def stop(self, experiment: PathLike | None = None) -> RackResult[StopResult]:
-        """Turn each board's outputs off and end its run."""
+        """Turn each board's outputs off and end its run.
+
+        - `experiment`: work only on the boards of this file's cages.
+        """
         return self._run(runs.stop(), experiment, runs.stopping)
 
     def pull(
@@ -71,20 +85,32 @@ class Rack:
         force: bool = False,
         raw: bool = False,
     ) -> RackResult[PullResult]:
-        """Bring `folder` up to date with each board's logs, and with `raw` its SD card's signal.
+        """Bring a folder up to date with each board's logs.
 
-        `erase` and `force` are as for `Board.pull`.
+        - `folder`: where the copies are kept.
+        - `experiment`: work only on the boards of this file's cages.
+        - `erase`: then remove the logs from the board, once their copies are verified and have been
+          read back.
+        - `force`: with `erase`, also remove a log whose verified copy cannot be read.
+        - `raw`: also copy each SD card's signal, and convert it to EDF.
         """
         return self._run(runs.pull(Path(folder), erase, force, raw), experiment)
 
     def set_clock(
         self, experiment: PathLike | None = None, *, force: bool = False
     ) -> RackResult[ClockResult]:
-        """Give each board this computer's time. `force` confirms a time that a board refused."""
+        """Give each board this computer's time.
+
+        - `experiment`: work only on the boards of this file's cages.
+        - `force`: confirm a time that a board refused.
+        """
         return self._run(runs.set_clock(force), experiment)
 
     def acknowledge(self, experiment: PathLike | None = None) -> RackResult[AcknowledgeResult]:
-        """Mark each board's alarms so far as seen."""
+        """Mark each board's alarms so far as seen.
+
+        - `experiment`: work only on the boards of this file's cages.
+        """
         return self._run(runs.acknowledge(), experiment)
 
     def record(
@@ -94,7 +120,12 @@ class Rack:
         *,
         duration_s: float | None = None,
     ) -> RackResult[RecordResult]:
-        """Stream each board's signal to its own EDF+ file, for `duration_s` or until Ctrl-C."""
+        """Stream each board's signal to its own EDF+ file.
+
+        - `folder`: where to write the files.
+        - `experiment`: work only on the boards of this file's cages.
+        - `duration_s`: how long to record. By default, until Ctrl-C.
+        """
         return self._run(live.record_each(Path(folder), duration_s), experiment)
 
     def _run(

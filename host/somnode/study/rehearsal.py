@@ -206,20 +206,18 @@ def simulate(
     The real firmware runs on a simulated animal or a recording, once for each set of cages that
     have the same protocol.
 
-    Args:
-        experiment: The experiment file.
-        cage: Only this cage, and any that it is yoked to.
-        start: When the run begins, as a time or as text such as "09:30" or "ZT2". Otherwise it
-            begins at lights-on.
-        folder: Keep the logs here.
-        animal: "mouse" or "rat".
-        seed: Which individual.
-        recording: Play this recording, round and round, in place of a simulated animal.
-        eeg: The recording's EEG channel, if it cannot be told from its name.
-        emg: Its EMG channel, likewise.
-        no_emg: Use its EEG alone.
-        piezo: Its piezo channel or cage, if there are several.
-        rate_hz: Its sample rate, if the file states none.
+    - `experiment`: the experiment file.
+    - `cage`: only this cage, and any that it is yoked to.
+    - `start`: when the run begins, as a time or as text such as "09:30" or "ZT2". By default, at
+      lights-on.
+    - `folder`: keep the logs here.
+    - `animal`: "mouse" or "rat".
+    - `seed`: which simulated individual.
+    - `recording`: play this recording, in a loop, in place of a simulated animal.
+    - `eeg`, `emg`: the recording's channels, if their names do not identify them.
+    - `no_emg`: use its EEG alone.
+    - `rate_hz`: its sample rate, if the file does not state it.
+    - `piezo`: its piezo channel or cage, if there are several.
     """
     channels = ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
     subject = Subject(animal, seed, Path(recording) if recording else None, channels)

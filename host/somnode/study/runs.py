@@ -175,7 +175,7 @@ def stop() -> Workflow[StopResult]:
 
     def action(board: BoardClient, selection: Selection) -> StopResult:
         number = board.request(messages.STOP)["run"]
-        with suppress(KeyboardInterrupt):  # the run has ended, and the user must be told so
+        with suppress(KeyboardInterrupt):  # the run has ended, and the user must see that
             _warn_of_problems(board)
         return {**identity_of(board), "run": number}
 

@@ -59,12 +59,17 @@ def threshold(
     rate_hz: float | None = None,
     plot: PathLike | None = None,
 ) -> ThresholdResult:
-    """Show or change where a piezo scorer parts sleep from waking.
+    """Show or change the threshold at which a piezo scorer separates sleep from waking.
 
-    `source` is a log, a table that `score` wrote, or a recording to score with `template`. `value`
-    is saved beside it, and holds wherever it is read. `reset` forgets the saved one. The source
-    itself is never changed. `piezo` is the channel or the cage, if there are several. `plot` is a
-    PNG, SVG or PDF to draw the histogram and the curve in.
+    The source itself is never changed.
+
+    - `source`: a log, a table that `score` wrote, or a recording.
+    - `value`: a new threshold. It is saved beside the source, and holds wherever that is read.
+    - `reset`: forget the saved threshold.
+    - `template`: the piezo template or preset that a recording is scored with.
+    - `piezo`: the piezo sensor's channel or cage, if there are several.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `plot`: a PNG, SVG or PDF to draw the histogram and the curve in.
     """
     if reset and value is not None:
         raise SomnodeError("Pass ", option("value"), " or ", option("reset"), ", not both.")

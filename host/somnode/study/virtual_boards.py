@@ -60,21 +60,19 @@ def virtual(
 
     The result's `port` is what `connect` or `Rack` takes, and `boards` has each one's id and port.
 
-    Args:
-        boards: How many. Their animals have successive seeds.
-        animal: "mouse" or "rat".
-        seed: Which individual.
-        mains_hz: The frequency of the simulated hum.
-        recording: Play this recording in place of a simulated animal.
-        eeg: The recording's EEG channel, if it cannot be told from its name.
-        emg: Its EMG channel, likewise.
-        no_emg: Use its EEG alone.
-        piezo: Its piezo channel or cage, if there are several.
-        rate_hz: Its sample rate, if the file states none.
-        runtime: "cpython", or "micropython" for desktop MicroPython.
-        speed: 1 is real time. Otherwise a run goes as fast as it can.
-        flash: A folder to keep the boards' flash in. Otherwise it is discarded.
-        tcp_port: The first board's TCP port. Otherwise, any that are free.
+    - `boards`: how many. Their animals have successive seeds.
+    - `animal`: "mouse" or "rat".
+    - `seed`: which simulated individual.
+    - `mains_hz`: the frequency of the simulated hum.
+    - `recording`: play this recording in place of a simulated animal.
+    - `eeg`, `emg`: the recording's channels, if their names do not identify them.
+    - `no_emg`: use its EEG alone.
+    - `rate_hz`: its sample rate, if the file does not state it.
+    - `piezo`: its piezo channel or cage, if there are several.
+    - `runtime`: "cpython", or "micropython" for desktop MicroPython.
+    - `speed`: 1 is real time. By default a run goes as fast as it can.
+    - `flash`: a folder to keep the boards' flash in. By default it is discarded.
+    - `tcp_port`: the first board's TCP port. By default, any that are free.
     """
     channels = ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
     subject = Subject(animal, seed, Path(recording) if recording else None, channels)

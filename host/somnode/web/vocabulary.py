@@ -1,11 +1,13 @@
 """The app's words for the options and commands that a message names."""
 
-from somnode.model.messages import CommandReference, Reference, plain_words
+from somnode.model.messages import CommandReference, Reference, command_in_words, option_in_words
 
 # The options that the page has a field for, by the field's label.
 _LABELS = {
+    "animal": "Animal",
     "eeg": "Channel",
     "emg": "EMG",
+    "epoch_s": "Epoch (s)",
     "labels": "Use my labels",
     "light_s": "Light (h)",
     "lights_on": "Lights on",
@@ -17,6 +19,7 @@ _LABELS = {
 }
 # Where the page has its own way to do what an option does.
 _ADVICE = {
+    "eeg": 'choose another "Channel"',
     "force": 'open its tile and tick "Skip the check"',
     "labels": 'label some epochs and tick "Use my labels"',
     "method": 'choose another "Method"',
@@ -26,7 +29,9 @@ _ADVICE = {
 _BUTTONS = {
     CommandReference("run", "clock"): ("Set all clocks", ", under Rack"),
     CommandReference("run", "clock", (("force", True),)): ("Confirm the time", " on its tile"),
+    CommandReference("run", "pull"): ("Pull all logs", ", under Rack"),
     CommandReference("run", "stop"): ("Stop", ""),
+    CommandReference("run", "train"): ("Train", ", under Scoring"),
 }
 
 
@@ -39,9 +44,8 @@ def app_words(reference: Reference) -> str:
     if reference.name in _LABELS:
         field = f'"{_LABELS[reference.name]}"'
         return {"mention": "", "give": "fill in ", "omit": "clear "}[reference.action] + field
-    words = plain_words(reference.name)
     verb = {"mention": "", "give": "use ", "omit": "leave out "}[reference.action]
-    return f'{verb}the command line\'s option "{words}"'
+    return f"{verb}the command line's {option_in_words(reference)}"
 
 
 def _command_words(reference: CommandReference) -> str:
@@ -50,7 +54,5 @@ def _command_words(reference: CommandReference) -> str:
     if button := _BUTTONS.get(CommandReference("run", reference.name, reference.options)):
         label, place = button
         return f'click "{label}"{place}' if reference.action == "run" else f'"{label}"{place}'
-    words = f'the command "somnode {reference.name}"'
-    if reference.options:
-        words += " with " + " and ".join(f'"{name}"' for name, _ in reference.options)
+    words = f"the {command_in_words(reference)}"
     return f"run {words}" if reference.action == "run" else words

@@ -109,7 +109,7 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
         if timed and len(cells) <= max(stage, *timed):
             raise SomnodeError(
                 f"{name}, line {line}: it has {len(cells)} of the {len(names or body[0][1])}"
-                " columns. Mend or remove that line."
+                " columns. Correct or remove that line."
             )
     return Layout(names, roles, body, next((n for n, cells in rows if cells is names), None))
 
@@ -210,6 +210,6 @@ def _roles_by_content(name: str, body: Sequence[Row], stage: int, titled: bool) 
             if (abs(first[1:] - ends[:-1] - 0.5) <= 0.501).all():
                 return {"start": numeric[0], role: numeric[1]}
     raise SomnodeError(
-        f"{name} has no header, and what its numbers are cannot be told. Head the columns with"
+        f"{name} has no header, so the meaning of its numbers is unknown. Head the columns with"
         " onset, duration or end, and stage."
     )

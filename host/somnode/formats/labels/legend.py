@@ -155,10 +155,8 @@ def _legend(
         raise SomnodeError(
             f"{name} gives stages as the numbers {listed}, whose meaning differs between programs."
             " State it with ",
-            option("codes"),
-            ", like ",
             option("codes", "1=Wake,2=NREM,3=REM"),
-            ".",
+            ", for example.",
         )
     if legend.notice:
         notices.warning(

@@ -48,9 +48,9 @@ def read_workbook(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | Non
                 continue
     if len(found) > 1:
         raise SomnodeError(
-            f"{path.name} has stages on the sheets {', '.join(found)}. Choose one, like ",
+            f"{path.name} has stages on the sheets {', '.join(found)}. Choose one with ",
             option("column", f"{next(iter(found))}!"),
-            ".",
+            ", for example.",
         )
     if not found:
         wanted = f"sheet {sheet}" if mark else "sheet"
@@ -122,7 +122,7 @@ def _sidecar(path: Path, title: str) -> legend.Legend | None:
         except (ValueError, LookupError, TypeError, AttributeError):
             raise SomnodeError(
                 f"{sidecar} does not give a known stage for each number, under {title} and Levels."
-                " Mend it, or ",
+                " Correct it, or ",
                 give("codes"),
                 ".",
             ) from None

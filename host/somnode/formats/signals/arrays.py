@@ -243,7 +243,7 @@ class ArrayRecording(Recording):
             return next((float(value) for key, value in stated.items() if is_rate(key)), None)
         except (ValueError, TypeError, AttributeError):
             raise SomnodeError(
-                f"{sidecar.name} is not valid. Mend it, or ", give("rate_hz"), "."
+                f"{sidecar.name} is not valid. Correct it, or ", give("rate_hz"), "."
             ) from None
 
     def _read(self, column: Column, start: int, stop: int) -> Floats:

@@ -210,7 +210,9 @@ class _SampleTable:
                 )
             else:
                 problem = f'"{bad[0][:40]}" is not a number' if bad else "some columns are missing"
-                raise SomnodeError(f"{self._path.name}, line {number}: {problem}. Mend that line.")
+                raise SomnodeError(
+                    f"{self._path.name}, line {number}: {problem}. Correct that line."
+                )
         return kept, np.array(rows).reshape(len(rows), len(self.signals))
 
     def rate_hz(self, found: Columns) -> float | None:

@@ -158,7 +158,7 @@ def adapt(model: CentroidModel, baseline: Baseline, codes: Codes | None) -> Proj
     if len(present) < 2:
         raise SomnodeError(
             f"{baseline.name} shows fewer than two of the template's clusters, so a change of gain"
-            " cannot be told from a change of stage. Use a recording with both sleep and wake."
+            " would look like a change of stage. Use a recording with both sleep and wake."
         )
     for k in sorted({0, 1, 2} - {*present}):
         notices.warning(

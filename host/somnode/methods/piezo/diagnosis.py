@@ -49,7 +49,7 @@ def find_saturation(rows: Rows, name: str) -> str | None:
         return None
     return (
         f"The signal of {name} clips for {format_duration(steps * STEP_S)}, or"
-        f" {100 * steps / len(rows):.0f} % of it, which is not scored. Lower the floor's gain."
+        f" {100 * steps / len(rows):.0f} % of it, which is not scored. Lower the sensor's gain."
     )
 
 
@@ -196,7 +196,7 @@ def assess(
             )
     if machine:
         found["machine"] = (
-            f"A machine shakes the cage at {machine['hz']:g} Hz, and is heard"
+            f"A machine shakes the cage at {machine['hz']:g} Hz, and is detected"
             f" {machine['percent']:.0f} % of the time. Move the cage, or stand it on foam."
         )
     unfit = "empty" in found and not present[-1:].any()

@@ -30,9 +30,23 @@ def score(
     piezo: str | None = None,
     three_state: bool = False,
 ) -> Hypnogram:
-    """Score a recording in epochs of 4 s, or 2 s for `piezo`, or those of a `cnn` template.
+    """Score a recording with a template, and return its hypnogram.
 
     An epoch's stage uses nothing after the epoch's end, unless with `smooth` or `cnn`.
+
+    - `recording`: the file of signals.
+    - `template`: the animal's template or its file, or else "piezo-mouse" or "piezo-rat".
+    - `epoch_s`: the length of an epoch, in steps of 0.5 s. By default 4 s, or 2 s for `piezo`, or
+      that of a `cnn` template.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `accelerometer`: for `canberra`, the channel to use in place of the EMG.
+    - `leads`: for `centroid`, an EEG channel each for delta, theta and sigma, in place of `eeg`.
+    - `sensitivity`: for `hmm`, from 1 to 9, in place of the template's.
+    - `smooth`: look ahead too, as a board cannot.
+    - `piezo`: the piezo sensor's channel or cage, if there are several.
+    - `three_state`: for `piezo`, separate NREM from REM-like sleep.
     """
     choice = ChannelChoice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo)
     options = ScoringOptions(epoch_s, sensitivity, smooth, three_state)

@@ -26,7 +26,17 @@ def calibrate(
     no_emg: bool = False,
     leads: list[str] | None = None,
 ) -> Template:
-    """Return the template, fitted to a recording or a log. `centroid` alone needs no labels."""
+    """Return a copy of a template that is fitted to a new recording or log.
+
+    - `source`: the recording or the pulled log.
+    - `template`: the template, or its file.
+    - `labels`: a hypnogram or a file of labels, with some of each stage. Only `centroid` needs
+      none.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `leads`: for `centroid`, an EEG channel each for delta, theta and sigma, in place of `eeg`.
+    """
     choice = ChannelChoice(eeg, emg, rate_hz, no_emg, leads=leads)
     return calibrate_with(
         Path(source), opened(template), None if labels is None else Labels(labels), choice

@@ -13,7 +13,7 @@ from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS
 Mask = NDArray[np.bool_]
 
 CHANNEL_NAMES = ("EEG", "EMG")
-# Noise is flagged some time after it begins, so the minute before a long fault is doubtful too.
+# Noise is flagged some time after it begins, so the minute before a long fault is suspect too.
 _LEAD_IN_EPOCHS = _LONG_FAULT_EPOCHS = 60 // EPOCH_S
 _NEARLY_ALL = 0.9
 

@@ -38,9 +38,27 @@ def train(
     piezo: str | None = None,
     animal: str | None = None,
 ) -> Template:
-    """Train on a recording or a pulled log. `cnn` may take several, with labels for each.
+    """Make an animal's template from a recording or a pulled log.
 
-    `bands` maps names to edges in Hz. A standard band's name moves it, and a new name adds one.
+    - `source`: the file. A whole day is best. `cnn` may take several.
+    - `method`: "hmm", "centroid", "bayes", "canberra", "cnn" or "piezo".
+    - `labels`: a hypnogram or a file of labels for each source. Only `canberra` and `cnn` need
+      them.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `accelerometer`: for `canberra`, the channel to use in place of the EMG.
+    - `leads`: for `centroid`, an EEG channel each for delta, theta and sigma, in place of `eeg`.
+    - `sensitivity`: for `hmm`, from 1 to 9. Higher finds REM sooner, and calls it wrongly more
+      often.
+    - `bands`: edges in Hz by name, as in `{"theta": (6, 9)}`. A standard band's name moves it, and
+      a new name adds one.
+    - `epoch_s`: for `canberra` and `cnn`, the length of an epoch.
+    - `perimeters`: for `centroid`, the radius around each stage's centroid, by the stage's name.
+    - `rings`: for `centroid`, the radii at which NREM is divided.
+    - `min_bout_s`: for `cnn`, shorter bouts are absorbed (5).
+    - `piezo`: the piezo sensor's channel or cage, if there are several.
+    - `animal`: for a piezo sensor, "mouse" or "rat". By default a log's own, or else "mouse".
     """
     sources = [source] if isinstance(source, str | os.PathLike) else source or ()
     given = [labels] if isinstance(labels, str | os.PathLike | Hypnogram) else labels or ()

@@ -24,7 +24,7 @@ ALARMS = {
     "saturated": "the piezo signal clipped for a minute, and could not be scored",
     "saturated_2": "the second piezo sensor clipped for a minute, and could not be scored",
     "saturated_3": "the third piezo sensor clipped for a minute, and could not be scored",
-    "time_doubtful": "the board was told a time that cannot be true, so stimulation paused",
+    "time_doubtful": "the board was sent a time that cannot be true, so stimulation paused",
     "run_interrupted": "the run could not go on after a reset, and was ended",
     "storage_damaged": "a file in the board's flash was damaged",
 }

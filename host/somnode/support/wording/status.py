@@ -33,9 +33,9 @@ def _electrode_faults(signal: SignalStatus, has_template: bool) -> str:
 
 def _piezo_fault(sensors: list[PiezoStatus]) -> str | None:
     if any(each["flat"] for each in sensors):
-        return "floor flat"
+        return "piezo sensor flat"
     if any(each["saturated"] for each in sensors):
-        return "floor saturated"
+        return "piezo sensor saturated"
     if any(each["present"] is False for each in sensors):
         return "no animal"
     return None

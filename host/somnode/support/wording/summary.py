@@ -80,7 +80,7 @@ def remarks(summary: CageSummary) -> list[str]:
 
 
 def incidents(run: RunSummary) -> list[str]:
-    """Return a sentence for each alarm, gap, reset, doubtful clock and fault of a summary's run."""
+    """Return a sentence for each alarm, gap, reset, uncertain clock and fault of a run."""
     found = []
     for alarm, times in run["alarms"].items():
         at = "first at" if times > 1 else "at"
