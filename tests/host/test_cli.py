@@ -4,6 +4,8 @@ import json
 import pkgutil
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -139,3 +141,20 @@ def test_every_command_that_advice_can_name_has_its_function_in_python():
     for command in cli.somnode.commands.keys() - {"open"}:
         owner, _, name = python_name(command).partition(".")
         assert hasattr(somnode.Board if owner == "Board" else somnode, name), command
+
+
+LOADED_BY_A_COMMAND = """
+import sys
+from somnode import cli
+cli.somnode.main(sys.argv[1:], standalone_mode=False)
+print("Loaded:", sorted({"numba", "scipy", "matplotlib"} & set(sys.modules)))
+"""
+
+
+@pytest.mark.parametrize("command", ["--help", "status", "stop"])
+def test_urgent_commands_wait_for_no_heavy_library(command, monkeypatch):
+    with somnode.virtual(speed=1) as board:
+        monkeypatch.setenv("SOMNODE_PORT", board["port"])
+        arguments = [sys.executable, "-c", LOADED_BY_A_COMMAND, command]
+        done = subprocess.run(arguments, capture_output=True, text=True, check=True, timeout=60)
+    assert done.stdout.endswith("Loaded: []\n")

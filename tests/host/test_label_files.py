@@ -213,3 +213,17 @@ def test_each_public_label_file_holds_what_a_plain_count_of_it_gives(shared):
         cells = (line.split("\t") for line in path.read_text().splitlines()[1:])
         mssv = dict(zip("1234", somnode.STAGES[1:], strict=False))
         assert seconds_of(path) == counted(((row[2], float(row[1])) for row in cells), mssv)
+
+
+def test_every_analysis_can_be_given_the_meaning_of_a_file_of_numbers(tmp_path):
+    path = tmp_path / "m1.csv"
+    path.write_text("anna,ben\n" + "7,8\n" * 30 + "8,8\n" * 60)
+    hints = {"codes": {7: "Wake", 8: "NREM"}, "label_epoch_s": 10, "column": "anna"}
+    seconds = somnode.summarise(path, **hints)["seconds"]
+    assert (seconds["Wake"], seconds["NREM"]) == (300, 600)
+    assert set(somnode.tables(path, "tsv", **hints)["hypnogram"]["stage"]) == {"Wake", "NREM"}
+    assert somnode.export(path, tmp_path / "out", **hints)
+    somnode.write_report(path, tmp_path / "m1.html", **hints)
+    assert (tmp_path / "m1.html").exists()
+    with pytest.raises(somnode.SomnodeError, match="longer than 0 s"):
+        somnode.summarise(path, **hints | {"label_epoch_s": 0})

@@ -93,6 +93,13 @@ def python_arguments():
             'Use the command line\'s option "no emg"',
         ),
         (
+            Message(option("recordings"), " needs ", option("column", "2"), "."),
+            "recordings needs column='2' (as in read_hypnogram).",
+            "--recording needs --column 2.",
+            'The command line\'s option "recording" needs the command line\'s option "column" set'
+            ' to "2".',
+        ),
+        (
             joined(", or ", [run("clock"), "use " + command("clock", force=True)]),
             "Call Board.set_clock(), or use Board.set_clock(force=True)",
             "Run somnode clock, or use somnode clock --force",

@@ -1,6 +1,7 @@
 """Rules about the shape of the code that neither ruff nor import-linter checks."""
 
 import ast
+import inspect
 import re
 from collections import Counter
 from pathlib import Path
@@ -10,6 +11,8 @@ import pytest
 import somnode
 import somnode_firmware
 import somnode_protocol
+from somnode.model import piezo_epochs
+from somnode_firmware.scorers.piezo import columns
 
 HOST, FIRMWARE, PROTOCOL = (
     Path(package.__file__).parent for package in (somnode, somnode_firmware, somnode_protocol)
@@ -43,3 +46,27 @@ def test_no_part_of_the_firmware_is_handed_the_whole():
 
 def test_no_top_level_module_takes_the_name_of_an_export():
     assert {path.stem for path in HOST.iterdir()} & set(somnode.__all__) == set()
+
+
+def test_the_log_reader_has_the_piezo_scorers_own_sizes():
+    assert piezo_epochs.STEP_TICKS == columns.STEP_TICKS
+    assert piezo_epochs.LOGGED_FEATURES == columns.SEEN
+
+
+def exported_callables():
+    for each in (getattr(somnode, name) for name in somnode.__all__):
+        if inspect.isfunction(each):
+            yield each
+        elif inspect.isclass(each):
+            methods = inspect.getmembers(each, inspect.isfunction)
+            yield from (method for name, method in methods if not name.startswith("_"))
+
+
+def test_every_exported_argument_is_in_its_docstrings_list():
+    missing = [
+        (function.__qualname__, name)
+        for function in exported_callables()
+        for name in inspect.signature(function).parameters
+        if name != "self" and not re.search(rf"^- [^:]*`{name}`", inspect.getdoc(function), re.M)
+    ]
+    assert missing == []

@@ -124,7 +124,9 @@ def test_a_time_is_confirmed_after_a_question_and_its_alarm_acknowledged(
     expect(tile.locator(".bad")).to_have_count(0)
 
 
-def test_a_slip_takes_no_limit_away_and_an_edit_outlasts_another_view(visit, folder, template):
+def test_a_typing_mistake_takes_no_limit_away_and_an_edit_outlasts_another_view(
+    visit, folder, template
+):
     path = write_experiment(folder, template, WATCH, limits="stimuli_per_hour = 60")
     page, before = visit(f"experiment?file={path.name}"), path.read_text()
     page.get_by_label("Stimuli an hour").fill("60-")

@@ -208,3 +208,10 @@ def test_the_form_writes_neither_a_bad_file_nor_over_one_that_has_changed(app, f
     loaded["values"]["phases"][0]["duration"] = "soon"
     assert "duration" in app.post("experiment", 400, file=path.name, **loaded)["error"]
     assert [each.read_text() for each in folder.iterdir()] == [text]
+
+
+def test_the_page_is_given_the_actuators_and_the_outputs(app):
+    actuators = app.get("files")["actuators"]
+    assert [each["name"] for each in actuators] == ["solenoid", "servo", "ttl"]
+    assert "angle_deg" in actuators[1]["own_keys"]
+    assert app.get("rack")["outputs"] == ["solenoid", "servo", "ttl", "sync"]

@@ -13,10 +13,10 @@ from somnode.formats.outages import RecordPlacer
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes
 from somnode.model.log_header import LoggedBand
+from somnode.model.piezo_epochs import LOGGED_FEATURES
 from somnode.model.settings import (
     PhaseSettings,
 )
-from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import limits, piezo, records, stages
 from somnode_protocol.blocks import sound_blocks
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
@@ -25,7 +25,7 @@ _unpack_record_head = struct.Struct(records.RECORD_HEAD).unpack_from
 _PIEZO_SENSORS = range(limits.FLOORS)
 _STAGE_KINDS = {records.STAGES, *(records.FLOOR_STAGES + i for i in _PIEZO_SENSORS)}
 _ROW_BYTES = {records.FLOOR_RESULTS + i: piezo.RESULT_BYTES for i in _PIEZO_SENSORS}
-_ROW_BYTES |= {records.FLOOR_FEATURES + i: columns.SEEN for i in _PIEZO_SENSORS}
+_ROW_BYTES |= {records.FLOOR_FEATURES + i: LOGGED_FEATURES for i in _PIEZO_SENSORS}
 _MIN_PAYLOAD_BYTES = dict.fromkeys(
     (
         *range(records.PHASE, records.TRIGGER + 1),

@@ -4,10 +4,9 @@ import numpy as np
 
 from somnode.formats.blocks import rows_of, stages_of
 from somnode.formats.log_records import Record
-from somnode.model.piezo_epochs import Steps
+from somnode.model.piezo_epochs import LOGGED_FEATURES, STEP_TICKS, Steps
 from somnode.model.piezo_log import LoggedPiezo
 from somnode.model.template_body import TemplateBody
-from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo, records
 from somnode_protocol.stages import NREM, REM
 from somnode_protocol.timebase import EPOCH_TICKS
@@ -23,11 +22,13 @@ def read_piezo(
     saved: float | None,
 ) -> LoggedPiezo:
     """Return the steps of the piezo sensor `index`. `saved` is any threshold that a user set."""
-    stage = stages_of(found, records.FLOOR_STAGES + index, last_tick, columns.STEP_TICKS)
+    stage = stages_of(found, records.FLOOR_STAGES + index, last_tick, STEP_TICKS)
     results, present = rows_of(
-        found, records.FLOOR_RESULTS + index, last_tick, columns.STEP_TICKS, piezo.RESULT_BYTES
+        found, records.FLOOR_RESULTS + index, last_tick, STEP_TICKS, piezo.RESULT_BYTES
     )
-    features = rows_of(found, records.FLOOR_FEATURES + index, last_tick, EPOCH_TICKS, columns.SEEN)
+    features = rows_of(
+        found, records.FLOOR_FEATURES + index, last_tick, EPOCH_TICKS, LOGGED_FEATURES
+    )
     movement = results[:, 2] & 127
     fault = np.where(present, movement.clip(piezo.MOST_MOVEMENT) - piezo.MOST_MOVEMENT, 1)
     statistic = (results[:, 0].astype(np.int16) - 128) * 8 + 4

@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode.model.piezo_staging import STATISTIC, staged
-from somnode_firmware.scorers.piezo import columns
 from somnode_protocol import piezo
 from somnode_protocol.stages import ARTIFACT, UNSCORED
 from somnode_protocol.timebase import TICKS_PER_S
 
-STEP_S = columns.STEP_TICKS / TICKS_PER_S
+# The firmware's `columns` has these two as well, but importing it loads Numba, which is slow.
+STEP_TICKS = 4
+LOGGED_FEATURES = 12
+
+STEP_S = STEP_TICKS / TICKS_PER_S
 MOVEMENT_STEP = 0.05
 
 Integers = NDArray[np.integer]
@@ -31,13 +34,6 @@ class Steps:
     breath: Integers
     movement: Integers
     rem_score: Integers
-
-
-def steps_of(rows: Integers) -> Steps:
-    """Return the results in the kernels' rows."""
-    own = (columns.STATISTIC, columns.BREATH, columns.MOVEMENT, columns.REM_SCORE)
-    stage, valid = rows[:, columns.STAGE].astype(np.uint8), rows[:, columns.FAULT] == 0
-    return Steps(stage, valid, *(rows[:, each] for each in own))
 
 
 def hypnogram_of(

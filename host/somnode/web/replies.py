@@ -76,7 +76,7 @@ class OpenedRecording(RevisedLabels):
     saved: bool
 
 
-class Judgement(TypedDict):
+class TrainingVerdict(TypedDict):
     """Whether a training signal is fit for closed-loop work, and why."""
 
     verdict: Verdict
@@ -87,4 +87,4 @@ class MadeTemplate(Noticed):
     """The name of a new template. One that was calibrated has no `quality`."""
 
     template: str
-    quality: Judgement | None
+    quality: TrainingVerdict | None

@@ -12,7 +12,7 @@ from somnode.formats.template import read_template
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
 from somnode.model.template import Template
-from somnode.web.replies import Judgement, MadeTemplate, Noticed, RequestValues
+from somnode.web.replies import MadeTemplate, Noticed, RequestValues, TrainingVerdict
 from somnode.web.scoring_session import ScoringSession, ScoringSessions
 
 
@@ -41,7 +41,7 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
             if (found.person == edits.UNSET).all():
                 raise SomnodeError("You have labelled no epoch yet. Label some of each stage.")
             labels = Labels(found.hypnogram())
-        quality: Judgement | None = None
+        quality: TrainingVerdict | None = None
         if job == "calibrate":
             old = template_path(given["template"])
             calibrate_to_file(session.path, old, labels, session.choice, output)

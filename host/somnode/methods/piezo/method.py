@@ -10,6 +10,7 @@ from somnode.formats import piezo_presets, piezo_thresholds
 from somnode.methods import PIEZO
 from somnode.methods.interface import Method, ScoringOptions, ThresholdScores, how_trained
 from somnode.methods.piezo import steps
+from somnode.methods.piezo.steps import steps_of
 from somnode.methods.quality_results import PiezoQuality
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
@@ -19,7 +20,7 @@ from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import LONGEST_EPOCH_S, Hypnogram
 from somnode.model.messages import run
-from somnode.model.piezo_epochs import STEP_S, hypnogram_of, mean_of, steps_of
+from somnode.model.piezo_epochs import STEP_S, hypnogram_of, mean_of
 from somnode.model.template import Template, model_of
 from somnode.model.template_body import PiezoModel, TemplateBody, Training
 from somnode.support.wording import REM_LIKE

@@ -6,6 +6,7 @@ import numpy as np
 
 from somnode.methods.scoring.input import Block, RecordingInput
 from somnode.methods.scoring.replay import BATCH_TICKS, Rows, in_batches
+from somnode.model.piezo_epochs import Steps
 from somnode.model.template_body import PiezoModel
 from somnode.support.progress import progress
 from somnode_firmware.native import int16s, int32s
@@ -59,3 +60,10 @@ def is_scored(rows: Rows) -> np.ndarray:
     return np.asarray(
         (rows[:, columns.FAULT] == 0) & (rows[:, columns.PRESENCE] == columns.PRESENT)
     )
+
+
+def steps_of(rows: Rows) -> Steps:
+    """Return the results in the kernels' rows."""
+    own = (columns.STATISTIC, columns.BREATH, columns.MOVEMENT, columns.REM_SCORE)
+    stage, valid = rows[:, columns.STAGE].astype(np.uint8), rows[:, columns.FAULT] == 0
+    return Steps(stage, valid, *(rows[:, each] for each in own))
