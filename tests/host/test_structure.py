@@ -30,7 +30,7 @@ def nodes(kind, *packages):
 
 def test_untyped_dicts_are_few():
     untyped = re.compile(r"(dict|Mapping)\[str, Any\]")
-    assert sum(len(untyped.findall(text)) for text in sources(HOST, FIRMWARE, PROTOCOL)) <= 60
+    assert sum(len(untyped.findall(text)) for text in sources(HOST, FIRMWARE, PROTOCOL)) <= 17
 
 
 @pytest.mark.parametrize("package", [HOST, FIRMWARE], ids=["host", "firmware"])

@@ -26,6 +26,7 @@ from somnode.model.messages import Message, give, option
 from somnode.model.paths import PathLike
 from somnode.model.settings import no_settings
 from somnode.support.progress import progress
+from somnode.support.wording import count
 from somnode_protocol.stages import SLEEP
 
 # One or more logs, folders of logs and files of labels.
@@ -43,7 +44,8 @@ def with_recordings(files: list[Path], options: AnalysisOptions) -> list[tuple[P
     """Pair each file with the recording that the options name for it, if they name any."""
     if options.recordings and len(options.recordings) != len(files):
         raise SomnodeError(
-            f"There are {len(files)} sources and {len(options.recordings)} recordings. ",
+            f"{count(len(files), 'source')} cannot be paired with"
+            f" {count(len(options.recordings), 'recording')}. ",
             give("recordings"),
             " once for each, in the same order.",
         )

@@ -43,7 +43,7 @@ def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
     template = piezo.template if piezo else template_of(header)
     signal = "EEG and EMG were" if template.get("emg", True) else "EEG was"
     if piezo:
-        signal = "Pressure on the cage floor was"
+        signal = "A piezo sensor under the cage floor was"
     model = header["model"]
     board = "a virtual board, with no animal" if model == "virtual" else f"a {model}"
     yield f"{signal} sampled at {RATE_HZ} Hz by somnode {header['firmware']} on {board}."
