@@ -15,13 +15,13 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import chips
-from rigs import FIXTURES, WATCH, Bench, acting, deprive, events, guests
+from rigs import FIXTURES, WATCH, Bench, acting, deprive, events, secondary_cages
 from somnode.simulation.animal import Animal
 
 
 def start_piezo(bench: Bench, days: int, piezo_cages: int) -> None:
     """Start a run on a board with this many piezo cages."""
-    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests(piezo_cages - 1)
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + secondary_cages(piezo_cages - 1)
     phase = acting('daily = { start = "09:00", duration = "6h" }', duration=f"{days}d")
     bench.start(
         None, phase if piezo_cages == 1 else f'{WATCH}\nduration = "{days}d"', cage_lines=lines

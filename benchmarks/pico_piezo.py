@@ -16,17 +16,17 @@ from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.piezo_sensor import PiezoSensor
 from somnode_firmware.scorers.piezo.columns import STRIDE
-from somnode_firmware.scorers.piezo.features import FloorFeatures
-from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
+from somnode_firmware.scorers.piezo.features import PiezoFeatures
 
 _MODES = np.repeat([Mode.ACTIVE, Mode.NREM, Mode.REM], [28, 48, 20])
 _TIMING = f"""
     from array import array
     from somnode_protocol import cbor
-    from somnode_firmware.scorers.piezo.features import FloorFeatures
-    from somnode_firmware.scorers.piezo.scorer import FloorScorer
+    from somnode_firmware.scorers.piezo.features import PiezoFeatures
+    from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
     model = cbor.loads(open("template", "rb").read()[5:-4])["model"]
-    features, scorer = FloorFeatures(model["breath_bins"], 1), FloorScorer(model)
+    features, scorer = PiezoFeatures(model["breath_bins"], 1), PiezoDiscriminant(model)
     signal, spent, slowest, rows = open("signal", "rb"), 0, 0, []
     gc.threshold(-1)
     for tick in range({len(_MODES)}):
@@ -49,9 +49,9 @@ def main(path: Path) -> None:
     image, modules = micropython.load(path, "pico"), firmware.pico_modules()
     slowest, rows = on_the_pico(image, modules, _TIMING, data)
     model = body_of(template)["model"]
-    features = FloorFeatures(model["breath_bins"], len(_MODES))
+    features = PiezoFeatures(model["breath_bins"], len(_MODES))
     steps = features.process(array("h", samples), 0, 1, len(_MODES), 0)
-    FloorScorer(model).decide(features.rows, steps)
+    PiezoDiscriminant(model).decide(features.rows, steps)
     if rows != list(features.rows[: steps * STRIDE]):
         sys.exit("The Pico and the host differ.")
     print(f"One decision, with its 2 s of filtering: {slowest / 1000:.1f} ms")

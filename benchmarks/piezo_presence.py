@@ -12,7 +12,7 @@ from somnode.simulation.behaviour import Mode
 from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor, Room
 from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.features import PiezoFeatures
 from somnode_protocol.stages import NREM, REM
 
 _MODEL = piezo_presets.model_of("mouse")
@@ -34,7 +34,7 @@ _SHAKEN: dict[str, Callable[[float, float], tuple[Machine | Knocks, ...]]] = {
 def rows_of(samples: np.ndarray) -> np.ndarray:
     """Return the scorer's rows for samples in units of a breath."""
     counts, ticks = (200 * samples).clip(-32768, 32767).astype(np.int16), len(samples) // 128
-    features = FloorFeatures(_MODEL["breath_bins"], ticks)
+    features = PiezoFeatures(_MODEL["breath_bins"], ticks)
     made = features.process(array("h", counts.tobytes()), 0, 1, ticks, 0)
     rows = np.frombuffer(features.rows, np.int32).reshape(-1, columns.STRIDE)
     return steps.decide(rows[:made], _MODEL)

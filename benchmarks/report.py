@@ -20,7 +20,7 @@ import chips
 from rigs import FIXTURES, Bench, acting
 from somnode.simulation.animal import Animal
 from somnode_protocol import framing, records
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 _DAY_TICKS = 2 * 86400
 _TOP = 'timezone = "UTC"\nlights_on = "07:00"'
@@ -41,7 +41,7 @@ def two_days(folder: Path, template: str | Path, stages: list[str]) -> bytes:
 
 def lengthened(log: bytes, days: int) -> bytes:
     """Return the log with its second day repeated, until it lasts this many days."""
-    blocks = [(tick, log[start:end]) for start, end, _, tick, _ in sound_blocks(log)]
+    blocks = [(tick, log[start:end]) for start, end, _, tick, _ in valid_blocks(log)]
     at = records.BLOCK_HEAD_BYTES - 4
     return log + b"".join(
         framing.with_crc(each[:at] + struct.pack("<I", tick + day * _DAY_TICKS) + each[at + 4 : -4])

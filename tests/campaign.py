@@ -22,7 +22,7 @@ from somnode.experiment.setup import make_setup
 from somnode.formats.log import parse_log
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.micropython import PowerCut
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 TEMPLATE = FIXTURES / "v1/mouse.template"
 RUN_S = 20 * 86400
@@ -160,7 +160,7 @@ class CutRun:
             repaired[at] ^= mask
         lost = sum(
             end - start
-            for start, end, *_ in sound_blocks(bytes(repaired))
+            for start, end, *_ in valid_blocks(bytes(repaired))
             if damaged[start:end] != repaired[start:end]
         )
         assert parse_log(damaged, "damaged").damaged_bytes == lost

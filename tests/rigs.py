@@ -57,7 +57,7 @@ def write_experiment(folder, template, *phases, limits="", cage="A1", cage_lines
     return path
 
 
-def guests(count=2, channel=2):
+def secondary_cages(count=2, channel=2):
     """Return the TOML of piezo cages that share the board of cage A1."""
     return "".join(
         f'[cages.A{n}]\non_board_of = "A1"\ninput = {{ piezo = {channel + n - 2} }}\n'

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 UNLOADABLE = True  # see heap.unload_modules
 
 
-def sound_blocks(data: bytes) -> "Iterator[tuple[int, int, int, int, int]]":
+def valid_blocks(data: bytes) -> "Iterator[tuple[int, int, int, int, int]]":
     """Yield the start, end, version, first tick and span of each valid block, skipping damage."""
     at = data.find(MAGIC)
     while 0 <= at <= len(data) - BLOCK_HEAD_BYTES - CRC_BYTES:

@@ -38,9 +38,9 @@ SYNC = 20  # 0, 0, ms from the tick to the rising edge
 QUOTA = 21  # the day's quota is used up. 0, 0, 0
 
 # Each of these is the first piezo sensor's, and the next two kinds are the other sensors'.
-FLOOR_STAGES = 22  # as STAGES, in steps of 2 s
-FLOOR_RESULTS = 25  # for each step: the statistic, the breath rate and the movement
-FLOOR_FEATURES = 28  # for each step that ends an epoch: what training weighs
+PIEZO_STAGES = 22  # as STAGES, in steps of 2 s
+PIEZO_RESULTS = 25  # for each step: the statistic, the breath rate and the movement
+PIEZO_FEATURES = 28  # for each step that ends an epoch: what training weighs
 
 # These have an EVENT_PAYLOAD too.
 ACKNOWLEDGE = 31  # 0, 0, a bit for each alarm that a person has seen

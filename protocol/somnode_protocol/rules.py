@@ -167,7 +167,7 @@ def _check_acting(phase: "Map", top: "Map") -> None:
         if "guests" in top:
             raise Refusal("a board with several cages only records")
         if len(set(phase.get("deprive", ()))) == 1 and "three_state" not in top:
-            raise Refusal("a floor needs three_state to tell NREM from REM")
+            raise Refusal("a piezo sensor needs three_state to tell NREM from REM")
     if "quota_s" in phase:
         fields.integer(phase, "quota_s", 1, top.get("cycle_s", DAY_S))
     if "daily" in phase:
@@ -196,9 +196,9 @@ def _check_input(wiring: "Map") -> None:
     if kind not in settings.INPUTS:
         raise Refusal(f"there is no input of the type {kind}")
     channels = fields.as_list(wiring.get("channels"), "channels", 1, limits.CHANNELS)
-    sensors = fields.integer(wiring, "floors", 1, limits.FLOORS) if "floors" in wiring else 0
+    sensors = fields.integer(wiring, "floors", 1, limits.PIEZO_SENSORS) if "floors" in wiring else 0
     if sensors != len(channels) and (sensors > 1 or len(channels) < 2 + sensors):
-        raise Refusal("the channels must be floors alone, or EEG and EMG with one floor at most")
+        raise Refusal("the channels must be piezo sensors alone, or EEG and EMG with one at most")
     for number in channels:
         fields.as_int(number, "a channel", 1, settings.INPUTS[kind])
         if channels.count(number) > 1:
@@ -213,7 +213,7 @@ def _check_options(top: "Map") -> None:
     count = wiring.get("floors", 1) - 1
     if count or "guests" in top:
         for cage in fields.as_list(top.get("guests"), "guests", max(1, count), count):
-            fields.as_name(fields.as_map(cage, "a guest", _NAMES[1:4]).get("cage"), "cage")
+            fields.as_name(fields.as_map(cage, "a secondary cage", _NAMES[1:4]).get("cage"), "cage")
             for key, name in cage.items():
                 fields.as_name(name, key)
     if "sync" in top:
@@ -236,9 +236,9 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
             fields.as_name(top.get(key), key)
     _check_options(top)
     if is_piezo_only(top) and not has_template:
-        raise Refusal("a floor needs a template")
+        raise Refusal("a piezo sensor needs a template")
     if is_piezo_only(top) and "adapt" in top:
-        raise Refusal("adapt is for EEG, and a floor follows its own gain; leave it out")
+        raise Refusal("adapt is for EEG, and a piezo sensor follows its own gain; leave it out")
     _table(top.get("limits"), "limits", LIMIT_RANGES, True)
     phases, total_s = fields.as_list(top.get("phases"), "phases", 1, limits.PHASES), 0
     for i, entry in enumerate(phases):

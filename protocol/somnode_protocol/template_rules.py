@@ -19,7 +19,7 @@ def check_template(template: "Map", targets: "set[str]", top: "Map", index: int 
 
     wiring = top.get("input", settings.DEFAULT_INPUT)
     if (sensor_of(template) == PIEZO) != (index > 0 or settings.is_piezo_only(top)):
-        raise Refusal("a floor takes a piezo template, and EEG takes any other")
+        raise Refusal("a piezo sensor takes a piezo template, and EEG takes any other")
     if settings.DEEP_NREM in targets and not (index or has_deep_nrem(template)):
         raise Refusal("the template does not tell deep NREM from light")
     needed = 1 + max(template.get("leads", [-1]))

@@ -8,14 +8,14 @@ import pytest
 
 import somnode
 from emulator import looped, start
-from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
+from rigs import FIXTURES, WATCH, acting, details, events, secondary_cages, times, write_experiment
 from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.piezo_sensor import PiezoSensor
 from somnode_firmware.drivers import pins
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.features import FloorFeatures
-from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
+from somnode_firmware.scorers.piezo.features import PiezoFeatures
 from somnode_protocol import framing
 
 TEMPLATE = FIXTURES / "v1/mouse.template"
@@ -103,8 +103,8 @@ def test_a_piezo_sensor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, boa
         pico.run(3)
         data += board.request("raw", **{"from": first + len(data) // 256})["data"]
     model = body_of(somnode.read_template("piezo-mouse"))["model"]
-    features = FloorFeatures(model["breath_bins"], 80)
-    FloorScorer(model).decide(features.rows, features.process(array("h", data), 0, 1, 80, 0))
+    features = PiezoFeatures(model["breath_bins"], 80)
+    PiezoDiscriminant(model).decide(features.rows, features.process(array("h", data), 0, 1, 80, 0))
     host, log = np.reshape(features.rows, (-1, columns.STRIDE))[1:20], pulled(board, tmp_path)
     assert log.floor.steps.statistic[1:20].tolist() == host[:, columns.STATISTIC].tolist()
     assert log.floor.steps.breath[1:20].tolist() == host[:, columns.BREATH].tolist()
@@ -113,7 +113,7 @@ def test_a_piezo_sensor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, boa
 
 
 def test_three_piezo_cages_run_with_no_gap(pico, board, tmp_path):
-    lines = f'input = {{ piezo = 1 }}\ntemplate = "piezo-mouse"\n{guests()}'
+    lines = f'input = {{ piezo = 1 }}\ntemplate = "piezo-mouse"\n{secondary_cages()}'
     start(board, tmp_path, None, WATCH, cage_lines=lines)
     pico.run(9)
     log = pulled(board, tmp_path)

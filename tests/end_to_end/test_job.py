@@ -147,7 +147,7 @@ def test_training_on_a_recording_passes_on_its_warnings(
     run, recorded, tmp_path, monkeypatch, command
 ):
     monkeypatch.setattr(
-        "somnode.methods.training.train.assess", lambda *_: {"reasons": ["A warning."]}
+        "somnode.methods.signal_quality.assess", lambda *_: {"reasons": ["A warning."]}
     )
     plan = write_experiment(tmp_path, tmp_path / "absent.template", acting(duration="1min"))
     arguments = [plan] if command == "simulate" else []

@@ -173,7 +173,11 @@ class Watcher:
         self.evidence.see(self.tick, self.stage)
         pipeline._masked = 0
         pipeline.decisions[decision.STAGE] = self.stage
-        for column in (decision.CHANCE_NREM, decision.CHANCE_REM, decision.CHANCE_DEEP):
+        for column in (
+            decision.PROBABILITY_NREM,
+            decision.PROBABILITY_REM,
+            decision.PROBABILITY_DEEP,
+        ):
             pipeline.decisions[column] = self.rng.choice([55, 100, 100])
         return 0
 

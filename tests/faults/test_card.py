@@ -14,7 +14,7 @@ from somnode.board.download import pull_card
 from somnode.board.flashing import firmware
 from somnode.board.link import BoardRefusal, Link
 from somnode.simulation.micropython import find_micropython, sign_extended
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 # FAT32 on 32 GB, in clusters of 32 KiB.
 SECTORS, FAT_AT, FAT_SECTORS, CLUSTER_SECTORS = 62_333_952, 32, 7609, 64
@@ -216,7 +216,7 @@ def valid_seconds(rig):
     """Stop the run, check that its file has no damage, and return the seconds of signal in it."""
     rig.board.stop()
     data = pull_card(rig.board._link, rig.folder / "pulled")[-1].read_bytes()
-    sizes = [end - start for start, end, *_ in sound_blocks(data)]
+    sizes = [end - start for start, end, *_ in valid_blocks(data)]
     assert sum(sizes) == len(data)
     return (len(sizes) - 1) / 2
 

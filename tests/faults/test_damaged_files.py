@@ -9,7 +9,7 @@ import somnode
 from rigs import WATCH, acting, deprive, details, times
 from somnode.simulation.behaviour import Mode
 from somnode_protocol import framing, records
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 
 def flip_bit(path, at=None):
@@ -135,7 +135,7 @@ def test_a_log_is_erased_only_once_its_copy_has_been_read_back(
     path = bench.folder / "flash/1.log"
     head = struct.pack(records.BLOCK_HEAD, records.MAGIC, version, 0, 0, tick)
     whole = path.read_bytes()
-    middle = list(sound_blocks(whole))[2][0]
+    middle = list(valid_blocks(whole))[2][0]
     path.write_bytes(whole := whole[:middle] + framing.with_crc(head) + whole[middle:])
     assert "The board's copy is kept" in command(bench, "pull", "--erase", "-o", "out")
     assert path.read_bytes() == whole

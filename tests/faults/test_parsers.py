@@ -25,7 +25,7 @@ from somnode.methods.scoring.input import RecordingInput
 from somnode.model.template import body_of
 from somnode.simulation.behaviour import Mode
 from somnode_protocol import cbor, envelope, framing, limits, messages, records, rules
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 from somnode_protocol.fields import Refusal
 
 ODD_VALUES = [
@@ -273,7 +273,7 @@ def test_a_block_with_any_record_costs_that_block_alone(tmp_path):
     logs = [path.read_bytes() for path in sorted(FIXTURES.glob("v1/*.somlog"))]
     for _ in range(1500):
         data = rng.choice(logs)
-        start, end, *_ = rng.choice(list(sound_blocks(data)))
+        start, end, *_ = rng.choice(list(valid_blocks(data)))
         body = garbled(data[start + records.BLOCK_HEAD_BYTES : end - records.CRC_BYTES], rng)
         if rng.random() < 0.5:
             payload = rng.randbytes(rng.choice([0, 1, 2, 3, 6, 8, 16]))

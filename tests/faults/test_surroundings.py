@@ -13,7 +13,7 @@ from rigs import WATCH, acting, events, times
 from somnode.board.link import LinkLost
 from somnode.simulation.behaviour import Mode
 from somnode.support import wording
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 
 def blinks(bench):
@@ -90,7 +90,7 @@ def test_a_damaged_block_is_noticed_and_costs_nothing_else(
     whole = bench.log()
     (path,) = (bench.folder / "logs").iterdir()
     data = path.read_bytes()
-    start, end, *_ = list(sound_blocks(data))[6]
+    start, end, *_ = list(valid_blocks(data))[6]
     store = bench.folder / ("flash/1.log" if runtime == "cpython" else "flash.littlefs")
     stored = store.read_bytes()
     with store.open("r+b") as file:  # littlefs may hold stale copies too

@@ -93,7 +93,7 @@ def test_a_yoked_cage_gets_its_partners_stimuli_by_wire(make_bench, template, ru
     yoked(follower, template, acting(stimulus=stimulus))
     for tick in range(1200):
         leader.wait(0.5, Mode.NREM if tick % 100 < 30 else Mode.ACTIVE)
-        follower.rig.runtime.edges += leader.rig.told
+        follower.rig.runtime.edges += leader.rig.yoke_code
         follower.wait(0.5)
     log = follower.log()
     assert stimulus_sequence(log) == stimulus_sequence(leader.log())

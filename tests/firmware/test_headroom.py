@@ -17,8 +17,8 @@ from somnode_firmware.dsp import filters, noise
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import SCORERS, decision
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.features import FloorFeatures
-from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
+from somnode_firmware.scorers.piezo.features import PiezoFeatures
 from somnode_protocol import limits, piezo, published
 from somnode_protocol import template as rules
 
@@ -182,8 +182,8 @@ def test_no_valid_template_or_input_overflows_the_piezo_scorer(guarded, signal, 
     }
     model |= {"breath_bins": [4, 44], "waking_q8": max(128, most)}
     model["trees"] = [[0] * piezo.SPLITS + [most] * (2 * piezo.SPLITS + 1)] * piezo.TREES
-    features, samples = FloorFeatures([4, 44], 20), np.resize(WORST[signal], 20 * 128)
+    features, samples = PiezoFeatures([4, 44], 20), np.resize(WORST[signal], 20 * 128)
     samples[::128] = 0  # or a stretch at one rail would be flat
     steps = features.process(array("h", samples.astype(np.int16).tobytes()), 0, 1, 20, 0)
-    FloorScorer(model).decide(features.rows, steps)
+    PiezoDiscriminant(model).decide(features.rows, steps)
     assert features.rows[4 * columns.STRIDE + columns.REM_SCORE] == piezo.TREES * most

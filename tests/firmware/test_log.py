@@ -10,7 +10,7 @@ from somnode.formats.log import parse_log
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.micropython import find_micropython
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 
 def test_lost_samples_are_logged_as_a_gap_and_never_filled(bench, template):
@@ -50,7 +50,7 @@ def test_a_damaged_block_costs_only_its_own_minute(bench, template):
     bench.wait(300)
     bench.board.stop()
     data = bytearray((bench.folder / "flash/1.log").read_bytes())
-    starts = [block[0] for block in sound_blocks(bytes(data))]
+    starts = [block[0] for block in valid_blocks(bytes(data))]
     data[starts[0] + 50] ^= 1  # the first header
     data[starts[3] + 20] ^= 1
     log = parse_log(bytes(data), "damaged")

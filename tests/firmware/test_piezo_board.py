@@ -8,7 +8,7 @@ import pytest
 
 import chips
 import somnode
-from rigs import FIXTURES, WATCH, acting, details, events, guests, times, write_experiment
+from rigs import FIXTURES, WATCH, acting, details, events, secondary_cages, times, write_experiment
 from signals import Puppet, truth_of
 from somnode.board.client import download_setup
 from somnode.board.link import BoardRefusal
@@ -20,7 +20,7 @@ from somnode.report.methods_text import methods_of
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode.support import wording
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 from worked import cage_of
 
 PRESET = "piezo-mouse"
@@ -30,7 +30,7 @@ TIMER = acting('trigger = { every = "4s" }', stages=(), duration="2h")
 
 
 def start_three(bench, *phases):
-    lines = f'{ALONE}\ntemplate = "{PRESET}"\n{guests()}'
+    lines = f'{ALONE}\ntemplate = "{PRESET}"\n{secondary_cages()}'
     bench.start(None, *phases or [WATCH], cage_lines=lines)
 
 
@@ -301,7 +301,7 @@ def test_a_piezo_log_with_no_header_keeps_its_stages(bench):
     start_three(bench)
     settle(bench)
     log, data = bench.log(), log_path(bench).read_bytes()
-    headless = parse_log(data[next(sound_blocks(data))[1] :], "headless")
+    headless = parse_log(data[next(valid_blocks(data))[1] :], "headless")
     assert [each.hypnogram.stage for each in (headless, *headless.others)] == [
         each.hypnogram.stage for each in (log, *log.others)
     ]
@@ -319,9 +319,9 @@ def test_a_piezo_log_with_no_header_keeps_its_stages(bench):
         (f'template = "{PRESET}"', acting(stages=["deep NREM"]), "deep NREM"),
         (f'template = "{PRESET}"\nadapt = true', WATCH, "adapt is for EEG"),
         (f'piezo_template = "{PRESET}"', WATCH, "no piezo sensor beside EEG"),
-        (guests(1), WATCH, "only piezo cages can share"),
-        (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1)}', acting(), "only records"),
-        (f'{ALONE}\ntemplate = "{PRESET}"\n{guests(1, 1)}', WATCH, "is taken"),
+        (secondary_cages(1), WATCH, "only piezo cages can share"),
+        (f'{ALONE}\ntemplate = "{PRESET}"\n{secondary_cages(1)}', acting(), "only records"),
+        (f'{ALONE}\ntemplate = "{PRESET}"\n{secondary_cages(1, 1)}', WATCH, "is taken"),
         (f'{ALONE}\ntemplate = "{PRESET}"\n[cages.B]\non_board_of = "A"', WATCH, "A1"),
     ],
 )

@@ -14,7 +14,7 @@ from somnode.simulation.behaviour import Mode
 from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor, Room
 from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.features import FloorFeatures
+from somnode_firmware.scorers.piezo.features import PiezoFeatures
 from somnode_protocol.stages import ARTIFACT, NREM, REM
 
 MODEL = piezo_presets.model_of("mouse")
@@ -31,7 +31,7 @@ SHAKEN = {
 
 def rows_of(samples, counts_a_breath=200):
     counts = (counts_a_breath * samples).clip(-32768, 32767).astype(np.int16)
-    features = FloorFeatures(MODEL["breath_bins"], len(counts) // 128)
+    features = PiezoFeatures(MODEL["breath_bins"], len(counts) // 128)
     made = features.process(array("h", counts.tobytes()), 0, 1, len(counts) // 128, 0)
     rows = np.frombuffer(features.rows, np.int32).reshape(-1, columns.STRIDE)
     return steps.decide(rows[:made], MODEL)
@@ -103,7 +103,7 @@ def test_no_input_overflows_the_search_for_an_animal(signal):
         values = np.random.default_rng(0).normal(size=seconds.size)
     values = np.sign(values) * np.where(signal.startswith("silence") & (seconds < 14), 20, 32000)
     values[::128] = 0  # or a stretch at one rail would be flat
-    features = FloorFeatures([4, 44], 36)
+    features = PiezoFeatures([4, 44], 36)
     features.process(array("h", values.astype(np.int16).tobytes()), 0, 1, 36, 0)
     # An array("h") refuses what does not fit, and viper would read a negative value as unsigned.
     assert min(features._history) >= 0

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from rigs import WATCH, guests, write_experiment
+from rigs import WATCH, secondary_cages, write_experiment
 from somnode import SomnodeError
 from somnode.experiment.file import read_experiment
 from somnode.experiment.plan import describe
@@ -157,6 +157,8 @@ def test_durations_are_read_and_shown(text, seconds, shown):
 
 
 def test_one_animal_in_two_cages_draws_a_warning(run, tmp_path):
-    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests().replace('"m3"', '"m12"')
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + secondary_cages().replace(
+        '"m3"', '"m12"'
+    )
     path = write_experiment(tmp_path, None, WATCH, cage_lines=lines)
     assert 'Cages A1, A3: each has the animal "m12"' in run("check", path).output

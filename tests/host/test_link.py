@@ -8,7 +8,7 @@ import time
 import pytest
 
 import somnode
-from rigs import WATCH, deprive, events, guests, write_experiment
+from rigs import WATCH, deprive, events, secondary_cages, write_experiment
 from signals import Puppet
 from somnode.board import discovery
 from somnode.board.link import BoardRefusal, LinkLost, open_port
@@ -158,7 +158,7 @@ def test_another_cages_template_does_not_reach_a_board_unasked(bench, template):
 
 
 def test_a_cage_on_anothers_board_names_that_cage(tmp_path):
-    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + guests()
+    lines = 'input = { piezo = 1 }\ntemplate = "piezo-mouse"\n' + secondary_cages()
     with virtual_board(Puppet()) as virtual, serving(virtual):
         with somnode.connect(virtual.port) as board:
             board.push(write_experiment(tmp_path, None, WATCH, cage_lines=lines))

@@ -12,7 +12,7 @@ from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import differences, make_setup
 from somnode.formats import raw
 from somnode_protocol import envelope, framing
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 V1 = FIXTURES / "v1"
 PROTOCOLS = V1 / "protocols"
@@ -123,7 +123,7 @@ def test_newer_formats_are_refused_by_name(tmp_path):
     template = bytearray((V1 / "mouse.template").read_bytes()[:-4])
     template[4] = 2
     log = (V1 / "run.somlog").read_bytes()
-    block = bytearray(log[: next(sound_blocks(log))[1] - 4])
+    block = bytearray(log[: next(valid_blocks(log))[1] - 4])
     block[2] = 2
     experiment = (
         (V1 / "experiment.toml").read_bytes().replace(b"version = 1", b"version = 2\nx = 1")

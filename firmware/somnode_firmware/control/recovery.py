@@ -9,7 +9,7 @@ from somnode_firmware.storage.log import LogWriter
 from somnode_firmware.storage.preflight import checked_setup, require
 from somnode_firmware.storage.setup import FILE as SETUP_FILE
 from somnode_protocol import limits, records
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICK_MS, TICKS_PER_S
 
@@ -184,7 +184,7 @@ def _read_tail(archive: Archive, number: int) -> "tuple[int, int | None]":
     # The pieces overlap by more than a block of records is long.
     for offset in range(max(0, size - _TAIL_BYTES), size, _PIECE_BYTES // 2):
         piece = archive.read(number, offset, _PIECE_BYTES)
-        for start, end, _, tick, span in sound_blocks(piece):
+        for start, end, _, tick, span in valid_blocks(piece):
             last_tick, at = tick + span, start + records.BLOCK_HEAD_BYTES
             while at < end - records.CRC_BYTES:
                 kind, _, length = struct.unpack_from(records.RECORD_HEAD, piece, at)

@@ -1,6 +1,11 @@
 """Follows the animal in and out of the states that a phase acts on."""
 
-from somnode_firmware.scorers.decision import CHANCE_DEEP, CHANCE_NREM, CHANCE_REM, STAGE
+from somnode_firmware.scorers.decision import (
+    PROBABILITY_DEEP,
+    PROBABILITY_NREM,
+    PROBABILITY_REM,
+    STAGE,
+)
 from somnode_protocol import settings, stages
 from somnode_protocol.timebase import EPOCH_TICKS, TICKS_PER_S
 
@@ -45,7 +50,7 @@ class Target:
         elif stage == stages.REM:
             self.wake_ticks = 0
         if nrem:
-            deep = self._deep and 2 * decisions[CHANCE_DEEP] > decisions[CHANCE_NREM]
+            deep = self._deep and 2 * decisions[PROBABILITY_DEEP] > decisions[PROBABILITY_NREM]
             self.inside = self._nrem or deep
         else:
             self.inside = self._rem and stage == stages.REM
@@ -61,11 +66,11 @@ class Target:
         # Uncertainty between two stages that are both targets is no reason to hold back.
         percent = 0
         if self._rem:
-            percent += decisions[CHANCE_REM]
+            percent += decisions[PROBABILITY_REM]
         if self._nrem:
-            percent += decisions[CHANCE_NREM]
+            percent += decisions[PROBABILITY_NREM]
         if self._deep:
-            percent += decisions[CHANCE_DEEP]
+            percent += decisions[PROBABILITY_DEEP]
         slept_first = stage != stages.REM or self._nrem_ticks >= self._least_sleep_ticks
         self.ready = self.held and slept_first and percent >= self._least_percent
 

@@ -6,10 +6,10 @@ from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT, FILLING, LEVELS
 from somnode_firmware.dsp.logmath import exp2_q15
 from somnode_firmware.native import const, int32s, micropython, ptr32
 from somnode_firmware.scorers.decision import (
-    CHANCE_DEEP,
-    CHANCE_NREM,
     CONFIDENCE,
     MISFIT,
+    PROBABILITY_DEEP,
+    PROBABILITY_NREM,
     STAGE,
     STRIDE,
 )
@@ -102,7 +102,7 @@ def conclude(memory: ptr32, out: ptr32, at: int) -> object:
         total += out[at + stage]
     for stage in range(1, 4):
         out[at + stage] = (100 * out[at + stage] + (total >> 1)) // total
-    out[at + int(CHANCE_DEEP)] = out[at + int(CHANCE_NREM)] * memory[DEEP]
+    out[at + int(PROBABILITY_DEEP)] = out[at + int(PROBABILITY_NREM)] * memory[DEEP]
     out[at + int(CONFIDENCE)] = 0
     if memory[CALLED] != 0:
         out[at + int(CONFIDENCE)] = out[at + memory[CALLED]]

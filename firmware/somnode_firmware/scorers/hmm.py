@@ -8,7 +8,7 @@ from array import array
 from somnode_firmware.dsp.features import EEG_FAULT, EMG_FAULT, FILLING, LEVELS
 from somnode_firmware.dsp.logmath import exp2_q15, log2_q8
 from somnode_firmware.native import const, int32s, micropython, ptr16, ptr32
-from somnode_firmware.scorers.decision import CHANCE_DEEP, CONFIDENCE, MISFIT, STAGE, STRIDE
+from somnode_firmware.scorers.decision import CONFIDENCE, MISFIT, PROBABILITY_DEEP, STAGE, STRIDE
 from somnode_protocol.settings import DEEP_NREM
 from somnode_protocol.stages import ARTIFACT, NREM, REM, UNSCORED, WAKE
 
@@ -143,7 +143,7 @@ def _conclude(model: ptr32, memory: ptr32, out: ptr32, at: int) -> int:
         total += mass
         if k == model[_DEEP]:
             deep = mass
-    out[at + int(CHANCE_DEEP)] = (100 * deep + (total >> 1)) // total
+    out[at + int(PROBABILITY_DEEP)] = (100 * deep + (total >> 1)) // total
     for stage in range(wake, rem + 1):
         out[at + stage] = (100 * memory[_MASS + stage] + (total >> 1)) // total
     threshold = model[_REM_ON]

@@ -15,7 +15,7 @@ from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import run
 from somnode.support.progress import progress
 from somnode_protocol import limits, messages, records
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 
 _RECOGNISED_BYTES = 256
 _MIN_CHUNK_BYTES = 128
@@ -154,7 +154,7 @@ def _stem(remote: _RemoteFile) -> str | None:
     start = bytearray()
     while len(start) < min(remote.size, HEADER_BYTES):
         remote.extend(start)
-        if any(sound_blocks(bytes(start))):
+        if any(valid_blocks(bytes(start))):
             try:
                 header = parse_log(bytes(start), "").header
             except SomnodeError:
@@ -166,10 +166,10 @@ def _stem(remote: _RemoteFile) -> str | None:
 def _repaired(data: bytes, earlier: bytes) -> bytes:
     """Put back, from an earlier copy, the blocks that have since been damaged on the board."""
     intact = np.zeros(len(data), bool)
-    for start, end, *_ in sound_blocks(data):
+    for start, end, *_ in valid_blocks(data):
         intact[start:end] = True
     repaired = bytearray(data)
-    for start, end, *_ in sound_blocks(earlier):
+    for start, end, *_ in valid_blocks(earlier):
         if end <= len(data) and not intact[start:end].any():
             repaired[start:end] = earlier[start:end]
     return bytes(repaired)

@@ -96,9 +96,9 @@ def add_secondary_cage(board: CageSettings, table: Table, names: CageNames) -> N
     wiring, given = board["input"], table.table("input").allow("piezo")
     given.require("piezo", "2")
     channel = given.whole("piezo", (1, settings.INPUTS[wiring["type"]]), 0)
-    if wiring["floors"] == limits.FLOORS:
+    if wiring["floors"] == limits.PIEZO_SENSORS:
         raise table.error(
-            f"the board of {primary} has {limits.FLOORS} piezo sensors, which is the most."
+            f"the board of {primary} has {limits.PIEZO_SENSORS} piezo sensors, which is the most."
         )
     if channel in wiring["channels"]:
         raise table.error(f"channel {channel} of the board of {primary} is taken. Name another.")

@@ -18,14 +18,14 @@ from somnode.model.settings import (
     PhaseSettings,
 )
 from somnode_protocol import limits, piezo, records, stages
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
 _unpack_record_head = struct.Struct(records.RECORD_HEAD).unpack_from
-_PIEZO_SENSORS = range(limits.FLOORS)
-_STAGE_KINDS = {records.STAGES, *(records.FLOOR_STAGES + i for i in _PIEZO_SENSORS)}
-_ROW_BYTES = {records.FLOOR_RESULTS + i: piezo.RESULT_BYTES for i in _PIEZO_SENSORS}
-_ROW_BYTES |= {records.FLOOR_FEATURES + i: LOGGED_FEATURES for i in _PIEZO_SENSORS}
+_PIEZO_SENSORS = range(limits.PIEZO_SENSORS)
+_STAGE_KINDS = {records.STAGES, *(records.PIEZO_STAGES + i for i in _PIEZO_SENSORS)}
+_ROW_BYTES = {records.PIEZO_RESULTS + i: piezo.RESULT_BYTES for i in _PIEZO_SENSORS}
+_ROW_BYTES |= {records.PIEZO_FEATURES + i: LOGGED_FEATURES for i in _PIEZO_SENSORS}
 _MIN_PAYLOAD_BYTES = dict.fromkeys(
     (
         *range(records.PHASE, records.TRIGGER + 1),
@@ -68,7 +68,7 @@ def _records_in(data: bytes, start: int, end: int, tick: int) -> Iterator[Record
 
 def headers_in(data: bytes, name: str) -> Iterator[bytes]:
     """Yield the payload of each copy of the header, which has a block to itself."""
-    for start, end, version, tick, _ in sound_blocks(data):
+    for start, end, version, tick, _ in valid_blocks(data):
         check_version(version, name)
         if data[start + records.BLOCK_HEAD_BYTES] == records.HEADER:
             with suppress(ValueError, struct.error):
@@ -81,7 +81,7 @@ def split_records(
     """Return a log's records at their true ticks. `bands` and `phases` are those of its header."""
     contents, placer, read_until = LogContents(), RecordPlacer(), 0
     row_bytes = _ROW_BYTES | ({records.FEATURES: 2 + len(bands)} if bands else {})
-    for start, end, version, tick, span in sound_blocks(data):
+    for start, end, version, tick, span in valid_blocks(data):
         check_version(version, name)
         try:
             check_time((tick - placer.excess_ticks) / TICKS_PER_S, None)

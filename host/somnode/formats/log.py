@@ -198,7 +198,7 @@ def _by_scorer(
     count = wiring.get("floors", 0)
     if not settings:  # the records themselves have to show it
         kinds = {each.kind for each in contents.records}
-        count = len([i for i in range(limits.FLOORS) if records.FLOOR_STAGES + i in kinds])
+        count = len([i for i in range(limits.PIEZO_SENSORS) if records.PIEZO_STAGES + i in kinds])
         electrodes = 2 if records.STAGES in kinds or not count else 0
         wiring = wiring | {"channels": list(range(electrodes + count)), "floors": count}
     labels = labels_of(dict(wiring))
@@ -238,7 +238,7 @@ def _with_names(settings: CageSettings, names: CageNames) -> CageSettings:
 def _events_of_sensor(events: list[Event], index: int) -> list[Event]:
     """Leave out the other sensors' alarms, and give its own the first one's name."""
     for first in (records.ALARM_NO_ANIMAL, records.ALARM_SATURATED):
-        names = records.ALARMS[first:][: limits.FLOORS]
+        names = records.ALARMS[first:][: limits.PIEZO_SENSORS]
         kept = []
         for event in events:
             alarm = event.details.get("alarm")

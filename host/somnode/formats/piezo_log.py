@@ -22,12 +22,12 @@ def read_piezo(
     saved: float | None,
 ) -> LoggedPiezo:
     """Return the steps of the piezo sensor `index`. `saved` is any threshold that a user set."""
-    stage = stages_of(found, records.FLOOR_STAGES + index, last_tick, STEP_TICKS)
+    stage = stages_of(found, records.PIEZO_STAGES + index, last_tick, STEP_TICKS)
     results, present = rows_of(
-        found, records.FLOOR_RESULTS + index, last_tick, STEP_TICKS, piezo.RESULT_BYTES
+        found, records.PIEZO_RESULTS + index, last_tick, STEP_TICKS, piezo.RESULT_BYTES
     )
     features = rows_of(
-        found, records.FLOOR_FEATURES + index, last_tick, EPOCH_TICKS, LOGGED_FEATURES
+        found, records.PIEZO_FEATURES + index, last_tick, EPOCH_TICKS, LOGGED_FEATURES
     )
     movement = results[:, 2] & 127
     fault = np.where(present, movement.clip(piezo.MOST_MOVEMENT) - piezo.MOST_MOVEMENT, 1)

@@ -20,7 +20,7 @@ from somnode.model.messages import option
 from somnode.model.settings import input_of
 from somnode.support.progress import progress
 from somnode_protocol import records
-from somnode_protocol.blocks import sound_blocks
+from somnode_protocol.blocks import valid_blocks
 from somnode_protocol.settings import labels_of
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
@@ -40,7 +40,7 @@ def raw_files(path: Path) -> list[Path]:
 
 
 def _records(data: bytes, path: Path) -> Iterator[tuple[int, int, bytes]]:
-    for start, end, version, tick, _ in sound_blocks(data):
+    for start, end, version, tick, _ in valid_blocks(data):
         check_version(version, str(path))
         at = start + records.BLOCK_HEAD_BYTES
         kind, _, size = struct.unpack_from(records.RECORD_HEAD, data, at)

@@ -8,6 +8,7 @@ import cbor2
 from somnode.board.client import download_setup
 from somnode.methods.scoring.convert import Samples
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
+from somnode.model.settings import StoredSetup, input_of, no_settings
 from somnode.model.template import Template
 from somnode.simulation.animal import Animal
 from somnode.simulation.playback import Playback
@@ -50,7 +51,7 @@ class Rig:
         self.runtime = runtime
         self.source = source
         self.state = 0
-        self._settings: dict[str, Any] = {}
+        self._settings = no_settings()
         self._step(None, 0, False, b"")
 
     @property
@@ -59,7 +60,7 @@ class Rig:
         return bool(self.state & virtual.RUNNING)
 
     @property
-    def told(self) -> int:
+    def yoke_code(self) -> int:
         """The edges that the last step sent to a yoked cage."""
         return self.state >> virtual.YOKE_SHIFT & 15
 
@@ -91,8 +92,8 @@ class Rig:
         if state & virtual.NEW_SETUP:
             setup = self._setup()
             self._settings = setup["settings"]
-            sensors = self._settings.get("input", {}).get("floors", 0)
-            self.source.wire(sensors, not is_piezo_only(self._settings))
+            sensors = input_of(self._settings).get("floors", 0)
+            self.source.wire(sensors, not is_piezo_only(dict(self._settings)))
             if "template" in setup and isinstance(self.source, Playback):
                 self.source.match(Template(setup["template"]))
         return sent
@@ -103,8 +104,8 @@ class Rig:
         since_s = since_lights_on_s(self._settings, datetime.now(UTC)) or 0
         return round(since_s / _ROUNDING_S) * _ROUNDING_S
 
-    def _setup(self) -> dict[str, Any]:
-        def request(command: str, **arguments: Any) -> dict[str, Any]:
+    def _setup(self) -> StoredSetup:
+        def request(command: str, **arguments: object) -> dict[str, Any]:
             message = {"v": messages.VERSION, "id": 0, "cmd": command, **arguments}
             sent = self.exchange(framing.encode(cbor2.dumps(message)))
             return dict(cbor2.loads(framing.Deframer().feed(sent)[-1])["ok"])

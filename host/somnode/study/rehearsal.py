@@ -169,8 +169,8 @@ class _Rehearsal:
                 while run and run.ended is None and run.clock.tick < end_s * TICKS_PER_S:
                     runtime.edges += edges_in.get(run.clock.tick, 0)
                     rig.advance()
-                    if rig.told:
-                        edges_out[run.clock.tick] = rig.told
+                    if rig.yoke_code:
+                        edges_out[run.clock.tick] = rig.yoke_code
                     if run.clock.tick % _PROGRESS_TICKS == 0:
                         bar.update(run.clock.tick / TICKS_PER_S - bar.n)
             board.request(messages.STOP)

@@ -3,8 +3,8 @@
 from somnode_firmware.native import ptr16, ptr32
 from somnode_firmware.scorers import decision
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.features import FloorFeatures
-from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
+from somnode_firmware.scorers.piezo.features import PiezoFeatures
 from somnode_protocol import piezo, stages
 
 TYPE_CHECKING = False
@@ -20,8 +20,8 @@ class Piezo:
     three_state = False
 
     def __init__(self, model: "Map", capacity: int) -> None:
-        self.features = FloorFeatures(model["breath_bins"], capacity)
-        self.scorer = FloorScorer(model)
+        self.features = PiezoFeatures(model["breath_bins"], capacity)
+        self.scorer = PiezoDiscriminant(model)
         self.row = self.features.rows
         self.reset()
 
@@ -67,8 +67,8 @@ class Piezo:
             awake = 100 - asleep
         rem = asleep if row[columns.REM_SCORE] > 0 else 0
         vacant = row[columns.PRESENCE] != columns.PRESENT
-        out[decision.STAGE], out[decision.CHANCE_WAKE] = stage, awake
-        out[decision.CHANCE_NREM], out[decision.CHANCE_REM] = asleep - rem, rem
+        out[decision.STAGE], out[decision.PROBABILITY_WAKE] = stage, awake
+        out[decision.PROBABILITY_NREM], out[decision.PROBABILITY_REM] = asleep - rem, rem
         out[decision.CONFIDENCE] = max(asleep, awake)
         out[decision.MISFIT] = vacant or self.saturated
         return vacant

@@ -205,7 +205,7 @@ def _measure(
     return row // int(STRIDE)
 
 
-class FloorFeatures:
+class PiezoFeatures:
     """Measures a row of features for each step of a piezo sensor's signal.
 
     It allocates here and never again. `bins` are the first and the last of breathing.

@@ -14,7 +14,7 @@ power in Q8, which is 85 to a decibel. A phase has 4096 to a turn, which is 652 
 
 from somnode_firmware.dsp.logmath import energy_log2_q8, exp2_q15, log2_q8
 from somnode_firmware.native import const, micropython, ptr16, ptr32
-from somnode_firmware.scorers.piezo.verdict import within
+from somnode_firmware.scorers.piezo.staging import within
 
 # `work` holds the spectrum up to 10 Hz, and from here on the level of each of those bins.
 LEVELS = const(170)

@@ -27,7 +27,7 @@ from somnode_firmware.scorers.piezo.irregularity import (
     prominence,
     score_rhythms,
 )
-from somnode_firmware.scorers.piezo.verdict import within
+from somnode_firmware.scorers.piezo.staging import within
 
 # Times without a sign of life.
 _DOUBTFUL_S = const(90)

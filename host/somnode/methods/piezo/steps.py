@@ -11,8 +11,8 @@ from somnode.model.template_body import PiezoModel
 from somnode.support.progress import progress
 from somnode_firmware.native import int16s, int32s
 from somnode_firmware.scorers.piezo import columns
-from somnode_firmware.scorers.piezo.features import CLIPPED_EARLIER, FLAGS, FloorFeatures
-from somnode_firmware.scorers.piezo.scorer import FloorScorer
+from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
+from somnode_firmware.scorers.piezo.features import CLIPPED_EARLIER, FLAGS, PiezoFeatures
 from somnode_protocol.timebase import TICK_FRAMES
 
 
@@ -22,7 +22,7 @@ def measure(
     """Return the features of each step. Those of a gap are marked as filling."""
     rows = np.zeros((source.ticks // columns.STEP_TICKS, columns.STRIDE), np.int32)
     rows[:, columns.FAULT] = columns.FILLING
-    features, frames = FloorFeatures(bins, BATCH_TICKS), int16s(BATCH_TICKS * TICK_FRAMES)
+    features, frames = PiezoFeatures(bins, BATCH_TICKS), int16s(BATCH_TICKS * TICK_FRAMES)
     made = np.frombuffer(features.rows, np.int32).reshape(-1, columns.STRIDE)
     clipped = np.frombuffer(features.flags, np.int32)[CLIPPED_EARLIER::FLAGS]
     with progress("Reading the piezo signal", source.ticks) as bar:
@@ -46,7 +46,7 @@ def decide(measured: Rows, model: PiezoModel) -> Rows:
     buffer = int32s(measured.size)
     rows = np.frombuffer(buffer, np.int32).reshape(measured.shape)
     rows[:] = measured
-    FloorScorer(dict(model)).decide(buffer, len(rows))
+    PiezoDiscriminant(dict(model)).decide(buffer, len(rows))
     return rows
 
 

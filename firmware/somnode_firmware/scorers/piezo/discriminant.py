@@ -30,7 +30,7 @@ from somnode_firmware.scorers.piezo.columns import (
     UNEVENNESS,
     WEIGHED,
 )
-from somnode_firmware.scorers.piezo.verdict import conclude, terms_of, within
+from somnode_firmware.scorers.piezo.staging import conclude, terms_of, within
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ def _decide(rows: ptr32, steps: int, model: ptr32, memory: ptr32) -> object:
     return None
 
 
-class FloorScorer:
+class PiezoDiscriminant:
     """Applies a `piezo` template's discriminant and trees to rows of features."""
 
     def __init__(self, model: "Map") -> None:
@@ -186,6 +186,6 @@ class FloorScorer:
         self._memory = int32s(_MEMORY_SIZE)
 
     def decide(self, rows: ptr32, steps: int) -> None:
-        """Complete the rows of `FloorFeatures`."""
+        """Complete the rows of `PiezoFeatures`."""
         _decide(rows, steps, self._model, self._memory)
         conclude(rows, steps, self._terms)
