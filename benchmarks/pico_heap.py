@@ -40,12 +40,11 @@ _PARTS = (
     "control = { skip = 0.01, seed = 1 }",
 )
 _PHASES = 16  # as many as fit in the settings
-_WINDOW_S = 10  # the card's file is brought up to date this often
-# What a host asks, and the seconds that it rests in between.
+# What a host asks, the seconds that it then rests, and the seconds for which that is measured.
 _HOSTS = {
-    "no host": ((), _WINDOW_S),
-    "a host that asks for the status each second": (("status", "decisions"), 1),
-    "a host that also streams the signal": (("status", "decisions", "raw"), 0.25),
+    "no host": ((), 1, 10),
+    "a host that asks for the status each second": (("status", "decisions"), 1, 10),
+    "a host that also streams the signal": (("status", "decisions", "raw"), 0.25, 3),
 }
 
 
@@ -59,9 +58,9 @@ def start_heaviest(pico: Pico, board: Board, folder: Path, template: Path) -> No
     start(board, folder, template, *phases, cage_lines=_CAGE, top=_TOP)
 
 
-def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float) -> None:
-    """Follow the board for a while, as the browser app does."""
-    end_s, ticks = pico.seconds + _WINDOW_S, {}
+def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float, for_s: int) -> None:
+    """Follow the board for a while, as the browser app does with a rack or an open cage."""
+    end_s, ticks = pico.seconds + for_s, {}
     while pico.seconds < end_s:
         for command in commands:
             since = {"from": ticks[command]} if command in ticks else {}
@@ -76,6 +75,7 @@ def main(folder: Path, micropython: Path, template: Path = FIXTURES / "v1/mouse.
     pico = Pico(folder / "somnode.uf2")
     board = pico.connect()
     start_heaviest(pico, board, folder, template.resolve())
+    board.request("raw")  # from now on the board keeps 8 s of signal
     pico.run(3)
     for host, habit in _HOSTS.items():
         percent = pico.awake_percent(partial(poll, pico, board, *habit))
