@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from somnode.formats.tsv import write_hypnogram
     from somnode.methods.scoring.score import score
     from somnode.methods.training.calibrate import calibrate
-    from somnode.methods.training.train import train
     from somnode.model.hypnogram import Hypnogram
     from somnode.model.log import Event, Log
     from somnode.model.template import Template
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from somnode.study.rack import Rack
     from somnode.study.rehearsal import simulate
     from somnode.study.threshold import threshold
+    from somnode.study.training import train
     from somnode.study.virtual_boards import virtual
 
 __version__ = RELEASE
@@ -69,7 +69,7 @@ _HOMES = {
     "summarise": "analysis.summary",
     "tables": "exports.api",
     "threshold": "study.threshold",
-    "train": "methods.training.train",
+    "train": "study.training",
     "validate": "analysis.validation",
     "virtual": "study.virtual_boards",
     "write_hypnogram": "formats.tsv",

@@ -239,3 +239,11 @@ def test_an_option_that_does_not_suit_the_method_is_refused(
 def test_a_log_trains_no_method_that_needs_the_signal():
     with pytest.raises(somnode.SomnodeError, match="is a log, which holds stages and features"):
         somnode.train(FIXTURES / "v1/run.somlog", method="bayes")
+
+
+def test_python_draws_the_plot_of_a_method_that_has_one(recorded, tmp_path):
+    labels = recorded.with_name("mouse_22min_events.tsv")
+    somnode.train(recorded, method="bayes", labels=labels, plot=tmp_path / "plot.svg")
+    assert "<svg" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
+    with pytest.raises(somnode.SomnodeError, match=r"hmm has no plot .* leave out plot"):
+        somnode.train(recorded, plot=tmp_path / "other.svg")

@@ -1,4 +1,4 @@
-"""The types of what a template file holds. `docs/formats.md` gives the meaning of each key."""
+"""The types of what a template file holds. `protocol/README.md` explains each key."""
 
 from collections.abc import Mapping
 from typing import NotRequired, TypedDict

@@ -17,7 +17,7 @@ from somnode.formats.log import SUFFIX, read_log
 from somnode.formats.output_checks import check_folder
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.fit import TrainingOptions
-from somnode.methods.training.train import train, train_with
+from somnode.methods.training.train import train_with
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.paths import PathLike
 from somnode.model.rehearsal_results import DemoResult
@@ -28,6 +28,7 @@ from somnode.simulation.playback import Playback
 from somnode.simulation.room import RoomBus
 from somnode.simulation.virtual import serving, virtual_board
 from somnode.study.board import Board, connect
+from somnode.study.training import train
 from somnode.support.progress import progress
 
 _FOLDER = "somnode-demo"

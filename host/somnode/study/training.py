@@ -1,18 +1,24 @@
-"""Trains or calibrates a template into a file, for the command line and the app alike."""
+"""Trains or calibrates a template, and writes it and any plot, for every front end."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NotRequired, cast
 
 from somnode.formats.output_checks import check_output
 from somnode.formats.template import read_template
+from somnode.methods import DEFAULT_METHOD, method_named
 from somnode.methods.quality_results import Quality
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.calibrate import calibrate_with
-from somnode.methods.training.fit import TrainingOptions
+from somnode.methods.training.fit import Trained, TrainingOptions
 from somnode.methods.training.labels import Labels
 from somnode.methods.training.train import train_with
-from somnode.model.template import INPUTS, Template, scales_of
+from somnode.model.errors import SomnodeError
+from somnode.model.hypnogram import Hypnogram
+from somnode.model.messages import omit
+from somnode.model.paths import PathLike
+from somnode.model.template import DEFAULT_SENSITIVITY, INPUTS, Template, scales_of
 from somnode.model.template_body import Training
 
 
@@ -47,14 +53,11 @@ def train_to_file(
     inputs = [*sources, *(each.path for each in labels)]
     check_output(path, inputs, "template")
     if plot:
-        from somnode.report import style
-        from somnode.report.convergence import draw_convergence
-
-        style.check_figure(plot, [*inputs, path])
+        _check_plot(plot, options.method, [*inputs, path])
     trained = train_with(sources, labels, choice, options)
     saved = _save(trained.template, path)
-    if plot and (convergence := trained.convergence):
-        style.write_figure(plot, lambda: draw_convergence(convergence))
+    if plot:
+        _write_plot(plot, trained)
     return {**saved, "quality": trained.quality}
 
 
@@ -72,8 +75,94 @@ def channels_of(saved: SavedTemplate) -> list[str]:
     return [str(label) for label in labels if label is not None]
 
 
+def _check_plot(plot: Path, method: str, inputs: Sequence[Path | None]) -> None:
+    from somnode.report import style
+
+    if not method_named(method).plots_convergence:
+        raise SomnodeError(f"{method} has no plot of its training, so ", omit("plot"), ".")
+    style.check_figure(plot, inputs)
+
+
+def _write_plot(plot: Path, trained: Trained) -> None:
+    from somnode.report import style
+    from somnode.report.convergence import draw_convergence
+
+    if convergence := trained.convergence:
+        style.write_figure(plot, lambda: draw_convergence(convergence))
+
+
 def _save(template: Template, path: Path) -> SavedTemplate:
     template.save(path)
     about = {"path": str(path), "method": template.method, "sha256": template.sha256}
     labels = {name: scale.label for name, scale in scales_of(template).items()}
     return cast(SavedTemplate, {**about, "eeg": None, "emg": None, **labels, **template.training})
+
+
+def train(
+    source: PathLike | Sequence[PathLike],
+    *,
+    method: str = DEFAULT_METHOD,
+    labels: Hypnogram | PathLike | Sequence[Hypnogram | PathLike] | None = None,
+    eeg: str | None = None,
+    emg: str | None = None,
+    rate_hz: float | None = None,
+    no_emg: bool = False,
+    accelerometer: str | None = None,
+    leads: Sequence[str] | None = None,
+    sensitivity: int = DEFAULT_SENSITIVITY,
+    bands: Mapping[str, tuple[float, float]] | None = None,
+    epoch_s: float | None = None,
+    perimeters: Mapping[str, float] | None = None,
+    rings: Sequence[float] = (),
+    min_bout_s: float | None = None,
+    piezo: str | None = None,
+    animal: str | None = None,
+    plot: PathLike | None = None,
+) -> Template:
+    """Make an animal's template from a recording or a pulled log.
+
+    - `source`: the file. A whole day is best. `cnn` may take several.
+    - `method`: "hmm", "centroid", "bayes", "canberra", "cnn" or "piezo".
+    - `labels`: a hypnogram or a file of labels for each source. Only `canberra` and `cnn` need
+      them.
+    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
+    - `no_emg`: use the EEG alone.
+    - `rate_hz`: the sample rate of a file that does not state it.
+    - `accelerometer`: for `canberra`, the channel to use in place of the EMG.
+    - `leads`: for `centroid`, an EEG channel each for delta, theta and sigma, in place of `eeg`.
+    - `sensitivity`: for `hmm`, from 1 to 9. Higher finds REM sooner, and calls it wrongly more
+      often.
+    - `bands`: edges in Hz by name, as in `{"theta": (6, 9)}`. A standard band's name moves it, and
+      a new name adds one.
+    - `epoch_s`: for `canberra` and `cnn`, the length of an epoch.
+    - `perimeters`: for `centroid`, the radius around each stage's centroid, by the stage's name.
+    - `rings`: for `centroid`, the radii at which NREM is divided.
+    - `min_bout_s`: for `cnn`, shorter bouts are absorbed (5).
+    - `piezo`: the piezo sensor's channel or cage, if there are several.
+    - `animal`: for a piezo sensor, "mouse" or "rat". By default a log's own, or else "mouse".
+    - `plot`: for `bayes`, a PNG, SVG or PDF in which to draw how its templates settle.
+    """
+    sources = [source] if isinstance(source, str | os.PathLike) else source or ()
+    given = [labels] if isinstance(labels, str | os.PathLike | Hypnogram) else labels or ()
+    paths, labelled = [Path(each) for each in sources], [Labels(each) for each in given]
+    if plot:
+        _check_plot(Path(plot), method, [*paths, *(each.path for each in labelled)])
+    trained = train_with(
+        paths,
+        labelled,
+        ChannelChoice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo),
+        TrainingOptions(
+            method,
+            sensitivity,
+            epoch_s,
+            bool(accelerometer),
+            perimeters or {},
+            rings,
+            min_bout_s,
+            animal,
+            bands or {},
+        ),
+    )
+    if plot:
+        _write_plot(Path(plot), trained)
+    return trained.with_warnings()

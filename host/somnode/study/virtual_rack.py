@@ -11,11 +11,11 @@ from somnode.formats.edf_writer import EdfWriter
 from somnode.formats.files import write_bytes, writing
 from somnode.formats.tsv import write_hypnogram
 from somnode.methods.scoring.score import score
-from somnode.methods.training.train import train
 from somnode.model.errors import SomnodeError
 from somnode.simulation.animal import Animal
 from somnode.simulation.virtual import serving, virtual_board
 from somnode.study.board import connect
+from somnode.study.training import train
 from somnode_protocol.timebase import CHANNELS, TICKS_PER_S
 
 FOLDER = "somnode-virtual"

@@ -1,10 +1,9 @@
 """Trains a template. The same input gives the same bytes."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from somnode.methods import DEFAULT_METHOD, method_named
+from somnode.methods import method_named
 from somnode.methods.interface import Method, names_taking
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.replay import MeterMaker
@@ -12,73 +11,9 @@ from somnode.methods.training.baseline import Baseline, Mask
 from somnode.methods.training.fit import Trained, TrainingJob, TrainingOptions
 from somnode.methods.training.labels import Labels
 from somnode.model.errors import SomnodeError
-from somnode.model.hypnogram import Codes, Floats, Hypnogram
+from somnode.model.hypnogram import Codes, Floats
 from somnode.model.messages import give, option
-from somnode.model.paths import PathLike
-from somnode.model.template import DEFAULT_SENSITIVITY, Template
-
-
-def train(
-    source: PathLike | Sequence[PathLike],
-    *,
-    method: str = DEFAULT_METHOD,
-    labels: Hypnogram | PathLike | Sequence[Hypnogram | PathLike] | None = None,
-    eeg: str | None = None,
-    emg: str | None = None,
-    rate_hz: float | None = None,
-    no_emg: bool = False,
-    accelerometer: str | None = None,
-    leads: Sequence[str] | None = None,
-    sensitivity: int = DEFAULT_SENSITIVITY,
-    bands: Mapping[str, tuple[float, float]] | None = None,
-    epoch_s: float | None = None,
-    perimeters: Mapping[str, float] | None = None,
-    rings: Sequence[float] = (),
-    min_bout_s: float | None = None,
-    piezo: str | None = None,
-    animal: str | None = None,
-) -> Template:
-    """Make an animal's template from a recording or a pulled log.
-
-    - `source`: the file. A whole day is best. `cnn` may take several.
-    - `method`: "hmm", "centroid", "bayes", "canberra", "cnn" or "piezo".
-    - `labels`: a hypnogram or a file of labels for each source. Only `canberra` and `cnn` need
-      them.
-    - `eeg`, `emg`: the label or the number of each channel, if their names do not identify them.
-    - `no_emg`: use the EEG alone.
-    - `rate_hz`: the sample rate of a file that does not state it.
-    - `accelerometer`: for `canberra`, the channel to use in place of the EMG.
-    - `leads`: for `centroid`, an EEG channel each for delta, theta and sigma, in place of `eeg`.
-    - `sensitivity`: for `hmm`, from 1 to 9. Higher finds REM sooner, and calls it wrongly more
-      often.
-    - `bands`: edges in Hz by name, as in `{"theta": (6, 9)}`. A standard band's name moves it, and
-      a new name adds one.
-    - `epoch_s`: for `canberra` and `cnn`, the length of an epoch.
-    - `perimeters`: for `centroid`, the radius around each stage's centroid, by the stage's name.
-    - `rings`: for `centroid`, the radii at which NREM is divided.
-    - `min_bout_s`: for `cnn`, shorter bouts are absorbed (5).
-    - `piezo`: the piezo sensor's channel or cage, if there are several.
-    - `animal`: for a piezo sensor, "mouse" or "rat". By default a log's own, or else "mouse".
-    """
-    sources = [source] if isinstance(source, str | os.PathLike) else source or ()
-    given = [labels] if isinstance(labels, str | os.PathLike | Hypnogram) else labels or ()
-    trained = train_with(
-        [Path(each) for each in sources],
-        [Labels(each) for each in given],
-        ChannelChoice(eeg, emg, rate_hz, no_emg, accelerometer, leads, piezo),
-        TrainingOptions(
-            method,
-            sensitivity,
-            epoch_s,
-            bool(accelerometer),
-            perimeters or {},
-            rings,
-            min_bout_s,
-            animal,
-            bands or {},
-        ),
-    )
-    return trained.with_warnings()
+from somnode.model.template import DEFAULT_SENSITIVITY
 
 
 def train_with(
