@@ -21,7 +21,7 @@ from somnode.model.template import body_of
 from somnode_firmware.drivers import pins
 
 # The budget of 64 KiB, and what the heaviest set-up takes beyond this one: see pico_heap.py.
-LEAST_FREE_BYTES = 65536 + 50000
+LEAST_FREE_BYTES = 65536 + 63000
 
 
 @pytest.mark.quick_emulator
