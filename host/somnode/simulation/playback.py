@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from somnode.formats.listing import shortened_list
 from somnode.formats.signals import open_recording
 from somnode.methods import PIEZO
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import RecordingInput
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.messages import option
+from somnode.model.messages import give, option
 from somnode.model.template import Template, body_of, suits_board_gain, uses_accelerometer
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 
@@ -39,6 +40,7 @@ class Playback:
         except SomnodeError:
             if choice != self._piezo_choice or not _may_be_piezo(path, choice):
                 raise
+            _require_named_piezo(path, choice)
             self._autoscaled = self._piezo = RecordingInput(path, choice, sensor=PIEZO)
         if choice.piezo and not self._piezo:
             self._piezo = RecordingInput(path, self._piezo_choice, sensor=PIEZO)
@@ -100,6 +102,19 @@ class Playback:
 
 def _may_be_piezo(path: Path, choice: ChannelChoice) -> bool:
     return bool(choice.piezo) or not open_recording(path, choice.rate_hz, []).named_like("EEG")
+
+
+def _require_named_piezo(path: Path, choice: ChannelChoice) -> None:
+    """Refuse a file of several channels in which nothing points to EEG or to a piezo sensor."""
+    if choice.piezo:
+        return
+    recording = open_recording(path, choice.rate_hz, [])
+    if len(recording.labels) > 1 and not recording.named_like("piezo"):
+        raise SomnodeError(
+            f'{path.name} has no channel "EEG"; it has {shortened_list(recording.labels, 40)}. ',
+            give("eeg") + " and " + option("emg"),
+            ", or for a piezo sensor, " + option("piezo") + ".",
+        )
 
 
 def _play(source: RecordingInput) -> Iterator[Samples | int]:
