@@ -46,7 +46,7 @@ def test_every_format_gives_the_same_channels_and_samples(tmp_path, suffix):
     assert recording.channels == [ChannelInfo(name, "uV", 100, 1000) for name in ("EEG", "EMG")]
     assert recording.duration_s == 10
     assert recording.read("eeg") == pytest.approx(EEG, abs=0.02)
-    assert recording.read(1, 1.1, 4.35) == pytest.approx(EMG[110:435], abs=0.02)
+    assert recording.read(2, 1.1, 4.35) == pytest.approx(EMG[110:435], abs=0.02)
     assert recording.read("EMG", 9.5, 99) == pytest.approx(EMG[950:], abs=0.02)
     assert len(recording.read("EEG", 3.5, 3.5)) == len(recording.read("EEG", 50)) == 0
 
@@ -78,13 +78,13 @@ def test_a_gap_in_a_boards_recording_is_nan_and_later_samples_keep_their_times(t
 
 def test_missing_samples_are_not_filled_in(tmp_path):
     np.save(tmp_path / "EEG.npy", [1, np.nan, 3])
-    assert np.isnan(read_recording(tmp_path / "EEG.npy", rate_hz=100).read(0)[1])
+    assert np.isnan(read_recording(tmp_path / "EEG.npy", rate_hz=100).read(1)[1])
 
 
 def test_a_channel_with_no_rate_is_left_out_with_a_notice(tmp_path, caplog):
     savemat(tmp_path / "a.mat", {"notes": np.zeros(500), "EEG": EEG, "t": SECONDS})
     recording = read_recording(tmp_path / "a.mat")
-    assert (recording.labels, recording.read(0)[0]) == (["EEG"], EEG[0])
+    assert (recording.labels, recording.read(2)[0]) == (["EEG"], EEG[0])
     assert "no usable sample rate for notes. Pass rate_hz" in caplog.text
 
 
@@ -96,8 +96,8 @@ def test_mistakes_are_explained_in_pythons_words(tmp_path):
         (lambda: read_recording(tmp_path / "a.npy", rate_hz=0), "above 0 Hz"),
         (lambda: read_recording(edf, rate_hz=100), "Leave out rate_hz"),
         (lambda: read_recording(FIXTURES / "v1/run.somlog"), "somnode.read_log"),
-        (lambda: read_recording(edf).read("EOG"), r"no channel 'EOG'.*0 \(EEG\), 1 \(EMG\)"),
-        (lambda: read_recording(edf).read(2), "no channel 2"),
+        (lambda: read_recording(edf).read("EOG"), r"no channel 'EOG'.*1 \(EEG\), 2 \(EMG\)"),
+        (lambda: read_recording(edf).read(0), "no channel 0"),
         (lambda: read_recording(edf).read("EEG", 5, 4), "from 5 s to 4 s"),
     ):
         with pytest.raises(SomnodeError, match=message):

@@ -8,6 +8,7 @@ import numpy as np
 from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import piezo_part_of
 from somnode.formats.sources import hypnogram_of, read_hypnogram, read_source
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode.model.label_timing import by_clock, check_lengths
@@ -63,6 +64,7 @@ class NotALogError(SomnodeError):
     """A piezo cage was asked for, of a file that is not a log."""
 
 
+@checked
 def compare(reference: Hypnogram | PathLike, other: Hypnogram | PathLike) -> Agreement:
     """Measure how far two hypnograms agree.
 

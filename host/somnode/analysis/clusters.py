@@ -17,7 +17,7 @@ from somnode.methods.training import separation
 from somnode.methods.training.baseline import Baseline, Mask, read_baseline
 from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.train import train_on
-from somnode.model.errors import SomnodeError
+from somnode.model.errors import SomnodeError, lacking
 from somnode.model.hypnogram import Floats
 from somnode.model.messages import option
 from somnode.model.template import Template
@@ -52,6 +52,7 @@ def points_in(tracks: list[Track]) -> tuple[Floats, Floats]:
     )
 
 
+@lacking("labels", "method")
 def read_tracks(
     source: Path, over: Path | None, template: Template | None, choice: ChannelChoice
 ) -> tuple[Plane, list[Track]]:

@@ -10,10 +10,12 @@ from somnode.methods import EEG, PIEZO, method_for_sensor
 from somnode.methods.quality_results import Quality
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.labels import Labels
+from somnode.model.arguments import checked
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.paths import PathLike
 
 
+@checked
 def quality(
     source: PathLike,
     labels: Hypnogram | PathLike | None = None,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
+from typing import TypeVar
 
 from somnode.analysis import timing
 from somnode.analysis.cage import CageRecord
@@ -31,6 +32,9 @@ from somnode_protocol.stages import SLEEP
 
 # One or more logs, folders of logs and files of labels.
 Sources = PathLike | Iterable[PathLike]
+# The same, or logs and hypnograms that are in memory.
+AnySources = Source | PathLike | Iterable[Source | PathLike]
+_Item = TypeVar("_Item")
 
 
 def paths_of(sources: Sources) -> list[Path]:
@@ -40,7 +44,9 @@ def paths_of(sources: Sources) -> list[Path]:
     return [Path(each) for each in sources]
 
 
-def with_recordings(files: list[Path], options: AnalysisOptions) -> list[tuple[Path, Path | None]]:
+def with_recordings(
+    files: list[_Item], options: AnalysisOptions
+) -> list[tuple[_Item, Path | None]]:
     """Pair each file with the recording that the options name for it, if they name any."""
     if options.recordings and len(options.recordings) != len(files):
         raise SomnodeError(
@@ -53,17 +59,22 @@ def with_recordings(files: list[Path], options: AnalysisOptions) -> list[tuple[P
 
 
 def load_cages(
-    sources: Source | Sources, hints: LabelOptions, options: AnalysisOptions
+    sources: AnySources, hints: LabelOptions, options: AnalysisOptions
 ) -> list[CageRecord]:
-    """Return every cage of some files, or of a log or hypnogram that is already in memory."""
+    """Return every cage of some files, or of logs and hypnograms that are already in memory."""
     if isinstance(sources, Log | Hypnogram):
         return list(cages_of(sources, options))
-    files, cages = expand(paths_of(sources)), []
+    files, cages = list[Source | Path](), list[CageRecord]()
+    for source in [sources] if isinstance(sources, str | os.PathLike) else sources:
+        files += [source] if isinstance(source, Log | Hypnogram) else expand([Path(source)])
     if not files:
         raise SomnodeError("There is nothing to analyse. Name a log, a folder or a hypnogram.")
     with progress("Reading", len(files)) as bar:
         for file, recording in with_recordings(files, options):
-            cages += load_file(file, hints, options, recording)
+            if isinstance(file, Path):
+                cages += load_file(file, hints, options, recording)
+            else:
+                cages += cages_of(file, options, None, recording)
             bar.update()
     check_groups([(each.name, each.animal) for each in cages], options)
     names = distinct([each.name for each in cages])

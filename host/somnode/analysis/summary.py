@@ -10,15 +10,14 @@ from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.deprivation import deprivation_of
 from somnode.analysis.groups import counted, group_means
-from somnode.analysis.loading import Sources, load_cages
+from somnode.analysis.loading import AnySources, load_cages
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
 from somnode.analysis.run_summary import run_summary
 from somnode.analysis.structure import transitions
 from somnode.analysis.timeline import Amounts, finite_or_none
 from somnode.experiment.timetable import PhaseSpan
 from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
-from somnode.model.hypnogram import Hypnogram
-from somnode.model.log import Log
+from somnode.model.arguments import checked
 from somnode.model.summary import (
     BoutStatistics,
     CageSummary,
@@ -32,8 +31,9 @@ from somnode.support.wording import by_cage, troubles
 from somnode_protocol.stages import ARTIFACT, NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 
 
+@checked
 def summarise(
-    source: Log | Hypnogram | Sources,
+    source: AnySources,
     *,
     codes: StageCodes | None = None,
     label_epoch_s: float | None = None,
@@ -80,9 +80,7 @@ def summarise(
     return summarise_with(source, label_options(codes, label_epoch_s, column), options_of(options))
 
 
-def summarise_with(
-    source: Log | Hypnogram | Sources, hints: LabelOptions, options: AnalysisOptions
-) -> Summary:
+def summarise_with(source: AnySources, hints: LabelOptions, options: AnalysisOptions) -> Summary:
     """Do as `summarise`, with hints on how to read files of labels."""
     return summarise_all(load_cages(source, hints, options))
 

@@ -15,6 +15,7 @@ from somnode.formats.labels.options import LabelOptions, StageCodes, label_optio
 from somnode.methods import EEG, method_named, method_names
 from somnode.methods.interface import Method, names_taking
 from somnode.methods.scoring.channels import ChannelChoice
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import Message, give, option
 from somnode.model.paths import PathLike
@@ -77,6 +78,7 @@ class Validation(TypedDict):
     refusals: list[ValidationRefusal]
 
 
+@checked
 def validate(
     folder: PathLike,
     *,

@@ -13,7 +13,9 @@ from somnode.board.link import DEFAULT_TIMEOUT_S, Link, open_port
 from somnode.board.status import CageAndAnimal, convert_status
 from somnode.board.wire import Greeting
 from somnode.experiment.setup import Setup
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.settings import StoredSetup
 from somnode.model.status import BoardIdentity, BoardStatus
 from somnode.model.template import Template
@@ -85,6 +87,7 @@ class BoardClient:
         """Mark the alarms so far as seen, and return their names. The board logs that."""
         return list(self.request(messages.ACKNOWLEDGE)["alarms"])
 
+    @checked
     def hold(self, seconds: int) -> bool:
         """Turn the outputs off, and withhold stimuli for a time while the run goes on.
 
@@ -105,7 +108,7 @@ Client = TypeVar("Client", bound=BoardClient)
 
 def connect(
     kind: type[Client],
-    port: str | None,
+    port: str | VirtualResult | None,
     cage: str | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
 ) -> Client:

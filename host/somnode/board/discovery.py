@@ -14,6 +14,7 @@ from somnode.board.wire import wire_status
 from somnode.model.board_results import FoundBoard
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import give, option, run
+from somnode.model.rehearsal_results import VirtualResult
 from somnode_protocol import messages
 
 PORT_VARIABLE = "SOMNODE_PORT"
@@ -26,8 +27,10 @@ def attached_ports() -> list[str]:
     return sorted(each.device for each in list_ports.comports() if (each.vid, each.pid) == _USB_ID)
 
 
-def given_ports(ports: str | Sequence[str] | None) -> list[str]:
+def given_ports(ports: str | Sequence[str] | VirtualResult | None) -> list[str]:
     """Return the ports that the user names, or else those in `SOMNODE_PORT`. Commas part them."""
+    if isinstance(ports, dict):
+        ports = ports["port"]
     listed = ports if isinstance(ports, str) else ",".join(ports or ())
     listed = listed or os.environ.get(PORT_VARIABLE, "")
     return [each.strip() for each in listed.split(",") if each.strip()]
@@ -42,13 +45,13 @@ def usb_ids() -> dict[str, str]:
     }
 
 
-def require_ports() -> list[str]:
-    """Return the ports of the boards on USB, or raise SomnodeError if there is none."""
+def require_ports(option_name: str = "port") -> list[str]:
+    """Return the ports of the boards on USB, or else raise SomnodeError that advises an option."""
     if ports := attached_ports():
         return ports
     raise SomnodeError(
         "No board is attached by USB. Plug one in, or ",
-        give("port"),
+        give(option_name),
         ". To try somnode without one, ",
         run("virtual"),
         ".",

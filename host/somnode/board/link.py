@@ -116,9 +116,11 @@ class Link:
         # The board remembers the last few ids, so a new link must not start where another did.
         self._id = secrets.randbits(29)
         self._answered = False
+        self._closed = False
 
     def close(self) -> None:
         """Release the port."""
+        self._closed = True
         # pyserial leaves a socket open if the other end has already gone.
         socket = getattr(self._port, "_socket", None)
         self._port.close()
@@ -129,6 +131,11 @@ class Link:
         """Send a command and return its decoded result, or raise BoardRefusal or LinkLost."""
         if self._interrupted.is_set():
             raise KeyboardInterrupt
+        if self._closed:
+            raise LinkLost(
+                f"The connection to {self.name} has been closed, as it is at the end of a with"
+                " block. Connect again."
+            )
         self._id += 1
         request = {"v": messages.VERSION, "id": self._id, "cmd": command, **arguments}
         try:

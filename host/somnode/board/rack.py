@@ -63,7 +63,7 @@ class RackJob(Generic[BoardResult]):
         exclusive: bool,
     ) -> None:
         self._action: Callable[[BoardClient], BoardResult] = action
-        self._ports = list(dict.fromkeys(ports)) or discovery.require_ports()
+        self._ports = list(dict.fromkeys(ports)) or discovery.require_ports("ports")
         self._usb_ids = {} if ports else discovery.usb_ids()
         self._timeout_s = timeout_s
         self._experiment = experiment

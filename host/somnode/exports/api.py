@@ -4,24 +4,24 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack
 
-from somnode.analysis.loading import Sources, load_cages, paths_of
+from somnode.analysis.loading import AnySources, Sources, load_cages, paths_of
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
-from somnode.exports.registry import format_named
+from somnode.exports.registry import FORMATS, format_named
 from somnode.formats import raw
 from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.formats.log import SUFFIX
 from somnode.formats.output_checks import check_folder
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError
-from somnode.model.hypnogram import Hypnogram
-from somnode.model.log import Log
 from somnode.model.messages import command
 from somnode.model.paths import PathLike
 from somnode.model.table import Columns
 from somnode.support.progress import progress
 
 
+@checked
 def export(
     sources: Sources,
     folder: PathLike,
@@ -75,8 +75,9 @@ def export_with(
     return [str(each) for each in written]
 
 
+@checked
 def tables(
-    sources: Log | Hypnogram | Sources,
+    sources: AnySources,
     formats: Sequence[str] | str = ("csv", "tsv"),
     *,
     codes: StageCodes | None = None,
@@ -89,7 +90,7 @@ def tables(
     A table is a dict of columns, each a list, so `pandas.DataFrame(table)` accepts it. A value that
     is not known is None or NaN.
 
-    - `sources`: a log or a hypnogram, or files and folders of them.
+    - `sources`: logs and hypnograms, or files and folders of them.
     - `formats`: the formats whose tables to return.
     - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
       of their epochs, and which column to read, as in `read_hypnogram`.
@@ -105,6 +106,13 @@ def tables(
     - "awd": "awd", with the `cage`, `local_time` and `count` of each minute. A gap counts -1.
     """
     makers = []
+    for name in [formats] if isinstance(formats, str) else formats:
+        if name not in FORMATS:
+            known = ", ".join(each for each in FORMATS if format_named(each).tables)
+            raise SomnodeError(
+                f'There is no format "{name}". Choose from {known}. A table is taken from the'
+                ' result by its name, as in tables(log)["amounts"].'
+            )
     for name, each in _formats_named(formats).items():
         if each.tables is None:
             raise SomnodeError(

@@ -24,6 +24,7 @@ from somnode.formats.blocks import (
 from somnode.formats.files import read_bytes
 from somnode.formats.log_events import events_of
 from somnode.formats.piezo_log import read_piezo
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram, level_columns
 from somnode.model.log import Event, Log, utc_time
@@ -121,6 +122,7 @@ def is_log(path: Path, start: bytes) -> bool:
     return start.startswith(records.MAGIC) or path.suffix == SUFFIX
 
 
+@checked
 def read_log(path: PathLike) -> Log:
     """Open a log that was pulled from a board. Damaged blocks are skipped, with a notice.
 

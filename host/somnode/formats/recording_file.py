@@ -9,6 +9,7 @@ from somnode.formats.files import read_bytes
 from somnode.formats.log import is_log
 from somnode.formats.signals import open_recording
 from somnode.formats.signals.recording import Recording
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Floats
 from somnode.model.messages import Message, give
@@ -36,6 +37,8 @@ class RecordingFile:
 
     `channels` describes each signal. `start` is the date and time of the first sample, or None if
     the file does not state them. It has a time zone only if the file says that it is in UTC.
+
+    It will do wherever a recording's path does. A file that states no rate needs `rate_hz` again.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -47,6 +50,9 @@ class RecordingFile:
 
     def __repr__(self) -> str:
         return f"<RecordingFile {self.path.name}: {', '.join(self.labels)}; {self.duration_s:g} s>"
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     @property
     def labels(self) -> list[str]:
@@ -69,17 +75,18 @@ class RecordingFile:
     def channel(self, channel: str | int) -> ChannelInfo:
         """Return the description of one channel.
 
-        - `channel`: its label, in any letter case, or its index in `channels`.
+        - `channel`: its label, in any letter case, or its number in the file, counted from 1.
         """
         return self._by_index[self._index_of(channel)]
 
+    @checked
     def read(self, channel: str | int, start_s: float = 0, stop_s: float | None = None) -> Floats:
         """Return a channel's samples in its own unit.
 
         Gaps and missing samples are NaN, so sample `i` of a whole channel is always at `i /
         rate_hz`.
 
-        - `channel`: its label, in any letter case, or its index in `channels`.
+        - `channel`: its label, in any letter case, or its number in the file, counted from 1.
         - `start_s`, `stop_s`: read from the first until just before the second, in seconds from the
           start. They are cut to the recording's length. By default, all of it is read.
         """
@@ -99,17 +106,13 @@ class RecordingFile:
 
     def _index_of(self, channel: str | int) -> int:
         """Return the index of a channel among all that the file holds."""
-        indices = list(self._by_index)
-        if isinstance(channel, str):
-            found = [i for i in self._recording.labelled(channel) if i in indices]
-        else:
-            found = [indices[channel]] if -len(indices) <= channel < len(indices) else []
+        found = [i for i in self._recording.labelled(str(channel)) if i in self._by_index]
         if len(found) == 1:
             return found[0]
-        listing = ", ".join(f"{i} ({label})" for i, label in enumerate(self.labels))
+        listing = ", ".join(f"{i + 1} ({each.label})" for i, each in self._by_index.items())
         problem = "several channels" if found else "no channel"
         raise SomnodeError(
-            f"{self.path.name} has {problem} {channel!r}. Name one by its index: {listing}."
+            f"{self.path.name} has {problem} {channel!r}. Name one by its number: {listing}."
         )
 
 
@@ -137,6 +140,7 @@ def _describe_channels(recording: Recording) -> dict[int, ChannelInfo]:
     return channels
 
 
+@checked
 def read_recording(path: PathLike, *, rate_hz: float | None = None) -> RecordingFile:
     """Open a recording: EDF, BDF, MAT, NPY, Parquet, a table of samples or a piezo system's file.
 

@@ -8,6 +8,7 @@ from somnode.formats.files import read_bytes
 from somnode.formats.labels import read_animals, read_labels
 from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.model import piezo_staging
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log import Log
@@ -62,6 +63,7 @@ def hypnogram_of(source: Source) -> Hypnogram:
     return source.hypnogram if isinstance(source, Log) else source
 
 
+@checked
 def read_hypnogram(
     path: PathLike,
     *,

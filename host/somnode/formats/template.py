@@ -5,10 +5,12 @@ from pathlib import Path
 
 from somnode.formats import piezo_presets
 from somnode.formats.files import read_bytes
+from somnode.model.arguments import checked
 from somnode.model.paths import PathLike
 from somnode.model.template import Template, make_template
 
 
+@checked
 def read_template(path: PathLike) -> Template:
     """Open a template file, or a preset.
 

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from somnode.formats.files import writing
+from somnode.model.arguments import checked
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.paths import PathLike
 
 
+@checked
 def write_hypnogram(hypnogram: Hypnogram, path: PathLike) -> None:
     """Save a hypnogram as a table.
 

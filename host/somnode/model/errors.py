@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from somnode.model.messages import Message, OptionReference
+from somnode.model.messages import Message, argument_names, without_advice
 
 # A notice that names an option is logged as one `Message`, with no arguments to format.
 notices = logging.getLogger("somnode")
@@ -28,8 +28,19 @@ class SomnodeError(Exception):
 
     @property
     def options(self) -> list[str]:
-        """The names of the options that the message speaks of."""
-        return [each.name for each in self.message.references if isinstance(each, OptionReference)]
+        """The names of the options that the message speaks of, each once."""
+        return argument_names(self.message)
+
+
+@contextmanager
+def lacking(*option_names: str) -> Iterator[None]:
+    """Keep errors from advising options that the job in hand does not have."""
+    try:
+        yield
+    except SomnodeError as error:
+        error.message = without_advice(error.message, option_names)
+        error.args = (error.message,)
+        raise
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
+from somnode.model.durations import format_duration
 from somnode.model.event_details import EventDetails
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.log_header import LogHeader
@@ -38,6 +39,10 @@ class Log:
     floor: LoggedPiezo | None = None
     others: list["Log"] = field(default_factory=list)
     unreadable_bytes: int = 0
+
+    def __repr__(self) -> str:
+        cage, duration = self.settings.get("cage", "unknown"), format_duration(self.duration_s)
+        return f"<Log of cage {cage}: {duration}; events: {len(self.events)}>"
 
     @property
     def start(self) -> datetime | None:

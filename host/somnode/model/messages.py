@@ -199,6 +199,24 @@ def run(name: str, **options: Value) -> Message:
     return Message(CommandReference("run", name, tuple(options.items())))
 
 
+def argument_names(message: Message) -> list[str]:
+    """Return each argument of the Python API that a message names, once."""
+    names = [each.name for each in message.references if isinstance(each, OptionReference)]
+    return [name for name in dict.fromkeys(names) if name not in _PYTHON_OPTIONS]
+
+
+def without_advice(message: Message, option_names: Iterable[str]) -> Message:
+    """Return a message without any closing advice to give one of these options.
+
+    That advice is its last sentence, or the last alternative in it, after ", or ".
+    """
+    match message.parts:
+        case (*start, str(before), OptionReference("give", name), ".") if name in option_names:
+            if before.endswith((", or ", ". ")):
+                return Message(*start, before.removesuffix(", or ").removesuffix(". "), ".")
+    return message
+
+
 def reword(result: _Result, vocabulary: Vocabulary) -> _Result:
     """Return a message, or any lists and dicts that hold messages, in a front end's words."""
     value: Any = result

@@ -72,6 +72,9 @@ class Template:
         self.method: str = self._body["method"]
         self.sha256: str = hashlib.sha256(data).hexdigest()
 
+    def __repr__(self) -> str:
+        return f"<Template {self.method}: {self.sha256[:12]}>"
+
     def save(self, path: PathLike) -> None:
         """Write the template to a file.
 

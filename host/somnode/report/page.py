@@ -14,6 +14,7 @@ from somnode.formats.files import sha256_of, write_bytes
 from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.formats.output_checks import check_output
 from somnode.formats.sources import expand
+from somnode.model.arguments import checked
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices, noting
 from somnode.model.messages import Message, command
@@ -60,6 +61,7 @@ class _ReportPage:
     made: str
 
 
+@checked
 def write_report(
     sources: loading.Sources,
     path: PathLike,

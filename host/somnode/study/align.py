@@ -9,6 +9,7 @@ from somnode.formats.output_checks import SCORES, check_folder, check_output
 from somnode.formats.pulses import read_pulses
 from somnode.formats.sources import only_file
 from somnode.formats.tsv import write_hypnogram
+from somnode.model.arguments import checked
 from somnode.model.paths import PathLike
 
 
@@ -18,6 +19,7 @@ class AlignmentResult(AlignmentFit):
     paths: list[str]
 
 
+@checked
 def align(
     log: PathLike, other: PathLike, folder: PathLike | None = None, *, channel: str | None = None
 ) -> AlignmentResult:

@@ -7,6 +7,7 @@ from somnode.board import client
 from somnode.board.client import BoardClient
 from somnode.board.link import DEFAULT_TIMEOUT_S
 from somnode.experiment.file import read_experiment
+from somnode.model.arguments import checked
 from somnode.model.board_results import (
     BoardResult,
     LiveDecision,
@@ -15,19 +16,24 @@ from somnode.model.board_results import (
     SelftestResult,
 )
 from somnode.model.paths import PathLike
+from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.status import BoardStatus
 from somnode.study import hardware, live, runs
 from somnode.study.differences import differences_from
 from somnode.study.workflow import Workflow
 
 
+@checked
 def connect(
-    port: str | None = None, *, cage: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+    port: str | VirtualResult | None = None,
+    *,
+    cage: str | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
 ) -> "Board":
     """Open one board, and return it for use in a `with` block.
 
-    - `port`: its port, such as "COM5", or any pyserial URL. By default it is looked for in
-      `SOMNODE_PORT`, or else on USB.
+    - `port`: its port, such as "COM5", any pyserial URL, or what `virtual` gives. By default it is
+      looked for in `SOMNODE_PORT`, or else on USB.
     - `cage`: its cage. It is needed only if there are several boards and no `port`.
     - `timeout_s`: how long to keep asking a silent board.
     """
@@ -41,6 +47,11 @@ class Board(BoardClient):
     labels of its raw `channels`. `start`, `stop` and `pull` give a notice of any alarm.
     """
 
+    def __repr__(self) -> str:
+        cage = f"cage {self.cage}" if self.cage else "not set up"
+        return f"<Board {self.id} on {self.port}: {cage}>"
+
+    @checked
     def status(self, experiment: PathLike | None = None) -> BoardStatus:
         """Return what the board holds and is doing.
 
@@ -50,6 +61,7 @@ class Board(BoardClient):
             return super().status()
         return self._run(runs.status(), experiment)
 
+    @checked
     def push(self, experiment: PathLike, cage: str | None = None) -> str:
         """Upload one cage's settings and template, and return the cage's name.
 
@@ -59,6 +71,7 @@ class Board(BoardClient):
         """
         return str(self._run(runs.push(), experiment, cage)["cage"])
 
+    @checked
     def differences(self, experiment: PathLike) -> list[str]:
         """Return a sentence for each way in which the board differs from an experiment file.
 
@@ -66,6 +79,7 @@ class Board(BoardClient):
         """
         return differences_from(self, read_experiment(experiment))
 
+    @checked
     def start(self, experiment: PathLike | None = None, *, force: bool = False) -> int:
         """Check the live signal, set the clock and start a run. Return the run's number.
 
@@ -79,6 +93,7 @@ class Board(BoardClient):
         with runs.stopping():
             return self._run(runs.stop())["run"]
 
+    @checked
     def pull(
         self, folder: PathLike = ".", *, erase: bool = False, force: bool = False
     ) -> list[PulledLog]:
@@ -91,6 +106,7 @@ class Board(BoardClient):
         """
         return self._run(runs.pull(Path(folder), erase, force))["logs"]
 
+    @checked
     def pull_raw(self, folder: PathLike = ".") -> list[str]:
         """Copy the SD card's raw files, and return the paths of the EDF made for each run.
 
@@ -98,6 +114,7 @@ class Board(BoardClient):
         """
         return runs.pull_raw(self, Path(folder))
 
+    @checked
     def watch(self, duration_s: float | None = None) -> Iterator[LiveDecision]:
         """Yield the board's decisions as it makes them, two a second.
 
@@ -107,6 +124,7 @@ class Board(BoardClient):
         """
         return live.watch(self, duration_s)
 
+    @checked
     def record(self, path: PathLike, duration_s: float | None = None) -> RecordResult:
         """Stream the raw signal to a new EDF+ file, in or out of a run.
 

@@ -5,10 +5,12 @@ from datetime import datetime
 from somnode.experiment.file import read_experiment
 from somnode.experiment.plan import describe
 from somnode.experiment.times import start_time
+from somnode.model.arguments import checked
 from somnode.model.paths import PathLike
 from somnode.model.plan import ExperimentPlan
 
 
+@checked
 def check(experiment: PathLike, *, start: datetime | str | None = None) -> ExperimentPlan:
     """Validate an experiment file, and return what each cage's board will do.
 

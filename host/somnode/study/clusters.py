@@ -7,6 +7,7 @@ from typing import TypedDict
 from somnode.analysis.clusters import ClusterShares, points_in, read_tracks, shares
 from somnode.formats.template import opened
 from somnode.methods.scoring.channels import ChannelChoice
+from somnode.model.arguments import checked
 from somnode.model.paths import PathLike
 from somnode.model.template import Template
 
@@ -19,6 +20,7 @@ class ClustersResult(TypedDict):
     deprivation: ClusterShares | None
 
 
+@checked
 def clusters(
     source: PathLike,
     path: PathLike | None = None,

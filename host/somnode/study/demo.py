@@ -18,6 +18,7 @@ from somnode.formats.output_checks import check_folder
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.training.fit import TrainingOptions
 from somnode.methods.training.train import train_with
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.paths import PathLike
 from somnode.model.rehearsal_results import DemoResult
@@ -122,6 +123,7 @@ def _folder_for_logs(folder: Path) -> Path:
     return logs
 
 
+@checked
 def demo(
     out: PathLike | None = None,
     *,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from somnode.board import client, discovery, selftest
 from somnode.board.client import BoardClient
 from somnode.board.link import DEFAULT_TIMEOUT_S
+from somnode.model.arguments import checked
 from somnode.model.board_results import FlashResult, FoundBoard, SelftestResult
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import give, omit, option
@@ -62,6 +63,7 @@ def run_selftest(
     return result
 
 
+@checked
 def flash(
     port: str | None = None,
     *,

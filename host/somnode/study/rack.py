@@ -6,6 +6,7 @@ from pathlib import Path
 
 from somnode.board.discovery import given_ports
 from somnode.board.link import DEFAULT_TIMEOUT_S
+from somnode.model.arguments import checked
 from somnode.model.board_results import (
     AcknowledgeResult,
     BoardResult,
@@ -19,6 +20,7 @@ from somnode.model.board_results import (
 )
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.paths import PathLike
+from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.status import BoardStatus
 from somnode.study import live, runs
 from somnode.study.workflow import Workflow, require_no_failure
@@ -31,18 +33,27 @@ class Rack:
     `experiment`, it touches only the boards of that file's cages, and a cage that is absent fails.
 
     A board that fails holds up no other, and raises no error. Its entry in the result's `boards`
-    has an `error`, its cage is in `failed`, and a notice says so.
+    has an `error`, its cage is in `failed`, and a notice gives the cause.
 
-    - `ports`: where the boards are. By default those in `SOMNODE_PORT`, or else all on USB.
+    - `ports`: where the boards are, or what `virtual` gives. By default those in `SOMNODE_PORT`, or
+      else all on USB.
     - `timeout_s`: how long to keep asking a silent board.
     """
 
+    @checked
     def __init__(
-        self, ports: str | Sequence[str] | None = None, *, timeout_s: float = DEFAULT_TIMEOUT_S
+        self,
+        ports: str | Sequence[str] | VirtualResult | None = None,
+        *,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
     ) -> None:
         self.ports: list[str] = given_ports(ports)
         self.timeout_s: float = timeout_s
 
+    def __repr__(self) -> str:
+        return f"<Rack on {', '.join(self.ports) or 'USB'}>"
+
+    @checked
     def push(self, experiment: PathLike) -> RackResult[PushResult]:
         """Upload each cage's settings and template to its board.
 
@@ -50,6 +61,7 @@ class Rack:
         """
         return self._run(runs.push(), experiment)
 
+    @checked
     def start(
         self, experiment: PathLike | None = None, *, force: bool = False
     ) -> RackResult[StartResult]:
@@ -61,6 +73,7 @@ class Rack:
         """
         return self._run(runs.start(force), experiment)
 
+    @checked
     def status(self, experiment: PathLike | None = None) -> RackResult[BoardStatus]:
         """Return what each board holds and is doing.
 
@@ -69,6 +82,7 @@ class Rack:
         """
         return self._run(runs.status(), experiment)
 
+    @checked
     def stop(self, experiment: PathLike | None = None) -> RackResult[StopResult]:
         """Turn each board's outputs off and end its run.
 
@@ -76,6 +90,7 @@ class Rack:
         """
         return self._run(runs.stop(), experiment, runs.stopping)
 
+    @checked
     def pull(
         self,
         folder: PathLike = ".",
@@ -96,6 +111,7 @@ class Rack:
         """
         return self._run(runs.pull(Path(folder), erase, force, raw), experiment)
 
+    @checked
     def set_clock(
         self, experiment: PathLike | None = None, *, force: bool = False
     ) -> RackResult[ClockResult]:
@@ -106,6 +122,7 @@ class Rack:
         """
         return self._run(runs.set_clock(force), experiment)
 
+    @checked
     def acknowledge(self, experiment: PathLike | None = None) -> RackResult[AcknowledgeResult]:
         """Mark each board's alarms so far as seen.
 
@@ -113,6 +130,7 @@ class Rack:
         """
         return self._run(runs.acknowledge(), experiment)
 
+    @checked
     def record(
         self,
         folder: PathLike,
@@ -138,7 +156,7 @@ class Rack:
             result = workflow.run_on_all(self.ports, self.timeout_s, workflow.select(experiment))
         try:
             with adding_advice():
-                require_no_failure(result)
+                require_no_failure(result, with_causes=True)
         except SomnodeError as error:  # an error would hide what the other boards did
             notices.warning(error.message)
         return result

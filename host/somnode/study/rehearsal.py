@@ -27,6 +27,7 @@ from somnode.methods.scoring.input import Block
 from somnode.methods.training.baseline import from_blocks
 from somnode.methods.training.fit import TrainingOptions, options_of
 from somnode.methods.training.train import meter_of, train_on, train_with
+from somnode.model.arguments import checked
 from somnode.model.errors import notices
 from somnode.model.paths import PathLike
 from somnode.model.rehearsal_results import RehearsedRun, SimulateResult
@@ -186,6 +187,7 @@ class _Rehearsal:
         }
 
 
+@checked
 def simulate(
     experiment: PathLike,
     *,

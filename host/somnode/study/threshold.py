@@ -18,6 +18,7 @@ from somnode.methods.interface import ThresholdScores
 from somnode.methods.piezo.diagnosis import best_threshold
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.model import piezo_staging
+from somnode.model.arguments import checked
 from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED
@@ -49,6 +50,7 @@ class ThresholdResult(TypedDict):
     curve: list[ThresholdPoint]
 
 
+@checked
 def threshold(
     source: PathLike,
     *,

@@ -14,6 +14,7 @@ from somnode.methods.training.calibrate import calibrate_with
 from somnode.methods.training.fit import Trained, TrainingOptions
 from somnode.methods.training.labels import Labels
 from somnode.methods.training.train import train_with
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.messages import omit
@@ -98,6 +99,7 @@ def _save(template: Template, path: Path) -> SavedTemplate:
     return cast(SavedTemplate, {**about, "eeg": None, "emg": None, **labels, **template.training})
 
 
+@checked
 def train(
     source: PathLike | Sequence[PathLike],
     *,

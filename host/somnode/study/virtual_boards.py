@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from somnode.methods.scoring.channels import ChannelChoice
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import option
 from somnode.model.paths import PathLike
@@ -39,6 +40,7 @@ class VirtualOptions:
 
 
 @contextmanager
+@checked
 def virtual(
     boards: int = 1,
     *,

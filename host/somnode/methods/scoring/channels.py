@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from somnode.formats.signals.recording import Channel, Recording
 from somnode.model.errors import SomnodeError
-from somnode.model.messages import give, option
+from somnode.model.messages import give, joined, option
 from somnode.model.template import INPUTS, Scale
 from somnode.model.template_body import Band, Wiring
 from somnode_protocol.template import PIEZO
@@ -29,15 +29,10 @@ class ChannelChoice:
     piezo: str | None = None
 
     def __post_init__(self) -> None:
-        if len([each for each in (self.emg, self.no_emg, self.accelerometer) if each]) > 1:
+        given = [option(name) for name in ("emg", "no_emg", "accelerometer") if getattr(self, name)]
+        if len(given) > 1:
             raise SomnodeError(
-                "Pass only one of ",
-                option("emg"),
-                ", ",
-                option("no_emg"),
-                " and ",
-                option("accelerometer"),
-                ".",
+                "Pass only one of ", joined(", ", given[:-1]), " and ", given[-1], "."
             )
         if self.leads and (len(self.leads) != len(LEAD_BANDS) or self.eeg):
             raise SomnodeError(

@@ -8,12 +8,14 @@ from somnode.methods import method_of
 from somnode.methods.interface import ScoringOptions
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import RecordingInput
+from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Hypnogram, join
 from somnode.model.paths import PathLike
 from somnode.model.template import Template, scales_of
 
 
+@checked
 def score(
     recording: PathLike,
     template: Template | PathLike,

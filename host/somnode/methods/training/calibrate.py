@@ -8,13 +8,15 @@ from somnode.methods import method_of
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.score import for_channels
 from somnode.methods.training.labels import Labels
-from somnode.model.errors import SomnodeError
+from somnode.model.arguments import checked
+from somnode.model.errors import SomnodeError, lacking
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.messages import give, run
 from somnode.model.paths import PathLike
 from somnode.model.template import Template
 
 
+@checked
 def calibrate(
     source: PathLike,
     template: Template | PathLike,
@@ -43,6 +45,7 @@ def calibrate(
     )
 
 
+@lacking("method")
 def calibrate_with(
     path: Path, old: Template, labels: Labels | None, choice: ChannelChoice
 ) -> Template:
