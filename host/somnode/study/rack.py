@@ -19,6 +19,7 @@ from somnode.model.board_results import (
     StopResult,
 )
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import Message
 from somnode.model.paths import PathLike
 from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.status import BoardStatus
@@ -156,7 +157,12 @@ class Rack:
             result = workflow.run_on_all(self.ports, self.timeout_s, workflow.select(experiment))
         try:
             with adding_advice():
-                require_no_failure(result, with_causes=True)
+                require_no_failure(result)
         except SomnodeError as error:  # an error would hide what the other boards did
-            notices.warning(error.message)
+            causes = [
+                f" {each['cage'] or each['port']}: " + each["error"]
+                for each in result["boards"]
+                if each["error"]
+            ]
+            notices.warning(Message(error.message, *causes))
         return result

@@ -77,15 +77,7 @@ class Workflow(Generic[BoardResult]):
         return self.action(board, selection)
 
 
-def require_no_failure(result: RackResult[BoardResult], with_causes: bool = False) -> None:
-    """Raise SomnodeError that names the cages of a rack that failed, if any did.
-
-    `with_causes` adds each one's error, for a front end that does not show those otherwise.
-    """
+def require_no_failure(result: RackResult[BoardResult]) -> None:
+    """Raise SomnodeError that names the cages of a rack that failed, if any did."""
     if failed := result["failed"]:
-        errors = [each["error"] for each in result["boards"] if each["error"] is not None]
-        causes = [f" {name}: " + error for name, error in zip(failed, errors, strict=True)]
-        raise SomnodeError(
-            f"{len(failed)} of {len(result['boards'])} failed: {', '.join(failed)}.",
-            *(causes if with_causes else ()),
-        )
+        raise SomnodeError(f"{len(failed)} of {len(result['boards'])} failed: {', '.join(failed)}.")
