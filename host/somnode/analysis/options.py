@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import TypedDict
 
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import option
 from somnode.model.paths import PathLike
 
 # A date and time, a time of day, or a duration from the start, as text or in seconds.
@@ -95,13 +96,14 @@ class AnalysisOptions:
         for name, known in choices.items():
             if getattr(self, name) not in known:
                 raise SomnodeError(
-                    f'The {name} is "{getattr(self, name)}". Choose {" or ".join(known)}.'
+                    option(name), f' is "{getattr(self, name)}". Choose {" or ".join(known)}.'
                 )
         for name, value in vars(self).items():
             minimum_s = _MINIMUM_S.get(name, _USUAL_MINIMUM_S)
             if name.endswith("_s") and value is not None and not minimum_s <= value < math.inf:
-                words = name.removesuffix("_s").replace("_", " ")
-                raise SomnodeError(f"The {words} must be {minimum_s:g} s or more, not {value:g} s.")
+                raise SomnodeError(
+                    option(name), f" must be {minimum_s:g} s or more, not {value:g} s."
+                )
         if self.light_s and self.light_s < 60:
             raise SomnodeError(
                 f"The light would last {self.light_s:g} s. For hours, write {self.light_s:g}h."

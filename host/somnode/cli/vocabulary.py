@@ -2,7 +2,7 @@
 
 import re
 
-from somnode.model.messages import CommandReference, Reference, Value, plain_words
+from somnode.model.messages import CommandReference, KeyReference, Reference, Value, plain_words
 
 
 def flag_of(option: str) -> str:
@@ -20,6 +20,8 @@ def _typed(option: str, value: Value | None) -> str:
 
 def command_line_words(reference: Reference) -> str:
     """Word a reference as it would be typed."""
+    if isinstance(reference, KeyReference):
+        return reference.in_file
     if isinstance(reference, CommandReference):
         flags = [_typed(name, value) for name, value in reference.options]
         typed = " ".join(["somnode", reference.name, *flags])

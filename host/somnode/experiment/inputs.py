@@ -53,7 +53,10 @@ def template_path(table: Table, key: str, folder: Path, is_piezo: bool) -> Path:
     A preset keeps its plain name, unless a file beside the experiment has that name too.
     """
     if is_piezo and key not in table:
-        raise table.error(f"its piezo sensor needs a template. Add {key} = {_PRESETS}.")
+        raise table.error(
+            "its piezo sensor needs a template. ",
+            table.about(key, f"Add {key} = {_PRESETS}.", "Choose one under {field}."),
+        )
     path = table.path(key, "m12.template", folder)
     name = table.values[key]
     preset = re.sub("[_ ]", "-", name.lower())

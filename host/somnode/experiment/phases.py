@@ -85,7 +85,10 @@ def _add_end(
         phase["duration_s"] = table.duration_s("duration", bounds, 1)
         phase["until"] = read_moment(table, "until", context.light)
     elif stimulates and "duration" not in table:
-        raise table.error('a phase that stimulates must end. Add duration = "6h", say.')
+        raise table.error(
+            "a phase that stimulates must end. ",
+            table.about("duration", 'Add duration = "6h", say.', "Fill in {field}."),
+        )
     elif "duration" in table or (following is not None and "start" not in following):
         phase["duration_s"] = table.duration_s("duration", bounds)
 
@@ -186,11 +189,13 @@ def _daily(table: Table, light: LightSettings) -> DailyWindow:
     table.allow("start", "duration", "until")
     start = read_moment(table, "start", light)
     if "utc_s" in start:
-        raise table.error('start comes round each day, so it has no date. Write "ZT0", say.')
+        raise table.error(
+            table.key_name("start"), ' comes round each day, so it has no date. Write "ZT0", say.'
+        )
     kind: Literal["zt_s", "clock_s"] = "zt_s" if "zt_s" in start else "clock_s"
     period_s = light_cycle_s(light)[1] if kind == "zt_s" else DAY_S
     if "until" not in table:
-        return {**start, "duration_s": table.duration_s("duration", (1, period_s))}
+        return {**start, "duration_s": table.duration_s("duration", (1, period_s), example="6h")}
     table.refuse("until already gives the end", "duration")
     until = read_moment(table, "until", light)
     if kind not in until or until == start:

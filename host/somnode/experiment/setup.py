@@ -24,6 +24,7 @@ from somnode.model.settings import (
     StoredSetup,
 )
 from somnode.model.template import Template, body_of
+from somnode.support.wording import count
 from somnode_protocol import cbor, envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.template_rules import check_template
@@ -169,7 +170,7 @@ def _differences_in(file: object, board: object, place: str) -> Iterator[str]:
             yield from _differences_in(file.get(key), board.get(key), f"{place} {key}".strip())
     elif place == "phases" and isinstance(file, list) and isinstance(board, list):
         if len(file) != len(board):
-            yield f"the file has {len(file)} phases and the board {len(board)}"
+            yield f"the file has {count(len(file), 'phase')} and the board {len(board)}"
             return
         for ours, theirs in zip(file, board, strict=True):
             yield from _differences_in(ours, theirs, f'phase "{ours["name"]}":')

@@ -121,7 +121,7 @@ def read_moment(table: Table, key: str, light: LightSettings) -> Moment:
     try:
         return parse_moment(value, light)
     except ValueError as error:
-        raise table.error(f'{key} is "{value}". {error}.') from None
+        raise table.error(table.key_name(key), f' is "{value}". {error}.') from None
 
 
 def zone_named(name: str) -> str:
@@ -149,11 +149,15 @@ def read_light(table: Table) -> LightSettings:
     if "lights_on" not in table:
         if "lights_off" in table or "light_cycle" in table:
             raise table.error(
-                'it does not say when the lights go on. Add lights_on = "07:00", say.'
+                "it does not say when the lights go on. ",
+                table.about("lights_on", 'Add lights_on = "07:00", say.', "Fill in {field}."),
             )
         return light
     if str(table.values["lights_on"]).strip().lower().startswith("zt"):
-        raise table.error('lights_on is what defines ZT0. Write a time of day, such as "07:00".')
+        raise table.error(
+            table.key_name("lights_on"),
+            ' is what defines ZT0. Write a time of day, such as "07:00".',
+        )
     on = read_moment(table, "lights_on", light)
     if "utc_s" in on:
         light["lights_on_utc_s"] = on["utc_s"]
@@ -163,8 +167,11 @@ def read_light(table: Table) -> LightSettings:
         off_s = read_moment(table, "lights_off", light).get("clock_s")
         if off_s in (None, on["clock_s"]) or "light_cycle" in table:
             raise table.error(
-                "lights_off must be another time of day than lights_on. For any other cycle, use"
-                ' light_cycle = { light = "11h", dark = "11h" } in its place.'
+                table.key_name("lights_off"),
+                " must be another time of day than ",
+                table.key_name("lights_on"),
+                ". For any other cycle, use"
+                ' light_cycle = { light = "11h", dark = "11h" } in its place.',
             )
         light["light_s"] = ((off_s or 0) - on["clock_s"]) % DAY_S
     elif "light_cycle" in table:

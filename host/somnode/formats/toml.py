@@ -8,6 +8,7 @@ from typing import Any
 
 from somnode.model.durations import format_duration, parse_duration
 from somnode.model.errors import SomnodeError
+from somnode.model.messages import KeyReference, Message
 from somnode_protocol import limits
 
 
@@ -19,9 +20,13 @@ def suggestion(word: str, known: Sequence[str]) -> str:
 
 
 class Table:
-    """One table of a file. `where` places it for the reader, as in "phase 2"."""
+    """One table of a file. `where` places it for the reader, as in "phase 2".
 
-    def __init__(self, values: object, file: str, where: str) -> None:
+    `kind` tells a form which of its fields the keys are, as in "phase".
+    """
+
+    def __init__(self, values: object, file: str, where: str, kind: str = "") -> None:
+        self._kind = kind
         self._file = file
         self._where = where
         if not isinstance(values, dict):
@@ -34,6 +39,14 @@ class Table:
     def error(self, *problem: str) -> SomnodeError:
         """Return an error that says where this table is, for the caller to raise."""
         return SomnodeError(f"{', '.join(filter(None, (self._file, self._where)))}: ", *problem)
+
+    def about(self, key: str, in_file: str, in_form: str) -> Message:
+        """Return words about a key. A form that has a "{field}" for the key shows `in_form`."""
+        return Message(KeyReference(self._kind, key, in_file, in_form))
+
+    def key_name(self, key: str) -> Message:
+        """Return a key's name, which a form replaces with the label of its field."""
+        return self.about(key, key, "{field}")
 
     def allow(self, *known: str) -> "Table":
         """Raise SomnodeError if the table has a key that is not known, and otherwise return it."""
@@ -51,12 +64,14 @@ class Table:
     def require(self, key: str, example: str) -> object:
         """Return a key's value, or raise SomnodeError with an example of the missing line."""
         if key not in self.values:
-            raise self.error(f"{key} is missing. Add a line such as {key} = {example}.")
+            in_file = f"{key} is missing. Add a line such as {key} = {example}."
+            raise self.error(self.about(key, in_file, "{field} is empty. Fill it in."))
         return self.values[key]
 
     def nested(self, values: object, where: str) -> "Table":
         """Return other values as a table that errors place inside this one."""
-        return Table(values, self._file, ", ".join(filter(None, (self._where, where))))
+        kind = where.partition(" ")[0] or self._kind
+        return Table(values, self._file, ", ".join(filter(None, (self._where, where))), kind)
 
     def table(self, key: str) -> "Table":
         """Return the table under a key, which is empty if the key is absent."""
@@ -66,10 +81,11 @@ class Table:
         """Return a required text, without its surrounding spaces."""
         value = self.require(key, f'"{example}"')
         if not isinstance(value, str) or not value.strip():
-            raise self.error(f'{key} must be text in quotes, such as "{example}".')
+            raise self.error(self.key_name(key), f' must be text in quotes, such as "{example}".')
         if re.search(r"[\x00-\x1f]", value.strip()):
             raise self.error(
-                f"{key} holds a control character. Write a backslash as / or use single quotes."
+                self.key_name(key),
+                " holds a control character. Write a backslash as / or use single quotes.",
             )
         return value.strip()
 
@@ -78,7 +94,9 @@ class Table:
         value = self.values.get(key)
         text = str(value) if type(value) is int else self.text(key, example)
         if len(text.encode()) > limits.NAME_BYTES:
-            raise self.error(f"{key} is longer than {limits.NAME_BYTES} bytes. Shorten it.")
+            raise self.error(
+                self.key_name(key), f" is longer than {limits.NAME_BYTES} bytes. Shorten it."
+            )
         return text
 
     def path(self, key: str, example: str, folder: Path) -> Path:
@@ -94,7 +112,9 @@ class Table:
         """Return a value that is true or false, and false if absent."""
         value = self.values.get(key, False)
         if not isinstance(value, bool):
-            raise self.error(f"{key} is {value!r}. It must be true or false, with no quotes.")
+            raise self.error(
+                self.key_name(key), f" is {value!r}. It must be true or false, with no quotes."
+            )
         return value
 
     def choice(self, key: str, word: object, known: Sequence[str]) -> str:
@@ -102,7 +122,7 @@ class Table:
         for each in known:
             if str(word).strip().lower() == each.lower():
                 return each
-        raise self.error(f'{key} cannot be "{word}". {suggestion(str(word), known)}')
+        raise self.error(self.key_name(key), f' cannot be "{word}". {suggestion(str(word), known)}')
 
     def whole(self, key: str, bounds: tuple[int, int], default: int) -> int:
         """Return a whole number within inclusive bounds."""
@@ -111,7 +131,8 @@ class Table:
             value = int(value)
         if type(value) not in (int, float) or value % 1 or not bounds[0] <= value <= bounds[1]:
             raise self.error(
-                f"{key} is {value!r}. It must be a whole number from {bounds[0]} to {bounds[1]}."
+                self.key_name(key),
+                f" is {value!r}. It must be a whole number from {bounds[0]} to {bounds[1]}.",
             )
         return int(value)
 
@@ -126,7 +147,8 @@ class Table:
         value = self.values[key]
         if type(value) not in (int, float) or not bounds[0] <= value <= bounds[1]:
             raise self.error(
-                f"{key} is {value!r}. It must be a number from {bounds[0]:g} to {bounds[1]:g}."
+                self.key_name(key),
+                f" is {value!r}. It must be a number from {bounds[0]:g} to {bounds[1]:g}.",
             )
         return float(value)
 
@@ -134,19 +156,25 @@ class Table:
         """Return as a percentage a probability from 0 to 1, which is 0 if absent."""
         value = self.values.get(key, 0)
         if type(value) not in (int, float) or not 0 <= value <= 1:
-            raise self.error(f"{key} is {value!r}. It must be a number from 0 to 1, such as 0.9.")
+            raise self.error(
+                self.key_name(key), f" is {value!r}. It must be a number from 0 to 1, such as 0.9."
+            )
         return round(100 * float(value))
 
-    def duration_s(self, key: str, bounds: tuple[int, int], default: int | None = None) -> int:
+    def duration_s(
+        self, key: str, bounds: tuple[int, int], default: int | None = None, example: str = "24h"
+    ) -> int:
         """Return a duration such as "6h" in seconds. It is required if it has no default."""
         if default is not None and key not in self.values:
             return default
-        value = self.require(key, '"24h"')
+        value = self.require(key, f'"{example}"')
         try:
             seconds = parse_duration(str(value))
         except ValueError as error:
-            raise self.error(f"{key}: {error}.") from None
+            raise self.error(self.key_name(key), f": {error}.") from None
         if not bounds[0] <= seconds <= bounds[1]:
             minimum, maximum = map(format_duration, bounds)
-            raise self.error(f'{key} is "{value}". It must be from {minimum} to {maximum}.')
+            raise self.error(
+                self.key_name(key), f' is "{value}". It must be from {minimum} to {maximum}.'
+            )
         return seconds

@@ -36,8 +36,22 @@ class CommandReference:
     options: tuple[tuple[str, Value], ...] = ()
 
 
-Reference = OptionReference | CommandReference
-# A front end's words for a reference. They begin in lower case.
+@dataclass(frozen=True)
+class KeyReference:
+    """Words about a key of an experiment file, which differ where a form has a field for the key.
+
+    `table` is the kind of table that holds the key, such as "phase", and is empty at the top. In
+    `in_form`, "{field}" stands for the field's label.
+    """
+
+    table: str
+    key: str
+    in_file: str
+    in_form: str
+
+
+Reference = OptionReference | CommandReference | KeyReference
+# A front end's words for a reference. Those for an option or a command begin in lower case.
 Vocabulary = Callable[[Reference], str]
 
 _PYTHON_OPTIONS = {"everyone": "somnode.Rack"}
@@ -111,6 +125,8 @@ def python_name(command: str) -> str:
 
 def python_words(reference: Reference) -> str:
     """Word a reference as the arguments and functions of the Python API."""
+    if isinstance(reference, KeyReference):
+        return reference.in_file
     if isinstance(reference, CommandReference):
         arguments = ", ".join(f"{name}={value!r}" for name, value in reference.options)
         call = f"{python_name(reference.name)}({arguments})"
@@ -129,6 +145,9 @@ def _worded(parts: Iterable[str | Reference], vocabulary: Vocabulary) -> str:
             text += part
             continue
         words = vocabulary(part)
+        if isinstance(part, KeyReference):
+            text += words
+            continue
         begins_sentence = not text or text.endswith((". ", "\n"))
         # A mention may begin with a name, whose case must stay.
         if begins_sentence and (part.action != "mention" or words.startswith("the ")):
@@ -165,7 +184,7 @@ class Message(str):
 
     @property
     def references(self) -> list[Reference]:
-        """The options and commands that it names, in order."""
+        """The options, commands and keys that it names, in order."""
         return [part for part in self.parts if not isinstance(part, str)]
 
 

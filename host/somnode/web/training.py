@@ -39,7 +39,10 @@ def routes(sessions: ScoringSessions) -> flask.Blueprint:
         if given.get("labelled"):  # `Labels` takes a person's alone
             found = sessions.edits_of(session, given)
             if (found.person == edits.UNSET).all():
-                raise SomnodeError("You have labelled no epoch yet. Label some of each stage.")
+                raise SomnodeError(
+                    "You have labelled no epoch yet. Label some of each stage, or untick"
+                    ' "Use my labels".'
+                )
             labels = Labels(found.hypnogram())
         quality: TrainingVerdict | None = None
         if job == "calibrate":

@@ -195,7 +195,7 @@ export async function show(root, { query, files, signal }) {
           input("Then pause", values, "limits.pause", "5min"),
         ),
         notes([
-          "Set those that your ethical approval states. Any other key of the file is kept, and Check tells what it does.",
+          'Set those that your ethical approval states. Any other key of the file is kept, and "Save and check" tells what it does.',
         ]),
       ),
     );
