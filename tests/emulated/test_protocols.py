@@ -87,8 +87,11 @@ def test_a_host_that_stops_reading_costs_no_sample_and_no_stimulus(pico, board, 
 
 
 def test_a_piezo_sensor_on_a_pin_gives_the_hosts_decisions_and_a_pulse(pico, board, tmp_path):
-    modes = np.repeat([Mode.NREM, Mode.ACTIVE, Mode.NREM], [8, 24, 60])
-    counts = (400 * PiezoSensor().render(modes)).clip(-32768, 32767).astype(np.int16)
+    # Movements of plainly different sizes, so that the animal is found whenever the run starts.
+    gains = np.repeat([1, 0.05, 0.3, 0.02, 1.5, 0.1, 0.6, 0.03, 1, 0.2, 2, 0.05], 384)
+    signal = PiezoSensor().render(np.repeat([Mode.ACTIVE, Mode.NREM], [36, 60]))
+    signal[: len(gains)] *= gains
+    counts = (400 * signal).clip(-32768, 32767).astype(np.int16)
     board.push(
         write_experiment(tmp_path, "piezo-mouse", acting(stimulus='type = "ttl", mask_ms = 0'))
     )
@@ -117,7 +120,7 @@ def test_three_piezo_cages_run_with_no_gap(pico, board, tmp_path):
     start(board, tmp_path, None, WATCH, cage_lines=lines)
     pico.run(9)
     log = pulled(board, tmp_path)
-    assert (events(log, "gap"), [each.floor.steps.sound[3] for each in log.others]) == ([], [1, 1])
+    assert (events(log, "gap"), [each.floor.steps.valid[3] for each in log.others]) == ([], [1, 1])
 
 
 def test_each_published_method_is_uploaded_in_turn_and_scores(pico, board, tmp_path):
