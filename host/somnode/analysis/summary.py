@@ -45,7 +45,7 @@ def summarise(
     The figures are the first cage's, and `others` has those of any more. `problems` is of them
     all. `percent` is of scored time: gaps and artefacts count as neither sleep nor wake.
 
-    - `source`: a log or a hypnogram, or the paths of logs, folders of logs or files of labels.
+    - `source`: logs and hypnograms, or the paths of logs, folders of logs or files of labels.
     - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
       of their epochs, and which column to read, as in `read_hypnogram`.
     - `options`: any of those below.
