@@ -77,6 +77,7 @@ def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, t
     expect(tile).to_contain_text("baseline (depriving)")
     click(tile, "Open")
     expect(page.get_by_role("region", name="Live")).to_contain_text("Probability (%)")
+    expect(page.get_by_label("Output", exact=True)).to_have_value("solenoid")
     fire, stop = (
         page.get_by_role("region", name="Live").get_by_role("button", name=name).bounding_box()
         for name in ("Test-fire", "Stop")

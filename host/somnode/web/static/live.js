@@ -94,7 +94,7 @@ export async function showLive(root, port, signal) {
     section.hidden = !board;
     if (!board) return;
     title.textContent = nameOf(board);
-    if (!output.length) output.append(...select(rack.outputs).options);
+    if (!output.length) output.append(...rack.outputs.map((name) => new Option(name)));
     alarms.update(board);
     about.textContent = board.status ? `Board ${board.status.board} on ${port}` : "";
     const { lost, busy, outcome } = board;
