@@ -131,16 +131,16 @@ class Link:
         """Send a command and return its decoded result, or raise BoardRefusal or LinkLost."""
         if self._interrupted.is_set():
             raise KeyboardInterrupt
-        if self._closed:
-            raise LinkLost(
-                f"The connection to {self.name} has been closed, as it is at the end of a with"
-                " block. Connect again."
-            )
         self._id += 1
         request = {"v": messages.VERSION, "id": self._id, "cmd": command, **arguments}
         try:
             reply = self._exchange(framing.encode(cbor2.dumps(request, canonical=True)))
         except OSError:
+            if self._closed:
+                raise LinkLost(
+                    f"The connection to {self.name} has been closed, as it is at the end of a with"
+                    " block. Connect again."
+                ) from None
             if not self._answered:
                 raise LinkLost(
                     f"{self.name} is busy, or closed as soon as it was opened."
