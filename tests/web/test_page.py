@@ -132,7 +132,7 @@ def test_a_typing_mistake_takes_no_limit_away_and_an_edit_outlasts_another_view(
     page, before = visit(f"experiment?file={path.name}"), path.read_text()
     page.get_by_label("Stimuli an hour").fill("60-")
     click(page, "Save and check")
-    expect(page.get_by_role("alert")).to_contain_text("stimuli_per_hour")
+    expect(page.get_by_role("alert")).to_contain_text('"Stimuli an hour" is')
     assert path.read_text() == before
     page.get_by_label("Stimuli an hour").fill("50")
     page.get_by_role("link", name="Rack").click()
