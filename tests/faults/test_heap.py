@@ -1,6 +1,7 @@
 """MicroPython cannot move an object, so a heap with much free may have no large gap."""
 
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,7 +9,8 @@ from rigs import WATCH
 from somnode.board.link import BoardRefusal
 from somnode.formats.log import read_log
 from somnode.simulation import micropython
-from somnode_protocol import framing, limits
+from somnode_firmware.link.server import Server
+from somnode_protocol import cbor, framing, limits
 
 pytestmark = pytest.mark.skipif(
     not micropython.find_micropython(), reason="desktop MicroPython is not installed"
@@ -91,3 +93,19 @@ def test_small_gaps_are_filled_so_that_a_search_starts_beyond_them():
     command = [micropython.find_micropython(), "-c", SMALL_GAPS]
     printed = subprocess.check_output(command, cwd=micropython._staged_firmware(), timeout=60)
     assert printed.split() == [b"True", b"False"]
+
+
+@pytest.mark.parametrize(("failures", "key"), [(1, "ok"), (2, "error")])
+def test_a_question_that_runs_out_of_memory_is_tried_once_more(failures, key):
+    sent, attempts = [], []
+    request = framing.encode(cbor.dumps({"v": 1, "id": 7, "cmd": "status"}))
+
+    def handle(command, request):
+        attempts.append(command)
+        if len(attempts) <= failures:
+            raise MemoryError
+        return {}
+
+    Server(SimpleNamespace(read=lambda: request, write=sent.append), None, handle).poll()
+    (reply,) = framing.Deframer().feed(b"".join(sent))
+    assert (key in cbor.loads(reply), attempts) == (True, ["status"] * 2)

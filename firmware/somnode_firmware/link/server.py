@@ -55,10 +55,11 @@ class Server:
         except Refusal:
             return None  # there is nobody to answer: it may be the echo of a reply
         if command not in messages.ACT_ONCE:
-            try:
-                return _frame(number, self._run(command, request))
-            except MemoryError:
-                return _frame(number, {"error": messages.NO_MEMORY, "message": _NO_MEMORY})
+            frame = self._frame_if_it_fits(number, command, request)
+            if not frame:
+                with CompactAllocation():  # garbage may have scattered the first attempt
+                    frame = self._frame_if_it_fits(number, command, request)
+            return frame or _frame(number, {"error": messages.NO_MEMORY, "message": _NO_MEMORY})
         key = struct.pack("<II", number, crc32(payload))
         for remembered, frame in self._replies:
             if remembered == key:
@@ -71,6 +72,13 @@ class Server:
             key = bytes(self._acted[-_KEY_BYTES:])  # the first was made amid the garbage
             self._replies = self._replies[1 - _REMEMBERED :] + [(key, frame)]
         return frame
+
+    def _frame_if_it_fits(self, number: int, command: str, request: "Map") -> "bytes | None":
+        try:
+            reply = self._run(command, request)
+            return None if reply.get("error") == messages.NO_MEMORY else _frame(number, reply)
+        except MemoryError:
+            return None
 
     def _run(self, command: str, request: "Map") -> "Map":
         try:

@@ -90,8 +90,8 @@ def _staged_firmware() -> Path:
             if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
                 (folder / place).write_text(text, encoding="utf-8")
                 continue
-        # As on a Pico, loading it then takes no compiler.
-        compiled = firmware.compile_module(text, place.name, optimise=False, machine="x64")
+        # As on a Pico, loading it then takes no compiler, and line numbers take no heap.
+        compiled = firmware.compile_module(text, place.name, machine="x64")
         (folder / place).with_suffix(".mpy").write_bytes(compiled)
     return folder
 

@@ -30,8 +30,8 @@ class FunctionCode:
     is_machine_code: bool
 
 
-def compile_module(text: str, name: str, optimise: bool = True, machine: str = "armv6m") -> bytes:
-    """Return a module as a .mpy file. `optimise` drops the numbers of its lines.
+def compile_module(text: str, name: str, machine: str = "armv6m") -> bytes:
+    """Return a module as a .mpy file, without the numbers of its lines.
 
     Viper is never compiled on a board: the compilers of 1.26 to 1.28 have faults on Arm.
     """
@@ -40,8 +40,7 @@ def compile_module(text: str, name: str, optimise: bool = True, machine: str = "
     with tempfile.TemporaryDirectory() as folder:
         source, compiled = Path(folder) / "module.py", Path(folder) / "module.mpy"
         source.write_text(text, encoding="utf-8")
-        level = "-O3" if optimise else "-O0"
-        arguments = [f"-march={machine}", level, "-s", name, "-o", str(compiled), str(source)]
+        arguments = [f"-march={machine}", "-O3", "-s", name, "-o", str(compiled), str(source)]
         with mpy_cross.run(*arguments, stderr=subprocess.PIPE) as compiler:
             complaint = compiler.communicate()[1].decode(errors="replace").strip()
         if compiler.returncode:
