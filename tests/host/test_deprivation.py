@@ -42,7 +42,7 @@ def result_of(*runs, **more):
 
 def test_each_figure_of_a_deprivation():
     (phase,) = result_of(*BASELINE, *DEPRIVED, *RECOVERY)["phases"]
-    assert phase == {
+    assert {key: each for key, each in phase.items() if "estimate" not in key} == {
         "phase": "act",
         "role": "deprived",
         "target": "REM",

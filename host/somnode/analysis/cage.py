@@ -13,6 +13,7 @@ from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import PhaseSpan
+from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.model.log import Event, Log
 from somnode.model.piezo_staging import has_statistic, stages_only_s
@@ -55,6 +56,11 @@ class CageRecord:
     def bouts(self) -> list[Bouts]:
         """The bouts of each state, by the minimum bouts of the options."""
         return all_bouts(self.timeline, self.three_state, self.options)
+
+    @cached_property
+    def estimates(self) -> dict[tuple[object, ...], Estimate]:
+        """The estimates that `estimate_of` has made so far, since each is slow to make."""
+        return {}
 
     @cached_property
     def epoch_s(self) -> float:

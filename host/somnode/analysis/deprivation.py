@@ -6,6 +6,7 @@ import numpy as np
 
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.estimate import estimate_of
 from somnode.analysis.timeline import CODES, finite_or_none, inside, merge_spans, ratio
 from somnode.experiment.timetable import PhaseSpan
 from somnode.model.deprivation_summary import ComparedPeriod, DeprivationPhase, DeprivationSummary
@@ -118,6 +119,7 @@ def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -
         "target": target,
         "duration_s": float(amounts.seconds.sum()),
         "coverage_percent": finite_or_none(amounts.coverage),
+        **estimate_of(cage, span, span.windows),
         "residual_s": float(amounts.of(target)),
         "residual_percent": finite_or_none(amounts.percent(target)),
         "residual_sleep_s": float(amounts.of("Sleep")),

@@ -9,6 +9,7 @@ import numpy as np
 from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.deprivation import deprivation_of
+from somnode.analysis.estimate import estimate_of
 from somnode.analysis.groups import counted, group_means
 from somnode.analysis.loading import AnySources, load_cages
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
@@ -200,6 +201,7 @@ def _phase(cage: CageRecord, span: PhaseSpan) -> PhaseSummary:
         "start_s": span.start_s,
         "deprive": span.plan.get("deprive", []),
         **_period_figures(cage, span.start_s, span.stop_s),
+        **estimate_of(cage, span, [(span.start_s, span.stop_s)]),
         "windows": [list(each) for each in span.windows],
         "in_windows": _by_stage(cage, cage.timeline.within(span.windows)) if daily else None,
     }

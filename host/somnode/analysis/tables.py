@@ -213,7 +213,7 @@ def deprivations(cage: CageRecord) -> Iterator[Row]:
     """Yield the figures of each phase that deprives."""
     if found := deprivation.deprivation_of(cage):
         for phase in found["phases"]:
-            row = _flat(phase, "withheld", "latency_s")
+            row = _flat(phase, "withheld", "latency_s", "estimated_percent", "estimated_ci95")
             for state, latency_s in phase["latency_s"].items():
                 row[f"{state.lower()}_latency_s"] = latency_s
             for reason, count in phase["withheld"].items():

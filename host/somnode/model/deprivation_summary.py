@@ -2,6 +2,8 @@
 
 from typing import TypedDict
 
+from somnode.model.estimate import Estimate
+
 
 class StateChange(TypedDict):
     """One state's share of a period, against its share of the same hours of the baseline."""
@@ -29,7 +31,7 @@ class ComparedPeriod(BaselineChange):
     deprives: bool
 
 
-class DeprivationPhase(TypedDict):
+class DeprivationPhase(Estimate):
     """What one phase did to its `target` state, within the times that the board may stimulate.
 
     `residual_s` is the time left in the target, and `longest_s` its longest unbroken run. An

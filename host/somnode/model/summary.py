@@ -6,6 +6,7 @@ Times are seconds from the start of the source. A figure that cannot be computed
 from typing import TypedDict
 
 from somnode.model.deprivation_summary import DeprivationSummary
+from somnode.model.estimate import Estimate
 from somnode.model.run_summary import RunSummary
 
 
@@ -41,8 +42,8 @@ class PeriodFigures(StageShares):
     withheld: dict[str, int]
 
 
-class PhaseSummary(PeriodFigures):
-    """One phase of a run.
+class PhaseSummary(PeriodFigures, Estimate):
+    """One phase of a run. If it deprives, it has an estimate beside the live `percent`.
 
     `windows` are the start and end of each time in which the board may stimulate. `in_windows`
     gives the shares within them, for a phase that acts for part of each day.
