@@ -132,6 +132,7 @@ ALARMS = (
     "time_doubtful",
     "run_interrupted",
     "storage_damaged",
+    "goal_missed",
 )
 ALARM_NOT_WAKING = 0
 ALARM_BAD_SIGNAL = 1
@@ -148,6 +149,7 @@ ALARM_SATURATED = 13
 ALARM_TIME_DOUBTFUL = 16
 ALARM_RUN_INTERRUPTED = 17
 ALARM_STORAGE_DAMAGED = 18
+ALARM_GOAL_MISSED = 19
 
 BOOT_CAUSES = ("power", "watchdog", "fault", "requested")
 BOOT_POWER = 0

@@ -32,7 +32,9 @@ TRIGGER_RANGES = {
     "min_time_s": (1, 3600),
     "rem_after_sleep_s": (1, 3600),
     "every_s": (2, DAY_S),
+    "anticipate_percent": (1, 99),
 }
+GOAL_RANGE_PERMILLE = (1, 999)
 ESCALATE_RANGES = {"within_s": (1, 3600), "relax_s": (1, DAY_S)}
 CONTROL_RANGES = {"skip_percent": (1, 99), "seed": (0, 999999999), "delay_s": (1, 3600)}
 SYNC_RANGES = {"every_s": (4, 3600), "pulse_ms": (1, limits.PULSE_MS)}
@@ -51,7 +53,7 @@ _NAMES = ("experiment", "cage", "animal", "group", "timezone")
 _TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay")
 _PIEZO_KEYS = ("guests", "three_state")
 _INPUT_KEYS = ("type", "channels", "floors")
-_ACTING_KEYS = ("deprive", "stimulus", "trigger", "daily", "quota_s", "control")
+_ACTING_KEYS = ("deprive", "stimulus", "trigger", "daily", "quota_s", "control", "goal_permille")
 _LEVEL_KEYS = ("pulse_ms", "angle_deg", "steps", "irregular")
 
 
@@ -163,10 +165,17 @@ def _check_acting(phase: "Map", top: "Map") -> None:
         for stage in fields.as_list(phase.get("deprive"), "deprive", 1, len(settings.DEPRIVABLE)):
             if stage not in settings.DEPRIVABLE:
                 raise Refusal("deprive may hold only NREM, REM and deep NREM")
+    targets = phase.get("deprive", ())
+    if "anticipate_percent" in trigger and ("REM" not in targets or "NREM" in targets):
+        raise Refusal("acting before REM needs REM as a target, and not NREM")
+    if "goal_permille" in phase:
+        fields.integer(phase, "goal_permille", *GOAL_RANGE_PERMILLE)
+        if not targets:
+            raise Refusal("a goal needs a target")
     if is_piezo_only(top):
         if "guests" in top:
             raise Refusal("a board with several cages only records")
-        if len(set(phase.get("deprive", ()))) == 1 and "three_state" not in top:
+        if len(set(targets)) == 1 and "three_state" not in top:
             raise Refusal("a piezo sensor needs three_state to tell NREM from REM")
     if "quota_s" in phase:
         fields.integer(phase, "quota_s", 1, top.get("cycle_s", DAY_S))

@@ -9,12 +9,13 @@ import cbor2
 
 from somnode.board import timekeeping
 from somnode.board.discovery import find_port, given_ports
-from somnode.board.link import DEFAULT_TIMEOUT_S, Link, open_port
+from somnode.board.link import DEFAULT_TIMEOUT_S, BoardRefusal, Link, open_port
 from somnode.board.status import CageAndAnimal, convert_status
 from somnode.board.wire import Greeting
 from somnode.experiment.setup import Setup
 from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.messages import command
 from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.settings import StoredSetup
 from somnode.model.status import BoardIdentity, BoardStatus
@@ -152,10 +153,25 @@ def upload(board: BoardClient, setup: Setup) -> None:
     board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=hashlib.sha256(sealed).digest())
     for at in range(0, len(sealed), _CHUNK_BYTES):
         board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + _CHUNK_BYTES])
-    board.request(messages.UPLOAD_COMMIT)
+    _commit(board)
     if board.cage not in (None, cage):
         notices.warning("The board on %s was cage %s and is now %s.", board.port, board.cage, cage)
     board.cage, board.channels = cage, board.request(messages.HELLO)["channels"]
+
+
+def _commit(board: BoardClient) -> None:
+    try:
+        board.request(messages.UPLOAD_COMMIT)
+    except BoardRefusal as refusal:
+        if "has an unknown key" not in str(refusal):
+            raise
+        # This release's rules have passed the settings, so the board's are older.
+        raise SomnodeError(
+            refusal,
+            " Its firmware is too old for that setting. Pull its logs, update it with ",
+            command("flash"),
+            ", and push again.",
+        ) from None
 
 
 def download_setup(request: Callable[..., dict[str, Any]]) -> StoredSetup:

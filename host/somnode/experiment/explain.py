@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from somnode.experiment.actuators import actuator_of
 from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.inputs import has_only_piezo
-from somnode.experiment.phases import follows_another_cage
+from somnode.experiment.phases import follows_another_cage, is_control
 from somnode.experiment.setup import Setup
 from somnode.model.daylight import clock_text, light_cycle_s, zone_of
 from somnode.model.durations import format_duration
@@ -92,8 +92,39 @@ def _cause(plan: PhaseSettings, setup: Setup, action: str) -> Iterator[str]:
         yield f"On {_condition(plan)}, {action}, and tries again every {again} while it lasts."
     if "rem_after_sleep_s" in trigger:
         yield f"REM counts only after {format_duration(trigger['rem_after_sleep_s'])} of NREM."
+    yield from _anticipation(plan)
     if "train" in plan["stimulus"] and "deprive" in plan and "delay_s" not in control:
         yield "The train stops as soon as the state ends."
+
+
+def _anticipation(plan: PhaseSettings) -> Iterator[str]:
+    trigger, targets = plan["trigger"], plan.get("deprive", [])
+    if "anticipate_percent" not in trigger:
+        if "REM" in targets and "NREM" not in targets:
+            yield "It does not act before REM begins."
+        return
+    yield (
+        "It acts before REM begins, which costs some NREM: NREM counts as REM once REM is"
+        f" {trigger['anticipate_percent']}% likely to be about to begin."
+    )
+    if "min_time_s" in trigger:
+        yield "The bout is timed from then."
+    if trigger["min_confidence_percent"]:
+        yield "The confidence is asked only of REM itself."
+    if "quota_s" in plan:
+        yield "Only REM itself uses up the quota."
+
+
+def _goal(plan: PhaseSettings, targets: str) -> Iterator[str]:
+    if "goal_permille" in plan:
+        when = " once the quota is used up" if "quota_s" in plan else ""
+        when += " within the daily window" if "daily" in plan else ""
+        yield (
+            f"The goal is at most {plan['goal_permille'] / 10:g} % of the time in {targets}{when}."
+            " The board raises an alarm if its estimate for the last hour misses that."
+        )
+    elif targets and is_control(plan.get("control", {})):
+        yield "As a control, it is held to no goal."
 
 
 def _control(control: ControlSettings, targets: str) -> Iterator[str]:
@@ -152,6 +183,7 @@ def explain_phase(plan: PhaseSettings, setup: Setup, patterns: Patterns) -> Iter
                 f" {format_duration(escalation['relax_s'])} of unbroken wake. {cap}"
             )
     yield from _control(control, targets)
+    yield from _goal(plan, " or ".join(plan.get("deprive", [])))
     if given.mask_ticks(1) and "sham" not in control:
         yield f"Scoring is masked for {given.mask_ticks(1) / TICKS_PER_S:g} s after a stimulus."
 

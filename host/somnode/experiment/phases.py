@@ -25,7 +25,9 @@ from somnode_protocol import limits, rules, settings
 from somnode_protocol.timebase import DAY_S
 
 DEFAULT_REFRACTORY_S = 4
-ACTING_KEYS = ("stimulus", "trigger", "control", "daily", "quota")
+# What `anticipate = true` means.
+DEFAULT_ANTICIPATE_PERCENT = 50
+ACTING_KEYS = ("stimulus", "trigger", "control", "daily", "quota", "goal")
 KEYS = ("name", "start", "duration", "until", "deprive", "during", *ACTING_KEYS)
 # Keys of a `trigger` table, and their names in the settings.
 _OPTIONAL_TIMES: dict[str, Literal["min_time_s", "rem_after_sleep_s", "every_s"]] = {
@@ -112,6 +114,11 @@ def follows_another_cage(control: ControlSettings) -> bool:
     return "yoked_to" in control or "replay" in control
 
 
+def is_control(control: ControlSettings) -> bool:
+    """Return whether a phase is meant to leave the animal's targets alone."""
+    return follows_another_cage(control) or "sham" in control or "delay_s" in control
+
+
 def _add_stimulation(phase: PhaseSettings, table: Table, context: PhaseContext) -> None:
     targets, control = _targets(table), _control(table.table("control"), context.folder)
     follows = follows_another_cage(control)
@@ -134,9 +141,28 @@ def _add_stimulation(phase: PhaseSettings, table: Table, context: PhaseContext) 
         phase["quota_s"] = table.duration_s("quota", (1, light_cycle_s(context.light)[1]))
     if "daily" in table:
         phase["daily"] = _daily(table.table("daily"), context.light)
-    if follows:  # the partner's timer and quota are already in its stimuli
+    goal_permille = _goal_permille(table, targets)
+    if goal_permille and not is_control(control):
+        phase["goal_permille"] = goal_permille
+    if follows:  # the partner's timer, anticipation and quota are already in its stimuli
         trigger.pop("every_s", None)
+        trigger.pop("anticipate_percent", None)
         phase.pop("quota_s", None)
+
+
+def _goal_permille(phase: Table, targets: list[str]) -> int:
+    """Return the largest share of the time that a phase aims to leave in its targets, or 0."""
+    value = phase.values.get("goal", False)
+    if value is False:  # which lets a cage switch off a goal that it would inherit
+        return 0
+    if not isinstance(value, dict):
+        raise phase.error(f"goal is {value!r}. Write goal = {{ max_percent = 10 }}, say.")
+    if not targets:
+        raise phase.error('a goal needs a target. Add deprive = ["REM"], say.')
+    table = phase.table("goal").allow("max_percent")
+    table.require("max_percent", "10")
+    least, most = rules.GOAL_RANGE_PERMILLE
+    return round(10 * table.number("max_percent", (least / 10, most / 10)))
 
 
 def _refractory_s(stimulus: StimulusSettings, welfare: LimitSettings) -> int:
@@ -149,7 +175,7 @@ def _refractory_s(stimulus: StimulusSettings, welfare: LimitSettings) -> int:
 
 
 def _trigger(table: Table, targets: list[str], refractory_s: int) -> TriggerSettings:
-    table.allow("refractory", "min_confidence", *_OPTIONAL_TIMES)
+    table.allow("refractory", "min_confidence", "anticipate", *_OPTIONAL_TIMES)
     if "REM" not in targets:
         table.refuse("REM is not a target here", "rem_after_sleep")
     if not targets:
@@ -164,7 +190,29 @@ def _trigger(table: Table, targets: list[str], refractory_s: int) -> TriggerSett
         # Zero lets a cage switch off a condition that it would inherit.
         if key in table and table.duration_s(key, (0, max_s)):
             trigger[setting] = table.duration_s(key, (min_s, max_s))
+    if percent := _anticipate_percent(table, targets):
+        trigger["anticipate_percent"] = percent
     return trigger
+
+
+def _anticipate_percent(table: Table, targets: list[str]) -> int:
+    """Return how likely REM must be to begin for the phase to act in NREM, or 0 if it does not."""
+    value = table.values.get("anticipate", False)
+    if value is False:
+        return 0
+    if value is not True and not (isinstance(value, float) and 0 < value < 1):
+        raise table.error(
+            table.key_name("anticipate"),
+            f" is {value!r}. It must be true, false, or a probability above 0 and below 1.",
+        )
+    if "REM" not in targets or "NREM" in targets:
+        reason = "NREM is already a target" if "REM" in targets else "REM is not a target"
+        remedy = table.about("anticipate", "Remove anticipate.", "Clear {field}.")
+        raise table.error(f"{reason} here, so there is no need to act before REM. ", remedy)
+    least, most = rules.TRIGGER_RANGES["anticipate_percent"]
+    return (
+        DEFAULT_ANTICIPATE_PERCENT if value is True else min(max(round(100 * value), least), most)
+    )
 
 
 def _control(table: Table, folder: Path) -> ControlSettings:

@@ -112,8 +112,12 @@ def _recording_sensors(cage: CageConfig, settings: CageSettings) -> list[PiezoSe
 
 
 def _planned_trigger(trigger: TriggerSettings) -> PlannedTrigger:
-    times = {key: value for key, value in trigger.items() if key != "min_confidence_percent"}
-    return cast(PlannedTrigger, times | {"min_confidence": trigger["min_confidence_percent"] / 100})
+    """Return a trigger with its percentages as probabilities, as the file has them."""
+    planned = {
+        key.removesuffix("_percent"): value / 100 if key.endswith("_percent") else value
+        for key, value in cast(dict[str, int], trigger).items()
+    }
+    return cast(PlannedTrigger, planned)
 
 
 def _phase(span: PhaseSpan, experiment: Experiment, setup: Setup) -> PhasePlan:
@@ -131,6 +135,7 @@ def _phase(span: PhaseSpan, experiment: Experiment, setup: Setup) -> PhasePlan:
         "trigger": trigger,
         "control": plan.get("control"),
         "quota_s": plan.get("quota_s"),
+        "goal_percent": plan["goal_permille"] / 10 if "goal_permille" in plan else None,
         "windows": [list(window) for window in span.windows],
         "timing": explain_timing(plan, setup.settings),
         "explanation": list(explain_phase(plan, setup, experiment.patterns)),

@@ -1,6 +1,6 @@
 """The types of what `check` reports about an experiment file."""
 
-from typing import Required, TypedDict
+from typing import NotRequired, Required, TypedDict
 
 from somnode.model.settings import (
     ControlSettings,
@@ -38,15 +38,20 @@ class PlannedStimulus(PlannedLevel, total=False):
 
 
 class PlannedTrigger(TriggerTimes):
-    """The conditions on which a phase stimulates. `min_confidence` is from 0 to 1."""
+    """The conditions on which a phase stimulates. The probabilities are from 0 to 1.
+
+    `anticipate` is absent unless the phase acts before REM begins.
+    """
 
     min_confidence: float
+    anticipate: NotRequired[float]
 
 
 class PhasePlan(TypedDict):
     """One phase, in seconds from the start of the run. `duration_s` is None if it has no end.
 
     Each of `windows` is the start and the end of a time in which the board may stimulate.
+    `goal_percent` is the largest share of that time which it aims to leave in its targets.
     """
 
     name: str
@@ -57,6 +62,7 @@ class PhasePlan(TypedDict):
     trigger: PlannedTrigger | None
     control: ControlSettings | None
     quota_s: int | None
+    goal_percent: float | None
     windows: list[list[float]]
     timing: str
     explanation: list[str]

@@ -60,9 +60,13 @@ class TriggerTimes(TypedDict):
 
 
 class TriggerSettings(TriggerTimes):
-    """The conditions on which a phase stimulates."""
+    """The conditions on which a phase stimulates.
+
+    With `anticipate_percent`, it acts in NREM once REM is that likely to be about to begin.
+    """
 
     min_confidence_percent: int
+    anticipate_percent: NotRequired[int]
 
 
 class ControlSettings(TypedDict, total=False):
@@ -98,6 +102,7 @@ class PhaseSettings(TypedDict, total=False):
     """One phase. It lasts `duration_s` and then waits for any `until`, or else has no end.
 
     A phase with no `stimulus` only records, and has none of the keys that follow it.
+    `goal_permille` is the largest share of the time that it aims to leave in its targets.
     """
 
     name: Required[str]
@@ -109,6 +114,7 @@ class PhaseSettings(TypedDict, total=False):
     control: ControlSettings
     quota_s: int
     daily: DailyWindow
+    goal_permille: int
 
 
 class LimitSettings(TypedDict):

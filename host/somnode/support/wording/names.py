@@ -27,6 +27,7 @@ ALARMS = {
     "time_doubtful": "the board was sent a time that cannot be true, so stimulation paused",
     "run_interrupted": "the run could not go on after a reset, and was ended",
     "storage_damaged": "a file in the board's flash was damaged",
+    "goal_missed": "more sleep was left in the last hour than the phase's goal allows",
 }
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
@@ -45,6 +46,11 @@ ALARM_REMEDIES = {
     "drift": "Check the leads and the gain, and train again before the next run.",
     "rarely_fires": "Check the trigger's conditions, and a yoked cage's wire.",
     "log_damaged": "The run goes on, and the rest of the log is intact: pull it now.",
+    "goal_missed": (
+        "The run goes on unchanged. Watch a stimulus: check the actuator, and that the animal wakes"
+        " and stays awake. If it does not, keep it awake by hand, or stop the run and use a"
+        " stronger or an escalating stimulus."
+    ),
 }
 for _suffix in ("", "_2", "_3"):
     ALARM_REMEDIES[f"no_animal{_suffix}"] = "Check the animal, then the sensor and its cable."
