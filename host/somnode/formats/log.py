@@ -11,6 +11,7 @@ from typing import cast
 
 import cbor2
 import numpy as np
+from numpy.typing import NDArray
 
 from somnode.formats import piezo_thresholds
 from somnode.formats.blocks import (
@@ -150,14 +151,17 @@ def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | Non
         contents = split_records(data, name, header.get("bands"), settings.get("phases"))
         if not contents.valid_bytes:
             raise SomnodeError(f"{name} is not a somnode log, or all of it is damaged.")
+        has_emg = template_of(header).get("emg", True)
+        hypnogram, levels = _epochs(contents, header.get("bands"), has_emg)
         whole = Log(
             header,
             settings,
-            _hypnogram(contents, header.get("bands"), template_of(header).get("emg", True)),
+            hypnogram,
             events_of(contents.records, settings),
             contents.last_tick / TICKS_PER_S,
             len(data) - contents.valid_bytes,
             unreadable_bytes=contents.unreadable_bytes,
+            levels=levels,
         )
         first, *others = _by_scorer(whole, contents, saved or (lambda _: None))
         return replace(first, others=others)
@@ -177,7 +181,10 @@ def _first_header(data: bytes, name: str) -> LogHeader:
     return cast(LogHeader, {})
 
 
-def _hypnogram(contents: LogContents, bands: list[LoggedBand] | None, has_emg: bool) -> Hypnogram:
+def _epochs(
+    contents: LogContents, bands: list[LoggedBand] | None, has_emg: bool
+) -> tuple[Hypnogram, NDArray[np.uint8] | None]:
+    """Return the EEG's hypnogram, and its levels as they were stored."""
     found, last_tick = contents.records, contents.last_tick
     codes = stages_of(found, records.STAGES, last_tick, EPOCH_TICKS)
     stored, present = rows_of(
@@ -189,7 +196,8 @@ def _hypnogram(contents: LogContents, bands: list[LoggedBand] | None, has_emg: b
         if not has_emg:
             columns["emg_db"][:] = np.nan
     onset = np.arange(len(codes), dtype=float) * EPOCH_S
-    return Hypnogram(onset, np.full(len(codes), float(EPOCH_S)), codes, columns)
+    hypnogram = Hypnogram(onset, np.full(len(codes), float(EPOCH_S)), codes, columns)
+    return hypnogram, stored[:, 1:] if bands else None
 
 
 def _by_scorer(

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
+from numpy.typing import NDArray
+
 from somnode.model.durations import format_duration
 from somnode.model.event_details import EventDetails
 from somnode.model.hypnogram import Hypnogram
@@ -28,6 +31,9 @@ class Log:
     run as each further piezo sensor of that board saw it, with its own `settings`, `hypnogram` and
     `events`. `floor` is set if the hypnogram is a piezo sensor's. Of `damaged_bytes`,
     `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
+
+    `levels` has each epoch's levels as the board stored them, the EMG's first, even if the epoch
+    was not clean. A row counts only where the hypnogram's `confidence` is not NaN.
     """
 
     header: LogHeader
@@ -39,6 +45,7 @@ class Log:
     floor: LoggedPiezo | None = None
     others: list["Log"] = field(default_factory=list)
     unreadable_bytes: int = 0
+    levels: NDArray[np.uint8] | None = field(default=None, repr=False, compare=False)
 
     def __repr__(self) -> str:
         cage, duration = self.settings.get("cage", "unknown"), format_duration(self.duration_s)
