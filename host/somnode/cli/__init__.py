@@ -19,6 +19,7 @@ from somnode.cli import (
     results,
     scoring,
     setup,
+    simulation,
     status,
     threshold,
     training,
@@ -40,7 +41,7 @@ _SECTIONS: dict[str, list[click.Command]] = {
     "Check the scoring": [evaluation.quality, evaluation.compare, evaluation.validate],
     "Run an experiment": [
         experiments.check,
-        experiments.simulate,
+        simulation.simulate,
         boards.push,
         boards.start,
         status.status,

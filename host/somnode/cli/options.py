@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -10,6 +11,7 @@ import click
 
 from somnode.board.discovery import PORT_VARIABLE, given_ports
 from somnode.board.link import DEFAULT_TIMEOUT_S
+from somnode.experiment.times import InvalidStart
 from somnode.model.durations import parse_duration
 from somnode.model.template import SENSITIVITIES
 
@@ -191,11 +193,32 @@ def hints_for(hints: list["LabelOptions"], files: int) -> list["LabelOptions"]:
     return hints if len(hints) == files else hints * files
 
 
+start = click.option(
+    "--start", metavar="TIME", help='When the run begins, as in 09:30, ZT2 or "2027-01-15 09:30".'
+)
+
+
+@contextmanager
+def start_as_usage_error() -> Iterator[None]:
+    """Report a time of --start that cannot be read as wrong usage."""
+    try:
+        yield
+    except InvalidStart as error:
+        raise click.BadParameter(error.advice, param_hint="--start") from None
+
+
 def subject(command: Function) -> Function:
     """Add the options that say what a virtual board is wired to."""
     for option in (
         channels,
         recording,
+        click.option(
+            "--stay-awake",
+            "stay_awake_s",
+            type=LENGTH,
+            default=0,
+            help="How long a stimulus keeps the animal awake, at the least, as in 30s.",
+        ),
         click.option("--seed", type=click.IntRange(0), default=0, help="Which individual."),
         click.option(
             "--animal", type=click.Choice(["mouse", "rat"]), default="mouse", show_default=True

@@ -82,6 +82,7 @@ def _virtual_lines(result: VirtualResult, source: str) -> Iterator[str]:
 def virtual(
     animal: str,
     seed: int,
+    stay_awake_s: float,
     mains: str,
     boards: int,
     recording: Path | None,
@@ -106,4 +107,4 @@ def virtual(
     wanted = VirtualOptions(boards, float(mains), runtime, speed, flash, tcp_port)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        serve_forever(Subject(animal, seed, recording, choice), wanted, announce)
+        serve_forever(Subject(animal, seed, recording, choice, stay_awake_s), wanted, announce)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from somnode.experiment.actuators import disturbance_of
-from somnode.simulation.behaviour import Behaviour
+from somnode.simulation.behaviour import WAKE_PROBABILITY, Behaviour
+from somnode.simulation.ideal import left_alone
 from somnode.simulation.loose_lead import COLUMNS, LooseLead
 from somnode.simulation.physiology import COUNTS_PER_UV, SPECIES, Physiology
 from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor
@@ -20,19 +21,24 @@ class Animal:
 
     The same species and seed give the same individual, living the same runs in turn. `truth` is its
     real stage at each tick since `restart`. With `present` false its piezo sensor shows an empty
-    cage. Add a `LooseLead` to `loose_leads` to replace a channel with noise for a while.
+    cage. Add a `LooseLead` to `loose_leads` to replace a channel with noise for a while. A stimulus
+    keeps it awake for at least `stay_awake_s`.
     """
+
+    responds = True
 
     def __init__(
         self,
         species: str = "mouse",
         seed: int = 0,
         mains_hz: float = 50,
-        wake_probability: float = 0.9,
+        wake_probability: float = WAKE_PROBABILITY,
+        stay_awake_s: float = 0,
     ) -> None:
         self._name, self._species = species, SPECIES[species]
         self._seed = seed
         self._wake_probability = wake_probability
+        self._stay_awake_ticks = round(stay_awake_s * TICKS_PER_S)
         self._physiology = Physiology(self._species, seed, mains_hz)
         self._runs = 0
         self._piezo_sensor: PiezoSensor | None = None
@@ -63,6 +69,7 @@ class Animal:
             self._species.tempo,
             self._wake_probability,
             since_lights_on_s * TICKS_PER_S,
+            self._stay_awake_ticks,
         )
         self.behaviour.light_ticks = light_s * TICKS_PER_S
         self.behaviour.day_ticks = cycle_s * TICKS_PER_S
@@ -100,13 +107,13 @@ class Animal:
                 frames[:, COLUMNS[lead.channel]] = lead.counts(tick, self._physiology.usual_rms())
         return frames
 
+    def twin(self) -> Behaviour:
+        """Return the same animal as the run began, to live it again with no signal."""
+        return copy.deepcopy(self._unstimulated)
+
     def undisturbed(self) -> bytearray:
         """Return what `truth` would have been with no stimulus."""
-        behaviour, codes = copy.deepcopy(self._unstimulated), bytearray()
-        for _ in self.truth:
-            behaviour.advance()
-            codes.append(behaviour.stage)
-        return codes
+        return left_alone(self.twin(), len(self.truth))
 
     def set_gain(self, gain: float) -> None:
         """Scale all that the electrodes pick up, as when they age."""

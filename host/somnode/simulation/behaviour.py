@@ -20,6 +20,8 @@ _NREM_NEED = {"light": 0.53, "dark": 0.2}
 _REM_NEED = {"light": 0.09, "dark": 0.027}
 _DEBT_MEMORY_TICKS = 16 * HOUR_TICKS
 
+WAKE_PROBABILITY = 0.9
+
 
 class Mode(IntEnum):
     """What the signals show. Two modes are Wake and two are NREM."""
@@ -34,18 +36,29 @@ class Mode(IntEnum):
 STAGE_OF_MODE = (stages.WAKE, stages.WAKE, stages.NREM, stages.NREM, stages.REM)
 
 
+def ticks_to_wake(draws: random.Random, wake_probability: float, strength: float) -> int:
+    """Return the ticks until a stimulus has woken a sleeping animal, or 0 if it sleeps through."""
+    return draws.randint(1, 2) if draws.random() < 1 - (1 - wake_probability) ** strength else 0
+
+
 class Behaviour:
     """An animal's passage between stages, tick by tick.
 
     Bouts end with the probabilities fitted to real mice, bent by the debt of NREM and of REM. Tick
     0 is at lights-on. `tempo` stretches every bout, and `wake_probability` is that with which a
     stimulus of strength 1 wakes a rested animal. Twice the strength is as good as two tries.
+
+    For `stay_awake_ticks` after a stimulus that wakes it, or finds it awake, it cannot fall asleep.
+    That time does not age the bout, so it then falls asleep as readily as it would have at once.
     """
 
-    def __init__(self, seed: str, tempo: float, wake_probability: float, tick: int) -> None:
+    def __init__(
+        self, seed: str, tempo: float, wake_probability: float, tick: int, stay_awake_ticks: int = 0
+    ) -> None:
         self._random = random.Random(seed)
         self._tempo = tempo
         self._wake_probability = wake_probability
+        self._stay_awake_ticks, self._awake_until = stay_awake_ticks, 0
         self.tick = tick
         self.light_ticks, self.day_ticks = DAY_TICKS // 2, DAY_TICKS
         self.mode = Mode.ACTIVE
@@ -62,11 +75,14 @@ class Behaviour:
 
     def stimulate(self, strength: float = 1) -> None:
         """Give it a stimulus, which may wake it within a second."""
+        ticks = 0
         if self.stage != stages.WAKE:
             pressure = 0.05 * max(self.nrem_debt_h, 0) + 0.15 * max(self.rem_debt_h, 0)
-            sleeps_on = 1 - self._wake_probability * max(0.6, 1 - pressure)
-            if self._random.random() < 1 - sleeps_on**strength:
-                self._planned = (self.tick + self._random.randint(1, 2), Mode.ACTIVE)
+            probability = self._wake_probability * max(0.6, 1 - pressure)
+            if not (ticks := ticks_to_wake(self._random, probability, strength)):
+                return
+            self._planned = (self.tick + ticks, Mode.ACTIVE)
+        self._awake_until = self.tick + ticks + self._stay_awake_ticks
 
     def advance(self) -> None:
         """Let one tick pass."""
@@ -107,7 +123,11 @@ class Behaviour:
         wake, nrem, rem = by_age[min(age_epochs.bit_length(), len(by_age)) - 1]
         nrem_pressure = math.exp(min(0.6 * self.nrem_debt_h, 2))
         rem_pressure = math.exp(min(2.5 * self.rem_debt_h, 2))
-        if stage == stages.WAKE:
+        if stage == stages.WAKE and self._stay_awake_ticks and self.tick <= self._awake_until:
+            exits = []
+            self.age_ticks -= EPOCH_TICKS
+            self._next_draw_at -= EPOCH_TICKS
+        elif stage == stages.WAKE:
             exits = [(Mode.NREM, nrem * nrem_pressure)]
         elif stage == stages.NREM:
             exits = [

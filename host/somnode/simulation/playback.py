@@ -14,6 +14,7 @@ from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.convert import Samples
 from somnode.methods.scoring.input import RecordingInput
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes
 from somnode.model.messages import give, option
 from somnode.model.template import Template, body_of, suits_board_gain, uses_accelerometer
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
@@ -25,13 +26,20 @@ class Playback:
     """A recording as the source of a virtual board's signal. Every run gets it from its start.
 
     Each of the board's piezo inputs gets the recording's one piezo channel, or silence if it has
-    none.
+    none. Given the `stages` of its ticks, `truth` has that of each tick played since `restart`.
     """
 
+    responds = False
+
     def __init__(
-        self, path: Path, choice: ChannelChoice | None = None, looped: bool = False
+        self,
+        path: Path,
+        choice: ChannelChoice | None = None,
+        looped: bool = False,
+        stages: Codes | None = None,
     ) -> None:
         self._looped, self._piezo_sensors = looped, 0
+        self._stages = b"" if stages is None else stages.tobytes()
         self._choice = choice = choice or ChannelChoice()
         self._piezo: RecordingInput | None = None
         self._piezo_choice = ChannelChoice(rate_hz=choice.rate_hz, piezo=choice.piezo)
@@ -76,6 +84,11 @@ class Playback:
 
     def restart(self) -> None:
         """Go back to the start of the recording."""
+        self.truth = bytearray()
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._at = 0
         self._ticks = self._with_piezo_columns() if self._piezo_sensors else _play(self._input)
 
     def _with_piezo_columns(self) -> Iterator[Samples | int]:
@@ -92,8 +105,11 @@ class Playback:
         """Return frames, or the ticks in a gap, or None at the end."""
         frames = next(self._ticks, None)
         if frames is None and self._looped:
-            self.restart()
-            return next(self._ticks)
+            self._rewind()
+            frames = next(self._ticks)
+        if frames is not None:
+            first, self._at = self._at, self._at + (frames if isinstance(frames, int) else 1)
+            self.truth += self._stages[first : self._at]
         return frames
 
     def stimulate(self, pulse_ms: int, angle_deg: int = 0) -> None:

@@ -1,5 +1,6 @@
 """A virtual board's firmware, wired to an animal or a recording."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
@@ -46,7 +47,7 @@ class Rig:
     def __init__(
         self, runtime: Runtime, source: Animal | Playback, start: datetime | None = None
     ) -> None:
-        runtime.shakes = isinstance(source, Animal)  # nothing done now can reach a recording
+        runtime.shakes = source.responds  # or else no stimulus reaches the signal, or is masked
         self._start = start
         self.runtime = runtime
         self.source = source
@@ -114,17 +115,17 @@ class Rig:
 
 
 class DirectPort:
-    """A serial port to a rig, with no socket and no thread. Time does not pass in it."""
+    """A serial port to a rig's `exchange`, with no socket or thread. Time does not pass in it."""
 
     port = "the virtual board"
 
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
+    def __init__(self, exchange: Callable[[bytes], bytes]) -> None:
+        self._exchange = exchange
         self._waiting = b""
 
     def write(self, data: bytes) -> None:
         """Hand the board bytes, and keep its answer."""
-        self._waiting += self._rig.exchange(data)
+        self._waiting += self._exchange(data)
 
     def read(self, size: int) -> bytes:
         """Return up to `size` bytes of the board's answers."""

@@ -26,17 +26,24 @@ from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.input import Block
 from somnode.methods.training.baseline import from_blocks
 from somnode.methods.training.fit import TrainingOptions, options_of
+from somnode.methods.training.labels import Labels
 from somnode.methods.training.train import meter_of, train_on, train_with
 from somnode.model.arguments import checked
-from somnode.model.errors import notices
+from somnode.model.errors import SomnodeError, notices
+from somnode.model.hypnogram import Codes, Hypnogram
+from somnode.model.messages import give, omit
 from somnode.model.paths import PathLike
-from somnode.model.rehearsal_results import RehearsedRun, SimulateResult
+from somnode.model.rehearsal_results import RehearsedRun, SimulateResult, TruthOrigin
 from somnode.model.template import Template, body_of, scales_of
 from somnode.model.template_body import Band, Wiring
 from somnode.simulation.animal import Animal
 from somnode.simulation.cpython import CPythonRuntime, compile_kernels
+from somnode.simulation.ideal import IdealRig, Sleeper
+from somnode.simulation.playback import Playback
+from somnode.simulation.responsive import ResponsivePlayback
 from somnode.simulation.rig import DirectPort, Rig
-from somnode.study.rehearsal_outcome import assess
+from somnode.study.rehearsal_outcome import TrueStages, assess, by_tick
+from somnode.study.rehearsal_truth import timing_of, true_stages
 from somnode.study.subject import Subject
 from somnode.support.progress import progress
 from somnode.support.wording import by_cage
@@ -85,6 +92,44 @@ def _protocol_key(setup: Setup, partners: set[str]) -> str:
     return repr((protocol, len(setup.piezo_templates), setup.template and setup.template.sha256))
 
 
+@dataclass(frozen=True)
+class _Yoke:
+    """The edges that a cage sent to a yoked one at each tick, as it was `scored` and `ideal`."""
+
+    scored: dict[int, int] = field(default_factory=dict)
+    ideal: dict[int, int] = field(default_factory=dict)
+
+
+def _started(rig: Rig | IdealRig, setup: Setup, start: datetime) -> Link:
+    """Set a rig's board up, start its run, and return the link to it."""
+    link = Link(DirectPort(rig.exchange))
+    board = BoardClient(link)
+    upload(board, setup)
+    board.request(messages.CLOCK, utc_ms=round(1000 * start.timestamp()))
+    board.request(messages.START)
+    return link
+
+
+def _live(
+    rig: Rig | IdealRig,
+    runtime: CPythonRuntime,
+    task: str,
+    end_s: float,
+    edges_in: dict[int, int],
+    edges_out: dict[int, int],
+) -> None:
+    """Let a run go on to `end_s`. `edges_in` are a leader's, and `edges_out` for a yoked cage."""
+    run, end = runtime.hardware.node.run, end_s * TICKS_PER_S
+    with progress(task, end_s) as bar:
+        while run and run.ended is None and (tick := run.clock.tick) < end:
+            if tick % _PROGRESS_TICKS == 0:
+                bar.update(tick / TICKS_PER_S - bar.n)
+            runtime.edges += edges_in.get(tick, 0)
+            rig.advance()
+            if code := rig.yoke_code:
+                edges_out[run.clock.tick] = code
+
+
 @dataclass
 class _Rehearsal:
     """The runs so far of one experiment. Cages that have the same protocol share a run."""
@@ -93,10 +138,11 @@ class _Rehearsal:
     subject: Subject
     start: datetime
     output: Path | None
+    labels: Labels | None
     runs: dict[str, RehearsedRun] = field(default_factory=dict)
-    # By the same key as `runs`: the edges that the cage sent to a yoked one, at each tick.
-    yoke_edges: dict[str, dict[int, int]] = field(default_factory=dict)
+    yokes: dict[str, _Yoke] = field(default_factory=dict)  # by the same key as `runs`
     stand_ins: dict[str, Template] = field(default_factory=dict)
+    recorded_stages: dict[tuple[bytes, bool], Codes] = field(default_factory=dict)
 
     def rehearse_cage(self, cage: CageConfig) -> str:
         """Run the cage, unless one like it has been run, and return the key of that run."""
@@ -109,12 +155,10 @@ class _Rehearsal:
         setup = make_setup(self.experiment, cage.name, self._template(cage, seed, preset), preset)
         key = _protocol_key(setup, cage.partners) + leader
         if key not in self.runs:
-            self.yoke_edges[key] = {}
+            self.yokes[key] = sent = _Yoke()
             with tempfile.TemporaryDirectory() as folder:
-                edges_in = self.yoke_edges.get(leader, {})
-                self.runs[key] = self._run(
-                    setup, seed, Path(folder), edges_in, self.yoke_edges[key]
-                )
+                received = self.yokes.get(leader, _Yoke())
+                self.runs[key] = self._run(setup, seed, Path(folder), received, sent)
         if cage.name not in self.runs[key]["cages"]:
             self.runs[key]["cages"].append(cage.name)
         return key
@@ -144,40 +188,70 @@ class _Rehearsal:
             )
         return self.stand_ins[key]
 
+    def _source(self, setup: Setup, seed: int) -> Animal | Playback:
+        """Return the subject as a source of signal that never ends, with its stages if known."""
+        subject = replace(self.subject, seed=seed)
+        path, choice = subject.recording, subject.choice
+        if not path:
+            return subject.source()
+        if not (self.labels or subject.responsive):
+            return Playback(path, choice, looped=True)
+        template, three_state = setup.template, setup.settings.get("three_state", False)
+        assert template, "a rehearsal gives every cage one"
+        if (key := (template.sha256, three_state)) not in self.recorded_stages:
+            self.recorded_stages[key] = true_stages(
+                path, choice, self.labels, template, three_state
+            )
+        stages = self.recorded_stages[key]
+        if not subject.responsive:
+            return Playback(path, choice, True, stages)
+        timing = timing_of(path, choice, setup.settings, self.start)
+        return ResponsivePlayback(path, stages, choice, seed, subject.stay_awake_s, timing)
+
+    def _end_s(self, setup: Setup) -> float:
+        last = spans(setup.settings, self.start)[-1]
+        return last.stop_s if "duration_s" in last.plan else last.start_s + _OPEN_END_S
+
+    def _ideal(
+        self, setup: Setup, sleeper: Sleeper, folder: Path, received: _Yoke, sent: _Yoke
+    ) -> IdealRig:
+        """Run one setup with a perfect scorer, as far as any phase stimulates."""
+        phases = spans(setup.settings, self.start, self._end_s(setup))
+        windows = [each for span in phases for each in span.windows]
+        with closing(CPythonRuntime("ideal", folder / "ideal")) as runtime:
+            rig = IdealRig(runtime, sleeper)
+            if windows:
+                first_s, end_s = windows[0][0], windows[-1][1]
+                _started(rig, setup, self.start)
+                rig.skip_to(round(first_s * TICKS_PER_S))
+                _live(rig, runtime, "With a perfect scorer", end_s, received.ideal, sent.ideal)
+        return rig
+
     def _run(
-        self,
-        setup: Setup,
-        seed: int,
-        folder: Path,
-        edges_in: dict[int, int],
-        edges_out: dict[int, int],
+        self, setup: Setup, seed: int, folder: Path, received: _Yoke, sent: _Yoke
     ) -> RehearsedRun:
-        """Run one setup. `edges_in` come from a leader, and `edges_out` is for a yoked cage."""
-        subject, last = self.subject, spans(setup.settings, self.start)[-1]
-        end_s = last.stop_s if "duration_s" in last.plan else last.start_s + _OPEN_END_S
-        source = replace(subject, seed=seed).source(looped=True)
+        """Run one setup. The edges `received` are a leader's, and those `sent` for a yoked cage."""
+        source, end_s = self._source(setup, seed), self._end_s(setup)
         # The id is in the log's name, so other rehearsals of this cage can share a folder.
-        board_id = hashlib.sha256(setup.sealed + repr(subject).encode()).hexdigest()[:16]
+        inputs = repr((self.subject, self.labels and self.labels.path))
+        board_id = hashlib.sha256(setup.sealed + inputs.encode()).hexdigest()[:16]
         with closing(CPythonRuntime(board_id, folder)) as runtime:
             rig = Rig(runtime, source, self.start)
-            link = Link(DirectPort(rig))
+            link = _started(rig, setup, self.start)
             board = BoardClient(link)
-            upload(board, setup)
-            board.request(messages.CLOCK, utc_ms=round(1000 * self.start.timestamp()))
-            board.request(messages.START)
-            run = runtime.hardware.node.run
-            with progress(f"Simulating {board.cage}", end_s) as bar:
-                while run and run.ended is None and run.clock.tick < end_s * TICKS_PER_S:
-                    runtime.edges += edges_in.get(run.clock.tick, 0)
-                    rig.advance()
-                    if rig.yoke_code:
-                        edges_out[run.clock.tick] = rig.yoke_code
-                    if run.clock.tick % _PROGRESS_TICKS == 0:
-                        bar.update(run.clock.tick / TICKS_PER_S - bar.n)
+            _live(rig, runtime, f"Simulating {board.cage}", end_s, received.scored, sent.scored)
             board.request(messages.STOP)
             (pulled,) = download.pull(link, board.id, self.output or folder / "logs", False)
             free_bytes = board.status()["free_bytes"]
-        result = assess(read_log(pulled["path"]), source if isinstance(source, Animal) else None)
+        truth = None
+        if isinstance(source, Animal | ResponsivePlayback):
+            ideal = self._ideal(setup, source.twin(), folder, received, sent)
+            lived, undisturbed = by_tick(source.truth), by_tick(source.undisturbed())
+            truth = TrueStages(lived, undisturbed, by_tick(ideal.truth), ideal.limited_s)
+        elif source.truth:  # which no stimulus changes, however well it is aimed
+            played = by_tick(source.truth)
+            truth = TrueStages(played, played, played)
+        result = assess(read_log(pulled["path"]), truth)
         return {
             "cages": [],
             "log": pulled["path"] if self.output else None,
@@ -196,7 +270,10 @@ def simulate(
     folder: PathLike | None = None,
     animal: str = "mouse",
     seed: int = 0,
+    stay_awake_s: float = 0,
     recording: PathLike | None = None,
+    responsive: bool = False,
+    labels: Hypnogram | PathLike | None = None,
     eeg: str | None = None,
     emg: str | None = None,
     no_emg: bool = False,
@@ -214,18 +291,24 @@ def simulate(
       lights-on.
     - `folder`: keep the logs here.
     - `animal`: "mouse" or "rat".
-    - `seed`: which simulated individual.
+    - `seed`: which simulated individual, or which draws a responsive recording makes.
+    - `stay_awake_s`: how long a stimulus keeps the animal awake, at the least.
     - `recording`: play this recording, in a loop, in place of a simulated animal.
+    - `responsive`: on a stimulus, jump to one of the recording's own arousals.
+    - `labels`: the recording's true stages, as a hypnogram or a file. Without them, a responsive
+      recording is model-labelled, by smoothed scoring.
     - `eeg`, `emg`: the recording's channels, if their names do not identify them.
     - `no_emg`: use its EEG alone.
     - `rate_hz`: its sample rate, if the file does not state it.
     - `piezo`: its piezo channel or cage, if there are several.
     """
     channels = ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
-    subject = Subject(animal, seed, Path(recording) if recording else None, channels)
+    path = Path(recording) if recording else None
+    subject = Subject(animal, seed, path, channels, stay_awake_s, responsive)
     plan = read_experiment(experiment)
     begins = start_time(start, plan.first_cage.settings)
-    return rehearse(plan, subject, cage, begins, Path(folder) if folder else None)
+    given = None if labels is None else Labels(labels)
+    return rehearse(plan, subject, cage, begins, Path(folder) if folder else None, given)
 
 
 def rehearse(
@@ -234,13 +317,23 @@ def rehearse(
     cage: str | None = None,
     start: datetime | None = None,
     output: Path | None = None,
+    labels: Labels | None = None,
 ) -> SimulateResult:
     """Rehearse one cage or all, and keep the logs in `output` if that is given."""
+    if labels and not subject.recording:
+        raise SomnodeError(
+            "Labels are the stages of a recording. Either ",
+            give("recording"),
+            ", or ",
+            omit("labels"),
+            ".",
+        )
     if output:
         check_folder(output)
     cages = [experiment.cage(cage)] if cage else list(experiment.cages.values())
     compile_kernels()
-    rehearsal = _Rehearsal(experiment, subject, start or typical_start(cages[0].settings), output)
+    start = start or typical_start(cages[0].settings)
+    rehearsal = _Rehearsal(experiment, subject, start, output, labels)
     for each in cages:
         rehearsal.rehearse_cage(each)
     runs = list(rehearsal.runs.values())
@@ -249,7 +342,19 @@ def rehearse(
         "input": "recorded" if subject.recording else "simulated",
         "recording": subject.recording.name if subject.recording else None,
         "animal": None if subject.recording else subject.animal,
-        "seed": None if subject.recording else subject.seed,
+        "seed": subject.seed if subject.responsive or not subject.recording else None,
+        "responsive": subject.responsive,
+        "stay_awake_s": subject.stay_awake_s,
+        "truth": _origin_of_truth(subject, labels),
+        "labels": labels.path.name if labels and labels.path else None,
         "runs": runs,
         "warnings": by_cage({name: run["warnings"] for run in runs for name in run["cages"]}),
     }
+
+
+def _origin_of_truth(subject: Subject, labels: Labels | None) -> TruthOrigin | None:
+    if not subject.recording:
+        return "simulated"
+    if labels:
+        return "labels"
+    return "model-labelled" if subject.responsive else None

@@ -47,6 +47,7 @@ def virtual(
     animal: str = "mouse",
     seed: int = 0,
     mains_hz: float = 50,
+    stay_awake_s: float = 0,
     recording: PathLike | None = None,
     eeg: str | None = None,
     emg: str | None = None,
@@ -66,6 +67,7 @@ def virtual(
     - `animal`: "mouse" or "rat".
     - `seed`: which simulated individual.
     - `mains_hz`: the frequency of the simulated hum.
+    - `stay_awake_s`: how long a stimulus keeps the simulated animal awake, at the least.
     - `recording`: play this recording in place of a simulated animal.
     - `eeg`, `emg`: the recording's channels, if their names do not identify them.
     - `no_emg`: use its EEG alone.
@@ -77,7 +79,7 @@ def virtual(
     - `tcp_port`: the first board's TCP port. By default, any that are free.
     """
     channels = ChannelChoice(eeg=eeg, emg=emg, no_emg=no_emg, piezo=piezo, rate_hz=rate_hz)
-    subject = Subject(animal, seed, Path(recording) if recording else None, channels)
+    subject = Subject(animal, seed, Path(recording) if recording else None, channels, stay_awake_s)
     folder = Path(flash) if flash else None
     options = VirtualOptions(boards, mains_hz, runtime, speed, folder, tcp_port)
     with _powered(subject, options) as rack, serving(*rack):
