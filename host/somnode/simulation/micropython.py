@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from somnode.board.flashing import firmware
+from somnode.board.flashing.short_modules import dotted_name
+from somnode.board.flashing.tracebacks import restore_names
 from somnode.methods.scoring.convert import Samples
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import omit
@@ -20,6 +22,7 @@ from somnode.simulation.cpython import FLASH_BYTES
 from somnode_firmware.boards import desktop
 
 HEAP_KB = 200
+_LEFT_OUT = ("pico",)
 # MicroPython prints a traceback to standard output, which is the harness's line.
 _SCRIPT = """
 import gc, sys
@@ -83,7 +86,7 @@ def _staged_firmware() -> Path:
     """Return a copy of the firmware that is fit to run on a 64-bit MicroPython."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for place, text in firmware.slim_modules(("pico",)).items():
+    for place, text in firmware.board_modules(_LEFT_OUT).items():
         (folder / place).parent.mkdir(parents=True, exist_ok=True)
         if "\n@micropython.viper" in text:
             text = sign_extended(text)
@@ -91,7 +94,7 @@ def _staged_firmware() -> Path:
                 (folder / place).write_text(text, encoding="utf-8")
                 continue
         # As on a Pico, loading it then takes no compiler, and line numbers take no heap.
-        compiled = firmware.compile_module(text, place.name, machine="x64")
+        compiled = firmware.compile_module(text, dotted_name(place), machine="x64")
         (folder / place).with_suffix(".mpy").write_bytes(compiled)
     return folder
 
@@ -173,6 +176,7 @@ class MicroPythonRuntime:
             trace = errors.read().decode(errors="replace")
             if not trace and self._process.wait() == 0:
                 raise PowerCut from None
+            trace = restore_names(trace, _LEFT_OUT)
             raise SomnodeError(f"The firmware stopped on MicroPython.\n{trace}") from None
         return state, pulse_ms, heap_bytes, results.read(size)
 

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from somnode.board.flashing.mpy import LEADING_ZERO, FunctionCode, compile_module, functions_in
+from somnode.board.flashing.short_modules import dotted_name
 from somnode.board.flashing.uf2 import SECTOR_BYTES
 
 _ENTRY = struct.Struct("<HHH")  # the block of the file, the offset in that block, and the size
@@ -77,7 +78,9 @@ def _compiled(modules: dict[Path, str]) -> Iterator[_Module]:
     for place, text in modules.items():
         name = _LOADER if place.stem == _LOADER else place.with_suffix("").as_posix()
         moves = "def " in text and name != _LOADER
-        compiled = compile_module(text + _LAST_LINE.format(table_at) if moves else text, place.stem)
+        last_line = _LAST_LINE.format(table_at) if moves else ""
+        # A board has the dotted name anyway, so as the name of the source it costs nothing.
+        compiled = compile_module(text + last_line, dotted_name(Path(name)))
         functions = functions_in(compiled) if moves else []
         table_at += _ENTRY.size * (len(functions) + 1)
         yield _Module(name, compiled, functions)

@@ -1,7 +1,7 @@
 """Lets the firmware's modules share a few short names, in place of private ones and parameters.
 
-MicroPython keeps each distinct name in the heap for good, even once its module is unloaded. Public
-names stay as they are, so a fault's message or a traceback can still be followed.
+MicroPython keeps each distinct name in the heap for good, even once its module is unloaded. These
+names belong to one module or function, so each numbers its own. `shared_names.py` does the rest.
 """
 
 import ast
@@ -18,7 +18,7 @@ def shorten_names(modules: dict[Path, str]) -> dict[Path, str]:
     """Number each module's private names, but for those that another module may use too."""
     trees = {place: ast.parse(text) for place, text in modules.items()}
     names = {place: dict.fromkeys(_PRIVATE.findall(text)) for place, text in modules.items()}
-    ancestors = _ancestors(trees)
+    ancestors = ancestors_of_modules(trees)
     shared = set()
     for place, tree in trees.items():
         shared |= (names[place].keys() - _definitions(tree)) | set(_reached_from_outside(tree))
@@ -67,7 +67,7 @@ def _reached_from_outside(tree: ast.Module) -> Iterator[str]:
             yield node.attr
 
 
-def _ancestors(trees: dict[Path, ast.Module]) -> dict[Path, set[Path]]:
+def ancestors_of_modules(trees: dict[Path, ast.Module]) -> dict[Path, set[Path]]:
     """Return for each module the others from whose classes its own derive, however remotely."""
     classes = {
         place: {node.name: node.bases for node in tree.body if isinstance(node, ast.ClassDef)}
