@@ -1,7 +1,9 @@
 """The EEG and EMG of a simulated animal, in the counts of a board's input."""
 
+import copy
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,21 +68,52 @@ def _loop(
     return np.asarray(noise / noise.std()).reshape(ticks, TICK_FRAMES)
 
 
+def _fraction(values: Floats) -> Floats:
+    return values - np.floor(values)  # several times as fast as the remainder
+
+
+@lru_cache(maxsize=2)
+def _noises(species: Species, seed: int) -> tuple[list[Floats], np.random.Generator]:
+    """Return an individual's loops of noise, which are slow to make, and its generator after."""
+    rng = np.random.default_rng(seed)
+    bands = (*_SLOW_BANDS_HZ, species.theta_hz, *_FAST_BANDS_HZ)
+    slopes = (0, -0.5, 0, -1, -1, -1, -0.2)
+    return [_loop(*each, rng) for each in zip(bands, _LOOP_TICKS, slopes, strict=True)], rng
+
+
 @compiled
 def _mixed(
-    noise: Floats, gain: Floats, level_db: Floats, added_uv: Floats, counts_per_uv: float
-) -> NDArray[np.int16]:
-    """Return a tick of frames, over which `gain` moves in place to `level_db`."""
-    change = 10 ** (level_db / 20) - gain
-    frames = np.empty((TICK_FRAMES, 2), np.int16)
+    mode: int,
+    depth: float,
+    twitch_db: float,
+    at: int,
+    targets_db: Floats,
+    levels: Floats,
+    wander_db: Floats,
+    noise: Floats,
+    added_uv: Floats,
+    counts_per_uv: float,
+    frames: NDArray[np.int16],
+) -> None:
+    """Fill `frames` with tick `at` of a chunk, and move `levels` on towards a mode's targets.
+
+    `levels` has a row for the levels in dB, and one for the gains that the tick begins with.
+    """
+    level_db, gain, change = levels[0], levels[1], np.empty(_EMG + 1)
+    for k in range(_EMG + 1):
+        target_db = targets_db[mode, k] + depth * _NREM_DEPTH_DB[k]
+        level_db[k] += _APPROACH_PER_TICK[mode] * (target_db - level_db[k])
+        now_db = level_db[k] + wander_db[at, k]
+        if k == _EMG:
+            now_db = now_db + _EMG_VARIATION_DB[mode] * wander_db[at, _EMG + 1] + twitch_db
+        change[k] = 10 ** (now_db / 20) - gain[k]
     for i in range(TICK_FRAMES):
         for channel, first, stop in ((0, 0, _EMG), (1, _EMG, _EMG + 1)):
-            microvolts = added_uv[i, channel]
+            microvolts = added_uv[at, i, channel]
             for k in range(first, stop):
-                microvolts += noise[k, i] * (gain[k] + i / TICK_FRAMES * change[k])
+                microvolts += noise[k, at, i] * (gain[k] + i / TICK_FRAMES * change[k])
             frames[i, channel] = int(min(max(microvolts * counts_per_uv, -32768.0), 32767.0))
     gain += change
-    return frames
 
 
 class Physiology:
@@ -90,10 +123,8 @@ class Physiology:
     """
 
     def __init__(self, species: Species, seed: int, mains_hz: float) -> None:
-        rng = np.random.default_rng(seed)
-        bands = (*_SLOW_BANDS_HZ, species.theta_hz, *_FAST_BANDS_HZ)
-        slopes = (0, -0.5, 0, -1, -1, -1, -0.2)
-        self._loops = [_loop(*each, rng) for each in zip(bands, _LOOP_TICKS, slopes, strict=True)]
+        self._loops, rng = _noises(species, seed)
+        rng = copy.deepcopy(rng)
         gain_db = np.append(np.full(6, rng.uniform(-5, 4)), rng.uniform(-6, 4))
         contrast = np.append(rng.uniform(0.7, 1.15) + rng.normal(0, 0.1, 6), rng.uniform(0.6, 1.3))
         self._targets_db = _ACTIVE_DB + gain_db + rng.normal(0, 1, 7) + contrast * _CHANGE_DB
@@ -106,14 +137,15 @@ class Physiology:
         self._offset_uv = rng.uniform(-100, 100, 2)
         self.counts_per_uv: float = COUNTS_PER_UV
         # Compiled now, and not while a host waits for a virtual board.
-        _mixed(np.zeros((7, TICK_FRAMES)), np.zeros(7), gain_db, np.zeros((TICK_FRAMES, 2)), 0.0)
+        self.restart(rng)
+        self.sample(Behaviour("", 1, 0, 0))
 
     def restart(self, rng: np.random.Generator) -> None:
         """Begin afresh, active, with `rng` for all that is random from here on."""
         self._rng = rng
         self._wander_state = [rng.normal(0, size, (1, 7)) for _, size, _ in _WANDERS]
-        self._level_db = self._targets_db[Mode.ACTIVE].copy()
-        self._gain = 10 ** (self._level_db / 20)
+        level_db = self._targets_db[Mode.ACTIVE]
+        self._levels = np.array([level_db, 10 ** (level_db / 20)])
         self._jolt = np.zeros((0, 2))
         self._tick = int(rng.integers(4096)) * _CHUNK_TICKS
 
@@ -136,33 +168,39 @@ class Physiology:
         if at == 0:
             self._prepare_chunk()
         self._tick += 1
-        mode = behaviour.mode
-        target = self._targets_db[mode]
+        mode, draw, depth, twitch_db = behaviour.mode, self._draws[at], 0.0, 0.0
         if mode == Mode.NREM:
             depth = min(behaviour.age_ticks / 40, 2.5) - 2 + min(0.8 * behaviour.nrem_debt_h, 3)
-            target = target + depth * _NREM_DEPTH_DB
-        self._level_db += _APPROACH_PER_TICK[mode] * (target - self._level_db)
-        level_db = self._level_db + self._wander_db[at]
-        level_db[_EMG] += _EMG_VARIATION_DB[mode] * self._emg_variation[at]
-        draw = self._draws[at]
-        if mode == Mode.REM and draw < 0.03:
-            level_db[_EMG] += 8  # a twitch
-        elif mode == Mode.ACTIVE and draw < 0.004:
+        elif draw < 0.03 and mode == Mode.REM:
+            twitch_db = 8.0
+        elif draw < 0.004 and mode == Mode.ACTIVE:
             self.jolt(self._rng.lognormal(6.2, 0.8), self._rng.lognormal(5, 0.5))
-        added_uv = self._background[at]
         if len(self._jolt):
-            added_uv = added_uv + self._jolt[:TICK_FRAMES]
+            self._background[at] += self._jolt[:TICK_FRAMES]
             self._jolt = self._jolt[TICK_FRAMES:]
-        frames: NDArray[np.int16] = _mixed(
-            self._noise[at], self._gain, level_db, added_uv, float(self.counts_per_uv)
+        frames = np.empty((TICK_FRAMES, 2), np.int16)
+        _mixed(
+            int(mode),
+            depth,
+            twitch_db,
+            at,
+            self._targets_db,
+            self._levels,
+            self._wander_db,
+            self._noise,
+            self._background,
+            float(self.counts_per_uv),
+            frames,
         )
         return frames
 
     def _prepare_chunk(self) -> None:
         rng = self._rng
         ticks = self._tick + np.arange(_CHUNK_TICKS)
-        self._noise = np.stack([loop[ticks % len(loop)] for loop in self._loops], axis=1)
-        self._draws = rng.random(_CHUNK_TICKS)
+        self._noise = np.empty((len(self._loops), _CHUNK_TICKS, TICK_FRAMES))
+        for loop, noise in zip(self._loops, self._noise, strict=True):
+            loop.take(ticks % len(loop), axis=0, out=noise, mode="clip")
+        self._draws = rng.random(_CHUNK_TICKS).tolist()
         wanders = []
         for i, (memory_ticks, eeg_db, emg_db) in enumerate(_WANDERS):
             kept = np.exp(-1 / memory_ticks)
@@ -172,14 +210,16 @@ class Physiology:
                 [np.sqrt(1 - kept**2)], [1, -kept], kicks, axis=0, zi=self._wander_state[i]
             )
             wanders.append(wander)
-        self._emg_variation = wanders[0][:, _EMG].copy()
+        emg_variation = wanders[0][:, _EMG].copy()  # whose size depends on the mode
         wanders[0][:, _EMG] = 0
-        self._wander_db = sum(wanders, np.zeros((_CHUNK_TICKS, 7)))
+        self._wander_db = np.column_stack([sum(wanders), emg_variation])
 
         seconds = (self._tick * TICK_FRAMES + np.arange(_CHUNK_TICKS * TICK_FRAMES)) / RATE_HZ
-        mains = (2 * np.pi * (self._mains_hz * seconds % 1)).astype(np.float32)
+        mains = (2 * np.pi * _fraction(self._mains_hz * seconds)).astype(np.float32)
         hum = np.sin(mains) + 0.2 * np.sin(2 * mains)
         eeg, emg = np.outer(self._hum_uv, hum) + self._offset_uv[:, None]
-        beat = ((self._heart_hz * seconds % 1 - 0.5) / self._heart_hz / 0.004).astype(np.float32)
+        beat = ((_fraction(self._heart_hz * seconds) - 0.5) / self._heart_hz / 0.004).astype(
+            np.float32
+        )
         emg += self._heart_uv * beat * np.exp(0.5 - np.minimum(beat**2 / 2, 30))
         self._background = np.column_stack([eeg, emg]).reshape(_CHUNK_TICKS, TICK_FRAMES, 2)
