@@ -96,6 +96,18 @@ def _paragraphs(phase: RehearsedPhase) -> Iterator[str]:
         yield f"Withheld: {', '.join(reasons)}."
 
 
+def _features_sentence(run: RehearsedRun) -> str:
+    kept_s, whole_s = run["features_s"], run["duration_s"]
+    if kept_s >= whole_s:
+        return "It has features for the whole run."
+    if not kept_s:
+        return "It has no room for features."
+    return (
+        f"It has features for {format_duration(kept_s)} ({100 * kept_s / whole_s:.0f} %), in"
+        " stretches spread over the run."
+    )
+
+
 def _run_lines(run: RehearsedRun, settings: CageSettings) -> Iterator[str]:
     title = wording.cages(run["cages"])
     if run["start"]:
@@ -121,11 +133,11 @@ def _run_lines(run: RehearsedRun, settings: CageSettings) -> Iterator[str]:
             yield from wrapped([paragraph])
     reached = (f"{wording.WITHHELD[why]}, {n} withheld" for why, n in run["limits_reached"].items())
     yield f"Limits reached: {'; '.join(reached) or 'none'}."
-    kept = "the whole run" if run["features_s"] >= run["duration_s"] else None
-    yield (
+    size = (
         f"The log takes {run['log_bytes'] // 1024} KiB, and leaves {run['free_bytes'] // 1024} KiB"
-        f" of an empty Pico. It has features for {kept or format_duration(run['features_s'])}."
+        " of an empty Pico."
     )
+    yield from wrapped([size, _features_sentence(run)])
     if run["log"]:
         yield f"Wrote {run['log']}"
 

@@ -67,7 +67,7 @@ class RehearsedPhase(Estimate):
 
 
 class RehearsalOutcome(TypedDict):
-    """What a rehearsal's log says. The log had room for features for the first `features_s`."""
+    """What a rehearsal's log says. It had room for the features of `features_s` in all."""
 
     start: str | None
     duration_s: float

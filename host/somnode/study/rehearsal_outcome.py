@@ -97,7 +97,7 @@ def assess(log: Log, truth: TrueStages | None) -> RehearsalOutcome:
     ]
     scored = log.hypnogram
     with_features = np.isfinite(scored.columns["statistic" if log.floor else "confidence"])
-    features_s = round((scored.onset + scored.duration)[with_features].max(initial=0))
+    features_s = round(scored.duration[with_features].sum())
     return {
         "start": run["start"],
         "duration_s": log.duration_s,
@@ -107,7 +107,7 @@ def assess(log: Log, truth: TrueStages | None) -> RehearsalOutcome:
             why: n for why, n in summary["withheld"].items() if why in _WELFARE_LIMITS
         },
         "alarms": alarms,
-        "features_s": log.duration_s if log.duration_s - features_s < EPOCH_S else features_s,
+        "features_s": log.duration_s if log.duration_s - features_s < 2 * EPOCH_S else features_s,
         "warnings": warnings,
     }
 
