@@ -59,6 +59,15 @@ class Station:
                 run.alarms.card_failing = not self.card.add(
                     run.clock.tick - 1, node.live.latest(), run.clock.timing(), run.header, now_ms
                 )
+            if run and run.log.snippets:
+                tick = run.clock.tick
+                run.log.snippets.add(
+                    tick,
+                    node.live.latest(),
+                    node.pipeline.features.emg,
+                    run.log.triggered_at == tick,
+                    run.stimulator.masked_until,
+                )
             self._count_triggers()
         if ticked or self.hardware.input.stalled:
             self._maintain(now_ms)

@@ -50,6 +50,8 @@ CLOCK_REFUSED = 33  # ms by which a time that was not taken was ahead of the boa
 OUTAGE_CORRECTED = 34  # ms by which all since the last reset really came later
 START_CORRECTED = 35  # ms by which the whole run really came later
 
+SNIPPET = 36  # the signal around a stimulus: bytes in a row, ticks after it, and a row a tick
+
 RAW_FOLDER = "somnode"
 RAW_SUFFIX = ".somraw"
 
@@ -73,6 +75,16 @@ CLEAN = 128
 LEVEL_OFFSET = 4
 LEVEL_STEPS = 8
 DRIFT_ZERO = 128
+# A log with no room for all its features keeps or leaves out this many ticks at a time.
+STRETCH_TICKS = 720
+
+# A snippet's row is SNIPPET_MASKED | shift, the lowest sample (2 bytes), and 32 samples less that
+# and shifted. With an EEG, it goes on with the code of the EMG's level in each sixteenth of 1 s.
+SNIPPET_ROW_BYTES = 35
+SNIPPET_EMG_BYTES = 8
+SNIPPET_MASKED = 128
+# The filter before every fourth sample is taken. It is over 50 dB down at 50 and 60 Hz.
+SNIPPET_TAPS = (1, 3, 6, 10, 13, 14, 13, 10, 6, 3, 1)
 
 # Each code is the index of its name.
 WITHHELD_REASONS = (

@@ -84,6 +84,7 @@ class Recovery:
         self, setup: "Setup | None", new_run: "NewRun", saved: "Map | None"
     ) -> "Run | None":
         number = saved["status"]["number"] if saved else max([0] + self._archive.numbers())
+        self._archive.restore_minute(number, saved)
         logged_tick, ending = _read_tail(self._archive, number)
         if saved:
             self._history.last_status = saved["status"]

@@ -66,6 +66,7 @@ class Run:
         self.log = LogWriter(
             disk, number, tick, end_tick, levels, syncs_per_hour, pipeline.journals
         )
+        self.log.plan(self._schedule.ends, setup)
         self._arousal = Arousal(pipeline)
         welfare = Welfare(plan["limits"], self._arousal)
         self.stimulator = Stimulator(hardware.outputs, self.log, welfare, clock)
@@ -239,7 +240,7 @@ class Run:
         if phase and phase.policy:
             phase.policy.read_ahead(tick)
         if self.log.due(tick):
-            self.flush_log()
+            self.log.end_minute(tick)
             self.log.verify()
         if self.stimulator.unsaved:
             self.try_to_save()
@@ -322,7 +323,8 @@ class Run:
             "withheld": stimulator.withheld,
             "alarms": alarm_names(self.alarms.bits) if going else [],
             "hold_left_s": hold_left_s if going else 0,
-            "logging_features": self.log.has_features(),
+            "logging_features": self.log.share > 0,
+            "features_percent": int(100 * self.log.share + 0.99),
             "drift_q8": [self.drift.eeg_q16 >> 8, self.drift.emg_q16 >> 8],
             "adapting": self.drift.adapt,
         }

@@ -29,6 +29,7 @@ class PiezoJournal:
         self._index, self._scorers = index, scorers
         # Each minute, beyond what the log allows for its first scorer.
         self.stage_bytes = 7 if index > 0 or scorers > count else 0
+        self.sample_bytes = _RESULT_BYTES_PER_MINUTE
         self._stages = bytearray(_STEPS)
         self._results = bytearray(_STEPS * piezo.RESULT_BYTES)
         self._features = bytearray(_STEPS // 2 * columns.SEEN)
@@ -63,12 +64,12 @@ class PiezoJournal:
         """Add to the log as much of the steps as it has room for, and start afresh."""
         if self._steps and log.detail <= NO_FEATURES:
             stages = memoryview(self._stages)[: self._runs]
-            log.add(records.PIEZO_STAGES + self._index, self._step_tick, stages)
+            log.follow_on(records.PIEZO_STAGES + self._index, self._step_tick, stages)
         if self._steps and log.detail == EVERYTHING:
             results = memoryview(self._results)[: self._steps * piezo.RESULT_BYTES]
-            log.add(records.PIEZO_RESULTS + self._index, self._step_tick, results)
+            log.follow_on(records.PIEZO_RESULTS + self._index, self._step_tick, results)
             spare = log.has_room(self._scorers * _RESULT_BYTES_PER_MINUTE)
             if spare and self._epochs and self._epoch_tick <= _TRAINING_TICKS:
                 features = memoryview(self._features)[: self._epochs * columns.SEEN]
-                log.add(records.PIEZO_FEATURES + self._index, self._epoch_tick, features)
+                log.follow_on(records.PIEZO_FEATURES + self._index, self._epoch_tick, features)
         self._runs = self._steps = self._epochs = 0

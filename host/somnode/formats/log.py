@@ -24,6 +24,7 @@ from somnode.formats.blocks import (
 )
 from somnode.formats.files import read_bytes
 from somnode.formats.log_events import events_of
+from somnode.formats.log_snippets import snippets_of
 from somnode.formats.piezo_log import read_piezo
 from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
@@ -162,9 +163,11 @@ def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | Non
             len(data) - contents.valid_bytes,
             unreadable_bytes=contents.unreadable_bytes,
             levels=levels,
+            snippets=snippets_of(contents.records, has_emg),
         )
         first, *others = _by_scorer(whole, contents, saved or (lambda _: None))
-        return replace(first, others=others)
+        # The snippets are of the signal that acts.
+        return replace(first, others=[replace(each, snippets=[]) for each in others])
     except _UNREADABLE as error:
         raise SomnodeError(f"{name} holds a record that cannot be read ({error}).") from None
 

@@ -12,6 +12,7 @@ from somnode.model.hypnogram import Hypnogram
 from somnode.model.log_header import LogHeader
 from somnode.model.piezo_log import LoggedPiezo
 from somnode.model.settings import CageSettings
+from somnode.model.snippet import Snippet
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Log:
     `unreadable_bytes` are in blocks that have a valid checksum and make no sense.
 
     `levels` has each epoch's levels as the board stored them, the EMG's first, even if the epoch
-    was not clean. A row counts only where the hypnogram's `confidence` is not NaN.
+    was not clean. A row counts only where the hypnogram's `confidence` is not NaN. `snippets` is
+    the signal around a sample of the stimuli and sham triggers.
     """
 
     header: LogHeader
@@ -46,6 +48,7 @@ class Log:
     others: list["Log"] = field(default_factory=list)
     unreadable_bytes: int = 0
     levels: NDArray[np.uint8] | None = field(default=None, repr=False, compare=False)
+    snippets: list[Snippet] = field(default_factory=list, compare=False)
 
     def __repr__(self) -> str:
         cage, duration = self.settings.get("cage", "unknown"), format_duration(self.duration_s)
