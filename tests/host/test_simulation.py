@@ -1,5 +1,7 @@
 """The simulated animal sleeps, rebounds and wakes as a mouse does."""
 
+import zlib
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import somnode
 from signals import live
 from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import DAY_TICKS, Behaviour
+from somnode.simulation.ideal import left_alone
 from somnode_protocol.stages import NREM, REM, WAKE
 
 
@@ -66,3 +69,33 @@ def test_a_seed_is_one_individual_and_its_signal_has_hum():
     assert not np.array_equal(first, other)
     spectrum = abs(np.fft.rfft(first[:, 0]))
     assert (40 * 60 + spectrum[40 * 60 :].argmax()) / 60 == pytest.approx(60, abs=0.1)
+
+
+def test_the_default_animal_is_the_released_one():
+    """It is the yardstick of every rehearsal. The checksum is of the released code's stages."""
+    behaviour, codes = Behaviour("0/2", 1.0, 0.9, 0), bytearray()
+    for tick in range(14400):
+        behaviour.advance()
+        codes.append(behaviour.stage)
+        if tick % 97 == 0:
+            behaviour.stimulate(0.5)
+    assert zlib.crc32(codes) == 2821872721
+
+
+def test_a_stimulus_keeps_it_awake_for_as_long_as_is_asked_and_little_longer():
+    def awake_s(stay_awake_s):
+        behaviour, lengths = Behaviour("0", 1.0, 1, 0, 2 * stay_awake_s), []
+        while len(lengths) < 150:
+            behaviour.advance()
+            behaviour.tick = behaviour.nrem_debt_h = 0  # the same morning, over and over
+            if behaviour.stage != WAKE:
+                behaviour.stimulate(100)
+                codes = left_alone(behaviour, 2)
+                while behaviour.stage == WAKE:
+                    codes += left_alone(behaviour, 1)
+                lengths.append(codes.count(WAKE) / 2)
+        return np.array(lengths)
+
+    usual, kept = awake_s(0), awake_s(60)
+    assert usual.min() < 5 < 60 <= kept.min()
+    assert np.median(kept) == pytest.approx(60 + np.median(usual), abs=8)

@@ -157,7 +157,7 @@ def _about(result: SimulateResult) -> str:
     if result["responsive"]:
         text += (
             f" A stimulus made it jump to one of its own arousals.{kept_awake} It builds no sleep"
-            " pressure, so expect more stimuli and more sleep from an animal."
+            " pressure, so a real animal will try to sleep more often."
         )
     else:
         text += (

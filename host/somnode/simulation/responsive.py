@@ -9,17 +9,19 @@ import numpy as np
 from somnode.experiment.actuators import disturbance_of
 from somnode.methods.scoring.channels import ChannelChoice
 from somnode.methods.scoring.convert import Samples
-from somnode.model.errors import SomnodeError
+from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes
 from somnode.model.messages import omit, option
 from somnode.simulation.ideal import left_alone
 from somnode.simulation.itinerary import Itinerary, RecordedBouts, recorded_bouts
 from somnode.simulation.playback import Playback
 from somnode.simulation.splicing import Splicer
+from somnode.support.wording import count
 from somnode_protocol.timebase import DAY_S, TICKS_PER_S
 
 # A recording that is this much short of a whole day still stands for one.
 _SHORT_SHARE = 0.05
+_FEW_AROUSALS = 10
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,13 @@ class ResponsivePlayback(Playback):
         self._name, self._seed, self._timing = path.name, seed, timing or Timing()
         self._stay_awake_ticks = round(stay_awake_s * TICKS_PER_S)
         self._codes = stages
-        self._bouts_of(stages, [])  # so that a recording is refused before it is read
+        arousals = self._bouts_of(stages, []).arousals  # which refuses it before it is read
+        if (found := sum(map(len, arousals.values()))) < _FEW_AROUSALS:
+            notices.warning(
+                "%s has only %s, so its answer to a stimulus will hardly vary. A whole day makes a"
+                " better rehearsal.",
+                *(path.name, count(found, "arousal")),
+            )
         super().__init__(path, choice)
 
     def restart(self) -> None:

@@ -196,7 +196,10 @@ class _Rehearsal:
             return subject.source()
         if not (self.labels or subject.responsive):
             return Playback(path, choice, looped=True)
-        template, three_state = setup.template, setup.settings.get("three_state", False)
+        template, settings = setup.template, setup.settings
+        three_state = settings.get("three_state", False) or any(
+            len(phase.get("deprive", ())) == 1 for phase in settings["phases"]
+        )
         assert template, "a rehearsal gives every cage one"
         if (key := (template.sha256, three_state)) not in self.recorded_stages:
             self.recorded_stages[key] = true_stages(
@@ -205,7 +208,7 @@ class _Rehearsal:
         stages = self.recorded_stages[key]
         if not subject.responsive:
             return Playback(path, choice, True, stages)
-        timing = timing_of(path, choice, setup.settings, self.start)
+        timing = timing_of(path, choice, settings, self.start)
         return ResponsivePlayback(path, stages, choice, seed, subject.stay_awake_s, timing)
 
     def _end_s(self, setup: Setup) -> float:

@@ -17,10 +17,11 @@ from somnode.methods.training.labels import Labels
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import SCORED, Codes, Hypnogram, join
+from somnode.model.messages import omit
 from somnode.model.settings import CageSettings
 from somnode.model.template import Template
 from somnode.simulation.responsive import Timing
-from somnode_protocol.stages import UNSCORED
+from somnode_protocol.stages import SLEEP, UNSCORED
 from somnode_protocol.timebase import TICKS_PER_S
 
 # An artefact hides a stage that the animal was in all the same. It is bridged if it is this short.
@@ -31,7 +32,10 @@ _NOTABLE_SHARE = 0.1
 def true_stages(
     path: Path, choice: ChannelChoice, labels: Labels | None, template: Template, three_state: bool
 ) -> Codes:
-    """Return the stage of each tick of a recording, by its labels or else by smoothed scoring."""
+    """Return the stage of each tick of a recording, by its labels or else by smoothed scoring.
+
+    With `three_state`, NREM must be told from REM, even by a piezo sensor.
+    """
     is_piezo = method_of(template).sensor == PIEZO
     if is_piezo:
         choice = ChannelChoice(rate_hz=choice.rate_hz, piezo=choice.piezo)
@@ -42,13 +46,20 @@ def true_stages(
         hypnogram = labels.of(path.name, source.duration_s, source.recording.clock_s, partial=False)
     else:
         epoch_s = None if is_piezo else 1 / TICKS_PER_S  # the shortest of each
-        options = ScoringOptions(epoch_s, smooth=True, three_state=three_state)
+        options = ScoringOptions(epoch_s, smooth=True, three_state=three_state and is_piezo)
         parts = score_in_parts(path, template, choice, options)
         hypnogram = join([Hypnogram(each.onset, each.duration, each.codes) for each in parts])
     codes = _bridged(hypnogram.codes_at((np.arange(source.ticks) + 0.5) / TICKS_PER_S))
     by = labels.name if labels else "its scoring"
     if not codes.any():
         raise SomnodeError(f"By {by}, no part of {path.name} has a stage.")
+    if three_state and (codes == SLEEP).any():
+        raise SomnodeError(
+            f"A phase deprives NREM or REM alone, and {by} cannot tell them apart. Use labels of"
+            " three stages, or ",
+            omit("labels"),
+            ".",
+        )
     if (unknown := np.mean(codes == UNSCORED)) > _NOTABLE_SHARE:
         notices.warning(
             "By %s, %.0f %% of %s has no stage. The true figures leave that part out.",
