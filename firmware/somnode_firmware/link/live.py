@@ -53,22 +53,6 @@ class Live:
         """Return the frames of the last tick."""
         return self._frames[(self.tick - 1) % len(self._frames)]
 
-    def keep_raw(self) -> None:
-        """Keep the last `RAW_TICKS` of signal from now on. This allocates, the first time."""
-        if len(self._frames) == 1:
-            with CompactAllocation():
-                self._frames += [int16s(len(self.buffer())) for _ in range(RAW_TICKS - 1)]
-            at = (self.tick - 1) % RAW_TICKS
-            self._frames[0], self._frames[at] = self._frames[at], self._frames[0]
-            self._raw_from = self.tick
-
-    def past(self, age: int) -> "ptr16 | None":
-        """Return the frames from `age` ticks before the last, or None if they are not kept."""
-        tick = self.tick - 1 - age
-        if tick < self._oldest or tick < self._raw_from or age >= len(self._frames) - 1:
-            return None
-        return self._frames[tick % len(self._frames)]
-
     def buffer(self) -> ptr16:
         """Return where the next tick's frames go."""
         return self._frames[self.tick % len(self._frames)]
@@ -97,7 +81,10 @@ class Live:
 
     def raw(self, request: "Map") -> "Map":
         """Answer the command `raw`."""
-        self.keep_raw()
+        if len(self._frames) == 1:  # no signal is kept until a host first asks for it
+            with CompactAllocation():
+                self._frames = [int16s(len(self.buffer())) for _ in range(RAW_TICKS)]
+            self._raw_from = self.tick
         # The oldest buffer is the one being filled.
         kept = min(RAW_TICKS - 1, self.tick - self._raw_from)
         ticks = self._span(request, kept, limits.CHUNK_BYTES // (2 * len(self.buffer())))
