@@ -85,6 +85,7 @@ def any_phase(rng):
     phase |= some(rng, 0.15, quota_s=extreme_or_any(rng, 1, 100), daily=daily)
     if source == "state" or "quota_s" in phase or "delay_s" in control or rng.random() < 0.5:
         phase["deprive"] = rng.sample(["NREM", "REM", "deep NREM"], rng.randint(1, 3))
+        phase["goal_permille"] = phase["duration_s"] % 999
     return phase | {"stimulus": any_stimulus(rng), "trigger": trigger, "control": control}
 
 

@@ -122,3 +122,26 @@ def test_a_board_that_does_not_know_a_key_asks_to_be_flashed(bench, template, mo
     bench.wire.outward = lambda data: with_released_rules(data) if b"upload" in data else data
     with pytest.raises(SomnodeError, match=r"unknown key anticipate_percent.*too old.*flash"):
         bench.push(template, rem("anticipate = true"))
+
+
+def test_check_suggests_what_a_file_lacks_and_warns_of_none_of_it(write, run):
+    plan = check(path := write(rem()))
+    before_rem, goal = plan["suggestions"]
+    assert ("anticipate = true" in before_rem, "max_percent" in goal) == (True, True)
+    assert plan["warnings"] == check(write(rem("anticipate = true", GOAL)))["warnings"]
+    assert "Suggestion: " in run("check", write(rem())).output
+    assert "anticipate" not in str(settings_of(path))
+
+
+@pytest.mark.parametrize(
+    "phase",
+    [
+        rem("anticipate = 0.3", GOAL),
+        rem("", GOAL, stages=["Sleep"]),
+        rem("", "control = { sham = true }"),
+        rem('min_time = "30s"'),
+        acting(stages=["REM"], stimulus='type = "ttl", rate_hz = 20, train = "10s"'),
+    ],
+)
+def test_nothing_is_suggested_for_a_phase_that_has_it_or_has_another_aim(write, phase):
+    assert check(write(phase))["suggestions"] == []

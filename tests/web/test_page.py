@@ -63,9 +63,13 @@ def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, t
     page.get_by_label("Board", exact=True).select_option(board.id)
     page.get_by_label("Template").select_option("mouse.template")
     page.get_by_label("Deprives").select_option("REM")
+    expect(page.get_by_label("Before REM")).to_have_value("true")
+    page.get_by_label("Goal: most left (%)").fill("2.5")
     click(page, "Push")
     expect(page.locator("main")).to_contain_text('It now has cage A1 of "experiment"')
-    assert 'deprive = ["REM"]' in (folder / "experiment.toml").read_text()
+    saved = (folder / "experiment.toml").read_text()
+    for line in ('deprive = ["REM"]', "anticipate = true", "max_percent = 2.5"):
+        assert line in saved
     page.get_by_role("link", name="Rack").click()
     click(page.get_by_role("article", name="A1"), "Start")
     expect(page.locator("#running")).to_have_text("1 of 1 running")
@@ -77,6 +81,8 @@ def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, t
     expect(tile).to_contain_text("baseline (depriving)")
     click(tile, "Open")
     expect(page.get_by_role("region", name="Live")).to_contain_text("Probability (%)")
+    for place in (tile, page.get_by_role("region", name="Live")):
+        expect(place).to_contain_text("at most 2.5 % in REM")
     expect(page.get_by_label("Output", exact=True)).to_have_value("solenoid")
     fire, stop = (
         page.get_by_role("region", name="Live").get_by_role("button", name=name).bounding_box()

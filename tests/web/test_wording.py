@@ -33,6 +33,8 @@ daily = { start = "ZT0", duration = "4h" }
         ('template = "m1.template"', "", "such as template = ", '"Template" is empty'),
         ('duration = "48h"', "", 'end. Add duration = "6h", say.', 'end. Fill in "Lasts".'),
         ("0.8", "80", "trigger: min_confidence is 80", '"Confidence" is 80'),
+        ("min_confidence = 0.8", "anticipate = 3", "anticipate is 3", '"Before REM" is 3'),
+        ("daily =", "goal = { max_percent = 0 }\ndaily =", "max_percent is 0", 'left (%)" is 0'),
         (', duration = "4h"', "", 'such as duration = "6h".', '"Daily for" is empty'),
         ("min_confidence = 0.8", 'refractory = "0"', "refractory: ", "refractory: "),
     ],

@@ -7,7 +7,14 @@ if TYPE_CHECKING:
     from somnode_firmware.control.policy import Policy
     from somnode_protocol.fields import Map
 
-_NO_POLICY = {"deprive": (), "active": False, "level": None, "quota_left_s": None, "owed": 0}
+_NO_POLICY = {
+    "deprive": (),
+    "active": False,
+    "level": None,
+    "quota_left_s": None,
+    "owed": 0,
+    "goal": None,
+}
 
 
 class Phase:

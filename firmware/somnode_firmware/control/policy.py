@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from somnode_firmware.control.calendar import Window
     from somnode_firmware.control.controls import Controls
     from somnode_firmware.control.escalation import Escalation
+    from somnode_firmware.control.goal import Goal
     from somnode_firmware.control.quota import Quota
     from somnode_firmware.control.schedule import Schedule
     from somnode_firmware.control.sources import Source
@@ -50,7 +51,8 @@ def source_for(
 class Policy:
     """Decides, at each tick of a phase that stimulates, whether to ask for a stimulus.
 
-    `active` is false outside the daily window, and while a quota of sleep is left.
+    `active` is false outside the daily window, and while a quota of sleep is left. Any `goal` is
+    told of each tick, and has no say in it.
     """
 
     def __init__(
@@ -71,13 +73,14 @@ class Policy:
         self._armed_at = self._ignored_bouts = self._idle_ticks = 0
         self._bout = _UNTRIED
         self._waited = self.active = self.after_gap = False
-        self._window: Window | None = None
+        self.window: Window | None = None
+        self.goal: Goal | None = None
         self._quota: Quota | None = None
         self._escalation: Escalation | None = None
         self._controls: Controls | None = None
         control = plan.get("control", {})
         if schedule.calendar and "daily" in plan:
-            self._window = schedule.calendar.window(plan["daily"])
+            self.window = schedule.calendar.window(plan["daily"])
         if "quota_s" in plan:
             from somnode_firmware.control import quota
 
@@ -93,14 +96,14 @@ class Policy:
 
     def begin(self, tick: int) -> None:
         """Start the phase at `tick`."""
-        self.active = self._window is None or self._window.holds(tick)
+        self.active = self.window is None or self.window.holds(tick)
         if self._source:
             self._source.begin(tick)
 
     def act(self, tick: int, decisions: "ptr32") -> int:
         """Do what the tick calls for, and return what that was."""
         target, stimulator = self.target, self._stimulator
-        self.active = self._window is None or self._window.holds(tick)
+        self.active = self.window is None or self.window.holds(tick)
         if self._quota and self._quota.left:
             self.active = False
         if self.active:
@@ -135,7 +138,7 @@ class Policy:
         # Whether a timer with a target would have fired depends on signal that was lost.
         if count and self.active and self._ignores_state():
             self._stimulator.withhold(
-                tick, stages.UNSCORED, records.MISSED, 1 if self._window else count
+                tick, stages.UNSCORED, records.MISSED, 1 if self.window else count
             )
 
     def _waits_for_backlog(self, tick: int, stage: int) -> bool:
@@ -211,6 +214,15 @@ class Policy:
             self._escalation.given(tick, level)
         return action
 
+    def follow_goal(self, tick: int, masked: bool, stage: int) -> None:
+        """Tell any goal of a tick, once that has been acted on."""
+        if self.goal and self.goal.follow(tick, self.active, masked, stage, self.target.inside):
+            self._stimulator.unsaved = True
+
+    def misses_goal(self) -> bool:
+        """Return whether more has been left of the targets than the phase's goal allows."""
+        return self.goal is not None and self.goal.is_missed()
+
     def rarely_fires(self) -> bool:
         """Return whether many bouts in a row, or many hours, have passed with no call."""
         return self._ignored_bouts >= _IGNORED_BOUTS or self._idle_ticks >= _IDLE_TICKS
@@ -224,6 +236,8 @@ class Policy:
         self._armed_at += ticks
         if self._escalation:
             self._escalation.shift(ticks)
+        if self.goal:
+            self.goal.shift(ticks)
         if self._source:
             self._source.begin(tick)
 
@@ -247,6 +261,7 @@ class Policy:
             "level": self._escalation and self._escalation.level,
             "quota_left_s": self._quota and self._quota.left // TICKS_PER_S,
             "owed": self._controls.owed if self._controls else 0,
+            "goal": self.goal and self.goal.status(),
         }
 
     def save(self) -> "Map":
@@ -254,6 +269,8 @@ class Policy:
         saved = self._controls.save() if self._controls else {}
         if self._quota:
             saved["quota"] = [self._quota.day, self._quota.left]
+        if self.goal:
+            saved["goal"] = self.goal.save()
         return saved
 
     def restore(self, saved: "Map", tick: int) -> None:
@@ -264,3 +281,5 @@ class Policy:
             self._controls.restore(saved)
         if self._quota:
             self._quota.day, self._quota.left = saved["quota"]
+        if self.goal:
+            self.goal.restore(*saved["goal"])

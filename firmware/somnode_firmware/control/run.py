@@ -170,6 +170,8 @@ class Run:
         action = policy.act(tick, decisions) if policy else 0
         if self._sync and tick >= self._sync.due_at and not self._hardware.input.behind:
             self.pulse_sync(self._sync.pulse_ms)
+        if policy:
+            policy.follow_goal(tick, masked, decisions[STAGE])
         if tick % EPOCH_TICKS == 0:
             self._follow_drift(tick, masked)
         self.review_alarms()
@@ -196,6 +198,7 @@ class Run:
         if policy:
             bits |= alarm_bit(records.ALARM_RARELY_FIRES, policy.rarely_fires())
             bits |= alarm_bit(records.ALARM_STORAGE_DAMAGED, policy.is_damaged())
+            bits |= alarm_bit(records.ALARM_GOAL_MISSED, policy.misses_goal())
         if self.alarms.update(clock.tick, bits):
             self.stimulator.unsaved = True
 
@@ -219,7 +222,7 @@ class Run:
 
     def _phase(self, index: int) -> Phase:
         plan, schedule, policy = self._setup.phase(index), self._schedule, None
-        start_tick = schedule.start_tick(index)
+        start_tick, end_tick = schedule.start_tick(index), schedule.ends[index]
         if "stimulus" in plan:
             source = source_for(plan, start_tick, self._hardware, self._disk, self._setup)
             policy = Policy(
@@ -232,7 +235,11 @@ class Run:
                 self._hardware.input,
                 self.log,
             )
-        return Phase(index, plan, start_tick, schedule.ends[index], policy)
+            if "goal_permille" in plan:
+                from somnode_firmware.control.goal import Goal
+
+                policy.goal = Goal(plan, start_tick, end_tick, policy.window, self._pipeline)
+        return Phase(index, plan, start_tick, end_tick, policy)
 
     def store(self) -> None:
         """Write to flash whatever is due. This is the only part of a tick that allocates."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 from somnode.board.timekeeping import iso_time
-from somnode.board.wire import Greeting, WirePiezo
+from somnode.board.wire import Greeting, WireGoal, WirePiezo
 from somnode.model.hypnogram import DB_PER_LOG2
-from somnode.model.status import BoardStatus, PiezoStatus
+from somnode.model.status import BoardStatus, GoalStatus, PiezoStatus
 from somnode_protocol import messages
 
 CageAndAnimal = tuple[str | None, str | None]
@@ -33,6 +33,9 @@ def convert_status(
         start_ms, correction_ms = run.pop("start_utc_ms", 0), run.pop("start_correction_ms", 0)
         run["start"] = iso_time(start_ms and start_ms + correction_ms)
         run.setdefault("hold_left_s", 0)
+        run.setdefault("features_percent", 100 if run.get("logging_features") else 0)
+        if goal := (run["phase"] or {}).get("goal"):
+            run["phase"]["goal"] = _convert_goal(goal)
         eeg_q8, emg_q8 = run.pop("drift_q8", (0, 0))
         run["drift_db"] = {"eeg": _decibels(eeg_q8), "emg": _decibels(emg_q8)}
     for boot in reply["boots"]:
@@ -49,6 +52,15 @@ def convert_status(
 
 def _decibels(log2_q8: int) -> float:
     return round(log2_q8 / 256 * DB_PER_LOG2, 1)
+
+
+def _convert_goal(goal: WireGoal) -> GoalStatus:
+    left = goal["left_permille"]
+    return {
+        "max_percent": goal["permille"] / 10,
+        "last_hour_percent": None if left is None else left / 10,
+        "counted_s": goal["counted_s"],
+    }
 
 
 def _convert_piezo(sensor: WirePiezo, names: CageAndAnimal) -> PiezoStatus:

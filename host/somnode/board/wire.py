@@ -42,6 +42,14 @@ class WirePiezo(TypedDict):
     activity_percent: int
 
 
+class WireGoal(TypedDict):
+    """A phase's goal and what its last hour left, in thousandths of the time that counted."""
+
+    permille: int
+    left_permille: int | None
+    counted_s: int
+
+
 class WireRun(TypedDict):
     """Where a run is in time, and its active alarms."""
 

@@ -20,7 +20,7 @@ class _NeedsAttention(click.ClickException):
     exit_code = 3
 
 
-def _run_rows(run: RunStatus) -> Iterator[tuple[str, str]]:
+def _run_rows(run: RunStatus, goal: str | None) -> Iterator[tuple[str, str]]:
     elapsed = format_duration(run["elapsed_s"])
     if run["ended"]:
         ending = wording.ending(run)
@@ -39,6 +39,8 @@ def _run_rows(run: RunStatus) -> Iterator[tuple[str, str]]:
         yield "Phase", f"{phase['name']}{target}{left}"
         if activity := _phase_activity(phase):
             yield "Now", activity
+        if goal:
+            yield "Goal", goal
     if run["hold_left_s"]:
         yield "Now", f"stimuli are held back for {format_duration(run['hold_left_s'])}"
     recent = "" if run["ended"] else f" ({run['stimuli_last_hour']} in the last hour)"
@@ -76,6 +78,15 @@ def _piezo_text(sensor: PiezoStatus) -> str:
     return f"{sensor['cage']}: {', '.join(parts)}"
 
 
+def _room_for_features(percent: int) -> str:
+    if not percent:
+        return "It has no room for band powers or piezo results."
+    return (
+        f"It has room for the band powers or piezo results of {percent} % of this phase, in"
+        " stretches of 6 min. Stages and stimuli are all kept."
+    )
+
+
 def _status_rows(status: BoardStatus) -> Iterator[tuple[str, str]]:
     yield "Board", f"{status['board']} ({status['model']}), firmware {status['firmware']}"
     if status["outdated"]:
@@ -85,7 +96,7 @@ def _status_rows(status: BoardStatus) -> Iterator[tuple[str, str]]:
         yield "Cage", status["cage"] + (f", animal {status['animal']}" if status["animal"] else "")
     yield "Experiment", status["experiment"] or "none; upload one with somnode push"
     if status["run"] and (status["running"] or status["run"]["ended"]):
-        yield from _run_rows(status["run"])
+        yield from _run_rows(status["run"], wording.goal_of(status))
     else:
         yield "Run", "none"
     yield "Signal", f"{wording.signal_of(status)} ({status['input']['type']} input)"
@@ -94,6 +105,8 @@ def _status_rows(status: BoardStatus) -> Iterator[tuple[str, str]]:
     yield from (("Piezo", _piezo_text(each)) for each in status["floors"])
     yield "Clock", status["clock"] or "not set"
     yield "Flash", f"{status['free_bytes'] // 1024} KiB free"
+    if status["run"] and status["running"] and status["run"]["features_percent"] < 100:
+        yield "", _room_for_features(status["run"]["features_percent"])
     yield from (row for row in wording.peripherals(status) if row[1] != "absent")
     boot = status["boots"][-1]
     yield "Boots", f"{boot['number']}; the last followed {wording.BOOTS.get(boot['cause'], '?')}"
@@ -124,6 +137,8 @@ def _overview(statuses: list[BoardStatus]) -> Iterator[str]:
     for status in statuses:
         run, name = status["run"], status["cage"] or status["port"]
         problems = list(wording.board_problems(status))
+        if goal := wording.goal_of(status):
+            notes.append(f"{name}: Goal: {goal}.")
         notes += [f"{name}: {heading}: " + text for heading, text in problems]
         board = [status["board"][-8:], *_phase_and_time_left(status)]
         stimuli = str(run["stimuli"]) if run else "-"

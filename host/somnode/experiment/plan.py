@@ -13,6 +13,7 @@ from somnode.experiment.experiment_warnings import (
 from somnode.experiment.explain import explain_phase, explain_run, explain_timing
 from somnode.experiment.file import CageConfig, Experiment
 from somnode.experiment.setup import Setup, make_setup
+from somnode.experiment.suggestions import suggestions
 from somnode.experiment.timetable import PhaseSpan, spans, typical_start
 from somnode.model.daylight import clock_text, zone_of
 from somnode.model.errors import SomnodeError
@@ -63,6 +64,7 @@ def describe(experiment: Experiment, start: datetime | None = None) -> Experimen
             *shared_animals(experiment),
             *setup_warnings(setups, timetables),
         ],
+        "suggestions": suggestions(setups),
     }
 
 

@@ -85,3 +85,5 @@ def plan_lines(plan: ExperimentPlan, vocabulary: Vocabulary) -> Iterator[str]:
         yield from _protocol(plan["cages"][cages[0]], reword(command("start"), vocabulary))
     for warning in plan["warnings"]:
         yield from ["", *wrapped([f"Note: {warning}"])]
+    for suggestion in plan["suggestions"]:
+        yield from ["", *wrapped([f"Suggestion: {suggestion}"])]

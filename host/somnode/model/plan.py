@@ -105,8 +105,12 @@ class CagePlan(SchedulePlan):
 
 
 class ExperimentPlan(SchedulePlan):
-    """What a valid experiment will do. The schedule at the top is that of the first cage."""
+    """What a valid experiment will do. The schedule at the top is that of the first cage.
+
+    `warnings` are about what may be a mistake, and `suggestions` about what could be done better.
+    """
 
     name: str
     cages: dict[str, CagePlan]
     warnings: list[str]
+    suggestions: list[str]

@@ -15,6 +15,18 @@ class BoardIdentity(TypedDict):
     error: NotRequired[None]
 
 
+class GoalStatus(TypedDict):
+    """A phase's goal, and the board's estimate of the time left in its targets in the last hour.
+
+    That is a share of `counted_s`, the time in which the phase acted on valid signal. It is None
+    until there is a minute of that.
+    """
+
+    max_percent: float
+    last_hour_percent: float | None
+    counted_s: int
+
+
 class PhaseStatus(TypedDict):
     """The phase that a run is in. `left_s` is None if it has no end.
 
@@ -31,6 +43,7 @@ class PhaseStatus(TypedDict):
     level: NotRequired[int | None]
     quota_left_s: NotRequired[int | None]
     owed: NotRequired[int]
+    goal: NotRequired[GoalStatus | None]
 
 
 class RunStatus(TypedDict):
@@ -39,6 +52,7 @@ class RunStatus(TypedDict):
     `start` is ISO text, or None if the board did not know the time. `ended` is the reason for the
     end, or None while the run goes on. `alarms` names those that are active. `drift_db` is how far
     the "eeg" and the "emg" are from the template, and `adapting` whether the scorer follows them.
+    `features_percent` is the share of the phase for which the flash has room for features.
     """
 
     number: int
@@ -56,6 +70,7 @@ class RunStatus(TypedDict):
     alarms: list[str]
     hold_left_s: int
     logging_features: bool
+    features_percent: int
     drift_db: dict[str, float]
     adapting: bool
 

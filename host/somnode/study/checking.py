@@ -15,7 +15,8 @@ def check(experiment: PathLike, *, start: datetime | str | None = None) -> Exper
     """Validate an experiment file, and return what each cage's board will do.
 
     Raises SomnodeError, with the place of the mistake, unless every board would accept its settings
-    and its template. What is valid but deserves a second look is listed under `warnings`.
+    and its template. What is valid but deserves a second look is listed under `warnings`, and
+    any better setting under `suggestions`.
 
     - `experiment`: the experiment file.
     - `start`: when the run begins, for phases that keep to a clock. By default, now. It is a

@@ -35,6 +35,7 @@ class BoardTile(TypedDict):
     outcome: JobOutcome | None
     status: BoardStatus | None
     signal: str | None
+    goal: str | None
     troubles: list[str]
     time_in_doubt: bool
     hold_problem: str | None
@@ -85,6 +86,7 @@ def _tile(poller: BoardPoller) -> BoardTile:
         "outcome": poller.outcome,
         "status": status,
         "signal": wording.signal_of(status) if status else None,
+        "goal": wording.goal_of(status) if status else None,
         "troubles": [text for _, text in wording.board_problems(status)] if status else [],
         "time_in_doubt": _awaits_time(poller),
         "hold_problem": poller.hold_problem,

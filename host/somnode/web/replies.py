@@ -23,11 +23,15 @@ class ActuatorChoice(TypedDict):
 
 
 class Overview(TypedDict):
-    """What every view needs besides the folder's files."""
+    """What every view needs besides the folder's files.
+
+    `rem_trigger` has the keys of `trigger` with which a new experiment deprives of REM.
+    """
 
     folder: str
     opened: str | None
     actuators: list[ActuatorChoice]
+    rem_trigger: Mapping[str, object]
 
 
 class OpenedExperiment(TypedDict):

@@ -19,6 +19,7 @@ from waitress.server import create_server
 from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
 
 from somnode.experiment.actuators import ACTUATORS
+from somnode.experiment.suggestions import BEST_REM_TRIGGER
 from somnode.model.errors import SomnodeError, noting
 from somnode.model.messages import option, reword
 from somnode.web import experiments, explorer, rack, scoring, training
@@ -126,6 +127,7 @@ def make_app(
             "actuators": [
                 {"name": name, "own_keys": list(each.own_keys)} for name, each in ACTUATORS.items()
             ],
+            "rem_trigger": BEST_REM_TRIGGER,
         }
         return flask.jsonify({**overview, **workspace.listing()})
 

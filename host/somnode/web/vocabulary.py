@@ -40,6 +40,7 @@ _FORM_FIELDS = {
         "template": "Template",
     },
     "daily": {"duration": "Daily for", "start": "Daily from"},
+    "goal": {"max_percent": "Goal: most left (%)"},
     "input": {
         "eeg": "EEG channel",
         "emg": "EMG channel",
@@ -54,7 +55,7 @@ _FORM_FIELDS = {
     },
     "phase": {"deprive": "Deprives", "duration": "Lasts", "name": "Phase", "start": "Starts at"},
     "stimulus": {"angle_deg": "Angle", "pulse_ms": "Pulse (ms)", "type": "Stimulus"},
-    "trigger": {"min_confidence": "Confidence"},
+    "trigger": {"anticipate": "Before REM", "min_confidence": "Confidence"},
 }
 # Where the page has its own way to do what an option does.
 _ADVICE = {

@@ -12,6 +12,7 @@ from somnode.support.wording.names import (
 from somnode.support.wording.status import (
     active_alarms,
     board_problems,
+    goal_of,
     has_unended_run,
     needs_attention,
     peripherals,
@@ -34,6 +35,7 @@ __all__ = [
     "count",
     "ending",
     "figure",
+    "goal_of",
     "has_unended_run",
     "incidents",
     "needs_attention",

@@ -52,6 +52,22 @@ def signal_of(status: BoardStatus) -> str:
     return faults or _piezo_fault(status["floors"]) or "good"
 
 
+def goal_of(status: BoardStatus) -> str | None:
+    """Give the present phase's goal and the board's figure for the last hour, if it has a goal."""
+    phase = status["run"]["phase"] if status["run"] and status["running"] else None
+    if not (phase and (goal := phase.get("goal"))):
+        return None
+    targets = phase["deprive"]
+    state = "asleep" if {"NREM", "REM"} <= set(targets) else f"in {' or '.join(targets)}"
+    text, left = f"at most {goal['max_percent']:g} % {state}", goal["last_hour_percent"]
+    if left is None:
+        return f"{text}; no figure for the last hour"
+    # The board keeps the hour in parts of 5 min, the newest unfinished.
+    minutes = goal["counted_s"] // 60
+    span = "the last hour" if minutes >= 50 else f"{minutes} min of the last hour"
+    return f"{text}; about {left:.{0 if left >= 20 else 1}f} % in {span}"
+
+
 def active_alarms(status: BoardStatus) -> list[str]:
     """Return the names of the alarms whose cause is still there."""
     run = status["run"]

@@ -24,11 +24,14 @@ const at = (owner, path) => path.split(".").reduce((table, key) => table?.[key],
 function put(owner, path, value) {
   const [key, ...rest] = path.split(".");
   if (rest.length) {
-    owner[key] ??= {};
+    owner[key] ||= {};
     put(owner[key], rest.join("."), value);
   } else owner[key] = value;
   if (value === "" && (!rest.length || !Object.keys(owner[key]).length)) delete owner[key];
 }
+
+const anticipates = (targets) =>
+  targets.includes("REM") && !targets.includes("NREM") && !targets.includes("Sleep");
 
 // A file names its templates from its own folder.
 function relative(name, file) {
@@ -54,6 +57,7 @@ export async function show(root, { query, files, signal }) {
   addEventListener("beforeunload", (event) => changed() && event.preventDefault(), { signal });
   const file = h("input", { value: query.file ?? "experiment.toml" });
   const [form, result, boards, remarks] = [h(""), h("pre"), h(""), h("")];
+  const isNew = !query.file;
   let saves = 0;
 
   function input(title, owner, path, placeholder = "", read = (text) => text) {
@@ -63,6 +67,8 @@ export async function show(root, { query, files, signal }) {
   }
   // A browser's own number field gives nothing for a typing mistake, which would take a limit away.
   const numeric = (text) => (/^\s*\d*\.?\d+\s*$/.test(text) ? Number(text) : text);
+  const truthOrNumber = (text) =>
+    ({ true: true, false: false })[text.trim().toLowerCase()] ?? numeric(text);
   const number = (title, owner, path, placeholder) =>
     input(title, owner, path, placeholder, numeric);
   const choice = (title, owner, path, choices) =>
@@ -124,14 +130,18 @@ export async function show(root, { query, files, signal }) {
 
   function phaseRow(phase, index) {
     const key = "during" in phase ? "during" : "deprive";
-    const target = select(TARGETS, [phase[key] ?? []].flat().join(" and "), (value) => {
+    const targets = [phase[key] ?? []].flat();
+    const target = select(TARGETS, targets.join(" and "), (value) => {
+      if (!anticipates(value.split(" and "))) put(phase, "trigger.anticipate", "");
+      // A file that was opened keeps its meaning, so only a new one is given the best trigger.
+      else if (isNew) phase.trigger = { ...files.rem_trigger, ...phase.trigger };
       if (value)
         Object.assign(phase, {
           [key]: value.split(" and "),
           stimulus: phase.stimulus ?? { type: actuators[0] },
         });
       else
-        for (const each of [key, "stimulus", "trigger", "control", "daily", "quota"])
+        for (const each of [key, "stimulus", "trigger", "control", "daily", "quota", "goal"])
           delete phase[each];
       render();
     });
@@ -145,6 +155,9 @@ export async function show(root, { query, files, signal }) {
         number("Pulse (ms)", phase, "stimulus.pulse_ms"),
         takes(phase.stimulus, "angle_deg") && number("Angle", phase, "stimulus.angle_deg", "30"),
         number("Confidence", phase, "trigger.min_confidence", "0 to 1"),
+        (anticipates(targets) || at(phase, "trigger.anticipate") !== undefined) &&
+          input("Before REM", phase, "trigger.anticipate", "true, or 0 to 1", truthOrNumber),
+        number("Goal: most left (%)", phase, "goal.max_percent", "none"),
         input("Daily from", phase, "daily.start", "all day"),
         input("Daily for", phase, "daily.duration"),
       ],

@@ -83,9 +83,9 @@ export async function showLive(root, port, signal) {
     field("Output", output),
     button("Test-fire", () => act("fire", { port, output: output.value })),
   );
-  const alarms = alarmsOf();
+  const [alarms, goal] = [alarmsOf(), h("")];
   const head = h(".row.spread", {}, h("", {}, title, about), tools);
-  const section = card(null, head, alarms, doing, h(".traces", {}, plots), testing);
+  const section = card(null, head, alarms, goal, doing, h(".traces", {}, plots), testing);
   section.ariaLabel = "Live";
   fill(root, section);
   scrollTo(0, 0);
@@ -96,6 +96,7 @@ export async function showLive(root, port, signal) {
     title.textContent = nameOf(board);
     if (!output.length) output.append(...rack.outputs.map((name) => new Option(name)));
     alarms.update(board);
+    fill(goal, board.goal && notes([`Goal: ${board.goal}.`]));
     about.textContent = board.status ? `Board ${board.status.board} on ${port}` : "";
     const { lost, busy, outcome } = board;
     const text = lost ?? (busy ? `${busy}…` : outcome?.text);

@@ -7,7 +7,7 @@ import { button, card, colourOf, showError, duration, fill, h, notes, row } from
 import { showLive } from "./live.js";
 import { stop } from "./stop.js";
 
-function facts({ status, signal }) {
+function facts({ status, signal, goal }) {
   const run = status.run;
   const left = (seconds) => (seconds == null ? "until stopped" : `${duration(seconds)} left`);
   const phase = status.running && run.phase;
@@ -28,6 +28,7 @@ function facts({ status, signal }) {
       "Phase",
       phase ? `${phase.name}${phase.active ? " (depriving)" : ""}, ${left(phase.left_s)}` : "-",
     ],
+    ...(goal ? [["Goal", goal]] : []),
     ["Stimuli", run ? `${run.stimuli} given, ${run.withheld} withheld` : "-"],
     ["Signal", h(signal === "good" ? "span" : "span.bad", {}, signal)],
     ["Flash", `${Math.floor(status.free_bytes / 1024)} KiB free`],

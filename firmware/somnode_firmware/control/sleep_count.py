@@ -1,0 +1,99 @@
+"""Estimates the time that an animal spends in a phase's targets, from the live decisions.
+
+A deprived animal's bouts last seconds, and a scorer sees each begin late and end late. Counting its
+decisions could therefore miss most of the sleep.
+"""
+
+from somnode_firmware.dsp.features import LEVELS
+from somnode_protocol import stages
+from somnode_protocol.timebase import TICKS_PER_S
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from somnode_firmware.pipeline import Pipeline
+
+# How long a bout has lasted when it is first seen, if the EMG cannot tell.
+_ONSET_TICKS = 4 * TICKS_PER_S
+# If it can, the bout began this long before the EMG's level fell, as that is a mean over a window.
+_WINDOW_TICKS = 2 * TICKS_PER_S
+_LONGEST_ONSET_TICKS = 20 * TICKS_PER_S
+# For how long a scorer goes on calling sleep once the animal has woken.
+_WAKING_TICKS = 3 * TICKS_PER_S
+_LEAST_CONTRAST_Q8 = 128  # 1.5 dB between the EMG in wake and at the onset of sleep
+_WAKE_MEAN_TICKS = 512
+_ONSET_MEAN_BOUTS = 16
+
+
+class SleepCount:
+    """Turns each decision into the ticks by which the time in the targets has changed.
+
+    A bout that follows wake is dated back to when the muscle tone fell. That is found by a
+    cumulative sum, against the midpoint between the EMG in wake and at the onset of recent bouts.
+    """
+
+    def __init__(self, pipeline: "Pipeline", from_wake: bool) -> None:
+        self._pipeline = pipeline
+        self._reads_emg = from_wake and pipeline.scorer is not None
+        self._wake_emg = self._wake_ticks = self._onset_emg = self._onsets = 0
+        self._inside = False
+        self._seen_ticks = 0  # of the bout, since any mask
+        self.forget()
+
+    def forget(self) -> None:
+        """Date no bout back into what came before, and take none of that back."""
+        self._outside_ticks = self._unsure_ticks = self._still_ticks = self._stillness = 0
+
+    def masked(self) -> int:
+        """Take a tick that a stimulus hides. It is sleep, unless the bout then turns out to end."""
+        if not self._inside:
+            self.forget()
+            return 0
+        # No stimulus wakes an animal within its first tick.
+        self._unsure_ticks = 0 if self._seen_ticks else self._unsure_ticks + 1
+        self._seen_ticks = 0
+        return 1
+
+    def scored(self, stage: int, inside: bool) -> int:
+        """Take a tick of valid signal, which may add a bout's unseen start or take back its end."""
+        was_inside, self._inside = self._inside, inside
+        if not inside:
+            self._outside_ticks += 1
+            if self._reads_emg:
+                self._follow_emg(stage == stages.WAKE)
+            ticks, self._unsure_ticks = -self._unsure_ticks, 0
+            return ticks
+        if was_inside:
+            self._seen_ticks += 1
+            recent = self._seen_ticks <= _WAKING_TICKS
+            self._unsure_ticks = self._unsure_ticks + 1 if recent else _WAKING_TICKS
+            return 1
+        ticks = 1 + min(self._onset_ticks(), self._outside_ticks)
+        self._seen_ticks = 1
+        self.forget()
+        return ticks
+
+    def _contrast(self) -> int:
+        return (self._wake_emg - self._onset_emg) >> 8 if self._onsets else 0
+
+    def _follow_emg(self, awake: bool) -> None:
+        level, contrast = self._pipeline.features.rows[LEVELS], self._contrast()
+        below = min((self._wake_emg >> 8) - contrast // 2 - level, contrast)
+        # The cap lets a second or two of movement end any spell of stillness.
+        self._stillness = min(self._stillness + max(below, -contrast), 2 * contrast)
+        self._still_ticks += 1
+        if self._stillness <= 0 or not awake:
+            self._stillness = self._still_ticks = 0
+        if awake:
+            self._wake_ticks = min(self._wake_ticks + 1, _WAKE_MEAN_TICKS)
+            self._wake_emg += ((level << 8) - self._wake_emg) // self._wake_ticks
+
+    def _onset_ticks(self) -> int:
+        """Return for how long the bout that has just been seen has probably lasted."""
+        if not (self._reads_emg and self._wake_ticks):
+            return _ONSET_TICKS
+        contrast, level = self._contrast(), self._pipeline.features.rows[LEVELS]
+        self._onsets = min(self._onsets + 1, _ONSET_MEAN_BOUTS)
+        self._onset_emg += ((level << 8) - self._onset_emg) // self._onsets
+        if contrast < _LEAST_CONTRAST_Q8:
+            return _ONSET_TICKS
+        return min(self._still_ticks + _WINDOW_TICKS, _LONGEST_ONSET_TICKS)
