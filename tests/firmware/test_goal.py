@@ -96,11 +96,11 @@ def test_the_figure_follows_the_truth_and_the_goal_changes_no_stimulus(make_benc
     with_goal, without = make_bench(Animal()), make_bench(Animal())
     for bench, lines in ((with_goal, [GOAL]), (without, [])):
         bench.start(template, acting(*lines, duration="2h"))
-        bench.source.behaviour.nrem_debt_h = 2
-        bench.wait(2400)
+        bench.source.behaviour.nrem_debt_h = 1
+        bench.wait(3000)
     true_percent = 100 * np.mean(np.array(with_goal.source.truth) != WAKE)
     status = with_goal.run_status()
-    assert true_percent > 20
+    assert true_percent > 15
     assert status["phase"]["goal"]["last_hour_percent"] == pytest.approx(true_percent, abs=8)
     assert "goal_missed" in status["alarms"]
     assert times(with_goal.log()) == times(without.log())

@@ -20,7 +20,8 @@ _LONGEST_ONSET_TICKS = 20 * TICKS_PER_S
 # For how long a scorer goes on calling sleep once the animal has woken.
 _WAKING_TICKS = 3 * TICKS_PER_S
 _LEAST_CONTRAST_Q8 = 128  # 1.5 dB between the EMG in wake and at the onset of sleep
-_WAKE_MEAN_TICKS = 512
+_JUST_WOKEN_TICKS = 3 * TICKS_PER_S
+_WAKE_MEAN_TICKS = 96
 _ONSET_MEAN_BOUTS = 16
 
 
@@ -28,7 +29,7 @@ class SleepCount:
     """Turns each decision into the ticks by which the time in the targets has changed.
 
     A bout that follows wake is dated back to when the muscle tone fell. That is found by a
-    cumulative sum, against the midpoint between the EMG in wake and at the onset of recent bouts.
+    cumulative sum, against the midpoint between the EMG on waking and at the onset of recent bouts.
     """
 
     def __init__(self, pipeline: "Pipeline", from_wake: bool) -> None:
@@ -83,7 +84,8 @@ class SleepCount:
         self._still_ticks += 1
         if self._stillness <= 0 or not awake:
             self._stillness = self._still_ticks = 0
-        if awake:
+        # Later on, what is scored Wake may be the next bout, as yet unseen.
+        if awake and (self._outside_ticks <= _JUST_WOKEN_TICKS or not self._onsets):
             self._wake_ticks = min(self._wake_ticks + 1, _WAKE_MEAN_TICKS)
             self._wake_emg += ((level << 8) - self._wake_emg) // self._wake_ticks
 
