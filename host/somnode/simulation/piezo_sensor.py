@@ -8,6 +8,7 @@ import numpy as np
 
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.simulation.behaviour import Mode
+from somnode.simulation.piezo_traits import Traits
 from somnode.simulation.vibration import Knocks, Machine
 from somnode_firmware.native_numba import compiled
 from somnode_protocol.stages import NREM, REM
@@ -32,7 +33,8 @@ _BREATHS = np.array(
 _PHASE, _HZ, _DEPTH, _DRIFT = range(4)
 _EFFORT, _BURST, _FAST, _SLOW, _GROOM, _GROOM_HZ, _GROOM_PHASE = range(4, 11)
 _LAST_MODE, _TWITCH, _RUMBLE, _RUMBLE_SMOOTH, _AIR, _AIR_SMOOTH, _SAMPLE = range(11, 18)
-_SHAKE, _DRIVEN_S, _SETTLING = range(18, 21)
+_WANDER, _POSTURE, _AROUSED = range(18, 21)
+_SHAKE, _DRIVEN_S, _SETTLING = range(21, 24)
 # A stimulus of strength 1 rings the sensor at this many breaths, and the amplifier then settles.
 _SHAKE_BREATHS, _SHAKE_HZ, _RING_S = 100, 9, 0.15
 _SETTLING_BREATHS, _SETTLING_S = 10, 0.4
@@ -60,6 +62,7 @@ def _render(
     modes: np.ndarray,
     breaths: Floats,
     body: Floats,
+    traits: Floats,
     room: Floats,
     state: Floats,
     rng: np.random.Generator,
@@ -67,11 +70,21 @@ def _render(
     """Return a tick of samples for each mode, and carry `state` on in place."""
     base_hz, harmonic, vigour, groom_low, groom_high = body[0], body[1], body[2], body[3], body[4]
     noise, ventilation, machine, machine_hz, machine_s = room[0], room[1], room[2], room[3], room[4]
+    drift, wander, skew, third, posture, fidgeting, agility, calming = traits
+    movement_scale = math.sqrt(0.15 / agility)
     out = np.empty((len(modes), TICK_FRAMES))
     for tick in range(len(modes)):
         mode = modes[tick]
-        state[_DRIFT] += -state[_DRIFT] / 120 + 0.006 * rng.normal()
+        state[_DRIFT] += -state[_DRIFT] / 120 + 0.006 * drift * rng.normal()
         state[_BURST] += -state[_BURST] / 2 + 0.6 * rng.normal()
+        if wander:
+            state[_WANDER] += -state[_WANDER] / 4 + 0.66 * wander * rng.normal()
+        if posture and mode <= _QUIET and rng.random() < 0.1:
+            state[_POSTURE] = posture * rng.normal()
+        state[_AROUSED] = 1 if mode <= _QUIET else calming * state[_AROUSED]
+        breath = breaths[mode]
+        if _QUIET < mode <= _REM and state[_AROUSED] > 0.01:
+            breath = breath + state[_AROUSED] * (breaths[_QUIET] - breath)
         if mode != _ACTIVE or rng.random() < 0.04:
             state[_GROOM] = 0
         elif state[_GROOM] == 0 and rng.random() < 0.015:
@@ -85,8 +98,10 @@ def _render(
             else 0.0
         )
         if mode == _QUIET:  # it shifts its weight, above all as it wakes
-            shifts = rng.random() < 0.08 or state[_LAST_MODE] > _QUIET
-            effort = vigour * rng.uniform(0.2, 0.7) if shifts else 0.25 * math.exp(state[_BURST])
+            shifts = rng.random() < 0.08 * fidgeting or state[_LAST_MODE] > _QUIET
+            effort = 0.25 * fidgeting * math.exp(state[_BURST])
+            if shifts:
+                effort = vigour * rng.uniform(0.2, 0.7)
         if mode == _REM and rng.random() < 0.025:
             state[_TWITCH] = rng.uniform(1, 4)
         state[_LAST_MODE] = mode
@@ -96,18 +111,18 @@ def _render(
             state[_PHASE] += state[_HZ] / RATE_HZ
             if state[_PHASE] >= 1:
                 state[_PHASE] -= 1
-                state[_HZ] = (
-                    base_hz
-                    * breaths[mode, 0]
-                    * math.exp(state[_DRIFT] + breaths[mode, 2] * rng.normal())
-                )
+                stray = state[_DRIFT] + state[_WANDER] + breath[2] * rng.normal()
+                state[_HZ] = base_hz * breath[0] * math.exp(stray)
                 sigh = 3 if rng.random() < 0.002 else 1
-                state[_DEPTH] = sigh * breaths[mode, 1] * math.exp(breaths[mode, 3] * rng.normal())
+                state[_DEPTH] = sigh * breath[1] * math.exp(state[_POSTURE] + breath[3] * rng.normal())
             turn = 2 * np.pi * state[_PHASE]
-            value = state[_DEPTH] * (math.sin(turn) + harmonic * math.sin(2 * turn))
+            wave = math.sin(turn) + harmonic * math.sin(2 * turn + skew)
+            if third:
+                wave += third * math.sin(3 * turn + 2 * skew)
+            value = state[_DEPTH] * wave
             state[_EFFORT] += (effort - state[_EFFORT]) / 25
             state[_TWITCH] *= 0.96
-            state[_FAST] += 0.15 * (4 * rng.normal() - state[_FAST])
+            state[_FAST] += agility * (4 * movement_scale * rng.normal() - state[_FAST])
             state[_SLOW] += 0.02 * (state[_FAST] - state[_SLOW])
             value += (state[_EFFORT] + state[_TWITCH]) * (state[_FAST] - state[_SLOW])
             if state[_GROOM]:
@@ -141,16 +156,32 @@ def _render(
 class PiezoSensor:
     """The piezo sensor under one individual.
 
-    The seed sets the animal's rate of breathing, how regular that is, and its vigour.
+    The seed sets the animal's rate of breathing, how regular that is, and its vigour. `traits`
+    take it further from the usual animal.
     """
 
-    def __init__(self, species: str = "mouse", seed: int = 0, room: Room | None = None) -> None:
+    def __init__(
+        self,
+        species: str = "mouse",
+        seed: int = 0,
+        room: Room | None = None,
+        traits: Traits | None = None,
+    ) -> None:
+        traits = traits or Traits()
         self._rng = rng = np.random.default_rng([seed, 6])
-        self.breath_hz = rng.uniform(*_BREATH_HZ[species])
+        self.breath_hz = traits.rate * rng.uniform(*_BREATH_HZ[species])
         self._breaths = _BREATHS * [1, 1, *rng.uniform(0.7, 1.3, 2)]
+        self._breaths[Mode.NREM : Mode.REM, 2:] *= traits.nrem_irregularity
+        self._breaths[Mode.REM, 2:] *= traits.rem_irregularity
+        self._breaths[Mode.QUIET, 2:] *= traits.still_irregularity
+        self._breaths[Mode.QUIET, :2] *= traits.still_rate, traits.still_depth
+        harmonic, vigour = traits.harmonic * rng.uniform(0.1, 0.6), rng.uniform(3, 10)
         self._body = np.array(
-            [self.breath_hz, rng.uniform(0.1, 0.6), rng.uniform(3, 10), *_GROOMING_HZ[species]]
+            [self.breath_hz, harmonic, traits.vigour * vigour, *_GROOMING_HZ[species]]
         )
+        calming = math.exp(-1 / (TICKS_PER_S * traits.calming_s)) if traits.calming_s else 0
+        shape = traits.drift, traits.wander, traits.skew_rad, traits.third_harmonic, traits.posture
+        self._traits = np.array([*shape, traits.fidgeting, 0.15 * traits.quickness, calming])
         self._state = np.zeros(_SETTLING + 1)
         self._state[_HZ] = self.breath_hz
         self.room = room or Room()
@@ -167,6 +198,7 @@ class PiezoSensor:
             modes.astype(np.int64),
             self._breaths,
             self._body,
+            self._traits,
             np.array(numbers, float),
             self._state,
             self._rng,
@@ -177,8 +209,11 @@ class PiezoSensor:
         return pressure
 
 
-def modes_of(hypnogram: Hypnogram, seed: int = 0) -> np.ndarray:
-    """Return a mode for each tick of a real hypnogram. Any artefact is taken for movement."""
+def modes_of(hypnogram: Hypnogram, seed: int = 0, stillness: float = 1) -> np.ndarray:
+    """Return a mode for each tick of a real hypnogram. Any artefact is taken for movement.
+
+    `stillness` multiplies the odds that a waking animal is still.
+    """
     rng = np.random.default_rng(seed)
     codes = hypnogram.codes_at((np.arange(int(hypnogram.end_s * TICKS_PER_S)) + 0.5) / TICKS_PER_S)
     modes = np.select([codes == NREM, codes == REM], [Mode.NREM, Mode.REM], Mode.ACTIVE)
@@ -192,7 +227,7 @@ def modes_of(hypnogram: Hypnogram, seed: int = 0) -> np.ndarray:
             for at in range(start, stop, 8):
                 # An animal is mostly quiet just after it wakes, and just before it sleeps.
                 to_quiet = 0.4 if min(at - start, stop - at) < 120 else 0.03
-                if rng.random() < (0.1 if quiet else to_quiet):
+                if rng.random() < (0.1 / stillness**0.5 if quiet else to_quiet * stillness**0.5):
                     quiet = not quiet
                 modes[at : min(at + 8, stop)] = Mode.QUIET if quiet else Mode.ACTIVE
     return modes
