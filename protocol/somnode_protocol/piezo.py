@@ -18,6 +18,9 @@ WEIGHTS = 8
 MOST_Q8 = 16383
 STATISTIC_Q8 = 1024
 TREES = 24
+# The range of the filter's sum that it carries to the next step.
+LEAST_CARRIED_Q8 = -288
+MOST_CARRIED_Q8 = 512
 SPLITS = 7
 _FEATURES = 12
 
@@ -40,6 +43,8 @@ def check(template: "Map") -> None:
         raise Refusal("breath_bins must rise")
     fields.integers(model, "weights_q8", WEIGHTS, -MOST_Q8, MOST_Q8)
     fields.integer(model, "bias_q8", -MOST_Q8, MOST_Q8)
+    if "filter_q8" in model:
+        fields.integers(model, "filter_q8", 6, -MOST_Q8, MOST_Q8)
     fields.integer(model, "threshold_q8", -STATISTIC_Q8, STATISTIC_Q8)
     fields.integer(model, "waking_q8", 128, MOST_Q8)
     for tree in fields.as_list(model.get("trees"), "trees", 0, TREES):

@@ -178,6 +178,7 @@ def test_no_valid_template_or_input_overflows_the_piezo_scorer(guarded, signal, 
     model = {
         "weights_q8": [most] * piezo.WEIGHTS,
         "bias_q8": most,
+        "filter_q8": [-most, most, most, most, most, most],
         "threshold_q8": -sign * piezo.STATISTIC_Q8,
     }
     model |= {"breath_bins": [4, 44], "waking_q8": max(128, most)}

@@ -8,6 +8,7 @@ from somnode_protocol.timebase import RATE_HZ
 _BREATH_BINS = {"mouse": [7, 42], "rat": [6, 28]}
 _WEIGHTS_Q8 = [-270, 1200, 60, 60, 0, 0, 1500, -270]
 _BIAS_Q8 = -760
+_FILTER_Q8 = [-144, -41, -88, -184, 0, -44]
 _WAKING_Q8 = 1152  # 13.5 dB
 
 SPECIES = tuple(_BREATH_BINS)
@@ -39,6 +40,7 @@ def model_of(species: str) -> PiezoModel:
         "breath_bins": _BREATH_BINS[species],
         "weights_q8": _WEIGHTS_Q8,
         "bias_q8": _BIAS_Q8,
+        "filter_q8": _FILTER_Q8,
         "threshold_q8": 0,
         "waking_q8": _WAKING_Q8,
         "trees": _trees(),

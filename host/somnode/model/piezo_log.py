@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from somnode.model.hypnogram import Hypnogram
 from somnode.model.piezo_epochs import Steps, hypnogram_of
+from somnode.model.piezo_filter import was_filtered
 from somnode.model.piezo_staging import implied_threshold
 from somnode.model.template_body import PiezoModel, TemplateBody
 
@@ -36,6 +37,14 @@ class LoggedPiezo:
     def model(self) -> PiezoModel:
         """The model in its template. Raises KeyError if the log has lost its header."""
         return cast(PiezoModel, self.template["model"])
+
+    @property
+    def model_used(self) -> PiezoModel:
+        """As `model`, but with no filter if the board's firmware had none."""
+        model = self.model.copy()
+        if not was_filtered(model, self.steps.statistic[self.steps.valid] / 256):
+            model.pop("filter_q8", None)
+        return model
 
     @property
     def own_threshold(self) -> float:

@@ -62,11 +62,15 @@ class TemplateBody(Wiring):
 
 
 class PiezoModel(TypedDict):
-    """The model of `piezo`: a linear discriminant, its threshold, and trees that find REM."""
+    """The model of `piezo`: a linear discriminant, its threshold, and trees that find REM.
+
+    With `filter_q8`, a forward filter makes the statistic, and the discriminant only guides it.
+    """
 
     breath_bins: list[int]
     weights_q8: list[int]
     bias_q8: int
+    filter_q8: NotRequired[list[int]]
     threshold_q8: int
     waking_q8: int
     trees: list[list[int]]

@@ -114,7 +114,9 @@ def _render(
                 stray = state[_DRIFT] + state[_WANDER] + breath[2] * rng.normal()
                 state[_HZ] = base_hz * breath[0] * math.exp(stray)
                 sigh = 3 if rng.random() < 0.002 else 1
-                state[_DEPTH] = sigh * breath[1] * math.exp(state[_POSTURE] + breath[3] * rng.normal())
+                state[_DEPTH] = (
+                    sigh * breath[1] * math.exp(state[_POSTURE] + breath[3] * rng.normal())
+                )
             turn = 2 * np.pi * state[_PHASE]
             wave = math.sin(turn) + harmonic * math.sin(2 * turn + skew)
             if third:

@@ -34,7 +34,13 @@ SLEEP_PERCENT = const(19)  # the probability of sleep
 BREATH = const(20)  # a code of `somnode_protocol.piezo`; 0 if moving or out of range
 MOVEMENT = const(21)  # activity, in twentieths
 CLIPPING = const(22)  # BRIEF if there is any in the last 4 s, and LASTING if all through 8 s
-STRIDE = const(23)
+# What the filter weighs, of the last 2 s alone. A slope is the change from sample to sample.
+MISMATCH = const(23)  # log of the share of power that no earlier breath repeats
+UNUSUAL = const(24)  # MISMATCH over that which is usual in sleep
+# The features give these two as levels, and the discriminant makes them relative.
+EXCESS = const(25)  # log of the slope's power in the last second, over that which is usual in sleep
+RISE = const(26)  # the same in the last 2 s, over that of the step before
+STRIDE = const(27)
 
 FILLING = const(1)
 FLAT = const(2)

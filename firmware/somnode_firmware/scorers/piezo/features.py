@@ -3,7 +3,7 @@
 from array import array
 
 from somnode_firmware.dsp import filters, measures, spectrum
-from somnode_firmware.dsp.logmath import energy_log2_q8
+from somnode_firmware.dsp.logmath import energy_log2_q8, log2_q8
 from somnode_firmware.dsp.spectrum import spectrum_of
 from somnode_firmware.native import const, int16s, int32s, micropython, ptr16, ptr32
 from somnode_firmware.scorers.piezo import irregularity, presence
@@ -11,14 +11,17 @@ from somnode_firmware.scorers.piezo.columns import (
     BRIEF,
     CLIPPING,
     DOMINANCE,
+    EXCESS,
     FAULT,
     FILLING,
     FLAT,
     LASTING,
     LEVEL,
+    MISMATCH,
     PURITY,
     RATE,
     RHYTHM,
+    RISE,
     STEP_TICKS,
     STRIDE,
     SWING,
@@ -31,11 +34,13 @@ from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
 # The signal is brought to 32 Hz, so 8 s is a window of the FFT, and a bin is 0.125 Hz.
 _WINDOW = const(256)
 _HALF = const(128)
+_STEP = const(64)
 _SECOND = const(32)
 _TICK = const(16)
 _FIRST_BIN = const(4)
 _STOP_BIN = const(81)
 _LONGEST_LAG = const(44)
+_LEAST_RISE_Q10 = const(307)  # of the autocorrelation, from a trough to a peak
 _DC_SHIFT = const(8)  # 0.16 Hz
 _SLOW_SHIFT = const(4)  # 0.33 Hz
 _LEVEL_SCALE_Q8 = const((7 + 10) << 8)  # 128 samples, with 5 fractional bits each
@@ -78,6 +83,10 @@ def _envelope(signal: ptr32, end: int, work: ptr32, rows: ptr32, row: int) -> ob
     rows[row + int(LEVEL)] = int(energy_log2_q8(signal, end - _HALF, end)) - _LEVEL_SCALE_Q8
     rows[row + int(SWING)] = highest - lowest
     rows[row + int(UNEVENNESS)] = apart >> 3
+    for i in range(_STEP):  # the slope stresses movement over breathing, and ignores drift
+        work[i] = signal[end - _STEP + i] - signal[end - _STEP + i - 1]
+    rows[row + int(EXCESS)] = int(energy_log2_q8(work, _SECOND, _STEP))
+    rows[row + int(RISE)] = int(energy_log2_q8(work, 0, _STEP))
     return None
 
 
@@ -107,6 +116,38 @@ def _rhythm(signal: ptr32, end: int, work: ptr32) -> int:
         if similar - trough > best:
             best = similar - trough
     return best >> 1
+
+
+@micropython.viper
+def _mismatch(work: ptr32) -> int:
+    """Return the MISMATCH of the signal that `_rhythm` has left in `work`."""
+    both = 0
+    for i in range(_STEP, _HALF):
+        both += 2 * work[i] * work[i]
+    before = 1024
+    last = 1024
+    trough = 1024
+    best = 0
+    for lag in range(1, _LONGEST_LAG + 1):
+        both += work[_STEP - lag] * work[_STEP - lag] - work[_HALF - lag] * work[_HALF - lag]
+        total = 0
+        for i in range(_STEP, _HALF):
+            total += work[i] * work[i - lag]  # 64 products of at most 2**20
+        similar = (total << 4) // ((both >> 7) + 1)
+        if last >= before and last > similar and last > trough + _LEAST_RISE_Q10:
+            # A period is seldom whole samples, so take the top of a parabola.
+            top = last + (similar - before) * (similar - before) // (
+                8 * (2 * last - before - similar)
+            )
+            if top > best:
+                best = top
+        if similar < trough:
+            trough = similar
+        before = last
+        last = similar
+    if best > 960:  # a closer match says no more
+        best = 960
+    return int(log2_q8(1024 - best)) - 2560
 
 
 @micropython.viper
@@ -198,6 +239,7 @@ def _measure(
             rows[row + int(CLIPPING)] = clipping
             _envelope(signal, end, work, rows, row)
             rows[row + int(RHYTHM)] = int(_rhythm(signal, end, work))
+            rows[row + int(MISMATCH)] = int(_mismatch(work))
             spectrum_of(signal, end - _WINDOW, tables, work)
             _breathing(work, state, rows, row)
             look_for_animal(work, history, signs, rows, row)

@@ -21,6 +21,7 @@ from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import SCORED
 from somnode.model.messages import omit, option
 from somnode.model.piezo_epochs import STEP_S
+from somnode.model.piezo_filter import statistic_of
 from somnode.model.piezo_log import LoggedPiezo
 from somnode.model.template import Scale
 from somnode.model.template_body import PiezoModel
@@ -108,7 +109,7 @@ def _from_log(path: Path, choice: ChannelChoice, species: str | None) -> PiezoBa
     stimuli = [int(each.time_s // STEP_S) for each in log.events if each.kind == "stimulus"]
     decide = partial(_rows_of, logged, stimuli)
     scale = Scale(logged.label, COUNT, 1.0, float(RATE_HZ))
-    return PiezoBaseline(path.name, own, logged.model, scale, decide)
+    return PiezoBaseline(path.name, own, logged.model_used, scale, decide)
 
 
 def _rows_of(
@@ -139,5 +140,5 @@ def _rows_of(
         rows[step : step + _STARTLED_STEPS, columns.FAULT] = columns.MASKED
     if features_only:
         rows[~featured & (logged.fault == 0), columns.FAULT] = columns.FILLING
-        rows[:, columns.STATISTIC] = discriminant.statistic_of(rows, model)
+        rows[:, columns.STATISTIC] = 256 * statistic_of(discriminant.slow_sums_of(rows, model))
     return rows

@@ -9,7 +9,6 @@ from somnode.methods.training.levels import whole
 from somnode.model.hypnogram import Floats
 from somnode.model.template_body import PiezoModel
 from somnode_firmware.scorers.piezo import columns
-from somnode_protocol import piezo
 
 # Whether each weighed feature speaks for sleep or against it. A fit may not turn that round, or it
 # would lean on the quirks of one recording.
@@ -23,13 +22,12 @@ def _weighed(rows: Rows) -> Floats:
     return np.asarray(features / 256)
 
 
-def statistic_of(rows: Rows, model: PiezoModel) -> Floats:
-    """Return the decision statistic of a log's features, in Q8.
+def slow_sums_of(rows: Rows, model: PiezoModel) -> Floats:
+    """Return the weighted sum of each step's features.
 
-    They are too coarse and too few to go through the kernels again.
+    A log's are too coarse and too few to go through the kernels again.
     """
-    total = _weighed(rows) @ model["weights_q8"] + model["bias_q8"]
-    return np.asarray(piezo.STATISTIC_Q8 * total / (abs(total) + 768))
+    return np.asarray((_weighed(rows) @ model["weights_q8"] + model["bias_q8"]) / 256)
 
 
 def fit_weights(rows: Rows, asleep: np.ndarray) -> tuple[list[int], int]:

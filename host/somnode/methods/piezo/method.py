@@ -90,7 +90,7 @@ class Piezo(Method):
                 notices.warning(problem)
         if options.three_state:
             notices.warning(REM_LIKE)
-        made = steps_of(_with_hindsight(rows) if options.smooth else rows)
+        made = steps_of(_with_hindsight(rows, model) if options.smooth else rows)
         threshold = model["threshold_q8"] / 256
         yield hypnogram_of(made, threshold, options.three_state, round(epoch_s / STEP_S))
 
@@ -117,17 +117,26 @@ class Piezo(Method):
         moved = ""
         if saved_threshold is not None:
             moved = f", and at {saved_threshold:.2f} for this analysis"
+        filtered = " and a forward filter" if "filter_q8" in body["model"] else ""
         return (
             "Sleep was scored every 2 s from the signal's amplitude, periodicity and regularity,"
-            f" by {self.description} {how_trained(body)}, with its threshold at {own:.2f}{moved}."
+            f" by {self.description}{filtered} {how_trained(body)}, with its threshold at"
+            f" {own:.2f}{moved}."
         )
 
 
-def _with_hindsight(rows: Rows) -> Rows:
-    """Give each step the mean of its own decision and the next few, whose windows hold it too."""
+def _with_hindsight(rows: Rows, model: PiezoModel) -> Rows:
+    """Give each step the mean of its own decision and the next few, whose windows hold it too.
+
+    The statistic of a model with a filter comes from running that filter both ways.
+    """
+    from somnode.methods.piezo.forward_filter import statistic_with_hindsight
+
     revised, valid = rows.copy(), rows[:, columns.FAULT] == 0
     ahead = np.minimum(np.arange(len(rows))[:, None] + np.arange(_SMOOTHED_STEPS), len(rows) - 1)
     for column, first in ((columns.STATISTIC, 0), (columns.REM_SCORE, _SMOOTHED_STEPS - 1)):
         means = mean_of(rows[ahead[:, first:], column] * 1.0, valid[ahead[:, first:]])
         revised[:, column] = np.where(np.isnan(means), rows[:, column], means).round()
+    if "filter_q8" in model:
+        revised[:, columns.STATISTIC] = statistic_with_hindsight(rows).round()
     return revised

@@ -5,7 +5,7 @@ import numpy as np
 from somnode.formats import piezo_presets
 from somnode.formats.sources import only_file
 from somnode.methods import PIEZO
-from somnode.methods.piezo import diagnosis, discriminant, trees
+from somnode.methods.piezo import diagnosis, discriminant, forward_filter, trees
 from somnode.methods.piezo.baseline import PiezoBaseline, read_piezo_baseline
 from somnode.methods.piezo.steps import is_scored
 from somnode.methods.scoring.replay import Rows
@@ -82,6 +82,11 @@ def _fit_to_labels(
     weights, bias = discriminant.fit_weights(rows[known], asleep[known])
     model = baseline.model | {"weights_q8": weights, "bias_q8": bias, "threshold_q8": 0}
     rows = baseline.decide(model, True)
+    if "filter_q8" in model:
+        scored = baseline.decide(baseline.model)
+        model["filter_q8"], rows[:, columns.STATISTIC] = forward_filter.fit_filter(
+            scored, baseline.model, rows, model, known, asleep
+        )
     called = rows[:, columns.STATISTIC] > 0
     if (called[asleep].mean() + 1 - called[known & ~asleep].mean()) / 2 < _LEAST_AGREEMENT:
         raise SomnodeError(
