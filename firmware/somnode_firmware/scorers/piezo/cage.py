@@ -15,7 +15,7 @@ _ALARM_STEPS = 30
 
 
 class Piezo:
-    """Scores one piezo sensor. It implements `PiezoScorer`."""
+    """Scores one piezo sensor. It implements `PiezoScorer`. If `quick`, it sees sleep in 2 s."""
 
     three_state = False
 
@@ -23,6 +23,7 @@ class Piezo:
         self.features = PiezoFeatures(model["breath_bins"], capacity)
         self.scorer = PiezoDiscriminant(model)
         self.row = self.features.rows
+        self.quick = "filter_q8" in model
         self.reset()
 
     def reset(self) -> None:
