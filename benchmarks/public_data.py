@@ -14,9 +14,10 @@ def shared() -> Path:
     return folder
 
 
-def resynthesise(folder: Path) -> Path:
-    """Write the resynthesised day into a folder, and return its path."""
+def resynthesise(folder: Path, seed: int = 0) -> Path:
+    """Write the resynthesised day into a folder, and return its path. The seed sets its noise."""
     table = shared() / "data/recordings/mouse_24h_bandpowers.csv"
-    command = [sys.executable, shared() / "tools/resynthesise.py", table, folder / "day.edf"]
+    path = folder / (f"day-{seed}.edf" if seed else "day.edf")
+    command = [sys.executable, shared() / "tools/resynthesise.py", table, path, "--seed", seed]
     subprocess.run(list(map(str, command)), check=True)
-    return folder / "day.edf"
+    return path
