@@ -38,6 +38,7 @@ _PARTS = (
     'quota = "1s"',
     'trigger = { every = "2s" }',
     "control = { skip = 0.01, seed = 1 }",
+    "goal = { max_percent = 10 }",
 )
 _PHASES = 16  # as many as fit in the settings
 # What a host asks, the seconds that it then rests, and the seconds for which that is measured.
@@ -54,7 +55,8 @@ def start_heaviest(pico: Pico, board: Board, folder: Path, template: Path) -> No
     pico.attach_peripherals(int(time.time()))
     pico.attach_ads(chips.Ads129x("ads1299", 8), lambda s: microvolts[int(256 * s) % 15360] * 4)
     board.request("probe")
-    phases = [acting(*_PARTS, stimulus=_SERVOS, name=f"phase {i}") for i in range(_PHASES)]
+    phase = partial(acting, *_PARTS, stimulus=_SERVOS, duration="20d")  # too long to log in full
+    phases = [phase(name=f"phase {i}") for i in range(_PHASES)]
     start(board, folder, template, *phases, cage_lines=_CAGE, top=_TOP)
 
 

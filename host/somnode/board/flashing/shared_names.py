@@ -108,7 +108,7 @@ def _stored_names(node: ast.AST, is_local: bool = False) -> Iterator[str]:
 
 def _fixed_names(nodes: list[ast.AST], packages: set[str]) -> Iterator[str]:
     """Yield the names in one module that a string may look up, or that are not the firmware's."""
-    bound, read, foreign = set(), set(), set()
+    bound, read, foreign = set[str](), set[str](), set[str]()
     for node in nodes:
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
             yield node.value

@@ -27,7 +27,7 @@ ALARMS = {
     "time_doubtful": "the board was sent a time that cannot be true, so stimulation paused",
     "run_interrupted": "the run could not go on after a reset, and was ended",
     "storage_damaged": "a file in the board's flash was damaged",
-    "goal_missed": "more sleep was left in the last hour than the phase's goal allows",
+    "goal_missed": "by the board's estimate, an hour had more sleep than the phase's goal allows",
 }
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
