@@ -142,7 +142,7 @@ class _Rehearsal:
     runs: dict[str, RehearsedRun] = field(default_factory=dict)
     yokes: dict[str, _Yoke] = field(default_factory=dict)  # by the same key as `runs`
     stand_ins: dict[str, Template] = field(default_factory=dict)
-    recorded_stages: dict[tuple[bytes, bool], Codes] = field(default_factory=dict)
+    recorded_stages: dict[tuple[str, bool], Codes] = field(default_factory=dict)
 
     def rehearse_cage(self, cage: CageConfig) -> str:
         """Run the cage, unless one like it has been run, and return the key of that run."""
