@@ -40,14 +40,15 @@ def main(folder: Path, days: int, piezo_cages: int = 0) -> None:
         log, status = bench.log(), bench.board.status()
     size = next((folder / "logs").iterdir()).stat().st_size
     scored, days_each = log.hypnogram, log.hypnogram.duration[0] / 86400
-    features = (
-        np.isfinite(scored.columns["statistic" if piezo_cages else "confidence"]).sum() * days_each
-    )
+    kept = np.isfinite(scored.columns["statistic" if piezo_cages else "confidence"])
+    features, by_day = kept.sum() * days_each, [x.mean() for x in np.array_split(kept, days)]
     print(f"Log: {size / 1024:.0f} KiB, with {status['free_bytes'] / 1024:.0f} KiB still free")
     print(f"Days with stages: {(scored.codes > 0).sum() * days_each:.2f}; features: {features:.2f}")
+    print(f"Share of a day with features: {100 * min(by_day):.1f} to {100 * max(by_day):.1f} %")
     if log.floor:
         print(f"Hours with what labels train on: {log.floor.featured.sum() / 900:.1f}")
     print(f"Stimuli logged: {len(events(log, 'stimulus'))} of {status['run']['stimuli']}")
+    print(f"Snippets of signal: {len(log.snippets)}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from somnode_firmware.control.timekeeper import Timekeeper
 from somnode_firmware.link import commands
 from somnode_firmware.link.server import Server
 from somnode_firmware.node import Node, pipeline_for
+from somnode_firmware.scorers.decision import CONFIDENCE
 from somnode_firmware.storage.card import Card
 from somnode_firmware.uptime import since
 from somnode_protocol import messages, records
@@ -60,14 +61,10 @@ class Station:
                     run.clock.tick - 1, node.live.latest(), run.clock.timing(), run.header, now_ms
                 )
             if run and run.log.snippets:
-                tick = run.clock.tick
-                run.log.snippets.add(
-                    tick,
-                    node.live.latest(),
-                    node.pipeline.features.emg,
-                    run.log.triggered_at == tick,
-                    run.stimulator.masked_until,
-                )
+                snippets, tick, emg = run.log.snippets, run.clock.tick, node.pipeline.features.emg
+                snippets.add(tick, node.live.latest(), emg, run.stimulator.masked_until)
+                if run.log.triggered_at == tick:
+                    snippets.offer(run.log, node.pipeline.decisions[CONFIDENCE])
             self._count_triggers()
         if ticked or self.hardware.input.stalled:
             self._maintain(now_ms)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from somnode.methods.training.calibrate import calibrate
     from somnode.model.hypnogram import Hypnogram
     from somnode.model.log import Event, Log
+    from somnode.model.snippet import Snippet
     from somnode.model.template import Template
     from somnode.report.page import write_report
     from somnode.study.align import align
@@ -48,6 +49,7 @@ _HOMES = {
     "Log": "model.log",
     "Rack": "study.rack",
     "RecordingFile": "formats.recording_file",
+    "Snippet": "model.snippet",
     "Template": "model.template",
     "align": "study.align",
     "calibrate": "methods.training.calibrate",
@@ -85,6 +87,7 @@ __all__ = [
     "Log",
     "Rack",
     "RecordingFile",
+    "Snippet",
     "SomnodeError",
     "Template",
     "align",

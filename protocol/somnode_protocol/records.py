@@ -50,7 +50,7 @@ CLOCK_REFUSED = 33  # ms by which a time that was not taken was ahead of the boa
 OUTAGE_CORRECTED = 34  # ms by which all since the last reset really came later
 START_CORRECTED = 35  # ms by which the whole run really came later
 
-SNIPPET = 36  # the signal around a stimulus: bytes in a row, ticks after it, and a row a tick
+SNIPPET = 36  # around a stimulus: bytes in a row, ticks after it, confidence, and a row a tick
 
 RAW_FOLDER = "somnode"
 RAW_SUFFIX = ".somraw"

@@ -124,12 +124,15 @@ class LogWriter:
         saved = self._minutes_left() * (_SAVED_BYTES_PER_MINUTE - 1)
         budget = max(self._spare(self._sample_bytes), saved)
         budget = min(budget, self._spare(-_SAVED_BYTES_PER_MINUTE) // 3)
-        if setup.stimuli and budget > 0:
-            from somnode_firmware.storage import snippets
+        try:
+            if not self.size() and self._disk.size(MINUTE_FILE) is not None:  # an earlier run's
+                self._disk.remove(MINUTE_FILE)
+            if setup.stimuli and budget > 0:
+                from somnode_firmware.storage import snippets
 
-            self.snippets = snippets.Snippets(ends, self._stimulating, has_eeg, budget)
-        if not self.size() and self._disk.size(MINUTE_FILE) is not None:  # an earlier run's
-            self._disk.remove(MINUTE_FILE)
+                self.snippets = snippets.Snippets(ends, self._stimulating, has_eeg, budget)
+        except (OSError, MemoryError):
+            pass  # the run needs neither
         self._open_block(self._first_tick)
 
     def _open_block(self, tick: int) -> None:
@@ -193,12 +196,10 @@ class LogWriter:
         self._size = at + records.RECORD_HEAD_BYTES + size
         return at + records.RECORD_HEAD_BYTES
 
-    def add(self, kind: int, tick: int, *payload: "bytes | memoryview") -> None:
-        """Add a record, in one piece or several, to the open block, which must have room for it."""
-        at = self._open_record(kind, tick, sum(map(len, payload)))
-        for piece in payload:
-            self._block[at : at + len(piece)] = piece
-            at += len(piece)
+    def add(self, kind: int, tick: int, payload: "bytes | bytearray | memoryview") -> None:
+        """Add a record to the open block, which must have room for it."""
+        at = self._open_record(kind, tick, len(payload))
+        self._block[at : self._size] = payload
 
     def follow_on(self, kind: int, tick: int, rows: memoryview) -> None:
         """Add a minute's epochs or steps, to the record of the minute before if there is one."""

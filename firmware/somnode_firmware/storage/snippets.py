@@ -1,8 +1,8 @@
 """Keeps the signal around a sample of the stimuli, so that a person can see what they hit.
 
-Each tick is encoded straight into a ring, which is the payload of the record. Once a chosen
-stimulus has its signal, the ring stands still until the log next writes. So a snippet costs no
-write of its own, and nothing here runs between a sample and its stimulus.
+Each tick is encoded into a ring, a twelfth of the size of its frames. Once a chosen stimulus has
+its signal, a copy waits for the log's next block. Nothing here runs between a sample and its
+stimulus.
 """
 
 from array import array
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _BEFORE_TICKS = 12
 _AFTER_TICKS = 6
 _TICKS = _BEFORE_TICKS + _AFTER_TICKS
+_HEAD_BYTES = 3
 _MOST_IN_A_RUN = 96
 _MOST_IN_A_PHASE = 48
 # Turns the energy of 16 samples with 5 fractional bits into a level's code, rounded.
@@ -87,34 +88,38 @@ class Snippets:
         self._ends, self._stimulating = ends, stimulating
         self._row_bytes = records.SNIPPET_ROW_BYTES + (records.SNIPPET_EMG_BYTES if has_eeg else 0)
         self._ring = bytearray(_TICKS * self._row_bytes)
-        self._size = records.RECORD_HEAD_BYTES + 2 + len(self._ring)
+        self._payload = bytearray(_HEAD_BYTES + len(self._ring))
+        self._payload[0], self._payload[1] = self._row_bytes, _AFTER_TICKS
+        self._size = records.RECORD_HEAD_BYTES + len(self._payload)
         self.promised = min(budget_bytes, _MOST_IN_A_RUN * self._size)
         self._taps, self._work = array("i", records.SNIPPET_TAPS + (0,)), int32s(34)
         self._tick = self._rows = self._masked_until = self._phase_end = self._wanted = 0
         self._began = self._seen = self._since = self._last_trigger = self._spacing = 0
-        self._complete_at = -1
+        self._complete_at = self._payload_tick = -1
 
-    def add(self, tick: int, frames: ptr16, emg: ptr32, triggered: bool, masked_until: int) -> None:
-        """Take the `frames` that end at `tick`, and their filtered EMG. This may allocate.
-
-        `triggered` is true if they led to a stimulus or a sham one.
-        """
+    def add(self, tick: int, frames: ptr16, emg: ptr32, masked_until: int) -> None:
+        """Take the `frames` that end at `tick`, and their filtered EMG."""
         masked, self._masked_until = tick <= self._masked_until, masked_until
         if tick >= self._phase_end:
             self._enter_phase(tick)
-        waiting = self._tick == self._complete_at
-        if not waiting and (self._wanted or self._complete_at >= 0):
-            if tick != self._tick + 1:  # time has jumped
-                self._rows, self._complete_at = 0, -1
-            at = self._rows % _TICKS * self._row_bytes
-            _encode_signal(frames, len(frames) >> 7, self._taps, self._work, self._ring, at)
-            if self._row_bytes > records.SNIPPET_ROW_BYTES:
-                _encode_emg(emg, self._ring, at + records.SNIPPET_ROW_BYTES)
-            if masked:
-                self._ring[at] |= records.SNIPPET_MASKED
-            self._tick, self._rows = tick, self._rows + 1
-        if triggered and self._wanted:
-            self._consider(tick)
+        if not self._wanted and self._complete_at < 0:
+            return
+        if tick != self._tick + 1:  # time has jumped, or this phase is the first to want any
+            self._rows, self._complete_at = 0, -1
+        ring, row_bytes = self._ring, self._row_bytes
+        at = self._rows % _TICKS * row_bytes
+        _encode_signal(frames, len(frames) >> 7, self._taps, self._work, ring, at)
+        if row_bytes > records.SNIPPET_ROW_BYTES:
+            _encode_emg(emg, ring, at + records.SNIPPET_ROW_BYTES)
+        if masked:
+            ring[at] |= records.SNIPPET_MASKED
+        self._tick, self._rows = tick, self._rows + 1
+        if tick == self._complete_at:
+            oldest, view = at + row_bytes, memoryview(ring)
+            turn = len(self._payload) - oldest
+            self._payload[_HEAD_BYTES:turn] = view[oldest:]
+            self._payload[turn:] = view[:oldest]
+            self._payload_tick, self._complete_at = tick, -1
 
     def _enter_phase(self, tick: int) -> None:
         ends, index = self._ends, 0
@@ -131,17 +136,23 @@ class Snippets:
             start = ends[index - 1] if index else 0
             self._wanted = most - most * (tick - start) // (ends[index] - start)
 
-    def _consider(self, tick: int) -> None:
-        """Choose every so many triggers, as the rate so far says will last the phase.
+    def offer(self, log: "LogWriter", confidence: int) -> None:
+        """Count a trigger at the last tick, and choose every so many, to last the phase.
 
-        The first one after some moment would be a biased choice, since it seldom repeats another.
-        So this trigger's own time has no say.
+        The first trigger after some moment would be a biased choice, since it seldom repeats
+        another. So its own time has no say, and nor has the time of the next write.
         """
+        if not self._wanted:
+            return
+        tick = self._tick
         self._since += 1
         due = self._since * (self._last_trigger - self._began) >= self._seen * self._spacing
         self._seen, self._last_trigger = self._seen + 1, tick
         # The first row after a break has the filter's start in it.
         if due and self._complete_at < 0 and self._rows > _BEFORE_TICKS:
+            if self._payload_tick >= 0:  # just after a stimulus, no other can be kept waiting
+                log.flush(tick)
+            self._payload[2] = confidence
             self._complete_at, self._since = tick + _AFTER_TICKS, 0
             self._wanted -= 1
             self.promised -= self._size
@@ -149,9 +160,6 @@ class Snippets:
 
     def write(self, log: "LogWriter", room: int) -> None:
         """Add any snippet that is complete to the open block, if it takes no more than `room`."""
-        if self._tick == self._complete_at:
-            if self._size <= room:
-                ring, oldest = memoryview(self._ring), self._rows % _TICKS * self._row_bytes
-                head = bytes((self._row_bytes, _AFTER_TICKS))
-                log.add(records.SNIPPET, self._tick, head, ring[oldest:], ring[:oldest])
-            self._rows, self._complete_at = 0, -1
+        if self._payload_tick >= 0 and self._size <= room:
+            log.add(records.SNIPPET, self._payload_tick, self._payload)
+        self._payload_tick = -1

@@ -8,7 +8,8 @@ from somnode.model.snippet import SIGNAL_RATE_HZ, Snippet
 from somnode_protocol import records
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
-_HEAD_BYTES = 2
+_HEAD_BYTES = 3
+_TAPS = np.array(records.SNIPPET_TAPS) / sum(records.SNIPPET_TAPS)
 _WITH_EMG_BYTES = records.SNIPPET_ROW_BYTES + records.SNIPPET_EMG_BYTES
 
 
@@ -18,10 +19,15 @@ def snippets_of(found: list[Record], has_emg: bool) -> list[Snippet]:
     return [_decoded(each, has_emg) for each in own]
 
 
+def decimated(samples: Floats) -> Floats:
+    """Return samples at 256 Hz as a board brings them to a snippet's rate."""
+    step = RATE_HZ // SIGNAL_RATE_HZ
+    return np.convolve(samples, _TAPS)[step - 1 : len(samples) : step]
+
+
 def filter_gain(hz: Floats) -> Floats:
     """Return the share of the amplitude at each frequency that is left in a snippet's signal."""
-    taps = np.array(records.SNIPPET_TAPS) / sum(records.SNIPPET_TAPS)
-    return np.asarray(abs(np.exp(-2j * np.pi * np.outer(hz / RATE_HZ, range(len(taps)))) @ taps))
+    return np.asarray(abs(np.exp(-2j * np.pi * np.outer(hz / RATE_HZ, range(len(_TAPS)))) @ _TAPS))
 
 
 def _is_valid(payload: bytes) -> bool:
@@ -32,7 +38,7 @@ def _is_valid(payload: bytes) -> bool:
 
 
 def _decoded(record: Record, has_emg: bool) -> Snippet:
-    row_bytes, after_ticks = record.payload[:_HEAD_BYTES]
+    row_bytes, after_ticks, confidence = record.payload[:_HEAD_BYTES]
     rows = np.frombuffer(record.payload, np.uint8, offset=_HEAD_BYTES).reshape(-1, row_bytes)
     masked, step = rows[:, 0] >= records.SNIPPET_MASKED, 2.0 ** (rows[:, :1] & 15)
     lowest = rows[:, 1:3].copy().view("<i2")
@@ -50,4 +56,5 @@ def _decoded(record: Record, has_emg: bool) -> Snippet:
         signal=signal.ravel(),
         emg_db=emg_db,
         masked=masked,
+        confidence=confidence / 100,
     )

@@ -18,7 +18,7 @@ class Snippet:
     Each array begins at `start_s`. `signal` is the EEG, or else the piezo sensor, in counts at
     `rate_hz`. `emg_db` is the EMG's level 16 times a second, in the unit of a hypnogram's column
     of that name. It is NaN while masked, and None with no EMG. `masked` is true for each half
-    second that the scorer passed over.
+    second that the scorer passed over. `confidence` is the board's at `time_s`, from 0 to 1.
     """
 
     time_s: float
@@ -27,6 +27,7 @@ class Snippet:
     signal: Floats = field(repr=False)
     emg_db: Floats | None = field(repr=False)
     masked: NDArray[np.bool_] = field(repr=False)
+    confidence: float | None = None
 
     @property
     def times_s(self) -> Floats:

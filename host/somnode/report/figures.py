@@ -8,11 +8,13 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from somnode.analysis.cage import CageRecord
-from somnode.report import amounts, deprivation, overview, signals, timeline
+from somnode.report import amounts, deprivation, hit_spectra, hits, overview, signals, timeline
 
 OF_A_CAGE: dict[str, Callable[[CageRecord], Figure | None]] = {
     "timeline": timeline.draw_timeline,
     "deprivation": deprivation.draw_deprivation,
+    "hits": hits.draw_hits,
+    "hit_spectra": hit_spectra.draw_hit_spectra,
     "amounts": amounts.draw_amounts,
     "bouts": amounts.draw_bouts,
     "signals": signals.draw_signals,

@@ -61,13 +61,15 @@ def draw_signals(cage: CageRecord) -> Figure | None:
     if not names:
         return None
     figure, rows = layout.grid([_HEIGHTS_IN.get(name, _USUAL_HEIGHT_IN) for name in names])
-    edges_s, unit_s = layout.columns_of(cage), layout.time_axis(cage, [row[0] for row in rows])
+    edges_s = layout.measured_columns_of(cage)
+    unit_s = layout.time_axis(cage, [row[0] for row in rows])
     for name, (axes,) in zip(names, rows, strict=True):
         if cage.signal and name == "signal":
             _draw_recording(axes, cage, cage.signal, unit_s)
             continue
         if name == "statistic":
             _draw_statistic(axes, cage, found[name], edges_s, unit_s)
+            layout.note_sample(axes, cage)
         elif name in series.ENVIRONMENT:
             times = found[name].times_s / unit_s
             axes.plot(times, found[name].values, color=style.INK, lw=0.7, drawstyle="steps-post")

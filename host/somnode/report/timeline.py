@@ -20,7 +20,7 @@ def draw_timeline(cage: CageRecord) -> Figure | None:
     scored = cage.hypnogram
     if not len(scored):
         return None
-    edges_s, middles_s = layout.columns_of(cage), scored.onset + scored.duration / 2
+    edges_s, middles_s = layout.measured_columns_of(cage), scored.onset + scored.duration / 2
     levels = {
         name.removesuffix("_db"): Binned(middles_s, values, edges_s).mean()
         for name, values in scored.columns.items()
@@ -59,6 +59,7 @@ def draw_timeline(cage: CageRecord) -> Figure | None:
         _draw_shares(axes["shares"], cage, unit_s)
     if levels:
         _draw_bands(figure, axes["bands"], levels)
+        layout.note_sample(axes["bands"], cage)
     if emg is not None:
         times = layout.middles(edges_s) / unit_s
         axes["emg"].plot(times, emg - np.nanmedian(emg), color=style.INK, linewidth=0.6)
