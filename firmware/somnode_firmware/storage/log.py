@@ -320,8 +320,9 @@ class LogWriter:
         self._collect()
         first = self._first_tick
         span = min(tick - first, self._span)
-        if self._sampler and self.detail == NO_FEATURES and self._size > records.BLOCK_HEAD_BYTES:
-            self._sampler.count(self._size + records.CRC_BYTES, span)
+        if self._sampler and self.detail <= NO_FEATURES and self._size > records.BLOCK_HEAD_BYTES:
+            sampled = self._sample_bytes * span // BLOCK_TICKS if self.detail == EVERYTHING else 0
+            self._sampler.count(self._size + records.CRC_BYTES - sampled, span)
         if self.snippets:
             room = len(self._block) - records.CRC_BYTES - self._size
             self.snippets.write(self, room if self.share else 0)
@@ -336,6 +337,12 @@ class LogWriter:
         if self._lost_from >= 0 and not self.failing:
             lost_from, self._lost_from = self._lost_from, -1
             self.event(records.GAP, tick, records.GAP_LOG_WRITE, 0, max(0, first - lost_from))
+
+    def flush_early(self, tick: int) -> None:
+        """Do as `flush`, but leave the end of the minute where it was."""
+        left = self._first_tick + self._span - tick
+        self.flush(tick)
+        self._span = left
 
     def verify(self) -> None:
         """Read back the next few blocks, going round and round the log, and note any damage."""

@@ -16,7 +16,7 @@ _STEP_Q16 = 27146
 _BASELINE_MINUTES = 720
 # The stages of an animal that is left alone take this much less than the log allows for.
 _UNUSED_BYTES_PER_MINUTE = 9
-_LEAST_MEASURED_MINUTES = 120
+_LEAST_MEASURED_TICKS = 60 * _MINUTE_TICKS
 _MARGIN = 1.03
 
 
@@ -25,26 +25,31 @@ class Sampler:
 
     Each phase has its end in `ends`, and a 1 in `stimulating` if it stimulates. A minute takes
     `sample_bytes` more if it is kept. Its stages and events are forecast to take `allowed_bytes`,
-    until a day has shown what they do take.
+    or more if they have so far, until a day has shown what they do take.
     """
 
     def __init__(
         self, ends: "list[int]", stimulating: bytes, sample_bytes: int, allowed_bytes: int
     ) -> None:
         self._ends, self._stimulating = ends, stimulating
-        self._sample_bytes = sample_bytes
+        self._sample_bytes, self._allowed_bytes = sample_bytes, allowed_bytes
         self._least_bytes = allowed_bytes - _UNUSED_BYTES_PER_MINUTE
         # Each of these is for the phases that only record, and then for those that stimulate.
         self._forecast = [float(allowed_bytes)] * 2
-        self._bytes, self._ticks = [0, 0], [0, 0]
+        self._bytes, self._ticks, self._measured = [0, 0], [0, 0], [False, False]
         self._stretch = self._phase = self._day = -1
         self.share = 0.0
 
     def count(self, size: int, ticks: int) -> None:
-        """Take note of a block that held nothing but stages and events."""
+        """Take note of the bytes that a block's stages and events took."""
         kind = self._stimulating[self._phase]
         self._bytes[kind] += size
         self._ticks[kind] += ticks
+        if not self._measured[kind] and self._ticks[kind] >= _LEAST_MEASURED_TICKS:
+            self._forecast[kind] = max(self._allowed_bytes, self._rate(kind))
+
+    def _rate(self, kind: int) -> float:
+        return _MARGIN * self._bytes[kind] * _MINUTE_TICKS / self._ticks[kind]
 
     def keeps(self, tick: int, phase: int, end_tick: int, room: int, promised: int) -> bool:
         """Return whether the block that opens at `tick` is in the sample.
@@ -63,9 +68,8 @@ class Sampler:
     def _revise_forecast(self) -> None:
         # Only once a day, or the share would follow the animal's daily rhythm.
         for kind in range(2):
-            minutes = self._ticks[kind] // _MINUTE_TICKS
-            if minutes >= _LEAST_MEASURED_MINUTES:
-                self._forecast[kind] = _MARGIN * self._bytes[kind] / minutes
+            if self._ticks[kind] >= _DAY_TICKS * 3 // 4:
+                self._forecast[kind], self._measured[kind] = self._rate(kind), True
                 self._bytes[kind] //= 2
                 self._ticks[kind] //= 2
 

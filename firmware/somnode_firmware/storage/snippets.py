@@ -91,7 +91,8 @@ class Snippets:
         self._payload = bytearray(_HEAD_BYTES + len(self._ring))
         self._payload[0], self._payload[1] = self._row_bytes, _AFTER_TICKS
         self._size = records.RECORD_HEAD_BYTES + len(self._payload)
-        self.promised = min(budget_bytes, _MOST_IN_A_RUN * self._size)
+        most = min(_MOST_IN_A_RUN, _MOST_IN_A_PHASE * sum(stimulating))
+        self.promised = min(budget_bytes, most * self._size)
         self._taps, self._work = array("i", records.SNIPPET_TAPS + (0,)), int32s(34)
         self._tick = self._rows = self._masked_until = self._phase_end = self._wanted = 0
         self._began = self._seen = self._since = self._last_trigger = self._spacing = 0
@@ -151,7 +152,7 @@ class Snippets:
         # The first row after a break has the filter's start in it.
         if due and self._complete_at < 0 and self._rows > _BEFORE_TICKS:
             if self._payload_tick >= 0:  # just after a stimulus, no other can be kept waiting
-                log.flush(tick)
+                log.flush_early(tick)
             self._payload[2] = confidence
             self._complete_at, self._since = tick + _AFTER_TICKS, 0
             self._wanted -= 1
