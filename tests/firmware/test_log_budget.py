@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+import somnode
 from long_logs import DAY, long_log
-from rigs import WATCH, acting, deprive
+from rigs import FIXTURES, WATCH, acting, deprive
 from somnode.analysis.timeline import stretches
+from somnode.formats.log import note_sample
+from somnode.model.errors import noting
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.storage.log import EVENT_RESERVE_BYTES
 
@@ -77,3 +80,10 @@ def test_blocks_of_two_minutes_hold_what_those_of_one_do(make_bench, template):
         assert first.hypnogram.stage == second.hypnogram.stage
         for name, values in first.hypnogram.columns.items():
             np.testing.assert_array_equal(values, second.hypnogram.columns[name])
+
+
+def test_a_reader_of_levels_is_told_how_much_was_kept():
+    with noting() as noted:
+        for name in ("run.somlog", "sampled.somlog"):
+            note_sample(somnode.read_log(FIXTURES / "v1" / name), name)
+    assert noted == ["sampled.somlog has band powers for 6 min of its 8 min."]

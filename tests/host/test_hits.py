@@ -116,5 +116,5 @@ def test_the_timeline_says_when_only_a_sample_of_band_powers_was_kept():
     columns = dict.fromkeys(cage.hypnogram.columns, values)
     day = somnode.Hypnogram(4.0 * epochs, np.full(21600, 4.0), np.ones(21600, np.uint8), columns)
     cage = replace(cage, hypnogram=day, stop_s=86400.0)
-    assert "Logged for 10 % of the scored time" in texts_of(figures.draw_for_cage("timeline", cage))
+    assert "Logged for 10 % of the time" in texts_of(figures.draw_for_cage("timeline", cage))
     assert 20 <= len(layout.measured_columns_of(cage)) <= 30

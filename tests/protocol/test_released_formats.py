@@ -112,6 +112,16 @@ def test_a_version_1_file_of_piezo_cages_gives_the_settings_that_a_board_resumes
     assert (status["running"], [each["cage"] for each in status["floors"]]) == (True, ["A1", "A2"])
 
 
+def test_a_version_1_log_with_a_sample_of_band_powers_and_a_snippet_opens_whole():
+    log = somnode.read_log(V1 / "sampled.somlog")
+    assert list(somnode.summarise(log)["seconds"].values()) == [464, 16, 0, 0, 0]
+    assert (log.hypnogram.columns["confidence"] >= 0).tolist() == [True] * 90 + [False] * 30
+    (snippet,) = log.snippets
+    assert (snippet.time_s, snippet.start_s, snippet.confidence) == (37.5, 31.5, 0.58)
+    assert snippet.signal[:3].tolist() == [434.5, 114.5, -1021.5]
+    assert snippet.emg_db[0] == pytest.approx(57.2, abs=0.01)
+
+
 def test_a_version_1_raw_file_opens_whole(tmp_path):
     (path,) = raw.convert(V1.glob("*.somraw"), tmp_path)
     recording = edfio.read_edf(path, lazy_load_data=False)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -142,7 +143,8 @@ def _emg_filter() -> Floats:
     from scipy.signal import iirnotch
 
     high_pass = [1, -2, 1, 1, -2 * _EMG_POLE, _EMG_POLE**2]
-    notches = [iirnotch(hz, hz / _NOTCH_WIDTH_HZ, RATE_HZ) for hz in FILTERS["emg_notch_hz"]]
+    mains_hz = cast(list[int], FILTERS["emg_notch_hz"])
+    notches = [iirnotch(hz, hz / _NOTCH_WIDTH_HZ, RATE_HZ) for hz in mains_hz]
     return np.array([high_pass, *map(np.concatenate, notches)])
 
 

@@ -11,7 +11,7 @@ from somnode.analysis.structure import undisturbed
 from somnode.formats.log import template_of
 from somnode.formats.log_snippets import filter_gain
 from somnode.model.hypnogram import Floats, level_columns
-from somnode.model.log import Event, Log
+from somnode.model.log import Event, Log, epochs_with_features
 from somnode.model.snippet import Snippet
 from somnode.model.units import COUNT
 from somnode_protocol.timebase import EPOCH_S, TICKS_PER_S
@@ -80,7 +80,7 @@ def sample_of(cage: CageRecord) -> HitSample | None:
     if not log or not log.header or cage.beside_eeg or (log.floor and log.floor.index):
         return None
     triggers = sorted(filter(_is_trigger, cage.events), key=lambda each: each.time_s)
-    if not triggers:
+    if not triggers or not len(cage.hypnogram):
         return None
     logged = {each.time_s: each for each in log.snippets}
     if source := raw_source_of(cage, log):
@@ -93,7 +93,7 @@ def sample_of(cage: CageRecord) -> HitSample | None:
             return HitSample(cut, len(triggers), source, True)
     if hits := [_hit(x, logged[x.time_s], logged) for x in triggers if x.time_s in logged]:
         return HitSample(hits, len(triggers), None, True)
-    measured = _with_measures(cage, log, triggers)
+    measured = _with_measures(cage, triggers)
     hits = [_hit(each, None, logged) for each in evenly(measured, _MOST_FROM_LEVELS)]
     return HitSample(hits, len(triggers), None, False) if hits else None
 
@@ -146,10 +146,9 @@ def _hit(event: Event, snippet: Snippet | None, logged: dict[float, Snippet]) ->
     return Hit(event.time_s, event.kind != "stimulus", event.details["stage"], confidence, snippet)
 
 
-def _with_measures(cage: CageRecord, log: Log, triggers: list[Event]) -> list[Event]:
-    values = cage.hypnogram.columns["statistic" if log.floor else "confidence"]
+def _with_measures(cage: CageRecord, triggers: list[Event]) -> list[Event]:
     before = epochs_before(cage, np.array([each.time_s for each in triggers]))
-    known = (before >= 0) & np.isfinite(values[before])
+    known = (before >= 0) & epochs_with_features(cage.hypnogram)[before]
     return [each for each, is_known in zip(triggers, known.tolist(), strict=True) if is_known]
 
 

@@ -27,9 +27,17 @@ from somnode.formats.log_events import events_of
 from somnode.formats.log_snippets import snippets_of
 from somnode.formats.piezo_log import read_piezo
 from somnode.model.arguments import checked
+from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Hypnogram, level_columns
-from somnode.model.log import Event, Log, utc_time
+from somnode.model.log import (
+    NEARLY_ALL,
+    Event,
+    Log,
+    epochs_with_features,
+    share_with_features,
+    utc_time,
+)
 from somnode.model.log_header import LoggedBand, LogHeader
 from somnode.model.messages import give
 from somnode.model.paths import PathLike
@@ -104,6 +112,19 @@ def warn_of_drift(log: Log, name: str) -> None:
     if any(x.kind == "alarm" and x.details["alarm"] == "drift" for x in log.events):
         notices.warning(
             "The signal in %s did not fit its template, so its stages may be wrong.", name
+        )
+
+
+def note_sample(log: Log, name: str) -> None:
+    """Give a notice if a log has the band powers of only part of its run."""
+    scored = log.hypnogram
+    if share_with_features(scored) <= NEARLY_ALL:
+        kept_s = float(scored.duration[epochs_with_features(scored)].sum())
+        notices.warning(
+            "%s has band powers for %s of its %s.",
+            name,
+            format_duration(kept_s) if kept_s else "none",
+            format_duration(log.duration_s),
         )
 
 

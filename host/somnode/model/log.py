@@ -8,11 +8,15 @@ from numpy.typing import NDArray
 
 from somnode.model.durations import format_duration
 from somnode.model.event_details import EventDetails
-from somnode.model.hypnogram import Hypnogram
+from somnode.model.hypnogram import SCORED, Hypnogram
 from somnode.model.log_header import LogHeader
 from somnode.model.piezo_log import LoggedPiezo
+from somnode.model.piezo_staging import STATISTIC, has_statistic
 from somnode.model.settings import CageSettings
 from somnode.model.snippet import Snippet
+
+# A log whose share of features is above this is not worth calling a sample.
+NEARLY_ALL = 0.95
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,17 @@ class Log:
         """The start from which the board laid out its phases, before any correction."""
         utc_ms = self.header.get("start_utc_ms")
         return self.start if utc_ms is None else utc_time(utc_ms)
+
+
+def epochs_with_features(scored: Hypnogram) -> NDArray[np.bool_]:
+    """Return which epochs of a log have their band powers, or a piezo sensor's statistic."""
+    return np.isfinite(scored.columns[STATISTIC if has_statistic(scored) else "confidence"])
+
+
+def share_with_features(scored: Hypnogram) -> float:
+    """Return the share of a log's scored epochs that have features, or of all if none is scored."""
+    known, kept = np.isin(scored.codes, SCORED), epochs_with_features(scored)
+    return float((kept[known] if known.any() else kept).mean()) if len(scored) else 1.0
 
 
 def stimulus_length_s(stimulus: Event) -> float:

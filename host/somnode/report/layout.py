@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from somnode.analysis.cage import CageRecord
-from somnode.model.hypnogram import SCORED, Floats
+from somnode.model.hypnogram import Floats
+from somnode.model.log import NEARLY_ALL, epochs_with_features, share_with_features
 from somnode.report import style
 
 COLUMNS = 1200
 _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN = 1.15, 0.7, 0.28, 0.48
-_NEARLY_ALL = 0.95
 _LEAST_SAMPLING_GAP_S, _LEAST_SAMPLING_GAPS = 240, 5
 
 
@@ -84,22 +84,13 @@ def columns_of(cage: CageRecord, most: int = COLUMNS) -> Floats:
     return np.linspace(cage.start_s, cage.stop_s, count + 1)
 
 
-def _measured(cage: CageRecord) -> tuple[Floats, float]:
-    """Return the onsets of the epochs whose measures a log kept, and their share of the scored."""
-    scored = cage.hypnogram
-    known = np.isin(scored.codes, SCORED)
-    if not cage.log or not known.any():
-        return scored.onset, 1.0
-    kept = known & np.isfinite(scored.columns["statistic" if cage.is_piezo else "confidence"])
-    return scored.onset[kept], float(kept.sum() / known.sum())
-
-
 def measured_columns_of(cage: CageRecord) -> Floats:
     """Return `columns_of`, but so wide that a log's sample of band powers leaves few empty."""
-    onsets_s, share = _measured(cage)
-    gaps_s = np.diff(onsets_s)
+    if not cage.log or share_with_features(cage.hypnogram) > NEARLY_ALL:
+        return columns_of(cage)
+    gaps_s = np.diff(cage.hypnogram.onset[epochs_with_features(cage.hypnogram)])
     gaps_s = gaps_s[gaps_s > _LEAST_SAMPLING_GAP_S]
-    if share > _NEARLY_ALL or len(gaps_s) < _LEAST_SAMPLING_GAPS:
+    if len(gaps_s) < _LEAST_SAMPLING_GAPS:
         return columns_of(cage)
     count = int((cage.stop_s - cage.start_s) / np.percentile(gaps_s, 95))
     return columns_of(cage, int(np.clip(count, 1, COLUMNS)))
@@ -107,8 +98,8 @@ def measured_columns_of(cage: CageRecord) -> Floats:
 
 def note_sample(axes: Axes, cage: CageRecord) -> None:
     """Say in a corner of some axes if the log had room for only part of what they show."""
-    if (share := _measured(cage)[1]) <= _NEARLY_ALL:
-        text = f"Logged for {100 * share:.{0 if share > 0.01 else 1}f} % of the scored time"
+    if cage.log and (share := share_with_features(cage.hypnogram)) <= NEARLY_ALL:
+        text = f"Logged for {100 * share:.{0 if share > 0.01 else 1}f} % of the time"
         box = {"fc": "white", "lw": 0, "pad": 1.5}
         axes.text(
             0.997, 0.97, text, transform=axes.transAxes, ha="right", va="top", size=8, bbox=box
