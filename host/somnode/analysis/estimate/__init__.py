@@ -13,7 +13,9 @@ from somnode.methods import EEG, PIEZO
 from somnode.model.estimate import Estimate
 
 # The module and the name of each sensor's `Estimator`.
-ESTIMATORS: dict[str, tuple[str, str]] = {}
+ESTIMATORS = {
+    EEG: ("somnode.analysis.estimate.eeg", "estimate"),
+}
 
 
 def estimate_of(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:

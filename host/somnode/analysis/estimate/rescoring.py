@@ -1,0 +1,121 @@
+"""Scores a phase of an EEG log again, with hindsight, from its levels and its stimuli."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import expit
+
+from somnode.analysis.estimate.chain import Indices
+from somnode.analysis.estimate.evidence import Evidence, Flags, Stretch
+from somnode.analysis.estimate.fitting import Onset, SwitchingModel, fit
+from somnode.analysis.estimate.modes import ModeLevels
+from somnode.analysis.timeline import stretches
+from somnode.model.hypnogram import Floats
+
+# Two accounts of a signal that is between waking and sleep. In the first the animal is drowsy but
+# awake, and every change of mode is abrupt. In the second it is already asleep, and the levels take
+# seconds to follow. They put the onset of sleep seconds apart, so each phase is fitted to both.
+ABRUPT = Onset(drowsy=True, depth=0.6, approach_s=(0.5, 0.5, 0.5, 0.5, 1, 1, 1))
+GRADUAL = Onset(drowsy=False, depth=0.3, approach_s=(0.7, 0.8, 1, 4, 4, 3, 2))
+# The log likelihood of the first over the second for each onset: its mean where the first is right
+# and where the second is, its variance between animals, and that between one animal's onsets.
+_EVIDENCE_MEANS = (0.05, -0.3)
+_EVIDENCE_VARIANCES = (0.08**2, 0.5)
+_RULED_OUT = 0.005
+
+BLOCK_EPOCHS = 90
+_LEAST_EPOCHS = 15
+_STRETCH_EPOCHS = 2 * BLOCK_EPOCHS
+# At most these many epochs, evenly spread, are used to fit, to compare the accounts, and in all.
+_FITTED_EPOCHS = 3 * 900
+_COMPARED_EPOCHS = 12 * 900
+_MOST_EPOCHS = 72 * 900
+
+
+@dataclass(frozen=True)
+class Rescored:
+    """The `epochs` that were scored again, and the number of the block that each is in.
+
+    Each has its `shares` of Wake, NREM and REM, and its `onsets` of NREM and REM. `doubt` is how
+    far its shares differ between the two accounts, as a signed standard deviation.
+    """
+
+    epochs: Indices
+    blocks: Indices
+    shares: Floats
+    onsets: Floats
+    doubt: Floats
+
+
+def rescore(evidence: Evidence, expected: ModeLevels, first: int, logged: Flags) -> Rescored | None:
+    """Score the epochs from `first` whose levels are `logged`, or return None if too few are."""
+    cuts = _spread(_cuts(first, logged), _MOST_EPOCHS)
+    every = {cut: evidence.stretch(*cut) for cut in cuts}
+    cuts = [cut for cut in cuts if every[cut].valid.any()]
+    if not cuts:
+        return None
+    fitted = [every[cut] for cut in _spread(cuts, _FITTED_EPOCHS)]
+    accounts = [_Account(fit(onset, expected, fitted)) for onset in (ABRUPT, GRADUAL)]
+    abrupt = _weight_of_abrupt(*accounts, [every[cut] for cut in _spread(cuts, _COMPARED_EPOCHS)])
+    if min(abrupt, 1 - abrupt) < _RULED_OUT:
+        accounts = [accounts[0 if abrupt > _RULED_OUT else 1]] * 2
+    one, other = (np.concatenate([x.rows(every[cut]) for cut in cuts]) for x in accounts)
+    both = abrupt * one + (1 - abrupt) * other
+    epochs = np.concatenate([np.arange(*cut) for cut in cuts])
+    # Each stretch is two blocks, if it is long enough.
+    halves = [np.arange(b - a) * max(1, (b - a) // BLOCK_EPOCHS) // (b - a) + a for a, b in cuts]
+    doubt = np.sqrt(abrupt * (1 - abrupt)) * (one - other)[:, :3]
+    return Rescored(epochs, np.concatenate(halves), both[:, :3], both[:, 3:5], doubt)
+
+
+class _Account:
+    """A fitted model, with what it has made of each stretch so far."""
+
+    def __init__(self, model: SwitchingModel) -> None:
+        self._model = model
+        self._rows: dict[int, Floats] = {}
+
+    def rows(self, stretch: Stretch) -> Floats:
+        """Return each epoch's shares, its onsets, and an equal part of the log likelihood."""
+        if stretch.first not in self._rows:
+            found = self._model.smooth(stretch)
+            likelihood = np.full(len(found.shares), found.log_likelihood / len(found.shares))
+            self._rows[stretch.first] = np.column_stack([found.shares, found.onsets, likelihood])
+        return self._rows[stretch.first]
+
+
+def _weight_of_abrupt(abrupt: _Account, gradual: _Account, compared: list[Stretch]) -> float:
+    """Return the probability that the abrupt account is the right one.
+
+    Neither is ever exact, so the likelihood itself would grow sure of the smallest advantage.
+    """
+    one, other = (
+        np.concatenate([account.rows(each) for each in compared]).sum(axis=0)
+        for account in (abrupt, gradual)
+    )
+    onsets = 1 + other[3:5].sum()
+    evidence = np.clip((one[-1] - other[-1]) / onsets, -1, 1)
+    high, low = _EVIDENCE_MEANS
+    variance = _EVIDENCE_VARIANCES[0] + _EVIDENCE_VARIANCES[1] / onsets
+    return float(expit((high - low) * (evidence - (high + low) / 2) / variance))
+
+
+def _cuts(first: int, logged: Flags) -> list[tuple[int, int]]:
+    """Return the first epoch and the end of each stretch that is long enough to score."""
+    cuts: list[tuple[int, int]] = []
+    for start, stop in (first + stretches(logged)).T.tolist():
+        if stop - start >= _LEAST_EPOCHS:
+            pieces = max(1, (stop - start) // _STRETCH_EPOCHS)
+            edges = np.linspace(start, stop, pieces + 1).round().astype(int).tolist()
+            cuts += pairwise(edges)
+    return cuts
+
+
+def _spread(cuts: list[tuple[int, int]], most_epochs: int) -> list[tuple[int, int]]:
+    """Return an even sample of stretches, with about so many epochs in all."""
+    total = sum(stop - start for start, stop in cuts)
+    if total <= most_epochs:
+        return cuts
+    wanted = max(1, len(cuts) * most_epochs // total)
+    return [cuts[(2 * i + 1) * len(cuts) // (2 * wanted)] for i in range(wanted)]
