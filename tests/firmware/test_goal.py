@@ -74,12 +74,13 @@ def test_the_alarm_does_not_chatter_and_clears_once_the_goal_is_met():
 
 
 def test_a_mask_is_sleep_only_if_the_animal_sleeps_on():
-    def bout(after_s):
+    def bout(after_s, stage=NREM):
         board = Scripted().live(1, WAKE).live(1 / MINUTE, NREM).live(5 / 60, NREM, masked=True)
-        return board.live(after_s / 60, NREM).live(1, WAKE).left_s()
+        return board.live(after_s / 60, stage).live(1, WAKE).left_s()
 
-    assert 3 < bout(0) == pytest.approx(bout(2), abs=0.2)  # the unseen start of the bout
+    assert 3 <= bout(0) == pytest.approx(bout(2), abs=0.2)  # the unseen start of the bout
     assert bout(10) - bout(0) > 10
+    assert bout(1, ARTIFACT) == pytest.approx(bout(0), abs=0.2)  # as a piezo scorer resumes
 
 
 def test_the_hour_follows_an_outage_and_not_a_correction_of_the_count():

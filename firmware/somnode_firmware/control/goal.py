@@ -64,9 +64,10 @@ class Goal:
                 self._parts[self._at + 1] += left
                 self._counted += 1
                 self._left += left
-        if not (acting and self._valid):
-            self._count.forget()
+        else:
+            self._count.invalid()
         if not acting:
+            self._count.forget()
             self._acting_since = tick
         elif 1000 * self._left > self._permille * self._judged_ticks(tick):
             self._missed_until = tick + _HOLD_TICKS

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from somnode_firmware.pipeline import Pipeline
 
 # How long a bout has lasted when it is first seen, if the EMG cannot tell.
-_ONSET_TICKS = 4 * TICKS_PER_S
+_ONSET_TICKS = 3 * TICKS_PER_S
 # If it can, the bout began this long before the EMG's level fell, as that is a mean over a window.
 _WINDOW_TICKS = 2 * TICKS_PER_S
 _LONGEST_ONSET_TICKS = 20 * TICKS_PER_S
@@ -42,7 +42,12 @@ class SleepCount:
 
     def forget(self) -> None:
         """Date no bout back into what came before, and take none of that back."""
-        self._outside_ticks = self._unsure_ticks = self._still_ticks = self._stillness = 0
+        self._unsure_ticks = 0
+        self.invalid()
+
+    def invalid(self) -> None:
+        """Take a tick with no valid signal, past which no bout is dated back."""
+        self._outside_ticks = self._still_ticks = self._stillness = 0
 
     def masked(self) -> int:
         """Take a tick that a stimulus hides. It is sleep, unless the bout then turns out to end."""
