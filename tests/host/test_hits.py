@@ -90,6 +90,13 @@ def test_another_runs_raw_files_are_not_used(folder, tmp_path):
     assert hits.sample_of(cage_from(folder, tmp_path, "log")).source is None
 
 
+def test_a_recording_that_is_out_of_step_gives_way_to_the_logged_snippets(folder, tmp_path):
+    cage = cage_from(folder, tmp_path, "recording")
+    cage.signal.offset_s += 2
+    sample = hits.sample_of(cage)
+    assert (sample.source, [each.snippet for each in sample.hits]) == (None, cage.log.snippets)
+
+
 def test_the_report_shows_the_hits_with_their_time_stage_and_scale(folder, tmp_path):
     cage = cage_from(folder, tmp_path, "log")
     words, first = texts_of(figures.draw_for_cage("hits", cage)), cage.events_of("stimulus")[0]

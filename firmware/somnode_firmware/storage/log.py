@@ -56,6 +56,9 @@ STIMULI_ONLY = 3
 EVENT_RESERVE_BYTES = 98304
 STAGE_BYTES_PER_MINUTE = 28  # with the stimuli of unbroken REM deprivation
 _SAVED_BYTES_PER_MINUTE = 9  # by blocks of two minutes
+# A run's small files take whole blocks, which the disk only finds when it next counts. A sample
+# that was planned without them would end early.
+_UNCOUNTED_BYTES = 16384
 _MIN_FREE_FOR_STAGES_BYTES = 49152
 _MIN_FREE_FOR_WITHHELD_BYTES = 32768
 _DISPENSABLE = (records.TRIGGER, records.ENVIRONMENT, records.SYNC, records.DRIFT)
@@ -105,7 +108,7 @@ class LogWriter:
         self.failing = self.damaged = False
         self._ends: list[int] = []
         self._stimulating = b""
-        self._sample_bytes = 0
+        self._sample_bytes = self._planned_free = 0
         self._sampler: Sampler | None = None
         self.snippets: Snippets | None = None
         self.triggered_at = -1
@@ -123,7 +126,9 @@ class LogWriter:
         # Snippets take what the features leave, or else what longer blocks will save.
         saved = self._minutes_left() * (_SAVED_BYTES_PER_MINUTE - 1)
         budget = max(self._spare(self._sample_bytes), saved)
-        budget = min(budget, self._spare(-_SAVED_BYTES_PER_MINUTE) // 3)
+        most = max(0, self._spare(-_SAVED_BYTES_PER_MINUTE))
+        budget = min(budget, most // 4)
+        self._planned_free = self._disk.free_bytes - min(_UNCOUNTED_BYTES, most // 2)
         try:
             if not self.size() and self._disk.size(MINUTE_FILE) is not None:  # an earlier run's
                 self._disk.remove(MINUTE_FILE)
@@ -148,7 +153,9 @@ class LogWriter:
         self.detail = self._most_detail()
         self.share = 1.0 if self.detail == EVERYTHING else 0.0
         if self.share and self._is_short and self._ends:
-            self._sample(tick, self._disk.free_bytes - EVENT_RESERVE_BYTES, promised)
+            free = self._disk.free_bytes
+            promised += max(0, free - self._planned_free)
+            self._sample(tick, free - EVENT_RESERVE_BYTES, promised)
 
     def _most_detail(self) -> int:
         """Return what may be written at no risk to the rest of the run's stages and events."""
@@ -394,7 +401,9 @@ class LogWriter:
         self._write(tick, *lone_block(tick, 0, records.HEADER, sum(map(len, payload)), payload))
 
     def _write(self, tick: int, *parts: "bytes | memoryview") -> None:
-        self.failing = sum(len(part) for part in parts) > self._disk.free_bytes
+        size = sum(len(part) for part in parts)
+        self._planned_free -= size
+        self.failing = size > self._disk.free_bytes
         if not self.failing:
             try:
                 self._disk.append(self._name, *parts)

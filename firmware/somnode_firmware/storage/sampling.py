@@ -54,7 +54,7 @@ class Sampler:
     def keeps(self, tick: int, phase: int, end_tick: int, room: int, promised: int) -> bool:
         """Return whether the block that opens at `tick` is in the sample.
 
-        `room` bytes must last until `end_tick`, and `promised` of them are for snippets.
+        `room` bytes must last until `end_tick`, and `promised` of them are not for the sample.
         """
         stretch = tick // STRETCH_TICKS
         if stretch != self._stretch or phase != self._phase:

@@ -23,6 +23,7 @@ _WINDOW_S = 2
 TOP_HZ = 25
 _MOST_HITS = 96
 _MOST_FROM_LEVELS = 300
+_COMPARED = 5
 _Item = TypeVar("_Item")
 
 
@@ -83,7 +84,7 @@ def sample_of(cage: CageRecord) -> HitSample | None:
     if not triggers or not len(cage.hypnogram):
         return None
     logged = {each.time_s: each for each in log.snippets}
-    if source := raw_source_of(cage, log):
+    if (source := raw_source_of(cage, log)) and _is_in_step(source, log):
         masks_s, chosen = masks_of(cage, log), evenly(triggers, _MOST_HITS)
         cut = [
             _hit(x, source.snippet(x.time_s, BEFORE_S, AFTER_S, masks_s), logged) for x in chosen
@@ -134,6 +135,20 @@ def left_alone(cage: CageRecord) -> np.ndarray:
     windows = np.ravel([each for phase in cage.phases for each in phase.windows])
     outside = np.searchsorted(windows, cage.hypnogram.onset, side="right") % 2 == 0
     return np.asarray(outside & undisturbed(cage))
+
+
+def _is_in_step(source: RawSource, log: Log) -> bool:
+    """Return whether a source has the signal of a log's snippets, at their times.
+
+    A recording on another clock has not, and would show some other moment as the hit.
+    """
+    alike = []
+    for logged in evenly(log.snippets, _COMPARED):
+        before_s = logged.time_s - logged.start_s
+        if cut := source.snippet(logged.time_s, before_s, 0, np.zeros((0, 2))):
+            own, other = (x - x.mean() for x in (cut.signal, logged.signal[: len(cut.signal)]))
+            alike.append(2 * abs(own @ other) > np.linalg.norm(own) * np.linalg.norm(other))
+    return 2 * sum(alike) >= len(alike)
 
 
 def _is_trigger(event: Event) -> bool:

@@ -39,7 +39,9 @@ def draw_hit_spectra(cage: CageRecord) -> Figure | None:
     figure, ((left, right),) = layout.grid([2.5], 2, bottom_in=0.72)
     _draw_spectra(left, cage, log, before, usual)
     unit = "count" if sample.unit == COUNT else sample.unit
-    left.set(xlabel="Frequency (Hz)", ylabel=f"Density (dB re 1 {unit}²/Hz)" if unit else "dB")
+    left.set(
+        xlabel="Frequency (Hz)", ylabel=f"Density (dB re 1 {unit}²/Hz)" if unit else "Density (dB)"
+    )
     if sample.has_signal:
         left.set_title(f"Mean spectrum of the {hits.SPECTRUM_S} s before {count} {noun_of(sample)}")
     else:
@@ -55,7 +57,10 @@ def _origins(sample: HitSample, usual: dict[str, Measures]) -> str:
     stages: dict[str, list[str]] = {}
     for stage, each in usual.items():
         stages.setdefault(each.origin, []).append(stage)
-    parts = [f"{', '.join(names)} from {origin}" for origin, names in stages.items()]
+    parts = [
+        f"{', '.join(names)} from {origin}{', as diamonds' if origin == TEMPLATE else ''}"
+        for origin, names in stages.items()
+    ]
     lack = "" if sample.has_signal else "There is no raw signal, so this is from band powers. "
     if not parts:
         return lack + "The usual spectrum of each state needs a recording of the run."

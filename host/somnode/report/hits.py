@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.lib.stride_tricks import sliding_window_view
 
 from somnode.analysis import hit_measures, hits
 from somnode.analysis.cage import CageRecord
@@ -212,12 +213,18 @@ def _draw_signals(
         if cell % _COLUMNS == 0:
             sheet.text(_LEFT - 0.08, top + signal_in / 2, name, "right")
     bar, unit = _round_down(half), "counts" if sample.unit == COUNT else sample.unit
-    bars = [(bar / half * signal_in / 2, f"{name} {bar:g} {unit}")]
+    bars = [(bar / half * signal_in / 2, f"{name} {bar:g} {unit or 'units'}")]
     keys: list[Line2D | Patch] = [Patch(color=_MASK, label="Masked")]
     if has_emg:
         keys += _draw_emg(sheet, cage, sample, snippets, bars)
     sheet.scale_bars(1, bars)
     return sheet, f"from {sample.source.name if sample.source else 'the signal in its log'}", keys
+
+
+def _steadied(emg_db: Floats) -> Floats:
+    """Return the level over a quarter of a second, in which the heartbeat no longer shows."""
+    windows = sliding_window_view(np.pad(emg_db, (2, 1), "edge"), 4)
+    return np.where(np.isnan(emg_db), np.nan, hit_measures.mean_db(windows.T))
 
 
 def _draw_emg(
@@ -234,8 +241,8 @@ def _draw_emg(
     marks = {stage: level for stage, level in marks.items() if np.isfinite(level)}
     own = [level for level in map(hits.emg_before_db, snippets) if np.isfinite(level)]
     known = [*marks.values(), *np.percentile(own or [0.0], [20, 50])]
-    low_db = min(known) - 5
-    range_db = max(max(known) + 7 - low_db, 20)
+    low_db = min(known) - 4
+    range_db = max(max(known) + 7 - low_db, 14)
 
     def heights(cell: int, levels_db: Floats) -> Floats:
         shares = np.nan_to_num((levels_db - low_db) / range_db).clip(0, 1)
@@ -245,7 +252,9 @@ def _draw_emg(
         assert snippet.emg_db is not None
         edges_s = snippet.times_s[0] + np.arange(len(snippet.emg_db) + 1) / EMG_RATE_HZ
         x, bottom = sheet.x(cell, edges_s), sheet.top(cell) + sheet.height_in
-        sheet.area(x.repeat(2)[1:-1], heights(cell, snippet.emg_db).repeat(2), bottom, _EMG_FILL)
+        sheet.area(
+            x.repeat(2)[1:-1], heights(cell, _steadied(snippet.emg_db)).repeat(2), bottom, _EMG_FILL
+        )
         for stage, level in marks.items():
             sheet.line(x[[0, -1]], heights(cell, np.full(2, level)), style.COLOURS[stage], 0.8)
         if cell % _COLUMNS == 0:
