@@ -16,8 +16,10 @@ from somnode.analysis.estimate.modes import (
     DEEP,
     DROWSY,
     ENTERING_REM,
+    FALLING_ASLEEP,
     IN_REM,
     LIGHT,
+    MODES,
     QUIET,
     STAGE_OF_MODE,
     WAKING,
@@ -26,11 +28,15 @@ from somnode.model.hypnogram import Floats
 
 Indices = NDArray[np.intp]
 
+# The kinds of second: with no stimulus, with one, and with one that the board gave for REM.
+UNDISTURBED, STIMULATED, TRIGGERED = KINDS_OF_SECOND = range(3)
+
 # The mean number of seconds for which a bout stays in each of its states. The modes of waking share
 # one age.
 _SPANS_S = {
     **dict.fromkeys(WAKING, (1, 1, 1, 1, 2, 4, 8, 30, inf)),
-    LIGHT: (1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 3, 4, 8, 30, inf),
+    FALLING_ASLEEP: (1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 3, 4, inf),
+    LIGHT: (2, inf),
     DEEP: (2, inf),
     ENTERING_REM: (1, 1, 2, inf),
     IN_REM: (1, 1, 1, 1, 1, 1, 4, inf),
@@ -38,31 +44,43 @@ _SPANS_S = {
 # Ages between two of these share their odds. Before the first, only a stimulus ends a bout.
 _AGES_S = (2.5, 6.5, 10.5, 20, 60)
 # The probability of each change in a second, before anything is learnt.
+_AROUSAL = {ACTIVE: 0.004, QUIET: 0.008, DROWSY: 0.004}
 _USUAL = {
-    ACTIVE: {QUIET: 0.03, DROWSY: 0.02, LIGHT: 0.01},
-    QUIET: {ACTIVE: 0.03, DROWSY: 0.05, LIGHT: 0.03},
-    DROWSY: {ACTIVE: 0.03, QUIET: 0.09, LIGHT: 0.13},
-    LIGHT: {ACTIVE: 0.004, QUIET: 0.008, DROWSY: 0.005, DEEP: 0.04, ENTERING_REM: 0.002},
-    DEEP: {ACTIVE: 0.004, QUIET: 0.006, DROWSY: 0.003, LIGHT: 0.02, ENTERING_REM: 0.002},
+    ACTIVE: {QUIET: 0.03, DROWSY: 0.02, FALLING_ASLEEP: 0.01},
+    QUIET: {ACTIVE: 0.03, DROWSY: 0.05, FALLING_ASLEEP: 0.03},
+    DROWSY: {ACTIVE: 0.03, QUIET: 0.09, FALLING_ASLEEP: 0.13},
+    FALLING_ASLEEP: {**_AROUSAL, LIGHT: 0.03, DEEP: 0.03, ENTERING_REM: 0.004},
+    LIGHT: {**_AROUSAL, DEEP: 0.03, ENTERING_REM: 0.004},
+    DEEP: {**_AROUSAL, LIGHT: 0.02, ENTERING_REM: 0.004},
     ENTERING_REM: {QUIET: 0.01, LIGHT: 0.015, IN_REM: 0.07},
     IN_REM: {ACTIVE: 0.007, QUIET: 0.007, LIGHT: 0.002},
 }
 _SLEEP_AFTER_LONG_WAKING = 1 / 6
+# Sleep is light or deep only from this class of age on.
+_SETTLED_AGE = 3
+# Drowsiness passes. Any that lasts longer than this, on average, is light sleep.
+_DROWSY_S = 4
 # The probability that a stimulus leads to each mode of waking, before anything is learnt.
 _USUAL_RESPONSE = {ACTIVE: 0.3, QUIET: 0.2, DROWSY: 0.1}
 # What the usual probabilities are worth, in seconds and in stimuli.
 _PRIOR_S = 16
-# Drowsiness passes. Any that lasts longer than this, on average, is light sleep.
-_DROWSY_S = 4
 _PRIOR_STIMULI = 2
+# A trigger for REM tells of signal that is finer than the log's, but mostly of what the levels tell too. So
+# it counts as this much of an observation.
+_TRIGGER_WEIGHT = 0.5
+_PRIOR_TRIGGER_S = 60
 
 
 @dataclass(frozen=True)
 class Odds:
-    """The probability of each of a chain's changes, and of each mode of waking after a stimulus."""
+    """The probability of each of a chain's changes, and of each mode of waking after a stimulus.
+
+    `triggers` is the probability, in each mode, that the board triggers for REM in a second.
+    """
 
     changes: Floats
     responses: Floats
+    triggers: Floats
 
 
 class Chain:
@@ -77,14 +95,12 @@ class Chain:
         index = {state: k for k, state in enumerate(states)}
         self.mode: Indices = np.array([mode for mode, _ in states])
         self.stage: Indices = STAGE_OF_MODE[self.mode]
-        self.onsets = np.array(
-            [[each == (x, 0) for x in (LIGHT, IN_REM)] for each in states], float
-        )
+        firsts = (FALLING_ASLEEP, 0), (IN_REM, 0)
+        self.onsets = np.array([[each == first for first in firsts] for each in states], float)
         usual: dict[tuple[int, int, int], float] = {}
         links = []
         for mode, place in states:
-            age = int(np.searchsorted(_AGES_S, sum(_SPANS_S[mode][: place + 1])))
-            age = 1 if mode == DEEP else min(age, 2) if mode in (ENTERING_REM, IN_REM) else age
+            age = _age_class(mode, place)
             for to, probability in _changes(mode, age, modes).items():
                 usual[mode, age, to] = probability
                 change = list(usual).index((mode, age, to))
@@ -100,30 +116,42 @@ class Chain:
         self._stays_drowsy = np.array([mode == to == DROWSY for mode, _, to in usual])
         self._asleep = ~np.isin(self.mode[self.source], WAKING)
         responses = [_USUAL_RESPONSE[mode] for mode in waking]
-        self.usual = Odds(np.array([*usual.values()]), np.array(responses))
+        self.usual = Odds(np.array([*usual.values()]), np.array(responses), np.full(MODES, 0.01))
 
-    def probabilities(self, odds: Odds) -> Floats:
-        """Return each link's probability in a second without a stimulus, and in one with."""
-        plain, found = self.plain, np.zeros((2, len(self.source)))
+    def weights(self, odds: Odds) -> Floats:
+        """Return each link's probability in each kind of second, with the evidence of that kind."""
+        plain, found = self.plain, np.zeros((len(KINDS_OF_SECOND), len(self.source)))
         found[:, :plain] = odds.changes[self._kind[:plain]] * self._share[:plain]
-        found[1, self._asleep] *= 1 - odds.responses.sum()
-        found[1, plain:] = odds.responses[self._kind[plain:]]
+        found[STIMULATED:, self._asleep] *= 1 - odds.responses.sum()
+        found[STIMULATED:, plain:] = odds.responses[self._kind[plain:]]
+        triggers = odds.triggers[self.mode[self.source]]
+        found[UNDISTURBED] *= (1 - triggers) ** _TRIGGER_WEIGHT
+        found[TRIGGERED] *= triggers**_TRIGGER_WEIGHT
         return found
 
     def learnt(self, counts: Floats) -> Odds:
-        """Return the odds that follow from how often each link was taken, in those two rows."""
-        plain, usual = self.plain, self.usual
-        changes = np.bincount(self._kind[:plain], counts.sum(axis=0)[:plain])
-        changes = changes + _PRIOR_S * usual.changes
-        woken = (
-            np.bincount(self._kind[plain:], counts[1, plain:]) + _PRIOR_STIMULI * usual.responses
-        )
+        """Return the odds that follow from how often each link was taken in each kind of second."""
+        plain, usual, taken = self.plain, self.usual, counts.sum(axis=0)
+        changes = np.bincount(self._kind[:plain], taken[:plain]) + _PRIOR_S * usual.changes
         leaving = np.bincount(self._row, changes * ~self._stays_drowsy)[self._row]
         changes = np.where(self._stays_drowsy, changes.clip(0, leaving * (_DROWSY_S - 1)), changes)
+        woken = np.bincount(self._kind[plain:], taken[plain:]) + _PRIOR_STIMULI * usual.responses
+        triggered, seconds = (
+            np.bincount(self.mode[self.source], each, MODES) for each in (counts[TRIGGERED], taken)
+        )
+        overall = (triggered.sum() + 1) / (seconds.sum() + 2)
         return Odds(
             changes / np.bincount(self._row, changes)[self._row],
-            woken / (counts[1, self._asleep].sum() + _PRIOR_STIMULI),
+            woken / (counts[STIMULATED:, self._asleep].sum() + _PRIOR_STIMULI),
+            (triggered + _PRIOR_TRIGGER_S * overall) / (seconds + _PRIOR_TRIGGER_S),
         )
+
+
+def _age_class(mode: int, place: int) -> int:
+    if mode in (LIGHT, DEEP):
+        return _SETTLED_AGE
+    age = int(np.searchsorted(_AGES_S, sum(_SPANS_S[mode][: place + 1])))
+    return min(age, 2) if mode in (ENTERING_REM, IN_REM) else age
 
 
 def _changes(mode: int, age: int, modes: list[int]) -> dict[int, float]:
@@ -131,16 +159,17 @@ def _changes(mode: int, age: int, modes: list[int]) -> dict[int, float]:
     found = {to: each for to, each in _USUAL[mode].items() if to in modes}
     if age == 0:
         found = {to: each for to, each in found.items() if {mode, to} <= {*WAKING}}
+    elif age < _SETTLED_AGE and mode == FALLING_ASLEEP:
+        del found[LIGHT], found[DEEP]
     elif age == len(_AGES_S) and mode in WAKING:
-        found[LIGHT] *= _SLEEP_AFTER_LONG_WAKING
+        found[FALLING_ASLEEP] *= _SLEEP_AFTER_LONG_WAKING
     return found | {mode: 1 - sum(found.values())}
 
 
 def _arrivals(mode: int, place: int, to: int) -> Iterator[tuple[tuple[int, int], float]]:
     """Yield the states that a change leads to, each with its share."""
     if to != mode and not {mode, to} <= {*WAKING}:
-        is_old = to == LIGHT and mode in (DEEP, ENTERING_REM)
-        yield (to, len(_SPANS_S[to]) - 1 if is_old else 0), 1
+        yield (to, 0), 1
         return
     onward = 1 / _SPANS_S[mode][place]
     if onward < 1:

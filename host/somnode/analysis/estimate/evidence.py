@@ -5,19 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from somnode.analysis.estimate.chain import STIMULATED, TRIGGERED
 from somnode.experiment.actuators.interface import board_stimulus
 from somnode.experiment.timetable import logged_spans
 from somnode.model.hypnogram import DB_PER_LOG2, Floats
 from somnode.model.log import Log
 from somnode_firmware.control.stimulus import LOOK_TICKS
 from somnode_protocol import records
-from somnode_protocol.stages import ARTIFACT
+from somnode_protocol.stages import ARTIFACT, NAMES, REM
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
 Flags = NDArray[np.bool_]
 
 # The weight of each of a window's four ticks: between the EMG's, which is flat, and the EEG's.
 _WINDOW = (0.15, 0.35, 0.35, 0.15)
+_REM_TRIGGER = records.CAUSES[records.BY_STATE], NAMES[REM]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Stretch:
 
     `levels` are in dB, less the drift that the board measured, and count only where `valid`. For
     each second, `weights` has its share in the levels of its own epoch and of the next, and
-    `stimulated` is 1 if a stimulus came just before it.
+    `stimulated` is its kind of second, by any stimulus that came just before it.
     """
 
     first: int
@@ -43,6 +45,8 @@ class Evidence:
         self._log, self._columns = log, columns
         given = [each for each in log.events if each.kind == "stimulus"]
         self._ticks = np.array([round(each.time_s * TICKS_PER_S) for each in given], int)
+        for_rem = [(x.details["cause"], x.details["stage"]) == _REM_TRIGGER for x in given]
+        self._kinds = np.where(for_rem, TRIGGERED, STIMULATED)
         self._masked, self._shaken = _disturbed_ticks(log)
         drifts = [each for each in log.events if each.kind == "drift"]
         self._drift = np.array(
@@ -70,7 +74,8 @@ class Evidence:
 
         stimulated = np.zeros((stop - first) * EPOCH_S, np.uint8)
         seconds = (self._ticks + 1) // TICKS_PER_S - first * EPOCH_S
-        stimulated[seconds[(seconds >= 0) & (seconds < len(stimulated))]] = 1
+        within = (seconds >= 0) & (seconds < len(stimulated))
+        stimulated[seconds[within]] = self._kinds[within]
         return Stretch(first, levels[:, self._columns], valid, weights, stimulated)
 
 

@@ -18,9 +18,12 @@ STAGES = (WAKE, NREM, REM)
 
 _ROUNDS = 8
 _WAKE_SHARES = 9
-# A mode's mean is held to the template's by this share of its own evidence, and by so many epochs.
-_HELD_SHARE = 3
+# A mode's mean is held to the template's by this many times its own evidence, and by so many
+# epochs. Left free, a mode drifts until it describes some other.
+_HELD_TIMES = 3
 _HELD_EPOCHS = 10
+# This share of the noise stays the template's, which has seen a day's changes of posture.
+_NOISE_HELD = 0.6
 _NOISE_PRIOR_EPOCHS = 30
 _LEAST_PROBABILITY = 0.005
 _LEAST_START = 1e-4
@@ -45,14 +48,14 @@ class Smoothed:
     """What a model makes of a stretch.
 
     `shares` has each epoch's expected share of each of `STAGES`, and `onsets` the expected number
-    of bouts of NREM and of REM that begin in it. The rest is for fitting: how often each link was
+    of bouts of NREM and of REM that begin in it. `likelihoods` are logarithms. The rest is for fitting: how often each link was
     taken, each state's probability, blend of the modes and share of waking in each epoch, and the
     `innovations`: the levels less their offset and what is remembered of the epoch before.
     """
 
     shares: Floats
     onsets: Floats
-    log_likelihood: float
+    likelihoods: Floats
     counts: Floats
     probabilities: Floats
     blends: smoother.Singles
@@ -84,9 +87,7 @@ class SwitchingModel:
     @cached_property
     def _links(self) -> smoother.Links:
         chain = self.chain
-        return smoother.Links(
-            chain.source, chain.target, chain.probabilities(self.odds), chain.plain
-        )
+        return smoother.Links(chain.source, chain.target, chain.weights(self.odds), chain.plain)
 
     @cached_property
     def _emissions(self) -> smoother.Emissions:
@@ -118,15 +119,16 @@ class SwitchingModel:
             np.zeros((epochs, states, MODES), np.float32),
             np.zeros((epochs, states)),
             np.zeros(white.shape),
+            np.zeros(epochs),
         )
-        likelihood = smoother.forward(self._links, self._emissions, seen, self.start, out)
+        smoother.forward(self._links, self._emissions, seen, self.start, out)
         counts = smoother.backward(self._links, stretch.stimulated, out.before, out.after)
         by_second = out.after.reshape(epochs, EPOCH_S, states)
         seconds = by_second.sum(axis=1)
         return Smoothed(
             seconds @ (chain.stage[:, None] == STAGES) / EPOCH_S,
             seconds @ chain.onsets,
-            likelihood,
+            out.likelihoods,
             counts,
             by_second[:, -1],
             out.blends,
@@ -165,10 +167,11 @@ def _improved(
 
     def scale(share: Floats, prior: Floats) -> Floats:
         scatter = (errors.T * (weight * share)) @ errors + _NOISE_PRIOR_EPOCHS * prior
-        return np.asarray(scatter / (probability @ share + _NOISE_PRIOR_EPOCHS))
+        learnt = scatter / (probability @ share + _NOISE_PRIOR_EPOCHS)
+        return np.asarray(learnt + _NOISE_HELD * (prior - learnt))
 
     weighted = blends.T * weight
-    held = np.diag(_HELD_SHARE * (1 - model.memory) * weighted.sum(axis=1).clip(0) + _HELD_EPOCHS)
+    held = np.diag(_HELD_TIMES * (1 - model.memory) * weighted.sum(axis=1).clip(0) + _HELD_EPOCHS)
     means = np.linalg.solve(weighted @ blends + held, weighted @ seen + held @ expected.means)
     # Whatever correlation is left in the errors belongs in the memory.
     by_epoch = np.column_stack([np.bincount(epoch, weight * each, len(valid)) for each in white.T])

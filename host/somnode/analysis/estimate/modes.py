@@ -11,9 +11,9 @@ from somnode.model.hypnogram import Floats
 from somnode.model.template_body import TemplateBody
 from somnode_protocol.stages import NREM, REM, WAKE
 
-MODES = 7
-ACTIVE, QUIET, DROWSY, LIGHT, DEEP, ENTERING_REM, IN_REM = range(MODES)
-STAGE_OF_MODE = np.array([WAKE, WAKE, WAKE, NREM, NREM, NREM, REM])
+MODES = 8
+ACTIVE, QUIET, DROWSY, FALLING_ASLEEP, LIGHT, DEEP, ENTERING_REM, IN_REM = range(MODES)
+STAGE_OF_MODE = np.array([WAKE, WAKE, WAKE, NREM, NREM, NREM, NREM, REM])
 WAKING = (ACTIVE, QUIET, DROWSY)
 
 # How far drowsy waking lies from quiet waking towards the start of sleep.
@@ -35,10 +35,10 @@ class ModeLevels:
     asleep: Floats
 
     def deepened(self, depth: float) -> "ModeLevels":
-        """Move light NREM this share of the way to deep NREM, and place drowsiness before it."""
+        """Begin sleep this share of the way from light to deep NREM, with drowsiness before it."""
         means = self.means.copy()
-        means[LIGHT] += depth * (means[DEEP] - means[LIGHT])
-        means[DROWSY] = means[QUIET] + _DROWSY * (means[LIGHT] - means[QUIET])
+        means[FALLING_ASLEEP] = means[LIGHT] + depth * (means[DEEP] - means[LIGHT])
+        means[DROWSY] = means[QUIET] + _DROWSY * (means[FALLING_ASLEEP] - means[QUIET])
         return ModeLevels(means, self.awake, self.asleep)
 
     def only(self, columns: slice) -> "ModeLevels":
@@ -61,7 +61,7 @@ def _of_states(stored: StoredStates) -> ModeLevels:
     model = from_integers(stored)
     means, covariances = model.states.means, model.states.covariances
     wake, nrem, rem = (np.flatnonzero(model.stages == stage) for stage in (WAKE, NREM, REM))
-    chosen = [wake[0], wake[-1], wake[-1], nrem[0], nrem[len(nrem) // 2], nrem[-1], rem[-1]]
+    chosen = [wake[0], *wake[[-1, -1]], *nrem[[0, 0, len(nrem) // 2, -1]], rem[-1]]
     return ModeLevels(means[chosen], covariances[wake].mean(axis=0), covariances[nrem].mean(axis=0))
 
 
@@ -72,6 +72,6 @@ def _of_stages(stored: GuardModel) -> ModeLevels:
     active, quiet, light, deep = (
         wake + np.where(is_emg, *x) * (nrem - wake) for x in _TOWARDS_NREM
     )
-    means = [active, quiet, quiet, light, deep, nrem + _TOWARDS_REM * (rem - nrem), rem]
+    means = [active, quiet, quiet, light, light, deep, nrem + _TOWARDS_REM * (rem - nrem), rem]
     spread = _SPREAD_DB**2 * np.eye(len(wake))
     return ModeLevels(np.array(means), spread, spread)

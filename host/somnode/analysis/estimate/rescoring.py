@@ -16,13 +16,15 @@ from somnode.model.hypnogram import Floats
 # Two accounts of a signal that is between waking and sleep. In the first the animal is drowsy but
 # awake, and every change of mode is abrupt. In the second it is already asleep, and the levels take
 # seconds to follow. They put the onset of sleep seconds apart, so each phase is fitted to both.
-ABRUPT = Onset(drowsy=True, depth=0.6, approach_s=(0.5, 0.5, 0.5, 0.5, 1, 1, 1))
-GRADUAL = Onset(drowsy=False, depth=0.3, approach_s=(0.7, 0.8, 1, 4, 4, 3, 2))
+ABRUPT = Onset(drowsy=True, depth=0.6, approach_s=(0.5, 0.5, 0.5, 0.5, 3, 3, 1, 1))
+GRADUAL = Onset(drowsy=False, depth=0.2, approach_s=(0.7, 0.8, 1, 4, 3, 3, 3, 2.5))
 # The log likelihood of the first over the second for each onset: its mean where the first is right
 # and where the second is, its variance between animals, and that between one animal's onsets.
-_EVIDENCE_MEANS = (0.05, -0.3)
+_EVIDENCE_MEANS = (0.0, -0.38)
 _EVIDENCE_VARIANCES = (0.08**2, 0.5)
 _RULED_OUT = 0.005
+# The epochs before and after an onset that are evidence of how it came on.
+_AROUND_ONSET = (2, 4)
 
 BLOCK_EPOCHS = 90
 _LEAST_EPOCHS = 15
@@ -77,11 +79,12 @@ class _Account:
         self._rows: dict[int, Floats] = {}
 
     def rows(self, stretch: Stretch) -> Floats:
-        """Return each epoch's shares, its onsets, and an equal part of the log likelihood."""
+        """Return each epoch's shares, its onsets and its log likelihood."""
         if stretch.first not in self._rows:
             found = self._model.smooth(stretch)
-            likelihood = np.full(len(found.shares), found.log_likelihood / len(found.shares))
-            self._rows[stretch.first] = np.column_stack([found.shares, found.onsets, likelihood])
+            self._rows[stretch.first] = np.column_stack(
+                [found.shares, found.onsets, found.likelihoods]
+            )
         return self._rows[stretch.first]
 
 
@@ -91,11 +94,12 @@ def _weight_of_abrupt(abrupt: _Account, gradual: _Account, compared: list[Stretc
     Neither is ever exact, so the likelihood itself would grow sure of the smallest advantage.
     """
     one, other = (
-        np.concatenate([account.rows(each) for each in compared]).sum(axis=0)
-        for account in (abrupt, gradual)
+        np.concatenate([account.rows(each) for each in compared]) for account in (abrupt, gradual)
     )
-    onsets = 1 + other[3:5].sum()
-    evidence = np.clip((one[-1] - other[-1]) / onsets, -1, 1)
+    before, after = _AROUND_ONSET
+    around = np.convolve((one[:, 3] + other[:, 3]) / 2, np.ones(before + 1 + after))[before:-after]
+    onsets = 1 + other[:, 3].sum()
+    evidence = np.clip(around.clip(0, 1) @ (one[:, -1] - other[:, -1]) / onsets, -1, 1)
     high, low = _EVIDENCE_MEANS
     variance = _EVIDENCE_VARIANCES[0] + _EVIDENCE_VARIANCES[1] / onsets
     return float(expit((high - low) * (evidence - (high + low) / 2) / variance))

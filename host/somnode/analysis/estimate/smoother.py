@@ -35,7 +35,7 @@ _FADING = 1 / 450
 
 
 class Links(NamedTuple):
-    """A chain's links. `probabilities` has a row for a second with no stimulus, and one with.
+    """A chain's links. `probabilities` has a row for each kind of second, the plain one first.
 
     Only the first `plain` links can be taken without a stimulus.
     """
@@ -76,7 +76,7 @@ class Filtered(NamedTuple):
     """Each state's probability in each second, `before` and `after` that second's evidence.
 
     For each epoch, `blends` has what each state expects of the innovation, `waking` its share of
-    waking, and `offsets` how far the innovations had wandered.
+    waking, `offsets` how far the innovations had wandered, and `likelihoods` its log likelihood.
     """
 
     before: Floats
@@ -84,6 +84,7 @@ class Filtered(NamedTuple):
     blends: Singles
     waking: Floats
     offsets: Floats
+    likelihoods: Floats
 
 
 @compiled
@@ -183,8 +184,8 @@ def _observe(
 @compiled
 def forward(
     links: Links, emissions: Emissions, seen: Observations, start: Floats, out: Filtered
-) -> float:
-    """Follow a stretch through time into `out`, which is zeros, and return its log likelihood."""
+) -> None:
+    """Follow a stretch through time, into an `out` that is all zeros."""
     states = len(start)
     carried, sums = (
         np.zeros((states, _CARRIED), np.float32),
@@ -192,7 +193,7 @@ def forward(
     )
     for k in range(states):
         carried[k, _NOW + emissions.mode[k]] = 1
-    belief, likelihood = start.copy(), 0.0
+    belief, likelihoods = start.copy(), out.likelihoods
     before, after, prior = out.before, out.after, np.zeros(states)
     for second in range(len(before)):
         _advance(links, seen.stimulated[second], belief, carried, prior, sums)
@@ -202,10 +203,9 @@ def forward(
         if second % EPOCH_S == EPOCH_S - 1:
             _observe(emissions, seen, second // EPOCH_S, prior, carried, out)
         total = prior.sum()
-        likelihood += np.log(total)
+        likelihoods[second // EPOCH_S] += np.log(total)
         for k in range(states):
             after[second, k] = belief[k] = prior[k] * (1 / total)
-    return likelihood
 
 
 @compiled
