@@ -32,10 +32,10 @@ class Sampler:
         self, ends: "list[int]", stimulating: bytes, sample_bytes: int, allowed_bytes: int
     ) -> None:
         self._ends, self._stimulating = ends, stimulating
-        self._sample_bytes, self._allowed_bytes = sample_bytes, allowed_bytes
+        self._sample_bytes, self._allowed_per_hour = sample_bytes, 60 * allowed_bytes
         self._least_bytes = allowed_bytes - _UNUSED_BYTES_PER_MINUTE
         # Each of these is for the phases that only record, and then for those that stimulate.
-        self._forecast = [float(allowed_bytes)] * 2
+        self._per_hour = [self._allowed_per_hour] * 2
         self._bytes, self._ticks, self._measured = [0, 0], [0, 0], [False, False]
         self._stretch = self._phase = self._day = -1
         self.share = 0.0
@@ -46,10 +46,10 @@ class Sampler:
         self._bytes[kind] += size
         self._ticks[kind] += ticks
         if not self._measured[kind] and self._ticks[kind] >= _LEAST_MEASURED_TICKS:
-            self._forecast[kind] = max(self._allowed_bytes, self._rate(kind))
+            self._per_hour[kind] = max(self._allowed_per_hour, self._rate(kind))
 
-    def _rate(self, kind: int) -> float:
-        return _MARGIN * self._bytes[kind] * _MINUTE_TICKS / self._ticks[kind]
+    def _rate(self, kind: int) -> int:
+        return int(_MARGIN * self._bytes[kind] * 60 * _MINUTE_TICKS / self._ticks[kind])
 
     def keeps(self, tick: int, phase: int, end_tick: int, room: int, promised: int) -> bool:
         """Return whether the block that opens at `tick` is in the sample.
@@ -69,7 +69,7 @@ class Sampler:
         # Only once a day, or the share would follow the animal's daily rhythm.
         for kind in range(2):
             if self._ticks[kind] >= _DAY_TICKS * 3 // 4:
-                self._forecast[kind], self._measured[kind] = self._rate(kind), True
+                self._per_hour[kind], self._measured[kind] = self._rate(kind), True
                 self._bytes[kind] //= 2
                 self._ticks[kind] //= 2
 
@@ -83,7 +83,7 @@ class Sampler:
         quiet, acting = left
         if room > (quiet + acting) * (self._sample_bytes + self._least_bytes):
             return 1.0  # all may yet fit
-        spare = room - promised - quiet * self._forecast[0] - acting * self._forecast[1]
+        spare = room - promised - (quiet * self._per_hour[0] + acting * self._per_hour[1]) / 60
         if spare <= 0:
             return 0.0
         minutes = spare / self._sample_bytes
