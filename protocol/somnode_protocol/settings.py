@@ -14,6 +14,7 @@ INPUTS = {ANALOG: 3, "ads1292": 2, "ads1299": 8}
 DEFAULT_INPUT = {"type": ANALOG, "channels": [1, 2]}
 
 DEEP_NREM = "deep NREM"
+ENTERING_REM = "entering REM"  # the name of the hidden state that a trigger anticipates
 DEPRIVABLE = ("NREM", "REM", DEEP_NREM)
 
 DEFAULT_MASK_MS = 900

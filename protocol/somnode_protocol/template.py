@@ -7,7 +7,7 @@ import sys
 
 from somnode_protocol import fields, limits, stages
 from somnode_protocol.fields import Refusal
-from somnode_protocol.settings import DEEP_NREM
+from somnode_protocol.settings import DEEP_NREM, ENTERING_REM
 from somnode_protocol.timebase import RATE_HZ
 
 UNLOADABLE = True  # see heap.unload_modules
@@ -44,6 +44,10 @@ PIEZO = "piezo"
 LEVEL_Q8 = 16383
 WHITENING_Q8 = 32767
 LEAST_LOG_PROBABILITY_Q8 = -40 * 256
+TAIL_Q8 = 16384
+REFERENCE_RATE_Q15 = 8192
+_MOST_CHANGES = _MOST_RULES = 4
+_LONGEST_RULE_TICKS = 86400
 
 
 def check_bands(value: object) -> "list[Any]":
@@ -61,7 +65,7 @@ def check_hmm(template: "Map") -> None:
     """Refuse an `hmm` template that is not valid."""
     model, levels = check_eeg(template)
     fields.integer(model, "smoothing_q8", 1, 256)
-    fields.integer(model, "tail_q8", 1, 16384)
+    fields.integer(model, "tail_q8", 1, TAIL_Q8)
     fields.integer(model, "rem_off_q15", 1, fields.integer(model, "rem_on_q15", 1, 32767))
     states = fields.as_list(model.get("states"), "states", 2, limits.HIDDEN_STATES)
     for entry in states:
@@ -73,11 +77,47 @@ def check_hmm(template: "Map") -> None:
         triangle = levels * (levels + 1) // 2
         fields.integers(state, "whitening_q8", triangle, -WHITENING_Q8, WHITENING_Q8)
         fields.integers(state, "next_q8", len(states), LEAST_LOG_PROBABILITY_Q8, 0)
+    fields.as_int(model.get("weight_q8", 256), "weight_q8", 1, 256)
+    for entry in fields.as_list(model.get("changes", []), "changes", 0, _MOST_CHANGES):
+        _check_change(fields.as_map(entry, "a change"), levels, len(states))
+    for entry in fields.as_list(model.get("after_stimulus", []), "after_stimulus", 0, _MOST_RULES):
+        _check_rule(fields.as_map(entry, "a rule"), len(states))
+
+
+def _check_change(change: "Map", all_levels: int, states: int) -> None:
+    first = fields.integer(change, "first", 0, all_levels - 1)
+    levels = len(fields.as_list(change.get("rest"), "rest", 1, all_levels - first))
+    fields.integers(change, "rest", levels, -LEVEL_Q8, LEVEL_Q8)
+    fields.integer(change, "tail_q8", 1, TAIL_Q8)
+    fields.integer(change, "follow_q15", 0, REFERENCE_RATE_Q15)
+    fields.integer(change, "relax_q15", 0, REFERENCE_RATE_Q15)
+    _check_flag(change, "in_nrem")
+    size = 1 + levels + levels * (levels + 1) // 2
+    for row in fields.as_list(change.get("states"), "a change's states", states, states):
+        for number in fields.as_list(row, "a change's state", size, size):
+            fields.as_int(number, "a change's state", -WHITENING_Q8, WHITENING_Q8)
+
+
+def _check_rule(rule: "Map", states: int) -> None:
+    fields.integer(rule, "ticks", 1, _LONGEST_RULE_TICKS)
+    _check_flag(rule, "near_rem")
+    moves = fields.as_list(rule.get("next_q8"), "a rule's next_q8", 3, 3 * states * states)
+    if len(moves) % 3:
+        raise Refusal("a rule's next_q8 must hold three numbers for each transition")
+    for at in range(0, len(moves), 3):
+        fields.as_int(moves[at], "a rule's state", 0, states - 1)
+        fields.as_int(moves[at + 1], "a rule's state", 0, states - 1)
+        fields.as_int(moves[at + 2], "a rule's next_q8", LEAST_LOG_PROBABILITY_Q8, 0)
+
+
+def _check_flag(table: "Map", key: str) -> None:
+    if not isinstance(table.get(key), bool):
+        raise Refusal(f"{key} must be true or false")
 
 
 def _check_wiring(template: "Map", bands: int) -> None:
-    if not isinstance(template.get("emg", True), bool):
-        raise Refusal("emg must be true or false")
+    if "emg" in template:
+        _check_flag(template, "emg")
     if "leads" in template and (
         1 in fields.integers(template, "leads", bands, 0, limits.CHANNELS - 1) or "emg" in template
     ):
@@ -133,3 +173,10 @@ def has_deep_nrem(template: "Map") -> bool:
     """Return whether a valid template tells deep NREM from light."""
     test = METHODS[template["method"]][3]
     return test is not None and test(template["model"])
+
+
+def can_anticipate(template: "Map") -> bool:
+    """Return whether a valid template has a state for the NREM that comes just before REM."""
+    if METHODS[template["method"]][2] != "check_hmm":
+        return False
+    return ENTERING_REM in [state.get("name") for state in template["model"]["states"]]

@@ -166,7 +166,7 @@ class Policy:
             self._ignored_bouts += 1 if ignored else 0
         if self._escalation:
             self._escalation.follow(tick, target.wake_ticks, target.bout_ticks > 0)
-        if quota and quota.follow(tick, target.inside):
+        if quota and quota.follow(tick, target.inside and not target.early):
             self._stimulator.unsaved = True
             if not quota.left:
                 self._log.event(records.QUOTA, tick, 0, 0, 0)

@@ -2,6 +2,7 @@
 
 from somnode_firmware.scorers.decision import (
     PROBABILITY_DEEP,
+    PROBABILITY_ENTERING,
     PROBABILITY_NREM,
     PROBABILITY_REM,
     STAGE,
@@ -22,7 +23,8 @@ class Target:
     """Whether the animal is in a target state, and for how long it has been.
 
     A bout goes on through any break shorter than an epoch. `held` is true in a target state that
-    has lasted long enough, and `ready` once every condition of the trigger is met.
+    has lasted long enough, and `ready` once every condition of the trigger is met. If the trigger
+    anticipates, NREM that is about to become REM is `inside` too, and `early`.
     """
 
     def __init__(self, names: "list[str]", trigger: "Map") -> None:
@@ -33,7 +35,8 @@ class Target:
         self._least_percent: int = trigger["min_confidence_percent"]
         self._least_ticks: int = trigger.get("min_time_s", 0) * TICKS_PER_S
         self._least_sleep_ticks: int = trigger.get("rem_after_sleep_s", 0) * TICKS_PER_S
-        self.inside = self.held = self.ready = False
+        self._early_percent: int = trigger.get("anticipate_percent", 0)
+        self.inside = self.early = self.held = self.ready = False
         self.bout_ticks = self.out_ticks = self.wake_ticks = self._nrem_ticks = 0
 
     def follow(self, decisions: "ptr32") -> None:
@@ -49,9 +52,11 @@ class Target:
             self._nrem_ticks += 1
         elif stage == stages.REM:
             self.wake_ticks = 0
+        soon = decisions[PROBABILITY_ENTERING] + decisions[PROBABILITY_REM]
+        self.early = nrem and 0 < self._early_percent <= soon
         if nrem:
             deep = self._deep and 2 * decisions[PROBABILITY_DEEP] > decisions[PROBABILITY_NREM]
-            self.inside = self._nrem or deep
+            self.inside = self._nrem or deep or self.early
         else:
             self.inside = self._rem and stage == stages.REM
         if not self.inside:
@@ -71,8 +76,9 @@ class Target:
             percent += decisions[PROBABILITY_NREM]
         if self._deep:
             percent += decisions[PROBABILITY_DEEP]
-        slept_first = stage != stages.REM or self._nrem_ticks >= self._least_sleep_ticks
-        self.ready = self.held and slept_first and percent >= self._least_percent
+        as_rem = self.early or stage == stages.REM
+        slept_first = not as_rem or self._nrem_ticks >= self._least_sleep_ticks
+        self.ready = self.held and slept_first and (self.early or percent >= self._least_percent)
 
     def forget(self) -> None:
         """Forget how long any state has lasted, as after a gap."""

@@ -92,8 +92,11 @@ class Pipeline:
     def mask(self, tick: int) -> int:
         """Pass over one tick, so that later windows join the signal before it to that after.
 
-        The last decision stands for up to half an epoch, and then becomes Artifact.
+        The last decision stands for up to half an epoch, and then becomes Artifact. Only a
+        stimulus that can disturb the animal is masked, so this is how the scorer learns of one.
         """
+        if self.scorer and not self._masked:
+            self.scorer.stimulated(self.decisions)
         self._masked += 1
         if 2 * self._masked > EPOCH_TICKS:
             self.decisions[STAGE], self.decisions[CONFIDENCE] = ARTIFACT, 0

@@ -7,4 +7,5 @@ PROBABILITY_REM = 3
 CONFIDENCE = 4  # the probability of the stage that was called
 MISFIT = 5  # 1 if the signal is unlike every state of the template
 PROBABILITY_DEEP = 6  # the part of the probability of NREM that is deep
-STRIDE = 7
+PROBABILITY_ENTERING = 7  # and the part that is about to become REM
+STRIDE = 8

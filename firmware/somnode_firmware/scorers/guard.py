@@ -133,6 +133,9 @@ class Guarded:
         """Write each tick's MISFIT, and as its STAGE either VALID, Artifact or unscored."""
         _screen(features.rows, ticks, features.stride, self._bounds, self.memory, out)
 
+    def stimulated(self, last: ptr32) -> None:
+        """Do nothing: no published method knows of its stimuli."""
+
     def likeliest(self) -> int:
         """Return the stage last called, or else the one whose usual levels are nearest."""
         return self.memory[CALLED] or self.memory[_NEAREST] or 1

@@ -24,6 +24,9 @@ class EegScorer(Scorer, Protocol):
     def decide(self, frames: ptr16, features: Features, ticks: int, out: ptr32) -> None:
         """Write a row of `decision` to `out` for each tick that `features` has just processed."""
 
+    def stimulated(self, last: ptr32) -> None:
+        """Take note that the animal has been disturbed. `last` is the decision before that."""
+
     def likeliest(self) -> int:
         """Return the scorer's own number for the state that is likeliest now."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from somnode.formats.labels.options import LabelOptions
 from somnode.formats.log import piezo_part_of
 from somnode.formats.sources import hypnogram_of, read_hypnogram, read_source
+from somnode.methods.scoring.rem_onsets import RemOnsets, rem_onsets
 from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Floats, Hypnogram
@@ -18,8 +19,6 @@ from somnode.model.paths import PathLike
 from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, WAKE
 
 _STAGES = {2: [WAKE, SLEEP], 3: [WAKE, NREM, REM]}
-_LONG_BOUT_S = 20
-_EARLY_S, _LATE_S = 20, 8
 
 
 class StageAgreement(TypedDict):
@@ -41,16 +40,6 @@ class AgreementFigures(TypedDict):
     compared_s: float
     stages: dict[str, StageAgreement]
     confusion_s: dict[str, dict[str, float]]  # by the reference's stage, and then the other's
-
-
-class RemOnsets(TypedDict):
-    """How soon the reference's REM bouts of 20 s or more are found, and the false onsets."""
-
-    bouts: int
-    missed: int
-    median_delay_s: float | None
-    false: int
-    false_per_hour: float
 
 
 class Agreement(AgreementFigures):
@@ -104,7 +93,7 @@ def compare_named(a: Hypnogram, a_name: str, b: Hypnogram, b_name: str) -> Agree
     return {
         **figures_of(confusion),
         "left_out_s": round(max(a.end_s, b.end_s) - float(confusion.sum()), 3),
-        "rem_onsets": None if two_state else _rem_onsets(a, b),
+        "rem_onsets": None if two_state else rem_onsets(a, b),
     }
 
 
@@ -163,24 +152,3 @@ def _merge(codes: Codes, two_state: bool) -> Codes:
 
 def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole > 1e-6 else None
-
-
-def _rem_onsets(reference: Hypnogram, other: Hypnogram) -> RemOnsets:
-    # A stage is known when its epoch ends, so that is when REM counts as detected.
-    starts, ends = reference.bouts(REM)
-    called = np.append((other.onset + other.duration)[other.codes == REM], np.inf)
-    long = ends - starts >= _LONG_BOUT_S
-    detected = called[np.searchsorted(called, starts[long], side="right")]
-    delays = np.where(detected <= ends[long], detected - starts[long], np.inf)
-    median = float(np.median(delays)) if long.any() else np.inf
-
-    onsets = called[np.searchsorted(called, other.bouts(REM)[0], side="right")]
-    next_bout = np.searchsorted(ends, onsets - _LATE_S, side="right")
-    false = int((np.append(starts, np.inf)[next_bout] >= onsets + _EARLY_S).sum())
-    return {
-        "bouts": int(long.sum()),
-        "missed": int(np.isinf(delays).sum()),
-        "median_delay_s": median if np.isfinite(median) else None,
-        "false": false,
-        "false_per_hour": false * 3600 / min(reference.end_s, other.end_s),
-    }

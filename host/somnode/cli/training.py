@@ -69,6 +69,12 @@ def _stage_lines(training: "Training") -> list[str]:
     show_default=True,
     help="hmm: higher finds REM sooner, and calls it wrongly more often.",
 )
+@click.option(
+    "--false-triggers-per-hour",
+    type=float,
+    metavar="RATE",
+    help="hmm: find REM as soon as this rate on SOURCE allows, in place of --sensitivity.",
+)
 @click.option("--band", multiple=True, metavar="NAME=LOW-HIGH", help="Move or add a band, in Hz.")
 @options.leads
 @click.option("--perimeter", multiple=True, metavar="STAGE=RADIUS", help="centroid: set one.")
@@ -94,6 +100,7 @@ def train(
     hints: list["LabelOptions"],
     choice: "ChannelChoice",
     sensitivity: int,
+    false_triggers_per_hour: float | None,
     band: tuple[str, ...],
     perimeter: tuple[str, ...],
     ring: tuple[float, ...],
@@ -127,6 +134,7 @@ def train(
         min_bout,
         animal,
         {name: (low, high) for name, (low, high) in edges.items()},
+        false_triggers_per_hour,
     )
     given = list(map(Labels, labels, options.hints_for(hints, len(labels))))
     result = train_to_file(sources, given, choice, settings, output, plot)

@@ -32,6 +32,20 @@ class Calibration(TypedDict):
     labelled_s: int
 
 
+class ChosenThreshold(TypedDict):
+    """The threshold that keeps to a wanted rate of false triggers, and its results on the baseline.
+
+    The delay is over bouts of 20 s or more, and is None if most of those are missed.
+    `before_call_percent` of all REM passes before its bout's first trigger.
+    """
+
+    wanted_per_hour: float
+    false_per_hour: float
+    rem_probability: float
+    median_delay_s: float | None
+    before_call_percent: float
+
+
 class Training(TypedDict, total=False):
     """What a template was trained on, and how well it fits. The keys depend on the method."""
 
@@ -41,6 +55,7 @@ class Training(TypedDict, total=False):
     separation: dict[str, float]  # by pair of stages, in standard deviations
     calibrated: Calibration
     sensitivity: int  # hmm
+    false_triggers: ChosenThreshold  # hmm, in place of the sensitivity
     epochs: int  # bayes
     accepted: dict[str, int]  # bayes and canberra: the epochs used, by stage
     recordings: int  # cnn

@@ -120,6 +120,7 @@ def train(
     piezo: str | None = None,
     animal: str | None = None,
     plot: PathLike | None = None,
+    false_triggers_per_hour: float | None = None,
 ) -> Template:
     """Make an animal's template from a recording or a pulled log.
 
@@ -134,6 +135,8 @@ def train(
     - `leads`: for `centroid`, an EEG channel each for delta, theta and sigma, in place of `eeg`.
     - `sensitivity`: for `hmm`, from 1 to 9. Higher finds REM sooner, and calls it wrongly more
       often.
+    - `false_triggers_per_hour`: for `hmm`, in place of `sensitivity`. The threshold for REM is the
+      lowest that keeps to this rate on the source. `training["false_triggers"]` gives the delay.
     - `bands`: edges in Hz by name, as in `{"theta": (6, 9)}`. A standard band's name moves it, and
       a new name adds one.
     - `epoch_s`: for `canberra` and `cnn`, the length of an epoch.
@@ -163,6 +166,7 @@ def train(
             min_bout_s,
             animal,
             bands or {},
+            false_triggers_per_hour,
         ),
     )
     if plot:

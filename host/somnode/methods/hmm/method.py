@@ -1,5 +1,6 @@
 """The `hmm` method, behind the interface."""
 
+import textwrap
 from functools import partial
 
 import numpy as np
@@ -9,9 +10,13 @@ from somnode.methods.hmm.model import (
     TICK_WEIGHT,
     HiddenMarkovModel,
     HmmModel,
+    check_sensitivity,
     from_integers,
+    hindsight_threshold,
     rem_thresholds,
+    thresholds_at,
 )
+from somnode.methods.hmm.states import stimulus_rules
 from somnode.methods.scoring.convert import Flags
 from somnode.methods.scoring.replay import Rows
 from somnode.methods.scoring.smooth import STAGE_CODES, Smoother
@@ -19,8 +24,9 @@ from somnode.methods.training import markov
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.levels import Q8_PER_DB
+from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Codes, Floats
-from somnode.model.messages import give
+from somnode.model.messages import give, omit, option
 from somnode.model.template import (
     DEFAULT_SENSITIVITY,
     Template,
@@ -29,6 +35,7 @@ from somnode.model.template import (
     model_of,
     scales_of,
 )
+from somnode.model.template_body import Training
 from somnode_firmware.dsp import features
 from somnode_firmware.native import int16s
 from somnode_firmware.pipeline import Pipeline
@@ -38,33 +45,76 @@ from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import TICK_SAMPLES
 
 _FIRST_LEVEL = decision.STRIDE + features.LEVELS  # in a row of a decision and its features
+_MOST_FALSE_PER_HOUR = 60
 
 
 class Hmm(BoardEegMethod):
-    """Scores by a forward filter over six hidden states."""
+    """Scores by a forward filter over eight hidden states."""
 
     description = "a hidden Markov model"
-    options = ("sensitivity", "no_emg", "bands")
+    options = ("sensitivity", "false_triggers_per_hour", "no_emg", "bands")
     can_calibrate = True
     validated_with = ("smooth", "labels", "no_emg")
 
     def check_options(self, options: TrainingOptions) -> None:
-        """Refuse a sensitivity that is out of range."""
-        rem_thresholds(options.sensitivity)
+        """Refuse a sensitivity or a rate that is out of range, and the two together."""
+        check_sensitivity(options.sensitivity)
+        rate = options.false_triggers_per_hour
+        if rate is not None and not 0 <= rate <= _MOST_FALSE_PER_HOUR:
+            raise SomnodeError(
+                option("false_triggers_per_hour"),
+                f" must be from 0 to {_MOST_FALSE_PER_HOUR}, not {rate:g}.",
+            )
+        if rate is not None and options.sensitivity != DEFAULT_SENSITIVITY:
+            raise SomnodeError(
+                option("false_triggers_per_hour"),
+                " sets the threshold for REM, so ",
+                omit("sensitivity"),
+                ".",
+            )
 
     def options_like(self, template: Template) -> TrainingOptions:
-        """Return options with the template's sensitivity."""
-        return TrainingOptions(self.name, template.training.get("sensitivity", DEFAULT_SENSITIVITY))
+        """Return options with the template's sensitivity, or its rate of false triggers."""
+        training = template.training
+        if chosen := training.get("false_triggers"):
+            return TrainingOptions(self.name, false_triggers_per_hour=chosen["wanted_per_hour"])
+        return TrainingOptions(self.name, training.get("sensitivity", DEFAULT_SENSITIVITY))
 
     def fit(
         self, baseline: Baseline, codes: Codes, labelled: bool, options: TrainingOptions
     ) -> Fit:
-        """Fit the hidden states, and set the thresholds of the sensitivity."""
-        from somnode.methods.hmm import train
+        """Fit the hidden states, and set the thresholds for REM."""
+        from somnode.methods.hmm import false_triggers, train
 
-        states = train.fit(baseline, codes).to_integers()
-        model: HmmModel = {**states, **rem_thresholds(options.sensitivity)}
-        return Fit(model, {"sensitivity": options.sensitivity})
+        fitted = train.fit(baseline, codes)
+        states = fitted.to_integers()
+        model: HmmModel = {
+            **states,
+            **rem_thresholds(options.sensitivity, states),
+            "after_stimulus": stimulus_rules(fitted.per_tick),
+        }
+        if (rate := options.false_triggers_per_hour) is None:
+            return Fit(model, {"sensitivity": options.sensitivity})
+        thresholds, chosen = false_triggers.threshold_for(model, baseline, codes, float(rate))
+        return Fit({**model, **thresholds}, {"false_triggers": chosen})
+
+    def describe_training(self, training: Training) -> list[str]:
+        """Return how far apart the stages are, and what any rate of false triggers has bought."""
+        lines = super().describe_training(training)
+        if chosen := training.get("false_triggers"):
+            delay_s = chosen["median_delay_s"]
+            delay = (
+                "most bouts are missed" if delay_s is None else f"the median delay is {delay_s:g} s"
+            )
+            stages = "your labels" if training["labelled"] else "the stages that training found"
+            text = (
+                f"REM is called once it is {100 * chosen['rem_probability']:.0f} % likely. On this"
+                f" baseline that gives {chosen['false_per_hour']:.1f} false triggers an hour,"
+                f" {delay}, and {chosen['before_call_percent']:.1f} % of REM passes before its"
+                f" bout's first trigger. These figures take {stages} as the truth."
+            )
+            lines.append(textwrap.fill(text, 100) + "\n")
+        return lines
 
     def calibrated_model(self, template: Template, data: CalibrationData) -> HmmModel:
         """Move the states to the new animal's levels."""
@@ -74,8 +124,10 @@ class Hmm(BoardEegMethod):
 
     def with_sensitivity(self, template: Template, sensitivity: int) -> Template:
         """Return the template with other thresholds for REM."""
-        model: HmmModel = {**model_of(template, HmmModel), **rem_thresholds(sensitivity)}
+        stored = model_of(template, HmmModel)
+        model: HmmModel = {**stored, **rem_thresholds(sensitivity, stored)}
         training = template.training | {"sensitivity": sensitivity}
+        training.pop("false_triggers", None)
         return make_template({**body_of(template), "model": model, "training": training})
 
     def without_emg(self, template: Template) -> Template:
@@ -94,7 +146,7 @@ class Hmm(BoardEegMethod):
     def smoother(self, template: Template) -> Smoother:
         """Return the forward-backward algorithm, with the template's threshold for REM."""
         stored = model_of(template, HmmModel)
-        return Smoother(partial(_posteriors, from_integers(stored)), stored["rem_on_q15"] / 32768)
+        return Smoother(partial(_posteriors, from_integers(stored)), hindsight_threshold(stored))
 
     def compile_kernels(self) -> None:
         """Score one tick with no template, and one with the smallest model."""
@@ -102,7 +154,7 @@ class Hmm(BoardEegMethod):
         smallest = HiddenMarkovModel(
             ["wake"], np.array([WAKE], np.uint8), states, np.ones((1, 1)), np.ones(1)
         )
-        model: HmmModel = {**smallest.to_integers(), **rem_thresholds(DEFAULT_SENSITIVITY)}
+        model: HmmModel = {**smallest.to_integers(), **thresholds_at(0)}
         for template in (None, {"method": self.name, "model": model}):
             Pipeline(DEFAULT_BANDS[:1], template).process(int16s(TICK_SAMPLES), 1, 0)
 

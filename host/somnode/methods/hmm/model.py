@@ -1,30 +1,32 @@
 """The `hmm` scorer's model in floating point, and its integers in a template."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from somnode.methods.hmm.changes import Change, StoredChange, change_from
+from somnode.methods.hmm.states import StimulusRule
+from somnode.methods.hmm.stored_states import from_stored, to_stored
 from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.levels import Q8_PER_DB, LevelBounds, bounds, whole
+from somnode.methods.training.levels import LevelBounds, bounds, log2_probabilities
 from somnode.methods.training.markov import DEGREES_OF_FREEDOM, LEAST_VARIANCE_DB2, States
 from somnode.methods.training.mixture import mix, mixture_z
 from somnode.methods.training.separation import STAGES
 from somnode.model.errors import SomnodeError
-from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
+from somnode.model.hypnogram import Codes, Floats
 from somnode.model.template import DEFAULT_SENSITIVITY, SENSITIVITIES
-from somnode_protocol import template
 from somnode_protocol.stages import REM
 from somnode_protocol.timebase import EPOCH_TICKS
 
-# The weight of the newest tick in the smoothed levels.
-_SMOOTHING = 0.625
 # Each sample is in four windows, so a tick is worth about a third of an observation.
 TICK_WEIGHT = 0.35
 # Beyond this squared distance for each level, a tick is unlike the state.
 _MISFIT_PER_LEVEL = 4
 # Nothing is known at the start or after a gap, and REM must be earned through NREM.
 _REM_START = 0.01
+# A model that weighs changes is seldom wrong about REM, so by default it calls REM at 1 to 3.
+_LOG2_ODDS_WITH_CHANGES = -np.log2(3)
 
 
 class StoredState(TypedDict):
@@ -46,6 +48,8 @@ class StoredStates(LevelBounds):
     tail_q8: int
     misfit_q8: int
     states: list[StoredState]
+    weight_q8: NotRequired[int]
+    changes: NotRequired[list[StoredChange]]
 
 
 class RemThresholds(TypedDict):
@@ -58,27 +62,47 @@ class RemThresholds(TypedDict):
 class HmmModel(StoredStates, RemThresholds):
     """The model as a template holds it."""
 
+    after_stimulus: NotRequired[list[StimulusRule]]
 
-def rem_thresholds(sensitivity: int) -> RemThresholds:
-    """Return the thresholds of a sensitivity. Each step doubles the odds."""
+
+def check_sensitivity(sensitivity: int) -> None:
+    """Refuse a sensitivity that is out of range."""
     if sensitivity not in SENSITIVITIES:
         raise SomnodeError(f"The sensitivity must be from 1 to 9, not {sensitivity}.")
-    odds = 2.0 ** (DEFAULT_SENSITIVITY - sensitivity)
+
+
+def rem_thresholds(sensitivity: int, model: StoredStates) -> RemThresholds:
+    """Return a model's thresholds at a sensitivity. Each step halves the odds."""
+    check_sensitivity(sensitivity)
+    return thresholds_at(_usual_log2_odds(model) + DEFAULT_SENSITIVITY - sensitivity)
+
+
+def hindsight_threshold(model: HmmModel) -> float:
+    """Return the probability at which REM is called when looking ahead, and so never late."""
+    probability, lowered = model["rem_on_q15"] / 32768, 2 ** _usual_log2_odds(model)
+    return float(probability / (probability + lowered * (1 - probability)))
+
+
+def _usual_log2_odds(model: StoredStates) -> float:
+    return _LOG2_ODDS_WITH_CHANGES if "changes" in model else 0
+
+
+def thresholds_at(log2_odds: float) -> RemThresholds:
+    """Return the thresholds that call REM at these odds, and let it go at a third of them."""
+    odds = 2.0**log2_odds
     return {
         "rem_on_q15": round(32768 * odds / (1 + odds)),
         "rem_off_q15": round(32768 * odds / (3 + odds)),
     }
 
 
-def _log_probabilities(probabilities: Floats) -> Any:
-    return whole(256 * np.log2(probabilities + 1e-30), template.LEAST_LOG_PROBABILITY_Q8, 0)
-
-
 @dataclass(frozen=True)
 class HiddenMarkovModel:
     """The model in floating point.
 
-    `transitions` are from one 4 s epoch to the next. `stages` is that of each state.
+    `transitions` are from one 4 s epoch to the next. `stages` is that of each state. The
+    levels themselves have `weight` of the weight of a tick, since `changes` add evidence too.
+    `smoothing` is the weight of the newest tick in the smoothed levels.
     """
 
     names: list[str]
@@ -86,6 +110,9 @@ class HiddenMarkovModel:
     states: States
     transitions: Floats
     occupancy: Floats
+    smoothing: float = 1
+    changes: tuple[Change, ...] = ()
+    weight: float = 1
 
     @property
     def per_tick(self) -> Floats:
@@ -97,36 +124,38 @@ class HiddenMarkovModel:
 
     def to_integers(self) -> StoredStates:
         """Return the model as a template holds it."""
-        states, size = self.states, self.states.means.shape[1]
-        whitening = states.whitening * DB_PER_LOG2 * 256 / np.sqrt(DEGREES_OF_FREEDOM)
-        peaks = (states.log_peaks - states.log_peaks.max()) / np.log(2) * 256 * TICK_WEIGHT
+        size, stored = self.states.means.shape[1], to_stored(self.states, TICK_WEIGHT)
         start = np.where(self.stages == REM, self.occupancy * _REM_START, self.occupancy)
-        most = template.WHITENING_Q8
-        return {
-            **bounds(states.means),
-            "smoothing_q8": round(256 * _SMOOTHING),
-            "tail_q8": round(256 * TICK_WEIGHT * (DEGREES_OF_FREEDOM + size) / 2),
+        model: StoredStates = {
+            **bounds(self.states.means),
+            "smoothing_q8": round(256 * self.smoothing),
+            "tail_q8": stored.tail_q8,
             "misfit_q8": round(256 * np.log2(1 + _MISFIT_PER_LEVEL * size / DEGREES_OF_FREEDOM)),
             "states": [
                 {
                     "name": name,
                     "stage": int(self.stages[k]),
-                    "peak_q8": whole(peaks[k], most=0),
-                    "start_q8": _log_probabilities(start[k]),
-                    "mean": whole(states.means[k] * Q8_PER_DB),
-                    "whitening_q8": whole(whitening[k][np.tril_indices(size)], -most, most),
-                    "next_q8": _log_probabilities(self.per_tick[k]),
+                    "peak_q8": stored.peaks_q8[k],
+                    "start_q8": log2_probabilities(start[k]),
+                    "mean": stored.means[k],
+                    "whitening_q8": stored.whitening_q8[k],
+                    "next_q8": log2_probabilities(self.per_tick[k]),
                 }
                 for k, name in enumerate(self.names)
             ],
         }
+        if self.changes:
+            model["weight_q8"] = round(256 * self.weight)
+            model["changes"] = [each.to_integers() for each in self.changes]
+        return model
 
     def without_emg(self) -> "HiddenMarkovModel":
         """Return the model for the EEG alone: each state keeps the rest of its distribution."""
         means, covariances = self.states.means.copy(), self.states.covariances.copy()
         means[:, 0] = covariances[:, 0] = covariances[:, :, 0] = 0
         covariances[:, 0, 0] = LEAST_VARIANCE_DB2
-        return replace(self, states=States(means, covariances))
+        of_eeg = tuple(each for each in self.changes if each.reference.first)
+        return replace(self, states=States(means, covariances), changes=of_eeg)
 
     def moved_to(self, baseline: Baseline, codes: Codes) -> "HiddenMarkovModel":
         """Give each state the z-scores that it had, in another animal's labelled levels.
@@ -145,28 +174,25 @@ class HiddenMarkovModel:
         moved = States(
             centre + (means - was_centre) * stretch, covariances * np.outer(stretch, stretch)
         )
-        return replace(self, states=moved)
+        offset = centre - was_centre * stretch
+        changes = tuple(each.moved(stretch, offset) for each in self.changes)
+        return replace(self, states=moved, changes=changes)
 
 
 def from_integers(stored: StoredStates) -> HiddenMarkovModel:
     """Return a template's model in floating point."""
     listed = stored["states"]
     stages = np.array([each["stage"] for each in listed])
-    means = np.array([each["mean"] for each in listed])
-    triangles = np.array([each["whitening_q8"] for each in listed])
     starts = np.array([each["start_q8"] for each in listed])
     nexts = np.array([each["next_q8"] for each in listed])
-    size = means.shape[1]
-    whitening = np.zeros((len(listed), size, size))
-    whitening[:, *np.tril_indices(size)] = (
-        triangles * np.sqrt(DEGREES_OF_FREEDOM) / DB_PER_LOG2 / 256
-    )
-    precision = whitening.transpose(0, 2, 1) @ whitening + 1e-6 * np.eye(size)
     occupancy = 2 ** (starts / 256) / np.where(stages == REM, _REM_START, 1)
     return HiddenMarkovModel(
         [str(each.get("name", "")) for each in listed],
         stages.astype(np.uint8),
-        States(means / Q8_PER_DB, np.linalg.inv(precision).astype(float)),
+        from_stored([each["mean"] for each in listed], [each["whitening_q8"] for each in listed]),
         2 ** (nexts / 256) * EPOCH_TICKS,
         occupancy / occupancy.sum(),
+        stored["smoothing_q8"] / 256,
+        tuple(map(change_from, stored.get("changes", ()))),
+        stored.get("weight_q8", 256) / 256,
     )

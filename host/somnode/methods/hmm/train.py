@@ -1,65 +1,132 @@
 """Builds the `hmm` scorer's model from a baseline and a stage for each of its epochs."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from somnode.methods.hmm.model import HiddenMarkovModel
-from somnode.methods.training import markov
-from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.discovery import QUIET_PERCENTILE, restlessness
-from somnode.methods.training.markov import RARE
-from somnode.model.hypnogram import Codes
-from somnode_protocol.stages import NREM, REM, UNSCORED, WAKE
-
-_NAMES = ("active wake", "quiet wake", "light NREM", "deep NREM", "entering REM", "REM")
-_ACTIVE, _QUIET, _LIGHT, _DEEP, _ENTERING, _REM = range(6)
-_STAGE_OF_STATE = np.array([WAKE, WAKE, NREM, NREM, NREM, REM], np.uint8)
-_PRIOR = np.array(
-    [
-        [0.90, 0.095, 0.005, RARE, RARE, RARE],
-        [0.12, 0.80, 0.07, 0.01, RARE, RARE],
-        [0.01, 0.03, 0.80, 0.145, 0.015, RARE],
-        [0.01, 0.02, 0.10, 0.86, 0.01, RARE],
-        [0.02, 0.02, 0.06, 0.02, 0.60, 0.28],
-        [0.025, 0.025, 0.01, RARE, RARE, 0.94],
-    ]
+from somnode.methods.hmm.changes import Change, references
+from somnode.methods.hmm.model import TICK_WEIGHT, HiddenMarkovModel
+from somnode.methods.hmm.states import (
+    ACTIVE,
+    DEEP,
+    ENTERING,
+    FALLING,
+    IN_REM,
+    LIGHT,
+    NAMES,
+    PRIOR,
+    QUIET,
+    STAGE_OF_STATE,
+    WAKING,
 )
+from somnode.methods.training import markov
+from somnode.methods.training.baseline import Baseline, Mask
+from somnode.methods.training.discovery import restlessness
+from somnode.model.hypnogram import Codes, Floats
+from somnode_protocol.stages import NREM, REM, UNSCORED, WAKE
+from somnode_protocol.timebase import EPOCH_TICKS
+
 _PRIOR_EPOCHS = 30
-_ENTERING_EPOCHS = 3
+_FALLING_EPOCHS = 4
+_ENTERING_EPOCHS = 4
+_QUIET_PERCENTILE = 15
 _LIGHT_PERCENTILE = 40
-_POOLING = 0.3
-_ROUNDS = 4
+# How much of a state's covariance is common to all states, or for a change, to those of its stage.
+_POOLING = 0.5
+_CHANGE_POOLING = 0.3
+_ROUNDS = 2
+# The weight of the newest tick in the smoothed levels.
+_SMOOTHING = 0.9
+# The weight of a tick's own levels, beside those of the changes.
+_LEVEL_WEIGHT = 0.08
+# An epoch is worth this many ticks, as a tick overlaps its neighbours less than the weights allow.
+_TICKS_IN_EVIDENCE = 1.7
+# A filter that sees only the past would wake late, and fall asleep at any lull in quiet waking.
+_READIER_TO_WAKE = 1.5
+_READIER_TO_SLEEP = 0.4
 
 
 def fit(baseline: Baseline, codes: Codes) -> HiddenMarkovModel:
     """Divide each stage among its hidden states, and fit those and their transitions."""
-    levels, known = baseline.levels, baseline.usable & (codes != UNSCORED)
-    hidden = _split_stages(baseline, np.where(known, codes, UNSCORED))
-    # The stages stay as given. Only the share of each epoch among its stage's states is refined.
-    allowed = codes[:, None] == _STAGE_OF_STATE
-    allowed &= (hidden == _ENTERING)[:, None] == (np.arange(len(_NAMES)) == _ENTERING)
-    allowed[~known] = True
-    shares = np.eye(len(_NAMES))[hidden] * known[:, None]
-    transitions = markov.fit_transitions(shares[:-1].T @ shares[1:], _PRIOR, _PRIOR_EPOCHS)
-    states = markov.fit_states(levels[known], shares[known], _POOLING, None)
+    known = baseline.usable & (codes != UNSCORED)
+    codes, levels = np.where(known, codes, UNSCORED), np.nan_to_num(baseline.levels)
+    hidden, nrem = _split_stages(baseline, codes), codes == NREM
+    weighted = references(np.median(levels[nrem], axis=0), baseline.has_emg)
+    # Each kind of evidence in the known epochs: the levels, and then each of their changes.
+    evidence = [levels[known]] + [
+        each.changes(levels, baseline.usable * 1.0, nrem * 1.0, EPOCH_TICKS)[known]
+        for each, _ in weighted
+    ]
+    weights = [_LEVEL_WEIGHT] + [weight for _, weight in weighted]
+    allowed = _allowed(codes, hidden) | ~known[:, None]
+    shares = np.eye(len(NAMES))[hidden] * known[:, None]
+    transitions = markov.fit_transitions(shares[:-1].T @ shares[1:], PRIOR, _PRIOR_EPOCHS)
+    fitted = _fit_states(evidence, shares[known], [None] * len(evidence))
     for _ in range(_ROUNDS):
-        shares, counts = markov.infer(levels, known, states, transitions, allowed)
-        transitions = markov.fit_transitions(counts, _PRIOR, _PRIOR_EPOCHS)
-        states = markov.fit_states(levels[known], shares[known], _POOLING, states)
+        parts = zip(weights, fitted, evidence, strict=True)
+        total = sum(weight * states.log_densities(values) for weight, states, values in parts)
+        likelihoods = np.ones(allowed.shape)
+        likelihoods[known] = markov.relative(_TICKS_IN_EVIDENCE * np.asarray(total))
+        shares, counts = markov.forward_backward(likelihoods * allowed + 1e-100, transitions)
+        transitions = markov.fit_transitions(counts, PRIOR, _PRIOR_EPOCHS)
+        fitted = _fit_states(evidence, shares[known], list(fitted))
+    transitions[FALLING:, WAKING] *= _READIER_TO_WAKE
+    transitions[:FALLING, FALLING] *= _READIER_TO_SLEEP
+    changes = zip(weighted, fitted[1:], strict=True)
     return HiddenMarkovModel(
-        list(_NAMES), _STAGE_OF_STATE, states, transitions, shares[known].mean(axis=0)
+        list(NAMES),
+        STAGE_OF_STATE,
+        fitted[0],
+        transitions,
+        shares[known].mean(axis=0),
+        _SMOOTHING,
+        tuple(Change(reference, states, weight) for (reference, weight), states in changes),
+        _LEVEL_WEIGHT / TICK_WEIGHT,
     )
 
 
-def _split_stages(baseline: Baseline, codes: Codes) -> np.ndarray:
+def _fit_states(
+    evidence: list[Floats], shares: Floats, before: list[markov.States | None]
+) -> list[markov.States]:
+    awake = STAGE_OF_STATE == WAKE
+    return [markov.fit_states(evidence[0], shares, _POOLING, before[0])] + [
+        markov.fit_states(values, shares, _CHANGE_POOLING, states, awake)
+        for values, states in zip(evidence[1:], before[1:], strict=True)
+    ]
+
+
+def _allowed(codes: Codes, hidden: NDArray[np.intp]) -> Mask:
+    """Return the states that each epoch may be in. Its stage stays as given."""
+    allowed = codes[:, None] == STAGE_OF_STATE
+    for state in (WAKING, FALLING, ENTERING):  # these are known by their place in a bout
+        allowed &= (hidden == state)[:, None] == (np.arange(len(NAMES)) == state)
+    allowed[codes == NREM, ENTERING] = True  # an approach to REM may be long, or be given up
+    return np.asarray(allowed)
+
+
+def _split_stages(baseline: Baseline, codes: Codes) -> NDArray[np.intp]:
     emg = restlessness(baseline, baseline.levels)
     delta = baseline.levels[:, baseline.column("delta")]
     wake, nrem, rem = (codes == stage for stage in (WAKE, NREM, REM))
-    hidden = np.select([nrem, rem], [_DEEP, _REM], _ACTIVE)
-    hidden[wake & (emg <= np.percentile(emg[wake], QUIET_PERCENTILE))] = _QUIET
-    hidden[nrem & (delta <= np.percentile(delta[nrem], _LIGHT_PERCENTILE))] = _LIGHT
+
+    def lowest(values: Floats, among: Mask, percent: float) -> Mask:
+        return np.asarray(among & (values <= np.percentile(values[among], percent)))
+
+    hidden = np.select([nrem, rem], [DEEP, IN_REM], ACTIVE)
+    hidden[lowest(emg, wake, _QUIET_PERCENTILE)] = QUIET
+    hidden[lowest(delta, nrem, _LIGHT_PERCENTILE)] = LIGHT
+    hidden[1:][wake[1:] & (nrem | rem)[:-1]] = WAKING
+    for onset in np.flatnonzero(nrem[1:] & wake[:-1]) + 1:
+        after = slice(onset, onset + _FALLING_EPOCHS)
+        hidden[after][nrem[after]] = FALLING
     for onset in np.flatnonzero(rem[1:] & nrem[:-1]) + 1:
         before = slice(max(0, onset - _ENTERING_EPOCHS), onset)
-        hidden[before][nrem[before]] = _ENTERING
-    if not (hidden == _ENTERING).any():  # labels of scattered epochs show no transition
-        hidden[nrem & (delta <= np.percentile(delta[nrem], _LIGHT_PERCENTILE / 4))] = _ENTERING
+        hidden[before][nrem[before]] = ENTERING
+    # Labels of scattered epochs show no transition, so the epochs most like one stand in.
+    for state, values, stage in (
+        (WAKING, emg, wake),
+        (FALLING, -emg, nrem),
+        (ENTERING, delta, nrem),
+    ):
+        if not (hidden == state).any():
+            hidden[lowest(values, stage, _QUIET_PERCENTILE / 2)] = state
     return hidden

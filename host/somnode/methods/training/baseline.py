@@ -24,6 +24,7 @@ from somnode.model.template import INPUTS, Scale, Template, body_of
 from somnode.model.template_body import Band, Wiring
 from somnode.model.units import COUNT
 from somnode.support.progress import progress
+from somnode_firmware.dsp.features import LEVELS
 from somnode_protocol.template import DEFAULT_BANDS
 from somnode_protocol.timebase import (
     CHANNELS,
@@ -50,7 +51,7 @@ class Baseline:
 
     `present` is the epochs that had signal, faulty or not. `measured` is a meter's row for each
     second, of the window that ends with it. `noise` is by epoch and channel. A log has none of
-    `measured`, `noise` and `spectra`.
+    `measured`, `noise`, `spectra` and `tick_levels_q8`, the levels as the scorer gets them.
 
     Noise is not usable, unless there is next to nothing else. It is then kept so that `quality` has
     something to describe, and training refuses it.
@@ -67,6 +68,7 @@ class Baseline:
     clock_s: float | None = None
     log: Log | None = None
     noise: Mask | None = None
+    tick_levels_q8: NDArray[np.int16] | None = None
 
     @property
     def usable(self) -> Mask:
@@ -167,12 +169,14 @@ def from_blocks(
     epochs = ticks // EPOCH_TICKS
     stored, present = np.zeros((epochs, 2 + len(bands)), np.uint8), np.zeros(epochs, bool)
     spectra, tally, measured = EpochSpectra(epochs), NoiseTally(epochs), None
+    tick_levels_q8 = np.zeros((ticks, 1 + len(bands)), np.int16)
     with progress("Reading the baseline", ticks) as bar:
         for output in replay(blocks, bands, None, wiring, make_meter):
             completed = slice(output.first_epoch, output.first_epoch + len(output.epochs))
             stored[completed], present[completed] = output.epochs, True
             spectra.add(output.tick, output.frames)
             tally.add(output)
+            tick_levels_q8[output.tick :][: len(output.features)] = output.features[:, LEVELS:]
             if (rows := output.measured) is not None:
                 if measured is None:
                     measured = np.zeros((ticks // TICKS_PER_S + 1, rows.shape[1]), np.int16)
@@ -185,7 +189,16 @@ def from_blocks(
     levels = without_lead_ins(levels, tally.noise.any(axis=1) & ~clean)
     scales = _counts(wiring or {})
     return Baseline(
-        name, bands, scales, levels, present, wiring or {}, spectra, measured, noise=tally.noise
+        name,
+        bands,
+        scales,
+        levels,
+        present,
+        wiring or {},
+        spectra,
+        measured,
+        noise=tally.noise,
+        tick_levels_q8=tick_levels_q8[: epochs * EPOCH_TICKS],
     )
 
 

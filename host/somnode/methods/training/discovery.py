@@ -27,7 +27,7 @@ _PRIOR = np.array(
     ]
 )
 _PRIOR_EPOCHS = 100
-QUIET_PERCENTILE = 30
+_QUIET_PERCENTILE = 30
 
 _RECENT_EPOCHS = 30
 _LIGHT_SLEEP_RATIO = 0.7
@@ -72,7 +72,7 @@ def _fit(baseline: Baseline, attempt: _Attempt) -> Codes:
     nrem = _guess_nrem(baseline, levels, attempt.wake_percent)
     guess = np.where(nrem, _NREM, _ACTIVE)
     unrest = restlessness(baseline, levels)
-    guess[~nrem & (unrest < np.percentile(unrest[~nrem], QUIET_PERCENTILE))] = _QUIET
+    guess[~nrem & (unrest < np.percentile(unrest[~nrem], _QUIET_PERCENTILE))] = _QUIET
     guess[_guess_rem(baseline, levels, nrem, attempt.rem_percent)] = _REM
 
     shares, transitions, states = np.eye(len(_PRIOR))[guess], _PRIOR, None

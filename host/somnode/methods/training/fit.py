@@ -30,6 +30,7 @@ class TrainingOptions:
     min_bout_s: float | None = None
     animal: str | None = None
     bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    false_triggers_per_hour: float | None = None
 
     def band_bins(self) -> list[Band] | None:
         """Return the standard bands with the user's changes, or None if there are no changes."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.separation import STAGES
 from somnode.model.hypnogram import DB_PER_LOG2, Codes, Floats
-from somnode_protocol.template import LEVEL_Q8
+from somnode_protocol.template import LEAST_LOG_PROBABILITY_Q8, LEVEL_Q8
 
 Q8_PER_DB = 256 / DB_PER_LOG2
 
@@ -36,6 +36,11 @@ class GuardModel(LevelBounds):
 def whole(values: ArrayLike, least: int = -LEVEL_Q8, most: int = LEVEL_Q8) -> Any:
     """Round and clip values, and return them as integers in lists of the same shape."""
     return np.round(np.asarray(values)).clip(least, most).astype(int).tolist()
+
+
+def log2_probabilities(probabilities: ArrayLike) -> Any:
+    """Return probabilities as a template holds them, in lists of the same shape."""
+    return whole(256 * np.log2(np.asarray(probabilities) + 1e-30), LEAST_LOG_PROBABILITY_Q8, 0)
 
 
 def bounds(means_db: Floats) -> LevelBounds:

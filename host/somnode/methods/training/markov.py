@@ -43,13 +43,27 @@ class States:
 
     def evidence(self, levels: Floats, weight: float) -> Floats:
         """Return each state's likelihood, to the power of `weight`, over that of the likeliest."""
+        return relative(weight * self.log_densities(levels))
+
+    def log_densities(self, levels: Floats) -> Floats:
+        """Return the logarithm of each state's likelihood, up to a constant."""
         tail = (DEGREES_OF_FREEDOM + levels.shape[1]) / 2
-        density = self.log_peaks - tail * np.log1p(self.distances(levels) / DEGREES_OF_FREEDOM)
-        return np.asarray(np.exp(weight * (density - density.max(axis=1, keepdims=True))))
+        distances = self.distances(levels) / DEGREES_OF_FREEDOM
+        return np.asarray(self.log_peaks - tail * np.log1p(distances))
 
 
-def fit_states(levels: Floats, shares: Floats, pooling: float, before: States | None) -> States:
-    """Fit each state to its share of each epoch. `pooling` of each covariance is common to all."""
+def relative(log_likelihoods: Floats) -> Floats:
+    """Return each state's likelihood over that of the likeliest, from their logarithms."""
+    return np.asarray(np.exp(log_likelihoods - log_likelihoods.max(axis=1, keepdims=True)))
+
+
+def fit_states(
+    levels: Floats, shares: Floats, pooling: float, before: States | None, group: Mask | None = None
+) -> States:
+    """Fit each state to its share of each epoch.
+
+    `pooling` of each covariance is common to all states, or to those on its side of `group`.
+    """
     size = levels.shape[1]
     weights = shares + 1e-9  # a state with no epochs takes the mean of all
     if before:
@@ -59,7 +73,8 @@ def fit_states(levels: Floats, shares: Floats, pooling: float, before: States | 
         [((levels - mean) * weights[:, [k]]).T @ (levels - mean) for k, mean in enumerate(means)]
     )
     counts = shares.sum(axis=0)[:, None, None]
-    common = scatter.sum(axis=0) / counts.sum()
+    sides = np.zeros(len(means), bool) if group is None else group
+    common = np.array([scatter[sides == x].sum(axis=0) / counts[sides == x].sum() for x in sides])
     own = (scatter + _PRIOR_EPOCHS * common) / (counts + _PRIOR_EPOCHS)
     least = LEAST_VARIANCE_DB2 * np.eye(size)
     return States(means, (1 - pooling) * own + pooling * common + least)
@@ -72,13 +87,11 @@ def fit_transitions(counts: Floats, prior: Floats, prior_epochs: float) -> Float
 
 
 def infer(
-    levels: Floats, usable: Mask, states: States, transitions: Floats, allowed: Mask | None = None
+    levels: Floats, usable: Mask, states: States, transitions: Floats
 ) -> tuple[Floats, Floats]:
     """Return each state's share of each epoch, and the expected count of each transition."""
     evidence = np.ones((len(levels), len(transitions)))
     evidence[usable] = states.evidence(levels[usable], _EPOCH_WEIGHT)
-    if allowed is not None:
-        evidence *= allowed
     shares, counts = forward_backward(evidence + 1e-100, transitions)
     return shares, counts
 

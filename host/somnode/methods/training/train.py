@@ -44,6 +44,7 @@ def train_on(baseline: Baseline, options: TrainingOptions, codes: Codes | None =
 def _check_options(method: Method, choice: ChannelChoice, options: TrainingOptions) -> None:
     given = {
         "sensitivity": options.sensitivity != DEFAULT_SENSITIVITY,
+        "false_triggers_per_hour": options.false_triggers_per_hour is not None,
         "no_emg": choice.no_emg,
         "bands": options.bands,
         "leads": choice.leads,
