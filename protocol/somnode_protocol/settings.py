@@ -31,6 +31,14 @@ def is_piezo_only(top: "Map") -> bool:
     return bool(wiring.get("floors") == len(wiring["channels"]))
 
 
+def targets_of(phase: "Map") -> "set[str]":
+    """Return the states that a valid phase acts on, which its template must be able to tell."""
+    targets = set(phase.get("deprive", ()))
+    if "anticipate_percent" in phase.get("trigger", ()):
+        targets.add(ENTERING_REM)
+    return targets
+
+
 def labels_of(wiring: "Map") -> "tuple[str, ...]":
     """Return the label of each channel of an input."""
     sensors: int = wiring.get("floors", 0)

@@ -13,14 +13,6 @@ if TYPE_CHECKING:
 UNLOADABLE = True  # see heap.unload_modules
 
 
-def targets_of(phase: "Map") -> "set[str]":
-    """Return the states that a valid phase acts on, which its template must be able to tell."""
-    targets = set(phase.get("deprive", ()))
-    if "anticipate_percent" in phase.get("trigger", ()):
-        targets.add(settings.ENTERING_REM)
-    return targets
-
-
 def check_template(template: "Map", targets: "set[str]", top: "Map", index: int = 0) -> None:
     """Refuse a template that does not suit the settings. Any but the first is a piezo sensor's."""
     from somnode_protocol.template import PIEZO, can_anticipate, has_deep_nrem, sensor_of

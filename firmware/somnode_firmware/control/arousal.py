@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 # Whatever of the actuator's artefact outlasts its mask reads as Wake. An answer must outlast that.
 CLEAR_TICKS = 10 * TICKS_PER_S
+# A quick piezo scorer leaves Wake some 4 s sooner, after an artefact as after an arousal.
+_QUICK_CLEAR_TICKS = 6 * TICKS_PER_S
 _BRIEF_TICKS = 2 * TICKS_PER_S
 _PROMPT_TICKS = 5 * TICKS_PER_S
 _SUSTAINED_TICKS = 5 * TICKS_PER_S
@@ -34,6 +36,7 @@ class Arousal:
 
     def __init__(self, pipeline: "Pipeline") -> None:
         self._pipeline = pipeline
+        self._quick = not pipeline.scorer and any(each.quick for each in pipeline.piezo_cages)
         self._sleep_emg_sum: int | None = None
         self.forget()
 
@@ -79,6 +82,8 @@ class Arousal:
         if target and target.held:
             self._clear_ticks, self._responded = 0, False
         clear = self._clear_ticks == CLEAR_TICKS or not targeted
+        if self._quick and self._moving_ticks and self._clear_ticks >= _QUICK_CLEAR_TICKS:
+            clear = True
         moved = self._moving_ticks == _MOVING_TICKS and self._wake_ticks >= CLEAR_TICKS
         self.firm = moved or self._wake_ticks == _LONG_TICKS
         self.answered = clear and self._responded

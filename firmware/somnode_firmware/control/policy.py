@@ -166,7 +166,7 @@ class Policy:
             self._ignored_bouts += 1 if ignored else 0
         if self._escalation:
             self._escalation.follow(tick, target.wake_ticks, target.bout_ticks > 0)
-        if quota and quota.follow(tick, target.inside and not target.early):
+        if quota and quota.follow(tick, target.arrived):
             self._stimulator.unsaved = True
             if not quota.left:
                 self._log.event(records.QUOTA, tick, 0, 0, 0)
@@ -216,7 +216,7 @@ class Policy:
 
     def follow_goal(self, tick: int, masked: bool, stage: int) -> None:
         """Tell any goal of a tick, once that has been acted on."""
-        if self.goal and self.goal.follow(tick, self.active, masked, stage, self.target.inside):
+        if self.goal and self.goal.follow(tick, self.active, masked, stage, self.target.arrived):
             self._stimulator.unsaved = True
 
     def misses_goal(self) -> bool:

@@ -24,7 +24,7 @@ class Target:
 
     A bout goes on through any break shorter than an epoch. `held` is true in a target state that
     has lasted long enough, and `ready` once every condition of the trigger is met. If the trigger
-    anticipates, NREM that is about to become REM is `inside` too, and `early`.
+    anticipates, NREM that is about to become REM is `inside` too, though not yet `arrived`.
     """
 
     def __init__(self, names: "list[str]", trigger: "Map") -> None:
@@ -36,7 +36,7 @@ class Target:
         self._least_ticks: int = trigger.get("min_time_s", 0) * TICKS_PER_S
         self._least_sleep_ticks: int = trigger.get("rem_after_sleep_s", 0) * TICKS_PER_S
         self._early_percent: int = trigger.get("anticipate_percent", 0)
-        self.inside = self.early = self.held = self.ready = False
+        self.inside = self.arrived = self.held = self.ready = False
         self.bout_ticks = self.out_ticks = self.wake_ticks = self._nrem_ticks = 0
 
     def follow(self, decisions: "ptr32") -> None:
@@ -52,13 +52,14 @@ class Target:
             self._nrem_ticks += 1
         elif stage == stages.REM:
             self.wake_ticks = 0
-        soon = decisions[PROBABILITY_ENTERING] + decisions[PROBABILITY_REM]
-        self.early = nrem and 0 < self._early_percent <= soon
         if nrem:
             deep = self._deep and 2 * decisions[PROBABILITY_DEEP] > decisions[PROBABILITY_NREM]
-            self.inside = self._nrem or deep or self.early
+            self.arrived = self._nrem or deep
         else:
-            self.inside = self._rem and stage == stages.REM
+            self.arrived = self._rem and stage == stages.REM
+        soon_percent = decisions[PROBABILITY_ENTERING] + decisions[PROBABILITY_REM]
+        early = nrem and not self.arrived and 0 < self._early_percent <= soon_percent
+        self.inside = self.arrived or early
         if not self.inside:
             self.held = self.ready = False
             self.out_ticks += 1
@@ -76,9 +77,9 @@ class Target:
             percent += decisions[PROBABILITY_NREM]
         if self._deep:
             percent += decisions[PROBABILITY_DEEP]
-        as_rem = self.early or stage == stages.REM
+        as_rem = early or stage == stages.REM
         slept_first = not as_rem or self._nrem_ticks >= self._least_sleep_ticks
-        self.ready = self.held and slept_first and (self.early or percent >= self._least_percent)
+        self.ready = self.held and slept_first and (early or percent >= self._least_percent)
 
     def forget(self) -> None:
         """Forget how long any state has lasted, as after a gap."""

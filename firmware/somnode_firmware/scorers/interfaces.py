@@ -41,6 +41,7 @@ class PiezoScorer(Scorer, Protocol):
     """Turns one piezo sensor's samples into a stage for each step, a tick at a time."""
 
     three_state: bool  # whether sleep is NREM or REM, or else just Sleep
+    quick: bool  # whether it sees sleep within a step or two
     stage: int
     row: ptr32  # the last step's `piezo.columns`
     no_animal: bool

@@ -41,7 +41,7 @@ def checked_setup(sealed: bytes) -> Setup:
     setup.three_state = "three_state" in checked
     setup.stimuli, targets = set(), set()
     for phase in map(cbor.loads, checked["phases"]):
-        targets.update(phase.get("deprive", ()))
+        targets.update(settings.targets_of(phase))
         if "stimulus" in phase:
             setup.stimuli.add(phase["stimulus"]["type"])
     _check_templates(setup, body, checked, targets)

@@ -67,8 +67,8 @@ def compare(
         lines += [
             f"REM bouts of 20 s or more: {rem['bouts']}, of which {rem['missed']} missed."
             f" Median delay: {figure(rem['median_delay_s'])} s.",
-            f"Of all REM, {figure(rem['before_call_percent'])} % passes before it is first called"
-            " in its bout.",
+            f"Of all REM, {figure(rem['before_trigger_percent'])} % passes before it is first"
+            " called in its bout.",
             f"False REM onsets: {rem['false']}, or {figure(rem['false_per_hour'])} an hour.",
         ]
     show(result, as_json, lines)

@@ -27,6 +27,7 @@ from somnode.model.template import Template, body_of
 from somnode.support.wording import count
 from somnode_protocol import cbor, envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
+from somnode_protocol.settings import targets_of
 from somnode_protocol.template_rules import check_template
 
 
@@ -64,7 +65,7 @@ def make_setup(
         plan, replay = _with_replay_and_offsets(cage.settings)
         _fit_to_templates(plan, template, piezo_templates)
         rules.check(plan, template is not None)
-        targets = {name for phase in plan["phases"] for name in phase.get("deprive", ())}
+        targets = {name for phase in plan["phases"] for name in targets_of(dict(phase))}
         for i, each in enumerate([template, *piezo_templates]):
             if each:
                 check_template(dict(body_of(each)), targets, dict(plan), i)

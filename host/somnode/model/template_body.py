@@ -36,14 +36,14 @@ class ChosenThreshold(TypedDict):
     """The threshold that keeps to a wanted rate of false triggers, and its results on the baseline.
 
     The delay is over bouts of 20 s or more, and is None if most of those are missed.
-    `before_call_percent` of all REM passes before its bout's first trigger.
+    `before_trigger_percent` of all REM passes before its bout's first trigger.
     """
 
     wanted_per_hour: float
     false_per_hour: float
     rem_probability: float
     median_delay_s: float | None
-    before_call_percent: float
+    before_trigger_percent: float
 
 
 class Training(TypedDict, total=False):

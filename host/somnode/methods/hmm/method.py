@@ -110,7 +110,7 @@ class Hmm(BoardEegMethod):
             text = (
                 f"REM is called once it is {100 * chosen['rem_probability']:.0f} % likely. On this"
                 f" baseline that gives {chosen['false_per_hour']:.1f} false triggers an hour,"
-                f" {delay}, and {chosen['before_call_percent']:.1f} % of REM passes before its"
+                f" {delay}, and {chosen['before_trigger_percent']:.1f} % of REM passes before its"
                 f" bout's first trigger. These figures take {stages} as the truth."
             )
             lines.append(textwrap.fill(text, 100) + "\n")

@@ -43,7 +43,7 @@ _WAKES = 0.6
 _WAS_AWAKE = 0.15  # one that shows no change may have been quietly awake all along
 # An animal that has lost REM tries for it more often, and a late call then costs more.
 _PRESSURE_S = 3600
-_PRESSURE = 2
+_PRESSURE = 2.5
 # For a while after such a stimulus, what passes for waking may be REM that it failed to end.
 _DOUBT_S = 60
 _WAS_REM = 1e-3

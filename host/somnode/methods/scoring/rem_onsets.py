@@ -14,14 +14,14 @@ _EARLY_S, _LATE_S = 20, 8
 class RemOnsets(TypedDict):
     """How soon the reference's REM bouts of 20 s or more are found, and the false onsets.
 
-    `before_call_percent` is the share of all REM, in bouts of any length, that passes before REM is
-    first called in its bout.
+    `before_trigger_percent` is the share of all REM, in bouts of any length, that passes before
+    REM is first called in its bout.
     """
 
     bouts: int
     missed: int
     median_delay_s: float | None
-    before_call_percent: float | None
+    before_trigger_percent: float | None
     false: int
     false_per_hour: float
 
@@ -43,7 +43,9 @@ def rem_onsets(reference: Hypnogram, other: Hypnogram) -> RemOnsets:
         "bouts": int(long.sum()),
         "missed": int(np.isinf(delays).sum()),
         "median_delay_s": median if np.isfinite(median) else None,
-        "before_call_percent": float(100 * before_s / (ends - starts).sum()) if len(ends) else None,
+        "before_trigger_percent": float(100 * before_s / (ends - starts).sum())
+        if len(ends)
+        else None,
         "false": false,
         "false_per_hour": false * 3600 / min(reference.end_s, other.end_s),
     }

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from somnode.formats.files import read_bytes
-from somnode.formats.log import is_log, read_log, template_of
+from somnode.formats.log import is_log, note_sample, read_log, template_of
 from somnode.methods import PIEZO, method_names
 from somnode.methods.scoring.channels import ChannelChoice, wiring_of
 from somnode.methods.scoring.input import Block, RecordingInput
@@ -148,6 +148,7 @@ def read_baseline(
             option("bands"),
             ", or train on a recording.",
         )
+    note_sample(log, path.name)
     trained_without_emg = like is not None and not body_of(like).get("emg", True)
     return _from_log(path.name, log, choice.no_emg or trained_without_emg)
 
