@@ -164,8 +164,13 @@ def _posteriors(model: HiddenMarkovModel, rows: Rows, valid: Flags) -> Floats:
 
     weights = np.array([1.0, 2.0, 1.0])
     sums = convolve1d(rows[:, _FIRST_LEVEL:] * valid[:, None] / Q8_PER_DB, weights, axis=0)
-    levels = sums[valid] / convolve1d(valid * 1.0, weights)[valid, None]
+    levels = sums / convolve1d(valid * 1.0, weights).clip(1)[:, None]
+    total = TICK_WEIGHT * model.weight * model.states.log_densities(levels[valid])
+    for each in model.changes:
+        nrem = rows[:, decision.PROBABILITY_NREM] / 100
+        changes = each.reference.changes(levels, valid * 1.0, nrem)
+        total += each.weight * each.states.log_densities(changes[valid])
     evidence = np.ones((len(rows), len(model.stages)))
-    evidence[valid] = model.states.evidence(levels, TICK_WEIGHT)
+    evidence[valid] = markov.relative(total)
     shares, _ = markov.forward_backward(evidence + 1e-100, model.per_tick)
     return np.asarray(shares @ (model.stages[:, None] == STAGE_CODES))
