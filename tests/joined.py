@@ -7,6 +7,7 @@ import edfio
 import numpy as np
 
 import somnode
+from rigs import acting, write_experiment
 from somnode.model.hypnogram import Hypnogram
 from somnode_protocol.stages import NREM, WAKE
 
@@ -20,24 +21,20 @@ class Joined:
     path: Path
     truth: Hypnogram
 
-    @property
-    def asleep_percent(self):
-        """The true share of sleep."""
-        return 100 * self.truth.duration[self.truth.codes == NREM].sum() / self.truth.end_s
+    def rehearse(self, template):
+        """Deprive it of sleep, by stimuli that cannot wake it. Return the phase, and the truth."""
+        length_s = int(self.truth.end_s // 60 * 60)
+        file = write_experiment(self.path.parent, template, acting(duration=f"{length_s}s"))
+        (phase,) = somnode.simulate(file, recording=self.path)["runs"][0]["phases"]
+        return phase, 100 * self.truth.seconds_by_code(0, length_s)[NREM] / length_s
 
 
 def _changes(codes, stage, before, after):
     """Return the epochs at which `stage` begins, with this many epochs of each side unbroken."""
-    earlier = (
-        np.isin(codes, (NREM, somnode.STAGES.index("REM"))) if stage == WAKE else codes == WAKE
-    )
-    if before and stage == WAKE:
-        earlier = codes == NREM
-    return [
-        at
-        for at in range(max(1, before), len(codes) - after)
-        if earlier[at - max(1, before) : at].all() and (codes[at : at + after] == stage).all()
-    ]
+    other = NREM if stage == WAKE else WAKE
+    starts = np.flatnonzero((codes[:-1] == other) & (codes[1:] == stage)) + 1
+    wanted = [other] * before + [stage] * after
+    return [at for at in starts if codes[max(0, at - before) : at + after].tolist() == wanted]
 
 
 def join(recording, labels, out, wake_s, sleep_s, minutes, seed=0, lead_in_s=0):
@@ -49,7 +46,7 @@ def join(recording, labels, out, wake_s, sleep_s, minutes, seed=0, lead_in_s=0):
     rng, scored = np.random.default_rng(seed), somnode.read_hypnogram(labels)
     codes = scored.codes_at(np.arange(EPOCH_S / 2, scored.end_s, EPOCH_S))
     pieces, stages, lengths_s, found = [], [], [], {}
-    while sum(lengths_s) < 60 * minutes:
+    while sum(lengths_s) < 60 * minutes + lead_in_s:
         for stage, choices in ((WAKE, wake_s), (NREM, sleep_s)):
             length_s = int(rng.choice(choices))
             key = stage, -(-lead_in_s // EPOCH_S), -(-(length_s - lead_in_s) // EPOCH_S)
@@ -60,19 +57,16 @@ def join(recording, labels, out, wake_s, sleep_s, minutes, seed=0, lead_in_s=0):
             stages.append(stage)
             lengths_s.append(length_s)
     lengths_s[-1] -= lead_in_s
-    signals = []
-    for signal in edfio.read_edf(recording).signals:
-        rate = round(signal.sampling_frequency)
-        data = [signal.get_data_slice(first, last) for first, last in pieces]
-        signals.append(
-            edfio.EdfSignal(
-                np.concatenate(data),
-                rate,
-                label=signal.label,
-                physical_dimension=signal.physical_dimension,
-                physical_range=signal.physical_range,
-            )
+    signals = [
+        edfio.EdfSignal(
+            np.concatenate([signal.get_data_slice(first, last) for first, last in pieces]),
+            signal.sampling_frequency,
+            label=signal.label,
+            physical_dimension=signal.physical_dimension,
+            physical_range=signal.physical_range,
         )
+        for signal in edfio.read_edf(recording).signals
+    ]
     edfio.Edf(signals).write(out)
     duration = np.array(lengths_s, float)
     return Joined(

@@ -42,7 +42,7 @@ def result_of(*runs, **more):
 
 def test_each_figure_of_a_deprivation():
     (phase,) = result_of(*BASELINE, *DEPRIVED, *RECOVERY)["phases"]
-    assert {key: each for key, each in phase.items() if "estimate" not in key} == {
+    assert phase == {
         "phase": "act",
         "role": "deprived",
         "target": "REM",
@@ -65,6 +65,18 @@ def test_each_figure_of_a_deprivation():
         "woke_after_s": 7,
         "withheld": {"duty_limit": 1},
         "latency_s": {"Sleep": 180, "NREM": 180, "REM": 1800},
+        "estimated_percent": None,
+        "estimated_ci95": None,
+        "estimated_from_percent": None,
+        "estimate_note": (
+            "There is no estimate, because the log does not have a minute of band powers for this"
+            " time."
+        ),
+        "estimated_residual_s": None,
+        "estimated_loss_min": None,
+        "estimated_loss_percent": None,
+        "goal_percent": None,
+        "goal_met": None,
     }
 
 

@@ -7,10 +7,18 @@ import numpy as np
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.estimate import estimate_of
-from somnode.analysis.timeline import CODES, finite_or_none, inside, merge_spans, ratio
+from somnode.analysis.timeline import CODES, Amounts, finite_or_none, inside, merge_spans, ratio
 from somnode.experiment.timetable import PhaseSpan
-from somnode.model.deprivation_summary import ComparedPeriod, DeprivationPhase, DeprivationSummary
+from somnode.model.deprivation_summary import (
+    BaselineChange,
+    ComparedPeriod,
+    DeprivationPhase,
+    DeprivationSummary,
+    EstimatedLoss,
+)
+from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats
+from somnode_protocol.settings import DEEP_NREM
 from somnode_protocol.stages import NAMES, WAKE
 
 WAKING_WINDOW_S = 10
@@ -96,6 +104,37 @@ def _latencies_s(cage: CageRecord, from_s: float, until_s: float) -> dict[str, f
     return found
 
 
+def _estimated_loss(
+    estimate: Estimate, span: PhaseSpan, target: str, amounts: Amounts, compared: BaselineChange
+) -> EstimatedLoss:
+    """Return the figures that follow from an estimate. The baseline stays as it was scored live."""
+    goal = span.plan["goal_permille"] / 10 if "goal_permille" in span.plan else None
+    found: EstimatedLoss = {
+        "estimated_residual_s": None,
+        "estimated_loss_min": None,
+        "estimated_loss_percent": None,
+        "goal_percent": goal,
+        "goal_met": None,
+    }
+    if not estimate["estimated_percent"]:
+        return found
+    percent, change = estimate["estimated_percent"][target], compared["states"][target]
+    found["estimated_residual_s"] = float(amounts.scored_s) * percent / 100
+    if goal and "quota_s" not in span.plan and DEEP_NREM not in span.plan.get("deprive", []):
+        found["goal_met"] = percent <= goal
+    usual, live, matched = (
+        change["baseline_percent"],
+        change["percent"],
+        compared["matched_percent"],
+    )
+    if usual is not None and live is not None and matched:
+        # Only the matched time counts, so its own live figure is moved by the estimate's amount.
+        lost = usual - max(0.0, live + percent - float(amounts.percent(target)))
+        found["estimated_loss_min"] = lost / 100 * matched / 100 * compared["duration_s"] / 60
+        found["estimated_loss_percent"] = finite_or_none(100 * ratio(lost, usual))
+    return found
+
+
 def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -> DeprivationPhase:
     target, amounts = target_of(cage, span), cage.timeline.within(span.windows)
     starts, stops = cage.timeline.runs(CODES[target])
@@ -112,14 +151,14 @@ def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -
     end_s = span.windows[-1][1]
     later_s = [each.windows[0][0] for each in cage.phases if each.windows]
     until_s = min((each for each in later_s if each >= end_s), default=cage.stop_s)
-    change = baseline.compare(span.windows)["states"][target]
+    compared, estimate = baseline.compare(span.windows), estimate_of(cage, span, span.windows)
+    change = compared["states"][target]
     return {
         "phase": span.name,
         "role": role_of(span),
         "target": target,
         "duration_s": float(amounts.seconds.sum()),
         "coverage_percent": finite_or_none(amounts.coverage),
-        **estimate_of(cage, span, span.windows),
         "residual_s": float(amounts.of(target)),
         "residual_percent": finite_or_none(amounts.percent(target)),
         "residual_sleep_s": float(amounts.of("Sleep")),
@@ -137,6 +176,8 @@ def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -
         "woke_after_s": _median(waits_s[np.isfinite(waits_s)]),
         "withheld": dict(Counter(each.details["reason"] for each in withheld)),
         "latency_s": _latencies_s(cage, end_s, until_s),
+        **estimate,
+        **_estimated_loss(estimate, span, target, amounts, compared),
     }
 
 

@@ -37,6 +37,14 @@ def _measures(summary: CageSummary, daily: bool) -> Iterator[tuple[str, str, flo
             name += f", {period['part']}"
         for state, figures in period["states"].items():
             yield f"{name}: change (min)", state, figures["change_min"]
+    for phase in summary["deprivation"]["phases"] if summary["deprivation"] else ():
+        for state, estimate in (phase["estimated_percent"] or {}).items():
+            yield f"{phase['phase']}: estimated (%)", state, estimate
+        yield (
+            f"{phase['phase']}: estimated loss (min)",
+            phase["target"],
+            phase["estimated_loss_min"],
+        )
 
 
 def group_of(summary: CageSummary, summaries: list[CageSummary]) -> str:

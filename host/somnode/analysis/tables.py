@@ -10,9 +10,11 @@ from somnode.analysis import deprivation, structure
 from somnode.analysis.baseline import BaselineComparison, delta_percent
 from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.estimate import estimate_of
 from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic_histogram
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
+from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats
 from somnode.model.table import Cell, ResultTable, Row
 
@@ -111,9 +113,22 @@ def days(cage: CageRecord) -> Iterator[Row]:
 
 
 def phases(cage: CageRecord) -> Iterator[Row]:
-    """Yield each state's amount in each phase."""
+    """Yield each state's amount in each phase, with any estimate of it."""
     edges_s = np.reshape([(each.start_s, each.stop_s) for each in cage.phases], (-1, 2))
-    return _spans(cage, *edges_s.T, phase=[each.name for each in cage.phases])
+    estimates = {x.start_s: estimate_of(cage, x, [(x.start_s, x.stop_s)]) for x in cage.phases}
+    for row in _spans(cage, *edges_s.T, phase=[each.name for each in cage.phases]):
+        yield row | _estimated(estimates[cast(float, row["start_s"])], str(row["state"]))
+
+
+def _estimated(estimate: Estimate, state: str) -> Row:
+    """Return the cells of one state's estimate and its interval, which may be empty."""
+    percent, intervals = estimate["estimated_percent"] or {}, estimate["estimated_ci95"] or {}
+    low, high = intervals.get(state) or (None, None)
+    return {
+        "estimated_percent": percent.get(state),
+        "estimated_low_percent": low,
+        "estimated_high_percent": high,
+    }
 
 
 def intervals(cage: CageRecord) -> Iterator[Row]:
@@ -213,12 +228,17 @@ def deprivations(cage: CageRecord) -> Iterator[Row]:
     """Yield the figures of each phase that deprives."""
     if found := deprivation.deprivation_of(cage):
         for phase in found["phases"]:
-            row = _flat(phase, "withheld", "latency_s", "estimated_percent", "estimated_ci95")
+            later = [key for key in phase if key.startswith(("estimate", "goal"))]
+            row = _flat(phase, "withheld", "latency_s", *later)
             for state, latency_s in phase["latency_s"].items():
                 row[f"{state.lower()}_latency_s"] = latency_s
             for reason, count in phase["withheld"].items():
                 row[f"withheld_{reason}"] = count
-            yield row
+            yield (
+                row
+                | _flat(phase, "withheld", "latency_s", "estimated_ci95")
+                | _estimated(phase, phase["target"])
+            )
 
 
 def deprivation_course(cage: CageRecord) -> Iterator[Row]:

@@ -25,6 +25,8 @@ def _cage_lines(summary: CageSummary, titled: bool) -> Iterator[str]:
         yield from _run_lines(run)
     elif titled:
         yield summary["name"]
+    if run and summary["deprivation"]:
+        yield from [*_estimate_lines(summary["deprivation"]), ""]
     yield from _amount_lines(summary)
     if summary["deprivation"]:
         yield from _deprivation_lines(summary["deprivation"])
@@ -40,6 +42,28 @@ def _run_lines(run: RunSummary) -> Iterator[str]:
         cage += ", by its piezo sensor"
     yield f'{cage}, "{run["experiment"]}", from {run["start"] or "an unknown time"}.'
     yield f"The run {wording.ending(run)}.\n"
+
+
+def _estimate_lines(deprivation: DeprivationSummary) -> list[str]:
+    titles = [
+        "Target left",
+        "Estimated %",
+        "95 % interval",
+        "Live %",
+        "Estimated loss (min)",
+        "Goal",
+    ]
+    rows = [
+        [
+            f"{each['target']} in {each['phase']}",
+            *wording.estimate_cells(each),
+            wording.figure(each["estimated_loss_min"], 0),
+            wording.goal_verdict(each),
+        ]
+        for each in deprivation["phases"]
+    ]
+    columns = len(titles) if any(row[-1] for row in rows) else -1
+    return table([row[:columns] for row in (titles, *rows)])
 
 
 def _periods(summary: CageSummary) -> Iterator[tuple[str, StageShares | None, int | str]]:

@@ -31,12 +31,25 @@ class ComparedPeriod(BaselineChange):
     deprives: bool
 
 
-class DeprivationPhase(Estimate):
+class EstimatedLoss(TypedDict):
+    """What the estimate makes of a target: the time left, the loss, and whether a goal was met.
+
+    `goal_met` is None if the goal cannot be judged: with no estimate, a quota, or deep NREM.
+    """
+
+    estimated_residual_s: float | None
+    estimated_loss_min: float | None
+    estimated_loss_percent: float | None
+    goal_percent: float | None
+    goal_met: bool | None
+
+
+class DeprivationPhase(Estimate, EstimatedLoss):
     """What one phase did to its `target` state, within the times that the board may stimulate.
 
     `residual_s` is the time left in the target, and `longest_s` its longest unbroken run. An
     attempt is an entry into the target. Intervals and `woke_after_s` are medians. `latency_s` runs
-    from the end of the deprivation to each sleep state.
+    from the end of the deprivation to each sleep state. All of these are by the live scoring.
     """
 
     phase: str

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.estimate import describe_estimate
 from somnode.analysis.run_summary import run_summary
 from somnode.experiment.actuators import actuator_of
 from somnode.experiment.explain import with_sleep_as_one_stage
@@ -74,6 +75,8 @@ def _trigger_text(plan: PhaseSettings) -> str:
         state += f" (REM only after {format_duration(trigger['rem_after_sleep_s'])} of NREM)"
     if trigger["min_confidence_percent"]:
         state += f" with {trigger['min_confidence_percent']} % confidence"
+    if "anticipate_percent" in trigger:
+        state += f", or NREM in which REM was {trigger['anticipate_percent']} % likely to be near"
     if "every_s" in trigger:
         every = f"every {format_duration(trigger['every_s'])}"
         return f"{every} during {state}" if state else every
@@ -94,6 +97,8 @@ def _phase(span: PhaseSpan, settings: CageSettings) -> Iterator[str]:
     if "quota_s" in plan:
         text += f", once a daily quota of {format_duration(plan['quota_s'])} was used up"
     yield f"{text}."
+    if "goal_permille" in plan:
+        yield f"The goal was at most {plan['goal_permille'] / 10:g} % of the time in the target."
     if "skip_percent" in control:
         yield f"A random {control['skip_percent']} % of bouts were left unstimulated."
     if "delay_s" in control:
@@ -111,6 +116,8 @@ def _analysis(cage: CageRecord) -> Iterator[str]:
         f" percentages are of scored time. Bouts were found by the {method} method of SleepStats,"
         f" with a minimum of {options.min_bout_s:g} s{three}."
     )
+    if estimate := describe_estimate(cage):
+        yield estimate
     later = baseline_stop_s(cage), cage.stop_s
     if (
         cage.start_s < later[0] < later[1]

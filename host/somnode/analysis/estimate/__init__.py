@@ -12,7 +12,7 @@ from somnode.experiment.timetable import PhaseSpan
 from somnode.methods import EEG, PIEZO
 from somnode.model.estimate import Estimate
 
-# The module and the name of each sensor's `Estimator`.
+# The module and the name of each sensor's `Estimator`. The module has a `DESCRIPTION` too.
 ESTIMATORS = {
     EEG: ("somnode.analysis.estimate.eeg", "estimate"),
 }
@@ -33,3 +33,15 @@ def estimate_of(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
         estimator: Estimator = getattr(import_module(module), name)
         cage.estimates[key] = estimator(cage, span, spans)
     return cage.estimates[key]
+
+
+def describe_estimate(cage: CageRecord) -> str | None:
+    """Return sentences for a paper on how a cage's estimates were made, or None if it has none."""
+    if not any(estimate_of(cage, x, x.windows)["estimated_percent"] for x in cage.depriving_phases):
+        return None
+    module, _ = ESTIMATORS[PIEZO if cage.log and cage.log.floor else EEG]
+    return (
+        "The time left in each state during deprivation was estimated after the fact, by"
+        f" {import_module(module).DESCRIPTION}. Its 95 % interval allows for the method's own"
+        " error. All other amounts are by the live scoring."
+    )

@@ -65,8 +65,8 @@ _USUAL_RESPONSE = {ACTIVE: 0.3, QUIET: 0.2, DROWSY: 0.1}
 # What the usual probabilities are worth, in seconds and in stimuli.
 _PRIOR_S = 16
 _PRIOR_STIMULI = 2
-# A trigger for REM tells of signal that is finer than the log's, but mostly of what the levels tell too. So
-# it counts as this much of an observation.
+# A trigger for REM tells of signal that is finer than the log's, but also of what the levels tell.
+# So it counts as this much of an observation.
 _TRIGGER_WEIGHT = 0.5
 _PRIOR_TRIGGER_S = 60
 

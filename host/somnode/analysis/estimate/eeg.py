@@ -17,97 +17,101 @@ from somnode.experiment.timetable import PhaseSpan
 from somnode.formats.log import template_of
 from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats
-from somnode.model.log import Log
+from somnode.model.log import Log, epochs_with_features
 from somnode_protocol.stages import ARTIFACT
 from somnode_protocol.timebase import EPOCH_S
 
-# Each state as a sum of Wake, NREM and REM.
+DESCRIPTION = (
+    "a hidden semi-Markov model in steps of 1 s, which was fitted to each phase's logged band"
+    " powers and stimuli and smoothed in both directions in time"
+)
+
+# Each state as a sum of Wake, NREM and REM, and which of those has the same margin of error.
 _STATES = {"Wake": (1, 0, 0), "Sleep": (0, 1, 1), "NREM": (0, 1, 0), "REM": (0, 0, 1)}
-# The method's own error, as half of a 95 % interval: so many seconds at each onset of NREM and of
-# REM, more where few onsets average out, and a multiple of sqrt(share * (1 - share)).
+_MARGIN_OF = {"Wake": 0, "Sleep": 0, "NREM": 1, "REM": 2}
+# The method's own error in NREM and in REM, as half of a 95 % interval: so many seconds at each
+# onset, more where there are too few onsets to average out, and a multiple of
+# sqrt(share * (1 - share)). So much of NREM may be taken for REM, or the other way round.
 _ONSET_ERROR_S = np.array([1.5, 3.0])
 _SCATTER_S = 5
 _CONFUSION = np.array([0.04, 0.03])
+_NREM_FOR_REM = 0.005
+# It is this many times as large with no EMG, or with modes that were guessed.
+_HANDICAP = 2
 # An artefact of no more epochs than this, such as a long mask, is bridged.
 _BRIDGED_EPOCHS = 3
-# A sample must have this many blocks, and come near half of the time: within an hour, or a tenth
-# of the period if that is more.
+# Less than this share of the time is a sample. One must have this many blocks, and come near half
+# of the time: within an hour, or a tenth of the period if that is more.
+_WHOLE = 0.9
 _LEAST_BLOCKS = 6
 _NEAR_EPOCHS = 900
 _NEAR_SHARE = 0.1
-_WHOLE = 0.9
 
-# By a cage's timeline, so that they go when the cage does, and then by the start of the phase.
-_RESCORED: WeakKeyDictionary[Timeline, dict[float, Rescored | None]] = WeakKeyDictionary()
+_NO_POWERS = "the log does not have a minute of band powers for this time"
+# Each phase scored again, or why not. They go when the cage's timeline does.
+_RESCORED: WeakKeyDictionary[Timeline, dict[float, Rescored | str]] = WeakKeyDictionary()
 
 
 def estimate(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
     """Return the estimate for some spans of a phase. This is an `Estimator`."""
-    log = cage.log
+    log, known = cage.log, _RESCORED.setdefault(cage.timeline, {})
     assert log
-    if log.levels is None or not _rescored_possible(log):
-        return no_estimate("There is no estimate, because the log has no template to go by.")
-    wanted = inside(log.hypnogram.onset + EPOCH_S / 2, spans)
-    epochs = np.flatnonzero(wanted & _counted(log))
-    if not len(epochs):
-        return no_estimate("There is no estimate, because none of the time is scored.")
-    known = _RESCORED.setdefault(cage.timeline, {})
     if span.start_s not in known:
         known[span.start_s] = _rescored(log, span)
     found = known[span.start_s]
-    if found is None or not (kept := np.isin(found.epochs, epochs)).any():
-        return no_estimate(
-            "There is no estimate, because the log does not have a minute of band powers for this"
-            " time."
-        )
-    sampled = found.epochs[kept]
-    from_percent, near = 100 * len(sampled) / wanted.sum(), nearest(epochs, sampled)
+    if isinstance(found, str):
+        return _none_because(found)
+    wanted = inside(log.hypnogram.onset + EPOCH_S / 2, spans)
+    epochs = np.flatnonzero(wanted & _counted(log))
+    if not len(epochs):
+        return _none_because("none of the time is scored")
+    found = found.within(epochs)
+    if not len(found.epochs):
+        return _none_because(_NO_POWERS)
+
+    from_percent, near = 100 * len(found.epochs) / wanted.sum(), nearest(epochs, found.epochs)
     reach = max(_NEAR_EPOCHS, _NEAR_SHARE * (epochs[-1] - epochs[0]))
-    far = float(np.mean(abs(sampled[near] - epochs) > reach))
-    is_sample = len(sampled) < _WHOLE * len(epochs)
-    if far > 0.5 or (is_sample and len(np.unique(found.blocks[kept])) < _LEAST_BLOCKS):
-        return no_estimate(
-            f"There is no estimate, because the log has band powers for only {from_percent:.0f} %"
-            " of the time, which is too little to stand for the rest."
+    far = float(np.mean(abs(found.epochs[near] - epochs) > reach))
+    is_sample = len(found.epochs) < _WHOLE * len(epochs)
+    if far > 0.5 or (is_sample and len(np.unique(found.blocks)) < _LEAST_BLOCKS):
+        return _none_because(
+            f"the log has band powers for only {from_percent:.0f} % of the time, which cannot stand"
+            " for the rest"
         )
-
-    live = _live_figures(log)
-    values = np.hstack(
-        [found.shares[kept] - live[sampled, :3], found.onsets[kept], found.doubt[kept]]
-    )
-    overall = live[epochs].mean(axis=0)
-    mean = regression_mean(
-        values, live[sampled], overall, found.blocks[kept], np.bincount(near).astype(float)
-    )
-    correction, onsets, doubt = np.split(mean.means, [3, 5])
-    shares = (overall[:3] + correction).clip(0)
-    shares /= shares.sum()
-    own = _own_error(shares, onsets.clip(0) / EPOCH_S, len(sampled) * EPOCH_S)
-    # Where no sample is near, the correction to the live figure may be wrong by all of itself.
-    margins = np.sqrt(own**2 + (2 * doubt) ** 2 + mean.margins[:3] ** 2) + far * abs(correction)
+    cautions = []
+    if not template_of(log.header).get("emg", True):
+        cautions.append("with no EMG")
+    if found.guessed:
+        cautions.append("with too little undisturbed time to learn the animal's levels from")
+    shares, margins = _shares(log, found, epochs, near, far, _HANDICAP if cautions else 1)
     percent = {state: 100 * float(shares @ each) for state, each in _STATES.items()}
-    margin = dict(zip(("Wake", "NREM", "REM", "Sleep"), 100 * margins[[0, 1, 2, 0]], strict=True))
-    intervals = {
-        state: (each - margin[state], each + margin[state]) for state, each in percent.items()
-    }
-    return estimated(
-        percent, intervals, from_percent, _note(from_percent, far) if is_sample else None
-    )
+    margin = {state: 100 * margins[each] for state, each in _MARGIN_OF.items()}
+    intervals = {x: (percent[x] - margin[x], percent[x] + margin[x]) for x in _STATES}
+    notes = [f"The estimate is less sure {' and '.join(cautions)}."] if cautions else []
+    if is_sample:
+        notes.append(
+            f"The estimate rests on the band powers of {from_percent:.0f} % of the time, and on the"
+            " live stages of the rest."
+        )
+    if far > 1 - _WHOLE:
+        notes.append(f"For {100 * far:.0f} % of the time there are no band powers near.")
+    return estimated(percent, intervals, from_percent, " ".join(notes) or None)
 
 
-def _rescored_possible(log: Log) -> bool:
-    template = template_of(log.header)
-    return bool(template) and expected_levels(template) is not None
+def _none_because(reason: str) -> Estimate:
+    return no_estimate(f"There is no estimate, because {reason}.")
 
 
-def _rescored(log: Log, span: PhaseSpan) -> Rescored | None:
-    template = template_of(log.header)
-    expected = expected_levels(template)
-    assert expected
-    columns = slice(0 if template.get("emg", True) else 1, None)
+def _rescored(log: Log, span: PhaseSpan) -> Rescored | str:
+    """Return the phase scored again, or the reason why it cannot be."""
+    if log.levels is None:
+        return _NO_POWERS
+    template, evidence = template_of(log.header), Evidence(log)
+    if not (expected := template and expected_levels(template, evidence.undisturbed)):
+        return "the log has no template that gives the levels of each stage"
     first, stop = (round(each / EPOCH_S) for each in (span.start_s, span.stop_s))
-    logged = np.isfinite(log.hypnogram.columns["confidence"][first:stop])
-    return rescore(Evidence(log, columns), expected.only(columns), first, logged)
+    logged = epochs_with_features(log.hypnogram)[first:stop]
+    return rescore(evidence, expected, first, logged) or _NO_POWERS
 
 
 def _counted(log: Log) -> Flags:
@@ -119,12 +123,31 @@ def _counted(log: Log) -> Flags:
     return counted
 
 
+def _shares(
+    log: Log, found: Rescored, epochs: Indices, near: Indices, far: float, handicap: float
+) -> tuple[Floats, Floats]:
+    """Return the shares of Wake, NREM and REM in some epochs, and their margins of error.
+
+    Each epoch is `near` one that was scored again, but for a share of them that are too `far`.
+    """
+    live = _live_figures(log)
+    known, overall = live[found.epochs], live[epochs].mean(axis=0)
+    values = np.hstack([found.shares - known[:, :3], found.onsets, found.doubt])
+    mean = regression_mean(values, known, overall, found.blocks, np.bincount(near).astype(float))
+    correction, onsets, doubt = np.split(mean.means, [3, 5])
+    shares = (overall[:3] + correction).clip(0)
+    shares /= shares.sum()
+    own = handicap * _own_error(shares, onsets.clip(0) / EPOCH_S, len(found.epochs) * EPOCH_S)
+    # Where no sample is near, the correction to the live figure may be wrong by all of itself.
+    margins = np.sqrt(own**2 + (2 * doubt) ** 2 + mean.margins[:3] ** 2) + far * abs(correction)
+    return shares, margins
+
+
 def _live_figures(log: Log) -> Floats:
     """Return what is known of every epoch: its live stage, any change of it, and its stimuli."""
     codes = log.hypnogram.codes
     times_s = np.array([each.time_s for each in log.events if each.kind == "stimulus"])
-    epochs: Indices = (times_s // EPOCH_S).astype(int)
-    stimuli = np.bincount(epochs, minlength=len(codes))[: len(codes)]
+    stimuli = np.bincount((times_s // EPOCH_S).astype(int), minlength=len(codes))[: len(codes)]
     changes = np.append(False, codes[1:] != codes[:-1])
     return np.column_stack([*(codes == stage for stage in STAGES), changes, stimuli]).astype(float)
 
@@ -133,15 +156,5 @@ def _own_error(shares: Floats, onsets_per_s: Floats, duration_s: float) -> Float
     """Return the method's margin of error in the shares of Wake, NREM and REM."""
     steady = _ONSET_ERROR_S * onsets_per_s + _CONFUSION * np.sqrt(shares[1:] * (1 - shares[1:]))
     scatter = _SCATTER_S * np.sqrt(1 + onsets_per_s * duration_s) / duration_s
-    nrem, rem = np.hypot(steady, scatter)
+    nrem, rem = np.sqrt(steady**2 + scatter**2 + (_NREM_FOR_REM * shares[1]) ** 2)
     return np.array([np.hypot(nrem, rem), nrem, rem])
-
-
-def _note(from_percent: float, far: float) -> str:
-    note = (
-        f"The estimate rests on the band powers of {from_percent:.0f} % of the time, and on the"
-        " live stages of the rest."
-    )
-    if far > 1 - _WHOLE:
-        note += f" For {100 * far:.0f} % of the time none are near, so it is less sure."
-    return note

@@ -47,10 +47,10 @@ class Onset:
 class Smoothed:
     """What a model makes of a stretch.
 
-    `shares` has each epoch's expected share of each of `STAGES`, and `onsets` the expected number
-    of bouts of NREM and of REM that begin in it. `likelihoods` are logarithms. The rest is for fitting: how often each link was
-    taken, each state's probability, blend of the modes and share of waking in each epoch, and the
-    `innovations`: the levels less their offset and what is remembered of the epoch before.
+    `shares` has each epoch's expected share of each of `STAGES`, `onsets` the expected number of
+    bouts of NREM and of REM that begin in it, and `likelihoods` its log likelihood. The rest is for
+    fitting: how often each link was taken; each state's probability, blend of the modes and share
+    of waking in each epoch; and the levels, less their offset and what is remembered of the last.
     """
 
     shares: Floats
@@ -168,7 +168,7 @@ def _improved(
     def scale(share: Floats, prior: Floats) -> Floats:
         scatter = (errors.T * (weight * share)) @ errors + _NOISE_PRIOR_EPOCHS * prior
         learnt = scatter / (probability @ share + _NOISE_PRIOR_EPOCHS)
-        return np.asarray(learnt + _NOISE_HELD * (prior - learnt))
+        return np.asarray(learnt if expected.guessed else learnt + _NOISE_HELD * (prior - learnt))
 
     weighted = blends.T * weight
     held = np.diag(_HELD_TIMES * (1 - model.memory) * weighted.sum(axis=1).clip(0) + _HELD_EPOCHS)

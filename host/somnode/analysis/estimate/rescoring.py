@@ -40,7 +40,8 @@ class Rescored:
     """The `epochs` that were scored again, and the number of the block that each is in.
 
     Each has its `shares` of Wake, NREM and REM, and its `onsets` of NREM and REM. `doubt` is how
-    far its shares differ between the two accounts, as a signed standard deviation.
+    far its shares differ between the two accounts, as a signed standard deviation. `guessed` is
+    that of the modes' levels.
     """
 
     epochs: Indices
@@ -48,6 +49,14 @@ class Rescored:
     shares: Floats
     onsets: Floats
     doubt: Floats
+    guessed: bool
+
+    def within(self, epochs: Indices) -> "Rescored":
+        """Return the part that is among some epochs."""
+        kept = np.isin(self.epochs, epochs)
+        rows = self.epochs, self.blocks, self.shares, self.onsets, self.doubt
+        epochs, blocks, shares, onsets, doubt = (each[kept] for each in rows)
+        return Rescored(epochs, blocks, shares, onsets, doubt, self.guessed)
 
 
 def rescore(evidence: Evidence, expected: ModeLevels, first: int, logged: Flags) -> Rescored | None:
@@ -68,7 +77,9 @@ def rescore(evidence: Evidence, expected: ModeLevels, first: int, logged: Flags)
     # Each stretch is two blocks, if it is long enough.
     halves = [np.arange(b - a) * max(1, (b - a) // BLOCK_EPOCHS) // (b - a) + a for a, b in cuts]
     doubt = np.sqrt(abrupt * (1 - abrupt)) * (one - other)[:, :3]
-    return Rescored(epochs, np.concatenate(halves), both[:, :3], both[:, 3:5], doubt)
+    return Rescored(
+        epochs, np.concatenate(halves), both[:, :3], both[:, 3:5], doubt, expected.guessed
+    )
 
 
 class _Account:

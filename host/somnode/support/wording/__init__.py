@@ -18,12 +18,21 @@ from somnode.support.wording.status import (
     peripherals,
     signal_of,
 )
-from somnode.support.wording.summary import incidents, part_days, remarks, troubles
+from somnode.support.wording.summary import (
+    LIVE_FIGURES,
+    estimate_cells,
+    goal_verdict,
+    incidents,
+    part_days,
+    remarks,
+    troubles,
+)
 from somnode.support.wording.text import by_cage, cages, count, figure, pace, signed, table
 
 __all__ = [
     "ALARMS",
     "BOOTS",
+    "LIVE_FIGURES",
     "PLANNED",
     "REM_LIKE",
     "UNMATCHED",
@@ -34,8 +43,10 @@ __all__ = [
     "cages",
     "count",
     "ending",
+    "estimate_cells",
     "figure",
     "goal_of",
+    "goal_verdict",
     "has_unended_run",
     "incidents",
     "needs_attention",

@@ -3,11 +3,17 @@
 These sentences are written into reports and tables, so they name no option or command.
 """
 
+from somnode.model.deprivation_summary import DeprivationPhase
 from somnode.model.durations import format_duration
 from somnode.model.run_summary import RunSummary
 from somnode.model.summary import CageSummary, GroupMean
 from somnode.support.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD, ending
-from somnode.support.wording.text import count, pace
+from somnode.support.wording.text import count, figure, pace
+
+LIVE_FIGURES = (
+    "Any figure that is not called an estimate is by the live scoring, which misjudges the brief"
+    " sleep between stimuli."
+)
 
 
 def _withheld(summary: CageSummary, planned: bool) -> list[str]:
@@ -43,6 +49,31 @@ def part_days(means: list[GroupMean]) -> list[str]:
     return [f"There is no whole day of {', '.join(animals)}, so the daily mean takes in part days."]
 
 
+def estimate_cells(phase: DeprivationPhase) -> list[str]:
+    """Return the percentage left of a phase's target: estimated, its interval, and scored live."""
+    target, percent, intervals = (
+        phase["target"],
+        phase["estimated_percent"],
+        phase["estimated_ci95"],
+    )
+    live = figure(phase["residual_percent"])
+    if not (percent and intervals):
+        return ["n/a", "n/a", live]
+    return [figure(percent[target]), " to ".join(map(figure, intervals[target])), live]
+
+
+def goal_verdict(phase: DeprivationPhase) -> str:
+    """Say whether the estimate meets a phase's goal, and whether its interval leaves a doubt."""
+    goal, intervals = phase["goal_percent"], phase["estimated_ci95"]
+    if goal is None:
+        return ""
+    if phase["goal_met"] is None or not intervals:
+        return f"{goal:g} %: not judged"
+    low, high = intervals[phase["target"]]
+    verdict = "met" if phase["goal_met"] else "missed"
+    return f"{goal:g} %: probably {verdict}" if low <= goal < high else f"{goal:g} %: {verdict}"
+
+
 def remarks(summary: CageSummary) -> list[str]:
     """Return a sentence for each thing in a summary that is worth knowing, and is no problem."""
     found, run = _withheld(summary, planned=True), summary["run"]
@@ -62,10 +93,13 @@ def remarks(summary: CageSummary) -> list[str]:
         )
     if not run:
         return found
-    if run["input"] == "piezo" and summary["stimuli"]:
-        found.append(
-            "A piezo sensor takes seconds to see sleep, so under stimuli it shows too little sleep."
-        )
+    if summary["deprivation"]:
+        found.append(LIVE_FIGURES)
+        found += [
+            f'In "{each["phase"]}": {note[0].lower()}{note[1:]}'
+            for each in summary["deprivation"]["phases"]
+            if (note := each["estimate_note"])
+        ]
     if drift := run["signal_drift"]:
         followed = ", which the scorer followed" if drift["corrected"] else ""
         found.append(

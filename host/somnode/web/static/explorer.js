@@ -27,6 +27,8 @@ const FIGURES = {
   spectra: "Spectra",
   timeline: "Timeline",
   deprivation: "Deprivation and sleep pressure",
+  hits: "What the stimuli hit",
+  hit_spectra: "Spectrum before the stimuli",
   signals: "Signals",
 };
 const ROUNDING =
@@ -39,6 +41,22 @@ const settingsOf = ({ options, threshold }) => ({
   light_s: options.light_s && options.light_s / 3600,
   threshold: threshold?.toFixed(2),
 });
+
+// Returns the table of what each phase left of its target, or nothing for a file of labels.
+function estimatesOf({ run, deprivation }) {
+  if (!run || !deprivation) return null;
+  const rows = deprivation.phases.map((each) => [
+    `${each.target} in ${each.phase}`,
+    h("strong", {}, figure(each.estimated_percent?.[each.target])),
+    each.estimated_ci95?.[each.target].map((end) => figure(end)).join(" to ") ?? "n/a",
+    figure(each.residual_percent),
+    figure(each.estimated_loss_min, 0),
+  ]);
+  const titles = ["Target left", "Estimated %", "95 % interval", "Live %", "Estimated loss (min)"];
+  const estimates = table(titles, rows);
+  estimates.ariaLabel = "Estimates";
+  return estimates;
+}
 
 function tablesOf({ summary, remarks, light }) {
   const stages = Object.keys(summary.percent);
@@ -76,6 +94,7 @@ function tablesOf({ summary, remarks, light }) {
   );
   return [
     notes(summary.problems, "bad"),
+    estimatesOf(summary),
     both,
     notes([light ?? "For light and dark, give the time of lights-on.", ...remarks, ROUNDING]),
   ];
