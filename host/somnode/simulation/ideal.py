@@ -77,7 +77,9 @@ class IdealRig:
         state, _, sent = self._runtime.step(None, 0, False, received)
         node = self._runtime.hardware.node
         if state & virtual.NEW_SETUP and node.setup:
-            node.pipeline = Pipeline(node.setup.bands, None)
+            scoring, node.pipeline = node.pipeline, Pipeline(node.setup.bands, None)
+            if not scoring.scorer:  # a piezo cage has its own rule for what counts as waking
+                node.pipeline.piezo_cages = scoring.piezo_cages
         return sent
 
     def skip_to(self, tick: int) -> None:
