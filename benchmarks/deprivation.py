@@ -2,6 +2,7 @@
 
 The simulated mouse is another individual for each seed. The resynthesised day is made responsive,
 with its own labels as the truth. Its template is trained with no labels, on other noise than plays.
+In an open loop nothing wakes it, and the triggers are judged against its labels.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +19,17 @@ import tomlkit
 from public_data import resynthesise
 
 import somnode
-from somnode.analysis.agreement import RemOnsets
+from somnode.experiment.file import read_experiment
+from somnode.formats.labels.options import in_epochs
+from somnode.methods.scoring.input import RecordingInput
+from somnode.methods.scoring.rem_onsets import RemOnsets, rem_onsets
+from somnode.methods.scoring.replay import replay
 from somnode.model.rehearsal_results import RehearsedPhase
+from somnode.model.template import body_of
 from somnode.support.workers import in_processes
+from somnode_firmware.control.target import Target
+from somnode_protocol.stages import REM, WAKE
+from somnode_protocol.timebase import TICKS_PER_S
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # Each piece of work and its example. The longest come first, so that the workers end together.
@@ -28,11 +38,15 @@ WORK = {
     "anticipate": "rem-72h.toml",
     "piezo": "piezo-6h.toml",
     "total": "total-10h.toml",
-    "open-loop": "",
+    "open-loop": "rem-72h.toml",
+    "open-rate": "rem-72h.toml",  # with a template that is trained for FALSE_PER_HOUR
+    "open-anticipate": "rem-72h.toml",
 }
+OPEN_LOOP = ("open-loop", "open-rate", "open-anticipate")
+FALSE_PER_HOUR = 3.5
 ANIMALS = {
     "simulated": ("rem", "anticipate", "piezo", "total"),
-    "day": ("rem", "anticipate", "total", "open-loop"),
+    "day": ("rem", "anticipate", "total", *OPEN_LOOP),
 }
 TITLES = {"simulated": "The simulated mouse", "day": "The resynthesised day"}
 
@@ -112,26 +126,21 @@ def _rem_rows(anticipates: bool) -> list[Row]:
     ]
 
 
+def _onset_rows() -> list[Row]:
+    before, false = itemgetter("before_trigger_percent"), itemgetter("false_per_hour")
+    return [
+        Row("REM before its first trigger (%)", before, "At most 5", lambda x: x <= 5),
+        Row("False triggers an hour", false, "At most 3.5", lambda x: x <= FALSE_PER_HOUR),
+        Row("Median delay (s)", itemgetter("median_delay_s"), "Aim for 3", lambda s: s <= 3),
+    ]
+
+
 ROWS = {
     "total": _total_rows("NREM"),
     "piezo": _total_rows("Sleep"),
     "rem": _rem_rows(False),
     "anticipate": _rem_rows(True),
-    "open-loop": [
-        Row(
-            "REM before its first trigger (%)",
-            lambda x: x["before_trigger_percent"],
-            "At most 5",
-            lambda x: x <= 5,
-        ),
-        Row(
-            "False triggers an hour",
-            lambda x: x["false_per_hour"],
-            "At most 3.5",
-            lambda x: x <= 3.5,
-        ),
-        Row("Median delay (s)", lambda x: x["median_delay_s"], "Aim for 3", lambda s: s <= 3),
-    ],
+    **{work: _onset_rows() for work in OPEN_LOOP},
 }
 
 
@@ -144,33 +153,39 @@ def experiment_for(work: str, template: Path | None, path: Path) -> Path:
     for phase in document["phases"]:
         if phase.get("deprive") == ["REM"]:
             trigger = phase.setdefault("trigger", {})
-            trigger["anticipate"] = work == "anticipate" and (trigger.get("anticipate") or True)
+            trigger["anticipate"] = "anticipate" in work and (trigger.get("anticipate") or True)
     path.write_text(tomlkit.dumps(document), encoding="utf-8")
     return path
 
 
-def open_loop(day: Path, labels: Path, template: Path) -> RemOnsets:
-    """Return how soon the undisturbed day's REM is found."""
-    truth, scored = somnode.read_hypnogram(labels), somnode.score(day, template, epoch_s=0.5)
-    rem = somnode.STAGES.index("REM")
-    starts, ends = truth.bouts(rem)
-    called = np.append((scored.onset + scored.duration)[scored.codes == rem], np.inf)
-    first = np.minimum(called[np.searchsorted(called, starts, side="right")], ends)
-    before = 100 * (first - starts).sum() / (ends - starts).sum()
-    return {**somnode.compare(truth, scored)["rem_onsets"], "before_trigger_percent": before}
+def open_loop(day: Path, labels: Path, path: Path) -> RemOnsets:
+    """Return how soon an experiment's trigger would fire in the undisturbed day's REM."""
+    cage = read_experiment(path).first_cage
+    phase = next(each for each in cage.settings["phases"] if "deprive" in each)
+    template, target = (
+        somnode.read_template(cage.template),
+        Target(phase["deprive"], phase["trigger"]),
+    )
+    body, codes = body_of(template), []
+    for output in replay(RecordingInput(day, None, template).blocks(), body["bands"], body):
+        for decisions in output.decisions.tolist():
+            target.follow(decisions)
+            codes.append(REM if target.ready else WAKE)
+    fired = in_epochs(np.array(codes, np.uint8), 1 / TICKS_PER_S)
+    return rem_onsets(somnode.read_hypnogram(labels), fired)
 
 
 def measure(
     animal: str, work: str, seed: int, stay_awake_s: float, day: Path | None, folder: Path
 ) -> Result:
     """Do one piece of work, and return its phase of deprivation or its onsets of REM."""
-    template, options = None, {}
+    template = folder / f"{'rated' if work == 'open-rate' else 'day'}.template" if day else None
+    path, options = experiment_for(work, template, folder / f"{animal}-{work}-{seed}.toml"), {}
     if day:
-        template, labels = folder / "day.template", day.with_name(f"{day.stem}_events.tsv")
+        labels = day.with_name(f"{day.stem}_events.tsv")
+        if work in OPEN_LOOP:
+            return open_loop(day, labels, path)
         options = {"recording": day, "responsive": True, "labels": labels}
-        if not WORK[work]:
-            return open_loop(day, labels, template)
-    path = experiment_for(work, template, folder / f"{animal}-{work}-{seed}.toml")
     (run,) = somnode.simulate(path, seed=seed, stay_awake_s=stay_awake_s, **options)["runs"]
     return next(phase for phase in run["phases"] if phase["deprive"])
 
@@ -212,7 +227,10 @@ def main(folder: Path) -> None:
         parser.error("there must be a job, and some work that can be done on those animals")
     days = {}
     if any(animal == "day" for animal, _, _ in keys):
-        somnode.train(resynthesise(folder)).save(folder / "day.template")
+        somnode.train(baseline := resynthesise(folder)).save(folder / "day.template")
+        if "open-rate" in asked.work:
+            rated = somnode.train(baseline, false_triggers_per_hour=FALSE_PER_HOUR)
+            rated.save(folder / "rated.template")
         days = {("day", seed): resynthesise(folder, seed + 1) for seed in asked.seeds}
     tasks = [(*key, asked.stay_awake, days.get((key[0], key[2])), folder) for key in keys]
     results = dict(zip(keys, in_processes(measure, tasks, asked.jobs), strict=True))
