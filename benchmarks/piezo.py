@@ -11,11 +11,16 @@ from public_data import shared
 from scipy.signal import resample_poly
 
 import somnode
+from somnode.formats import piezo_presets
+from somnode.model.template import make_template
 from somnode.simulation.piezo_sensor import PiezoSensor, Room, modes_of
+from somnode.simulation.piezo_traits import varied_traits
 
 _VOLTS_A_BREATH = 0.01
 # Gain, and noise against the peak of a breath.
 _CONDITIONS = ((1, 0.05), (20, 0.2), (5, 0.35), (1, 0.5), (20, 0.5), (3, 0.1))
+_VARIED_SEEDS = range(5000, 5030)  # the presets were fitted to others
+_VARIED_S = 6 * 3600
 
 
 def write(path: Path, samples: np.ndarray, gain: float = 1) -> Path:
@@ -95,6 +100,34 @@ def sleep_and_wake(folder: Path, species: str) -> None:
     print(f"Three-state scoring: {took_s / 24:.3f} s an hour of signal", flush=True)
 
 
+def without_filter(species: str) -> somnode.Template:
+    """Return a preset that scores by its slow sum, as a template with no filter does."""
+    body = piezo_presets.body_of(species)
+    body["model"] = {key: value for key, value in body["model"].items() if key != "filter_q8"}
+    return make_template(body)
+
+
+def varied(folder: Path, species: str) -> None:
+    """Print the figures of animals that differ widely, three on each of the ten hypnograms."""
+    hypnograms = list(map(somnode.read_hypnogram, sorted(shared().glob("data/hypnograms/*.tsv"))))
+    rows: dict[str, list[list[float]]] = {}
+    for seed in _VARIED_SEEDS:
+        rng, truth = np.random.default_rng(seed), hypnograms[seed % 10].between(0, _VARIED_S)
+        room = Room(rng.uniform(0.05, 0.5), rng.uniform(0.03, 0.25))
+        modes = modes_of(truth, seed, stillness=np.exp(rng.uniform(np.log(0.1), np.log(4))))
+        samples = PiezoSensor(species, seed, room, varied_traits(seed)).render(modes)
+        path, preset = write(folder / "varied.edf", samples), f"piezo-{species}"
+        for name, scored in (
+            ("preset", somnode.score(path, preset)),
+            ("preset, `--smooth`", somnode.score(path, preset, smooth=True)),
+            ("no filter", somnode.score(path, without_filter(species))),
+        ):
+            rows.setdefault(name, []).append(figures(truth, scored))
+    for name, found in rows.items():
+        reached = sum(each[0] >= 95 for each in found)
+        print(f"| varied {species}, {name} | {spans(found)} | {reached} of {len(found)} at 95 %")
+
+
 def breath_rate(folder: Path) -> None:
     """Print the error of the breath rate on tones."""
     rng, seconds, errors = np.random.default_rng(0), np.arange(256 * 120) / 256, []
@@ -116,3 +149,4 @@ if __name__ == "__main__":
         print("| Template | Accuracy | Sleep missed | Wake missed | Sleep too high |")
         for each in ("mouse", "rat"):
             sleep_and_wake(Path(name), each)
+            varied(Path(name), each)

@@ -1,5 +1,6 @@
 """Scoring a piezo sensor's recording. Every signal here is simulated."""
 
+import hashlib
 import json
 import struct
 from types import SimpleNamespace
@@ -17,6 +18,7 @@ from somnode.methods.piezo import trees
 from somnode.methods.piezo.diagnosis import best_threshold
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.piezo_sensor import EMPTY, PiezoSensor, Room, modes_of
+from somnode.simulation.piezo_traits import varied_traits
 from somnode.study.threshold import threshold
 
 HOUR = 7200
@@ -54,8 +56,32 @@ def test_a_preset_finds_sleep_with_no_training(mouse, tmp_path, species, gain, n
         tmp_path / "a.edf", PiezoSensor(species, 2, Room(noise)).render(mouse.modes), gain=gain
     )
     result = somnode.compare(mouse.truth, somnode.score(path, f"piezo-{species}"))
-    assert result["accuracy"] > 0.93
+    assert result["accuracy"] > 0.96
     assert result["left_out_s"] < 60
+
+
+def test_the_presets_hold_for_other_breathing_and_much_still_waking(mouse, tmp_path):
+    accuracies = []
+    for seed, species in enumerate(("mouse", "mouse", "rat"), 11):
+        modes = modes_of(mouse.truth, seed, stillness=4)
+        assert (modes == Mode.QUIET).sum() > (mouse.modes == Mode.QUIET).sum()
+        samples = PiezoSensor(species, seed, Room(0.3), varied_traits(seed)).render(modes)
+        scored = somnode.score(write(tmp_path / "a.edf", samples), f"piezo-{species}")
+        accuracies.append(somnode.compare(mouse.truth, scored)["accuracy"])
+    assert (np.mean(accuracies) > 0.95, min(accuracies) > 0.93) == (True, True)
+
+
+def test_sleep_is_seen_within_4_s_of_a_movement_and_sooner_with_hindsight(tmp_path):
+    modes = np.tile(np.repeat([Mode.ACTIVE, Mode.NREM], [16, 48]), 60)
+    path = write(tmp_path / "a.edf", PiezoSensor(seed=3).render(modes))
+    live, smooth = (
+        (somnode.score(path, "piezo-mouse", smooth=each).codes == 5)
+        .reshape(60, 16)[5:]
+        .mean(axis=0)
+        for each in (False, True)
+    )
+    assert (live[:4].max() < 0.1, live[5] > 0.6, live[6:].min() > 0.95) == (True, True, True)
+    assert (smooth[:4].max() < 0.1, smooth[4:6].sum() > live[4:6].sum() + 0.15) == (True, True)
 
 
 def test_a_step_uses_nothing_after_its_end(mouse, tmp_path):
@@ -283,6 +309,20 @@ def test_the_vendors_layout_and_other_formats_score_as_the_edf_does(mouse, tmp_p
     (tmp_path / "b.bin").write_bytes(b"\x7f" * 9999)
     with pytest.raises(somnode.SomnodeError, match="raw layout of 2011"):
         somnode.score(tmp_path / "b.bin", "piezo-mouse")
+
+
+def test_the_version_1_sample_gives_the_statistic_that_the_release_gave(tmp_path):
+    step = np.arange(256 * 240)
+    breaths = 400 * np.sin(2 * np.pi * (2.7 * step / 256 + 0.4 * np.sin(step / 333)))
+    movements = (step * step * 7919 % 4001 - 2000) * (step // 256 % 60 < 20)
+    counts = {"physical_dimension": "count", "physical_range": (-32768, 32767)}
+    signal = edfio.EdfSignal((breaths + 4 * movements).round(), 256, **counts)
+    edfio.Edf([signal]).write(tmp_path / "a.edf")
+    scored = somnode.score(tmp_path / "a.edf", FIXTURES / "v1/piezo.template", three_state=True)
+    assert {"Wake", "NREM"} <= set(scored.stage)
+    numbers = np.nan_to_num([scored.columns[name] for name in ("statistic", "rem_score")])
+    digest = hashlib.sha256((256 * numbers).astype("<i4").tobytes()).hexdigest()
+    assert digest[:16] == "69bf3caf82ec116f"
 
 
 def test_the_version_1_sample_scores(mouse):

@@ -15,6 +15,7 @@ from somnode.model.estimate import Estimate
 # The module and the name of each sensor's `Estimator`. The module has a `DESCRIPTION` too.
 ESTIMATORS = {
     EEG: ("somnode.analysis.estimate.eeg", "estimate"),
+    PIEZO: ("somnode.analysis.estimate.piezo", "estimate"),
 }
 
 
