@@ -12,7 +12,9 @@ from somnode.simulation.behaviour import Mode
 from somnode.support import wording
 from somnode_firmware.control.calendar import Window
 from somnode_firmware.control.goal import Goal
-from somnode_protocol.stages import ARTIFACT, NREM, WAKE
+from somnode_firmware.control.sleep_count import SleepCount
+from somnode_firmware.scorers.decision import CONFIDENCE
+from somnode_protocol.stages import ARTIFACT, NREM, REM, WAKE
 
 GOAL = "goal = { max_percent = 10 }"
 MINUTE = 120
@@ -81,6 +83,16 @@ def test_a_mask_is_sleep_only_if_the_animal_sleeps_on():
     assert 3 <= bout(0) == pytest.approx(bout(2), abs=0.2)  # the unseen start of the bout
     assert bout(10) - bout(0) > 10
     assert bout(1, ARTIFACT) == pytest.approx(bout(0), abs=0.2)  # as a piezo scorer resumes
+
+
+def test_the_unseen_start_of_rem_is_weighed_by_how_sure_the_scorer_is():
+    added = []
+    for confidence in (0, 50, 100):
+        decisions = [confidence] * (CONFIDENCE + 1)
+        count = SleepCount(SimpleNamespace(scorer=None, decisions=decisions), False)
+        assert sum(count.scored(NREM, False) for _ in range(60)) == 0
+        added.append(count.scored(REM, True))
+    assert added == [1, 4, 7]
 
 
 def test_the_hour_follows_an_outage_and_not_a_correction_of_the_count():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rigs import acting, write_experiment
+from rigs import EXAMPLES, FIXTURES, acting, write_experiment
 from somnode import SomnodeError, check
 from somnode.experiment.file import read_experiment
 from somnode.experiment.phases import DEFAULT_ANTICIPATE_PERCENT
@@ -126,8 +126,9 @@ def test_a_board_that_does_not_know_a_key_asks_to_be_flashed(bench, template, mo
 
 def test_check_suggests_what_a_file_lacks_and_warns_of_none_of_it(write, run):
     plan = check(path := write(rem()))
-    before_rem, goal = plan["suggestions"]
+    train_again, before_rem, goal = plan["suggestions"]
     assert ("anticipate = true" in before_rem, "max_percent" in goal) == (True, True)
+    assert "from an earlier release" in train_again
     assert plan["warnings"] == check(write(rem("anticipate = true", GOAL)))["warnings"]
     assert "Suggestion: " in run("check", write(rem())).output
     assert "anticipate" not in str(settings_of(path))
@@ -143,5 +144,13 @@ def test_check_suggests_what_a_file_lacks_and_warns_of_none_of_it(write, run):
         acting(stages=["REM"], stimulus='type = "ttl", rate_hz = 20, train = "10s"'),
     ],
 )
-def test_nothing_is_suggested_for_a_phase_that_has_it_or_has_another_aim(write, phase):
-    assert check(write(phase))["suggestions"] == []
+def test_nothing_is_suggested_for_a_phase_that_has_it_or_has_another_aim(tmp_path, phase):
+    path = write_experiment(tmp_path, EXAMPLES / "simulated-0.template", phase)
+    assert check(path)["suggestions"] == []
+
+
+@pytest.mark.parametrize("other", [FIXTURES / "v1/bayes.template", "piezo-mouse"])
+def test_acting_before_rem_is_neither_suggested_nor_taken_for_another_method(tmp_path, other):
+    assert check(write_experiment(tmp_path, other, rem("", GOAL)))["suggestions"] == []
+    with pytest.raises(SomnodeError, match="anticipate needs an hmm template"):
+        check(write_experiment(tmp_path, other, rem("anticipate = true")))

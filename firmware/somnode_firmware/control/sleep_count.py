@@ -5,6 +5,7 @@ decisions could therefore miss most of the sleep.
 """
 
 from somnode_firmware.dsp.features import LEVELS
+from somnode_firmware.scorers.decision import CONFIDENCE
 from somnode_protocol import stages
 from somnode_protocol.timebase import TICKS_PER_S
 
@@ -33,7 +34,7 @@ class SleepCount:
     """
 
     def __init__(self, pipeline: "Pipeline", from_wake: bool) -> None:
-        self._pipeline = pipeline
+        self._pipeline, self._from_wake = pipeline, from_wake
         self._reads_emg = from_wake and pipeline.scorer is not None
         self._wake_emg = self._wake_ticks = self._onset_emg = self._onsets = 0
         self._inside = False
@@ -96,6 +97,9 @@ class SleepCount:
 
     def _onset_ticks(self) -> int:
         """Return for how long the bout that has just been seen has probably lasted."""
+        if not self._from_wake:
+            # REM is called while it is still unlikely, so that a stimulus comes soon.
+            return (_ONSET_TICKS * self._pipeline.decisions[CONFIDENCE] + 50) // 100
         if not (self._reads_emg and self._wake_ticks):
             return _ONSET_TICKS
         contrast, level = self._contrast(), self._pipeline.features.rows[LEVELS]

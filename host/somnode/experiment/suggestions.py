@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 from somnode.experiment.phases import is_control
 from somnode.experiment.setup import Setup
-from somnode.model.messages import KeyReference, Message
+from somnode.model.messages import KeyReference, Message, command
 from somnode.model.settings import PhaseSettings
+from somnode.model.template import body_of
 from somnode.support.wording import by_cage
+from somnode_protocol.template import can_anticipate
 
 # The keys of `trigger` that have removed REM best, as a file has them.
 BEST_REM_TRIGGER: dict[str, bool | float | str] = {"anticipate": True}
@@ -18,8 +20,24 @@ def suggestions(setups: dict[str, Setup]) -> list[str]:
 
 
 def _of_cage(setup: Setup) -> Iterator[str]:
+    if _lacks_quick_scoring(setup) and any("deprive" in each for each in setup.settings["phases"]):
+        yield Message(
+            "The template is from an earlier release. A new one from ",
+            command("train"),
+            " takes account of the board's own stimuli, and recognises REM sooner.",
+        )
     for phase in filter(_aims_to_remove_its_targets, setup.settings["phases"]):
         yield from (Message(f'In "{phase["name"]}" ', each) for each in _of_phase(phase, setup))
+
+
+def _foresees_rem(setup: Setup) -> bool:
+    return setup.template is not None and can_anticipate(dict(body_of(setup.template)))
+
+
+def _lacks_quick_scoring(setup: Setup) -> bool:
+    """Return whether the template is of the default method, and takes no account of stimuli."""
+    model = body_of(setup.template)["model"] if setup.template else {}
+    return _foresees_rem(setup) and "after_stimulus" not in model
 
 
 def _aims_to_remove_its_targets(phase: PhaseSettings) -> bool:
@@ -33,7 +51,7 @@ def _aims_to_remove_its_targets(phase: PhaseSettings) -> bool:
 
 def _of_phase(phase: PhaseSettings, setup: Setup) -> Iterator[str]:
     only_rem = phase["deprive"] == ["REM"]
-    if only_rem and "anticipate_percent" not in phase["trigger"]:
+    if only_rem and _foresees_rem(setup) and "anticipate_percent" not in phase["trigger"]:
         in_file = "add anticipate = true to its trigger"
         yield Message(
             "acting before REM begins would leave less REM, at some cost in NREM. To do so, ",
