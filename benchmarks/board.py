@@ -18,7 +18,7 @@ from somnode.simulation.animal import Animal
 def main(folder: Path) -> None:
     """Run the day, and fail if the heap grew."""
     with closing(Bench(folder, Animal(), "micropython", lock_heap=True)) as bench:
-        bench.start(FIXTURES / "v1/mouse.template", deprive(["REM"], "25h"))
+        bench.start(FIXTURES / "v1/changes.template", deprive(["REM"], "25h"))
         began, heap = time.monotonic(), []
         for _ in range(24):
             bench.wait(3600)

@@ -25,7 +25,7 @@ _PHASE = acting(
 def main(folder: Path) -> None:
     """Run the month, and fail if the heap grew."""
     with closing(Bench(folder, Animal(), "micropython", lock_heap=True)) as bench:
-        bench.start(FIXTURES / "v1/mouse.template", _PHASE, top=_TOP, at="2027-01-15T00:00Z")
+        bench.start(FIXTURES / "v1/changes.template", _PHASE, top=_TOP, at="2027-01-15T00:00Z")
         heap = []
         for _ in range(_DAYS):
             bench.wait(43200)

@@ -71,7 +71,9 @@ def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float, for
         pico.run(rest_s)
 
 
-def main(folder: Path, micropython: Path, template: Path = FIXTURES / "v1/mouse.template") -> None:
+def main(
+    folder: Path, micropython: Path, template: Path = FIXTURES / "v1/changes.template"
+) -> None:
     """Print the processor's share under each kind of host, and then the free heap."""
     write_image(folder / "somnode.uf2", "pico", micropython)
     pico = Pico(folder / "somnode.uf2")

@@ -62,7 +62,7 @@ _TIMING = """
     print("RESULT", (spent, decided), "END")
 """
 # Each template, and ticks enough to fill its window.
-_TICKS = {"mouse": 8, "bayes": 14, "centroid": 8, "centroid-3-leads": 8, "canberra": 44}
+_TICKS = {"changes": 8, "bayes": 14, "centroid": 8, "centroid-3-leads": 8, "canberra": 44}
 
 
 def on_the_pico(
@@ -101,12 +101,12 @@ def measure(image: micropython.Image, name: str, as_bytecode: bool = False) -> d
 def main(path: Path) -> None:
     """Print the times, or exit if the Pico and the host differ."""
     image = micropython.load(path, "pico")
-    viper = measure(image, "mouse")
+    viper = measure(image, "changes")
     for name, microseconds in sorted(viper.items(), key=lambda each: -each[1]):
         print(f"{name:16} {microseconds / 1000:5.2f} ms", flush=True)
     for name in list(_TICKS)[1:]:
         print(f"{name:16} {measure(image, name)['decision'] / 1000:5.2f} ms", flush=True)
-    bytecode = measure(image, "mouse", as_bytecode=True)["decision"]
+    bytecode = measure(image, "changes", as_bytecode=True)["decision"]
     print(
         f"As bytecode: {bytecode / 1000:.0f} ms, or {bytecode / viper['decision']:.1f} times that"
     )

@@ -18,7 +18,9 @@ from somnode_firmware.drivers import pins
 _SECONDS = 64  # long enough to include a write of the log
 
 
-def main(folder: Path, micropython: Path, template: Path = FIXTURES / "v1/mouse.template") -> None:
+def main(
+    folder: Path, micropython: Path, template: Path = FIXTURES / "v1/changes.template"
+) -> None:
     """Print the processor's share, the free heap and flash, and the delay of a stimulus."""
     write_image(folder / "somnode.uf2", "pico", micropython)
     pico = Pico(folder / "somnode.uf2", looped(sleeping(_SECONDS + 20)))

@@ -104,8 +104,8 @@ def trained(simulated):
 
 @pytest.fixture
 def template():
-    """Trained on a virtual board's log of the default mouse."""
-    return FIXTURES / "v1/mouse.template"
+    """Trained on 12 h of the default mouse, at a board's own gain."""
+    return FIXTURES / "v1/changes.template"
 
 
 @pytest.fixture(params=["cpython", "micropython"])

@@ -26,7 +26,7 @@ LEAST_FREE_BYTES = 65536 + 63000
 
 @pytest.mark.quick_emulator
 def test_the_image_boots_scores_and_fires_with_its_code_in_the_flash(pico, board, tmp_path):
-    start(board, tmp_path, FIXTURES / "v1/mouse.template", acting())
+    start(board, tmp_path, FIXTURES / "v1/changes.template", acting())
     assert pico.run(5, lambda: pico.pulses(pins.SOLENOID))
     assert pico.pulses(pins.SOLENOID)[0][1] == pytest.approx(0.05, abs=0.001)
     status = board.request("status", heap=True)

@@ -18,7 +18,7 @@ from somnode_firmware.scorers.piezo.discriminant import PiezoDiscriminant
 from somnode_firmware.scorers.piezo.features import PiezoFeatures
 from somnode_protocol import framing
 
-TEMPLATE = FIXTURES / "v1/mouse.template"
+TEMPLATE = FIXTURES / "v1/changes.template"
 TRAIN = 'type = "ttl", pulse_ms = 5, rate_hz = 20, train = "{}"'
 
 

@@ -135,6 +135,11 @@ def test_no_valid_template_overflows_the_scorer(guarded, template, sign, least):
     model = {"smoothing_q8": 256, "tail_q8": 16384, "misfit_q8": 0, "rem_on_q15": 32767}
     model |= {"rem_off_q15": 1, "states": [state | {"stage": 1 + k % 3} for k in range(states)]}
     model |= {"floor": [-rules.LEVEL_Q8] * levels, "ceiling": [rules.LEVEL_Q8] * levels}
+    row = [sign * rules.WHITENING_Q8 * least] * (1 + levels) + state["whitening_q8"]
+    change = {"first": 0, "rest": [-sign * rules.LEVEL_Q8] * levels, "states": [row] * states}
+    change |= {"tail_q8": rules.TAIL_Q8, "in_nrem": bool(least)}
+    change |= {"follow_q15": rules.REFERENCE_RATE_Q15, "relax_q15": rules.REFERENCE_RATE_Q15}
+    model["changes"] = [change] * 4
     bands = [[f"b{k}", 1 + k, 128] for k in range(limits.BANDS)]
     body = rules.check(body_of(somnode.read_template(template)) | {"model": model, "bands": bands})
     assert decide(square(9) * 0.95, bands, body)[1:4] == array("i", [38, 38, 25])

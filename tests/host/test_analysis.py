@@ -38,6 +38,7 @@ def test_rem_delay_and_false_onsets_match_a_worked_example():
         "bouts": 1,
         "missed": 0,
         "median_delay_s": 6,
+        "before_trigger_percent": 25,
         "false": 2,
         "false_per_hour": 60,
     }

@@ -100,3 +100,40 @@ def test_bands_can_be_moved_and_added(simulated):
     scored = somnode.score(simulated.edf, template)
     assert "slow_db" in scored.columns
     assert somnode.compare(simulated.truth, scored)["kappa"] > 0.8
+
+
+def false_per_hour(simulated, template):
+    ticks = somnode.score(simulated.edf, template, epoch_s=0.5)
+    return somnode.compare(simulated.truth, ticks)["rem_onsets"]["false_per_hour"]
+
+
+def test_a_stated_rate_of_false_triggers_is_kept_and_buys_a_shorter_delay(simulated):
+    strict, liberal = (
+        somnode.train(simulated.edf, labels=simulated.truth, false_triggers_per_hour=rate)
+        for rate in (0.7, 12)
+    )
+    assert false_per_hour(simulated, strict) <= 0.7
+    assert 6 < false_per_hour(simulated, liberal) <= 12
+    few, many = (each.training["false_triggers"] for each in (strict, liberal))
+    assert many["false_per_hour"] == pytest.approx(false_per_hour(simulated, liberal), abs=0.4)
+    assert many["median_delay_s"] < few["median_delay_s"]
+
+
+def test_train_prints_the_delay_that_a_rate_buys(run, simulated):
+    said = run("train", simulated.edf, "--false-triggers-per-hour", "2", "-o", "t")
+    chosen = somnode.read_template("t").training["false_triggers"]
+    assert f"median delay is {chosen['median_delay_s']:g} s" in " ".join(said.stdout.split())
+    assert "too little to measure 2 false triggers" in said.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"false_triggers_per_hour": -1}, "must be from 0 to 60"),
+        ({"false_triggers_per_hour": 2, "sensitivity": 7}, "leave out sensitivity"),
+        ({"false_triggers_per_hour": 2, "method": "bayes"}, "is for hmm"),
+    ],
+)
+def test_a_rate_that_cannot_be_used_is_refused(simulated, options, message):
+    with pytest.raises(somnode.SomnodeError, match=message):
+        somnode.train(simulated.edf, **options)

@@ -79,7 +79,7 @@ def _trials(
                 ),
                 "rem_probability": round(thresholds["rem_on_q15"] / 32768, 3),
                 "median_delay_s": onsets["median_delay_s"],
-                "before_trigger_percent": round(onsets["before_call_percent"] or 0, 1),
+                "before_trigger_percent": round(onsets["before_trigger_percent"] or 0, 1),
             },
         )
 
