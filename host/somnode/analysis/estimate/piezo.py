@@ -32,7 +32,7 @@ _DOUBT = 2
 _LEAST_ERROR, _SLEEP_ERROR = 0.02, 0.03
 # Uneven breathing is a weak sign of REM: a share of what it finds, and a share of all the time.
 _REM_ERROR, _LEAST_REM_ERROR = 0.6, 0.015
-_SPOILT_STEPS = 10  # for which a stimulus leaves the breathing looking uneven
+_SPOILT_STEPS = 10  # for which a stimulus or an arousal leaves the breathing looking uneven
 
 _BLOCK_STEPS = 180
 _LEAST_STEPS = 30
@@ -81,7 +81,8 @@ def estimate(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
         )
 
     found, live = posterior_of(steps, chosen), _live_figures(logged, steps)
-    rem = found.sleep * _rem_like(logged, steps)[sampled]
+    just_begun = np.convolve(found.onset, np.ones(_SPOILT_STEPS))[: len(sampled)].clip(0, 1)
+    rem = found.sleep * (1 - just_begun) * _rem_like(logged, steps)[sampled]
     values = np.column_stack([found.sleep - live[sampled, 0], rem, found.onset, found.doubt])
     overall, stands_for = live[counted].mean(axis=0), np.bincount(near, minlength=len(sampled))
     mean = regression_mean(
