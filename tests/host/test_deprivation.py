@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import somnode
-from somnode.analysis import tables
+from somnode.analysis import deprivation, tables
+from somnode.analysis.estimate.interface import estimated
+from somnode.support.wording import goal_verdict
 from worked import H, cage_of, logged, rows_of, scored
 
 STIMULUS = {"type": "solenoid", "pulse_ms": 50}
@@ -78,6 +80,23 @@ def test_each_figure_of_a_deprivation():
         "goal_percent": None,
         "goal_met": None,
     }
+
+
+@pytest.mark.parametrize(
+    ("more", "met", "verdict"),
+    [
+        ({"goal_permille": 30}, False, "3 %: missed"),
+        ({"goal_permille": 55}, True, "5.5 %: probably met"),
+        ({"goal_permille": 55, "quota_s": 60}, None, "5.5 %: not judged"),
+    ],
+)
+def test_the_estimated_loss_and_the_goal_follow_from_the_estimate(monkeypatch, more, met, verdict):
+    estimate = estimated({"REM": 5}, {"REM": (4, 6)}, 100)
+    monkeypatch.setattr(deprivation, "estimate_of", lambda *_: estimate)
+    (phase,) = result_of(*BASELINE, *DEPRIVED, *RECOVERY, **more)["phases"]
+    lost = [phase[f"estimated_{key}"] for key in ("residual_s", "loss_min", "loss_percent")]
+    assert lost == pytest.approx([180, 17, 85])
+    assert (phase["loss_min"], phase["goal_met"], goal_verdict(phase)) == (19, met, verdict)
 
 
 def test_the_rebound_is_against_the_same_hour_and_not_the_whole_baseline():

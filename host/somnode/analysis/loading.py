@@ -187,7 +187,7 @@ def _all_sleep_is_split(hypnogram: Hypnogram, name: str) -> bool:
             f"{name} stays in two states: its board lacked the room for what tells NREM from REM,"
             f" first at {first}. ",
             give("end"),
-            " to keep to the time before.",
+            " to keep to the time before, or set three_state in the next run's experiment file.",
         )
     )
     return False

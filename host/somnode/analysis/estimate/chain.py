@@ -60,6 +60,9 @@ _SLEEP_AFTER_LONG_WAKING = 1 / 6
 _SETTLED_AGE = 3
 # Drowsiness passes. Any that lasts longer than this, on average, is light sleep.
 _DROWSY_S = 4
+# A mode that is seen on the way into sleep, and never on the way out, is no kind of waking. So if
+# there is drowsiness at all, at least this share of arousals begin with it.
+_DROWSY_AROUSALS = 0.35
 # The probability that a stimulus leads to each mode of waking, before anything is learnt.
 _USUAL_RESPONSE = {ACTIVE: 0.3, QUIET: 0.2, DROWSY: 0.1}
 # What the usual probabilities are worth, in seconds and in stimuli.
@@ -114,6 +117,13 @@ class Chain:
         self.source, self.target, self._kind, self._share = map(np.array, zip(*links, strict=True))
         self._row = np.unique([key[:2] for key in usual], axis=0, return_inverse=True)[1].ravel()
         self._stays_drowsy = np.array([mode == to == DROWSY for mode, _, to in usual])
+        # For each row of odds that has arousals to every mode of waking, those changes.
+        order = {key: i for i, key in enumerate(usual)}
+        self._arousals = [
+            [order[mode, age, each] for each in WAKING]
+            for mode, age, to in usual
+            if to == DROWSY and mode not in WAKING
+        ]
         self._asleep = ~np.isin(self.mode[self.source], WAKING)
         responses = [_USUAL_RESPONSE[mode] for mode in waking]
         self.usual = Odds(np.array([*usual.values()]), np.array(responses), np.full(MODES, 0.01))
@@ -129,6 +139,10 @@ class Chain:
         found[TRIGGERED] *= triggers**_TRIGGER_WEIGHT
         return found
 
+    def startles(self, counts: Floats) -> float:
+        """Return how often a stimulus took the animal from sleep straight to activity."""
+        return float(counts[:, self.plain :].sum(axis=0) @ (self._kind[self.plain :] == ACTIVE))
+
     def learnt(self, counts: Floats) -> Odds:
         """Return the odds that follow from how often each link was taken in each kind of second."""
         plain, usual, taken = self.plain, self.usual, counts.sum(axis=0)
@@ -136,6 +150,9 @@ class Chain:
         leaving = np.bincount(self._row, changes * ~self._stays_drowsy)[self._row]
         changes = np.where(self._stays_drowsy, changes.clip(0, leaving * (_DROWSY_S - 1)), changes)
         woken = np.bincount(self._kind[plain:], taken[plain:]) + _PRIOR_STIMULI * usual.responses
+        for arousals in self._arousals:
+            changes[arousals] = _drowsy_enough(changes[arousals])
+        woken = _drowsy_enough(woken) if self._arousals else woken
         triggered, seconds = (
             np.bincount(self.mode[self.source], each, MODES) for each in (counts[TRIGGERED], taken)
         )
@@ -145,6 +162,13 @@ class Chain:
             woken / (counts[STIMULATED:, self._asleep].sum() + _PRIOR_STIMULI),
             (triggered + _PRIOR_TRIGGER_S * overall) / (seconds + _PRIOR_TRIGGER_S),
         )
+
+
+def _drowsy_enough(arousals: Floats) -> Floats:
+    """Share out the counts of arousals to each mode of waking, so that enough are drowsy."""
+    drowsy = max(arousals[DROWSY], _DROWSY_AROUSALS * arousals.sum())
+    others = arousals[:DROWSY]
+    return np.append(others * (arousals.sum() - drowsy) / others.sum(), drowsy)
 
 
 def _age_class(mode: int, place: int) -> int:

@@ -32,10 +32,10 @@ _MARGIN_OF = {"Wake": 0, "Sleep": 0, "NREM": 1, "REM": 2}
 # The method's own error in NREM and in REM, as half of a 95 % interval: so many seconds at each
 # onset, more where there are too few onsets to average out, and a multiple of
 # sqrt(share * (1 - share)). So much of NREM may be taken for REM, or the other way round.
-_ONSET_ERROR_S = np.array([1.5, 3.0])
+_ONSET_ERROR_S = np.array([1.5, 4.0])
 _SCATTER_S = 5
 _CONFUSION = np.array([0.04, 0.03])
-_NREM_FOR_REM = 0.005
+_NREM_FOR_REM = 0.012
 # It is this many times as large with no EMG, or with modes that were guessed.
 _HANDICAP = 2
 # An artefact of no more epochs than this, such as a long mask, is bridged.
@@ -83,10 +83,13 @@ def estimate(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
         cautions.append("with no EMG")
     if found.guessed:
         cautions.append("with too little undisturbed time to learn the animal's levels from")
-    shares, margins = _shares(log, found, epochs, near, far, _HANDICAP if cautions else 1)
+    shares, margins, doubt = _shares(log, found, epochs, near, far, _HANDICAP if cautions else 1)
     percent = {state: 100 * float(shares @ each) for state, each in _STATES.items()}
-    margin = {state: 100 * margins[each] for state, each in _MARGIN_OF.items()}
-    intervals = {x: (percent[x] - margin[x], percent[x] + margin[x]) for x in _STATES}
+    intervals = {}
+    for state, parts in _STATES.items():
+        margin, moved = 100 * margins[_MARGIN_OF[state]], 100 * doubt @ parts
+        below, above = np.hypot(margin, [min(moved, 0), max(moved, 0)])
+        intervals[state] = percent[state] - below, percent[state] + above
     notes = [f"The estimate is less sure {' and '.join(cautions)}."] if cautions else []
     if is_sample:
         notes.append(
@@ -125,8 +128,8 @@ def _counted(log: Log) -> Flags:
 
 def _shares(
     log: Log, found: Rescored, epochs: Indices, near: Indices, far: float, handicap: float
-) -> tuple[Floats, Floats]:
-    """Return the shares of Wake, NREM and REM in some epochs, and their margins of error.
+) -> tuple[Floats, Floats, Floats]:
+    """Return the shares of Wake, NREM and REM in some epochs, their margins and their `doubt`.
 
     Each epoch is `near` one that was scored again, but for a share of them that are too `far`.
     """
@@ -139,8 +142,8 @@ def _shares(
     shares /= shares.sum()
     own = handicap * _own_error(shares, onsets.clip(0) / EPOCH_S, len(found.epochs) * EPOCH_S)
     # Where no sample is near, the correction to the live figure may be wrong by all of itself.
-    margins = np.sqrt(own**2 + (2 * doubt) ** 2 + mean.margins[:3] ** 2) + far * abs(correction)
-    return shares, margins
+    margins = np.hypot(own, mean.margins[:3]) + far * abs(correction)
+    return shares, margins, doubt
 
 
 def _live_figures(log: Log) -> Floats:

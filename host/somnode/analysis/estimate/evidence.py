@@ -25,7 +25,7 @@ _REM_TRIGGER = records.CAUSES[records.BY_STATE], NAMES[REM]
 
 
 @dataclass(frozen=True)
-class Stretch:
+class LoggedStretch:
     """Unbroken epochs of a log, from the epoch `first`.
 
     `levels` are in dB, less the drift that the board measured, and count only where `valid`. For
@@ -72,7 +72,7 @@ class Evidence:
         left_alone = self._clean & ~inside(self._log.hypnogram.onset, acting)
         return self._levels(np.flatnonzero(left_alone)[:_DAY_EPOCHS])
 
-    def stretch(self, first: int, stop: int) -> Stretch:
+    def stretch(self, first: int, stop: int) -> LoggedStretch:
         """Return the epochs from `first` to before `stop`, all of which have logged levels."""
         ticks = slice(first * EPOCH_TICKS, stop * EPOCH_TICKS)
         levels = self._levels(np.arange(first, stop))[:, 0 if self._has_emg else 1 :]
@@ -87,7 +87,7 @@ class Evidence:
         seconds = (self._ticks + 1) // TICKS_PER_S - first * EPOCH_S
         within = (seconds >= 0) & (seconds < len(stimulated))
         stimulated[seconds[within]] = self._kinds[within]
-        return Stretch(first, levels, valid, weights, stimulated)
+        return LoggedStretch(first, levels, valid, weights, stimulated)
 
 
 def _by_epoch(ticks: Flags) -> Flags:
@@ -95,7 +95,7 @@ def _by_epoch(ticks: Flags) -> Flags:
 
 
 def _weights(masked: Flags) -> tuple[Floats, Flags]:
-    """Return `Stretch.weights`, and the epochs whose levels are of older signal than those cover.
+    """Return a stretch's `weights`, and the epochs whose levels are of signal older than that.
 
     An epoch's levels are the mean of eight windows of 2 s. A window passes over masked ticks, and
     during a mask the last one stands.

@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 
 from somnode.analysis.estimate import smoother
 from somnode.analysis.estimate.chain import Chain, Odds
-from somnode.analysis.estimate.evidence import Stretch
+from somnode.analysis.estimate.evidence import LoggedStretch
 from somnode.analysis.estimate.modes import MODES, STAGE_OF_MODE, ModeLevels
 from somnode.model.hypnogram import Floats
 from somnode_protocol.stages import NREM, REM, WAKE
@@ -16,7 +16,7 @@ from somnode_protocol.timebase import EPOCH_S
 
 STAGES = (WAKE, NREM, REM)
 
-_ROUNDS = 8
+_ROUNDS = 12
 _WAKE_SHARES = 9
 # A mode's mean is held to the template's by this many times its own evidence, and by so many
 # epochs. Left free, a mode drifts until it describes some other.
@@ -104,7 +104,7 @@ class SwitchingModel:
             abs(np.linalg.det(basis)) / np.sqrt(variances.prod(axis=1)),
         )
 
-    def smooth(self, stretch: Stretch) -> Smoothed:
+    def smooth(self, stretch: LoggedStretch) -> Smoothed:
         """Weigh every path through a stretch."""
         chain, basis = self.chain, self.whitening[1]
         memory = self.memory * np.append(False, stretch.valid[:-1])
@@ -137,7 +137,7 @@ class SwitchingModel:
         )
 
 
-def fit(onset: Onset, expected: ModeLevels, stretches: list[Stretch]) -> SwitchingModel:
+def fit(onset: Onset, expected: ModeLevels, stretches: list[LoggedStretch]) -> SwitchingModel:
     """Learn the odds, the levels and the noise from some stretches, by expectation-maximisation."""
     chain, expected = Chain(onset.drowsy), expected.deepened(onset.depth)
     anywhere = np.full(len(chain.mode), 1 / len(chain.mode))
@@ -148,7 +148,7 @@ def fit(onset: Onset, expected: ModeLevels, stretches: list[Stretch]) -> Switchi
 
 
 def _improved(
-    model: SwitchingModel, expected: ModeLevels, stretches: list[Stretch]
+    model: SwitchingModel, expected: ModeLevels, stretches: list[LoggedStretch]
 ) -> SwitchingModel:
     found = [model.smooth(each) for each in stretches]
     probabilities = np.concatenate([each.probabilities for each in found])

@@ -90,9 +90,15 @@ def _of_states(model: HiddenMarkovModel) -> ModeLevels:
     """Read hidden states. Wake's begin with active and quiet, and NREM's end on the way to REM."""
     means, covariances = model.states.means, model.states.covariances
     wake, nrem, rem = (np.flatnonzero(model.stages == stage) for stage in (WAKE, NREM, REM))
-    quiet, (light, deep, entering) = wake[:2][-1], np.append([nrem[0]] * 2, nrem)[-3:]
-    chosen = [wake[0], quiet, quiet, light, light, deep, entering, rem[-1]]
-    return ModeLevels(means[chosen], covariances[wake].mean(axis=0), covariances[nrem].mean(axis=0))
+    # Light NREM takes in any state of falling asleep, so that it is the same in every template.
+    lighter = nrem[:-2] if len(nrem) > 2 else nrem[:1]
+    light = np.average(means[lighter], axis=0, weights=model.occupancy[lighter])
+    active, quiet, deep, entering = means[[wake[0], wake[:2][-1], nrem[-2:][0], nrem[-1]]]
+    return ModeLevels(
+        np.array([active, quiet, quiet, light, light, deep, entering, means[rem[-1]]]),
+        covariances[wake].mean(axis=0),
+        covariances[nrem].mean(axis=0),
+    )
 
 
 def _of_stages(stored: GuardModel) -> ModeLevels:

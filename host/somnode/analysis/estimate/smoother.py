@@ -63,7 +63,7 @@ class Emissions(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """A `Stretch`, with its levels as `innovations`: less `memory` times the last, and whitened."""
+    """A stretch, with its levels as `innovations`: less `memory` times the last, and whitened."""
 
     innovations: Floats
     memory: Floats
@@ -94,10 +94,12 @@ def _advance(
     """Follow the links for a second. `sums` gets what each state's paths carry, by their shares."""
     count = len(links.source) if row else links.plain
     source, target, probabilities = links.source, links.target, links.probabilities[row]
-    prior[:] = 0
+    for k in range(len(prior)):
+        prior[k] = 0
+        for i in range(sums.shape[1]):
+            sums[k, i] = 0
     for link in range(count):
         prior[np.uintp(target[link])] += belief[np.uintp(source[link])] * probabilities[link]
-    sums[:] = 0
     for link in range(count):
         j, k = np.uintp(source[link]), np.uintp(target[link])
         flow = belief[j] * probabilities[link]
@@ -149,7 +151,7 @@ def _observe(
     means, awake, precisions = emissions.means, emissions.awake, emissions.precisions
     blends, offsets, peaks = out.blends[epoch], out.offsets, emissions.peaks
     size, memory, valid = means.shape[1], seen.memory[epoch], seen.valid[epoch]
-    levels, waking = seen.innovations[epoch] - offsets[epoch], out.waking[epoch]
+    levels, offset, waking = seen.innovations[epoch], offsets[epoch], out.waking[epoch]
     errors, shift = np.zeros(size), np.zeros(size)
     for k in range(len(prior)):
         if prior[k] == 0:
@@ -166,7 +168,7 @@ def _observe(
             continue
         entry, distance = np.uintp(share * (len(peaks) - 1) + 0.5), 0.0
         for i in range(size):
-            error = levels[i]
+            error = levels[i] - offset[i]
             for m in range(len(means)):
                 error -= blends[k, m] * means[m, i]
             errors[i] = error
@@ -178,7 +180,7 @@ def _observe(
     if epoch + 1 < len(offsets):
         gain = _GAIN * max(1.0, 3 - epoch / _EAGER_EPOCHS) / prior.sum()
         for i in range(size):
-            offsets[epoch + 1, i] = (1 - _FADING) * offsets[epoch, i] + gain * shift[i]
+            offsets[epoch + 1, i] = (1 - _FADING) * offset[i] + gain * shift[i]
 
 
 @compiled
@@ -193,9 +195,10 @@ def forward(
     )
     for k in range(states):
         carried[k, _NOW + emissions.mode[k]] = 1
-    belief, likelihoods = start.copy(), out.likelihoods
+    likelihoods = out.likelihoods
     before, after, prior = out.before, out.after, np.zeros(states)
     for second in range(len(before)):
+        belief = after[second - 1] if second else start
         _advance(links, seen.stimulated[second], belief, carried, prior, sums)
         for k in range(states):
             before[second, k] = prior[k]
@@ -205,7 +208,7 @@ def forward(
         total = prior.sum()
         likelihoods[second // EPOCH_S] += np.log(total)
         for k in range(states):
-            after[second, k] = belief[k] = prior[k] * (1 / total)
+            after[second, k] = prior[k] * (1 / total)
 
 
 @compiled
