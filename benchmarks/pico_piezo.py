@@ -12,7 +12,8 @@ from pico_kernels import FIXTURES, on_the_pico
 
 from somnode import read_template
 from somnode.board.flashing import firmware, micropython
-from somnode.model.template import body_of
+from somnode.formats import piezo_presets
+from somnode.model.template import body_of, make_template
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.piezo_sensor import PiezoSensor
 from somnode_firmware.scorers.piezo.columns import STRIDE
@@ -43,7 +44,9 @@ _TIMING = f"""
 
 def main(path: Path) -> None:
     """Print the slowest decision's time, or exit if the Pico and the host differ."""
-    template = read_template(FIXTURES / "v1/piezo.template")
+    body = body_of(read_template(FIXTURES / "v1/piezo.template"))  # for its 16 trees
+    body["model"] = {**body["model"], "filter_q8": piezo_presets.model_of("mouse")["filter_q8"]}
+    template = make_template(body)
     samples = (400 * PiezoSensor().render(_MODES)).clip(-32768, 32767).astype(np.int16).tobytes()
     data = {"template": template.data, "signal": samples}
     image, modules = micropython.load(path, "pico"), firmware.pico_modules()

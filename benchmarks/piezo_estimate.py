@@ -97,7 +97,7 @@ def row(name: str, found: list[tuple[float, float, bool, float]]) -> str:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 6
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 4
     print("| Case | Live error | Estimate's error | Within 5 | In the interval | Its width |")
     with tempfile.TemporaryDirectory() as made:
         for filtered in (True, False):
