@@ -19,18 +19,19 @@ ESTIMATORS = {
 }
 
 
+def _sensor_of(cage: CageRecord) -> str:
+    return PIEZO if cage.log and cage.log.floor else EEG
+
+
 def estimate_of(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
     """Return the estimate for some `spans` of a phase, or the reason why there is none."""
     if not span.stimulates:
         return no_estimate(None)
     if not cage.log:
         return no_estimate("There is no estimate, because it needs a board's log.")
-    sensor = PIEZO if cage.log.floor else EEG
-    if sensor not in ESTIMATORS:
-        return no_estimate("There is no estimate for this kind of sensor.")
     key = (span.start_s, *spans)
     if key not in cage.estimates:
-        module, name = ESTIMATORS[sensor]
+        module, name = ESTIMATORS[_sensor_of(cage)]
         estimator: Estimator = getattr(import_module(module), name)
         cage.estimates[key] = estimator(cage, span, spans)
     return cage.estimates[key]
@@ -40,7 +41,7 @@ def describe_estimate(cage: CageRecord) -> str | None:
     """Return sentences for a paper on how a cage's estimates were made, or None if it has none."""
     if not any(estimate_of(cage, x, x.windows)["estimated_percent"] for x in cage.depriving_phases):
         return None
-    module, _ = ESTIMATORS[PIEZO if cage.log and cage.log.floor else EEG]
+    module, _ = ESTIMATORS[_sensor_of(cage)]
     return (
         "The time left in each state during deprivation was estimated after the fact, by"
         f" {import_module(module).DESCRIPTION}. Its 95 % interval allows for the method's own"

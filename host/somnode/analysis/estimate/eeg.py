@@ -17,7 +17,7 @@ from somnode.experiment.timetable import PhaseSpan
 from somnode.formats.log import template_of
 from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats
-from somnode.model.log import Log, epochs_with_features
+from somnode.model.log import Log
 from somnode_protocol.stages import ARTIFACT
 from somnode_protocol.timebase import EPOCH_S
 
@@ -112,9 +112,7 @@ def _rescored(log: Log, span: PhaseSpan) -> Rescored | str:
     template, evidence = template_of(log.header), Evidence(log)
     if not (expected := template and expected_levels(template, evidence.undisturbed)):
         return "the log has no template that gives the levels of each stage"
-    first, stop = (round(each / EPOCH_S) for each in (span.start_s, span.stop_s))
-    logged = epochs_with_features(log.hypnogram)[first:stop]
-    return rescore(evidence, expected, first, logged) or _NO_POWERS
+    return rescore(evidence, expected, span) or _NO_POWERS
 
 
 def _counted(log: Log) -> Flags:

@@ -11,7 +11,7 @@ from somnode.analysis.timeline import inside
 from somnode.experiment.timetable import logged_spans
 from somnode.formats.log import template_of
 from somnode.model.hypnogram import DB_PER_LOG2, Floats, level_names
-from somnode.model.log import Log
+from somnode.model.log import Log, epochs_with_features
 from somnode_protocol import records
 from somnode_protocol.stages import ARTIFACT, NAMES, REM
 from somnode_protocol.timebase import DAY_S, EPOCH_S, EPOCH_TICKS, TICKS_PER_S
@@ -41,10 +41,11 @@ class LoggedStretch:
 
 
 class Evidence:
-    """A log's levels and stimuli, from which stretches can be cut."""
+    """A log's levels and stimuli, from which stretches can be cut where they were `logged`."""
 
     def __init__(self, log: Log) -> None:
         self._log, self._has_emg = log, template_of(log.header).get("emg", True)
+        self.logged = epochs_with_features(log.hypnogram)
         first_band = log.hypnogram.columns[level_names(log.header["bands"])[1]]
         self._clean = np.isfinite(first_band) & (log.hypnogram.codes != ARTIFACT)
         given = [each for each in log.events if each.kind == "stimulus"]

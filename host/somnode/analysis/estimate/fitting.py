@@ -17,6 +17,9 @@ from somnode_protocol.timebase import EPOCH_S
 STAGES = (WAKE, NREM, REM)
 
 _ROUNDS = 12
+# Where there are many stretches, the rounds before these last ones make do with half of them.
+_FULL_ROUNDS = 4
+_MANY_STRETCHES = 10
 _WAKE_SHARES = 9
 # A mode's mean is held to the template's by this many times its own evidence, and by so many
 # epochs. Left free, a mode drifts until it describes some other.
@@ -142,8 +145,9 @@ def fit(onset: Onset, expected: ModeLevels, stretches: list[LoggedStretch]) -> S
     chain, expected = Chain(onset.drowsy), expected.deepened(onset.depth)
     anywhere = np.full(len(chain.mode), 1 / len(chain.mode))
     model = SwitchingModel(onset, chain, chain.usual, expected, 0, anywhere)
-    for _ in range(_ROUNDS):
-        model = _improved(model, expected, stretches)
+    half = stretches[::2] if len(stretches) >= _MANY_STRETCHES else stretches
+    for left in range(_ROUNDS, 0, -1):
+        model = _improved(model, expected, half if left > _FULL_ROUNDS else stretches)
     return model
 
 

@@ -9,9 +9,12 @@ from scipy.special import expit
 from somnode.analysis.estimate.chain import Indices
 from somnode.analysis.estimate.evidence import Evidence, Flags, LoggedStretch
 from somnode.analysis.estimate.fitting import Onset, SwitchingModel, fit
+from somnode.analysis.estimate.interface import Spans
 from somnode.analysis.estimate.modes import ModeLevels
-from somnode.analysis.timeline import stretches
+from somnode.analysis.timeline import inside, stretches
+from somnode.experiment.timetable import PhaseSpan
 from somnode.model.hypnogram import Floats
+from somnode_protocol.timebase import EPOCH_S
 
 # Two accounts of a signal that is between waking and sleep. In the first the animal is drowsy but
 # awake, and every change of mode is abrupt. In the second it is already asleep, and the levels take
@@ -32,13 +35,20 @@ _ACCOUNTS_APART = 0.4
 _PLAUSIBLE = 0.1
 _RULED_OUT = 0.005
 
-BLOCK_EPOCHS = 90
+_BLOCK_EPOCHS = 90
 _LEAST_EPOCHS = 15
-_STRETCH_EPOCHS = 2 * BLOCK_EPOCHS
-# At most these many epochs, evenly spread, are used to fit, to compare the accounts, and in all.
+_STRETCH_EPOCHS = 2 * _BLOCK_EPOCHS
+# At most these many epochs are used to fit, and to compare the accounts. Those in a phase's windows
+# are so many times as likely to be.
 _FITTED_EPOCHS = 12 * _STRETCH_EPOCHS
 _COMPARED_EPOCHS = 12 * 900
-_MOST_EPOCHS = 72 * 900
+_FAVOUR = 8
+# With more epochs than the first number, only a sample of the second is scored, to save time.
+_MOST_EPOCHS, _SAMPLED_EPOCHS = 100 * 900, 24 * 900
+_GOLDEN = (5**0.5 - 1) / 2
+
+# The first epoch of a stretch, and the one after its last.
+Cut = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -65,16 +75,18 @@ class Rescored:
         return Rescored(epochs, blocks, shares, onsets, doubt, self.guessed)
 
 
-def rescore(evidence: Evidence, expected: ModeLevels, first: int, logged: Flags) -> Rescored | None:
-    """Score the epochs from `first` whose levels are `logged`, or return None if too few are."""
-    cuts = _spread(_cuts(first, logged), _MOST_EPOCHS)
+def rescore(evidence: Evidence, expected: ModeLevels, span: PhaseSpan) -> Rescored | None:
+    """Score the epochs of a phase whose levels were logged, or return None if too few were."""
+    cuts = _cuts(evidence.logged, round(span.start_s / EPOCH_S), round(span.stop_s / EPOCH_S))
+    if sum(stop - first for first, stop in cuts) > _MOST_EPOCHS:
+        cuts = _spread(cuts, _SAMPLED_EPOCHS, [])
     every = {cut: evidence.stretch(*cut) for cut in cuts}
     cuts = [cut for cut in cuts if every[cut].valid.any()]
     if not cuts:
         return None
-    fitted = [every[cut] for cut in _spread(cuts, _FITTED_EPOCHS)]
+    fitted = [every[cut] for cut in _spread(cuts, _FITTED_EPOCHS, span.windows)]
     accounts = [_Account(fit(onset, expected, fitted)) for onset in (ABRUPT, GRADUAL)]
-    compared = [every[cut] for cut in _spread(cuts, _COMPARED_EPOCHS)]
+    compared = [every[cut] for cut in _spread(cuts, _COMPARED_EPOCHS, span.windows)]
     abrupt, by_signal = _weight_of_abrupt(accounts[0], accounts[1], compared)
     # The startles are a weak reason, so they move the estimate and do not narrow its interval.
     weight, doubt = (abrupt, by_signal) if abrupt < 0.5 else (1 - abrupt, 1 - abrupt)
@@ -87,7 +99,7 @@ def rescore(evidence: Evidence, expected: ModeLevels, first: int, logged: Flags)
     moved = min(1, doubt / _PLAUSIBLE) * (second_rows - both)[:, :3]
     epochs = np.concatenate([np.arange(*cut) for cut in cuts])
     # Each stretch is two blocks, if it is long enough.
-    halves = [np.arange(b - a) * max(1, (b - a) // BLOCK_EPOCHS) // (b - a) + a for a, b in cuts]
+    halves = [np.arange(b - a) * max(1, (b - a) // _BLOCK_EPOCHS) // (b - a) + a for a, b in cuts]
     blocks = np.concatenate(halves)
     return Rescored(epochs, blocks, both[:, :3], both[:, 3:5], moved, expected.guessed)
 
@@ -129,10 +141,10 @@ def _weight_of_abrupt(
     return float(expit(slope * (evidence - startled))), float(expit(slope * evidence))
 
 
-def _cuts(first: int, logged: Flags) -> list[tuple[int, int]]:
-    """Return the first epoch and the end of each stretch that is long enough to score."""
-    cuts: list[tuple[int, int]] = []
-    for start, stop in (first + stretches(logged)).T.tolist():
+def _cuts(logged: Flags, first: int, end: int) -> list[Cut]:
+    """Return the stretches between two epochs that have enough `logged` levels to score."""
+    cuts: list[Cut] = []
+    for start, stop in (first + stretches(logged[first:end])).T.tolist():
         if stop - start >= _LEAST_EPOCHS:
             pieces = max(1, (stop - start) // _STRETCH_EPOCHS)
             edges = np.linspace(start, stop, pieces + 1).round().astype(int).tolist()
@@ -140,10 +152,13 @@ def _cuts(first: int, logged: Flags) -> list[tuple[int, int]]:
     return cuts
 
 
-def _spread(cuts: list[tuple[int, int]], most_epochs: int) -> list[tuple[int, int]]:
-    """Return an even sample of stretches, with about so many epochs in all."""
-    total = sum(stop - start for start, stop in cuts)
-    if total <= most_epochs:
-        return cuts
-    wanted = max(1, len(cuts) * most_epochs // total)
-    return [cuts[(2 * i + 1) * len(cuts) // (2 * wanted)] for i in range(wanted)]
+def _spread(cuts: list[Cut], most_epochs: int, favoured: Spans) -> list[Cut]:
+    """Return an even sample of stretches, with about so many epochs, and more in `favoured` times.
+
+    Steps of the golden ratio never fall in with the day, as equal steps could.
+    """
+    first, stop = np.array(cuts).T
+    wanted = max(1, len(cuts) * most_epochs // (stop - first).sum())
+    rank = np.arange(1, len(cuts) + 1) * _GOLDEN % 1
+    rank[inside((first + stop) / 2 * EPOCH_S, favoured)] /= _FAVOUR
+    return [cuts[i] for i in np.sort(np.argsort(rank)[:wanted])]
