@@ -14,6 +14,7 @@ from somnode.analysis.estimate.modes import ModeLevels
 from somnode.analysis.timeline import inside, stretches
 from somnode.experiment.timetable import PhaseSpan
 from somnode.model.hypnogram import Floats
+from somnode_protocol.stages import NAMES, REM
 from somnode_protocol.timebase import EPOCH_S
 
 # Two accounts of a signal that is between waking and sleep. In the first the animal is drowsy but
@@ -41,6 +42,7 @@ _STRETCH_EPOCHS = 2 * _BLOCK_EPOCHS
 # At most these many epochs are used to fit, and to compare the accounts. Those in a phase's windows
 # are so many times as likely to be.
 _FITTED_EPOCHS = 12 * _STRETCH_EPOCHS
+_FITTED_FOR_REM_EPOCHS = 32 * _STRETCH_EPOCHS  # its bouts are rarer
 _COMPARED_EPOCHS = 12 * 900
 _FAVOUR = 8
 # With more epochs than the first number, only a sample of the second is scored, to save time.
@@ -84,7 +86,8 @@ def rescore(evidence: Evidence, expected: ModeLevels, span: PhaseSpan) -> Rescor
     cuts = [cut for cut in cuts if every[cut].valid.any()]
     if not cuts:
         return None
-    fitted = [every[cut] for cut in _spread(cuts, _FITTED_EPOCHS, span.windows)]
+    most = _FITTED_FOR_REM_EPOCHS if span.plan.get("deprive") == [NAMES[REM]] else _FITTED_EPOCHS
+    fitted = [every[cut] for cut in _spread(cuts, most, span.windows)]
     accounts = [_Account(fit(onset, expected, fitted)) for onset in (ABRUPT, GRADUAL)]
     compared = [every[cut] for cut in _spread(cuts, _COMPARED_EPOCHS, span.windows)]
     abrupt, by_signal = _weight_of_abrupt(accounts[0], accounts[1], compared)
