@@ -104,8 +104,14 @@ def trained(simulated):
 
 @pytest.fixture
 def template():
-    """Trained on 12 h of the default mouse, at a board's own gain."""
-    return FIXTURES / "v1/changes.template"
+    """Trained by the release, on a virtual board's log of the default mouse."""
+    return FIXTURES / "v1/mouse.template"
+
+
+@pytest.fixture(params=["mouse", "changes"])
+def either_template(request):
+    """The default mouse's template of six states, and that of eight which weighs changes."""
+    return FIXTURES / f"v1/{request.param}.template"
 
 
 @pytest.fixture(params=["cpython", "micropython"])

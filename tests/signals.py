@@ -32,6 +32,14 @@ class Puppet(Animal):
         self.pulses.append((len(self.truth) / 2, pulse_ms))
 
 
+class Unwakeable(Puppet):
+    """A stimulus puts its artefact into the signal, and does nothing else."""
+
+    def stimulate(self, pulse_ms, angle_deg=0):
+        Animal.stimulate(self, pulse_ms, angle_deg)
+        super().stimulate(pulse_ms, angle_deg)
+
+
 class Counter(Puppet):
     """Its EEG counts the samples of the run, and its EMG is the negative of that."""
 

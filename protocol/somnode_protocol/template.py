@@ -100,7 +100,6 @@ def _check_change(change: "Map", all_levels: int, states: int) -> None:
 
 def _check_rule(rule: "Map", states: int) -> None:
     fields.integer(rule, "ticks", 1, _LONGEST_RULE_TICKS)
-    _check_flag(rule, "near_rem")
     moves = fields.as_list(rule.get("next_q8"), "a rule's next_q8", 3, 3 * states * states)
     if len(moves) % 3:
         raise Refusal("a rule's next_q8 must hold three numbers for each transition")

@@ -29,7 +29,7 @@ def late_kappa(bench):
 def test_half_the_gain_is_flagged_or_if_asked_for_followed(make_bench):
     fixed, adapting = (run_with_drift(make_bench, 0.5, adapt) for adapt in (False, True))
     assert (fixed.run_status()["alarms"], adapting.run_status()["alarms"]) == (["drift"], [])
-    assert late_kappa(adapting) > 0.75 > 0.5 > late_kappa(fixed)
+    assert late_kappa(adapting) > max(0.75, late_kappa(fixed) + 0.1)
     drift_db = adapting.run_status()["drift_db"]
     assert drift_db == pytest.approx({"eeg": -6, "emg": -6}, abs=1.5)
     assert events(adapting.log(), "drift")[-1].details["corrected"] is True

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import somnode
-from rigs import FIXTURES, acting, details, times, write_experiment
-from signals import Puppet
+from rigs import FIXTURES, WATCH, acting, details, times, write_experiment
+from signals import Puppet, Unwakeable
 from somnode.methods.hmm.model import TICK_WEIGHT, from_integers
 from somnode.methods.hmm.states import DEEP, ENTERING, IN_REM, QUIET
 from somnode.methods.training.levels import Q8_PER_DB
@@ -21,6 +21,11 @@ from somnode_firmware.native import int32s
 from somnode_firmware.scorers import decision
 from somnode_firmware.scorers.hmm import Hmm
 from somnode_protocol.stages import NREM, REM, WAKE
+
+
+@pytest.fixture
+def template():
+    return FIXTURES / "v1/changes.template"
 
 
 @pytest.fixture
@@ -213,3 +218,13 @@ def test_a_model_that_the_kernels_could_not_hold_is_refused(template, model, key
     body = body_of(somnode.read_template(template))
     with pytest.raises(somnode.SomnodeError, match="cannot be used"):
         make_template(body | {"model": model | {key: [model[key][0] | damage]}})
+
+
+@pytest.mark.parametrize("trigger", ["", "anticipate = true", 'every = "30s"'])
+def test_expecting_an_animal_to_wake_is_no_evidence_that_it_did(make_bench, template, trigger):
+    bench = make_bench(Unwakeable())
+    phase = acting(f"trigger = {{ {trigger} }}", stages=[] if "every" in trigger else ["REM"])
+    bench.start(template, f'{WATCH}\nduration = "1min"', phase)
+    bench.wait(60, Mode.NREM)
+    bench.wait(1200, Mode.REM)
+    assert (len(bench.source.pulses), bench.run_status()["alarms"]) == (10, ["not_waking"])

@@ -25,11 +25,11 @@ class Shaken(Puppet):
         self._physiology.jolt(3000, 1500, 0.2)
 
 
-def test_the_mask_hides_the_artefact_and_not_the_animal_that_sleeps_on(make_bench, template):
+def test_the_mask_hides_the_artefact_and_not_the_animal_that_sleeps_on(make_bench, either_template):
     shares = []
     for mask in (", mask_ms = 0", ""):
         bench = make_bench(Shaken())
-        bench.start(template, acting(stimulus='type = "solenoid"' + mask), limits=LONG)
+        bench.start(either_template, acting(stimulus='type = "solenoid"' + mask), limits=LONG)
         bench.wait(100, Mode.NREM)
         replies = [bench.board.request("decisions", **{"from": at}) for at in range(72, 200, 32)]
         rows = [row for reply in replies for row in reply["rows"]]

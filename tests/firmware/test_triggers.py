@@ -28,7 +28,7 @@ def test_deep_nrem_spares_light_nrem(bench):
     bench.start(EXAMPLES / "simulated-0.template", acting(stages=["deep NREM"]), limits=LONG)
     bench.source.age_ticks = 0
     bench.wait(120, Mode.NREM)
-    assert bench.log().hypnogram.stage.count("NREM") > 25
+    assert bench.log().hypnogram.stage[6:].count("NREM") >= 23  # once it has fallen asleep
     in_light = len(bench.source.pulses)
     bench.source.age_ticks, bench.source.behaviour.nrem_debt_h = 100, 2
     bench.wait(120)

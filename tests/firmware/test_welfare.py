@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from rigs import WATCH, acting, deprive, details, events, times, write_experiment
-from signals import Puppet
+from signals import Unwakeable
 from somnode.board.link import BoardRefusal
-from somnode.simulation.animal import Animal
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import decision
@@ -20,14 +19,6 @@ CAUSES = {
     "partner": None,
     "delayed": acting('control = { delay = "5s" }'),
 }
-
-
-class Unwakeable(Puppet):
-    """A stimulus puts its artefact into the signal, and does nothing else."""
-
-    def stimulate(self, pulse_ms, angle_deg=0):
-        Animal.stimulate(self, pulse_ms, angle_deg)
-        super().stimulate(pulse_ms, angle_deg)
 
 
 def start(bench, template, cause, **options):
@@ -80,10 +71,12 @@ def test_bad_signal_holds_through_a_reset(bench, template):
 
 
 @pytest.mark.parametrize("unanswered", [10, 30])
-def test_four_hours_of_unbroken_nrem_get_no_more_than_the_limit(make_bench, template, unanswered):
+def test_four_hours_of_unbroken_nrem_get_no_more_than_the_limit(
+    make_bench, either_template, unanswered
+):
     bench = make_bench(Unwakeable())
     timer = acting('trigger = { every = "30s" }', stages=(), duration="4h")
-    bench.start(template, timer, limits=f"unanswered = {unanswered}")
+    bench.start(either_template, timer, limits=f"unanswered = {unanswered}")
     bench.wait(4 * 3600 - 1, Mode.NREM)
     assert len(bench.source.pulses) == unanswered
     assert bench.run_status()["alarms"] == ["not_waking"]
@@ -105,12 +98,12 @@ def test_a_moment_of_wake_at_each_stimulus_is_no_evidence_of_waking(
     assert (len(bench.source.pulses), bench.run_status()["alarms"]) == (10, ["not_waking"])
 
 
-def test_an_unmasked_artefact_is_no_evidence_of_waking(make_bench, template):
+def test_an_unmasked_artefact_is_no_evidence_of_waking(make_bench, either_template):
     bench = make_bench(Unwakeable())
     shaking = 'type = "servo", pulse_ms = 400, angle_deg = 60, mask_ms = 0'
     timer = acting('trigger = { every = "4s" }', stages=(), stimulus=shaking)
     bench.start(
-        template,
+        either_template,
         f'{WATCH}\nduration = "1min"',
         timer,
         limits="duty_percent = 10, stimuli_per_hour = 900",

@@ -208,10 +208,13 @@ class Hmm:
         self._transitions.advance(ticks)
 
     def stimulated(self, last: ptr32) -> None:
-        """Expect the animal to wake, and to try again for any REM that it has just lost."""
-        if self._follows_stimuli:
-            percent = last[PROBABILITY_REM] + last[PROBABILITY_ENTERING]
-            self._transitions.stimulated(percent > _NEAR_REM_PERCENT)
+        """After a stimulus in REM or just before it, expect waking, and then another attempt.
+
+        Waking from NREM is plain to see, and to expect it would be false evidence that it happened.
+        """
+        percent = last[PROBABILITY_REM] + last[PROBABILITY_ENTERING]
+        if self._follows_stimuli and percent >= _NEAR_REM_PERCENT:
+            self._transitions.stimulated()
             self._memory[_LAST_STAGE] = UNSCORED  # so REM must pass its full threshold again
 
     def likeliest(self) -> int:

@@ -19,8 +19,7 @@ class Transitions:
     def __init__(self, model: "Map") -> None:
         self._usual = array("h", [each for x in model["states"] for each in x["next_q8"]])
         self._rules = [
-            (rule["ticks"], rule["near_rem"], array("h", rule["next_q8"]))
-            for rule in model.get("after_stimulus", ())
+            (rule["ticks"], array("h", rule["next_q8"])) for rule in model.get("after_stimulus", ())
         ]
         self._states = len(model["states"])
         self._ticks_left = int32s(len(self._rules))
@@ -32,11 +31,10 @@ class Transitions:
             self._ticks_left[i] = 0
         self._apply_rules()
 
-    def stimulated(self, near_rem: bool) -> None:
-        """Take note of a stimulus. Some rules are only for one that came in REM or just before."""
+    def stimulated(self) -> None:
+        """Start the time of every rule afresh."""
         for i in range(len(self._rules)):
-            if near_rem or not self._rules[i][1]:
-                self._ticks_left[i] = self._rules[i][0]
+            self._ticks_left[i] = self._rules[i][0]
         self._apply_rules()
 
     def advance(self, ticks: int) -> None:
@@ -51,6 +49,6 @@ class Transitions:
         for at in range(len(self._usual)):
             self.next_q8[at] = self._usual[at]
         for i in range(len(self._rules)):
-            moves = self._rules[i][2]
+            moves = self._rules[i][1]
             for at in range(0, len(moves) if self._ticks_left[i] > 0 else 0, 3):
                 self.next_q8[moves[at] * self._states + moves[at + 1]] = moves[at + 2]

@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 from typing import TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from somnode.methods.hmm.stored_states import from_stored, to_stored
+from somnode.methods.training.baseline import Mask
 from somnode.methods.training.levels import Q8_PER_DB, whole
 from somnode.methods.training.markov import DEGREES_OF_FREEDOM, States
 from somnode.model.hypnogram import Floats
@@ -51,12 +53,12 @@ class Reference:
         """The levels that it follows."""
         return slice(self.first, self.first + len(self.rest))
 
-    def changes(self, levels: Floats, valid: Floats, nrem: Floats, ticks: int = 1) -> Floats:
+    def changes(self, levels: Floats, valid: Mask, nrem: ArrayLike, ticks: int = 1) -> Floats:
         """Return its levels less the reference, for rows that are `ticks` apart.
 
-        `valid` is 1 for a row that has levels, and `nrem` is the probability of NREM in it.
+        `valid` marks the rows that have levels, and `nrem` is the probability of NREM in it.
         """
-        rates = ticks * self.follow * valid * (nrem if self.in_nrem else 1)
+        rates = ticks * self.follow * valid * (np.asarray(nrem, float) if self.in_nrem else 1)
         own = np.ascontiguousarray(levels[:, self.columns])
         return _less_reference(own, rates, self.rest, ticks * self.relax)
 

@@ -99,7 +99,7 @@ def _rows_of_features(baseline: Baseline) -> NDArray[np.integer]:
     return rows
 
 
-def _spread_over_ticks(baseline: Baseline) -> NDArray[np.integer]:
+def _spread_over_ticks(baseline: Baseline) -> NDArray[np.int16]:
     """Stand in for the ticks of a log: each epoch's mean, plus the noise that the mean removed."""
     from scipy.ndimage import uniform_filter1d
 

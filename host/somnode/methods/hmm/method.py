@@ -154,7 +154,7 @@ class Hmm(BoardEegMethod):
         smallest = HiddenMarkovModel(
             ["wake"], np.array([WAKE], np.uint8), states, np.ones((1, 1)), np.ones(1)
         )
-        model: HmmModel = {**smallest.to_integers(), **thresholds_at(0)}
+        model = {**smallest.to_integers(), **thresholds_at(0)}
         for template in (None, {"method": self.name, "model": model}):
             Pipeline(DEFAULT_BANDS[:1], template).process(int16s(TICK_SAMPLES), 1, 0)
 
@@ -168,7 +168,7 @@ def _posteriors(model: HiddenMarkovModel, rows: Rows, valid: Flags) -> Floats:
     total = TICK_WEIGHT * model.weight * model.states.log_densities(levels[valid])
     for each in model.changes:
         nrem = rows[:, decision.PROBABILITY_NREM] / 100
-        changes = each.reference.changes(levels, valid * 1.0, nrem)
+        changes = each.reference.changes(levels, valid, nrem)
         total += each.weight * each.states.log_densities(changes[valid])
     evidence = np.ones((len(rows), len(model.stages)))
     evidence[valid] = markov.relative(total)

@@ -126,8 +126,10 @@ class HiddenMarkovModel:
         """Return the model as a template holds it."""
         size, stored = self.states.means.shape[1], to_stored(self.states, TICK_WEIGHT)
         start = np.where(self.stages == REM, self.occupancy * _REM_START, self.occupancy)
+        limits = bounds(self.states.means)
         model: StoredStates = {
-            **bounds(self.states.means),
+            "floor": limits["floor"],
+            "ceiling": limits["ceiling"],
             "smoothing_q8": round(256 * self.smoothing),
             "tail_q8": stored.tail_q8,
             "misfit_q8": round(256 * np.log2(1 + _MISFIT_PER_LEVEL * size / DEGREES_OF_FREEDOM)),

@@ -44,24 +44,23 @@ _WAS_AWAKE = 0.15  # one that shows no change may have been quietly awake all al
 # An animal that has lost REM tries for it more often, and a late call then costs more.
 _PRESSURE_S = 3600
 _PRESSURE = 2.5
-# For a while after such a stimulus, what passes for waking may be REM that it failed to end.
+# For a while after a stimulus, what passes for waking may be REM that it failed to end.
 _DOUBT_S = 60
 _WAS_REM = 1e-3
 
 
 class StimulusRule(TypedDict):
-    """Transitions that hold for some `ticks` after a stimulus, or only after one `near_rem`.
+    """Transitions that hold for some `ticks` after a stimulus in REM or just before it.
 
     `next_q8` has three numbers for each: the state before, the state after, and the weight.
     """
 
     ticks: int
-    near_rem: bool
     next_q8: list[int]
 
 
 def stimulus_rules(per_tick: Floats) -> list[StimulusRule]:
-    """Return how the transitions from one tick to the next change after a stimulus.
+    """Return how the transitions from one tick to the next change after a stimulus near REM.
 
     A rule adds to the weight of some moves and takes none from the rest, so it shifts the odds.
     """
@@ -72,12 +71,12 @@ def stimulus_rules(per_tick: Floats) -> list[StimulusRule]:
     for asleep in range(FALLING, len(NAMES)):
         startle[asleep, WAKING], startle[asleep, QUIET] = _WAKES, _WAS_AWAKE
     return [
-        _rule(_PRESSURE_S, True, pressure),
-        _rule(_DOUBT_S, True, doubt),
-        _rule(_STARTLE_S, False, startle),
+        _rule(_PRESSURE_S, pressure),
+        _rule(_DOUBT_S, doubt),
+        _rule(_STARTLE_S, startle),
     ]
 
 
-def _rule(seconds: int, near_rem: bool, moves: dict[tuple[int, int], float]) -> StimulusRule:
+def _rule(seconds: int, moves: dict[tuple[int, int], float]) -> StimulusRule:
     numbers = [n for move, p in moves.items() for n in (*move, log2_probabilities(p))]
-    return {"ticks": seconds * TICKS_PER_S, "near_rem": near_rem, "next_q8": numbers}
+    return {"ticks": seconds * TICKS_PER_S, "next_q8": numbers}

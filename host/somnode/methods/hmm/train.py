@@ -53,8 +53,7 @@ def fit(baseline: Baseline, codes: Codes) -> HiddenMarkovModel:
     weighted = references(np.median(levels[nrem], axis=0), baseline.has_emg)
     # Each kind of evidence in the known epochs: the levels, and then each of their changes.
     evidence = [levels[known]] + [
-        each.changes(levels, baseline.usable * 1.0, nrem * 1.0, EPOCH_TICKS)[known]
-        for each, _ in weighted
+        each.changes(levels, baseline.usable, nrem, EPOCH_TICKS)[known] for each, _ in weighted
     ]
     weights = [_LEVEL_WEIGHT] + [weight for _, weight in weighted]
     allowed = _allowed(codes, hidden) | ~known[:, None]
