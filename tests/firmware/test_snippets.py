@@ -34,6 +34,7 @@ def taken(ticks, triggers, frames=None, phase_ticks=None):
     found, tick_frames, emg = [], int16s(256), int32s(128)
     log = SimpleNamespace(add=lambda *record: found.append(Record(*record[:2], bytes(record[2]))))
     snippets = Snippets([phase_ticks or ticks], b"\1", True, 1 << 20)
+    log.failing = False
     log.flush = log.flush_early = lambda _: snippets.write(log, 1024)
     for tick in range(1, ticks + 1):
         if tick % 120 == 0:

@@ -149,8 +149,9 @@ class Snippets:
         self._since += 1
         due = self._since * (self._last_trigger - self._began) >= self._seen * self._spacing
         self._seen, self._last_trigger = self._seen + 1, tick
-        # The first row after a break has the filter's start in it.
-        if due and self._complete_at < 0 and self._rows > _BEFORE_TICKS:
+        # The first row after a break has the filter's start in it. A write that fails loses its
+        # block, so none is risked for a snippet.
+        if due and not log.failing and self._complete_at < 0 and self._rows > _BEFORE_TICKS:
             if self._payload_tick >= 0:  # just after a stimulus, no other can be kept waiting
                 log.flush_early(tick)
             self._payload[2] = confidence

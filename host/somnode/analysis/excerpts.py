@@ -10,7 +10,9 @@ from typing import cast
 import numpy as np
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.masks import disturbed_ticks
 from somnode.analysis.signal import Signal
+from somnode.analysis.timeline import stretches
 from somnode.formats.log import template_of
 from somnode.formats.log_snippets import decimated
 from somnode.formats.raw import RawRun, raw_run_beside
@@ -19,7 +21,6 @@ from somnode.model.hypnogram import Floats
 from somnode.model.log import Log
 from somnode.model.snippet import EMG_RATE_HZ, SIGNAL_RATE_HZ, Snippet
 from somnode.model.units import COUNT
-from somnode_firmware.control.stimulus import LOOK_TICKS, Stimulus
 from somnode_protocol.template import FILTERS
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
@@ -73,22 +74,13 @@ def raw_source_of(cage: CageRecord, log: Log) -> RawSource | None:
     return None
 
 
-def masks_of(cage: CageRecord, log: Log) -> Floats:
-    """Return the start and the end of each time that the board masked, by the board's own rule."""
-    given = set(cage.times_of("stimulus").tolist())
+def masks_of(log: Log) -> Floats:
+    """Return the start and the end of each time that the board masked."""
+    given = {each.time_s for each in log.events if each.kind == "stimulus"}
     seen = [each.masked.any() for each in log.snippets if each.time_s in given]
     if seen and not any(seen):  # a virtual board that plays a recording masks nothing
         return np.zeros((0, 2))
-    masks, scored_s = [], 0.0
-    stimuli = sorted(cage.events_of("stimulus"), key=lambda each: each.time_s)
-    for phase in cage.depriving_phases:
-        stimulus = Stimulus(dict(phase.plan["stimulus"]))
-        for event in (x for x in stimuli if phase.start_s <= x.time_s < phase.stop_s):
-            ticks = stimulus.mask_ticks(min(event.details["level"], stimulus.top))
-            if ticks and event.time_s >= scored_s:
-                masks.append((event.time_s, event.time_s + ticks / TICKS_PER_S))
-                scored_s = event.time_s + (ticks + LOOK_TICKS) / TICKS_PER_S
-    return np.reshape(masks, (-1, 2))
+    return np.asarray(stretches(disturbed_ticks(log)[0]).T / TICKS_PER_S)
 
 
 def _of_card(run: RawRun, channels: int) -> RawSource:

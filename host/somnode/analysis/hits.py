@@ -85,7 +85,7 @@ def sample_of(cage: CageRecord) -> HitSample | None:
         return None
     logged = {each.time_s: each for each in log.snippets}
     if (source := raw_source_of(cage, log)) and _is_in_step(source, log):
-        masks_s, chosen = masks_of(cage, log), evenly(triggers, _MOST_HITS)
+        masks_s, chosen = masks_of(log), evenly(triggers, _MOST_HITS)
         cut = [
             _hit(x, source.snippet(x.time_s, BEFORE_S, AFTER_S, masks_s), logged) for x in chosen
         ]
