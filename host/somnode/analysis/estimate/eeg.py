@@ -87,7 +87,7 @@ def estimate(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
     percent = {state: 100 * float(shares @ each) for state, each in _STATES.items()}
     intervals = {}
     for state, parts in _STATES.items():
-        margin, moved = 100 * margins[_MARGIN_OF[state]], 100 * doubt @ parts
+        margin, moved = 100 * margins[_MARGIN_OF[state]], 100 * float(doubt @ parts)
         below, above = np.hypot(margin, [min(moved, 0), max(moved, 0)])
         intervals[state] = percent[state] - below, percent[state] + above
     notes = [f"The estimate is less sure {' and '.join(cautions)}."] if cautions else []

@@ -72,9 +72,8 @@ class Rescored:
     def within(self, epochs: Indices) -> "Rescored":
         """Return the part that is among some epochs."""
         kept = np.isin(self.epochs, epochs)
-        rows = self.epochs, self.blocks, self.shares, self.onsets, self.doubt
-        epochs, blocks, shares, onsets, doubt = (each[kept] for each in rows)
-        return Rescored(epochs, blocks, shares, onsets, doubt, self.guessed)
+        shares, onsets, doubt = (each[kept] for each in (self.shares, self.onsets, self.doubt))
+        return Rescored(self.epochs[kept], self.blocks[kept], shares, onsets, doubt, self.guessed)
 
 
 def rescore(evidence: Evidence, expected: ModeLevels, span: PhaseSpan) -> Rescored | None:

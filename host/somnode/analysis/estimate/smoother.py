@@ -101,12 +101,12 @@ def _advance(
     for link in range(count):
         prior[np.uintp(target[link])] += belief[np.uintp(source[link])] * probabilities[link]
     for link in range(count):
-        j, k = np.uintp(source[link]), np.uintp(target[link])
-        flow = belief[j] * probabilities[link]
-        if flow > _LEAST_PATH * max(prior[k], _LEAST_STATE):
-            share = np.float32(flow / prior[k])
+        old, new = np.uintp(source[link]), np.uintp(target[link])
+        flow = belief[old] * probabilities[link]
+        if flow > _LEAST_PATH * max(prior[new], _LEAST_STATE):
+            share = np.float32(flow / prior[new])
             for i in range(sums.shape[1]):
-                sums[k, i] += share * carried[j, i]
+                sums[new, i] += share * carried[old, i]
 
 
 @compiled
@@ -222,9 +222,9 @@ def backward(links: Links, stimulated: NDArray[np.uint8], before: Floats, after:
         for k in range(states):
             gain[k], revised[k] = after[second + 1, k] / max(before[second + 1, k], _LEAST_STATE), 0
         for link in range(len(source) if row else plain):
-            j, k = np.uintp(source[link]), np.uintp(target[link])
-            flow = after[second, j] * probabilities[row, link] * gain[k]
-            revised[j] += flow
+            old, new = np.uintp(source[link]), np.uintp(target[link])
+            flow = after[second, old] * probabilities[row, link] * gain[new]
+            revised[old] += flow
             counts[row, link] += flow
         scale = 1 / revised.sum()
         for k in range(states):
