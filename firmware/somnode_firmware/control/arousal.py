@@ -37,6 +37,7 @@ class Arousal:
     def __init__(self, pipeline: "Pipeline") -> None:
         self._pipeline = pipeline
         self._quick = not pipeline.scorer and any(each.quick for each in pipeline.piezo_cages)
+        self._wakes_readily = pipeline.scorer is not None and pipeline.scorer.wakes_readily
         self._sleep_emg_sum: int | None = None
         self.forget()
 
@@ -77,6 +78,8 @@ class Arousal:
         self._prompt_left = max(0, self._prompt_left - 1)
         targeted = target is not None and len(target.names) > 0
         least_ticks = _BRIEF_TICKS if targeted else _SUSTAINED_TICKS
+        if self._wakes_readily and not self._moving_ticks:
+            least_ticks *= 2
         self._responded = self._responded or (self._responding and self._wake_ticks >= least_ticks)
         self._clear_ticks = min(self._clear_ticks + 1, CLEAR_TICKS)
         if target and target.held:

@@ -115,6 +115,8 @@ class Guarded:
     Its window is `window_s` long, and it has `own` numbers of its own to remember.
     """
 
+    wakes_readily = False
+
     def __init__(self, model: "Map", window_s: int, own: int) -> None:
         numbers = [model["misfit_q8"], 2 * window_s - 4]
         for part in [model["floor"], model["ceiling"]] + model["usual"]:

@@ -184,6 +184,7 @@ class Hmm:
         self._views = pack_views(model)
         self._transitions = Transitions(model)
         self._follows_stimuli = "after_stimulus" in model
+        self.wakes_readily = self._follows_stimuli or "changes" in model
         self._memory = int32s(_MEMORY_SIZE)
         self._eeg_shift = self._emg_shift = 0
         self.reset()

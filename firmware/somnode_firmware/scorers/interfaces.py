@@ -21,6 +21,9 @@ class Scorer(Protocol):
 class EegScorer(Scorer, Protocol):
     """Turns the features of the EEG and the EMG into a decision for each tick."""
 
+    # Whether it calls Wake on slight evidence. An answer with no movement must then last longer.
+    wakes_readily: bool
+
     def decide(self, frames: ptr16, features: Features, ticks: int, out: ptr32) -> None:
         """Write a row of `decision` to `out` for each tick that `features` has just processed."""
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from somnode.methods.hmm.changes import Change, references
 from somnode.methods.hmm.model import TICK_WEIGHT, HiddenMarkovModel
@@ -28,6 +29,7 @@ from somnode_protocol.timebase import EPOCH_TICKS
 _PRIOR_EPOCHS = 30
 _FALLING_EPOCHS = 4
 _ENTERING_EPOCHS = 4
+_DEPTH_EPOCHS = 7
 _QUIET_PERCENTILE = 15
 _LIGHT_PERCENTILE = 40
 # How much of a state's covariance is common to all states, or for a change, to those of its stage.
@@ -96,7 +98,8 @@ def _fit_states(
 def _allowed(codes: Codes, hidden: NDArray[np.intp]) -> Mask:
     """Return the states that each epoch may be in. Its stage stays as given."""
     allowed = codes[:, None] == STAGE_OF_STATE
-    for state in (WAKING, FALLING, ENTERING):  # these are known by their place in a bout
+    # Three states are known by their place in a bout, and deep NREM by its delta.
+    for state in (WAKING, FALLING, ENTERING, DEEP):
         allowed &= (hidden == state)[:, None] == (np.arange(len(NAMES)) == state)
     allowed[codes == NREM, ENTERING] = True  # an approach to REM may be long, or be given up
     return np.asarray(allowed)
@@ -112,7 +115,9 @@ def _split_stages(baseline: Baseline, codes: Codes) -> NDArray[np.intp]:
 
     hidden = np.select([nrem, rem], [DEEP, IN_REM], ACTIVE)
     hidden[lowest(emg, wake, _QUIET_PERCENTILE)] = QUIET
-    hidden[lowest(delta, nrem, _LIGHT_PERCENTILE)] = LIGHT
+    depth = delta.copy()
+    depth[nrem] = uniform_filter1d(delta[nrem], _DEPTH_EPOCHS)
+    hidden[lowest(depth, nrem, _LIGHT_PERCENTILE)] = LIGHT
     hidden[1:][wake[1:] & (nrem | rem)[:-1]] = WAKING
     for onset in np.flatnonzero(nrem[1:] & wake[:-1]) + 1:
         after = slice(onset, onset + _FALLING_EPOCHS)
