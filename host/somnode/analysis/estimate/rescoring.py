@@ -26,10 +26,12 @@ GRADUAL = Onset(drowsy=False, depth=-0.1, approach_s=(0.7, 0.8, 1, 4, 3, 3, 3, 2
 # before and after it. It varies by so much between animals, and between one animal's onsets.
 _AROUND_ONSET = (3, 5)
 _EVIDENCE_VARIANCES = (0.08**2, 0.5)
-# The first is how people score sleep that comes on by itself, so it is as likely as the second even
-# at this evidence. An animal that is startled into activity, and is soon asleep again, has had no
-# time to grow drowsy: the balance moves by this much if every bout of sleep ends so.
+# The first is how people score sleep that comes on by itself, however gradual the signal. So the
+# evidence counts from the first number here, and never for less than the second. An animal that is
+# startled into activity, and is soon asleep again, has had no time to grow drowsy: the evidence is
+# less by the third if every bout of sleep ends so.
 _EVEN_EVIDENCE = -0.45
+_LEAST_EVIDENCE = 0.15
 _STARTLED_EVIDENCE = 0.75
 _ACCOUNTS_APART = 0.4
 # An account with this probability is wholly inside the interval, and one with that is ruled out.
@@ -90,8 +92,9 @@ def rescore(evidence: Evidence, expected: ModeLevels, span: PhaseSpan) -> Rescor
     accounts = [_Account(fit(onset, expected, fitted)) for onset in (ABRUPT, GRADUAL)]
     compared = [every[cut] for cut in _spread(cuts, _COMPARED_EPOCHS, span.windows)]
     abrupt, by_signal = _weight_of_abrupt(accounts[0], accounts[1], compared)
-    # The startles are a weak reason, so they move the estimate and do not narrow its interval.
-    weight, doubt = (abrupt, by_signal) if abrupt < 0.5 else (1 - abrupt, 1 - abrupt)
+    # Convention and startles are weak reasons, which move the estimate but keep its interval.
+    weight = min(abrupt, 1 - abrupt)
+    doubt = max(weight, by_signal if abrupt < 0.5 else 1 - by_signal)
     likelier, other = accounts[::-1] if abrupt < 0.5 else accounts
     first_rows, second_rows = (
         np.concatenate([each.rows(every[cut]) for cut in cuts])
@@ -139,8 +142,8 @@ def _weight_of_abrupt(
     evidence = np.clip(around.clip(0, 1) @ (one[:, -1] - other[:, -1]) / onsets, -1, 1)
     evidence -= _EVEN_EVIDENCE
     slope = _ACCOUNTS_APART / (_EVIDENCE_VARIANCES[0] + _EVIDENCE_VARIANCES[1] / onsets)
-    startled = _STARTLED_EVIDENCE * gradual.startles / onsets
-    return float(expit(slope * (evidence - startled))), float(expit(slope * evidence))
+    weighed = max(evidence, _LEAST_EVIDENCE) - _STARTLED_EVIDENCE * gradual.startles / onsets
+    return float(expit(slope * weighed)), float(expit(slope * evidence))
 
 
 def _cuts(logged: Flags, first: int, end: int) -> list[Cut]:
