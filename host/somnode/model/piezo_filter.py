@@ -30,7 +30,8 @@ def sums_of(statistic: Floats) -> Floats:
 
 def evidence_of(sums: Floats) -> Floats:
     """Return what each step added to a filter's sum. It is NaN where that or the last sum is."""
-    return sums - np.append(np.nan, sums[:-1])[: len(sums)].clip(LEAST_CARRIED, MOST_CARRIED)
+    before = np.append(np.nan, sums[:-1])[: len(sums)]
+    return np.asarray(sums - before.clip(LEAST_CARRIED, MOST_CARRIED))
 
 
 def was_filtered(model: PiezoModel, statistic: Floats) -> bool:

@@ -105,7 +105,8 @@ def _without_means(sums: Floats, loudness: Floats, model: PiezoModel) -> Floats:
 
 def _levels(evidence: Floats, asleep: Flags, moving: Flags, filtered: bool) -> tuple[float, float]:
     """Return the evidence that stands for waking, and that of this animal's sleep."""
-    evidence, asleep, moving = (each[:_MOST_STEPS] for each in (evidence, asleep, moving))
+    first = slice(_MOST_STEPS)
+    evidence, asleep, moving = evidence[first], asleep[first], moving[first]
     amid_sleep = np.logical_and.reduce([np.roll(asleep, shift) for shift in _NEIGHBOURS])
     awake, sleeping = (
         float(np.nanmedian(np.append(evidence[steps], [usual] * _USUAL_STEPS)))

@@ -68,7 +68,8 @@ def fit_filter(
 
     def sums(scale: float, weight: float, offset: float) -> Floats:
         evidence = scale * quick + weight * slow + offset
-        return np.nan_to_num(evidence + _carried(evidence, LEAST_CARRIED, MOST_CARRIED))
+        carried = _carried(evidence, LEAST_CARRIED, MOST_CARRIED)
+        return np.asarray(np.nan_to_num(evidence + carried))
 
     known = known & np.isfinite(quick)
 
