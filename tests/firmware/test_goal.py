@@ -81,7 +81,7 @@ def test_a_mask_is_sleep_only_if_the_animal_sleeps_on():
         return board.live(after_s / 60, stage).live(1, WAKE).left_s()
 
     assert 3 <= bout(0) == pytest.approx(bout(2), abs=0.2)  # the unseen start of the bout
-    assert bout(10) - bout(0) > 10
+    assert bout(12) - bout(0) > 10
     assert bout(1, ARTIFACT) == pytest.approx(bout(0), abs=0.2)  # as a piezo scorer resumes
 
 

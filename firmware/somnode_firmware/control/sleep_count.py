@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 # How long a bout has lasted when it is first seen, if the EMG cannot tell.
 _ONSET_TICKS = 3 * TICKS_PER_S
 # If it can, the bout began this long before the EMG's level fell, as that is a mean over a window.
-_WINDOW_TICKS = 2 * TICKS_PER_S
+_WINDOW_TICKS = 5 * TICKS_PER_S // 2
 _LONGEST_ONSET_TICKS = 20 * TICKS_PER_S
 # For how long a scorer goes on calling sleep once the animal has woken.
-_WAKING_TICKS = 3 * TICKS_PER_S
+_WAKING_TICKS = 5 * TICKS_PER_S
 _LEAST_CONTRAST_Q8 = 128  # 1.5 dB between the EMG in wake and at the onset of sleep
 _JUST_WOKEN_TICKS = 3 * TICKS_PER_S
 _WAKE_MEAN_TICKS = 96
@@ -37,7 +37,7 @@ class SleepCount:
         self._pipeline, self._from_wake = pipeline, from_wake
         self._reads_emg = from_wake and pipeline.scorer is not None
         self._wake_emg = self._wake_ticks = self._onset_emg = self._onsets = 0
-        self._inside = False
+        self._inside = self._stimulated = False
         self._seen_ticks = 0  # of the bout, since any mask
         self.forget()
 
@@ -55,9 +55,10 @@ class SleepCount:
         if not self._inside:
             self.forget()
             return 0
-        # No stimulus wakes an animal within its first tick.
-        self._unsure_ticks = 0 if self._seen_ticks else self._unsure_ticks + 1
-        self._seen_ticks = 0
+        # No stimulus wakes an animal within its first tick, but an earlier one may just have.
+        unsure = self._unsure_ticks if self._stimulated else 0
+        self._unsure_ticks = min(unsure, _WAKING_TICKS) if self._seen_ticks else unsure + 1
+        self._seen_ticks, self._stimulated = 0, True
         return 1
 
     def scored(self, stage: int, inside: bool) -> int:
@@ -75,7 +76,7 @@ class SleepCount:
             self._unsure_ticks = self._unsure_ticks + 1 if recent else _WAKING_TICKS
             return 1
         ticks = 1 + min(self._onset_ticks(), self._outside_ticks)
-        self._seen_ticks = 1
+        self._seen_ticks, self._stimulated = 1, False
         self.forget()
         return ticks
 
