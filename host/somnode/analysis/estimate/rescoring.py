@@ -21,7 +21,7 @@ from somnode_protocol.timebase import EPOCH_S
 # awake, and every change of mode is abrupt. In the second it is already asleep, and the levels take
 # seconds to follow. They put the onset of sleep seconds apart, so each phase is fitted to both.
 ABRUPT = Onset(drowsy=True, depth=0.7, approach_s=(0.5, 0.5, 0.5, 0.5, 3, 3, 1, 1))
-GRADUAL = Onset(drowsy=False, depth=-0.1, approach_s=(0.7, 0.8, 1, 4, 3, 3, 3, 2.5))
+GRADUAL = Onset(drowsy=False, depth=0.1, approach_s=(0.7, 0.8, 1, 4, 3, 3, 3, 2.5))
 # The evidence is the log likelihood of the first over the second, for each onset, in so many epochs
 # before and after it. It varies by so much between animals, and between one animal's onsets.
 _AROUND_ONSET = (3, 5)
