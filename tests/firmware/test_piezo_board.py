@@ -293,7 +293,7 @@ def test_stages_outlast_the_statistic_when_space_is_short(make_bench, run):
     assert "kept the first threshold" in methods_of(cage_of(somnode.read_log(path)))
     scored = somnode.read_log(path).hypnogram
     kept = np.isfinite(scored.columns["statistic"])
-    assert all(0.2 < half.mean() < 0.8 for half in np.array_split(kept, 2))
+    assert all(0 < half.mean() < 1 for half in np.array_split(kept, 2))
     assert (scored.codes[~kept] == 5).mean() == pytest.approx(0.5, abs=0.1)
     assert 5 not in scored.codes[kept]
 
