@@ -66,6 +66,7 @@ def stimulus_rules(per_tick: Floats) -> list[StimulusRule]:
     """
     towards_rem = ((LIGHT, ENTERING), (DEEP, ENTERING), (ENTERING, IN_REM))
     pressure = {move: _PRESSURE * per_tick[move] for move in towards_rem}
+    pressure[FALLING, ENTERING] = pressure[LIGHT, ENTERING]  # even as it falls asleep
     doubt = {(each, IN_REM): _WAS_REM for each in (QUIET, WAKING, FALLING)}
     startle = {}
     for asleep in range(FALLING, len(NAMES)):
