@@ -154,3 +154,13 @@ def test_acting_before_rem_is_neither_suggested_nor_taken_for_another_method(tmp
     assert check(write_experiment(tmp_path, other, rem("", GOAL)))["suggestions"] == []
     with pytest.raises(SomnodeError, match="anticipate needs an hmm template"):
         check(write_experiment(tmp_path, other, rem("anticipate = true")))
+
+
+def test_a_push_warns_if_the_firmware_would_ignore_part_of_the_template(bench, template, caplog):
+    newer = FIXTURES / "v1/changes.template"
+    bench.push(newer, rem())
+    del bench.board._greeting["model_keys"]
+    bench.push(template, rem())
+    assert "older than the template" not in caplog.text
+    bench.push(newer, rem())
+    assert "older than the template" in caplog.text

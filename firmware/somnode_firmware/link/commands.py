@@ -116,6 +116,7 @@ class BasicCommands:
             "channels": self._live.labels,
             "inputs": sorted(settings.INPUTS),
             "methods": sorted(SCORERS),
+            "model_keys": ("after_stimulus", "changes", "weight_q8"),
             "stimuli": self._hardware.outputs.kinds,
             "commands": sorted(command for commands in MODULES.values() for command in commands),
         }

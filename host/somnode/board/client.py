@@ -13,13 +13,14 @@ from somnode.board.link import DEFAULT_TIMEOUT_S, BoardRefusal, Link, open_port
 from somnode.board.status import CageAndAnimal, convert_status
 from somnode.board.wire import Greeting
 from somnode.experiment.setup import Setup
+from somnode.methods import method_of
 from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import command
 from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.settings import StoredSetup
 from somnode.model.status import BoardIdentity, BoardStatus
-from somnode.model.template import Template
+from somnode.model.template import Template, body_of
 from somnode_protocol import envelope, messages
 
 # A board holds several copies of a chunk at once, beside the whole setup.
@@ -154,6 +155,8 @@ def upload(board: BoardClient, setup: Setup) -> None:
     for at in range(0, len(sealed), _CHUNK_BYTES):
         board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + _CHUNK_BYTES])
     _commit(board)
+    if setup.template:
+        _warn_of_ignored_keys(board, setup.template)
     if board.cage not in (None, cage):
         notices.warning("The board on %s was cage %s and is now %s.", board.port, board.cage, cage)
     board.cage, board.channels = cage, board.request(messages.HELLO)["channels"]
@@ -172,6 +175,17 @@ def _commit(board: BoardClient) -> None:
             command("flash"),
             ", and push again.",
         ) from None
+
+
+def _warn_of_ignored_keys(board: BoardClient, template: Template) -> None:
+    used = set(method_of(template).later_model_keys) & set(body_of(template)["model"])
+    if used - set(board._greeting.get("model_keys", ())):
+        notices.warning(
+            f"The firmware on {board.port} is older than the template, and will ignore part of it"
+            " and score less well. Pull its logs, update it with "
+            + command("flash")
+            + ", and push again."
+        )
 
 
 def download_setup(request: Callable[..., dict[str, Any]]) -> StoredSetup:

@@ -20,6 +20,7 @@ class Greeting(TypedDict):
     cage: str | None
     channels: list[str]
     commands: list[str]
+    model_keys: NotRequired[list[str]]
 
 
 class WireSignal(SignalStatus):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from somnode.experiment.phases import is_control
 from somnode.experiment.setup import Setup
+from somnode.methods import method_of
 from somnode.model.messages import KeyReference, Message, command
 from somnode.model.settings import PhaseSettings
 from somnode.model.template import body_of
@@ -20,7 +21,9 @@ def suggestions(setups: dict[str, Setup]) -> list[str]:
 
 
 def _of_cage(setup: Setup) -> Iterator[str]:
-    if _lacks_quick_scoring(setup) and any("deprive" in each for each in setup.settings["phases"]):
+    if _has_outdated_template(setup) and any(
+        "deprive" in each for each in setup.settings["phases"]
+    ):
         yield Message(
             "The template is from an earlier release. A new one from ",
             command("train"),
@@ -34,10 +37,10 @@ def _foresees_rem(setup: Setup) -> bool:
     return setup.template is not None and can_anticipate(dict(body_of(setup.template)))
 
 
-def _lacks_quick_scoring(setup: Setup) -> bool:
-    """Return whether the template is of the default method, and takes no account of stimuli."""
-    model = body_of(setup.template)["model"] if setup.template else {}
-    return _foresees_rem(setup) and "after_stimulus" not in model
+def _has_outdated_template(setup: Setup) -> bool:
+    if not (template := setup.template):
+        return False
+    return not set(method_of(template).later_model_keys) <= set(body_of(template)["model"])
 
 
 def _aims_to_remove_its_targets(phase: PhaseSettings) -> bool:

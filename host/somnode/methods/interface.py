@@ -73,6 +73,8 @@ class Method(ABC):
     extra: tuple[str, str] | None = None
     # The samples at a rail that make a tick of EEG saturated, if not the features' own limit.
     eeg_clip_limit: int | None = None
+    # Keys of its model that an earlier release's templates lack, and its firmware ignores.
+    later_model_keys: tuple[str, ...] = ()
 
     def __init__(self, name: str) -> None:
         self.name = name

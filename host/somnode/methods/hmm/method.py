@@ -55,6 +55,7 @@ class Hmm(BoardEegMethod):
     options = ("sensitivity", "false_triggers_per_hour", "no_emg", "bands")
     can_calibrate = True
     validated_with = ("smooth", "labels", "no_emg")
+    later_model_keys = ("after_stimulus",)
 
     def check_options(self, options: TrainingOptions) -> None:
         """Refuse a sensitivity or a rate that is out of range, and the two together."""
