@@ -39,12 +39,12 @@ FRAGMENT = """
 
 
 @pytest.fixture
-def fragmented(make_bench, template, monkeypatch):
+def fragmented(make_bench, either_template, monkeypatch):
     monkeypatch.setattr(
         micropython, "_SCRIPT", micropython._SCRIPT.replace("\n    main(", FRAGMENT)
     )
     bench = make_bench(runtime="micropython")
-    bench.start(template, WATCH)
+    bench.start(either_template, WATCH)
     bench.wait(1200)
     assert bench.rig.runtime.heap_bytes() < limits.CHUNK_BYTES
     return bench
@@ -64,9 +64,9 @@ def test_a_log_is_pulled_and_erased_through_small_gaps(fragmented):
     assert len(read_log(pulled["path"]).hypnogram) == 300
 
 
-def test_a_refused_setup_leaves_the_old_one_scoring(make_bench, template):
+def test_a_refused_setup_leaves_the_old_one_scoring(make_bench, either_template):
     bench = make_bench(runtime="micropython")
-    bench.push(template, WATCH)
+    bench.push(either_template, WATCH)
     bench.board.request("upload_begin", size=9, sha256=bytes(32))
     with pytest.raises(BoardRefusal, match="incomplete"):
         bench.board.request("upload_commit")

@@ -7,7 +7,7 @@ from somnode import SomnodeError, check
 from somnode.experiment.file import read_experiment
 from somnode.experiment.phases import DEFAULT_ANTICIPATE_PERCENT
 from somnode.experiment.setup import make_setup
-from somnode_protocol import rules
+from somnode_protocol import limits, rules
 from somnode_protocol.fields import Refusal
 
 GOAL = "goal = { max_percent = 2.5 }"
@@ -164,3 +164,14 @@ def test_a_push_warns_if_the_firmware_would_ignore_part_of_the_template(bench, t
     assert "older than the template" not in caplog.text
     bench.push(newer, rem())
     assert "older than the template" in caplog.text
+
+
+def test_a_board_that_holds_less_asks_to_be_flashed(bench, template, monkeypatch):
+    def with_a_smaller_limit(data):
+        if b"upload_begin" in data:
+            monkeypatch.setattr(limits, "UPLOAD_BYTES", 100)
+        return data
+
+    bench.wire.outward = with_a_smaller_limit
+    with pytest.raises(SomnodeError, match=r"size must be.*too old.*of this size.*flash"):
+        bench.push(template, rem())

@@ -1,7 +1,8 @@
 """A plain client of one board. It knows the wire's commands, and nothing of experiment files."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any, Self, TypeVar, cast
 
@@ -151,10 +152,13 @@ def upload(board: BoardClient, setup: Setup) -> None:
         chunk = setup.replay[at : at + _CHUNK_BYTES]
         at = board.request(messages.REPLAY_CHUNK, sha256=digest, offset=at, data=chunk)["received"]
     sealed, cage = setup.sealed, setup.settings["cage"]
-    board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=hashlib.sha256(sealed).digest())
+    with _as_old_firmware("size must be", "settings and a template of this size"):
+        digest = hashlib.sha256(sealed).digest()
+        board.request(messages.UPLOAD_BEGIN, size=len(sealed), sha256=digest)
     for at in range(0, len(sealed), _CHUNK_BYTES):
         board.request(messages.UPLOAD_CHUNK, offset=at, data=sealed[at : at + _CHUNK_BYTES])
-    _commit(board)
+    with _as_old_firmware("has an unknown key", "that setting"):
+        board.request(messages.UPLOAD_COMMIT)
     if setup.template:
         _warn_of_ignored_keys(board, setup.template)
     if board.cage not in (None, cage):
@@ -162,16 +166,18 @@ def upload(board: BoardClient, setup: Setup) -> None:
     board.cage, board.channels = cage, board.request(messages.HELLO)["channels"]
 
 
-def _commit(board: BoardClient) -> None:
+@contextmanager
+def _as_old_firmware(reason: str, what: str) -> Iterator[None]:
+    """Add the way out to a refusal that gives this reason."""
     try:
-        board.request(messages.UPLOAD_COMMIT)
+        yield
     except BoardRefusal as refusal:
-        if "has an unknown key" not in str(refusal):
+        if reason not in str(refusal):
             raise
         # This release's rules have passed the settings, so the board's are older.
         raise SomnodeError(
             refusal,
-            " Its firmware is too old for that setting. Pull its logs, update it with ",
+            f" Its firmware is too old for {what}. Pull its logs, update it with ",
             command("flash"),
             ", and push again.",
         ) from None
