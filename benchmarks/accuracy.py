@@ -24,7 +24,7 @@ def figures(
     onsets = ticks["rem_onsets"]
     return (
         f"{epochs['kappa']:.3f} | {epochs['stages']['REM']['f1']:.3f}"
-        f" | {onsets['median_delay_s']:g}"
+        f" | {onsets['median_delay_s']:g} | {onsets['before_trigger_percent']:.1f}"
         f" | {onsets['missed']} of {onsets['bouts']} | {onsets['false_per_hour']:.1f} |"
     )
 
@@ -43,7 +43,10 @@ def simulate(path: Path, seed: int) -> somnode.Hypnogram:
 
 def main(folder: Path) -> None:
     """Print both tables."""
-    heading = "Kappa | REM F1 | Median delay (s) | Bouts missed | False onsets an hour |"
+    heading = (
+        "Kappa | REM F1 | Median delay (s) | REM before its trigger (%) | Bouts missed"
+        " | False onsets an hour |"
+    )
     print(f"| Signal | {heading}")
     day = resynthesise(folder)
     for path in (shared() / "data/recordings/mouse_22min.edf", day):
