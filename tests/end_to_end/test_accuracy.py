@@ -15,10 +15,10 @@ def labels_of(recording):
     return recording.with_name(f"{recording.stem}_events.tsv")
 
 
-def held_out(recording, refused=0):
+def held_out(recording, refused=0, no_emg=False):
     """Return the figures of `somnode validate` for hmm, without its worker processes."""
     (pair,) = (each for each in find_pairs(recording.parent) if each.recording == recording)
-    result = measure_held_out(pair, Variant("hmm"), ChannelChoice(), LabelOptions())
+    result = measure_held_out(pair, Variant("hmm", no_emg=no_emg), ChannelChoice(), LabelOptions())
     assert len(result.refusals) <= refused
     figures = figures_of(result.confusion)
     print(f"\n{recording.name}, held out: kappa {figures['kappa']:.3f}", figures)
@@ -49,5 +49,9 @@ def test_the_recorded_mouse_on_held_out_halves(recorded):
 
 def test_the_resynthesised_day_on_held_out_halves(resynthesised):
     figures = held_out(resynthesised)
-    assert figures["kappa"] >= 0.875
-    assert figures["stages"]["REM"]["f1"] >= 0.78
+    assert figures["kappa"] >= 0.888
+    assert figures["stages"]["REM"]["f1"] >= 0.86
+
+
+def test_the_resynthesised_day_without_its_emg(resynthesised):
+    assert held_out(resynthesised, no_emg=True)["kappa"] >= 0.72

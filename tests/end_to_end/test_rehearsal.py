@@ -47,7 +47,9 @@ def test_example_rem_72h_takes_most_rem_away_and_it_rebounds(simulate):
     _, baseline, deprivation, recovery = run["phases"]
     assert [phase["stimuli"] > 0 for phase in run["phases"]] == [False, False, True, False]
     assert (deprivation["duration_s"], run["features_s"]) == (72 * 3600, run["duration_s"])
-    assert left(deprivation) < 0.5
+    assert deprivation["residual"]["seconds"] < deprivation["residual"]["ideal_s"]
+    assert deprivation["stimuli_by_true_stage"]["Wake"] < 0.15 * deprivation["stimuli"]
+    assert deprivation["change_percent"]["NREM"] > -10
     assert 100 * deprivation["residual"]["ideal_s"] / (72 * 3600) == pytest.approx(1.1, abs=0.2)
     assert deprivation["true_percent"]["NREM"] > 0.8 * baseline["true_percent"]["NREM"]
     assert recovery["true_percent"]["REM"] > 1.5 * recovery["undisturbed_percent"]["REM"]

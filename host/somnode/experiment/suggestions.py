@@ -38,7 +38,8 @@ def _foresees_rem(setup: Setup) -> bool:
 
 
 def _has_outdated_template(setup: Setup) -> bool:
-    if not (template := setup.template):
+    template = setup.template
+    if not template or not body_of(template).get("emg", True):  # the later keys need an EMG
         return False
     return not set(method_of(template).later_model_keys) <= set(body_of(template)["model"])
 

@@ -110,7 +110,7 @@ def change_from(stored: StoredChange) -> Change:
     return Change(reference, states, stored["tail_q8"] / 128 / (DEGREES_OF_FREEDOM + size))
 
 
-def references(nrem_db: Floats, has_emg: bool) -> list[tuple[Reference, float]]:
+def references(nrem_db: Floats) -> list[tuple[Reference, float]]:
     """Return the references that a new template has, each with the weight of a tick."""
 
     def reference(columns: slice, follow_s: float, in_nrem: bool) -> Reference:
@@ -124,7 +124,7 @@ def references(nrem_db: Floats, has_emg: bool) -> list[tuple[Reference, float]]:
     # seconds, the spectrum jumps at any change of state, and tone is steady only in sleep.
     of_eeg = [(reference(eeg, 80, True), 0.12), (reference(eeg, 10, False), 0.15)]
     of_emg = [(reference(emg, 80, True), 0.03), (reference(emg, 8, False), 0.18)]
-    return of_eeg + of_emg if has_emg else of_eeg
+    return of_eeg + of_emg
 
 
 @compiled

@@ -12,7 +12,7 @@ from somnode.methods.hmm.model import (
     HmmModel,
     check_sensitivity,
     from_integers,
-    hindsight_threshold,
+    plain_thresholds,
     rem_thresholds,
     thresholds_at,
 )
@@ -89,11 +89,9 @@ class Hmm(BoardEegMethod):
 
         fitted = train.fit(baseline, codes)
         states = fitted.to_integers()
-        model: HmmModel = {
-            **states,
-            **rem_thresholds(options.sensitivity, states),
-            "after_stimulus": stimulus_rules(fitted.per_tick),
-        }
+        model: HmmModel = {**states, **rem_thresholds(options.sensitivity, states)}
+        if baseline.has_emg:  # or else to expect REM would be to stimulate an animal that is awake
+            model["after_stimulus"] = stimulus_rules(fitted.per_tick)
         if (rate := options.false_triggers_per_hour) is None:
             return Fit(model, {"sensitivity": options.sensitivity})
         thresholds, chosen = false_triggers.threshold_for(model, baseline, codes, float(rate))
@@ -134,7 +132,7 @@ class Hmm(BoardEegMethod):
     def without_emg(self, template: Template) -> Template:
         """Return the template with the EMG taken out of each state."""
         body, stored = body_of(template), model_of(template, HmmModel)
-        model: HmmModel = {**stored, **from_integers(stored).without_emg().to_integers()}
+        model = {**from_integers(stored).without_emg().to_integers(), **plain_thresholds(stored)}
         inputs = {"eeg": body["input"]["eeg"]}
         return make_template({**body, "emg": False, "input": inputs, "model": model})
 
@@ -147,7 +145,10 @@ class Hmm(BoardEegMethod):
     def smoother(self, template: Template) -> Smoother:
         """Return the forward-backward algorithm, with the template's threshold for REM."""
         stored = model_of(template, HmmModel)
-        return Smoother(partial(_posteriors, from_integers(stored)), hindsight_threshold(stored))
+        return Smoother(
+            partial(_posteriors, from_integers(stored)),
+            plain_thresholds(stored)["rem_on_q15"] / 32768,
+        )
 
     def compile_kernels(self) -> None:
         """Score one tick with no template, and one with the smallest model."""

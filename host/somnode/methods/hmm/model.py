@@ -77,10 +77,13 @@ def rem_thresholds(sensitivity: int, model: StoredStates) -> RemThresholds:
     return thresholds_at(_usual_log2_odds(model) + DEFAULT_SENSITIVITY - sensitivity)
 
 
-def hindsight_threshold(model: HmmModel) -> float:
-    """Return the probability at which REM is called when looking ahead, and so never late."""
-    probability, lowered = model["rem_on_q15"] / 32768, 2 ** _usual_log2_odds(model)
-    return float(probability / (probability + lowered * (1 - probability)))
+def plain_thresholds(model: HmmModel) -> RemThresholds:
+    """Return a model's thresholds with no allowance for the cost of a late call."""
+    on, off = model["rem_on_q15"], model["rem_off_q15"]
+    if "changes" not in model:
+        return {"rem_on_q15": on, "rem_off_q15": off}
+    odds = min(on / (32768 - on) / 2**_LOG2_ODDS_WITH_CHANGES, 1024)
+    return thresholds_at(np.log2(odds))
 
 
 def _usual_log2_odds(model: StoredStates) -> float:
@@ -152,12 +155,14 @@ class HiddenMarkovModel:
         return model
 
     def without_emg(self) -> "HiddenMarkovModel":
-        """Return the model for the EEG alone: each state keeps the rest of its distribution."""
+        """Return the model for the EEG alone: each state keeps the rest of its distribution.
+
+        The changes go too, since with no EMG they take much waking for REM.
+        """
         means, covariances = self.states.means.copy(), self.states.covariances.copy()
         means[:, 0] = covariances[:, 0] = covariances[:, :, 0] = 0
         covariances[:, 0, 0] = LEAST_VARIANCE_DB2
-        of_eeg = tuple(each for each in self.changes if each.reference.first)
-        return replace(self, states=States(means, covariances), changes=of_eeg)
+        return replace(self, states=States(means, covariances), changes=(), weight=1)
 
     def moved_to(self, baseline: Baseline, codes: Codes) -> "HiddenMarkovModel":
         """Give each state the z-scores that it had, in another animal's labelled levels.

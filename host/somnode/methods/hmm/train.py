@@ -52,12 +52,14 @@ def fit(baseline: Baseline, codes: Codes) -> HiddenMarkovModel:
     known = baseline.usable & (codes != UNSCORED)
     codes, levels = np.where(known, codes, UNSCORED), np.nan_to_num(baseline.levels)
     hidden, nrem = _split_stages(baseline, codes), codes == NREM
-    weighted = references(np.median(levels[nrem], axis=0), baseline.has_emg)
+    # With no EMG, only the levels themselves tell waking from REM.
+    weighted = references(np.median(levels[nrem], axis=0)) if baseline.has_emg else []
+    level_weight = _LEVEL_WEIGHT if weighted else TICK_WEIGHT
     # Each kind of evidence in the known epochs: the levels, and then each of their changes.
     evidence = [levels[known]] + [
         each.changes(levels, baseline.usable, nrem, EPOCH_TICKS)[known] for each, _ in weighted
     ]
-    weights = [_LEVEL_WEIGHT] + [weight for _, weight in weighted]
+    weights = [level_weight] + [weight for _, weight in weighted]
     allowed = _allowed(codes, hidden) | ~known[:, None]
     shares = np.eye(len(NAMES))[hidden] * known[:, None]
     transitions = markov.fit_transitions(shares[:-1].T @ shares[1:], PRIOR, _PRIOR_EPOCHS)
@@ -81,7 +83,7 @@ def fit(baseline: Baseline, codes: Codes) -> HiddenMarkovModel:
         shares[known].mean(axis=0),
         _SMOOTHING,
         tuple(Change(reference, states, weight) for (reference, weight), states in changes),
-        _LEVEL_WEIGHT / TICK_WEIGHT,
+        level_weight / TICK_WEIGHT,
     )
 
 
