@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _TAPS = const(8)
 _PHASES = const(64)
+_TAP_ZERO = const(4096)  # added to each tap, so that it loads from 16 bits with no sign
 # A channel's memory: the last samples, its offset, and 1 if that offset is known.
 _OFFSET = const(8)
 _SETTLED = const(9)
@@ -66,7 +67,7 @@ def _unpack(
 
 @micropython.viper
 def _resample(
-    samples: ptr32, taps: ptr32, phase_q16: int, step_q16: int, out: ptr16, first: int, stride: int
+    samples: ptr32, taps: ptr16, phase_q16: int, step_q16: int, out: ptr16, first: int, stride: int
 ) -> object:
     for _ in range(128):
         phase_q16 += step_q16
@@ -74,7 +75,8 @@ def _resample(
         row = (phase_q16 >> 10 & 63) * _TAPS
         total = 8192
         for k in range(_TAPS):
-            total += samples[at + k] * taps[row + k]  # the taps' magnitudes sum to less than 2**15
+            # The taps' magnitudes sum to less than 2**15.
+            total += samples[at + k] * (int(taps[row + k]) - _TAP_ZERO)
         total >>= 14
         if total > 32767:
             total = 32767
@@ -85,17 +87,17 @@ def _resample(
     return None
 
 
-def _lanczos_q14() -> ptr32:
+def _lanczos_q14() -> ptr16:
     def sinc(x: float) -> float:
         return math.sin(math.pi * x) / (math.pi * x)
 
-    taps = array("i")
+    taps = array("h")
     for phase in range(_PHASES):
         offsets = [k - 3 - (phase + 0.5) / _PHASES for k in range(_TAPS)]
         weights = [sinc(x) * sinc(x / 4) for x in offsets]
         whole = [round(16384 * weight / sum(weights)) for weight in weights]
         whole[3] += 16384 - sum(whole)
-        taps.extend(array("i", whole))
+        taps.extend(array("h", [each + _TAP_ZERO for each in whole]))
     return taps
 
 

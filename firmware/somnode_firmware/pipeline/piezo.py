@@ -39,6 +39,8 @@ class PiezoPipeline(Pipeline):
             cages.append(cage)
             journals.append(make_journal(i, count, eeg_scorers + count))
         super().__init__(setup.bands, setup.template() if eeg_scorers else None, 1, self._channels)
+        for cage in cages:
+            cage.share_work(self.features.work)
         self.piezo_cages, self.journals = cages, journals
         self._update()
 

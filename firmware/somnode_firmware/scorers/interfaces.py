@@ -56,6 +56,9 @@ class PiezoScorer(Scorer, Protocol):
     def mask(self, tick: int, expired: bool) -> None:
         """Pass over one tick. If the last stage has `expired`, it becomes Artifact."""
 
+    def share_work(self, work: ptr32) -> None:
+        """Work in another part's buffer for a spectrum, and free this one's own."""
+
     def write_decision(self, out: ptr32) -> bool:
         """Write the last step as a row of `decision`. Return True if no animal is seen."""
 

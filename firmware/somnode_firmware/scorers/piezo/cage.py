@@ -26,6 +26,10 @@ class Piezo:
         self.quick = "filter_q8" in model
         self.reset()
 
+    def share_work(self, work: ptr32) -> None:
+        """Work in another part's buffer for a spectrum, and free this one's own."""
+        self.features.work = work
+
     def reset(self) -> None:
         """Forget the past."""
         self.features.reset()

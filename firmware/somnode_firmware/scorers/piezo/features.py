@@ -261,7 +261,7 @@ class PiezoFeatures:
         ]
         self._slow = int32s(_WINDOW - _TICK + capacity * _TICK)
         self.flags = int32s(capacity * FLAGS)
-        self._work = int32s(_WINDOW)
+        self.work = int32s(_WINDOW)  # holds nothing from one call to the next
         self._means = int32s(2)
         self._state = array("i", bins + [0] * 4)
         self._signs = int32s(presence.SIGNS_SIZE)
@@ -314,7 +314,7 @@ class PiezoFeatures:
             ticks,
             tick,
             spectrum.TABLES,
-            self._work,
+            self.work,
             self._state,
             self._signs,
             self._history,
