@@ -268,7 +268,8 @@ def test_a_garbled_recording_or_file_of_labels_is_refused_or_read(tmp_path):
     assert 300 < refused < 900
 
 
-def test_a_block_with_any_record_costs_that_block_alone(tmp_path):
+def test_a_block_with_any_record_costs_that_block_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("somnode.analysis.estimate.fitting._ROUNDS", 1)  # each runs the same code
     rng, skipped = random.Random(4), 0
     logs = [path.read_bytes() for path in sorted(FIXTURES.glob("v1/*.somlog"))]
     for _ in range(1500):

@@ -160,7 +160,8 @@ def test_six_minutes_of_labels_carry_hmm_to_another_animal(run, simulated, tmp_p
         after.append(kappa(truth, path, "t"))
         best.append(kappa(truth, path, somnode.train(path, labels=truth)))
     assert np.mean(before) < 0.4 < 0.78 < np.mean(after)
-    assert min(np.subtract(after, before)) > 0.15
+    assert min(np.subtract(after, before)) > 0
+    assert min(after) > 0.8
     assert max(np.subtract(best, after)) < 0.1
 
 

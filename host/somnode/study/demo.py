@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
@@ -71,7 +71,14 @@ _EEG = _Variant(
     "",
     "",
     "REM",
-    'deprive = ["REM"]\ntrigger = { min_confidence = 0.8, rem_after_sleep = "10s" }\n',
+    'deprive = ["REM"]\ntrigger = { anticipate = true }\n',
+)
+# A recording cannot be woken, so what it shows is whether each stimulus falls in REM itself.
+_RECORDED_EEG = replace(
+    _EEG,
+    deprivation_lines=(
+        'deprive = ["REM"]\ntrigger = { min_confidence = 0.8, rem_after_sleep = "10s" }\n'
+    ),
 )
 _PIEZO = _Variant(
     "piezo",
@@ -159,11 +166,11 @@ def run_demo(
     """Run the demo in a folder, or else in a new one, and announce each step."""
     folder = folder or _new_folder()
     check_folder(folder)
-    variant = _PIEZO if piezo else _EEG
     if recording:
+        variant = _PIEZO if piezo else _RECORDED_EEG
         log_path = _on_recording(folder, recording, variant, choice, on_step)
     else:
-        log_path = _simulated(folder, variant, on_step)
+        log_path = _simulated(folder, _PIEZO if piezo else _EEG, on_step)
     on_step("Writing the report")
     log = read_log(log_path)
     write_events(log, folder / "demo_events.tsv")

@@ -236,7 +236,8 @@ class _Rehearsal:
         """Run one setup. The edges `received` are a leader's, and those `sent` for a yoked cage."""
         source, end_s = self._source(setup, seed), self._end_s(setup)
         # The id is in the log's name, so other rehearsals of this cage can share a folder.
-        inputs = repr((self.subject, self.labels and self.labels.path))
+        subject = replace(self.subject, stay_awake_s=float(self.subject.stay_awake_s))
+        inputs = repr((subject, self.labels and self.labels.path))
         board_id = hashlib.sha256(setup.sealed + inputs.encode()).hexdigest()[:16]
         with closing(CPythonRuntime(board_id, folder)) as runtime:
             rig = Rig(runtime, source, self.start)

@@ -2,6 +2,7 @@
 
 import textwrap
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class Hmm(BoardEegMethod):
 
         fitted = train.fit(baseline, codes)
         states = fitted.to_integers()
-        model: HmmModel = {**states, **rem_thresholds(options.sensitivity, states)}
+        model = cast(HmmModel, {**states, **rem_thresholds(options.sensitivity, states)})
         if baseline.has_emg:  # or else to expect REM would be to stimulate an animal that is awake
             model["after_stimulus"] = stimulus_rules(fitted.per_tick)
         if (rate := options.false_triggers_per_hour) is None:
