@@ -94,9 +94,10 @@ class Bench:
     """A virtual board, its source of signal, and a host that is connected to it."""
 
     def __init__(self, folder, source=None, runtime="cpython", flash_bytes=FLASH_BYTES, **options):
+        board_id = options.pop("board_id", "00c0ffee12345678")
         self.folder = folder
         self.source = source or Puppet()
-        self._make = partial(RUNTIMES[runtime], "00c0ffee12345678", folder, flash_bytes, **options)
+        self._make = partial(RUNTIMES[runtime], board_id, folder, flash_bytes, **options)
         self.rig = Rig(self._make(), self.source)
         self.wire = Wire(self)
         self.board = Board(Link(self.wire, timeout_s=2))
@@ -128,6 +129,9 @@ class Bench:
         self.start_utc_ms = round(1000 * moment.timestamp())
         self.tell_time(0)
         return self.board.request(messages.START)["run"]
+
+    def amend(self, template, *phases, **options):
+        return self.board.amend(write_experiment(self.folder, template, *phases, **options))
 
     def wait(self, seconds, mode=None):
         if mode is not None:
@@ -162,6 +166,23 @@ class Bench:
 
     def run_status(self):
         return self.board.status()["run"]
+
+
+def hardware_of(bench):
+    return bench.rig.runtime.hardware
+
+
+def press(bench, seconds):
+    """Hold the board's button down for some seconds."""
+    hardware_of(bench).pressed = lambda: True
+    bench.wait(seconds)
+    del hardware_of(bench).pressed
+    bench.wait(0.5)
+
+
+def pattern(bench):
+    """Return the bits that the board's LED is showing."""
+    return hardware_of(bench).station.panel.pattern()
 
 
 def events(log, kind):

@@ -12,6 +12,17 @@ if TYPE_CHECKING:
 _GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
 _USEFUL_GAP_WORDS = 48
 _MOST_BLOCKS_FILLED = 400  # about 10 ms of a Pico's time
+_PARTS_OF_A_RUN = (
+    "somnode_firmware.control.calendar",
+    "somnode_firmware.control.controls",
+    "somnode_firmware.control.escalation",
+    "somnode_firmware.control.goal",
+    "somnode_firmware.control.quota",
+    "somnode_firmware.control.sleep_count",
+    "somnode_firmware.control.sources",
+    "somnode_firmware.control.sync",
+    "somnode_firmware.storage.sampling",
+)
 _collector: "Any" = gc if sys.implementation.name == "micropython" else None
 
 
@@ -37,6 +48,11 @@ def unload_modules(but: str = "") -> None:
     """Unload the modules that only some commands need, which set `UNLOADABLE = True`."""
     if _collector:
         forget([name for name in sys.modules if hasattr(sys.modules[name], "UNLOADABLE")], but)
+
+
+def unload_parts_of_runs() -> None:
+    """Unload the optional parts that a run has loaded. The next loads those that it needs."""
+    forget(_PARTS_OF_A_RUN)
 
 
 def forget(names: "Iterable[str]", but: str = "") -> None:

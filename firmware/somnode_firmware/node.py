@@ -19,6 +19,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from somnode_firmware.control.amendment import Amendment
     from somnode_firmware.control.test_pulses import TestPulses
     from somnode_firmware.drivers.interfaces import Hardware
     from somnode_firmware.link.server import Server
@@ -55,6 +56,8 @@ class Node:
         self.live = Live()
         self.history = History(hardware.now_ms())
         self.run: Run | None = None
+        self.pipeline: Pipeline
+        self.setup: Setup | None
         self._boot_utc_ms: int | None = None
         with CompactAllocation():
             from somnode_firmware.control.recovery import Recovery
@@ -113,6 +116,12 @@ class Node:
         """Raise Refusal if a run is in progress."""
         if self.run:
             raise Refusal("a run is in progress", messages.RUNNING)
+
+    def require_run(self) -> Run:
+        """Return the run in progress, or raise Refusal if there is none."""
+        if not self.run:
+            raise Refusal("no run is in progress", messages.NOT_READY)
+        return self.run
 
     def start(self, needs_clock: bool) -> int:
         """Start a run, and return its number. Only the button starts one with no clock."""
@@ -184,6 +193,52 @@ class Node:
         if ticks:
             self._hardware.outputs.off()
 
+    def set_paused(self, paused: bool, seconds: int, cause: int) -> bool:
+        """Pause the run, for some seconds or with 0 until resumed, or else resume it.
+
+        Return whether it was paused before.
+        """
+        run = self.require_run()
+        pause = run.stimulator.pause
+        was_paused = pause.active
+        if paused:
+            run.stimulator.cut(run.clock.tick)
+            self._hardware.outputs.off()
+            pause.begin(seconds, cause)
+        else:
+            pause.end(cause)
+        run.try_to_save()  # first, so that the log never shows a pause that a reset has undone
+        run.flush_log()
+        return was_paused
+
+    def amend(self, sha256: bytes) -> None:
+        """Carry the run over to the setup that has arrived. If this raises, the old one stays."""
+        amendment = self._suspend(sha256)
+        try:
+            amendment.commit(self._hardware.outputs.kinds)
+        finally:
+            self.setup = amendment.setup
+            self.pipeline = amendment.pipeline or pipeline_for(self.setup)
+            try:
+                self.run = amendment.resume(self._new_run)
+            finally:
+                # With no pipeline the next step resets the board, and the checkpoint takes over.
+                if not self.run:
+                    self.pipeline = None  # type: ignore[assignment]
+                unload_modules()
+
+    def _suspend(self, sha256: bytes) -> "Amendment":
+        """Let go of the run. MicroPython would keep it for as long as this call's frame lasts."""
+        from somnode_firmware.control.amendment import Amendment
+
+        run = self.require_run()
+        assert self.setup
+        amendment = Amendment(self.disk, self.setup, self.pipeline, pipeline_for, run.clock)
+        amendment.suspend(sha256, run.stimulator, run.log, run.state)
+        self._hardware.outputs.off()
+        self.run = self.pipeline = None  # type: ignore[assignment]
+        return amendment
+
     def idle_ticks(self) -> int:
         """Return the ticks since the last run ended, or else since power-up."""
         return self.live.tick - self.history.ended_at
@@ -205,7 +260,7 @@ class Node:
         """Take the setup that `store` checks and saves. If that raises, the old one stays."""
         # Checking a setup is the most that the heap ever holds, so the old scorer makes way.
         # With `del`, MicroPython would still hold on to it.
-        self.pipeline: Pipeline = None  # type: ignore[assignment]
+        self.pipeline = None  # type: ignore[assignment]
         try:
             setup, pipeline = store()
         except Exception:
@@ -217,8 +272,7 @@ class Node:
 
     def _install(self, setup: "Setup | None", pipeline: Pipeline) -> None:
         wiring: Map = setup.input if setup else DEFAULT_INPUT
-        self.setup: Setup | None = setup
-        self.pipeline = pipeline
+        self.setup, self.pipeline = setup, pipeline
         self.live.resize(labels_of(wiring))
         self._hardware.configure(wiring)
 

@@ -18,9 +18,11 @@ from somnode_protocol.fields import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from somnode_firmware.control.run import Run
     from somnode_firmware.drivers.interfaces import Hardware
     from somnode_firmware.link.commands import Handlers
     from somnode_firmware.link.upload import UploadCommands
+    from somnode_firmware.storage.log import LogWriter
     from somnode_protocol.fields import Map
 
 _LEAD_TEST_MS = 10000
@@ -40,6 +42,7 @@ class Station:
         self.card = Card(hardware)
         self._boots = boots.add(node.disk, hardware.boot_cause, node.utc_ms(), node.unacknowledged)
         self._upload: UploadCommands | None = None
+        self._stepped: Run | None = None  # kept through a step that may end it
         self._lead_test_ms: int | None = None
         self._triggers = 0
         self._edges = hardware.trigger_count()
@@ -51,8 +54,9 @@ class Station:
 
         Whoever catches an exception from here resets the board.
         """
-        node, run = self.node, self.node.run
+        node, self._stepped = self.node, self.node.run
         ticked = node.step(self._server)
+        run, self._stepped = self._stepped, None
         now_ms = self.hardware.now_ms()
         if ticked:
             # Slow work goes here, where the next decision is furthest off.
@@ -101,6 +105,8 @@ class Station:
 
     def _led_pattern(self) -> int:
         node, run = self.node, self.node.run
+        if run and run.stimulator.pause.active:  # whoever is at the cage must see it, alarm or not
+            return panel.PAUSED
         if node.history.problem or node.unacknowledged.bits or self.hardware.input.stalled:
             return panel.FAULT
         if not run:
@@ -111,8 +117,11 @@ class Station:
         return panel.DEPRIVING if policy and policy.active else panel.RECORDING
 
     def _on_tap(self) -> None:
-        if not self.node.run:
-            self.node.test_pulses().fire_first(self.node.setup)
+        node = self.node
+        if node.run:
+            node.set_paused(not node.run.stimulator.pause.active, 0, records.FROM_BUTTON)
+        else:
+            node.test_pulses().fire_first(node.setup)
 
     def _on_hold(self) -> None:
         if self.node.run:
@@ -143,6 +152,8 @@ class Station:
             handlers = self._file_handlers()
         elif module == commands.UPLOAD:
             handlers = self._upload_handlers()
+        elif module == commands.STEERING:
+            handlers = self._steering_handlers()
         elif module == commands.MAINTENANCE:
             handlers = self._maintenance_handlers()
         else:
@@ -177,6 +188,20 @@ class Station:
         )
         return self._upload.handlers()
 
+    def _steering_handlers(self) -> "Handlers":
+        from somnode_firmware.link.steering import SteeringCommands
+
+        node, self._stepped = self.node, None  # an amendment needs the old run's heap
+        node.require_run()
+        assert node.setup
+        return SteeringCommands(
+            node.disk, node.setup.sha256, self._position, node.set_paused, node.amend
+        ).handlers()
+
+    def _position(self) -> "tuple[LogWriter, int]":
+        run = self.node.require_run()
+        return run.log, run.clock.tick
+
     def _maintenance_handlers(self) -> "Handlers":
         from somnode_firmware.link.maintenance import MaintenanceCommands
 
@@ -209,6 +234,6 @@ class Station:
     def _acknowledge(self) -> "Map":
         from somnode_firmware.link.supervision import acknowledge
 
-        node, run = self.node, self.node.run
-        position = (run.log, run.clock.tick) if run else None
+        node = self.node
+        position = self._position() if node.run else None
         return acknowledge(node.unacknowledged, node.history, node.disk, position, node.setup)

@@ -29,13 +29,32 @@ CARD_DIGEST = "card_digest"
 LEAVE = "leave"
 ACKNOWLEDGE = "acknowledge"
 HOLD = "hold"
+PAUSE = "pause"
+RESUME = "resume"
+NOTE = "note"
+AMEND_CHUNK = "amend_chunk"
+AMEND = "amend"
 
 # Where `leave` can go.
 REPL = "repl"
 BOOTLOADER = "bootloader"
 
 # A repeat of one of these gets the first reply again. The others are safe to run twice.
-ACT_ONCE = (CLOCK, UPLOAD_BEGIN, UPLOAD_COMMIT, START, STOP, ERASE, PROBE, FIRE, ACKNOWLEDGE)
+ACT_ONCE = (
+    CLOCK,
+    UPLOAD_BEGIN,
+    UPLOAD_COMMIT,
+    START,
+    STOP,
+    ERASE,
+    PROBE,
+    FIRE,
+    ACKNOWLEDGE,
+    PAUSE,
+    RESUME,
+    NOTE,
+    AMEND,
+)
 
 UNKNOWN_COMMAND = "unknown_command"
 NEWER_VERSION = "newer_version"

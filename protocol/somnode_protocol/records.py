@@ -52,6 +52,13 @@ START_CORRECTED = 35  # ms by which the whole run really came later
 
 SNIPPET = 36  # around a stimulus: bytes in a row, ticks after it, confidence, and a row a tick
 
+# These have an EVENT_PAYLOAD too.
+PAUSE = 37  # the index in PAUSE_CAUSES, 0, the seconds asked for or 0 for no end
+RESUME = 38  # the index in PAUSE_CAUSES, 0, 0
+# Each of these has a block to itself.
+NOTE = 39  # UTF-8 text
+AMEND = 40  # the whole setup that holds from here on
+
 RAW_FOLDER = "somnode"
 RAW_SUFFIX = ".somraw"
 
@@ -101,10 +108,11 @@ WITHHELD_REASONS = (
     "no_animal",
     "bad_signal",
     "held",
+    "paused",
 )
 HOURLY_LIMIT = 1
 DUTY_LIMIT = 2
-PAUSED = 3
+NOT_WAKING = 3
 NO_TIME = 4
 BACKLOG = 5
 SHAM = 6
@@ -114,6 +122,7 @@ MISSED = 9
 NO_ANIMAL = 10
 BAD_SIGNAL = 11
 HELD = 12
+PAUSED = 13
 # What a tick led to is this, or a reason for withholding, or 0.
 STIMULATED = 255
 
@@ -123,6 +132,11 @@ BY_TIMER = 1
 BY_PARTNER = 2
 BY_REPLAY = 3
 BY_DELAY = 4
+
+PAUSE_CAUSES = ("host", "button", "timeout")
+FROM_HOST = 0
+FROM_BUTTON = 1
+FROM_TIMEOUT = 2
 
 ALARMS = (
     "not_waking",
@@ -145,6 +159,7 @@ ALARMS = (
     "run_interrupted",
     "storage_damaged",
     "goal_missed",
+    "no_template",
 )
 ALARM_NOT_WAKING = 0
 ALARM_BAD_SIGNAL = 1
@@ -162,6 +177,7 @@ ALARM_TIME_DOUBTFUL = 16
 ALARM_RUN_INTERRUPTED = 17
 ALARM_STORAGE_DAMAGED = 18
 ALARM_GOAL_MISSED = 19
+ALARM_NO_TEMPLATE = 20
 
 BOOT_CAUSES = ("power", "watchdog", "fault", "requested")
 BOOT_POWER = 0

@@ -50,7 +50,7 @@ _TOP_RANGES = {
     "cycle_s": CYCLE_RANGE_S,
 }
 _NAMES = ("experiment", "cage", "animal", "group", "timezone")
-_TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay")
+_TOP_KEYS = ("input", "limits", "phases", "utc_offsets", "sync", "adapt", "replay", "standby")
 _PIEZO_KEYS = ("guests", "three_state")
 _INPUT_KEYS = ("type", "channels", "floors")
 _ACTING_KEYS = ("deprive", "stimulus", "trigger", "daily", "quota_s", "control", "goal_permille")
@@ -217,6 +217,8 @@ def _check_input(wiring: "Map") -> None:
 def _check_options(top: "Map") -> None:
     _flag(top, "adapt")
     _flag(top, "three_state")
+    if top.get("standby", settings.DROPPED) not in (settings.AWAITING_TEMPLATE, settings.DROPPED):
+        raise Refusal("standby must be awaiting_template or dropped")
     wiring = fields.as_map(top.get("input", settings.DEFAULT_INPUT), "input", _INPUT_KEYS)
     _check_input(wiring)
     count = wiring.get("floors", 1) - 1
@@ -254,7 +256,8 @@ def check(value: object, has_template: bool, unpack: "Callable[[Any], Any] | Non
         known = ("name", "duration_s", "until") + _ACTING_KEYS
         phase = fields.as_map(unpack(entry) if unpack else entry, "a phase", known)
         _check_phase(phase, top, i == len(phases) - 1)
-        if "stimulus" in phase and not has_template:  # even on a timer, waking has to be seen
+        # Even on a timer, waking has to be seen.
+        if "stimulus" in phase and not has_template and "standby" not in top:
             raise Refusal("a phase that stimulates needs a template")
         total_s += phase.get("duration_s", 0)
     if total_s > limits.RUN_S:

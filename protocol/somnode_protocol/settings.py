@@ -19,6 +19,10 @@ DEPRIVABLE = ("NREM", "REM", DEEP_NREM)
 
 DEFAULT_MASK_MS = 900
 
+# The values of `standby`. With either, a run keeps to its phases and gives no stimulus.
+AWAITING_TEMPLATE = "awaiting_template"
+DROPPED = "dropped"
+
 # A yoked cage is sent a level, from 1, or else this: the partner's train has been cut short.
 YOKE_CUT = limits.LEVELS + 1
 # A replay is this, and then 4 bytes for each entry: its tick in the phase << 4, plus such a code.

@@ -134,3 +134,17 @@ def test_each_published_method_is_uploaded_in_turn_and_scores(pico, board, tmp_p
             [],
         )
         board.stop()
+
+
+def test_a_run_is_given_its_template_paused_and_noted_with_no_sample_lost(pico, board, tmp_path):
+    phases = f'{WATCH}\nduration = "1h"', acting()
+    start(board, tmp_path, "auto", *phases)
+    pico.run(1)
+    assert board.amend(write_experiment(tmp_path, TEMPLATE, *phases))["applied"]
+    board.pause(1)
+    board.note("Weighed: 24 g")
+    pico.run(4)
+    assert board.status()["stage"] == "NREM"
+    log = pulled(board, tmp_path)
+    steered = [each.kind for each in log.events if each.kind not in ("phase", "start", "clock")]
+    assert steered == ["amend", "pause", "note", "resume"]

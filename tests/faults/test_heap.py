@@ -31,7 +31,7 @@ FRAGMENT = """
                     self.pins[i] = None if i % 6 else self.pins[i]
             while True:
                 try:
-                    return len(bytearray(size))
+                    return len(bytearray(size)) + len(code)
                 except MemoryError:
                     size -= 64
     desktop.gc = Fragmenting()

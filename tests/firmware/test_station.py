@@ -9,27 +9,12 @@ import pytest
 
 import chips
 import somnode
-from rigs import WATCH, deprive, events
+from rigs import WATCH, deprive, events, hardware_of, pattern, press
 from signals import Counter
 from somnode.board.link import BoardRefusal
 from somnode.formats.signals.edf import EdfRecording
 from somnode.simulation.behaviour import Mode
 from somnode_firmware.control import panel
-
-
-def hardware_of(bench):
-    return bench.rig.runtime.hardware
-
-
-def press(bench, seconds):
-    hardware_of(bench).pressed = lambda: True
-    bench.wait(seconds)
-    del hardware_of(bench).pressed
-    bench.wait(0.5)
-
-
-def pattern(bench):
-    return hardware_of(bench).station.panel.pattern()
 
 
 def test_the_button_test_fires_starts_and_stops_with_no_computer(bench, template):
@@ -39,7 +24,6 @@ def test_the_button_test_fires_starts_and_stops_with_no_computer(bench, template
     press(bench, 0.5)
     assert [pulse_ms for _, pulse_ms in bench.source.pulses] == [70]
     press(bench, 10)
-    press(bench, 0.5)
     assert (bench.rig.running, len(bench.source.pulses)) == (True, 1)
     bench.wait(20, Mode.NREM)
     assert len(bench.source.pulses) > 1

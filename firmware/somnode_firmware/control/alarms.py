@@ -33,9 +33,8 @@ class Alarms:
         self._invalid_ticks = self.artifact_ticks = 0
 
     def restore(self, bits: int, artifact_ticks: "int | None") -> None:
-        """Take up the alarms from before a reset."""
+        """Take up the alarms from before a reset or an amendment."""
         self.bits = bits
-        self.unacknowledged.add(bits)
         if bits >> records.ALARM_BAD_SIGNAL & 1:
             self.bad_signal = True
             self.artifact_ticks = _RECOVERY_TICKS if artifact_ticks is None else artifact_ticks

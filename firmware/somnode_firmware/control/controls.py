@@ -49,5 +49,7 @@ class Controls:
 
     def restore(self, saved: "Map") -> None:
         """Take up what `save` returned."""
-        self._draws.state, self.owed = saved["chance"], len(saved["owed"])
-        self._levels[: self.owed] = saved["owed"]
+        self._draws.state = saved["chance"]
+        if self.delay_ticks:
+            self.owed = len(saved["owed"])
+            self._levels[: self.owed] = saved["owed"]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 # Each bit is an eighth of a second of the LED, lowest first.
 WAITING = 0x0001
 RECORDING = 0x0005
+PAUSED = 0x0F0F
 DEPRIVING = 0x3FFF
 FAULT = 0x5555
 

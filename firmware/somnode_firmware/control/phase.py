@@ -18,7 +18,10 @@ _NO_POLICY = {
 
 
 class Phase:
-    """A phase's place in the run. Its `policy` is None if it only records."""
+    """A phase's place in the run. Its `policy` is None if it only records.
+
+    It is `idle` if it was meant to stimulate, and the run is on standby.
+    """
 
     def __init__(
         self, index: int, plan: "Map", start_tick: int, end_tick: int, policy: "Policy | None"
@@ -26,6 +29,7 @@ class Phase:
         self.index = index
         self.end_tick = end_tick
         self.policy = policy
+        self.idle = policy is None and "stimulus" in plan
         self._name: str = plan["name"]
         self._start_tick = start_tick
         self._open_ended = "duration_s" not in plan

@@ -106,7 +106,7 @@ class Policy:
         self.active = self.window is None or self.window.holds(tick)
         if self._quota and self._quota.left:
             self.active = False
-        if self.active:
+        if self.active and not stimulator.pause.active:
             self._idle_ticks += 1
         if stimulator.train and (
             stimulator.blocking_reason(tick)
@@ -203,7 +203,9 @@ class Policy:
         stimulator, source = self._stimulator, self._source
         self._ignored_bouts = self._idle_ticks = 0
         untried, self._bout = self._bout == _UNTRIED or source is not None, _TRIED
-        reason = self._controls.divert(level, untried) if self._controls else 0
+        # In a pause nothing is put off until later, or it would be made up afterwards.
+        controls = None if stimulator.pause.active else self._controls
+        reason = controls.divert(level, untried) if controls else 0
         if reason:
             self._bout, stimulator.unsaved = _LEFT_ALONE, True
             return stimulator.withhold(tick, decisions[STAGE], reason, 1)
@@ -216,7 +218,8 @@ class Policy:
 
     def follow_goal(self, tick: int, masked: bool, stage: int) -> None:
         """Tell any goal of a tick, once that has been acted on."""
-        if self.goal and self.goal.follow(tick, self.active, masked, stage, self.target.arrived):
+        acting = self.active and not self._stimulator.pause.active
+        if self.goal and self.goal.follow(tick, acting, masked, stage, self.target.arrived):
             self._stimulator.unsaved = True
 
     def misses_goal(self) -> bool:
@@ -268,18 +271,23 @@ class Policy:
         """Return what the checkpoint must keep."""
         saved = self._controls.save() if self._controls else {}
         if self._quota:
-            saved["quota"] = [self._quota.day, self._quota.left]
+            saved["quota"] = self._quota.save()
         if self.goal:
             saved["goal"] = self.goal.save()
         return saved
 
     def restore(self, saved: "Map", tick: int) -> None:
-        """Take up what `save` returned. No replayed stimulus up to `tick` is given again."""
+        """Take up what `save` returned, perhaps under other settings.
+
+        No replayed stimulus up to `tick` is given again.
+        """
+        if self._stimulator.last_tick >= 0:
+            self._armed_at = self._stimulator.last_tick + self._refractory_ticks
         if self._source:
             self._source.done_until = tick
-        if self._controls:
+        if self._controls and "chance" in saved:
             self._controls.restore(saved)
-        if self._quota:
-            self._quota.day, self._quota.left = saved["quota"]
-        if self.goal:
+        if self._quota and "quota" in saved:
+            self._quota.restore(saved["quota"])
+        if self.goal and "goal" in saved:
             self.goal.restore(*saved["goal"])

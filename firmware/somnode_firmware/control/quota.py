@@ -24,3 +24,13 @@ class Quota:
             return False
         self.left -= 1
         return self.left % _SAVE_TICKS == 0
+
+    def save(self) -> "list[int]":
+        """Return what the checkpoint must keep."""
+        return [self.day, self.left, self._allowed]
+
+    def restore(self, saved: "list[int]") -> None:
+        """Take up what `save` returned. Under a new allowance, what was used still counts."""
+        self.day, self.left = saved[:2]
+        if len(saved) > 2:
+            self.left = max(0, self.left + self._allowed - saved[2])

@@ -128,6 +128,7 @@ class Recovery:
         if saved:
             ended = records.END_REASONS[reason]
             saved["status"].update({"ended": ended, "phase": None, "left_s": None, "alarms": []})
+            saved["status"]["pause"] = None
             tick = max(saved["tick"], logged_tick)
             saved["status"].update({"tick": tick, "elapsed_s": tick // TICKS_PER_S})
             saved["unlogged"] = b""
@@ -140,7 +141,7 @@ class Recovery:
     ) -> "Run":
         """Go on after a reset, of unknown length until someone sets the clock."""
         status = saved["status"]
-        if not setup or setup.sha256 != saved["setup_sha256"]:
+        if not setup or setup.sha256 not in (saved["setup_sha256"], saved.get("amended_sha256")):
             raise Refusal("its settings are gone")
         if saved.get("log_bytes") and status["number"] not in self._archive.numbers():
             raise Refusal("its log is gone")
@@ -148,21 +149,16 @@ class Recovery:
         last_tick = max(saved["tick"], logged_tick)
         tick = whole_epochs(last_tick)
         run = new_run(setup, status["number"], _restored_clock(saved, tick))
-        stimulator, drift = run.stimulator, run.drift
-        stimulator.stimuli, stimulator.withheld = status["stimuli"], status["withheld"]
-        stimulator.welfare.restore(saved["welfare"])
-        run.alarms.restore(saved["alarm_bits"], saved.get("artifact_ticks"))
-        drift.eeg_q16, drift.emg_q16 = (each << 8 for each in status.get("drift_q8", (0, 0)))
-        drift.apply()
+        if setup.sha256 != saved["setup_sha256"]:  # the power failed as it was being amended
+            run.log.write_alone(records.AMEND, saved["tick"], setup.sealed)
         self._log_reset(run.log, saved, tick, logged_tick)
-        run.follow_schedule()
-        if run.phase and run.phase.policy:
-            policy = run.phase.policy
-            if saved.get("policy") is not None and status["phase"]["index"] == run.phase.index:
-                policy.restore(saved["policy"], last_tick)
+        self._unacknowledged.add(saved["alarm_bits"])
+        run.restore(saved, last_tick)
+        policy = run.policy()
+        if policy:
             # The power may have failed between a pulse and the saving of its count.
             longest_ms = max(policy.stimulus.on_ms(1 + i) for i in range(policy.stimulus.top))
-            stimulator.welfare.count(tick, longest_ms)
+            run.stimulator.welfare.count(tick, longest_ms)
         run.review_alarms()
         run.flush_log()
         run.try_to_save()

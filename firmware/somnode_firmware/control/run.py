@@ -18,7 +18,7 @@ from somnode_firmware.scorers.decision import STAGE
 from somnode_firmware.storage import checkpoint
 from somnode_firmware.storage.log import LogWriter
 from somnode_firmware.storage.unacknowledged import alarm_names
-from somnode_protocol import RELEASE, actuators, cbor, records, stages
+from somnode_protocol import RELEASE, actuators, cbor, records, settings, stages
 from somnode_protocol.timebase import EPOCH_TICKS, RATE_HZ, TICK_FRAMES, TICK_MS, TICKS_PER_S
 
 TYPE_CHECKING = False
@@ -76,6 +76,7 @@ class Run:
         self.paired = False  # whether a clock reading has been logged since the end
         self.phase: Phase | None = None
         self._next: Phase | None = None
+        self.logged_phase = -1  # the index of the last one that the log has begun
 
     def policy(self) -> "Policy | None":
         """Return the present phase's policy, or None if the run only records just now."""
@@ -95,6 +96,7 @@ class Run:
             self.flush_log()
             clock.tick += ticks
             clock.resumed_tick += ticks
+            self.stimulator.pause.shift(ticks)
             policy = self.policy()
             if policy:
                 policy.after_gap = True
@@ -165,7 +167,7 @@ class Run:
         if masked or (tick <= stimulator.shaken_until and stage == stages.WAKE):
             stage = stages.UNSCORED
         self._arousal.follow(stage, policy.target if policy else None)
-        if stimulator.welfare.observe(tick):
+        if stimulator.welfare.observe(tick) | stimulator.pause.follow(tick):
             stimulator.unsaved = True
         action = policy.act(tick, decisions) if policy else 0
         if self._sync and tick >= self._sync.due_at and not self._hardware.input.behind:
@@ -195,6 +197,8 @@ class Run:
         bits |= alarm_bit(records.ALARM_TIME_UNKNOWN, not clock.known)
         bits |= alarm_bit(records.ALARM_TIME_DOUBTFUL, clock.doubtful)
         bits |= alarm_bit(records.ALARM_DRIFT, self.drift.flagged)
+        if self.phase and self._setup.standby == settings.AWAITING_TEMPLATE:
+            bits |= alarm_bit(records.ALARM_NO_TEMPLATE, self.phase.idle)
         if policy:
             bits |= alarm_bit(records.ALARM_RARELY_FIRES, policy.rarely_fires())
             bits |= alarm_bit(records.ALARM_STORAGE_DAMAGED, policy.is_damaged())
@@ -216,14 +220,16 @@ class Run:
         self.phase = self._next = None
         if index < len(self._schedule.ends):
             self.phase = phase = phase if phase and phase.index == index else self._phase(index)
-            self.log.event(records.PHASE, tick, index, 0, 0)
+            if index != self.logged_phase:
+                self.log.event(records.PHASE, tick, index, 0, 0)
+            self.logged_phase = index
             if phase.policy:
                 phase.policy.begin(tick)
 
     def _phase(self, index: int) -> Phase:
         plan, schedule, policy = self._setup.phase(index), self._schedule, None
         start_tick, end_tick = schedule.start_tick(index), schedule.ends[index]
-        if "stimulus" in plan:
+        if "stimulus" in plan and not self._setup.standby:
             source = source_for(plan, start_tick, self._hardware, self._disk, self._setup)
             policy = Policy(
                 plan,
@@ -257,8 +263,12 @@ class Run:
     def save(self) -> None:
         """Write the checkpoint from which `recovery.py` resumes the run after a reset."""
         self.stimulator.unsaved = False
+        checkpoint.save(self._disk, self.state())
+
+    def state(self) -> "Map":
+        """Return what the checkpoint keeps."""
         policy = self.policy()
-        state = {
+        return {
             "status": self.status(),
             "tick": self.clock.tick,
             "log_bytes": self.log.size(),
@@ -268,9 +278,23 @@ class Run:
             "artifact_ticks": self.alarms.artifact_ticks,
             "welfare": self.stimulator.welfare.save(),
             "policy": policy.save() if policy else None,
+            "pause": self.stimulator.pause.save(),
             "setup_sha256": self._setup.sha256,
         }
-        checkpoint.save(self._disk, state)
+
+    def restore(self, saved: "Map", tick: int) -> None:
+        """Take up a `state` that was saved by `tick`, and enter the present phase."""
+        stimulator, drift, status = self.stimulator, self.drift, saved["status"]
+        stimulator.stimuli, stimulator.withheld = status["stimuli"], status["withheld"]
+        stimulator.welfare.restore(saved["welfare"])
+        stimulator.pause.restore(saved.get("pause", []))
+        self.alarms.restore(saved["alarm_bits"], saved.get("artifact_ticks"))
+        drift.eeg_q16, drift.emg_q16 = (each << 8 for each in status.get("drift_q8", (0, 0)))
+        drift.apply()
+        self.follow_schedule()
+        policy = self.policy()
+        if policy and status["phase"] and status["phase"]["index"] == self.logged_phase:
+            policy.restore(saved.get("policy") or {}, tick)
 
     def try_to_save(self) -> None:
         """Write the checkpoint. A failure raises an alarm, and does not stop the run."""
@@ -330,6 +354,8 @@ class Run:
             "withheld": stimulator.withheld,
             "alarms": alarm_names(self.alarms.bits) if going else [],
             "hold_left_s": hold_left_s if going else 0,
+            "pause": stimulator.pause.status() if going else None,
+            "standby": self._setup.standby,
             "logging_features": self.log.share > 0,
             "features_percent": int(100 * self.log.share + 0.99),
             "drift_q8": [self.drift.eeg_q16 >> 8, self.drift.emg_q16 >> 8],
@@ -356,4 +382,4 @@ class Run:
 
     def write_header(self) -> None:
         """Write the header to the log, as a block of its own."""
-        self.log.header(self.clock.tick, *self.header({}))
+        self.log.write_alone(records.HEADER, self.clock.tick, *self.header({}))

@@ -1,5 +1,6 @@
 """The one way to an output during a run: past the welfare limits, and into the log."""
 
+from somnode_firmware.control.pause import Pause
 from somnode_firmware.control.stimulus import LOOK_TICKS, ticks_in
 from somnode_firmware.scorers.decision import CONFIDENCE, STAGE
 from somnode_protocol import records, settings
@@ -19,8 +20,8 @@ class Stimulator:
     """The gate that every stimulus of a run passes.
 
     `free_at` is the tick from which the output is idle and a whole window has been scored. Until
-    `shaken_until` the actuator's own artefact may pass for waking. Until `held_until` a person has
-    asked for no stimuli. `unsaved` asks for a new checkpoint.
+    `shaken_until` the actuator's own artefact may pass for waking. Until `held_until`, and during
+    a `pause`, a person has asked for no stimuli. `unsaved` asks for a new checkpoint.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Stimulator:
         self._log = log
         self.welfare = welfare
         self._clock = clock
+        self.pause = Pause(log, clock)
         self.unsaved = self.no_animal = self.bad_signal = False
         self.stimuli = self.withheld = 0
         self.last_tick = self.masked_until = self.busy_until = self._scored_at = -1
@@ -38,6 +40,8 @@ class Stimulator:
 
     def blocking_reason(self, tick: int) -> int:
         """Return the reason that rules out every stimulus just now, or 0."""
+        if self.pause.active:
+            return records.PAUSED
         if self.no_animal:
             return records.NO_ANIMAL
         if self.bad_signal:
@@ -93,6 +97,7 @@ class Stimulator:
     def shift(self, ticks: int) -> None:
         """Follow a correction of the run's count of ticks, in which no time has passed."""
         self.welfare.shift(ticks)
+        self.pause.shift(ticks)
         self.last_tick += ticks if self.last_tick >= 0 else 0
         self.masked_until += ticks
         self.busy_until += ticks

@@ -72,7 +72,7 @@ class Welfare:
         if not_waking and not self.paused():
             self._paused_until = tick + self._pause_ticks
         if self.paused():
-            return records.PAUSED
+            return records.NOT_WAKING
         if self.at_hourly_limit():
             return records.HOURLY_LIMIT
         return records.DUTY_LIMIT if tick < self.rested_at else 0

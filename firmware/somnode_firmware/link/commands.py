@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 FILES = "somnode_firmware.link.files"
 UPLOAD = "somnode_firmware.link.upload"
 SUPERVISION = "somnode_firmware.link.supervision"
+STEERING = "somnode_firmware.link.steering"
 MAINTENANCE = "somnode_firmware.link.maintenance"
 
 # The commands that each module answers. All but this one are loaded only when they are needed.
@@ -54,6 +55,13 @@ MODULES = {
         messages.REPLAY_CHUNK,
     ),
     SUPERVISION: (messages.CLOCK, messages.ACKNOWLEDGE),
+    STEERING: (
+        messages.PAUSE,
+        messages.RESUME,
+        messages.NOTE,
+        messages.AMEND_CHUNK,
+        messages.AMEND,
+    ),
     MAINTENANCE: (messages.PROBE, messages.FIRE, messages.TESTS, messages.LEAVE),
 }
 

@@ -77,7 +77,7 @@ class FileCommands:
 
     def _logs(self, request: "Map") -> "Map":
         after = fields.integer(request, "after", 0, _LARGEST) if "after" in request else 0
-        if self._flush_log:
+        if self._flush_log and request.get("flush") is not False:
             self._flush_log()
         numbers = [number for number in self._archive.numbers() if number > after]
         sizes = [[number, self._archive.size(number)] for number in numbers[:_LOGS_PER_REPLY]]

@@ -24,7 +24,8 @@ _FAULT_NAMES = ("", "flat", "saturated", "noise")
 _ACTION = decision.MISFIT + 1
 _EEG_FAULT = _ACTION + 1
 _EMG_FAULT = _ACTION + 2
-_SIZE = _ACTION + 3
+_GUESTS = _ACTION + 3  # the stages of the second and third piezo sensors, four bits each
+_SIZE = _ACTION + 4
 
 
 class Live:
@@ -36,7 +37,7 @@ class Live:
     def __init__(self) -> None:
         self.tick = 0
         self.raw_wanted = -1
-        self._oldest = self._raw_from = 0
+        self._oldest = self._raw_from = self._guests = 0
         self._suspect = False
         self._frames: list[ptr16] = []
         self.labels: tuple[str, ...] = ()
@@ -66,6 +67,10 @@ class Live:
         kept[at + _ACTION] = action
         kept[at + _EEG_FAULT] = pipeline.features.rows[features.EEG_FAULT]
         kept[at + _EMG_FAULT] = pipeline.features.rows[features.EMG_FAULT]
+        cages, kept[at + _GUESTS] = pipeline.piezo_cages, 0
+        self._guests = max(0, len(cages) - 1)
+        for i in range(self._guests):
+            kept[at + _GUESTS] |= cages[1 + i].stage << 4 * i
         self._suspect = pipeline.features.suspects_noise()
         self.tick += 1
 
@@ -100,7 +105,11 @@ class Live:
             at = tick % _DECISION_TICKS * _SIZE
             rows.append(list(self._decisions[at : at + decision.MISFIT]))
             rows[-1].append(self._decisions[at + _ACTION])
-        return {"tick": ticks.start, "now": self.tick, "rows": rows}
+        reply: Map = {"tick": ticks.start, "now": self.tick, "rows": rows}
+        if self._guests:
+            packed = [self._decisions[tick % _DECISION_TICKS * _SIZE + _GUESTS] for tick in ticks]
+            reply["guests"] = [[each & 15, each >> 4][: self._guests] for each in packed]
+        return reply
 
     def status(self, pipeline: "Pipeline") -> "Map":
         """Return the latest decision and the state of the signal, for the reply to `status`."""

@@ -2,9 +2,9 @@
 
 from hashlib import sha256
 
-from somnode_firmware.heap import forget, unload_modules
+from somnode_firmware.heap import unload_modules, unload_parts_of_runs
 from somnode_firmware.storage import checkpoint
-from somnode_firmware.storage.setup import FILE, REPLAY_SUFFIX, replay_file
+from somnode_firmware.storage.setup import AMENDED_FILE, FILE, REPLAY_SUFFIX, replay_file
 from somnode_protocol import fields, limits, messages, settings
 from somnode_protocol.fields import Refusal
 
@@ -20,19 +20,6 @@ if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
 UNLOADABLE = True  # see heap.unload_modules
-
-# An earlier run may have loaded these, and the next loads those that it needs.
-_PARTS_OF_A_RUN = (
-    "somnode_firmware.control.calendar",
-    "somnode_firmware.control.controls",
-    "somnode_firmware.control.escalation",
-    "somnode_firmware.control.goal",
-    "somnode_firmware.control.quota",
-    "somnode_firmware.control.sleep_count",
-    "somnode_firmware.control.sources",
-    "somnode_firmware.control.sync",
-    "somnode_firmware.storage.sampling",
-)
 
 
 class Upload:
@@ -99,7 +86,7 @@ class UploadCommands:
         self._require_idle()
         self._upload = self._history.ended_run = None  # the heap is needed
         unload_modules(__name__)
-        forget(_PARTS_OF_A_RUN)
+        unload_parts_of_runs()
         self._upload = Upload(request)
         return {}
 
@@ -112,7 +99,8 @@ class UploadCommands:
         self._require_upload()
         setup, disk = self._replace_setup(self._store), self._disk
         for name in disk.names():
-            if name.endswith(REPLAY_SUFFIX) and name != setup.replay_file:
+            is_old_replay = name.endswith(REPLAY_SUFFIX) and name != setup.replay_file
+            if is_old_replay or name == AMENDED_FILE:
                 disk.remove(name)
         disk.recount()
         return {"setup_sha256": setup.sha256}

@@ -5,10 +5,8 @@ The first view is of the levels themselves. In the others the reference follows 
 so they see a change whatever the posture or the gain.
 """
 
-from array import array
-
 from somnode_firmware.dsp.logmath import log2_q8
-from somnode_firmware.native import const, micropython, ptr32
+from somnode_firmware.native import const, int32s, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,21 +35,26 @@ def pack_views(model: "Map") -> ptr32:
     """Return a model's views, as the kernels read them."""
     states, weight = model["states"], model.get("weight_q8", 256)
     levels = len(model["floor"])
-    views = array("i", [len(states), 0, model["smoothing_q8"]] + [0] * (_FIRST_VIEW - _LEVEL))
-    rows = [[x["peak_q8"] * weight >> 8] + x["mean"] + x["whitening_q8"] for x in states]
-    _add_view(views, [0, levels, model["tail_q8"] * weight >> 8, 0, 0, 0], [0] * levels, rows)
+    parts = [[len(states), 0, model["smoothing_q8"]], [0] * (_FIRST_VIEW - _LEVEL)]
+    rows = []
+    for each in states:
+        rows += [[each["peak_q8"] * weight >> 8], each["mean"], each["whitening_q8"]]
+    parts += _view([0, levels, model["tail_q8"] * weight >> 8, 0, 0, 0], [0] * levels, rows)
     for each in model.get("changes", ()):
         head = [each["first"], len(each["rest"]), each["tail_q8"]]
         head += [each["follow_q15"], each["relax_q15"], int(each["in_nrem"])]
-        _add_view(views, head, each["rest"], each["states"])
-    views[_END] = len(views)
-    return array("i", views)  # with none of the spare room that growing leaves
+        parts += _view(head, each["rest"], each["states"])
+    # In one piece of the final size, since a decoded template leaves the heap few large gaps.
+    views, at = int32s(sum(map(len, parts))), 0
+    for part in parts:
+        for value in part:
+            views[at], at = value, at + 1
+    views[_END] = at
+    return views
 
 
-def _add_view(views: ptr32, head: "list[int]", rest: "list[int]", rows: "list[list[int]]") -> None:
-    size = _REST + 2 * len(rest) + len(rows) * len(rows[0])
-    for part in [[size], head, rest, rest] + rows:
-        views.extend(array("i", part))
+def _view(head: "list[int]", rest: "list[int]", rows: "list[list[int]]") -> "list[list[int]]":
+    return [[_REST + 2 * len(rest) + sum(map(len, rows))], head, rest, rest] + rows
 
 
 @micropython.viper

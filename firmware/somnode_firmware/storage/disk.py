@@ -94,6 +94,10 @@ class Disk:
             file.write(data)
         _replace(draft, self.path(name))
 
+    def rename(self, name: str, new_name: str) -> None:
+        """Put a file in the place of another, wholly or not at all."""
+        _replace(self.path(name), self.path(new_name))
+
     def remove(self, name: str) -> None:
         """Delete a file."""
         os.remove(self.path(name))

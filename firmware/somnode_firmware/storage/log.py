@@ -396,9 +396,9 @@ class LogWriter:
         if block:
             self._write(self._first_tick, block)
 
-    def header(self, tick: int, *payload: bytes) -> None:
-        """Write a block that holds the header alone."""
-        self._write(tick, *lone_block(tick, 0, records.HEADER, sum(map(len, payload)), payload))
+    def write_alone(self, kind: int, tick: int, *payload: bytes) -> None:
+        """Write a long record at once, as a block of its own."""
+        self._write(tick, *lone_block(tick, 0, kind, sum(map(len, payload)), payload))
 
     def _write(self, tick: int, *parts: "bytes | memoryview") -> None:
         size = sum(len(part) for part in parts)

@@ -39,6 +39,7 @@ def checked_setup(sealed: bytes) -> Setup:
     setup.replay_file = replay_file(setup.replay["sha256"]) if setup.replay else ""
     setup.sealed_phases = checked["phases"]
     setup.three_state = "three_state" in checked
+    setup.standby = checked.get("standby")
     setup.stimuli, targets = set(), set()
     for phase in map(cbor.loads, checked["phases"]):
         targets.update(settings.targets_of(phase))

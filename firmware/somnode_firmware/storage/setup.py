@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from somnode_protocol.fields import Map
 
 FILE = "setup.bin"
+AMENDED_FILE = "amended.bin"  # a setup that is arriving during a run
 NAMES = ("experiment", "cage", "animal")
 REPLAY_SUFFIX = ".replay"
 REPLAY_PIECE_ENTRIES = 64
@@ -51,6 +52,7 @@ class Setup:
     stimuli: "set[str]"
     bands: "list[Any]"
     three_state: bool
+    standby: "str | None"
 
     def body(self) -> "Map":
         """Return the settings and the sealed templates. The phases stay encoded."""
