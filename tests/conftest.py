@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import functools
 import subprocess
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,6 +21,7 @@ from somnode.formats import write_record
 from somnode.model.messages import Message
 from somnode.simulation.animal import Animal
 from somnode.simulation.micropython import find_micropython
+from studies import Inbox, Study
 
 settings.register_profile(
     "seeded",
@@ -142,10 +144,23 @@ def bench(make_bench):
 
 
 @pytest.fixture
+def make_study(tmp_path):
+    with ExitStack() as stack:
+        yield lambda *sources: stack.enter_context(closing(Study(tmp_path, sources)))
+
+
+@pytest.fixture
+def inbox():
+    with closing(Inbox()) as made:
+        yield made
+
+
+@pytest.fixture
 def run(tmp_path, monkeypatch):
     """Run a command in an empty folder, and require its exit code."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("SOMNODE_PORT", raising=False)
+    monkeypatch.delenv("SOMNODE_NOTIFY", raising=False)
 
     def invoke(*arguments, code=0):
         result = CliRunner().invoke(cli.somnode, map(str, arguments), catch_exceptions=False)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from somnode.methods.scoring.score import score
     from somnode.methods.training.calibrate import calibrate
     from somnode.model.hypnogram import Hypnogram
-    from somnode.model.log import Event, Log
+    from somnode.model.log import Amendment, Event, Log
     from somnode.model.snippet import Snippet
     from somnode.model.template import Template
     from somnode.report.page import write_report
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from somnode.study.clusters import clusters
     from somnode.study.demo import demo
     from somnode.study.hardware import find_boards, flash
+    from somnode.study.monitoring.api import monitor, run, send_test_alert
+    from somnode.study.new_experiment import new_experiment
     from somnode.study.rack import Rack
     from somnode.study.rehearsal import simulate
     from somnode.study.threshold import threshold
@@ -42,6 +44,7 @@ STAGES = NAMES
 
 # Each name is imported at first use, so that no command waits for libraries it does not need.
 _HOMES = {
+    "Amendment": "model.log",
     "Board": "study.board",
     "ChannelInfo": "formats.recording_file",
     "Event": "model.log",
@@ -61,12 +64,16 @@ _HOMES = {
     "export": "exports.api",
     "find_boards": "study.hardware",
     "flash": "study.hardware",
+    "monitor": "study.monitoring.api",
+    "new_experiment": "study.new_experiment",
     "quality": "analysis.inspection",
     "read_hypnogram": "formats.sources",
     "read_log": "formats.log",
     "read_recording": "formats.recording_file",
     "read_template": "formats.template",
+    "run": "study.monitoring.api",
     "score": "methods.scoring.score",
+    "send_test_alert": "study.monitoring.api",
     "simulate": "study.rehearsal",
     "summarise": "analysis.summary",
     "tables": "exports.api",
@@ -80,6 +87,7 @@ _HOMES = {
 
 __all__ = [
     "STAGES",
+    "Amendment",
     "Board",
     "ChannelInfo",
     "Event",
@@ -100,12 +108,16 @@ __all__ = [
     "export",
     "find_boards",
     "flash",
+    "monitor",
+    "new_experiment",
     "quality",
     "read_hypnogram",
     "read_log",
     "read_recording",
     "read_template",
+    "run",
     "score",
+    "send_test_alert",
     "simulate",
     "summarise",
     "tables",

@@ -10,7 +10,7 @@ import edfio
 import pytest
 
 import somnode
-from rigs import EXAMPLES, acting
+from rigs import EXAMPLES, WATCH, acting, secondary_cages, write_experiment
 from signals import Puppet
 from somnode.board import client
 from somnode.board.link import Link
@@ -171,3 +171,54 @@ def test_a_cage_whose_group_was_forgotten_is_pointed_out(make_rack, run):
     rack.file.write_text(rack.file.read_text("utf-8").replace('group = "sham"', ""), "utf-8")
     assert "Cage A1: no group is named" in run("check", rack.file).output
     assert "Cage A1: no group is named" in run("push", rack.file, "--all").stderr
+
+
+def test_a_rack_is_paused_noted_resumed_and_amended(make_rack, tmp_path):
+    rack = make_rack(2)
+    rack.every("push", rack.file)
+    rack.every("start", rack.file, "--force")
+    assert column(rack.every("pause", "--for", "20min"), "duration_s") == [1200] * 2
+    assert column(rack.every("note", "Cages changed"), "text") == ["Cages changed"] * 2
+    assert column(rack.every("resume"), "was_paused") == [True] * 2
+    rack.file.write_text(rack.file.read_text().replace('"10d"', '"11d"'))
+    assert column(rack.every("amend", rack.file), "applied") == [True] * 2
+    assert column(rack.every("status", rack.file), "differences") == [[]] * 2
+
+
+def test_a_cage_that_is_taken_out_of_the_file_is_dropped_and_goes_on_recording(make_rack, tmp_path):
+    rack = make_rack(2)
+    rack.every("push", rack.file)
+    rack.every("start", rack.file, "--force")
+    write_file(tmp_path, [rack.boards[0].id])
+    amended = {each["cage"]: each["changes"] for each in rack.every("amend", rack.file)["boards"]}
+    assert (amended["A1"], "is dropped" in amended["A2"][0]) == ([], True)
+    with somnode.connect(rack.boards[1].port) as board:
+        assert (board.status()["running"], board.status()["run"]["standby"]) == (True, "dropped")
+        assert somnode.summarise(board.pull(tmp_path)[0]["path"])["run"]["dropped_s"] is not None
+
+
+@pytest.mark.parametrize(("answer", "code"), [(False, 1), (True, 0)])
+def test_in_a_terminal_amend_shows_the_difference_and_asks(
+    make_rack, run, monkeypatch, answer, code
+):
+    rack = make_rack(1)
+    rack.every("push", rack.file)
+    rack.every("start", rack.file, "--force")
+    rack.file.write_text(rack.file.read_text().replace('"10d"', '"11d"'))
+    terminal = SimpleNamespace(stdin=SimpleNamespace(isatty=lambda: True))
+    monkeypatch.setattr("somnode.cli.steering.sys", terminal)
+    monkeypatch.setattr("click.confirm", lambda *_, **__: answer)
+    assert "would be amended" in run("amend", rack.file, code=code).output
+    assert (column(rack.every("status", rack.file), "differences") == [[]]) == answer
+
+
+def test_watch_and_simulate_show_every_cage_of_a_shared_board(run, tmp_path):
+    cages = f"input = {{ piezo = 1 }}\ntemplate = 'piezo-mouse'\n{secondary_cages()}"
+    file = write_experiment(tmp_path, None, f'{WATCH}\nduration = "10min"', cage_lines=cages)
+    (rehearsed,) = json.loads(run("simulate", file, "--json").stdout)["runs"]
+    assert [each["cage"] for each in rehearsed["others"]] == ["A2", "A3"]
+    assert all(each["phases"][0]["true_percent"] for each in rehearsed["others"])
+    with virtual_board(Puppet(), speed=SPEED) as board, serving(board):
+        run("push", file, "--port", board.port)
+        lines = run("watch", "--port", board.port, "--duration", "6s").stdout.splitlines()
+    assert all(cage in lines[-1] for cage in ("A1", "A2", "A3"))

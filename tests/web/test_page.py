@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import somnode
-from rigs import WATCH, write_experiment
+from rigs import WATCH, deprive, details, events, write_experiment
 from signals import write_edf
 from somnode.formats import piezo_thresholds
 from somnode.web.server import serving
@@ -109,6 +109,31 @@ def test_a_cage_is_set_up_started_left_alone_and_stopped(visit, board, folder, t
     click(dialog, "End the run")
     expect(page.locator("#running")).to_have_text("0 of 1 running")
     assert not board.rig.running
+
+
+def test_stop_offers_a_pause_and_a_note_is_typed(visit, board, folder, template):
+    with somnode.connect(board.port) as own:
+        own.push(write_experiment(folder, template, deprive()))
+        own.set_clock()
+        own.request("start")
+    page = visit("rack", board.port)
+    tile, dialog = page.get_by_role("article", name="A1"), page.get_by_role("dialog")
+    click(tile, "Stop")
+    click(dialog, "Pause instead")
+    click(tile, "Resume")
+    expect(tile.get_by_role("button", name="Pause")).to_be_visible()
+    click(page, "Note for all…")
+    dialog.get_by_label("Note").fill("<b>Weighed</b>")
+    click(dialog, "Add the note")
+    expect(tile).to_contain_text("Noted")
+    with somnode.connect(board.port) as own:  # beside the app
+        log = somnode.read_log(own.pull(folder)[0]["path"])
+    assert board.rig.running
+    assert (len(events(log, "resume")), details(log, "note", "text")) == (1, ["<b>Weighed</b>"])
+    page.get_by_role("link", name="Study").click()
+    page.get_by_label("New file").fill("next.toml")
+    click(page, "Write the file")
+    expect(page.get_by_label("Folder")).to_have_value("next")
 
 
 def test_a_time_is_confirmed_after_a_question_and_its_alarm_acknowledged(

@@ -137,7 +137,7 @@ def test_a_hold_breaks_off_a_job_and_leaves_the_run_going(
     assert app.post("rack/hold", seconds=600)["in_run"] == [board.port]
     tile = app.tile(held_s)
     assert (tile["outcome"]["text"], tile["hold_problem"]) == (
-        "Pulling was broken off by Stop.",
+        "Pulling was broken off by Stop or Pause.",
         None,
     )
     app.post("rack/hold", 400, seconds=601)

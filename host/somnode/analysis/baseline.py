@@ -3,6 +3,7 @@
 import numpy as np
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.earlier_runs import cycle_offset_s
 from somnode.analysis.statistics import Binned
 from somnode.analysis.structure import undisturbed
 from somnode.analysis.timeline import Amounts, finite_or_none, ratio
@@ -22,14 +23,21 @@ def baseline_stop_s(cage: CageRecord) -> float:
 class BaselineComparison:
     """Compares a cage's later amounts with those of its baseline.
 
-    Each minute is matched with the baseline's minutes that are whole light cycles before it.
+    Each minute is matched with the baseline's minutes at the same point of the light cycle. The
+    baseline lasts `length_s`, and is that of the animal's earlier run if it has one.
     """
 
     def __init__(self, cage: CageRecord) -> None:
         self._cage, self.stop_s = cage, baseline_stop_s(cage)
-        edges_s, minute = self._minutes([(cage.start_s, self.stop_s)])
+        usual, offset_s = cage.earlier or cage, 0.0
+        if cage.earlier and cage.earlier.log and cage.log:
+            offset_s = cycle_offset_s(cage.log, cage.earlier.log)
+        self.length_s = baseline_stop_s(usual) - usual.start_s
+        edges_s, minute = self._minutes(
+            [(usual.start_s + offset_s, baseline_stop_s(usual) + offset_s)]
+        )
         seconds = np.zeros((int(np.ceil(cage.cycle_s / _BIN_S)), len(NAMES)))
-        np.add.at(seconds, minute, cage.timeline.amounts(*edges_s).seconds)
+        np.add.at(seconds, minute, usual.timeline.amounts(*(edges_s - offset_s)).seconds)
         self._usual = Amounts(seconds)
 
     def _minutes(self, spans: list[tuple[float, float]]) -> tuple[Floats, np.ndarray]:
@@ -90,15 +98,21 @@ class BaselineComparison:
         return balance_min
 
 
-def delta_percent(cage: CageRecord, edges_s: Floats) -> Floats | None:
-    """Return the delta power of NREM in each interval, against its mean in the baseline."""
+def _nrem_delta(cage: CageRecord) -> tuple[Floats, Floats]:
+    """Return the time and the delta power of each epoch of undisturbed NREM."""
     scored = cage.hypnogram
     if "delta_db" not in scored.columns:
-        return None
+        return np.zeros(0), np.zeros(0)
     usable = (scored.codes == NREM) & undisturbed(cage) & np.isfinite(scored.columns["delta_db"])
-    times_s, power = scored.onset[usable], 10 ** (scored.columns["delta_db"][usable] / 10)
+    return scored.onset[usable], 10 ** (scored.columns["delta_db"][usable] / 10)
+
+
+def delta_percent(cage: CageRecord, edges_s: Floats) -> Floats | None:
+    """Return the delta power of NREM in each interval, against its mean in the baseline."""
+    times_s, power = _nrem_delta(cage)
     if not len(power):
         return None
-    before = power[times_s < baseline_stop_s(cage)]
+    usual_times_s, usual = _nrem_delta(cage.earlier) if cage.earlier else (times_s, power)
+    before = usual[usual_times_s < baseline_stop_s(cage.earlier or cage)]
     binned = Binned(times_s, 100 * power / (before if len(before) else power).mean(), edges_s)
     return np.where(binned.count >= _MINIMUM_EPOCHS, binned.mean(), np.nan)

@@ -15,7 +15,7 @@ from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import PhaseSpan
 from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats, Hypnogram
-from somnode.model.log import Event, Log
+from somnode.model.log import Event, Log, pauses_of
 from somnode.model.piezo_staging import has_statistic, stages_only_s
 from somnode.model.settings import CageSettings, no_settings
 from somnode_protocol.stages import SLEEP
@@ -26,7 +26,8 @@ class CageRecord:
     """One cage's stages, events and phases, cut to the time from `start_s` to `stop_s`.
 
     Times are seconds from the source's start. `stem` begins the names of its exported files. A
-    piezo cage that is `beside_eeg` has the same animal as the EEG cage on its board.
+    piezo cage that is `beside_eeg` has the same animal as the EEG cage on its board. Its log was
+    given `scored_later_s` of its stages here. Any `earlier` run is its baseline.
     """
 
     name: str
@@ -46,6 +47,8 @@ class CageRecord:
     cycle_s: float
     signal: Signal | None
     options: AnalysisOptions
+    scored_later_s: float = 0
+    earlier: "CageRecord | None" = None
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -61,6 +64,13 @@ class CageRecord:
     def estimates(self) -> dict[tuple[object, ...], Estimate]:
         """The estimates that `estimate_of` has made so far, since each is slow to make."""
         return {}
+
+    @cached_property
+    def pauses(self) -> list[tuple[float, float]]:
+        """The times for which its run was paused, within the time analysed."""
+        spans = pauses_of(self.log) if self.log else []
+        cut = [(max(first, self.start_s), min(last, self.stop_s)) for first, last in spans]
+        return [(first, last) for first, last in cut if last > first]
 
     @cached_property
     def epoch_s(self) -> float:

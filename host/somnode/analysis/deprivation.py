@@ -205,7 +205,8 @@ def deprivation_of(cage: CageRecord) -> DeprivationSummary | None:
             for part, spans in parts.items()
         ]
     return {
-        "baseline_s": baseline.stop_s - cage.start_s,
+        "baseline_s": baseline.length_s,
+        "baseline_file": cage.earlier.file.name if cage.earlier and cage.earlier.file else None,
         "periods": periods,
         "phases": [_of_phase(cage, span, baseline) for span in depriving],
     }

@@ -8,15 +8,20 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from somnode.analysis import timing
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.cage_names import check_groups, distinct, groups_of
+from somnode.analysis.earlier_runs import earlier_run
+from somnode.analysis.late_scoring import with_late_stages
 from somnode.analysis.light_source import light_schedule_of
 from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.saved_options import with_saved
 from somnode.analysis.signal_lookup import open_signal, recording_beside, signal_if_usable
+from somnode.analysis.timeline import inside
 from somnode.formats.labels.options import LabelOptions
-from somnode.formats.log import file_stem
+from somnode.formats.log import file_stem, first_template
 from somnode.formats.sources import Source, expand, hypnogram_of, read_sources
 from somnode.model.daylight import light_cycle_s
 from somnode.model.durations import format_duration
@@ -28,7 +33,7 @@ from somnode.model.paths import PathLike
 from somnode.model.settings import no_settings
 from somnode.support.progress import progress
 from somnode.support.wording import count
-from somnode_protocol.stages import SLEEP
+from somnode_protocol.stages import SLEEP, UNSCORED
 
 # One or more logs, folders of logs and files of labels.
 Sources = PathLike | Iterable[PathLike]
@@ -131,6 +136,9 @@ def _cage(
     stem: str,
     beside_eeg: bool,
 ) -> CageRecord:
+    scored_later_s = 0.0
+    if isinstance(source, Log):
+        source, scored_later_s = with_late_stages(source)
     log, hypnogram = source if isinstance(source, Log) else None, hypnogram_of(source)
     settings = log.settings if log else no_settings()
     name, animal = settings.get("cage", default_name), settings.get("animal")
@@ -169,9 +177,43 @@ def _cage(
         cycle_s=options.cycle_s or light_cycle_s(settings)[1],
         signal=opener(found, source, options.channel) if found else None,
         options=options,
+        scored_later_s=scored_later_s,
     )
     _warn_of_unused_options(cage)
-    return replace(cage, light=light_schedule_of(cage))
+    if options.exclude_paused and cage.pauses:
+        cage = replace(cage, hypnogram=_blanked(cage.hypnogram, cage.pauses))
+    return replace(cage, light=light_schedule_of(cage), earlier=_earlier_cage(cage))
+
+
+def _blanked(scored: Hypnogram, spans: list[tuple[float, float]]) -> Hypnogram:
+    """Return a hypnogram with nothing in the epochs whose middles lie in some spans."""
+    gone = inside(scored.onset + scored.duration / 2, spans)
+    columns = {name: np.where(gone, np.nan, each) for name, each in scored.columns.items()}
+    return replace(
+        scored, codes=np.where(gone, UNSCORED, scored.codes).astype(np.uint8), columns=columns
+    )
+
+
+def _earlier_cage(cage: CageRecord) -> CageRecord | None:
+    """Return the animal's earlier run among the options' baselines, scored as this one is."""
+    options = cage.options
+    if not (options.baselines and cage.depriving_phases):
+        return None
+    if not (cage.log and (found := earlier_run(cage.log, options.baselines))):
+        notices.warning("%s has no earlier run among the baselines, so its own is used.", cage.name)
+        return None
+    file, log = found
+    log, _ = with_late_stages(log, first_template(cage.log))
+    alike = AnalysisOptions(
+        three_state=cage.is_piezo and cage.three_state, exclude_paused=options.exclude_paused
+    )
+    earlier = _cage(log, alike, None, None, file.stem, file.stem, beside_eeg=False)
+    if not earlier.timeline.within(earlier.whole).scored_s:
+        raise SomnodeError(
+            f"{file.name} has no stages, and the template of {cage.name} cannot score its band"
+            " powers. So it cannot be a baseline."
+        )
+    return replace(earlier, file=file)
 
 
 def _all_sleep_is_split(hypnogram: Hypnogram, name: str) -> bool:

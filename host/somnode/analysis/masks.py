@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from somnode.experiment.actuators.interface import board_stimulus
-from somnode.experiment.timetable import logged_spans
+from somnode.experiment.timetable import logged_pieces
 from somnode.model.log import Log
 from somnode_firmware.control.stimulus import LOOK_TICKS
 from somnode_protocol.timebase import TICKS_PER_S
@@ -16,7 +16,7 @@ def disturbed_ticks(log: Log) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     A virtual board that plays a recording as it is masks nothing, which this does not know.
     """
     masked, shaken = np.zeros((2, round(log.duration_s * TICKS_PER_S)), bool)
-    spans = [each for each in logged_spans(log) if "stimulus" in each.plan]
+    spans = [each for _, each in logged_pieces(log) if "stimulus" in each.plan]
     stimuli = [board_stimulus(each.plan["stimulus"]) for each in spans]
     given = [each for each in log.events if each.kind == "stimulus"]
     phases = np.searchsorted([x.start_s for x in spans], [x.time_s for x in given], "right") - 1

@@ -56,6 +56,8 @@ class AnalysisKeywords(TypedDict, total=False):
     groups: Mapping[str, Sequence[str]]
     recordings: Sequence[PathLike]
     channel: str | None
+    exclude_paused: bool
+    baselines: Sequence[PathLike]
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,8 @@ class AnalysisOptions:
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     recordings: Sequence[PathLike] = ()
     channel: str | None = None
+    exclude_paused: bool = False
+    baselines: Sequence[PathLike] = ()
     # The names of those that the caller gave, which override any saved beside a source.
     given: frozenset[str] = frozenset()
 

@@ -5,10 +5,12 @@ from typing import Literal
 
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.clock_problems import clock_problems
+from somnode.analysis.interventions import interventions_of
 from somnode.experiment.timetable import spans
 from somnode.model.log import Event, Log
 from somnode.model.run_summary import RunSummary, SignalDrift
 from somnode.model.sample_clock import fit_clock
+from somnode_protocol.settings import DROPPED
 
 _EEG_ALARMS = ("drift", "bad_signal")
 
@@ -49,7 +51,17 @@ def run_summary(cage: CageRecord, log: Log) -> RunSummary:
         "clock_drift_ppm": fit_clock(log).drift_ppm,
         "signal_drift": _last_drift(cage),
         "damaged_bytes": log.damaged_bytes,
+        "interventions": interventions_of(cage),
+        "dropped_s": _dropped_s(log),
     }
+
+
+def _dropped_s(log: Log) -> float | None:
+    """Return when the animal was dropped, unless it was then taken back."""
+    if log.settings.get("standby") != DROPPED:
+        return None
+    times_s = [x.time_s for x in log.amendments if x.before["settings"].get("standby") != DROPPED]
+    return times_s[-1] if times_s else 0
 
 
 def _counts(events: list[Event], detail: Literal["alarm", "cause"]) -> dict[str, int]:

@@ -1,6 +1,7 @@
-"""Minimum bouts and light times that a user has saved beside a source, which never changes."""
+"""Minimum bouts, light times and baselines that are saved beside a source, which never changes."""
 
 import json
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -10,7 +11,7 @@ from somnode.formats.files import read_text, remove_file, versioned_json, write_
 from somnode.model.errors import SomnodeError, notices
 
 VERSION = 1
-KEYS = ("min_bout_s", "min_bout_3_s", "lights_on", "light_s")
+KEYS = ("min_bout_s", "min_bout_3_s", "lights_on", "light_s", "baselines")
 
 
 def path_of(source: Path) -> Path:
@@ -28,6 +29,10 @@ def read(source: Path, overridden: frozenset[str] = frozenset()) -> AnalysisKeyw
         AnalysisOptions(**saved)
         if not isinstance(saved.get("lights_on", ""), str | int | float):
             raise TypeError
+        if "baselines" in saved:
+            if not isinstance(saved["baselines"], list):
+                raise TypeError
+            saved["baselines"] = [source.parent / each for each in saved["baselines"]]
     except (ValueError, TypeError, LookupError, RecursionError):
         raise SomnodeError(f"{path} is not valid. Delete it, and save again.") from None
     return cast(AnalysisKeywords, {key: saved[key] for key in saved if key not in overridden})
@@ -36,15 +41,15 @@ def read(source: Path, overridden: frozenset[str] = frozenset()) -> AnalysisKeyw
 def with_saved(options: AnalysisOptions, source: Path) -> AnalysisOptions:
     """Return the options with saved values in place of defaults, and give a notice of those."""
     saved = read(source, options.given)
-    if saved:
-        listed = ", ".join(f"{key} = {value}" for key, value in saved.items())
+    # A summary names its own baseline.
+    if listed := ", ".join(f"{key} = {each}" for key, each in saved.items() if key != "baselines"):
         notices.warning("%s sets %s.", path_of(source).name, listed)
     return replace(options, **saved)
 
 
 def savable(options: AnalysisOptions) -> AnalysisKeywords:
-    """Return those of the options that can be saved."""
-    return cast(AnalysisKeywords, {key: getattr(options, key) for key in KEYS})
+    """Return those of the options that can be saved, but for the paths of baselines."""
+    return cast(AnalysisKeywords, {k: getattr(options, k) for k in KEYS if k != "baselines"})
 
 
 def save(source: Path, options: AnalysisOptions) -> None:
@@ -54,6 +59,9 @@ def save(source: Path, options: AnalysisOptions) -> None:
         for key, value in savable(options).items()
         if value not in (None, getattr(AnalysisOptions, key))
     }
+    if options.baselines:  # from the source's folder, so that the two can be moved together
+        relative = (os.path.relpath(each, source.parent) for each in options.baselines)
+        changed["baselines"] = [Path(each).as_posix() for each in relative]
     if changed:
         text = json.dumps({"version": VERSION, "options": changed}, indent=2)
         write_bytes(path_of(source), f"{text}\n".encode())

@@ -74,6 +74,9 @@ def summarise(
     - `histogram`: weigh bouts by "time" (the default) or by "count".
     - `deprivation`: the start and end times of a deprivation that no board gave. Its `target` is
       "Sleep" (the default), "NREM" or "REM".
+    - `baselines`: logs of earlier runs, or their folders. An animal that has one among them is
+      compared with it, at the same zeitgeber times, and not with its own baseline.
+    - `exclude_paused`: count the time for which a run was paused as unscored.
     - `groups`: the cages or animals in each group, as in `{"KO": ["A1", "A2"]}`.
     - `recordings`: the signal of each source, in order. By default, an EDF of the same name.
     - `channel`: the label of its channel, if the names do not identify it.
@@ -105,6 +108,8 @@ def summary_of(cage: CageRecord) -> CageSummary:
         "start_s": cage.start_s,
         "floor": cage.is_piezo or bool(cage.log and cage.log.floor),
         "stages_only_s": cage.stages_only_s,
+        "excludes_paused": cage.options.exclude_paused,
+        "scored_later_s": cage.scored_later_s,
         **_period_figures(cage, cage.start_s, cage.stop_s),
         "daily": {**_by_state(cage, cage.days), "days": len(light.days) if light else 0},
         "light": _by_state(cage, light.spans(True, whole_days=True)) if light else None,
@@ -174,6 +179,7 @@ def _period_figures(cage: CageRecord, start_s: float, stop_s: float) -> PeriodFi
         "bouts": {NAMES[code]: _stage_runs(cage, code, start_s, stop_s) for code in codes},
         "stimuli": len([event for event in during if event.kind == "stimulus"]),
         "withheld": dict(Counter(e.details["reason"] for e in during if e.kind == "withheld")),
+        "paused_s": float(sum(max(0, min(b, stop_s) - max(a, start_s)) for a, b in cage.pauses)),
     }
 
 

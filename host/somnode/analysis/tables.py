@@ -11,6 +11,7 @@ from somnode.analysis.baseline import BaselineComparison, delta_percent
 from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.estimate import estimate_of
+from somnode.analysis.interventions import interventions_of
 from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic_histogram
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
@@ -257,6 +258,11 @@ def deprivation_course(cage: CageRecord) -> Iterator[Row]:
         yield from _rows({}, _when(cage, edges_s[:-1], edges_s[1:]), columns, coverage)
 
 
+def notes(cage: CageRecord) -> Iterator[Row]:
+    """Yield each note, pause and amendment of the cage's run."""
+    return (_flat(each) for each in interventions_of(cage))
+
+
 TABLES: dict[str, Callable[[CageRecord], Iterator[Row]]] = {
     "cages": cages,
     "amounts": amounts,
@@ -276,4 +282,5 @@ TABLES: dict[str, Callable[[CageRecord], Iterator[Row]]] = {
     "against_baseline": against_baseline,
     "deprivations": deprivations,
     "deprivation_course": deprivation_course,
+    "notes": notes,
 }

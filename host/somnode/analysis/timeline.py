@@ -139,3 +139,13 @@ def inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
 def edges_of(start_s: float, stop_s: float, interval_s: float) -> Floats:
     """Return the edges of equal intervals. The last interval may be short."""
     return np.append(np.arange(start_s, stop_s - _TOUCHING_S, interval_s), stop_s)
+
+
+def without(
+    spans: list[tuple[float, float]], removed: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    """Return what is left of some spans when others are taken out. Both are in order."""
+    edges_s = np.unique([*np.ravel(spans), *np.ravel(removed)])
+    middles_s = (edges_s[:-1] + edges_s[1:]) / 2
+    kept = inside(middles_s, spans) & ~inside(middles_s, removed)
+    return list(zip(edges_s[:-1][kept].tolist(), edges_s[1:][kept].tolist(), strict=True))

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from types import TracebackType
 from typing import Any, Self, TypeVar, cast
 
-import cbor2
-
 from somnode.board import timekeeping
 from somnode.board.discovery import find_port, given_ports
-from somnode.board.link import DEFAULT_TIMEOUT_S, BoardRefusal, Link, open_port
+from somnode.board.link import DEFAULT_TIMEOUT_S, BoardRefusal, Link
+from somnode.board.ports import open_link
 from somnode.board.status import CageAndAnimal, convert_status
-from somnode.board.wire import Greeting
+from somnode.board.wire import Greeting, wire_status
 from somnode.experiment.setup import Setup
+from somnode.formats.log_amendments import unsealed
 from somnode.methods import method_of
 from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
@@ -22,7 +22,7 @@ from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.settings import StoredSetup
 from somnode.model.status import BoardIdentity, BoardStatus
 from somnode.model.template import Template, body_of
-from somnode_protocol import envelope, messages
+from somnode_protocol import messages
 
 # A board holds several copies of a chunk at once, beside the whole setup.
 _CHUNK_BYTES = 1024
@@ -69,6 +69,7 @@ class BoardClient:
     def status(self) -> BoardStatus:
         """Return what the board holds and is doing."""
         reply = self.request(messages.STATUS)
+        self.cage = reply["cage"]  # another process may have pushed to it meanwhile
         is_shared = len(reply.get("floors", [])) > 1
         if is_shared and self._secondary_cages_sha256 != reply["setup_sha256"]:
             cages = download_setup(self.request)["settings"]["guests"]
@@ -116,7 +117,7 @@ def connect(
     timeout_s: float = DEFAULT_TIMEOUT_S,
 ) -> Client:
     """Open a board as a `kind` of client: by its port, by its cage, or as the only one attached."""
-    link = Link(open_port(find_port(cage, timeout_s, given_ports(port))), timeout_s)
+    link = open_link(find_port(cage, timeout_s, given_ports(port)), timeout_s)
     try:
         board = kind(link)
         if cage is not None and board.cage != cage:
@@ -166,6 +167,24 @@ def upload(board: BoardClient, setup: Setup) -> None:
     board.cage, board.channels = cage, board.request(messages.HELLO)["channels"]
 
 
+def amend(board: BoardClient, setup: Setup, replaced_sha256: bytes) -> None:
+    """Put a setup in force in the run in progress. One that breaks off leaves the old one."""
+    sealed, digest = setup.sealed, hashlib.sha256(setup.sealed).digest()
+    for at in range(0, len(sealed), _CHUNK_BYTES):
+        board.request(messages.AMEND_CHUNK, offset=at, data=sealed[at : at + _CHUNK_BYTES])
+    board.request(messages.AMEND, sha256=digest, replaces=replaced_sha256)
+
+
+def holds(board: BoardClient, setup: Setup) -> bool:
+    """Return whether a board has exactly this setup."""
+    return wire_status(board._link)["setup_sha256"] == hashlib.sha256(setup.sealed).digest()
+
+
+def has_command(board: BoardClient, name: str) -> bool:
+    """Return whether a board's firmware knows a wire command."""
+    return name in board._greeting["commands"]
+
+
 @contextmanager
 def _as_old_firmware(reason: str, what: str) -> Iterator[None]:
     """Add the way out to a refusal that gives this reason."""
@@ -196,11 +215,16 @@ def _warn_of_ignored_keys(board: BoardClient, template: Template) -> None:
 
 def download_setup(request: Callable[..., dict[str, Any]]) -> StoredSetup:
     """Fetch and decode what was last uploaded, by a function that sends a wire command."""
+    return unsealed(download_sealed(request))
+
+
+def download_sealed(request: Callable[..., dict[str, Any]]) -> bytes:
+    """Fetch the bytes of what was last uploaded."""
     sealed, size = b"", 1
     while len(sealed) < size:
         reply = request(messages.SETTINGS, offset=len(sealed))
         sealed, size = sealed + reply["data"], reply["size"]
-    return cast(StoredSetup, dict(cbor2.loads(envelope.SETUP.open(sealed))))
+    return sealed
 
 
 def template_of(setup: StoredSetup) -> Template | None:

@@ -9,7 +9,8 @@ from typing import Literal
 
 from serial.tools import list_ports
 
-from somnode.board.link import Link, NoAnswer, open_port
+from somnode.board.link import NoAnswer
+from somnode.board.ports import open_link
 from somnode.board.wire import wire_status
 from somnode.model.board_results import FoundBoard
 from somnode.model.errors import SomnodeError
@@ -116,7 +117,7 @@ def cage_order(cage: str | None) -> tuple[bool, str]:
 
 def _identify(port: str, timeout_s: float) -> FoundBoard:
     try:
-        with closing(Link(open_port(port), timeout_s)) as link:
+        with closing(open_link(port, timeout_s)) as link:
             greeting = link.request(messages.HELLO)
             running = wire_status(link)["running"]
     except SomnodeError as error:

@@ -1,5 +1,6 @@
 """Copies files from a board. A copy only grows, and is verified before it replaces another."""
 
+import os
 from binascii import crc32
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from somnode.formats.log import HEADER_BYTES, SUFFIX, parse_log, stem_of
 from somnode.formats.output_checks import check_folder
 from somnode.model.board_results import PulledLog
 from somnode.model.errors import SomnodeError, notices
+from somnode.model.log_header import LogHeader
 from somnode.model.messages import run
 from somnode.support.progress import progress
 from somnode_protocol import limits, messages, records
@@ -23,11 +25,15 @@ _MIN_CHUNK_BYTES = 128
 
 @dataclass(frozen=True)
 class _RemoteFile:
-    """A log, by its run, or a file on the SD card, by its name."""
+    """A log, by its run, or a file on the SD card, by its name.
+
+    It has `size` bytes, of which those before `first` are passed over.
+    """
 
     link: Link
     run_or_name: int | str
     size: int
+    first: int = 0
 
     def __str__(self) -> str:
         return f"run {self.run_or_name}" if self._is_log else str(self.run_or_name)
@@ -37,12 +43,13 @@ class _RemoteFile:
         return isinstance(self.run_or_name, int)
 
     def _range(self, offset: int, size: int) -> dict[str, int | str]:
-        return {"run" if self._is_log else "name": self.run_or_name, "offset": offset, "size": size}
+        key = "run" if self._is_log else "name"
+        return {key: self.run_or_name, "offset": self.first + offset, "size": size}
 
     def extend(self, data: bytearray) -> None:
         """Add the file's next chunk to `data`."""
         command = messages.READ if self._is_log else messages.CARD_READ
-        wanted = min(limits.CHUNK_BYTES, self.size - len(data))
+        wanted = min(limits.CHUNK_BYTES, self.size - self.first - len(data))
         chunk = self._read(command, len(data), wanted)
         if not chunk:
             raise SomnodeError(f"The board's copy of {self} ends early. Pull again.")
@@ -60,7 +67,7 @@ class _RemoteFile:
     def begins_with(self, data: bytes | bytearray, known: int = 0) -> bool:
         """Return whether the file begins with `data`, of which the first `known` bytes do match."""
         command = messages.DIGEST if self._is_log else messages.CARD_DIGEST
-        if len(data) > self.size:
+        if self.first + len(data) > self.size:
             return False
         for at in range(known, len(data), limits.DIGEST_BYTES):
             part = data[at : at + limits.DIGEST_BYTES]
@@ -79,17 +86,10 @@ def pull(
     if it cannot.
     """
     check_folder(folder)
-    reply = link.request(messages.LOGS)
-    logs = list(reply["logs"])
-    while reply["more"]:
-        reply = link.request(messages.LOGS, after=logs[-1][0])
-        logs += reply["logs"]
     results = []
-    for number, size in logs:
+    for number, size in log_sizes(link).items():
         remote = _RemoteFile(link, number, size)
-        ending = f"_{board_id[-8:]}-{number}{SUFFIX}"
-        stem = _stem(remote)
-        path = folder / f"{stem}{SUFFIX}" if stem else _path_without_header(folder, ending, remote)
+        path = _path_of(remote, board_id, folder)
         data, new_bytes = _copy(remote, path)
         erased = erase and (force or _reads_back(path))
         if erased:
@@ -101,6 +101,54 @@ def pull(
             PulledLog(run=number, path=str(path), bytes=size, new_bytes=new_bytes, erased=erased)
         )
     return results
+
+
+def log_sizes(link: Link, flush: bool = True) -> dict[int, int]:
+    """Return the size of each run's log.
+
+    Without `flush`, a run keeps its last minute or two in memory, which saves space in its flash.
+    """
+    extra = {} if flush else {"flush": False}
+    reply = link.request(messages.LOGS, **extra)
+    logs = list(reply["logs"])
+    while reply["more"]:
+        reply = link.request(messages.LOGS, after=logs[-1][0], **extra)
+        logs += reply["logs"]
+    return dict(logs)
+
+
+def pull_one(link: Link, board_id: str, folder: Path, number: int, size: int) -> Path:
+    """Bring the copy of one log up to `size`, verify all of it, and return its path."""
+    remote = _RemoteFile(link, number, size)
+    _copy(remote, path := _path_of(remote, board_id, folder))
+    return path
+
+
+def pull_growth(link: Link, path: Path, number: int, size: int) -> bool:
+    """Add what is new to a copy that has been verified before. Return False if it needs more.
+
+    Only its end and the new part are compared, so a poll costs the same however long the log is.
+    """
+    if not path.is_file() or not _RECOGNISED_BYTES <= (held := path.stat().st_size) <= size:
+        return False
+    with path.open("r+b") as file:
+        first = file.seek(held - _RECOGNISED_BYTES)
+        data, remote = bytearray(file.read()), _RemoteFile(link, number, size, first)
+        while first + len(data) < size:
+            remote.extend(data)
+        if not remote.begins_with(data):
+            return False
+        if size > held:
+            file.write(data[_RECOGNISED_BYTES:])
+            file.flush()
+            os.fsync(file.fileno())
+    return True
+
+
+def _path_of(remote: _RemoteFile, board_id: str, folder: Path) -> Path:
+    if header := _header(remote):
+        return folder / f"{stem_of(header)}{SUFFIX}"
+    return _path_without_header(folder, f"_{board_id[-8:]}-{remote.run_or_name}{SUFFIX}", remote)
 
 
 def _reads_back(path: Path) -> bool:
@@ -149,8 +197,12 @@ def _path_without_header(folder: Path, ending: str, remote: _RemoteFile) -> Path
     return folder / f"unknown{ending}"
 
 
-def _stem(remote: _RemoteFile) -> str | None:
-    """Return the name that a log's header gives it, or None if the header cannot be read."""
+def header_of(link: Link, number: int, size: int) -> LogHeader | None:
+    """Return the header of a log on a board, or None if it cannot be read."""
+    return _header(_RemoteFile(link, number, size))
+
+
+def _header(remote: _RemoteFile) -> LogHeader | None:
     start = bytearray()
     while len(start) < min(remote.size, HEADER_BYTES):
         remote.extend(start)
@@ -159,7 +211,7 @@ def _stem(remote: _RemoteFile) -> str | None:
                 header = parse_log(bytes(start), "").header
             except SomnodeError:
                 break
-            return stem_of(header) if header else None
+            return header or None
     return None
 
 

@@ -1,40 +1,20 @@
-"""Requests and replies over a serial port. Noise is skipped and the request is sent again."""
+"""Commands to one board, and the errors that say why one failed."""
 
 import errno
 import re
 import secrets
 import threading
-import time
-from typing import Any, Protocol
+from typing import Any
 
-import cbor2
 import serial
 
+from somnode.board.line import Line, SerialLine, SerialPort
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import command, run
-from somnode_protocol import framing, messages
+from somnode_protocol import messages
 
 DEFAULT_TIMEOUT_S = 8.0
-_FIRST_RETRY_SHARE = 1 / 20
-_BACKOFF = 1.3
 _BUSY_ERRORS = (errno.EBUSY, errno.EAGAIN)
-
-
-class SerialPort(Protocol):
-    """As much of a pyserial port as a link needs."""
-
-    @property
-    def port(self) -> object:
-        """The port's name."""
-
-    def read(self, size: int, /) -> bytes:
-        """Return up to `size` of the bytes that have arrived, without waiting."""
-
-    def write(self, data: bytes, /) -> object:
-        """Send bytes to the board."""
-
-    def close(self) -> None:
-        """Release the port."""
 
 
 class BoardRefusal(SomnodeError):
@@ -85,8 +65,7 @@ def _why_not_opened(port: str, error: Exception) -> str:
     if re.fullmatch(r"socket://[^:]*|[\w.]+:\d+", port):
         return f"{port} is not a port. Write a virtual board's as socket://HOST:NUMBER."
     if number in _BUSY_ERRORS or "PermissionError" in text:
-        advice = "Close the program that has it open, such as Thonny or " + command("watch")
-        return f"{port} is busy. " + advice + "."
+        return f"{port} is busy. Close the program that has it open, such as Thonny."
     if number == errno.EACCES:
         return f"You may not open {port}. Join the group that owns it, usually dialout."
     if number == errno.ENOENT or "FileNotFoundError" in text:
@@ -104,15 +83,15 @@ class Link:
 
     def __init__(
         self,
-        port: SerialPort,
+        port: SerialPort | Line,
         timeout_s: float = DEFAULT_TIMEOUT_S,
         interrupted: threading.Event | None = None,
     ) -> None:
         self._interrupted = interrupted or threading.Event()
         self.name = str(port.port)
         self._port = port
+        self._line = port if isinstance(port, Line) else SerialLine(port)
         self._timeout_s = timeout_s
-        self._deframer = framing.Deframer()
         # The board remembers the last few ids, so a new link must not start where another did.
         self._id = secrets.randbits(29)
         self._answered = False
@@ -121,11 +100,7 @@ class Link:
     def close(self) -> None:
         """Release the port."""
         self._closed = True
-        # pyserial leaves a socket open if the other end has already gone.
-        socket = getattr(self._port, "_socket", None)
-        self._port.close()
-        if socket:
-            socket.close()
+        self._line.close()
 
     def request(self, command: str, **arguments: object) -> dict[str, Any]:
         """Send a command and return its decoded result, or raise BoardRefusal or LinkLost."""
@@ -134,7 +109,7 @@ class Link:
         self._id += 1
         request = {"v": messages.VERSION, "id": self._id, "cmd": command, **arguments}
         try:
-            reply = self._exchange(framing.encode(cbor2.dumps(request, canonical=True)))
+            reply = self._line.exchange(request, self._timeout_s)
         except OSError:
             if self._closed:
                 raise LinkLost(
@@ -150,47 +125,22 @@ class Link:
                 f"The connection to {self.name} was lost. Check the cable and try again."
                 " A board that has power carries on with its run."
             ) from None
+        if reply is None:
+            raise self._silence()
         self._answered = True
         if "error" in reply:
             raise BoardRefusal(self.name, str(reply["error"]), str(reply.get("message")))
         return dict(reply["ok"])
 
-    def _exchange(self, frame: bytes) -> dict[str, Any]:
-        began = sent = time.monotonic()
-        interval_s = self._timeout_s * _FIRST_RETRY_SHARE
-        skipped = self._deframer.skipped
-        self._port.write(frame)
-        while True:
-            now, data = time.monotonic(), self._port.read(4096)
-            for payload in self._deframer.feed(data):
-                if reply := self._own_reply(payload):
-                    return reply
-            if now >= began + self._timeout_s:  # only after a read: this host may have been held up
-                break
-            # Damage is probably the reply itself, so there is less reason to wait.
-            damaged = self._deframer.skipped > skipped
-            if now > sent + interval_s / (8 if damaged else 1):
-                self._port.write(frame)
-                sent, skipped, interval_s = now, self._deframer.skipped, interval_s * _BACKOFF
-            if not data:
-                time.sleep(min(0.0002 + (now - began) / 10, 0.02))
+    def _silence(self) -> LinkLost:
         if self._answered:
-            raise LinkLost(
+            return LinkLost(
                 f"The board on {self.name} stopped answering ({self._timeout_s:g} s of retries)."
                 " Check its cable and power, then try again."
             )
-        raise NoAnswer(
+        return NoAnswer(
             f"No somnode board answered on {self.name} in {self._timeout_s:g} s."
             " Check the port, and that the board has been set up with ",
             command("flash"),
             ".",
         )
-
-    def _own_reply(self, payload: bytes) -> dict[str, Any] | None:
-        try:
-            reply = cbor2.loads(payload)
-        except (cbor2.CBORError, ValueError):
-            return None
-        if not isinstance(reply, dict) or reply.get("id") != self._id:
-            return None
-        return reply if "error" in reply or isinstance(reply.get("ok"), dict) else None

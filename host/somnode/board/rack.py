@@ -10,7 +10,7 @@ from typing import Generic, cast
 
 from somnode.board import discovery
 from somnode.board.client import BoardClient
-from somnode.board.link import Link, open_port
+from somnode.board.ports import open_link
 from somnode.experiment.file import CageConfig, Experiment
 from somnode.model.board_results import BoardResult, FailedBoard, RackResult, SkippedBoard
 from somnode.model.errors import SomnodeError, notices
@@ -22,13 +22,17 @@ _NAME_ITS_BOARD = 'a line board = "ID", with the id that ' + command("boards") +
 
 @dataclass
 class _Visit(Generic[BoardResult]):
-    """What was learnt and done at one port. `in_file` is true of a board of the experiment."""
+    """What was learnt and done at one port. `in_file` is true of a board of the experiment.
+
+    A `former` one has been taken out of the file, and was acted on all the same.
+    """
 
     port: str | None
     board_id: str | None
     cage: str | None = None
     in_file: bool = False
     running: bool = False
+    former: bool = False
     result: BoardResult | None = None
     error: str | None = None
 
@@ -51,7 +55,8 @@ class RackJob(Generic[BoardResult]):
 
     With an `experiment`, only its cages are touched, and any that is absent is a failure. With
     `exclusive`, a board that the file does not name by its id waits until every port has answered,
-    in case another claims the same cage.
+    in case another claims the same cage. `for_others` is done on each board that is not in the
+    file, and returns None if it has left that board alone.
     """
 
     def __init__(
@@ -61,7 +66,9 @@ class RackJob(Generic[BoardResult]):
         timeout_s: float,
         experiment: Experiment | None,
         exclusive: bool,
+        for_others: Callable[[BoardClient], BoardResult | None] | None = None,
     ) -> None:
+        self._for_others = for_others
         self._action: Callable[[BoardClient], BoardResult] = action
         self._ports = list(dict.fromkeys(ports)) or discovery.require_ports("ports")
         self._usb_ids = {} if ports else discovery.usb_ids()
@@ -93,7 +100,7 @@ class RackJob(Generic[BoardResult]):
     def _visit(self, port: str) -> _Visit[BoardResult]:
         visit = _Visit[BoardResult](port, self._usb_ids.get(port))
         try:
-            with closing(Link(open_port(port), self._timeout_s, self._interrupted)) as link:
+            with closing(open_link(port, self._timeout_s, self._interrupted)) as link:
                 self._act(BoardClient(link), port, visit)
         except (SomnodeError, OSError) as error:
             visit.error = str(error)
@@ -113,6 +120,10 @@ class RackJob(Generic[BoardResult]):
         self._identified[port].set()
         if self._experiment and not cage:
             visit.running = board.status()["running"]
+            if self._for_others:
+                visit.former = True  # so that a failure is reported
+                visit.result = self._for_others(board)
+                visit.former = visit.result is not None
             return
         if cage and self._exclusive and not cage.board:
             self._require_sole_claim(cage.name)
@@ -159,10 +170,11 @@ class RackJob(Generic[BoardResult]):
     def _collate(self, visits: list[_Visit[BoardResult]]) -> RackResult[BoardResult]:
         skipped, chosen = [], []
         if self._experiment:
-            skipped = [each.skipped_entry() for each in visits if not each.in_file]
+            skipped = [each.skipped_entry() for each in visits if not (each.in_file or each.former)]
             for cage in self._experiment.cages.values():
                 own = [each for each in visits if each.in_file and each.cage == cage.name]
                 chosen += own or [_Visit(None, cage.board, cage.name, error=_why_absent(cage))]
+            chosen += [each for each in visits if each.former]
         else:
             chosen = sorted(visits, key=lambda each: discovery.cage_order(each.cage))
         return {

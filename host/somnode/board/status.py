@@ -33,6 +33,8 @@ def convert_status(
         start_ms, correction_ms = run.pop("start_utc_ms", 0), run.pop("start_correction_ms", 0)
         run["start"] = iso_time(start_ms and start_ms + correction_ms)
         run.setdefault("hold_left_s", 0)
+        run.setdefault("standby", None)
+        run["paused"] = run.setdefault("pause", None) is not None
         run.setdefault("features_percent", 100 if run.get("logging_features") else 0)
         if goal := (run["phase"] or {}).get("goal"):
             run["phase"]["goal"] = _convert_goal(goal)

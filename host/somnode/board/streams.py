@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from somnode.board.client import BoardClient, link_of
 from somnode.board.link import LinkLost
 from somnode.board.wire import run_in_progress, wire_status
-from somnode.model.board_results import LiveDecision
+from somnode.model.board_results import CageStage, LiveDecision
 from somnode_firmware.scorers import decision
 from somnode_protocol import messages, records, stages
 from somnode_protocol.timebase import TICK_FRAMES, TICKS_PER_S
@@ -20,6 +20,7 @@ Ticks = TypeVar("Ticks", bound=Sized)
 # Samples, shaped (tick, frame, channel).
 RawTicks = NDArray[np.int16]
 
+_ACTION = decision.CONFIDENCE + 1  # in a row of decisions
 _MAX_WAIT_S = 0.2
 _NO_SAMPLES_TIMEOUT_S = 120
 
@@ -51,9 +52,15 @@ def read_raw(board: BoardClient, from_tick: int | None) -> StreamReply[RawTicks]
 
 
 def read_decisions(board: BoardClient, from_tick: int | None) -> StreamReply[list[list[int]]]:
-    """Return the board's rows of decisions from a tick on. None asks only where it is."""
+    """Return the board's rows of decisions from a tick on. None asks only where it is.
+
+    A row ends with the stage of each secondary cage, if the firmware gives those.
+    """
     reply = board.request(messages.DECISIONS, **_since(from_tick))
-    return StreamReply(reply["tick"], reply["rows"], reply["now"])
+    rows, guests = reply["rows"], reply.get("guests")
+    if guests:
+        rows = [row + stages for row, stages in zip(rows, guests, strict=True)]
+    return StreamReply(reply["tick"], rows, reply["now"])
 
 
 def _since(tick: int | None) -> dict[str, int]:
@@ -90,15 +97,29 @@ def decisions(board: BoardClient) -> Iterator[LiveDecision]:
     status = wire_status(link_of(board))
     run = run_in_progress(status)
     start_tick = status["tick"] - run["tick"] if run else None
+    others = _other_cages(board) if len(status.get("floors", [])) > 1 else []
     for reply in _follow(board, read_decisions):
         if start_tick is None:
             start_tick = reply.first_tick
+        if others and len(reply.ticks[0]) == _ACTION + 1:  # older firmware has them in its status
+            others = _other_cages(board)
         for tick, row in enumerate(reply.ticks, reply.first_tick):
-            yield _decode(row, (tick + 1 - start_tick) / TICKS_PER_S)
+            if codes := row[_ACTION + 1 :]:
+                others = [
+                    {"cage": each["cage"], "stage": stages.NAMES[code]}
+                    for each, code in zip(others, codes, strict=False)
+                ]
+            yield _decode(row, (tick + 1 - start_tick) / TICKS_PER_S, board.cage, others)
 
 
-def _decode(row: list[int], time_s: float) -> LiveDecision:
-    action = row[decision.CONFIDENCE + 1]
+def _other_cages(board: BoardClient) -> list[CageStage]:
+    return [{"cage": each["cage"], "stage": each["stage"]} for each in board.status()["floors"][1:]]
+
+
+def _decode(
+    row: list[int], time_s: float, cage: str | None, others: list[CageStage]
+) -> LiveDecision:
+    action = row[_ACTION]
     withheld = 0 < action < len(records.WITHHELD_REASONS)
     return {
         "time_s": time_s,
@@ -109,4 +130,6 @@ def _decode(row: list[int], time_s: float) -> LiveDecision:
         },
         "stimulus": action == records.STIMULATED,
         "withheld": records.WITHHELD_REASONS[action] if withheld else None,
+        "cage": cage,
+        "others": others,
     }

@@ -21,6 +21,8 @@ from somnode.cli import (
     setup,
     simulation,
     status,
+    steering,
+    study,
     threshold,
     training,
 )
@@ -30,6 +32,7 @@ from somnode_protocol import RELEASE
 
 _SECTIONS: dict[str, list[click.Command]] = {
     "Try it": [rehearsal.demo, browser.open_app, rehearsal.virtual],
+    "Run a whole study": [study.new, study.run, study.monitor],
     "Set up a board": [setup.flash, setup.boards, setup.selftest],
     "Templates and scoring": [
         training.train,
@@ -39,13 +42,17 @@ _SECTIONS: dict[str, list[click.Command]] = {
         threshold.threshold,
     ],
     "Check the scoring": [evaluation.quality, evaluation.compare, evaluation.validate],
-    "Run an experiment": [
+    "Run an experiment, step by step": [
         experiments.check,
         simulation.simulate,
         boards.push,
         boards.start,
         status.status,
         boards.acknowledge,
+        steering.pause,
+        steering.resume,
+        steering.note,
+        steering.amend,
         live.watch,
         live.record,
         boards.clock,

@@ -89,6 +89,15 @@ _FLAGS = [
         metavar="TIME TIME",
     ),
     _option("--target", "What it deprived.", type=click.Choice(TARGETS, case_sensitive=False)),
+    _option(
+        "--baseline",
+        "Compare each animal with its earlier run, in this log or folder.",
+        "baselines",
+        multiple=True,
+        type=options.PATH,
+        metavar="LOG",
+    ),
+    _option("--exclude-paused", "Leave out the time for which a run was paused.", is_flag=True),
     _option("--group", "Put cages in a group.", "groups", multiple=True, metavar="NAME=CAGE,..."),
     _option(
         "--recording",

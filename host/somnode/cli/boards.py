@@ -92,7 +92,8 @@ def _acknowledge_lines(result: AcknowledgeResult) -> Iterator[str]:
 def acknowledge(targets: Targets, as_json: bool) -> None:
     """Mark a board's alarms so far as seen.
 
-    An alarm whose cause is still there stays active. The log and the report keep them all.
+    An alarm whose cause is still there stays active. The log and the report keep them all. This
+    also ends a monitor's reminders, even about a board that is silent.
     """
     from somnode.study import runs
 
@@ -108,7 +109,11 @@ def _stop_lines(result: StopResult) -> Iterator[str]:
 @targets_of()
 @options.as_json
 def stop(targets: Targets, as_json: bool) -> None:
-    """Turn the outputs off and end the run."""
+    """Turn the outputs off and end the run.
+
+    It acts at once, and a run that has ended cannot be resumed. For a cage change or a weighing,
+    use somnode pause.
+    """
     from somnode.study import runs
 
     with runs.stopping():

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 import somnode
+from somnode.board.ports import sharing_ports
 from somnode.cli import options
 from somnode.cli.printing import echo
 from somnode.cli.racks import Targets, targets_of
@@ -23,7 +24,10 @@ def _line(decision: LiveDecision) -> str:
     if reason := decision["withheld"]:
         action = f"withheld: {wording.WITHHELD.get(reason, reason)}"
     clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:04.1f}"
-    return f"{clock}  {decision['stage']:8} {decision['confidence']:4.0%}  {action}".rstrip()
+    own = f"{decision['stage']:8} {decision['confidence']:4.0%}"
+    if others := [f"{each['cage']} {each['stage']:8}" for each in decision["others"]]:
+        own = "  ".join([f"{decision['cage']} {own}", *others])
+    return f"{clock}  {own}  {action}".rstrip()
 
 
 @click.command()
@@ -36,20 +40,23 @@ def watch(
     """Follow a board's decisions live.
 
     Prints a line every 4 s, and at each change of stage or stimulus, until the run ends or Ctrl-C.
-    Times are the run's, if there is one. Leaving does not disturb it.
+    Times are the run's, if there is one. Leaving does not disturb it. A board that
+    several cages share shows them all.
     """
-    stage = None
+    shown = None
     with (
+        sharing_ports(),
         somnode.connect(port, cage=cage, timeout_s=timeout_s) as board,
         suppress(KeyboardInterrupt),
     ):
         for decision in board.watch(duration):
-            notable = decision["stage"] != stage or decision["stimulus"] or decision["withheld"]
+            stages = decision["stage"], decision["others"]
+            notable = stages != shown or decision["stimulus"] or decision["withheld"]
             if as_json:
                 echo(json.dumps(decision))
             elif notable or decision["time_s"] % EPOCH_S == 0:
                 echo(_line(decision))
-            stage = decision["stage"]
+            shown = stages
 
 
 def _record_lines(result: RecordResult) -> list[str]:
@@ -72,6 +79,7 @@ def record(targets: Targets, output: Path, duration: float | None, as_json: bool
     try:
         if duration is None:
             echo("Recording. Press Ctrl-C to finish.", err=True)
-        targets.run(workflow, as_json, _record_lines)
+        with sharing_ports():
+            targets.run(workflow, as_json, _record_lines)
     finally:
         signal.signal(signal.SIGTERM, previous)

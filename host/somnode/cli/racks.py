@@ -12,6 +12,7 @@ from somnode.cli.printing import show
 from somnode.model.board_results import BoardResult, RackResult, SkippedBoard
 
 if TYPE_CHECKING:
+    from somnode.study.selection import Selection
     from somnode.study.workflow import Workflow
 
 
@@ -35,14 +36,16 @@ class Targets:
         as_json: bool,
         lines: Callable[[BoardResult], Iterable[str]],
         overview: Callable[[list[BoardResult]], Iterable[str]] | None = None,
+        selection: "Selection | None" = None,
     ) -> list[BoardResult]:
         """Run a workflow, print the outcome and return each board's result. Any failure raises.
 
         `lines` describes one board's result. `overview`, if given, describes many in its place.
+        A `selection` that has already been read is used as it is.
         """
         from somnode.study.workflow import require_no_failure
 
-        selection = workflow.select(self.experiment, self.cage)
+        selection = selection or workflow.select(self.experiment, self.cage)
         if not self.everyone:
             result = workflow.run_on_one(self.ports, self.timeout_s, selection)
             show(result, as_json, lines(result))
@@ -53,6 +56,20 @@ class Targets:
         show(rack, as_json, [*text, *_rack_lines(rack, None if overview else lines)])
         require_no_failure(rack)
         return done
+
+    def preview(
+        self,
+        workflow: "Workflow[BoardResult]",
+        selection: "Selection",
+        lines: Callable[[BoardResult], Iterable[str]],
+    ) -> tuple[list[BoardResult], list[str]]:
+        """Run a workflow that changes nothing. Return the results and the lines that show them."""
+        if not self.everyone:
+            result = workflow.run_on_one(self.ports, self.timeout_s, selection)
+            return [result], list(lines(result))
+        rack = workflow.run_on_all(self.ports, self.timeout_s, selection)
+        done = [cast(BoardResult, entry) for entry in rack["boards"] if not entry["error"]]
+        return done, list(_rack_lines(rack, lines))
 
 
 def targets_of(experiment_required: bool = False) -> Callable[[options.Function], options.Function]:

@@ -108,17 +108,12 @@ def _features_sentence(run: RehearsedRun) -> str:
     )
 
 
-def _run_lines(run: RehearsedRun, settings: CageSettings) -> Iterator[str]:
-    title = wording.cages(run["cages"])
-    if run["start"]:
-        start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
-        title += f", started at {start:%H:%M}"
-    yield from wrapped([f"{title}:"])
-    stages = list(run["phases"][0]["percent"])
+def _phase_table(phases: list[RehearsedPhase]) -> list[str]:
+    stages = list(phases[0]["percent"])
     rows: list[list[object]] = [
         ["", "Duration", "Stimuli", "Peak an hour", *(f"{stage} %" for stage in stages)]
     ]
-    for phase in run["phases"]:
+    for phase in phases:
         shares = [wording.figure(share) for share in phase["percent"].values()]
         if true := phase["true_percent"]:
             shares = [
@@ -126,7 +121,18 @@ def _run_lines(run: RehearsedRun, settings: CageSettings) -> Iterator[str]:
             ]
         times = format_duration(phase["duration_s"]), phase["stimuli"], phase["peak_per_hour"]
         rows.append([phase["name"], *times, *shares])
-    yield from table(rows)
+    return table(rows)
+
+
+def _run_lines(run: RehearsedRun, settings: CageSettings) -> Iterator[str]:
+    title = wording.cages(run["cages"])
+    if run["start"]:
+        start = datetime.fromisoformat(run["start"]).astimezone(zone_of(settings))
+        title += f", started at {start:%H:%M}"
+    yield from wrapped([f"{title}:"])
+    yield from _phase_table(run["phases"])
+    for other in run["others"]:
+        yield from ["", f"Cage {other['cage']}, on the same board:", *_phase_table(other["phases"])]
     yield ""
     for phase in run["phases"]:
         for paragraph in _paragraphs(phase):

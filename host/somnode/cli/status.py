@@ -16,7 +16,9 @@ from somnode.support.wording import table
 _ACKNOWLEDGE = "An alarm is shown until you run somnode acknowledge."
 
 
-class _NeedsAttention(click.ClickException):
+class NeedsAttention(click.ClickException):
+    """Ends a command with the exit code that asks for a person."""
+
     exit_code = 3
 
 
@@ -97,6 +99,8 @@ def _status_rows(status: BoardStatus) -> Iterator[tuple[str, str]]:
     yield "Experiment", status["experiment"] or "none; upload one with somnode push"
     if status["run"] and (status["running"] or status["run"]["ended"]):
         yield from _run_rows(status["run"], wording.goal_of(status))
+        if withholding := wording.withholding_of(status):
+            yield "PAUSED" if status["run"]["paused"] else "Standby", withholding
     else:
         yield "Run", "none"
     yield "Signal", f"{wording.signal_of(status)} ({status['input']['type']} input)"
@@ -128,7 +132,7 @@ def _phase_and_time_left(status: BoardStatus) -> list[str]:
     if not (status["running"] and run["phase"]):
         return [run["ended"] or "not resumed", "-"]
     left = "open" if run["left_s"] is None else format_duration(run["left_s"])
-    return [run["phase"]["name"], left]
+    return [run["phase"]["name"] + " (paused)" * run["paused"], left]
 
 
 def _overview(statuses: list[BoardStatus]) -> Iterator[str]:
@@ -137,6 +141,8 @@ def _overview(statuses: list[BoardStatus]) -> Iterator[str]:
     for status in statuses:
         run, name = status["run"], status["cage"] or status["port"]
         problems = list(wording.board_problems(status))
+        if withholding := wording.withholding_of(status):
+            notes.append(f"{name}: {withholding.capitalize()}.")
         if goal := wording.goal_of(status):
             notes.append(f"{name}: Goal: {goal}.")
         notes += [f"{name}: {heading}: " + text for heading, text in problems]
@@ -175,6 +181,6 @@ def status(targets: Targets, check: bool, as_json: bool) -> None:
     except SomnodeError as error:
         if not check:
             raise
-        raise _NeedsAttention(reworded(error.message)) from None
+        raise NeedsAttention(reworded(error.message)) from None
     if check and (alarmed := list(filter(wording.needs_attention, statuses))):
-        raise _NeedsAttention(f"Attention is needed at {wording.count(len(alarmed), 'board')}.")
+        raise NeedsAttention(f"Attention is needed at {wording.count(len(alarmed), 'board')}.")

@@ -32,6 +32,8 @@ def _cage_lines(summary: CageSummary, titled: bool) -> Iterator[str]:
         yield from _deprivation_lines(summary["deprivation"])
     if notes := wording.troubles(summary) + wording.remarks(summary):
         yield from ["", *notes]
+    if run and run["interventions"]:
+        yield from ["", *wording.interventions(run)]
 
 
 def _run_lines(run: RunSummary) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from somnode.experiment.actuators.interface import board_stimulus
+from somnode.experiment.auto_template import baseline_end_s
 from somnode.experiment.explain import retry_s
 from somnode.experiment.file import Experiment
 from somnode.experiment.inputs import has_only_piezo
@@ -26,6 +27,7 @@ from somnode_protocol.timebase import DAY_S
 # What a Pico holds with the features of 1, 2 and 3 scorers, by `benchmarks/log_size.py`.
 _FEATURE_DAYS = (5, 2, 2)
 _MIN_PIEZO_MASK_MS = 500
+_AMPLE_BASELINE_S = 6 * 3600
 # Few bouts of a rodent's last longer.
 _LONG_REM_S, _LONG_NREM_S = 90, 420
 
@@ -53,6 +55,19 @@ def shared_animals(experiment: Experiment) -> Iterator[str]:
     for animal, names in cages_of_animal.items():
         if len(names) > 1:
             yield f'{cages(names)}: each has the animal "{animal}", which a mean counts as one.'
+
+
+def short_baselines(experiment: Experiment, timetables: dict[str, list[PhaseSpan]]) -> list[str]:
+    """Warn about cages whose own baseline may hold too little sleep to train a template on."""
+    found: dict[str, list[str]] = {name: [] for name in timetables}
+    for name, phases in timetables.items():
+        end_s = baseline_end_s(phases)
+        if experiment.cages[name].auto_template and end_s < _AMPLE_BASELINE_S:
+            found[name].append(
+                f"The baseline lasts only {format_duration(end_s)}, so there may be too little"
+                " sleep to train a template on. A whole day is best."
+            )
+    return by_cage(found)
 
 
 def _of_cage(

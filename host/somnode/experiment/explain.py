@@ -201,6 +201,12 @@ def _light(settings: LightSettings) -> str:
 
 def explain_run(settings: CageSettings) -> Iterator[str]:
     """Yield sentences on what holds for all phases, such as the light and the welfare limits."""
+    if "standby" in settings:
+        yield (
+            "Templates are trained on the run's own baseline, shortly before it ends. That needs a"
+            " computer that is monitoring the run. A cage gives no stimuli until it and any yoked"
+            " partner have a template whose signal was judged fit."
+        )
     if "lights_on_s" in settings:
         yield _light(settings)
     if "utc_offsets" in settings:

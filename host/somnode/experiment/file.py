@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, cast
 
-from somnode.experiment import inputs, overrides
+from somnode.experiment import auto_template, inputs, overrides
 from somnode.experiment.actuators.servo import read_patterns
 from somnode.experiment.phases import PhaseContext, read_phases
 from somnode.experiment.times import read_light
@@ -26,6 +26,7 @@ from somnode.model.settings import (
     no_settings,
 )
 from somnode_protocol import limits, rules
+from somnode_protocol.settings import AWAITING_TEMPLATE
 
 VERSION = 1
 DEFAULT_LIMITS: LimitSettings = {
@@ -37,7 +38,15 @@ DEFAULT_LIMITS: LimitSettings = {
 DEFAULT_SYNC: SyncSettings = {"every_s": 60, "pulse_ms": 50}
 _NAMED = ("patterns", "groups", "cages", "phases")
 _KEYS = ("version", "name", *overrides.SHARED_KEYS, *_NAMED)
-_CAGE_KEYS = ("animal", "template", "piezo_template", "board", "group", inputs.SHARED_BOARD_KEY)
+_CAGE_KEYS = (
+    "animal",
+    "template",
+    "piezo_template",
+    "board",
+    "group",
+    "baseline",
+    inputs.SHARED_BOARD_KEY,
+)
 _NO_CAGE = "it names no cage. Add a line such as [cages.A1]."
 
 
@@ -47,6 +56,8 @@ class CageConfig:
 
     `settings` lacks only what `setup.py` adds. `board` is an id, or the end of one.
     `piezo_templates` are those of a piezo sensor beside the EEG, or of the secondary cages.
+    With `auto_template` its template is trained in the run, and a piezo cage's `template` is the
+    preset that stands in until then. `baseline` is the log of an earlier run, or their folder.
     """
 
     name: str
@@ -54,6 +65,8 @@ class CageConfig:
     template: Path | None
     settings: CageSettings
     piezo_templates: tuple[Path, ...] = ()
+    auto_template: bool = False
+    baseline: Path | None = None
 
     @property
     def partners(self) -> set[str]:
@@ -90,6 +103,11 @@ class Experiment:
             )
         return self.cages[name]
 
+    def yoked_with(self, name: str) -> list[str]:
+        """Return a cage and all that share its stimuli. The one that the others follow is last."""
+        leader = next(iter(self.cages[name].partners), name)
+        return [*(each.name for each in self.cages.values() if leader in each.partners), leader]
+
     def cage_of(self, board_id: str, stored: str | None) -> CageConfig | None:
         """Return the cage that names this board, or else the one that it was given by a push."""
         for cage in self.cages.values():
@@ -119,7 +137,11 @@ def read_experiment(path: PathLike) -> Experiment:
         for cage, secondary in inputs.secondary_cages_of(_cage_tables(top)).items()
     }
     _check_pairs(top, cages)
-    return Experiment(path, name, cages, patterns, bool(groups))
+    experiment = Experiment(path, name, cages, patterns, bool(groups))
+    for cage in cages.values():
+        if any(cages[each].auto_template for each in experiment.yoked_with(cage.name)):
+            cage.settings["standby"] = AWAITING_TEMPLATE
+    return experiment
 
 
 def read_values(path: Path) -> dict[str, Any]:
@@ -186,7 +208,14 @@ def _cage(
         table.refuse("the input has no piezo sensor beside EEG", "piezo_template")
     stimulates = any("stimulus" in phase for phase in settings["phases"])
     template, piezo_templates = None, []
-    if only_piezo or stimulates or "adapt" in settings or "template" in table:
+    if auto := auto_template.word_in(table, "template", folder):
+        if "stimulus" in settings["phases"][0]:
+            raise table.error(
+                f'template = "{auto}" is trained on a baseline, and the first phase stimulates. Put'
+                " a phase before it that only records, for a day if you can."
+            )
+        template = Path(auto_template.WORDS[auto]) if only_piezo else None
+    elif only_piezo or stimulates or "adapt" in settings or "template" in table:
         template = inputs.template_path(table, "template", folder, is_piezo=only_piezo)
     if piezo_beside_eeg:
         piezo_templates.append(inputs.template_path(table, "piezo_template", folder, is_piezo=True))
@@ -194,7 +223,10 @@ def _cage(
         own = tables[secondary]
         inputs.add_secondary_cage(settings, own, _names(secondary, own, groups))
         piezo_templates.append(inputs.template_path(own, "template", folder, is_piezo=True))
-    return CageConfig(name, _board(table), template, settings, tuple(piezo_templates))
+    baseline = table.path("baseline", "logs/A1.somlog", folder) if "baseline" in table else None
+    return CageConfig(
+        name, _board(table), template, settings, tuple(piezo_templates), bool(auto), baseline
+    )
 
 
 def _settings(

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from somnode.experiment import auto_template
 from somnode.formats import piezo_presets
 from somnode.formats.toml import Table, suggestion
 from somnode.model.settings import (
@@ -56,6 +57,11 @@ def template_path(table: Table, key: str, folder: Path, is_piezo: bool) -> Path:
         raise table.error(
             "its piezo sensor needs a template. ",
             table.about(key, f"Add {key} = {_PRESETS}.", "Choose one under {field}."),
+        )
+    if auto_template.word_in(table, key, folder):
+        raise table.error(
+            f"only the sensor that a board acts on can be trained in the run. Give {key} a file, or"
+            f" {_PRESETS}."
         )
     path = table.path(key, "m12.template", folder)
     name = table.values[key]

@@ -8,6 +8,7 @@ from somnode.experiment.actuators import actuator_of
 from somnode.experiment.experiment_warnings import (
     setup_warnings,
     shared_animals,
+    short_baselines,
     ungrouped_cage_warnings,
 )
 from somnode.experiment.explain import explain_phase, explain_run, explain_timing
@@ -37,6 +38,12 @@ def describe(experiment: Experiment, start: datetime | None = None) -> Experimen
     """
     setups = {name: make_setup(experiment, name) for name in experiment.cages}
     now = datetime.now(UTC).replace(microsecond=0)
+    for cage in experiment.cages.values():
+        if cage.baseline and not cage.baseline.exists():
+            raise SomnodeError(
+                f"{experiment.path.name}, cage {cage.name}: its baseline, {cage.baseline}, does not"
+                " exist. Check its name and folder."
+            )
     cages, timetables, warnings = {}, {}, list[str]()
     for name, setup in setups.items():
         own_start = start or now
@@ -63,6 +70,7 @@ def describe(experiment: Experiment, start: datetime | None = None) -> Experimen
             *ungrouped_cage_warnings(experiment),
             *shared_animals(experiment),
             *setup_warnings(setups, timetables),
+            *short_baselines(experiment, timetables),
         ],
         "suggestions": suggestions(setups),
     }
@@ -80,7 +88,7 @@ def _cage(
         "group": settings.get("group"),
         "board": cage.board,
         "input": input_of(settings),
-        "template": str(cage.template) if cage.template else None,
+        "template": "auto" if cage.auto_template else str(cage.template or "") or None,
         "template_sha256": template.sha256 if template else None,
         "method": template.method if template else None,
         "trained_on_board": suits_board_gain(template) if template else None,

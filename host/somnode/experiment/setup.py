@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
@@ -14,8 +13,7 @@ from somnode.experiment.inputs import DEFAULT_PIEZO_INPUT, has_only_piezo
 from somnode.experiment.replay import ENTRY_BYTES, replay_entries, stimulus_times_s
 from somnode.formats.template import read_template
 from somnode.methods import PIEZO, board_method_names, method_names, method_of
-from somnode.model.daylight import clock_text, utc_offsets, zone_of
-from somnode.model.durations import format_duration
+from somnode.model.daylight import utc_offsets, zone_of
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import command
 from somnode.model.settings import (
@@ -24,11 +22,14 @@ from somnode.model.settings import (
     StoredSetup,
 )
 from somnode.model.template import Template, body_of
-from somnode.support.wording import count
+from somnode.support.wording import file_differences
 from somnode_protocol import cbor, envelope, limits, rules, settings
 from somnode_protocol.fields import Refusal
 from somnode_protocol.settings import targets_of
 from somnode_protocol.template_rules import check_template
+
+# The room that is kept for a template which is still to be trained.
+_TRAINED_TEMPLATE_BYTES = 3072
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,28 @@ def make_setup(
 ) -> Setup:
     """Return what the board of the cage `name` is sent. Templates given replace the file's.
 
+    A `template` also ends any wait for one to be trained.
     Raises SomnodeError unless a board would accept it.
     """
     cage = experiment.cage(name)
     where = f"{experiment.path.name}, cage {cage.name}"
     try:
+        plan, replay = _with_replay_and_offsets(cage.settings)
+        if template:
+            plan.pop("standby", None)
         template = template or (read_template(cage.template) if cage.template else None)
         piezo_templates = [piezo_template or read_template(each) for each in cage.piezo_templates]
-        plan, replay = _with_replay_and_offsets(cage.settings)
         _fit_to_templates(plan, template, piezo_templates)
+        return checked_setup(plan, template, piezo_templates, replay)
+    except SomnodeError as error:
+        raise SomnodeError(f"{where}: ", error) from None
+
+
+def checked_setup(
+    plan: CageSettings, template: Template | None, piezo_templates: list[Template], replay: bytes
+) -> Setup:
+    """Return a setup from its parts. Raises SomnodeError unless a board would accept it."""
+    try:
         rules.check(plan, template is not None)
         targets = {name for phase in plan["phases"] for name in targets_of(dict(phase))}
         for i, each in enumerate([template, *piezo_templates]):
@@ -71,9 +85,7 @@ def make_setup(
                 check_template(dict(body_of(each)), targets, dict(plan), i)
         sealed = _seal(plan, template, piezo_templates)
     except Refusal as refusal:
-        raise SomnodeError(f"{where}: {refusal.message}.") from None
-    except SomnodeError as error:
-        raise SomnodeError(f"{where}: ", error) from None
+        raise SomnodeError(f"{refusal.message}.") from None
     return Setup(plan, template, sealed, replay, piezo_templates)
 
 
@@ -85,9 +97,10 @@ def _seal(plan: CageSettings, template: Template | None, piezo_templates: list[T
     if piezo_templates:
         stored["floors"] = [each.data for each in piezo_templates]
     sealed = envelope.SETUP.seal(cbor2.dumps(stored, canonical=True))
-    if len(sealed) > limits.UPLOAD_BYTES:
+    awaited = plan.get("standby") == settings.AWAITING_TEMPLATE and not template
+    if (size := len(sealed) + awaited * _TRAINED_TEMPLATE_BYTES) > limits.UPLOAD_BYTES:
         raise SomnodeError(
-            f"the settings and template take {len(sealed)} bytes, and a board holds"
+            f"the settings and template take {size} bytes, and a board holds"
             f" {limits.UPLOAD_BYTES}. Use fewer phases, and daily for what repeats."
         )
     cbor.loads(envelope.SETUP.open(sealed))
@@ -149,9 +162,7 @@ def differences(setup: Setup, stored: StoredSetup | None) -> list[str]:
     """Return a sentence for each way in which a board's decoded setup is not this one."""
     if stored is None:
         return ["the board has no settings"]
-    # The offsets from UTC depend on the year of the push, and follow from the time zone.
-    file, board = ({**each, "utc_offsets": None} for each in (setup.settings, stored["settings"]))
-    found = list(_differences_in(file, board, ""))
+    found = file_differences(setup.settings, stored["settings"])
     if stored.get("template") != (setup.template and setup.template.data):
         found.append(
             "the board has another template"
@@ -161,37 +172,3 @@ def differences(setup: Setup, stored: StoredSetup | None) -> list[str]:
     if stored.get("floors", []) != [each.data for each in setup.piezo_templates]:
         found.append("the board has another template for a piezo sensor")
     return found
-
-
-def _differences_in(file: object, board: object, place: str) -> Iterator[str]:
-    if file == board:
-        return
-    if isinstance(file, dict) and isinstance(board, dict):
-        for key in file | board:
-            yield from _differences_in(file.get(key), board.get(key), f"{place} {key}".strip())
-    elif place == "phases" and isinstance(file, list) and isinstance(board, list):
-        if len(file) != len(board):
-            yield f"the file has {count(len(file), 'phase')} and the board {len(board)}"
-            return
-        for ours, theirs in zip(file, board, strict=True):
-            yield from _differences_in(ours, theirs, f'phase "{ours["name"]}":')
-    elif (
-        isinstance(file, bytes) or isinstance(board, bytes) or place.endswith(("levels", "guests"))
-    ):
-        yield f"{place} differs"
-    else:
-        ours, theirs = _shown(place, file), _shown(place, board)
-        yield f"{place.removesuffix('_s')} is {ours} in the file and {theirs} on the board"
-
-
-def _shown(place: str, value: object) -> str:
-    if isinstance(value, int) and place.endswith("_s") and not place.endswith("utc_s"):
-        clock = place.endswith(("lights_on_s", "clock_s"))
-        return clock_text(value) if clock else format_duration(value)
-    if isinstance(value, dict):
-        return f"set ({', '.join(value)})"
-    if isinstance(value, list):
-        return ", ".join(map(str, value))
-    if isinstance(value, bool):
-        return "set"
-    return "absent" if value is None else str(value)

@@ -34,7 +34,9 @@ def _of_cage(setup: Setup) -> Iterator[str]:
 
 
 def _foresees_rem(setup: Setup) -> bool:
-    return setup.template is not None and can_anticipate(dict(body_of(setup.template)))
+    if not setup.template:  # it is to be trained by the default method
+        return True
+    return can_anticipate(dict(body_of(setup.template)))
 
 
 def _has_outdated_template(setup: Setup) -> bool:

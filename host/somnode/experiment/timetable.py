@@ -1,7 +1,8 @@
 """When each phase, and each daily window in it, falls. The board's own code lays them out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import cast
 
 from somnode.model.daylight import light_cycle_s, since_lights_on_s
@@ -68,20 +69,57 @@ def spans(
 
 
 def logged_spans(log: Log) -> list[PhaseSpan]:
-    """Return the phases that a logged run reached.
+    """Return the phases that a logged run reached, each with its plan as it began.
 
-    The board keeps to the plan through gaps and resets, so the plan says where each lay.
+    The board keeps to the plan through gaps and resets, so the plan says where each lay. A phase is
+    in two parts if an amendment changed what it was for, and not only how or for how long.
     """
-    if log.settings:
-        found = spans(log.settings, log.scheduled_start, log.duration_s)
-    else:
+    found: list[PhaseSpan] = []
+    last: tuple[object, ...] = ()
+    for index, piece in logged_pieces(log):
+        purpose = index, *_purpose(piece.plan)
+        if purpose == last:
+            whole = found.pop()
+            windows = _joined(whole.windows, piece.windows)
+            piece = PhaseSpan(whole.plan, whole.start_s, piece.stop_s, windows)
+        elif found and index == last[0] and piece.name == found[-1].name:
+            piece = replace(piece, plan=piece.plan | {"name": f"{piece.name} (amended)"})
+        found.append(piece)
+        last = purpose
+    return found
+
+
+def logged_pieces(log: Log) -> list[tuple[int, PhaseSpan]]:
+    """Return a logged run's phases, cut at each amendment, each after the phase's index."""
+    if not log.settings:
         seen = [event for event in log.events if event.kind == "phase"]
         ends = [event.time_s for event in seen[1:]] + [log.duration_s]
         found = [
-            PhaseSpan(cast(PhaseSettings, event.details), event.time_s, end, [])
-            for event, end in zip(seen, ends, strict=False)
+            (i, PhaseSpan(cast(PhaseSettings, event.details), event.time_s, end, []))
+            for i, (event, end) in enumerate(zip(seen, ends, strict=False))
         ]
-    return [span for span in found if span.stop_s > span.start_s]
+    else:
+        edges_s, found = [0, *(each.time_s for each in log.amendments), log.duration_s], []
+        versions = [*(each.before["settings"] for each in log.amendments), log.settings]
+        for settings, between_s in zip(versions, pairwise(edges_s), strict=True):
+            for i, span in enumerate(spans(settings, log.scheduled_start, log.duration_s)):
+                if span.stimulates and "standby" in settings:
+                    span = replace(span, plan={"name": f"{span.name} (no stimuli)"}, windows=[])
+                found.append((i, span.between(*between_s)))
+    return [(i, span) for i, span in found if span.stop_s > span.start_s]
+
+
+def _purpose(plan: PhaseSettings) -> tuple[object, ...]:
+    roles = sorted(plan.get("control", {}))
+    return "stimulus" in plan, "daily" in plan, plan.get("deprive"), roles
+
+
+def _joined(
+    first: list[tuple[float, float]], second: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    if first and second and first[-1][1] == second[0][0]:
+        return [*first[:-1], (first[-1][0], second[0][1]), *second[1:]]
+    return first + second
 
 
 def typical_start(settings: CageSettings) -> datetime:

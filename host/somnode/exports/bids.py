@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.interventions import interventions_of
 from somnode.exports import edf
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
@@ -23,6 +24,8 @@ _EVENTS = {
     "stage": {"Description": "Vigilance state", "Levels": {name: name for name in NAMES[1:]}},
     "stimuli": {"Description": "The stimuli that were given in the epoch"},
 }
+# A dataset has this column only if it has something to put there.
+_NOTES = {"notes": {"Description": "Any note, pause or amendment that came in the epoch"}}
 
 
 class _BidsDataset:
@@ -63,7 +66,8 @@ def _write_description(dataset: _BidsDataset, cages: list[CageRecord], subjects:
     }
     dataset.write_json("dataset_description.json", description)
     dataset.write_text("README", "\n\n".join(dict.fromkeys(map(methods_of, cages))) + "\n")
-    dataset.write_json("task-sleep_events.json", _EVENTS)
+    has_notes = any(map(interventions_of, cages))
+    dataset.write_json("task-sleep_events.json", _EVENTS | _NOTES if has_notes else _EVENTS)
     first_cages = {subject: cages[subjects.index(subject)] for subject in sorted(subjects)}
     rows = [(subject, x.name, x.animal, x.group) for subject, x in first_cages.items()]
     columns = ("cage", "animal", "group")
@@ -92,8 +96,15 @@ def _write_epochs(dataset: _BidsDataset, stem: str, cage: CageRecord, zero_s: fl
     ends_s = scored.onset + scored.duration
     stimuli = given_s.searchsorted(ends_s) - given_s.searchsorted(scored.onset)
     columns = (scored.onset - zero_s).tolist(), scored.duration.tolist(), scored.stage
-    rows = zip(*columns, stimuli.tolist(), strict=True)
-    dataset.write_tsv(f"{stem}_events.tsv", [list(_EVENTS), *rows])
+    titles, rows = list(_EVENTS), [*map(list, zip(*columns, stimuli.tolist(), strict=True))]
+    if rows and (done := interventions_of(cage)):
+        texts: list[list[str]] = [[] for _ in rows]
+        for each in done:
+            epoch = int(scored.onset.searchsorted(each["time_s"], "right")) - 1
+            texts[max(0, epoch)].append(each["text"])
+        titles += _NOTES
+        rows = [[*row, " ".join(own) or None] for row, own in zip(rows, texts, strict=True)]
+    dataset.write_tsv(f"{stem}_events.tsv", [titles, *rows])
 
 
 def _ignore_backups(dataset: Path) -> None:

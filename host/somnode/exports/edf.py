@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import edfio
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.interventions import interventions_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.formats.files import read_bytes
@@ -46,6 +47,10 @@ def _annotations(cage: CageRecord, zero_s: float) -> Iterator[edfio.EdfAnnotatio
         elif event.kind in ("withheld", "phase") or (event.kind == "alarm" and details["raised"]):
             word = details.get("reason") or details.get("name") or details["alarm"]
             yield edfio.EdfAnnotation(onset_s, None, f"{event.kind.title()}: {word}")
+    for each in interventions_of(cage):
+        if each["time_s"] >= zero_s:
+            text = f"{each['event'].title()}: {each['text']}"
+            yield edfio.EdfAnnotation(round(each["time_s"] - zero_s, 3), each["duration_s"], text)
 
 
 def annotated(cage: CageRecord, signals: bool) -> tuple[edfio.Edf, float]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from somnode.analysis import series
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.interventions import interventions_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.model.errors import SomnodeError, notices
@@ -97,6 +98,14 @@ def _add_intervals(made: pynwb.NWBFile, cage: CageRecord) -> None:
         more = {key: [each.details[key] for each in given] for key in ("stage", "level", "cause")}
         made.add_time_intervals(
             _intervals("stimuli", "Each stimulus that was given", starts_s, stops_s, **more)
+        )
+    if done := interventions_of(cage):
+        starts_s = [each["time_s"] for each in done]
+        stops_s = [each["time_s"] + (each["duration_s"] or 0) for each in done]
+        kinds, texts = [each["event"] for each in done], [each["text"] for each in done]
+        about = "Each note, pause and amendment"
+        made.add_time_intervals(
+            _intervals("notes", about, starts_s, stops_s, event=kinds, text=texts)
         )
     for span in cage.phases:
         made.add_epoch(float(span.start_s), float(span.stop_s), [span.name])

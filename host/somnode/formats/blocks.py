@@ -30,7 +30,7 @@ _MIN_PAYLOAD_BYTES = dict.fromkeys(
     (
         *range(records.PHASE, records.TRIGGER + 1),
         *range(records.MANNER, records.QUOTA + 1),
-        *(records.ACKNOWLEDGE, records.TEST_PULSE),
+        *(records.ACKNOWLEDGE, records.TEST_PULSE, records.PAUSE, records.RESUME),
     ),
     struct.calcsize(records.EVENT_PAYLOAD),
 ) | {records.ENVIRONMENT: struct.calcsize(records.ENVIRONMENT_PAYLOAD)}
@@ -92,6 +92,8 @@ def split_records(
             contents.unreadable_bytes += end - start
             continue
         contents.valid_bytes += end - start
+        if found and found[0].kind == records.AMEND:
+            phases = None  # the header no longer says how many there are
         if start > read_until:
             placer.note_damage()
         placer.add_block(found, tick + span)

@@ -17,7 +17,7 @@ EventRow = list[str | float | None]
 
 _DURATION, _DETAIL = EVENT_COLUMNS.index("duration"), EVENT_COLUMNS.index("detail")
 # The first of these that an event has is its detail.
-_DETAIL_KEYS = ("name", "reason", "cause", "alarm", "error", "output")
+_DETAIL_KEYS = ("name", "reason", "cause", "alarm", "error", "output", "text")
 
 
 def _iso_text(utc_ms: float) -> str | None:
@@ -43,6 +43,8 @@ def _detail(event: Event) -> str | None:
         return _iso_text(details["utc_ms"])
     if kind == "acknowledge":
         return " ".join(details["alarms"]) or None
+    if kind == "amend":
+        return "; ".join(details["changes"]) or None
     if kind == "test_pulse":
         return f"{details['output']} minutes_before={details['minutes_before']}"
     if "by_s" in details:

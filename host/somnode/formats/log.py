@@ -23,6 +23,7 @@ from somnode.formats.blocks import (
     stages_of,
 )
 from somnode.formats.files import read_bytes
+from somnode.formats.log_amendments import amendments_of, unsealed
 from somnode.formats.log_events import events_of
 from somnode.formats.log_snippets import snippets_of
 from somnode.formats.piezo_log import read_piezo
@@ -35,6 +36,7 @@ from somnode.model.log import (
     Event,
     Log,
     epochs_with_features,
+    setup_at,
     share_with_features,
     utc_time,
 )
@@ -48,10 +50,10 @@ from somnode.model.settings import (
     input_of,
     no_settings,
 )
-from somnode.model.template_body import TemplateBody
+from somnode.model.template_body import PiezoModel, TemplateBody
 from somnode_protocol import envelope, limits, records
 from somnode_protocol.fields import Refusal
-from somnode_protocol.settings import labels_of
+from somnode_protocol.settings import AWAITING_TEMPLATE, labels_of
 from somnode_protocol.template import check_bands
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
@@ -62,8 +64,7 @@ _UNREADABLE = (Refusal, cbor2.CBORError, struct.error, LookupError, TypeError, V
 
 
 def _setup_of(header: LogHeader) -> StoredSetup:
-    setup = cbor2.loads(envelope.SETUP.open(header["setup"])) if header else {}
-    return cast(StoredSetup, dict(setup))
+    return unsealed(header["setup"]) if header else cast(StoredSetup, {})
 
 
 def _decoded(template: bytes | None) -> TemplateBody:
@@ -84,6 +85,20 @@ def template_bytes(header: LogHeader) -> bytes | None:
 def template_of(header: LogHeader) -> TemplateBody:
     """Return the decoded template of a run, which is empty if it had none."""
     return _decoded(template_bytes(header))
+
+
+def first_template(log: Log, from_s: float = 0) -> bytes | None:
+    """Return the template file that was in force at a time, or else the first to come after."""
+    if not log.amendments:
+        return template_bytes(log.header)
+    later = [each.after for each in log.amendments if each.time_s > from_s]
+    setups = [setup_at(log.amendments, from_s), *later]
+    return next((each["template"] for each in setups if "template" in each), None)
+
+
+def template_at(log: Log, time_s: float) -> TemplateBody:
+    """Return `first_template` decoded, which is empty if there is none."""
+    return _decoded(first_template(log, time_s))
 
 
 def piezo_part_of(log: Log, name: str, wanted: str | None) -> Log:
@@ -173,24 +188,36 @@ def parse_log(data: bytes, name: str, saved: Callable[[str], float | None] | Non
         contents = split_records(data, name, header.get("bands"), settings.get("phases"))
         if not contents.valid_bytes:
             raise SomnodeError(f"{name} is not a somnode log, or all of it is damaged.")
+        amendments, latest = amendments_of(contents.records)
+        if header and latest:
+            header = _with_setup(header, latest)
+            settings = settings_of(header)
+        end_s = contents.last_tick / TICKS_PER_S
         has_emg = template_of(header).get("emg", True)
         hypnogram, levels = _epochs(contents, header.get("bands"), has_emg)
         whole = Log(
             header,
             settings,
             hypnogram,
-            events_of(contents.records, settings),
-            contents.last_tick / TICKS_PER_S,
+            events_of(contents.records, settings, amendments, end_s),
+            end_s,
             len(data) - contents.valid_bytes,
             unreadable_bytes=contents.unreadable_bytes,
             levels=levels,
             snippets=snippets_of(contents.records, has_emg),
+            amendments=amendments if header else [],
         )
         first, *others = _by_scorer(whole, contents, saved or (lambda _: None))
         # The snippets are of the signal that acts.
         return replace(first, others=[replace(each, snippets=[]) for each in others])
     except _UNREADABLE as error:
         raise SomnodeError(f"{name} holds a record that cannot be read ({error}).") from None
+
+
+def _with_setup(header: LogHeader, sealed: bytes) -> LogHeader:
+    template = unsealed(sealed).get("template")
+    digest = hashlib.sha256(template).digest() if template else None
+    return header | {"setup": sealed, "template_sha256": digest}
 
 
 def _first_header(data: bytes, name: str) -> LogHeader:
@@ -238,10 +265,8 @@ def _by_scorer(
     labels = labels_of(dict(wiring))
     if len(labels) > count:
         yield whole
-    stored = _setup_of(whole.header)
-    templates: list[bytes | None] = [*stored.get("floors", [])]
-    if len(labels) == count:  # with no EEG, the main template is the first sensor's
-        templates = [stored.get("template"), *templates]
+    has_eeg = len(labels) > count
+    templates = _piezo_templates(_setup_of(whole.header), has_eeg)
     for i, label in enumerate(labels[len(labels) - count :]):
         own, header, data = settings, whole.header, templates[i] if settings else None
         if i and settings:
@@ -257,10 +282,27 @@ def _by_scorer(
             "three_state" in settings,
             saved(own.get("cage", label)),
         )
+        piezo = replace(piezo, earlier=tuple(_earlier_thresholds(whole, i, has_eeg)))
         events, hypnogram = _events_of_sensor(whole.events, i), piezo.hypnogram()
         yield replace(
             whole, header=header, settings=own, hypnogram=hypnogram, events=events, floor=piezo
         )
+
+
+def _piezo_templates(stored: StoredSetup, has_eeg: bool) -> list[bytes | None]:
+    """Return each piezo sensor's template. With no EEG, the main one is the first sensor's."""
+    return [*([] if has_eeg else [stored.get("template")]), *stored.get("floors", [])]
+
+
+def _earlier_thresholds(log: Log, index: int, has_eeg: bool) -> Iterator[tuple[float, float]]:
+    """Yield each amendment's time, and a sensor's threshold until then.
+
+    A preset that only stood in until the animal's own template was trained does not count.
+    """
+    for each in log.amendments:
+        if each.before["settings"].get("standby") != AWAITING_TEMPLATE:
+            model = _decoded(_piezo_templates(each.before, has_eeg)[index])["model"]
+            yield each.time_s, cast(PiezoModel, model)["threshold_q8"] / 256
 
 
 def _with_names(settings: CageSettings, names: CageNames) -> CageSettings:

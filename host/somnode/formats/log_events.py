@@ -8,8 +8,9 @@ from typing import cast
 from somnode.formats.log_records import Record, change_ms_of, numbers_of
 from somnode.model.event_details import EventDetails
 from somnode.model.hypnogram import DB_PER_LOG2
-from somnode.model.log import Event, stimulus_length_s
+from somnode.model.log import Amendment, Event, setup_at, stimulus_length_s
 from somnode.model.settings import CageSettings, PhaseSettings
+from somnode.support.wording import changes, one_line
 from somnode_protocol import actuators, limits, records, stages
 from somnode_protocol.timebase import RATE_HZ, TICKS_PER_S
 
@@ -17,6 +18,7 @@ _WITHOUT_DETAILS = {records.CUT: "train_cut", records.SYNC: "sync", records.QUOT
 _EVENT_KINDS = {
     *range(records.PHASE, records.TRIGGER + 1),
     *(records.DRIFT, records.ACKNOWLEDGE, records.TEST_PULSE, *_WITHOUT_DETAILS),
+    *(records.PAUSE, records.RESUME),
 } - {records.SHIFT}
 CLOCK_CHANGES = {
     records.CLOCK_REFUSED: "clock_refused",
@@ -25,9 +27,30 @@ CLOCK_CHANGES = {
 }
 
 
-def events_of(found: list[Record], settings: CageSettings) -> list[Event]:
-    """Return the events that the records hold. `settings` are empty if the header is lost."""
-    return _timed_trains(_with_start_corrected(list(_events(found, settings))), settings)
+def events_of(
+    found: list[Record], settings: CageSettings, amendments: list[Amendment], end_s: float
+) -> list[Event]:
+    """Return the events of a log that ends at `end_s`.
+
+    `settings` are the last in force, and are empty if the header is lost.
+    """
+    events = _with_start_corrected(list(_events(found, settings)))
+    for each in amendments:
+        at = next((i for i, event in enumerate(events) if event.time_s > each.time_s), len(events))
+        events.insert(
+            at, Event(each.time_s, "amend", {"changes": changes(each.before, each.after)})
+        )
+    return _timed_pauses(_timed_trains(events, settings, amendments), end_s)
+
+
+def _timed_pauses(events: list[Event], end_s: float) -> list[Event]:
+    """Give each pause the length that it had."""
+    for event in reversed(events):
+        if event.kind in ("resume", "end"):
+            end_s = event.time_s
+        elif event.kind == "pause":
+            event.details["duration_s"] = max(0, end_s - event.time_s)
+    return events
 
 
 def _with_start_corrected(events: list[Event]) -> list[Event]:
@@ -55,6 +78,8 @@ def _events(found: list[Record], settings: CageSettings) -> Iterator[Event]:
             yield Event(time_s, CLOCK_CHANGES[record.kind], {"by_s": change_ms_of(payload) / 1000})
         elif record.kind == records.FAULT:
             yield Event(time_s, "fault", {"error": payload.decode(errors="replace")})
+        elif record.kind == records.NOTE:
+            yield Event(time_s, "note", {"text": one_line(payload.decode(errors="replace"))})
         elif record.kind == records.ENVIRONMENT:
             codes = struct.unpack_from(records.ENVIRONMENT_PAYLOAD, payload)
             readings = {
@@ -77,12 +102,16 @@ def _events(found: list[Record], settings: CageSettings) -> Iterator[Event]:
             yield from [Event(time_s, kind, details.copy())] * max(1, times)
 
 
-def _timed_trains(events: list[Event], settings: CageSettings) -> list[Event]:
+def _timed_trains(
+    events: list[Event], settings: CageSettings, amendments: list[Amendment]
+) -> list[Event]:
     """Give each train the length that it had."""
-    period_s, train = None, None
+    period_s, train, index = None, None, 0
     for event in events:
-        if event.kind == "phase" and settings:
-            period_s = _train_period_s(settings["phases"][event.details["index"]])
+        if event.kind in ("phase", "amend") and settings:
+            index = event.details.get("index", index)
+            in_force = setup_at(amendments, event.time_s)["settings"] if amendments else settings
+            period_s = next(map(_train_period_s, in_force["phases"][index:]), None)
         elif event.kind == "stimulus" and "pulses" in event.details and period_s:
             train = event
             train.details["duration_s"] = round(event.details["pulses"] * period_s, 4)
@@ -103,7 +132,8 @@ def _describe(
 ) -> tuple[str, EventDetails]:
     stage = _name(stages.NAMES, first)
     if kind == records.PHASE:
-        name = settings["phases"][first]["name"] if settings else f"phase {first + 1}"
+        phases = settings.get("phases", [])
+        name = phases[first]["name"] if first < len(phases) else f"phase {first + 1}"
         return "phase", {"index": first, "name": name}
     if kind == records.STIMULUS:
         return "stimulus", {
@@ -134,6 +164,10 @@ def _describe(
     if kind == records.TEST_PULSE:
         output = _name(actuators.NAMES, first)
         return "test_pulse", {"output": output, "pulse_ms": large, "minutes_before": second}
+    if kind == records.PAUSE:
+        return "pause", {"cause": _name(records.PAUSE_CAUSES, first), "planned_s": large or None}
+    if kind == records.RESUME:
+        return "resume", {"cause": _name(records.PAUSE_CAUSES, first)}
     if kind == records.BOOT:
         return "boot", {"cause": _name(records.BOOT_CAUSES, first)}
     if kind == records.TRIGGER:

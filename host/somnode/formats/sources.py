@@ -16,13 +16,16 @@ from somnode.model.messages import run
 from somnode.model.paths import PathLike
 
 Source = Log | Hypnogram
+# Where a study's folder keeps its logs.
+LOGS_FOLDER = "logs"
 
 
 def expand(paths: Iterable[Path]) -> list[Path]:
-    """Replace each folder with the logs in it."""
+    """Replace each folder with the logs in it, or if it has none, with those in its "logs"."""
     files = []
     for path in paths:
         found = sorted(path.glob(f"*{log.SUFFIX}")) if path.is_dir() else [path]
+        found = found or sorted((path / LOGS_FOLDER).glob(f"*{log.SUFFIX}"))
         if not found:
             raise SomnodeError(f"{path} holds no log. Name the files in it, or ", run("pull"), ".")
         files += found

@@ -12,11 +12,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from platformdirs import user_state_path
-
 from somnode.model.errors import SomnodeError
+from somnode.support.state import FOLDER_VARIABLE as FOLDER_VARIABLE
+from somnode.support.state import state_folder
 
-FOLDER_VARIABLE = "SOMNODE_STATE"
 # Paths are spread over 256 pages. Each page has its own lock, and forgets its oldest entries.
 _PAGE_DIGITS = 2
 _ENTRIES_PER_PAGE = 400
@@ -34,8 +33,7 @@ def _key_of(path: Path) -> str:
 
 
 def _page_of(key: str) -> Path:
-    folder = os.environ.get(FOLDER_VARIABLE) or user_state_path("somnode", appauthor=False)
-    return Path(folder) / "written" / f"{key[:_PAGE_DIGITS]}.json"
+    return state_folder("written") / f"{key[:_PAGE_DIGITS]}.json"
 
 
 def _entries(page: Path) -> dict[str, str]:

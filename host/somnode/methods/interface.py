@@ -151,6 +151,10 @@ class Method(ABC):
     ) -> Iterator[Hypnogram]:
         """Yield the hypnogram of a recording, in one part or in several that follow on."""
 
+    def score_levels(self, template: Template, baseline: "Baseline") -> Hypnogram | None:
+        """Return the stage of each epoch from its band levels alone, or None if it needs more."""
+        return None
+
     def stages(self, three_state: bool) -> tuple[str, ...]:
         """Return the names of the stages that it gives to valid signal."""
         return NAMES[WAKE], NAMES[NREM], NAMES[REM]

@@ -42,6 +42,34 @@ class AcknowledgeResult(BoardIdentity):
     active: list[str]
 
 
+class PauseResult(BoardIdentity):
+    """Whether a run is `paused` now, and was before. `duration_s` is None if there is no end."""
+
+    run: int
+    paused: bool
+    was_paused: bool
+    duration_s: int | None
+
+
+class NoteResult(BoardIdentity):
+    """A note as it was logged, `time_s` into a run."""
+
+    run: int
+    time_s: float
+    text: str
+
+
+class AmendResult(BoardIdentity):
+    """A phrase for each difference between a run and its edited file.
+
+    `applied` is false if there is none, or if this is only a preview.
+    """
+
+    run: int
+    changes: list[str]
+    applied: bool
+
+
 class PulledLog(TypedDict):
     """The verified copy of one run's log. `new_bytes` of its `bytes` were fetched this time."""
 
@@ -67,11 +95,19 @@ class RecordResult(BoardIdentity):
     missed_s: float
 
 
+class CageStage(TypedDict):
+    """The latest stage of a cage that is on another cage's board."""
+
+    cage: str | None
+    stage: str
+
+
 class LiveDecision(TypedDict):
     """One half-second decision of a board.
 
     `time_s` is the run's time, or else counts from when watching began. `chances` is the
     probability of each stage, and `withheld` the reason if a stimulus was due and not given.
+    All that is of the board's own `cage`. `others` has the stage of each further cage on the board.
     """
 
     time_s: float
@@ -80,6 +116,8 @@ class LiveDecision(TypedDict):
     chances: dict[str, float]
     stimulus: bool
     withheld: str | None
+    cage: str | None
+    others: list[CageStage]
 
 
 class ChannelMeasurement(TypedDict):

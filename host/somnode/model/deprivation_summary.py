@@ -77,8 +77,12 @@ class DeprivationPhase(Estimate, EstimatedLoss):
 
 
 class DeprivationSummary(TypedDict):
-    """The `periods` after the baseline, each compared with it, and the `phases` that deprive."""
+    """The `periods` after the baseline, each compared with it, and the `phases` that deprive.
+
+    `baseline_file` names the log of an earlier run, if the baseline is from one.
+    """
 
     baseline_s: float
+    baseline_file: str | None
     periods: list[ComparedPeriod]
     phases: list[DeprivationPhase]

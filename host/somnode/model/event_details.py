@@ -13,6 +13,10 @@ class EventDetails(TypedDict, total=False):
     | withheld | stage, reason |
     | alarm | alarm, raised |
     | acknowledge | alarms |
+    | pause | cause; duration_s, to the resume or the log's end; planned_s, or None for no end |
+    | resume | cause: "host", "button" or "timeout" |
+    | note | text |
+    | amend | changes, a phrase for each |
     | gap | cause, duration_s, which is None if unknown |
     | boot | cause |
     | end | reason |
@@ -53,3 +57,6 @@ class EventDetails(TypedDict, total=False):
     frames: int
     utc_ms: int
     by_s: float
+    planned_s: int | None
+    text: str
+    changes: list[str]

@@ -12,7 +12,7 @@ from somnode.model.hypnogram import SCORED, Hypnogram
 from somnode.model.log_header import LogHeader
 from somnode.model.piezo_log import LoggedPiezo
 from somnode.model.piezo_staging import STATISTIC, has_statistic
-from somnode.model.settings import CageSettings
+from somnode.model.settings import CageSettings, StoredSetup
 from somnode.model.snippet import Snippet
 
 # A log whose share of features is above this is not worth calling a sample.
@@ -29,6 +29,15 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Amendment:
+    """A change of a board's settings or templates, `time_s` into its run."""
+
+    time_s: float
+    before: StoredSetup
+    after: StoredSetup
+
+
+@dataclass(frozen=True)
 class Log:
     """One run of one board: its settings, its stages and its events.
 
@@ -40,6 +49,8 @@ class Log:
     `levels` has each epoch's levels as the board stored them, the EMG's first, even if the epoch
     was not clean. A row counts only where the hypnogram's `confidence` is not NaN. `snippets` is
     the signal around a sample of the stimuli and sham triggers.
+
+    If the run has `amendments`, then `settings` and `header` are as they stood after the last.
     """
 
     header: LogHeader
@@ -53,6 +64,7 @@ class Log:
     unreadable_bytes: int = 0
     levels: NDArray[np.uint8] | None = field(default=None, repr=False, compare=False)
     snippets: list[Snippet] = field(default_factory=list, compare=False)
+    amendments: list[Amendment] = field(default_factory=list, repr=False)
 
     def __repr__(self) -> str:
         cage, duration = self.settings.get("cage", "unknown"), format_duration(self.duration_s)
@@ -76,6 +88,21 @@ class Log:
         """The start from which the board laid out its phases, before any correction."""
         utc_ms = self.header.get("start_utc_ms")
         return self.start if utc_ms is None else utc_time(utc_ms)
+
+
+def setup_at(amendments: list[Amendment], time_s: float) -> StoredSetup:
+    """Return the setup that was in force at a time, in a run that has these amendments."""
+    earlier = [each.after for each in amendments if each.time_s <= time_s]
+    return earlier[-1] if earlier else amendments[0].before
+
+
+def pauses_of(log: Log) -> list[tuple[float, float]]:
+    """Return the start and the end of each time for which a run was paused, in order."""
+    spans: list[tuple[float, float]] = []
+    for event in log.events:
+        if event.kind == "pause" and not (spans and event.time_s < spans[-1][1]):
+            spans.append((event.time_s, event.time_s + (event.details["duration_s"] or 0)))
+    return [(start_s, stop_s) for start_s, stop_s in spans if stop_s > start_s]
 
 
 def epochs_with_features(scored: Hypnogram) -> NDArray[np.bool_]:

@@ -64,6 +64,7 @@ _PYTHON_NOTES = {
 # The options whose names on the command line are not those of Python's arguments.
 _COMMAND_LINE_NAMES = {
     "bands": "band",
+    "baselines": "baseline",
     "everyone": "all",
     "folder": "output",
     "formats": "format",
@@ -79,17 +80,26 @@ _COMMAND_LINE_NAMES = {
 }
 _BOARD_METHODS = {
     "acknowledge": "acknowledge",
+    "amend": "amend",
     "clock": "set_clock",
+    "note": "note",
+    "pause": "pause",
     "pull": "pull",
     "push": "push",
     "record": "record",
+    "resume": "resume",
     "selftest": "selftest",
     "start": "start",
     "status": "status",
     "stop": "stop",
     "watch": "watch",
 }
-_PYTHON_FUNCTIONS = {"boards": "find_boards", "report": "write_report", "summary": "summarise"}
+_PYTHON_FUNCTIONS = {
+    "boards": "find_boards",
+    "new": "new_experiment",
+    "report": "write_report",
+    "summary": "summarise",
+}
 
 
 def plain_words(option_name: str) -> str:

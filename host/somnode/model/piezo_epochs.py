@@ -37,7 +37,7 @@ class Steps:
 
 
 def hypnogram_of(
-    steps: Steps, threshold: float, three_state: bool = False, length: int = 1
+    steps: Steps, threshold: float | Floats, three_state: bool = False, length: int = 1
 ) -> Hypnogram:
     """Return the stages that a threshold gives, in epochs of `length` steps.
 

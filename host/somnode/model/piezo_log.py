@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from somnode.model.hypnogram import Hypnogram
-from somnode.model.piezo_epochs import Steps, hypnogram_of
+from somnode.model.piezo_epochs import STEP_S, Steps, hypnogram_of
 from somnode.model.piezo_filter import was_filtered
 from somnode.model.piezo_staging import implied_threshold
 from somnode.model.template_body import PiezoModel, TemplateBody
@@ -20,7 +20,8 @@ class LoggedPiezo:
     `template` is empty if the log has lost its header. `saved` is a user's threshold.
 
     `fault` is that of each step, and `features` has a row of codes for each epoch that is
-    `featured`.
+    `featured`. If the template was replaced in the run, `earlier` has each time until which another
+    threshold held, and that threshold.
     """
 
     index: int
@@ -32,6 +33,7 @@ class LoggedPiezo:
     fault: NDArray[np.uint8]
     features: NDArray[np.uint8]
     featured: NDArray[np.bool_]
+    earlier: tuple[tuple[float, float], ...] = ()
 
     @property
     def model(self) -> PiezoModel:
@@ -61,4 +63,7 @@ class LoggedPiezo:
 
     def hypnogram(self, three_state: bool = False) -> Hypnogram:
         """Return the stage of each step, by the threshold in force."""
-        return hypnogram_of(self.steps, self.threshold, three_state or self.three_state)
+        thresholds = np.full(len(self.steps.stage), self.threshold)
+        for until_s, threshold in reversed(self.earlier if self.saved is None else ()):
+            thresholds[: int(until_s // STEP_S)] = threshold
+        return hypnogram_of(self.steps, thresholds, three_state or self.three_state)

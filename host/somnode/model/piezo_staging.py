@@ -17,8 +17,8 @@ def has_statistic(hypnogram: Hypnogram) -> bool:
     return {STATISTIC, "peak_hz", "movement"} <= hypnogram.columns.keys()
 
 
-def staged(measured: Hypnogram, threshold: float) -> Hypnogram:
-    """Return the hypnogram with the stages that a threshold gives.
+def staged(measured: Hypnogram, threshold: float | Floats) -> Hypnogram:
+    """Return the hypnogram with the stages that a threshold gives, or one for each epoch.
 
     Epochs with no stage or no statistic stay as they are. `rem_score` makes three states.
     """

@@ -79,10 +79,20 @@ class RehearsalOutcome(TypedDict):
     warnings: list[str]
 
 
+class RehearsedCage(RehearsalOutcome):
+    """The outcome for a piezo `cage` that is on the board of another."""
+
+    cage: str
+
+
 class RehearsedRun(RehearsalOutcome):
-    """The one run of all the `cages` that have the same protocol. `log` is its path, if kept."""
+    """The one run of all the `cages` that have the same protocol. `log` is its path, if kept.
+
+    `others` are the further cages on the board of the first.
+    """
 
     cages: list[str]
+    others: list[RehearsedCage]
     log: str | None
     log_bytes: int
     free_bytes: int

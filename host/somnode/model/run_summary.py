@@ -11,13 +11,27 @@ class SignalDrift(TypedDict):
     corrected: bool
 
 
+class Intervention(TypedDict):
+    """What a person did to a run: a "pause", a "note" or an "amend", and a sentence or the note.
+
+    `local_time` is None if the run has no date. Only a pause has a `duration_s`.
+    """
+
+    event: str
+    time_s: float
+    local_time: str | None
+    duration_s: float | None
+    text: str
+
+
 class RunSummary(TypedDict):
     """One run of one board. What a damaged header does not give is None.
 
     `threshold` is the piezo threshold of this analysis, and `board_threshold` the one that the
     board used. `ended` is the reason for the end, or None while the run goes on. `overdue_s` is how
     long after its planned end the run was found to be over. `alarms`, `gaps` and `boots` are counts
-    by name or cause, and `other_alarms` were raised only outside the time analysed.
+    by name or cause, and `other_alarms` were raised only outside the time analysed. `dropped_s` is
+    when the animal was dropped from the experiment, if it was.
     """
 
     experiment: str | None
@@ -47,3 +61,5 @@ class RunSummary(TypedDict):
     clock_drift_ppm: float | None
     signal_drift: SignalDrift | None
     damaged_bytes: int
+    interventions: list[Intervention]
+    dropped_s: float | None

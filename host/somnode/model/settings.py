@@ -170,7 +170,8 @@ class CageSettings(CageNames, LightSettings):
     """All the settings of one run on one board.
 
     `guests` are the secondary cages, whose piezo sensors share the board. Each of `utc_offsets` is
-    the UTC at which an offset ends, and that offset, in seconds.
+    the UTC at which an offset ends, and that offset, in seconds. On `standby`, which is
+    "awaiting_template" or "dropped", the board gives no stimulus.
     """
 
     experiment: str
@@ -183,6 +184,7 @@ class CageSettings(CageNames, LightSettings):
     guests: NotRequired[list[CageNames]]
     utc_offsets: NotRequired[list[list[int]]]
     replay: NotRequired[ReplayDigest]
+    standby: NotRequired[str]
 
 
 def no_settings() -> CageSettings:

@@ -46,6 +46,13 @@ class PhaseStatus(TypedDict):
     goal: NotRequired[GoalStatus | None]
 
 
+class PauseStatus(TypedDict):
+    """How long a run has been paused. `left_s` is None if the pause lasts until it is resumed."""
+
+    elapsed_s: int
+    left_s: int | None
+
+
 class RunStatus(TypedDict):
     """The run in progress, or else the last one.
 
@@ -53,6 +60,8 @@ class RunStatus(TypedDict):
     end, or None while the run goes on. `alarms` names those that are active. `drift_db` is how far
     the "eeg" and the "emg" are from the template, and `adapting` whether the scorer follows them.
     `features_percent` is the share of the phase for which the flash has room for features.
+    `pause` is None unless it is `paused`. On `standby`, which is "awaiting_template" or "dropped",
+    it gives no stimulus.
     """
 
     number: int
@@ -69,6 +78,9 @@ class RunStatus(TypedDict):
     withheld: int
     alarms: list[str]
     hold_left_s: int
+    paused: bool
+    pause: PauseStatus | None
+    standby: str | None
     logging_features: bool
     features_percent: int
     drift_db: dict[str, float]

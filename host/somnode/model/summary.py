@@ -34,12 +34,16 @@ class StageRuns(TypedDict):
 
 
 class PeriodFigures(StageShares):
-    """A period's stages and stimuli. `withheld` counts the stimuli not given, by reason."""
+    """A period's stages and stimuli. `withheld` counts the stimuli not given, by reason.
+
+    `paused_s` is the time in it for which the run was paused.
+    """
 
     seconds: dict[str, float]
     bouts: dict[str, StageRuns]
     stimuli: int
     withheld: dict[str, int]
+    paused_s: float
 
 
 class PhaseSummary(PeriodFigures, Estimate):
@@ -97,6 +101,8 @@ class CageSummary(PeriodFigures):
     also recorded by EEG. For `stages_only_s`, the board had room to log nothing but the stages.
     `light` and `dark` are None if the light times are unknown, `deprivation` if no phase deprives,
     and `run` for a hypnogram. `problems` has a sentence for each thing that did not go to plan.
+    With `excludes_paused`, paused time is unscored. `scored_later_s` came before the board had a
+    template, and was scored from its band powers.
     """
 
     name: str
@@ -106,6 +112,8 @@ class CageSummary(PeriodFigures):
     start_s: float
     floor: bool
     stages_only_s: float
+    excludes_paused: bool
+    scored_later_s: float
     daily: DailyShares
     light: StageShares | None
     dark: StageShares | None

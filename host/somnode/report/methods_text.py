@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from somnode.analysis.baseline import BaselineComparison, baseline_stop_s
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.estimate import describe_estimate
+from somnode.analysis.interventions import interventions_of
 from somnode.analysis.run_summary import run_summary
 from somnode.experiment.actuators import actuator_of
 from somnode.experiment.explain import with_sleep_as_one_stage
 from somnode.experiment.timetable import PhaseSpan
-from somnode.formats.log import template_of
+from somnode.formats.log import template_at
 from somnode.methods import describe_scoring
 from somnode.model.durations import format_duration
 from somnode.model.log import Log
@@ -26,22 +27,32 @@ def methods_of(cage: CageRecord) -> str:
     for span in cage.phases:
         sentences += _phase(span, cage.settings)
     if any("stimulus" in each.plan for each in cage.phases):
-        limits = cage.settings["limits"]
+        limits = _first_settings(cage)["limits"]
         sentences.append(
             f"Stimuli were limited to {limits['stimuli_per_hour']} an hour and a duty cycle of"
             f" {limits['duty_percent']} %, and paused for at least"
             f" {format_duration(limits['pause_s'])} after {limits['unanswered']} in a row that did"
             " not wake the animal."
         )
+    sentences += [
+        f"At {format_duration(each['time_s'])}, {each['text'][0].lower()}{each['text'][1:]}"
+        for each in interventions_of(cage)
+        if each["event"] != "note"
+    ]
     sentences += _analysis(cage)
     if cage.log and (found := incidents(run_summary(cage, cage.log))):
         sentences += ["The log records these deviations from the protocol.", *found]
     return " ".join(sentences)
 
 
+def _first_settings(cage: CageRecord) -> CageSettings:
+    amendments = cage.log.amendments if cage.log else []
+    return amendments[0].before["settings"] if amendments else cage.settings
+
+
 def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
     header, piezo = log.header, log.floor
-    template = piezo.template if piezo else template_of(header)
+    template = piezo.template if piezo else template_at(log, 0)
     signal = "EEG and EMG were" if template.get("emg", True) else "EEG was"
     if piezo:
         signal = "A piezo sensor under the cage floor was"
@@ -51,6 +62,12 @@ def _scoring(cage: CageRecord, log: Log) -> Iterator[str]:
     if not template:
         return
     yield describe_scoring(template, piezo.saved if piezo else None)
+    if cage.scored_later_s:
+        later = format_duration(cage.scored_later_s)
+        yield (
+            f"Of the time before the board had a template, {later}"
+            " was scored afterwards with the same template, from each epoch's logged band powers."
+        )
     if piezo and cage.stages_only_s and piezo.threshold != piezo.own_threshold:
         yield (
             f"For {format_duration(cage.stages_only_s)} only the stages were logged, and those kept"
@@ -116,11 +133,11 @@ def _analysis(cage: CageRecord) -> Iterator[str]:
         f" percentages are of scored time. Bouts were found by the {method} method of SleepStats,"
         f" with a minimum of {options.min_bout_s:g} s{three}."
     )
+    if cage.pauses:
+        yield f"Paused time was {'left out' if options.exclude_paused else 'included'}."
     if estimate := describe_estimate(cage):
         yield estimate
     later = baseline_stop_s(cage), cage.stop_s
-    if (
-        cage.start_s < later[0] < later[1]
-        and BaselineComparison(cage).compare([later])["matched_percent"]
-    ):
-        yield "Later amounts were compared with the same hours of the baseline."
+    if later[0] < later[1] and BaselineComparison(cage).compare([later])["matched_percent"]:
+        baseline = "an earlier run of the same animal" if cage.earlier else "the baseline"
+        yield f"Later amounts were compared with the same hours of {baseline}."

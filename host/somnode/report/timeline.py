@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.interventions import interventions_of
 from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import edges_of
 from somnode.model.hypnogram import Floats
@@ -13,6 +14,7 @@ from somnode_protocol.stages import ARTIFACT, NAMES, UNSCORED
 
 _RANGE_DB = 8
 _SHARES_FROM_S = 4 * 3600
+_INTERVENTIONS = {"pause": "Paused", "note": "Note", "amend": "Amended"}
 
 
 def draw_timeline(cage: CageRecord) -> Figure | None:
@@ -28,12 +30,14 @@ def draw_timeline(cage: CageRecord) -> Figure | None:
     }
     emg, alarms = levels.pop("emg", None), _alarm_spans(cage)
     stimulates = cage.log and (cage.depriving_phases or cage.events_of("stimulus"))
+    done = _intervention_spans(cage)
     is_long = cage.stop_s - cage.start_s >= _SHARES_FROM_S
     panels = [  # the name, the height in inches, and whether it has anything to show
         ("phases", 0.25, cage.phases),
         ("light", 0.1, cage.light),
         ("stages", 1.2, True),
         ("stimuli", 0.45, stimulates),
+        ("interventions", 0.2 * len(done), done),
         ("alarms", 0.2 * len(alarms), alarms),
         ("shares", 0.9, is_long and cage.timeline.within(cage.whole).scored_s),
         ("bands", 1.1, levels),
@@ -53,6 +57,8 @@ def draw_timeline(cage: CageRecord) -> Figure | None:
         axes["light"].spines[:].set_visible(True)
     if "stimuli" in axes:
         _draw_stimuli(axes["stimuli"], cage, unit_s)
+    if done:
+        _draw_interventions(axes["interventions"], done, unit_s)
     if alarms:
         _draw_alarms(axes["alarms"], alarms, unit_s)
     if "shares" in axes:
@@ -112,6 +118,25 @@ def _draw_stimuli(axes: Axes, cage: CageRecord, unit_s: int) -> None:
         axes.vlines((columns + 0.5) * grain_s / unit_s, tops, lane + 0.4, color=colour, lw=0.6)
     axes.set_yticks([0, 1], ["Stimuli", "Withheld"])
     axes.set_ylim(1.5, -0.5)
+
+
+def _intervention_spans(cage: CageRecord) -> dict[str, list[tuple[float, float]]]:
+    """Return the start and the length of each pause, note and amendment, by its lane's name."""
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for each in interventions_of(cage):
+        lane = spans.setdefault(_INTERVENTIONS[each["event"]], [])
+        lane.append((each["time_s"], each["duration_s"] or 0))
+    return spans
+
+
+def _draw_interventions(
+    axes: Axes, lanes: dict[str, list[tuple[float, float]]], unit_s: int
+) -> None:
+    for lane, spans in enumerate(lanes.values()):
+        bars = [(start_s / unit_s, length_s / unit_s) for start_s, length_s in spans]
+        axes.broken_barh(bars, (lane - 0.35, 0.7), color=style.INK, linewidth=1.2)
+    axes.set_yticks(range(len(lanes)), list(lanes))
+    axes.set_ylim(len(lanes) - 0.5, -0.5)
 
 
 def _alarm_spans(cage: CageRecord) -> dict[str, list[list[float]]]:

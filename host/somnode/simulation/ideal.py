@@ -15,7 +15,7 @@ from somnode_protocol.timebase import TICKS_PER_S
 DELAY_S = 2
 # Longer than the firmware remembers anything of an animal that it has not yet stimulated.
 _LEAD_IN_TICKS = 300 * TICKS_PER_S
-_WELFARE_LIMITS = (records.HOURLY_LIMIT, records.DUTY_LIMIT, records.PAUSED)
+_WELFARE_LIMITS = (records.HOURLY_LIMIT, records.DUTY_LIMIT, records.NOT_WAKING)
 
 
 class Sleeper(Protocol):

@@ -18,15 +18,23 @@ from somnode.board.flashing.tracebacks import restore_names
 from somnode.methods.scoring.convert import Samples
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import omit
+from somnode.simulation import romfs
 from somnode.simulation.cpython import FLASH_BYTES
 from somnode_firmware.boards import desktop
 
 HEAP_KB = 200
 _LEFT_OUT = ("pico",)
+# As on a Pico, the code runs where it is stored. Its image has room of its own, beyond HEAP_KB.
+_CODE_IMAGE = "firmware.romfs"
 # MicroPython prints a traceback to standard output, which is the harness's line.
 _SCRIPT = """
-import gc, sys
+import gc, os, sys, vfs
 try:
+    code = bytearray(os.stat("firmware.romfs")[6])
+    with open("firmware.romfs", "rb") as file:
+        file.readinto(code)
+    vfs.mount(vfs.VfsRom(code), "/code")
+    sys.path[:] = ["/code"]
     gc.threshold(4096)  # or the compiler's leavings would riddle the heap with holes
     from somnode_firmware.boards.desktop import main
     gc.threshold(-1)
@@ -96,6 +104,7 @@ def _staged_firmware() -> Path:
         # As on a Pico, loading it then takes no compiler, and line numbers take no heap.
         compiled = firmware.compile_module(text, dotted_name(place), machine="x64")
         (folder / place).with_suffix(".mpy").write_bytes(compiled)
+    (folder / _CODE_IMAGE).write_bytes(romfs.image_of(folder))
     return folder
 
 
@@ -129,8 +138,9 @@ class MicroPythonRuntime:
             folder.mkdir(parents=True, exist_ok=True)
             image.write_bytes(b"\xff" * flash_bytes)
         script = _SCRIPT.format(board_id, str(image), fail_at_write)
+        self._code_bytes = (_staged_firmware() / _CODE_IMAGE).stat().st_size
         self._process = subprocess.Popen(
-            [program, "-X", f"heapsize={HEAP_KB}k", "-c", script],
+            [program, "-X", f"heapsize={1024 * HEAP_KB + self._code_bytes}", "-c", script],
             cwd=_staged_firmware(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -156,7 +166,7 @@ class MicroPythonRuntime:
 
     def heap_bytes(self) -> int:
         """Return the heap in use after a collection."""
-        return self._exchange(desktop.MEASURE_HEAP, 0, b"", b"")[2]
+        return self._exchange(desktop.MEASURE_HEAP, 0, b"", b"")[2] - self._code_bytes
 
     def _exchange(
         self, flags: int, missed: int, received: bytes, samples: bytes

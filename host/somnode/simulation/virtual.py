@@ -58,7 +58,8 @@ class VirtualBoard:
 
     def _present_speed(self) -> float | None:
         busy = self.rig.state & (virtual.RUNNING | virtual.STREAMING)
-        return self._speed or (None if busy else _IDLE_SPEED)
+        # At full speed the baseline would be over before any host could train on it.
+        return self._speed or (None if busy and not self.rig.expects_template else _IDLE_SPEED)
 
     def due(self) -> float:
         """Return when it next has a tick to take. For a host that streams, it waits."""

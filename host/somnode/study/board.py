@@ -9,8 +9,11 @@ from somnode.board.link import DEFAULT_TIMEOUT_S
 from somnode.experiment.file import read_experiment
 from somnode.model.arguments import checked
 from somnode.model.board_results import (
+    AmendResult,
     BoardResult,
     LiveDecision,
+    NoteResult,
+    PauseResult,
     PulledLog,
     RecordResult,
     SelftestResult,
@@ -18,7 +21,7 @@ from somnode.model.board_results import (
 from somnode.model.paths import PathLike
 from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.status import BoardStatus
-from somnode.study import hardware, live, runs
+from somnode.study import acknowledgements, hardware, live, runs, steering
 from somnode.study.differences import differences_from
 from somnode.study.workflow import Workflow
 
@@ -88,10 +91,46 @@ class Board(BoardClient):
         """
         return self._run(runs.start(force), experiment)["run"]
 
+    def acknowledge(self) -> list[str]:
+        """Mark the alarms so far as seen, and return their names. The board logs that."""
+        acknowledgements.record([self.cage] if self.cage else [])
+        return super().acknowledge()
+
     def stop(self) -> int | None:
         """Turn the outputs off and end the run. Return its number, or None if there was none."""
         with runs.stopping():
             return self._run(runs.stop())["run"]
+
+    @checked
+    def pause(self, duration_s: float | None = None) -> PauseResult:
+        """Turn the outputs off and give no stimuli. Recording goes on, and so does the schedule.
+
+        - `duration_s`: how long. By default, until `resume` or a press of the board's button.
+        """
+        return self._run(steering.pause(duration_s))
+
+    def resume(self) -> PauseResult:
+        """End a pause, so that the run stimulates again."""
+        return self._run(steering.resume())
+
+    @checked
+    def note(self, text: str) -> NoteResult:
+        """Put a note in the log of the run in progress, at the present time.
+
+        - `text`: the note, of up to 1000 bytes.
+        """
+        return self._run(steering.note(text))
+
+    @checked
+    def amend(self, experiment: PathLike, *, preview: bool = False) -> AmendResult:
+        """Apply an edited experiment file to the run in progress, and return what changed.
+
+        What has already happened cannot change, and the welfare limits go on counting.
+
+        - `experiment`: the edited file.
+        - `preview`: only check and compare.
+        """
+        return self._run(steering.amend(preview), experiment)
 
     @checked
     def pull(

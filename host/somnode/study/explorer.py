@@ -33,8 +33,8 @@ class TrialSettings:
     """Settings to try on the cage with this `index` in a file.
 
     A saved option holds unless it is named in `overridden`. It then takes its value from `options`,
-    or else its default. A `threshold` is for a piezo cage. A recording beside the file is used only
-    if `may_read` allows it.
+    or else its default. A `threshold` is for a piezo cage. A recording beside the file, or a
+    baseline, is used only if `may_read` allows it.
     """
 
     file: Path
@@ -93,6 +93,9 @@ def try_settings(settings: TrialSettings) -> TrialCage:
     with _reading:
         sources, from_reading = _read(file, file.stat().st_mtime_ns, saved_thresholds)
     options = options_of(saved_options.read(file, settings.overridden) | settings.options)
+    options = replace(
+        options, baselines=[x for x in options.baselines if settings.may_read(Path(x))]
+    )
     with noting() as noted:
         cages = cages_in(sources, file, options, None)
     cage = cages[settings.index]

@@ -9,8 +9,11 @@ from somnode.board.link import DEFAULT_TIMEOUT_S
 from somnode.model.arguments import checked
 from somnode.model.board_results import (
     AcknowledgeResult,
+    AmendResult,
     BoardResult,
     ClockResult,
+    NoteResult,
+    PauseResult,
     PullResult,
     PushResult,
     RackResult,
@@ -23,7 +26,7 @@ from somnode.model.messages import Message
 from somnode.model.paths import PathLike
 from somnode.model.rehearsal_results import VirtualResult
 from somnode.model.status import BoardStatus
-from somnode.study import live, runs
+from somnode.study import live, runs, steering
 from somnode.study.workflow import Workflow, require_no_failure
 
 
@@ -90,6 +93,45 @@ class Rack:
         - `experiment`: work only on the boards of this file's cages.
         """
         return self._run(runs.stop(), experiment, runs.stopping)
+
+    @checked
+    def pause(
+        self, experiment: PathLike | None = None, *, duration_s: float | None = None
+    ) -> RackResult[PauseResult]:
+        """Turn each board's outputs off and give no stimuli, while recording goes on.
+
+        - `experiment`: work only on the boards of this file's cages.
+        - `duration_s`: how long. By default, until `resume`.
+        """
+        return self._run(steering.pause(duration_s), experiment)
+
+    @checked
+    def resume(self, experiment: PathLike | None = None) -> RackResult[PauseResult]:
+        """End each board's pause.
+
+        - `experiment`: work only on the boards of this file's cages.
+        """
+        return self._run(steering.resume(), experiment)
+
+    @checked
+    def note(self, text: str, experiment: PathLike | None = None) -> RackResult[NoteResult]:
+        """Put a note in the log of each board's run.
+
+        - `text`: the note, of up to 1000 bytes.
+        - `experiment`: work only on the boards of this file's cages.
+        """
+        return self._run(steering.note(text), experiment)
+
+    @checked
+    def amend(self, experiment: PathLike, *, preview: bool = False) -> RackResult[AmendResult]:
+        """Apply an edited experiment file to each cage's run in progress.
+
+        A running cage of this experiment that the file no longer has is dropped: it only records.
+
+        - `experiment`: the edited file.
+        - `preview`: only check and compare.
+        """
+        return self._run(steering.amend(preview), experiment)
 
     @checked
     def pull(

@@ -31,9 +31,10 @@ from somnode.methods.training.train import meter_of, train_on, train_with
 from somnode.model.arguments import checked
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.hypnogram import Codes, Hypnogram
+from somnode.model.log import Log
 from somnode.model.messages import give, omit
 from somnode.model.paths import PathLike
-from somnode.model.rehearsal_results import RehearsedRun, SimulateResult, TruthOrigin
+from somnode.model.rehearsal_results import RehearsedCage, RehearsedRun, SimulateResult, TruthOrigin
 from somnode.model.template import Template, body_of, scales_of
 from somnode.model.template_body import Band, Wiring
 from somnode.simulation.animal import Animal
@@ -56,7 +57,7 @@ _BASELINE_FROM_S = 3 * 3600  # most of the light, and the first of the dark
 _OPEN_END_S = DAY_S
 _PROGRESS_TICKS = 1024
 # The settings in which cages may differ, and still share one rehearsal.
-_IDENTITY_KEYS = ("cage", "animal", "group", "input", "guests")
+_IDENTITY_KEYS = ("cage", "animal", "group", "input")
 
 
 def train_on_simulated_animal(
@@ -128,6 +129,16 @@ def _live(
             rig.advance()
             if code := rig.yoke_code:
                 edges_out[run.clock.tick] = code
+
+
+def _other_cages(log: Log, source: Animal | Playback) -> list[RehearsedCage]:
+    """Return the outcome for each secondary cage. Such a cage is never stimulated."""
+    found: list[RehearsedCage] = []
+    for index, other in enumerate(log.others if "guests" in log.settings else ()):
+        lived = by_tick(source.neighbours[index].truth) if isinstance(source, Animal) else None
+        truth = TrueStages(lived, lived, lived) if lived else None
+        found.append({"cage": other.settings["cage"], **assess(other, truth)})
+    return found
 
 
 @dataclass
@@ -255,9 +266,11 @@ class _Rehearsal:
         elif source.truth:  # which no stimulus changes, however well it is aimed
             played = by_tick(source.truth)
             truth = TrueStages(played, played, played)
-        result = assess(read_log(pulled["path"]), truth)
+        log = read_log(pulled["path"])
+        result = assess(log, truth)
         return {
             "cages": [],
+            "others": _other_cages(log, source),
             "log": pulled["path"] if self.output else None,
             "log_bytes": pulled["bytes"],
             "free_bytes": free_bytes,
@@ -352,7 +365,10 @@ def rehearse(
         "truth": _origin_of_truth(subject, labels),
         "labels": labels.path.name if labels and labels.path else None,
         "runs": runs,
-        "warnings": by_cage({name: run["warnings"] for run in runs for name in run["cages"]}),
+        "warnings": by_cage(
+            {name: run["warnings"] for run in runs for name in run["cages"]}
+            | {each["cage"]: each["warnings"] for run in runs for each in run["others"]}
+        ),
     }
 
 

@@ -24,10 +24,11 @@ from somnode.model.board_results import (
 )
 from somnode.model.daylight import zone_of
 from somnode.model.errors import SomnodeError, notices
-from somnode.model.messages import give, joined, run
+from somnode.model.messages import command, give, joined, run
 from somnode.model.settings import CageSettings
 from somnode.model.status import BoardStatus
 from somnode.model.template import Template
+from somnode.study import acknowledgements
 from somnode.study.differences import (
     differences_from,
     differences_from_setup,
@@ -100,16 +101,23 @@ def start(force: bool = False, nearby_files: Sequence[Path] = ()) -> Workflow[St
             )
         setup = client.download_setup(board.request)
         if not before["running"]:
-            _check_signal(board, client.template_of(setup), force)
+            check_signal(board, client.template_of(setup), force)
             board.set_clock()
         number = board.request(messages.START)["run"]
+        if "standby" in setup["settings"]:
+            notices.warning(
+                "It gives no stimuli until its template has been trained. For that, keep "
+                + command("monitor")
+                + " running."
+            )
         first = _first_stimulation(board, setup["settings"])
         return {**identity_of(board), "run": number, "stimulates_from": first}
 
     return Workflow("Starting", action, strict=True)
 
 
-def _check_signal(board: BoardClient, template: Template | None, force: bool) -> None:
+def check_signal(board: BoardClient, template: Template | None, force: bool) -> None:
+    """Raise SomnodeError if the live signal is not fit to start on, or with `force` say so."""
     bands = method_of(template).bands(template) if template else None
     if problem := signal_check.find_problem(link_of(board), bands or DEFAULT_BANDS):
         if not force:
@@ -163,11 +171,12 @@ def acknowledge() -> Workflow[AcknowledgeResult]:
     """Return the workflow that marks a board's alarms so far as seen."""
 
     def action(board: BoardClient, selection: Selection) -> AcknowledgeResult:
+        acknowledgements.record([board.cage] if board.cage else [])
         acknowledged = board.acknowledge()
         active = wording.active_alarms(board.status())
         return {**identity_of(board), "acknowledged": acknowledged, "active": active}
 
-    return Workflow("Acknowledging", action)
+    return Workflow("Acknowledging", action, before=acknowledgements.record)
 
 
 def stop() -> Workflow[StopResult]:

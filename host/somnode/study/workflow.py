@@ -28,6 +28,8 @@ class Workflow(Generic[BoardResult]):
         strict: Whether it needs a file with no mistake, and one board alone for each cage.
         assigns_cage: Whether the board may be another cage beforehand than the one named.
         file_warnings: What to say of the experiment, once however many boards there are.
+        for_others: On a rack, what to do to a board that is not in the file. It may return None.
+        before: What to do before any board is looked for, given the cages meant, or None for all.
     """
 
     title: str
@@ -35,6 +37,8 @@ class Workflow(Generic[BoardResult]):
     strict: bool = False
     assigns_cage: bool = False
     file_warnings: Callable[[Experiment], Iterable[str]] | None = None
+    for_others: Callable[[BoardClient, Selection], BoardResult | None] | None = None
+    before: Callable[[list[str] | None], None] | None = None
 
     def select(self, experiment: PathLike | None, cage: str | None = None) -> Selection:
         """Read the experiment file, as strictly as this workflow needs."""
@@ -49,6 +53,8 @@ class Workflow(Generic[BoardResult]):
         """Run on the selected cage's board, or the only one, among `ports` or else on USB."""
         self._warn(selection)
         experiment, cage = selection.experiment, selection.cage
+        if self.before and cage:
+            self.before([cage])
         board_id = experiment.cage(cage).board if experiment and cage else None
         port = discovery.find_port(cage, timeout_s, ports, board_id)
         # With a file, it is the file that says which board a cage has.
@@ -64,7 +70,14 @@ class Workflow(Generic[BoardResult]):
         def act(board: BoardClient) -> BoardResult:
             return self._check_and_act(board, selection)
 
-        return RackJob(act, ports, timeout_s, selection.experiment, self.strict).run(self.title)
+        def act_on_other(board: BoardClient) -> BoardResult | None:
+            return self.for_others(board, selection) if self.for_others else None
+
+        experiment = selection.experiment
+        if self.before:
+            self.before(list(experiment.cages) if experiment else None)
+        job = RackJob(act, ports, timeout_s, experiment, self.strict, act_on_other)
+        return job.run(self.title)
 
     def _warn(self, selection: Selection) -> None:
         if self.file_warnings and selection.experiment:

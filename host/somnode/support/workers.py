@@ -3,16 +3,32 @@
 import gc
 import logging
 import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from somnode.model.errors import SomnodeError, notices
 from somnode.model.messages import option
 from somnode.support.progress import hide_progress
 
+if TYPE_CHECKING:
+    import psutil
+
 Result = TypeVar("Result")
+
+_NICENESS = 5
+
+
+class WorkerFailed(SomnodeError):
+    """A worker died or had a fault, which says nothing of what it was given."""
 
 
 def in_processes(
@@ -37,3 +53,76 @@ def _set_up_worker() -> None:
     notices.addHandler(logging.NullHandler())
     hide_progress()
     gc.set_threshold(100_000)  # a log is many objects and no garbage
+
+
+class SeparateProcess:
+    """Does one piece of work at a time, each in a new process that ends if this one does.
+
+    The memory that the work takes is given back, and a crash of it leaves this process running.
+    Unlike a pool's workers, it does not import the user's script again.
+    """
+
+    def __init__(self, low_priority: bool = False) -> None:
+        self._low_priority = low_priority
+        self._child: subprocess.Popen[bytes] | None = None
+        self._closed = False
+
+    def call(self, work: Callable[..., Result], *arguments: object) -> Result:
+        """Return what `work` does, or raise SomnodeError with its error. It gives no notices."""
+        program = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as w; w.serve_once()"
+        command, pipe = [sys.executable, "-c", program], subprocess.PIPE
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+        with subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
+        ) as child:
+            self._child = child
+            assert child.stdin
+            assert child.stdout
+            try:
+                if self._closed:
+                    child.kill()
+                pickle.dump((self._low_priority, work, arguments), child.stdin)
+                child.stdin.flush()
+                result, error = pickle.load(child.stdout)
+            except (OSError, EOFError, pickle.PickleError):
+                raise WorkerFailed("A worker died, perhaps for lack of memory.") from None
+            finally:
+                child.kill()
+        if error:
+            raise error
+        return cast(Result, result)
+
+    def close(self) -> None:
+        """Break off any work, and do no more."""
+        self._closed = True
+        if self._child:
+            self._child.kill()
+
+
+def serve_once() -> None:
+    """Do the work of a `SeparateProcess`, in that process."""
+    import psutil
+
+    requests, replies, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    _set_up_worker()
+    parent = psutil.Process().parent()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    low_priority, work, arguments = pickle.load(requests)
+    if low_priority:
+        with suppress(psutil.Error):
+            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _NICENESS))
+    outcome: tuple[object, SomnodeError | None]
+    try:
+        outcome = work(*arguments), None
+    except SomnodeError as error:
+        outcome = None, SomnodeError(error.message)
+    except Exception as error:
+        outcome = None, WorkerFailed(f"It failed with {error!r}.")
+    pickle.dump(outcome, replies)
+    replies.flush()
+
+
+def _end_with(parent: "psutil.Process | None") -> None:
+    while parent and parent.is_running() and os.getppid() == parent.pid:
+        time.sleep(0.5)
+    os._exit(1)

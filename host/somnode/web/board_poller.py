@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from typing import TypedDict
 
 from somnode.board.client import BoardClient
-from somnode.board.link import BoardRefusal, Link, LinkLost, NoAnswer, open_port
+from somnode.board.link import BoardRefusal, LinkLost, NoAnswer
+from somnode.board.ports import open_link
 from somnode.model.errors import THREAD_PREFIX, SomnodeError, noting
 from somnode.model.messages import joined
 from somnode.model.status import BoardStatus
@@ -72,13 +73,20 @@ class BoardPoller:
         self._thread = threading.Thread(target=self._keep_connected, daemon=True)
         self._thread.start()
 
-    def submit(self, job: BoardJob) -> None:
-        """Queue a job. If the board is not connected it fails now, and is not done later."""
+    def submit(self, job: BoardJob, first: bool = False) -> None:
+        """Queue a job. If the board is not connected it fails now, and is not done later.
+
+        One that goes `first` breaks off the job in hand.
+        """
         with self._lock:
             if self.lost:
                 self.outcome = _failure(f"{job.title} failed: the board is not connected.")
                 return
-            self._jobs.append(job)
+            if first:
+                self._jobs.appendleft(job)
+                self._interrupted.set()
+            else:
+                self._jobs.append(job)
             self.busy, self.outcome = self.busy or job.title, None
         self._wake.set()
 
@@ -124,7 +132,7 @@ class BoardPoller:
             wait_s = _RETRY_S
             try:
                 self._interrupted.clear()
-                with closing(Link(open_port(self.port), _TIMEOUT_S, self._interrupted)) as link:
+                with closing(open_link(self.port, _TIMEOUT_S, self._interrupted)) as link:
                     self._follow(BoardClient(link))
             except KeyboardInterrupt:
                 continue
@@ -218,7 +226,7 @@ def _failure(text: str) -> JobOutcome:
 
 
 def _broken_off(job: BoardJob) -> JobOutcome:
-    return _failure(f"{job.title} was broken off by Stop.")
+    return _failure(f"{job.title} was broken off by Stop or Pause.")
 
 
 def _stop(board: BoardClient) -> str:

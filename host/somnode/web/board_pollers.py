@@ -8,15 +8,21 @@ from pathlib import Path
 from werkzeug.exceptions import NotFound
 
 from somnode.board import discovery
+from somnode.board.ports import sharing_ports
 from somnode.web.board_poller import BoardPoller
 
 _SCAN_USB_EVERY_S = 1
 
 
 class BoardPollers:
-    """A poller for each of `ports` or, with none given, for whatever is plugged in by USB."""
+    """A poller for each of `ports` or, with none given, for whatever is plugged in by USB.
+
+    Until `close`, other commands reach those ports through this process.
+    """
 
     def __init__(self, ports: list[str]) -> None:
+        self._sharing = ExitStack()
+        self._sharing.enter_context(sharing_ports())
         self._pollers = {port: BoardPoller(port) for port in ports}
         self._scans_usb, self._scanned_at = not ports, 0.0
         self._lock, self._powering = threading.Lock(), threading.Lock()
@@ -56,6 +62,14 @@ class BoardPollers:
             shown, key=lambda x: discovery.cage_order(x.status["cage"] if x.status else None)
         )
 
+    def ports(self) -> list[str]:
+        """Return the port of each board that is followed."""
+        return [each.port for each in self.all()]
+
+    def given_ports(self) -> list[str]:
+        """Return the same, or none if they are just those on USB, where a board may move."""
+        return [] if self._scans_usb and not self.has_virtual_rack else self.ports()
+
     def at(self, port: object) -> BoardPoller:
         """Return the poller of the port that a request names."""
         if not isinstance(port, str) or port not in self._pollers:
@@ -68,5 +82,6 @@ class BoardPollers:
             each.close()
         for each in self._pollers.values():
             each.join()
+        self._sharing.close()
         if self._virtual_rack:
             self._virtual_rack.close()

@@ -33,7 +33,10 @@ def _settings(workspace: Workspace, given: RequestValues) -> explorer.TrialSetti
         **{key: float(given[key]) for key in _NUMBERS if key in filled},
         **{key: given[key] for key in _TEXTS if given.get(key)},
         "three_state": given.get("three_state") in (True, "true"),
+        "exclude_paused": given.get("exclude_paused") in (True, "true"),
     }
+    if given.get("baselines"):
+        options["baselines"] = [workspace.path(given["baselines"])]
     return explorer.TrialSettings(
         file=file,
         index=int(given.get("cage") or 0),
@@ -56,6 +59,10 @@ def routes(workspace: Workspace) -> flask.Blueprint:
     def requested() -> explorer.TrialCage:
         return explorer.try_settings(_settings(workspace, flask.request.args))
 
+    def baseline_of(cage: CageRecord) -> str | None:
+        file = cage.earlier and cage.earlier.file
+        return workspace.name(file.resolve()) if file else None
+
     def revision() -> str:
         return explorer.revision_of(workspace.path(flask.request.args["file"]))
 
@@ -71,8 +78,10 @@ def routes(workspace: Workspace) -> flask.Blueprint:
             summary=summary,
             troubles=summary["problems"],
             remarks=wording.remarks(summary) + trial.notices,
+            interventions=wording.interventions(summary["run"]) if summary["run"] else [],
             threshold=threshold_of(cage) if cage.is_piezo else None,
             options=saved_options.savable(cage.options),
+            baseline=baseline_of(cage),
             light=cage.light.source if cage.light else None,
             stop_s=cage.stop_s,
             tables=list(TABLES),

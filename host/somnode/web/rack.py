@@ -8,17 +8,28 @@ import flask
 
 from somnode.board import selftest
 from somnode.board.client import BoardClient
+from somnode.board.link import DEFAULT_TIMEOUT_S
 from somnode.board.timekeeping import TIME_ALARMS
-from somnode.model.board_results import AcknowledgeResult, BoardResult, PullResult, PushResult
+from somnode.formats.files import sha256_of
+from somnode.formats.write_record import locked
+from somnode.model.board_results import (
+    AcknowledgeResult,
+    AmendResult,
+    BoardResult,
+    FailedBoard,
+    PullResult,
+    PushResult,
+)
 from somnode.model.errors import SomnodeError
 from somnode.model.status import BoardStatus
-from somnode.study import runs
-from somnode.study.selection import ports_of_cages
+from somnode.study import runs, steering
+from somnode.study.selection import Selection, ports_of_cages
 from somnode.study.workflow import Workflow
 from somnode.support import wording
 from somnode.web.board_poller import BoardJob, BoardPoller, JobOutcome
 from somnode.web.board_pollers import BoardPollers
 from somnode.web.live_history import LiveView
+from somnode.web.study import seconds_of
 from somnode.web.workspace import Workspace
 from somnode_protocol import limits, messages
 
@@ -36,6 +47,7 @@ class BoardTile(TypedDict):
     status: BoardStatus | None
     signal: str | None
     goal: str | None
+    withholding: str | None
     troubles: list[str]
     time_in_doubt: bool
     hold_problem: str | None
@@ -60,6 +72,13 @@ class HoldReply(JobReply):
     """How many boards were asked to hold, and the ports of those that may be in a run."""
 
     in_run: list[str]
+
+
+class AmendReply(TypedDict):
+    """What an amendment changes, or would change, on each board, and the hash of its file."""
+
+    boards: list[AmendResult | FailedBoard]
+    sha256: str
 
 
 def _awaits_time(poller: BoardPoller) -> bool:
@@ -87,6 +106,7 @@ def _tile(poller: BoardPoller) -> BoardTile:
         "status": status,
         "signal": wording.signal_of(status) if status else None,
         "goal": wording.goal_of(status) if status else None,
+        "withholding": wording.withholding_of(status) if status else None,
         "troubles": [text for _, text in wording.board_problems(status)] if status else [],
         "time_in_doubt": _awaits_time(poller),
         "hold_problem": poller.hold_problem,
@@ -167,6 +187,44 @@ def routes(workspace: Workspace, boards: BoardPollers) -> flask.Blueprint:
     @part.post("/acknowledge")
     def acknowledge() -> JobReply:
         return submit(runs.acknowledge(), _acknowledged)
+
+    @part.post("/pause")
+    def pause() -> JobReply:
+        """Pause for `duration`, or until resumed. This also ends any hold."""
+        workflow = steering.pause(seconds_of(flask.request.get_json().get("duration")))
+        chosen = [each for each in addressed() if _may_be_in_a_run(each)] or addressed()
+
+        def action(board: BoardClient) -> str:
+            text = wording.pause_outcome(workflow.run(board, Selection()))
+            board.hold(0)
+            return text
+
+        for each in chosen:
+            each.submit(BoardJob(workflow.title, action), first=True)
+        return {"asked": len(chosen)}
+
+    @part.post("/resume")
+    def resume() -> JobReply:
+        return submit(steering.resume(), wording.pause_outcome)
+
+    @part.post("/note")
+    def note() -> JobReply:
+        text = flask.request.get_json().get("text")
+        return submit(steering.note(text if isinstance(text, str) else ""), wording.note_outcome)
+
+    @part.post("/amend")
+    def amend() -> AmendReply:
+        """Compare the runs with `experiment`. Given the `sha256` that it had then, apply it."""
+        given = flask.request.get_json()
+        path, workflow = workspace.path(given["experiment"]), steering.amend("sha256" not in given)
+        with locked(path):
+            selection, sha256 = workflow.select(path), sha256_of(path)
+        if given.get("sha256", sha256) != sha256:
+            raise SomnodeError(f"{path.name} has changed meanwhile, so nothing was amended.")
+        if not (ports := boards.ports()):
+            raise SomnodeError("No board is attached.")
+        rack = workflow.run_on_all(ports, DEFAULT_TIMEOUT_S, selection)
+        return {"boards": rack["boards"], "sha256": sha256}
 
     @part.post("/fire")
     def fire() -> JobReply:

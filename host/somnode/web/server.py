@@ -1,10 +1,6 @@
-"""Serves the page and its requests, to this computer's own browser alone.
-
-The token is the first part of every path. A cookie would go to any other server on this computer.
-"""
+"""Serves the page and its requests, to this computer's own browser alone."""
 
 import logging
-import secrets
 import socket
 import threading
 from collections.abc import Iterator
@@ -16,16 +12,18 @@ from typing import Any
 import flask
 from flask.json.provider import DefaultJSONProvider
 from waitress.server import create_server
-from werkzeug.exceptions import Forbidden, HTTPException, UnsupportedMediaType
+from werkzeug.exceptions import HTTPException
 
 from somnode.experiment.actuators import ACTUATORS
 from somnode.experiment.suggestions import BEST_REM_TRIGGER
 from somnode.model.errors import SomnodeError, noting
 from somnode.model.messages import option, reword
-from somnode.web import experiments, explorer, rack, scoring, training
+from somnode.support.request_guard import new_token, refusal_of
+from somnode.web import experiments, explorer, rack, scoring, study, training
 from somnode.web.board_pollers import BoardPollers
 from somnode.web.replies import Overview
 from somnode.web.scoring_session import ScoringSessions
+from somnode.web.study_runner import StudyRunner
 from somnode.web.vocabulary import app_words
 from somnode.web.workspace import Workspace
 
@@ -56,17 +54,8 @@ class _RewordingJson(DefaultJSONProvider):
 def _guard(token: str, port: int) -> None:
     """Refuse a request unless it has the token and comes from the app's own page."""
     request = flask.request
-    host = request.headers.get("Host", "").lower()
-    if host not in (f"127.0.0.1:{port}", f"localhost:{port}"):
-        raise Forbidden("somnode answers only at the address that it printed.")
-    foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
-    if foreign or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
-        raise Forbidden("somnode answers only its own page.")
-    given = request.path.lstrip("/").partition("/")[0]
-    if not secrets.compare_digest(given.encode(), token.encode()):
-        raise Forbidden("Use the whole address that somnode printed. It is new each time.")
-    if request.method == "POST" and not request.is_json:
-        raise UnsupportedMediaType("A request must be JSON.")
+    if refusal := refusal_of(request.method, request.path, request.headers.get, token, port):
+        flask.abort(*refusal)
 
 
 def _failure(error: Exception) -> tuple[dict[str, str], int]:
@@ -81,7 +70,12 @@ def _failure(error: Exception) -> tuple[dict[str, str], int]:
 
 
 def make_app(
-    workspace: Workspace, boards: BoardPollers, token: str, port: int, opened: str | None
+    workspace: Workspace,
+    boards: BoardPollers,
+    token: str,
+    port: int,
+    opened: str | None,
+    runner: StudyRunner | None = None,
 ) -> flask.Flask:
     """Return the app, which answers only under `token` and at `port` of this computer.
 
@@ -138,6 +132,7 @@ def make_app(
         scoring.routes(sessions),
         training.routes(sessions),
         explorer.routes(workspace),
+        study.routes(workspace, boards, runner or StudyRunner()),
     ):
         app.register_blueprint(part, url_prefix=f"/{token}/api/{part.name}")
     return app
@@ -156,10 +151,14 @@ def serving(source: Path, ports: list[str], http_port: int = 0) -> Iterator[str]
         raise SomnodeError(
             f"Port {http_port} is not free. Give ", option("http_port"), " another."
         ) from None
-    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+    token, port = new_token(), listener.getsockname()[1]
     logging.getLogger("waitress").setLevel(logging.ERROR)
-    with listener, closing(BoardPollers(ports)) as boards:
-        app = make_app(workspace, boards, token, port, opened)
+    with (
+        listener,
+        closing(BoardPollers(ports)) as boards,
+        closing(StudyRunner()) as runner,
+    ):
+        app = make_app(workspace, boards, token, port, opened, runner)
         # Waitress has no public way to stop, and its stubs lack the members that do it.
         server: Any = create_server(app, sockets=[listener], threads=_THREADS)
         thread = threading.Thread(target=server.run, daemon=True)

@@ -12,15 +12,19 @@ from somnode.model.messages import (
 # The options that the page has a field for, by the field's label.
 _LABELS = {
     "animal": "Animal",
+    "baselines": "Baseline",
     "eeg": "Channel",
     "emg": "EMG",
     "epoch_s": "Epoch (s)",
+    "exclude_paused": "Leave out paused time",
+    "heartbeat": "Heartbeat",
     "labels": "Use my labels",
     "light_s": "Light (h)",
     "lights_on": "Lights on",
     "method": "Method",
     "min_bout_3_s": "For three states (s)",
     "min_bout_s": "Minimum bout (s)",
+    "notify": "Alert to",
     "rate_hz": "Rate (Hz)",
     "three_state": "Three states",
 }
@@ -68,6 +72,11 @@ _ADVICE = {
 # Each command that the page has a button for: what to click, and where it is.
 _BUTTONS = {
     CommandReference("run", "acknowledge"): ("Acknowledge", ", beside the alarm"),
+    CommandReference("run", "amend"): ("Amend the run", ", under Experiment"),
+    CommandReference("run", "monitor"): ("Monitor", ", under Study"),
+    CommandReference("run", "pause"): ("Pause", ""),
+    CommandReference("run", "resume"): ("Resume", ""),
+    CommandReference("run", "run"): ("Run", ", under Study"),
     CommandReference("run", "clock"): ("Set all clocks", ", under Rack"),
     CommandReference("run", "clock", (("force", True),)): ("Confirm the time", " on its tile"),
     CommandReference("run", "pull"): ("Pull all logs", ", under Rack"),

@@ -19,6 +19,7 @@ _KINDS = {
     "sources": (".somlog", "_stages.edf", *_LABEL_SUFFIXES, edits.SUFFIX),
     "templates": (".template",),
     "experiments": (".toml",),
+    "sheets": (".csv", ".tsv", ".xlsx"),
 }
 _MAX_DEPTH, _MAX_FILES = 4, 5000
 

@@ -8,6 +8,7 @@ from importlib import import_module
 
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.estimate.interface import Estimator, Spans, no_estimate
+from somnode.analysis.timeline import without
 from somnode.experiment.timetable import PhaseSpan
 from somnode.methods import EEG, PIEZO
 from somnode.model.estimate import Estimate
@@ -29,6 +30,8 @@ def estimate_of(cage: CageRecord, span: PhaseSpan, spans: Spans) -> Estimate:
         return no_estimate(None)
     if not cage.log:
         return no_estimate("There is no estimate, because it needs a board's log.")
+    if cage.options.exclude_paused and cage.pauses:
+        spans = without(spans, cage.pauses)
     key = (span.start_s, *spans)
     if key not in cage.estimates:
         module, name = ESTIMATORS[_sensor_of(cage)]

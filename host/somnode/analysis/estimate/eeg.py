@@ -14,7 +14,7 @@ from somnode.analysis.estimate.rescoring import Rescored, rescore
 from somnode.analysis.estimate.sampling import nearest, regression_mean
 from somnode.analysis.timeline import Timeline, inside, stretches
 from somnode.experiment.timetable import PhaseSpan
-from somnode.formats.log import template_of
+from somnode.formats.log import template_at, template_of
 from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats
 from somnode.model.log import Log
@@ -109,7 +109,7 @@ def _rescored(log: Log, span: PhaseSpan) -> Rescored | str:
     """Return the phase scored again, or the reason why it cannot be."""
     if log.levels is None:
         return _NO_POWERS
-    template, evidence = template_of(log.header), Evidence(log)
+    template, evidence = template_at(log, (span.start_s + span.stop_s) / 2), Evidence(log)
     if not (expected := template and expected_levels(template, evidence.undisturbed)):
         return "the log has no template that gives the levels of each stage"
     return rescore(evidence, expected, span) or _NO_POWERS

@@ -1,7 +1,8 @@
 """Takes a board, in whatever state it is, to running this release."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,8 +10,9 @@ from somnode.board import discovery
 from somnode.board.client import BoardClient, connect
 from somnode.board.flashing import drives, firmware, micropython
 from somnode.board.flashing.image import combine
-from somnode.board.flashing.repl import repl_at
-from somnode.board.link import Link, NoAnswer, open_port
+from somnode.board.flashing.repl import Repl, repl_at
+from somnode.board.link import NoAnswer
+from somnode.board.ports import open_link, reserved
 from somnode.formats.files import write_bytes
 from somnode.formats.output_checks import check_output
 from somnode.model.board_results import FlashResult
@@ -58,8 +60,7 @@ def upgrade(port: str, model: str | None, source: Path | None, timeout_s: float)
     """
     files = firmware.pico_files()
     wanted = micropython.load(source, model) if source else None
-    _leave_firmware(port, timeout_s)
-    with repl_at(port) as repl:
+    with _at_prompt(port, timeout_s) as repl:
         try:
             if model not in (None, repl.model):
                 raise SomnodeError(f"The board on {port} is a {repl.model}. ", omit("model"), ".")
@@ -80,15 +81,23 @@ def upgrade(port: str, model: str | None, source: Path | None, timeout_s: float)
         "The board's BOOTSEL drive did not appear. Mount it, and " + run("flash", keep=True) + ".",
     )
     port = _write(drive, wanted.program.to_bytes())
-    _leave_firmware(port, timeout_s)
-    with repl_at(port) as repl:
+    with _at_prompt(port, timeout_s) as repl:
         repl.install(files)
         repl.restart()
     return _verify(port, repl.version, timeout_s)
 
 
+@contextmanager
+def _at_prompt(port: str, timeout_s: float) -> Iterator[Repl]:
+    """Yield MicroPython's prompt, which needs the port to itself."""
+    with reserved(port):
+        _leave_firmware(port, timeout_s)
+        with repl_at(port) as repl:
+            yield repl
+
+
 def _leave_firmware(port: str, timeout_s: float) -> None:
-    link = Link(open_port(port), timeout_s)
+    link = open_link(port, timeout_s)
     try:
         board = BoardClient(link)
         status = board.status()

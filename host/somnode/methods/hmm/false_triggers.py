@@ -1,31 +1,25 @@
 """Chooses the threshold for REM that gives a stated rate of false triggers on the baseline."""
 
-from array import array
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from somnode.methods.hmm.baseline_scoring import decide, rows_of_features
 from somnode.methods.hmm.model import HmmModel, RemThresholds, thresholds_at
 from somnode.methods.scoring.rem_onsets import rem_onsets
 from somnode.methods.training.baseline import Baseline
-from somnode.methods.training.levels import Q8_PER_DB
 from somnode.model.durations import format_duration
 from somnode.model.errors import notices
 from somnode.model.hypnogram import Codes, Hypnogram
 from somnode.model.template_body import ChosenThreshold
-from somnode_firmware.dsp import features
-from somnode_firmware.native import int32s
 from somnode_firmware.scorers import decision
-from somnode_firmware.scorers.hmm import Hmm
 from somnode_protocol.stages import UNSCORED
 from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICKS_PER_S
 
 # The odds at which REM is called, as log2, from the strictest down.
 _LOG2_ODDS = np.arange(8, -6.5, -0.5)
 _FEW_TRIGGERS = 10
-# The variance in dB**2 of a band's level in one window, times the band's bins.
-_WINDOW_NOISE_DB2 = 36
 
 
 def threshold_for(
@@ -61,14 +55,12 @@ def _trials(
     model: HmmModel, baseline: Baseline, codes: Codes, wanted_per_hour: float
 ) -> Iterator[tuple[RemThresholds, ChosenThreshold]]:
     """Score the baseline with the board's scorer at each threshold in turn."""
-    rows = _rows_of_features(baseline)
+    rows = rows_of_features(baseline)
     judged = np.repeat(baseline.usable & (codes != UNSCORED), EPOCH_TICKS)
     truth = _evenly(codes, EPOCH_S)
-    packed, out = array("i", rows.astype(np.int32).tobytes()), int32s(len(rows) * decision.STRIDE)
     for log2_odds in _LOG2_ODDS:
         thresholds = thresholds_at(log2_odds)
-        Hmm({**model, **thresholds}, len(rows)).decide_rows(packed, len(rows), rows.shape[1], out)
-        called = np.frombuffer(out, np.int32)[decision.STAGE :: decision.STRIDE]
+        called = decide({**model, **thresholds}, rows)[:, decision.STAGE]
         onsets = rem_onsets(truth, _evenly(called * judged, 1 / TICKS_PER_S))
         yield (
             thresholds,
@@ -87,27 +79,3 @@ def _trials(
 def _evenly(codes: NDArray[np.integer], step_s: float) -> Hypnogram:
     onset = step_s * np.arange(len(codes), dtype=float)
     return Hypnogram(onset, np.full(len(codes), float(step_s)), codes.astype(np.uint8))
-
-
-def _rows_of_features(baseline: Baseline) -> NDArray[np.integer]:
-    """Return a row of features for each tick. One in an epoch that is not usable is unscored."""
-    levels = baseline.tick_levels_q8
-    levels = _spread_over_ticks(baseline) if levels is None else levels
-    rows = np.zeros((len(levels), features.LEVELS + levels.shape[1]), np.int16)
-    rows[:, features.LEVELS :] = levels
-    rows[:, features.FILLING] = np.repeat(~baseline.usable, EPOCH_TICKS)
-    return rows
-
-
-def _spread_over_ticks(baseline: Baseline) -> NDArray[np.int16]:
-    """Stand in for the ticks of a log: each epoch's mean, plus the noise that the mean removed."""
-    from scipy.ndimage import uniform_filter1d
-
-    levels = np.repeat(np.nan_to_num(baseline.levels), EPOCH_TICKS, axis=0)
-    bins = np.array([int(stop) - int(first) for _, first, stop in baseline.bands])
-    # Successive windows overlap by three quarters, so their errors last about two ticks.
-    white = np.random.default_rng(0).normal(size=(len(levels), len(bins)))
-    noise = uniform_filter1d(white, 2, axis=0) * np.sqrt(2 * _WINDOW_NOISE_DB2 / bins)
-    by_epoch = noise.reshape(-1, EPOCH_TICKS, len(bins))
-    levels[:, 1:] += (by_epoch - by_epoch.mean(axis=1, keepdims=True)).reshape(noise.shape)
-    return np.asarray(np.round(levels * Q8_PER_DB), np.int16)

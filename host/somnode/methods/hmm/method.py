@@ -26,7 +26,7 @@ from somnode.methods.training.baseline import Baseline
 from somnode.methods.training.fit import Fit, TrainingOptions
 from somnode.methods.training.levels import Q8_PER_DB
 from somnode.model.errors import SomnodeError
-from somnode.model.hypnogram import Codes, Floats
+from somnode.model.hypnogram import Codes, Floats, Hypnogram
 from somnode.model.messages import give, omit, option
 from somnode.model.template import (
     DEFAULT_SENSITIVITY,
@@ -43,7 +43,7 @@ from somnode_firmware.pipeline import Pipeline
 from somnode_firmware.scorers import decision
 from somnode_protocol.stages import WAKE
 from somnode_protocol.template import DEFAULT_BANDS
-from somnode_protocol.timebase import TICK_SAMPLES
+from somnode_protocol.timebase import EPOCH_S, EPOCH_TICKS, TICK_SAMPLES
 
 _FIRST_LEVEL = decision.STRIDE + features.LEVELS  # in a row of a decision and its features
 _MOST_FALSE_PER_HOUR = 60
@@ -121,6 +121,20 @@ class Hmm(BoardEegMethod):
         assert data.codes is not None
         stored = model_of(template, HmmModel)
         return {**stored, **from_integers(stored).moved_to(data.baseline, data.codes).to_integers()}
+
+    def score_levels(self, template: Template, baseline: Baseline) -> Hypnogram:
+        """Give the board's scorer ticks that are made up to fit each epoch's levels."""
+        from somnode.methods.hmm.baseline_scoring import decide, rows_of_features
+
+        decisions = decide(model_of(template, HmmModel), rows_of_features(baseline))
+        last = decisions[EPOCH_TICKS - 1 :: EPOCH_TICKS]
+        duration = np.full(len(last), float(EPOCH_S))
+        return Hypnogram(
+            np.arange(len(last)) * duration,
+            duration,
+            last[:, decision.STAGE].astype(np.uint8),
+            {"confidence": last[:, decision.CONFIDENCE] / 100},
+        )
 
     def with_sensitivity(self, template: Template, sensitivity: int) -> Template:
         """Return the template with other thresholds for REM."""

@@ -150,7 +150,7 @@ def read_baseline(
         )
     note_sample(log, path.name)
     trained_without_emg = like is not None and not body_of(like).get("emg", True)
-    return _from_log(path.name, log, choice.no_emg or trained_without_emg)
+    return from_log(path.name, log, choice.no_emg or trained_without_emg)
 
 
 def lost_header(path: Path) -> SomnodeError:
@@ -216,7 +216,8 @@ def _counts(wiring: Wiring) -> dict[str, Scale]:
     return _COUNTS | extra if wiring.get("emg", True) else {"eeg": _COUNTS["eeg"]}
 
 
-def _from_log(name: str, log: Log, no_emg: bool) -> Baseline:
+def from_log(name: str, log: Log, no_emg: bool) -> Baseline:
+    """Return the baseline in a log of EEG that has its header."""
     bands, columns = log.header["bands"], log.hypnogram.columns
     wiring = Wiring(emg=False) if no_emg else _wiring_in(template_of(log.header))
     levels = np.column_stack([columns[each] for each in level_names(bands)])

@@ -1,6 +1,7 @@
 """Plain words for what a board reports, shared by the command line, the app and the report."""
 
 from somnode.support.wording.names import (
+    ALARM_REMEDIES,
     ALARMS,
     BOOTS,
     PLANNED,
@@ -9,30 +10,47 @@ from somnode.support.wording.names import (
     WITHHELD,
     ending,
 )
+from somnode.support.wording.setups import changes, file_differences
 from somnode.support.wording.status import (
+    ONE_OFF_ALARMS,
     active_alarms,
     board_problems,
+    faults,
     goal_of,
     has_unended_run,
     needs_attention,
     peripherals,
     signal_of,
+    withholding_of,
 )
+from somnode.support.wording.steering import delivery_outcome, note_outcome, pause_outcome
 from somnode.support.wording.summary import (
     LIVE_FIGURES,
     estimate_cells,
     goal_verdict,
     incidents,
+    interventions,
     part_days,
     remarks,
     troubles,
 )
-from somnode.support.wording.text import by_cage, cages, count, figure, pace, signed, table
+from somnode.support.wording.text import (
+    by_cage,
+    cages,
+    count,
+    figure,
+    one_line,
+    pace,
+    signed,
+    table,
+)
 
 __all__ = [
     "ALARMS",
+    "ALARM_REMEDIES",
     "BOOTS",
     "LIVE_FIGURES",
+    "ONE_OFF_ALARMS",
     "PLANNED",
     "REM_LIKE",
     "UNMATCHED",
@@ -41,21 +59,30 @@ __all__ = [
     "board_problems",
     "by_cage",
     "cages",
+    "changes",
     "count",
+    "delivery_outcome",
     "ending",
     "estimate_cells",
+    "faults",
     "figure",
+    "file_differences",
     "goal_of",
     "goal_verdict",
     "has_unended_run",
     "incidents",
+    "interventions",
     "needs_attention",
+    "note_outcome",
+    "one_line",
     "pace",
     "part_days",
+    "pause_outcome",
     "peripherals",
     "remarks",
     "signal_of",
     "signed",
     "table",
     "troubles",
+    "withholding_of",
 ]

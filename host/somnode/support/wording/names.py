@@ -28,6 +28,10 @@ ALARMS = {
     "run_interrupted": "the run could not go on after a reset, and was ended",
     "storage_damaged": "a file in the board's flash was damaged",
     "goal_missed": "by the board's estimate, an hour had more sleep than the phase's goal allows",
+    "no_template": (
+        "a phase was to stimulate before this cage or its yoked partner had a template, so it gave"
+        " no stimuli"
+    ),
 }
 ALARM_REMEDIES = {
     "not_waking": "Check the animal and the actuator.",
@@ -48,8 +52,17 @@ ALARM_REMEDIES = {
     "log_damaged": "The run goes on, and the rest of the log is intact: pull it now.",
     "goal_missed": (
         "The run goes on unchanged. Watch a stimulus: check the actuator, and that the animal wakes"
-        " and stays awake. If it does not, keep it awake by hand, or stop the run and use a"
-        " stronger or an escalating stimulus."
+        " and stays awake. If it does not, keep it awake by hand, or put a stronger or an"
+        " escalating stimulus in the file and " + run("amend") + "."
+    ),
+    "no_template": (
+        "It goes on recording. See that "
+        + command("run")
+        + " or "
+        + command("monitor")
+        + " is running. Or else train a template yourself, name it in the file, and "
+        + run("amend")
+        + "."
     ),
 }
 for _suffix in ("", "_2", "_3"):
@@ -68,11 +81,12 @@ WITHHELD = {
     "no_animal": "the piezo sensor showed no animal",
     "bad_signal": "the signal was not valid",
     "held": "held back while someone decided whether to stop the run",
+    "paused": "the run was paused",
 }
 REM_LIKE = "REM here is REM-like: irregular breathing in sleep, and no more than that."
 UNMATCHED = "No baseline covers the same hours of the day, so there is no loss or rebound to give."
-# These are a control condition at work, and no problem.
-PLANNED = ("sham", "skipped", "delayed")
+# These are a control condition at work, or what the user asked for, and no problem.
+PLANNED = ("sham", "skipped", "delayed", "paused")
 GAPS = {"overrun": "samples lost", "reset": "board reset", "log_write": "log write failed"}
 BOOTS = {
     "power": "a loss of power",

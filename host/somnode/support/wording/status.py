@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from somnode.model.durations import format_duration
 from somnode.model.messages import command
 from somnode.model.status import BoardStatus, HardwareStatus, PiezoStatus, SignalStatus
 from somnode.support.wording.names import ALARM_REMEDIES, ALARMS
+from somnode_protocol.settings import AWAITING_TEMPLATE, DROPPED
 
 # These report something that happened, so their remedy still applies when they are over.
-_ONE_OFF_ALARMS = ("run_interrupted", "storage_damaged", "log_damaged")
+ONE_OFF_ALARMS = ("run_interrupted", "storage_damaged", "log_damaged")
 # Each kind of sensor: its chips, and the unit of each of its readings.
 _SENSORS = {
     "Light": (("veml7700", "bh1750"), {"light_lx": "lx"}),
@@ -20,15 +22,15 @@ _SENSORS = {
 
 def _electrode_faults(signal: SignalStatus, has_template: bool) -> str:
     half = signal["ticks"] / 2
-    faults = [
+    found = [
         f"{channel} {fault}"
         for channel, counts in (("EEG", signal["eeg"]), ("EMG", signal["emg"]))
         for fault, ticks in counts.items()
         if ticks > half
     ]
-    if not faults and has_template and signal["misfit"] > half:
+    if not found and has_template and signal["misfit"] > half:
         return "unlike the template"
-    return ", ".join(faults)
+    return ", ".join(found)
 
 
 def _piezo_fault(sensors: list[PiezoStatus]) -> str | None:
@@ -48,8 +50,8 @@ def signal_of(status: BoardStatus) -> str:
     if not status["signal"]["ticks"]:
         return "none yet"
     scores_eeg = bool(status["template_sha256"]) and not status["floors"]
-    faults = _electrode_faults(status["signal"], scores_eeg)
-    return faults or _piezo_fault(status["floors"]) or "good"
+    found = _electrode_faults(status["signal"], scores_eeg)
+    return found or _piezo_fault(status["floors"]) or "good"
 
 
 def goal_of(status: BoardStatus) -> str | None:
@@ -68,6 +70,20 @@ def goal_of(status: BoardStatus) -> str | None:
     return f"{text}; about {left:.{0 if left >= 20 else 1}f} % in {span}"
 
 
+def withholding_of(status: BoardStatus) -> str | None:
+    """Say why a run gives no stimuli just now, if that is a pause or a standby."""
+    run = status["run"] if status["running"] else None
+    if run and (pause := run["pause"]):
+        left_s, since = pause["left_s"], format_duration(pause["elapsed_s"])
+        until = "until it is resumed" if left_s is None else f"{format_duration(left_s)} to go"
+        return f"paused for {since} so far, {until}"
+    standby = {
+        AWAITING_TEMPLATE: "no stimuli until the templates have been trained and uploaded",
+        DROPPED: "dropped from the experiment, so it only records",
+    }
+    return standby.get(run["standby"] or "") if run else None
+
+
 def active_alarms(status: BoardStatus) -> list[str]:
     """Return the names of the alarms whose cause is still there."""
     run = status["run"]
@@ -82,10 +98,11 @@ def has_unended_run(status: BoardStatus) -> bool:
 
 def needs_attention(status: BoardStatus) -> bool:
     """Return whether a board has an alarm that is active or unacknowledged, or a fault."""
-    return bool(active_alarms(status) or status["unacknowledged"] or list(_faults(status)))
+    return bool(active_alarms(status) or status["unacknowledged"] or list(faults(status)))
 
 
-def _faults(status: BoardStatus) -> Iterator[str]:
+def faults(status: BoardStatus) -> Iterator[str]:
+    """Yield a sentence, with the way out, for each fault of a board that is not an alarm."""
     if status["running"] and status["input"]["problem"]:
         yield f"the input has failed: {status['input']['problem']}. Check its wiring."
     if has_unended_run(status):
@@ -102,12 +119,12 @@ def board_problems(status: BoardStatus) -> Iterator[tuple[str, str]]:
     active = active_alarms(status)
     for alarm in dict.fromkeys(active + status["unacknowledged"]):
         text = f"{ALARMS.get(alarm, alarm)}."
-        if alarm not in active and alarm not in _ONE_OFF_ALARMS:
+        if alarm not in active and alarm not in ONE_OFF_ALARMS:
             text += " This alarm is no longer active, and has not been acknowledged."
         elif alarm in ALARM_REMEDIES:
             text = text + " " + ALARM_REMEDIES[alarm]
         yield "ALARM", text
-    yield from (("PROBLEM", fault) for fault in _faults(status))
+    yield from (("PROBLEM", fault) for fault in faults(status))
     yield from (("DIFFERS", difference) for difference in status.get("differences") or ())
 
 

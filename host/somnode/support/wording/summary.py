@@ -93,7 +93,20 @@ def remarks(summary: CageSummary) -> list[str]:
         )
     if not run:
         return found
+    if summary["paused_s"]:
+        treated = "is left out of" if summary["excludes_paused"] else "counts in"
+        found.append(
+            f"The run was paused for {format_duration(summary['paused_s'])}. That time {treated}"
+            " the figures."
+        )
+    if summary["scored_later_s"]:
+        found.append(
+            f"The board had no template for {format_duration(summary['scored_later_s'])}. That time"
+            " was scored afterwards, from its band powers, with the run's first template."
+        )
     if summary["deprivation"]:
+        if earlier := summary["deprivation"]["baseline_file"]:
+            found.append(f"The baseline is from an earlier run, {earlier}.")
         found.append(LIVE_FIGURES)
         found += [
             f'In "{each["phase"]}": {note[0].lower()}{note[1:]}'
@@ -121,6 +134,9 @@ def incidents(run: RunSummary) -> list[str]:
         when = f"{at} {format_duration(run['first_alarm_s'][alarm])}"
         found.append(f"Alarm: {ALARMS.get(alarm, alarm)} ({count(times, 'time')}, {when}).")
     found += [f"Alarm outside this time: {ALARMS.get(x, x)}." for x in run["other_alarms"]]
+    if run["dropped_s"] is not None:
+        dropped = format_duration(run["dropped_s"])
+        found.append(f"The animal was dropped from the experiment at {dropped}.")
     if run["cut_short"]:
         found.append("The run was stopped before its planned end.")
     elif run["ended"] == "interrupted" or run["overdue_s"]:
@@ -138,6 +154,14 @@ def incidents(run: RunSummary) -> list[str]:
     return found
 
 
+def interventions(run: RunSummary) -> list[str]:
+    """Return a line for each pause, note and amendment of a run."""
+    return [
+        f"{'Note at' if x['event'] == 'note' else 'At'} {format_duration(x['time_s'])}: {x['text']}"
+        for x in run["interventions"]
+    ]
+
+
 def troubles(summary: CageSummary) -> list[str]:
     """Return a sentence for each thing in a summary that did not go to plan."""
     run = summary["run"]
@@ -148,6 +172,8 @@ def troubles(summary: CageSummary) -> list[str]:
             f" the rest has {run['threshold']:.2f}, so do not compare the two."
         )
     unscored_s = summary["duration_s"] - summary["scored_s"]
+    if summary["excludes_paused"]:
+        unscored_s -= summary["paused_s"]
     if _has_no_template(run):
         unscored_s = summary["seconds"]["Artifact"]
     if unscored_s > max(1, 0.05 * summary["duration_s"]):

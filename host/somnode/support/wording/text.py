@@ -1,5 +1,6 @@
 """Counts, figures and tables as text."""
 
+import re
 from collections.abc import Sequence
 
 
@@ -24,6 +25,11 @@ def by_cage(sentences: dict[str, list[str]]) -> list[str]:
         sentence if len(names) == len(sentences) else f"{cages(names)}: " + sentence
         for sentence, names in owners.items()
     ]
+
+
+def one_line(text: str) -> str:
+    """Return text with a space for each line break, tab or other control character."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text).strip()
 
 
 def pace(drift_ppm: float) -> str:

@@ -4,7 +4,8 @@ import { get } from "./api.js";
 import { act, nameOf } from "./boards.js";
 import { button, fill, h, notes, question, row } from "./dom.js";
 
-const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+// Returns a text with its first letter in upper case.
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 async function confirmTime(board) {
   const now = new Date((await get("rack")).utc_ms);

@@ -14,7 +14,7 @@ export const nameOf = (board) => board.status?.cage ?? board.port;
 export async function act(action, given = {}) {
   showError(null);
   await post(`rack/${action}`, given);
-  if (action === "stop") {
+  if (action === "stop" || action === "pause") {
     for (const board of rack.boards)
       if (!given.port || given.port === board.port) stopping.add(board.port);
   }

@@ -62,7 +62,8 @@ export function button(text, work, kind = "") {
 }
 
 // Shows a question over the page, and returns whether the answer was yes. Escape means no.
-export function question(title, content, { no, yes }) {
+// With a third answer, `other`, choosing that returns "other". `kind` is the style of yes.
+export function question(title, content, { no, yes, other, kind = "stop" }) {
   // Neither the second half of a double click nor a stray Enter may answer it.
   const answer = (value) => (event) => event.detail > 1 || dialog.close(value);
   const dialog = h(
@@ -74,7 +75,8 @@ export function question(title, content, { no, yes }) {
       ".row.spread",
       {},
       h("button", { onclick: answer("no") }, no),
-      h("button.stop", { onclick: answer("yes") }, yes),
+      other && h("button.main", { onclick: answer("other") }, other),
+      h(`button.${kind}`, { onclick: answer("yes") }, yes),
     ),
   );
   dialog.onkeydown = (event) => event.stopPropagation();
@@ -83,7 +85,7 @@ export function question(title, content, { no, yes }) {
   return new Promise((resolve) => {
     dialog.onclose = () => {
       dialog.remove();
-      resolve(dialog.returnValue === "yes");
+      resolve(dialog.returnValue === "other" ? "other" : dialog.returnValue === "yes");
     };
   });
 }

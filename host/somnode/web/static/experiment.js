@@ -3,6 +3,7 @@
 import { get, keepUp, place, post } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
 import { button, card, showError, field, fill, h, notes, row, select } from "./dom.js";
+import { amend } from "./steering.js";
 
 const TARGETS = [["", "nothing"], "REM", "NREM", "Sleep", "deep NREM"];
 const ELSEWHERE = "The form now shows changes that were saved in another tab or program.";
@@ -103,6 +104,7 @@ export async function show(root, { query, files, signal }) {
       .map((each) => [each.status.board, `${each.status.board.slice(-8)} (${nameOf(each)})`]);
     const templates = [
       "",
+      "auto",
       "piezo-mouse",
       "piezo-rat",
       ...files.templates.map((each) => relative(each, file.value)),
@@ -253,11 +255,12 @@ export async function show(root, { query, files, signal }) {
     result.textContent += `\n${(await get("experiment/check", query)).text}`;
     return unseen;
   }
-  const onBoards = (action) => async () => {
+  const onceSaved = (work) => async () => {
     if (await check())
       throw new Error(`No board was touched. ${ELSEWHERE} Look them over, then click again.`);
-    await act(action, { experiment: query.file });
+    await work();
   };
+  const onBoards = (action) => onceSaved(() => act(action, { experiment: query.file }));
   const opener = select([["", "A new one"], ...files.experiments], query.file ?? "", (name) =>
     place.go("experiment", { file: name, new: name ? "" : "1" }),
   );
@@ -267,6 +270,10 @@ export async function show(root, { query, files, signal }) {
     button("Save and check", check, "main"),
     button("Push", onBoards("push")),
     button("Start", onBoards("start")),
+    button(
+      "Amend the run",
+      onceSaved(async () => fill(remarks, await amend(query.file))),
+    ),
   );
   fill(root, card(null, tools, remarks, boards), form, card("What it will do", result));
   render();

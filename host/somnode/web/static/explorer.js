@@ -36,8 +36,9 @@ const ROUNDING =
 const HALVES = ["histogram", "actogram", "spectra"];
 
 // Returns the settings as their fields show them.
-const settingsOf = ({ options, threshold }) => ({
+const settingsOf = ({ options, threshold, baseline }) => ({
   ...options,
+  baselines: baseline,
   light_s: options.light_s && options.light_s / 3600,
   threshold: threshold?.toFixed(2),
 });
@@ -58,7 +59,7 @@ function estimatesOf({ run, deprivation }) {
   return estimates;
 }
 
-function tablesOf({ summary, remarks, light }) {
+function tablesOf({ summary, remarks, interventions, light }) {
   const stages = Object.keys(summary.percent);
   const periods = [
     ["All", summary],
@@ -96,6 +97,7 @@ function tablesOf({ summary, remarks, light }) {
     notes(summary.problems, "bad"),
     estimatesOf(summary),
     both,
+    notes(interventions, "plain"),
     notes([light ?? "For light and dark, give the time of lights-on.", ...remarks, ROUNDING]),
   ];
 }
@@ -269,6 +271,11 @@ export async function show(root, { query, files, signal }) {
   }
   const { threshold } = first;
   const three = h("input", { onchange: () => change("three_state", three.checked) });
+  const paused = h("input", { onchange: () => change("exclude_paused", paused.checked) });
+  const logs = files.sources.filter((name) => name.endsWith(".somlog") && name !== query.file);
+  inputs.baselines = select([["", "This run's own"], ...logs], "", (name) =>
+    change("baselines", name),
+  );
   const save = async () => {
     const sent = { ...request };
     const { notices } = await post("explorer/save", sent);
@@ -299,6 +306,8 @@ export async function show(root, { query, files, signal }) {
       select(["time", "count"], null, (value) => change("histogram", value)),
     ),
     threshold != null && first.summary.run && tick("Three states", three),
+    first.summary.run && first.summary.deprivation && field("Baseline", inputs.baselines),
+    first.summary.paused_s > 0 && tick("Leave out paused time", paused),
     button("Save", save, "main"),
     kept,
   ];

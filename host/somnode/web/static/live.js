@@ -5,6 +5,7 @@ import { get, pause } from "./api.js";
 import { act, listen, nameOf, rack } from "./boards.js";
 import { button, card, COLOURS, field, fill, h, notes, row, select, STAGES, tick } from "./dom.js";
 import { draw, hypnogramPanel, lanesOf, line, release } from "./plots.js";
+import { addNote, pauseButton } from "./steering.js";
 import { stop } from "./stop.js";
 
 const RECENT_S = 120;
@@ -71,9 +72,14 @@ export async function showLive(root, port, signal) {
   const [title, about, doing, force] = [h("h2"), h("span.quiet"), h(""), h("input")];
   const plots = [h(""), h(""), h("")].map((each) => release(each, signal));
   const output = select([]);
+  const duration = h("input.short", { placeholder: "until resumed" });
+  const pauseRun = pauseButton(port, () => duration.value);
   const tools = row(
     button("Start", () => act("start", { port, force: force.checked })),
     tick("Skip the check", force),
+    field("Pause for", duration),
+    pauseRun,
+    button("Note…", () => addNote({ port })),
     button("Pull", () => act("pull", { port })),
     button("Set the clock", () => act("clock", { port })),
     button("Stop", () => stop({ port }), "stop"),
@@ -96,6 +102,7 @@ export async function showLive(root, port, signal) {
     title.textContent = nameOf(board);
     if (!output.length) output.append(...rack.outputs.map((name) => new Option(name)));
     alarms.update(board);
+    pauseRun.update(board);
     fill(goal, board.goal && notes([`Goal: ${board.goal}.`]));
     about.textContent = board.status ? `Board ${board.status.board} on ${port}` : "";
     const { lost, busy, outcome } = board;

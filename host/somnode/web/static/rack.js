@@ -1,10 +1,11 @@
 // A tile for each board. Tiles are changed in place, so that no click is lost to a redraw.
 
-import { alarmsOf } from "./alarms.js";
+import { alarmsOf, capitalised } from "./alarms.js";
 import { place, post } from "./api.js";
 import { act, listen, nameOf, rack, refresh } from "./boards.js";
 import { button, card, colourOf, showError, duration, fill, h, notes, row } from "./dom.js";
 import { showLive } from "./live.js";
+import { pauseButton, rackSteering } from "./steering.js";
 import { stop } from "./stop.js";
 
 function facts({ status, signal, goal }) {
@@ -26,7 +27,9 @@ function facts({ status, signal, goal }) {
     ],
     [
       "Phase",
-      phase ? `${phase.name}${phase.active ? " (depriving)" : ""}, ${left(phase.left_s)}` : "-",
+      phase
+        ? `${phase.name}${phase.active && !run.paused ? " (depriving)" : ""}, ${left(phase.left_s)}`
+        : "-",
     ],
     ...(goal ? [["Goal", goal]] : []),
     ["Stimuli", run ? `${run.stimuli} given, ${run.withheld} withheld` : "-"],
@@ -46,9 +49,11 @@ function makeTile(port, open) {
   ];
   const alarms = alarmsOf();
   const start = h("button", { onclick: () => act("start", { port }).catch(showError) }, "Start");
+  const pause = pauseButton(port);
   const actions = row(
     button("Open", () => open(port)),
     start,
+    pause,
     button("Stop", () => stop({ port }), "stop"),
   );
   const element = h(
@@ -85,9 +90,11 @@ function makeTile(port, open) {
       messages,
       lost && notes([status ? `Last answered ${duration(board.age_s)} ago. ${lost}` : lost], "bad"),
       status?.run?.hold_left_s > 0 && notes(["Stimuli are held back while Stop asks."], "bad"),
+      board.withholding && h("p", {}, h("strong", {}, capitalised(board.withholding), ".")),
       busy ? notes([`${busy}…`]) : outcome && notes([outcome.text], outcome.ok ? "quiet" : "bad"),
     );
     alarms.update(board);
+    pause.update(board);
     start.disabled = Boolean(lost || busy || status.running || !status.cage);
   };
   return element;
@@ -136,6 +143,7 @@ export function show(root, { query, files, signal }) {
         "Stop turns the outputs off at once, and asks before it ends a run. Runs go on without this page.",
       ),
     ),
+    rackSteering(),
   );
   fill(root, offer, tools, detail, grid);
   listen(() => {

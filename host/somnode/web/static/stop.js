@@ -31,7 +31,8 @@ function statesOf(boards) {
   );
 }
 
-// Holds back stimuli for as long as the question is open. Returns whether to end the runs.
+// Holds back stimuli for as long as the question is open. Returns whether to end the runs, or
+// "other" to pause them.
 async function askToEnd(target, ports) {
   const [states, open] = [h(""), new AbortController()];
   let renewing = Promise.resolve();
@@ -48,10 +49,14 @@ async function askToEnd(target, ports) {
     several ? `End ${ports.length} runs?` : "End the run?",
     [
       states,
-      h("p", {}, "A run that has ended cannot be resumed."),
+      h(
+        "p",
+        {},
+        "A run that has ended cannot be resumed. A pause gives no stimuli until you resume it, and goes on recording.",
+      ),
       notes([`If you close this page, stimuli go on within ${HOLD_S / 60} minutes.`]),
     ],
-    { no: "Keep running", yes: several ? "End the runs" : "End the run" },
+    { no: "Keep running", other: "Pause instead", yes: several ? "End the runs" : "End the run" },
   );
   clearInterval(timer);
   open.abort();
@@ -66,7 +71,9 @@ export async function stop(target) {
   showError(null, "stop");
   try {
     const { in_run } = await post("rack/hold", { ...target, seconds: HOLD_S });
-    if (!in_run.length || (await askToEnd(target, in_run))) await act("stop", target);
+    const end = !in_run.length || (await askToEnd(target, in_run));
+    if (end === "other") await act("pause", target);
+    else if (end) await act("stop", target);
     else await act("hold", { ...target, seconds: 0 });
   } catch (error) {
     showError(`Nothing was stopped. ${error.message}`, "stop");

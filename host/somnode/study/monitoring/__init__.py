@@ -1,0 +1,1 @@
+"""Carries a study on the host: starts it, follows the rack, trains, alerts and reports."""
