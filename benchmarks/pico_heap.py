@@ -16,10 +16,13 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import chips
 from emulator import Pico, start
-from rigs import FIXTURES, acting
+from rigs import FIXTURES, acting, details, write_experiment
 from signals import sleeping
-from somnode import Board
+from somnode import Board, read_log
+from somnode.board import client
 from somnode.board.flashing.flash import write_image
+from somnode.experiment.file import read_experiment
+from somnode.experiment.setup import make_setup
 
 _CAGE = """
 input = { type = "ads1299", eeg = 1, emg = 2, extra = [3], piezo = 4 }
@@ -55,9 +58,27 @@ def start_heaviest(pico: Pico, board: Board, folder: Path, template: Path) -> No
     pico.attach_peripherals(int(time.time()))
     pico.attach_ads(chips.Ads129x("ads1299", 8), lambda s: microvolts[int(256 * s) % 15360] * 4)
     board.request("probe")
-    phase = partial(acting, *_PARTS, stimulus=_SERVOS, duration="20d")  # too long to log in full
-    phases = [phase(name=f"phase {i}") for i in range(_PHASES)]
-    start(board, folder, template, *phases, cage_lines=_CAGE, top=_TOP)
+    start(board, folder, template, *phases_of("20d"), cage_lines=_CAGE, top=_TOP)
+
+
+def phases_of(duration: str) -> list[str]:
+    """Return as many phases as fit, of a length that is too long to log in full."""
+    phase = partial(acting, *_PARTS, stimulus=_SERVOS, duration=duration)
+    return [phase(name=f"phase {i}") for i in range(_PHASES)]
+
+
+def amend(pico: Pico, board: Board, file: Path) -> None:
+    """Print how long an amendment takes, the signal that it loses, and the heap that it leaves."""
+    setup = make_setup(read_experiment(file), "A1")
+    replaced = bytes.fromhex(board.status()["setup_sha256"])
+    began_s = pico.seconds
+    client.amend(board, setup, replaced)
+    took_s = pico.seconds - began_s
+    pico.run(3)
+    free = board.request("status", heap=True)["heap_free_bytes"]
+    log = read_log(board.pull(file.parent / "logs")[0]["path"])
+    lost_s = sum(details(log, "gap", "duration_s"))
+    print(f"An amendment: {took_s:.1f} s, with {lost_s} s of signal lost. Heap free: {free} bytes")
 
 
 def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float, for_s: int) -> None:
@@ -74,11 +95,11 @@ def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float, for
 def main(
     folder: Path, micropython: Path, template: Path = FIXTURES / "v1/changes.template"
 ) -> None:
-    """Print the processor's share under each kind of host, and then the free heap."""
+    """Print the processor share under each kind of host, the free heap, and what amending costs."""
     write_image(folder / "somnode.uf2", "pico", micropython)
     pico = Pico(folder / "somnode.uf2")
     board = pico.connect()
-    start_heaviest(pico, board, folder, template.resolve())
+    start_heaviest(pico, board, folder, template := template.resolve())
     board.request("raw")  # from now on the board keeps 8 s of signal
     pico.run(3)
     for host, habit in _HOSTS.items():
@@ -88,7 +109,9 @@ def main(
     status = board.request("status", heap=True)
     print(f"Heap free: {status['heap_free_bytes']} bytes")
     print(f"Stimuli: {status['run']['stimuli']}; alarms: {status['run']['alarms']}")
-    print(f"Peripherals: {status['peripherals']}")
+    print(f"Peripherals: {status['peripherals']}", flush=True)
+    longer = phases_of("21d")
+    amend(pico, board, write_experiment(folder, template, *longer, cage_lines=_CAGE, top=_TOP))
 
 
 if __name__ == "__main__":
