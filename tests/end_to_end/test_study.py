@@ -86,5 +86,5 @@ def test_a_study_outlasts_a_reset_an_unplugged_board_and_a_killed_run(run, tmp_p
     assert inbox.titled("CLEARED")
     assert len(inbox.titled("has finished")) == 1
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert all(word in page for word in ("Groups", "deprived", "sham", "m4"))
+    assert all(word in page for word in ("Group means", "deprived", "sham", "m4"))
     assert len(list(tmp_path.glob("out/templates/*"))) == 4
