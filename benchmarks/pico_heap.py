@@ -78,7 +78,21 @@ def amend(pico: Pico, board: Board, file: Path) -> None:
     free = board.request("status", heap=True)["heap_free_bytes"]
     log = read_log(board.pull(file.parent / "logs")[0]["path"])
     lost_s = sum(details(log, "gap", "duration_s"))
-    print(f"An amendment: {took_s:.1f} s, with {lost_s} s of signal lost. Heap free: {free} bytes")
+    print(
+        f"An amendment: {took_s:.1f} s, with {lost_s} s of signal lost. Heap free: {free} bytes",
+        flush=True,
+    )
+
+
+def reset(pico: Pico, board: Board) -> None:
+    """Print how long the board takes to get back to its run after a power cut."""
+    began_s = pico.seconds
+    pico.reset(power_cut=True)
+    pico.run(2)
+    status = board.status()
+    causes = [each["cause"] for each in status["boots"]]
+    took_s = pico.seconds - began_s
+    print(f"A power cut: {took_s:.1f} s. Running: {status['running']}. Boots: {causes}")
 
 
 def poll(pico: Pico, board: Board, commands: tuple[str, ...], rest_s: float, for_s: int) -> None:
@@ -112,6 +126,7 @@ def main(
     print(f"Peripherals: {status['peripherals']}", flush=True)
     longer = phases_of("21d")
     amend(pico, board, write_experiment(folder, template, *longer, cage_lines=_CAGE, top=_TOP))
+    reset(pico, board)
 
 
 if __name__ == "__main__":

@@ -197,7 +197,7 @@ class Pico:
         assert self.run(10, lambda: self.chip.watchdog.timer.enable), self.received.decode(
             errors="replace"
         )
-        return Board(Link(self, timeout_s=400))
+        return Board(Link(self, timeout_s=800))
 
     def run_script(self, script):
         """Start a script at the raw REPL."""

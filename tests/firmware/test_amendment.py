@@ -13,6 +13,7 @@ from somnode.experiment.file import read_experiment
 from somnode.experiment.setup import make_setup
 from somnode.simulation.behaviour import Mode
 from somnode.simulation.micropython import PowerCut, find_micropython
+from somnode_firmware import watchdog
 
 BASELINE = f'{WATCH}\nduration = "20s"'
 
@@ -34,6 +35,18 @@ def test_a_longer_phase_and_another_pulse_take_effect_with_no_gap(make_bench, ru
     assert not events(log, "gap") + events(log, "reset")
     assert log.amendments[0].before["settings"]["phases"][1]["duration_s"] == 60
     assert log.settings["phases"][1]["duration_s"] == 120
+
+
+def test_the_watchdog_is_fed_for_each_phase_that_is_checked(bench, template, monkeypatch):
+    def feeds_with(count):
+        phases = [acting(name=f"p{i}") for i in range(count)]
+        fed = []
+        monkeypatch.setattr(watchdog, "feeders", [lambda: fed.append(1)])
+        bench.amend(template, f'{WATCH}\nduration = "1h"', *phases)
+        return len(fed)
+
+    bench.start(template, f'{WATCH}\nduration = "1h"')
+    assert feeds_with(1) + 3 * 10 <= feeds_with(11)
 
 
 def test_scoring_goes_on_unbroken_if_the_template_stays(make_bench, template):

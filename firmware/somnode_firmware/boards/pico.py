@@ -6,6 +6,7 @@ import time
 
 import machine
 
+from somnode_firmware import watchdog
 from somnode_firmware.drivers.pico import chip
 from somnode_firmware.drivers.pico.board import Pico
 from somnode_firmware.heap import fill_small_gaps
@@ -20,7 +21,7 @@ _FAULT_FLASHES = 30
 def run() -> None:
     """Run the firmware, and reset the chip after a fault. Return only to leave for the REPL."""
     board = Pico(chip.boot_cause())
-    watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+    watchdog.feeders[:] = [machine.WDT(timeout=_WATCHDOG_MS).feed]
     try:
         try:
             station = Station(board)

@@ -9,6 +9,7 @@ from somnode_firmware.storage.setup import (
     NAMES,
     REPLAY_PIECE_ENTRIES,
     Setup,
+    decoded_phase,
     replay_file,
     replay_piece,
 )
@@ -41,7 +42,7 @@ def checked_setup(sealed: bytes) -> Setup:
     setup.three_state = "three_state" in checked
     setup.standby = checked.get("standby")
     setup.stimuli, targets = set(), set()
-    for phase in map(cbor.loads, checked["phases"]):
+    for phase in map(decoded_phase, checked["phases"]):
         targets.update(settings.targets_of(phase))
         if "stimulus" in phase:
             setup.stimuli.add(phase["stimulus"]["type"])
@@ -52,7 +53,7 @@ def checked_setup(sealed: bytes) -> Setup:
 def _checked_settings(body: "Map") -> "Map":
     from somnode_protocol import rules
 
-    return rules.check(body.get("settings"), "template" in body, cbor.loads)
+    return rules.check(body.get("settings"), "template" in body, decoded_phase)
 
 
 def _check_templates(setup: Setup, body: "Map", checked: "Map", targets: "set[str]") -> None:

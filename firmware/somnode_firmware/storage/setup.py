@@ -2,6 +2,7 @@
 
 from binascii import hexlify
 
+from somnode_firmware import watchdog
 from somnode_protocol import cbor, envelope, fields, settings
 
 TYPE_CHECKING = False
@@ -25,6 +26,12 @@ def replay_file(digest: bytes) -> str:
     A replay is named by its content, so a new one cannot disturb the settings in force.
     """
     return hexlify(digest[:8]).decode() + REPLAY_SUFFIX
+
+
+def decoded_phase(sealed: "memoryview") -> "Any":
+    """Decode one of several phases. Going through them all is a board's slowest work."""
+    watchdog.feed()
+    return cbor.loads(sealed)
 
 
 def replay_piece(disk: "Disk", setup: "Setup", index: int) -> bytes:
@@ -62,7 +69,7 @@ class Setup:
     def settings(self) -> "Map":
         """Return the settings. Their phases can be gone through once, and are decoded then."""
         top = fields.as_map(self.body()["settings"], "settings")
-        top["phases"] = map(cbor.loads, self.sealed_phases)
+        top["phases"] = map(decoded_phase, self.sealed_phases)
         return top
 
     def phase(self, index: int) -> "Map":

@@ -14,6 +14,8 @@ from somnode.model.messages import command, run
 from somnode_protocol import messages
 
 DEFAULT_TIMEOUT_S = 8.0
+# So many times the timeout are allowed for these, which take a Pico seconds.
+_SLOW_COMMANDS = {messages.UPLOAD_COMMIT: 2, messages.AMEND: 4}
 _BUSY_ERRORS = (errno.EBUSY, errno.EAGAIN)
 
 
@@ -108,8 +110,9 @@ class Link:
             raise KeyboardInterrupt
         self._id += 1
         request = {"v": messages.VERSION, "id": self._id, "cmd": command, **arguments}
+        timeout_s = self._timeout_s * _SLOW_COMMANDS.get(command, 1)
         try:
-            reply = self._line.exchange(request, self._timeout_s)
+            reply = self._line.exchange(request, timeout_s)
         except OSError:
             if self._closed:
                 raise LinkLost(
@@ -126,20 +129,20 @@ class Link:
                 " A board that has power carries on with its run."
             ) from None
         if reply is None:
-            raise self._silence()
+            raise self._silence(timeout_s)
         self._answered = True
         if "error" in reply:
             raise BoardRefusal(self.name, str(reply["error"]), str(reply.get("message")))
         return dict(reply["ok"])
 
-    def _silence(self) -> LinkLost:
+    def _silence(self, timeout_s: float) -> LinkLost:
         if self._answered:
             return LinkLost(
-                f"The board on {self.name} stopped answering ({self._timeout_s:g} s of retries)."
+                f"The board on {self.name} stopped answering ({timeout_s:g} s of retries)."
                 " Check its cable and power, then try again."
             )
         return NoAnswer(
-            f"No somnode board answered on {self.name} in {self._timeout_s:g} s."
+            f"No somnode board answered on {self.name} in {timeout_s:g} s."
             " Check the port, and that the board has been set up with ",
             command("flash"),
             ".",
