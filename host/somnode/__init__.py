@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from somnode.study.checking import check
     from somnode.study.clusters import clusters
     from somnode.study.demo import demo
+    from somnode.study.group_statistics import stats
     from somnode.study.hardware import find_boards, flash
     from somnode.study.monitoring.api import monitor, run, send_test_alert
     from somnode.study.new_experiment import new_experiment
@@ -75,6 +76,7 @@ _HOMES = {
     "score": "methods.scoring.score",
     "send_test_alert": "study.monitoring.api",
     "simulate": "study.rehearsal",
+    "stats": "study.group_statistics",
     "summarise": "analysis.summary",
     "tables": "exports.api",
     "threshold": "study.threshold",
@@ -119,6 +121,7 @@ __all__ = [
     "score",
     "send_test_alert",
     "simulate",
+    "stats",
     "summarise",
     "tables",
     "threshold",

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from somnode.analysis.binning import Binned
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.earlier_runs import cycle_offset_s
-from somnode.analysis.statistics import Binned
 from somnode.analysis.structure import undisturbed
 from somnode.analysis.timeline import Amounts, finite_or_none, ratio
 from somnode.model.deprivation_summary import BaselineChange

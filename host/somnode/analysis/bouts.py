@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from somnode.analysis.binning import Binned
 from somnode.analysis.options import AnalysisOptions
-from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import CODES, Timeline, inside, merge_spans, ratio, stretches
 from somnode.model.hypnogram import SCORED, Floats
 

@@ -1,6 +1,7 @@
 """One animal's record, with all that its analyses share."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.signal import Signal
 from somnode.analysis.timeline import Timeline, edges_of
 from somnode.experiment.timetable import PhaseSpan
+from somnode.formats.design_table import DesignRow
 from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats, Hypnogram
 from somnode.model.log import Event, Log, pauses_of
@@ -27,7 +29,8 @@ class CageRecord:
 
     Times are seconds from the source's start. `stem` begins the names of its exported files. A
     piezo cage that is `beside_eeg` has the same animal as the EEG cage on its board. Its log was
-    given `scored_later_s` of its stages here. Any `earlier` run is its baseline.
+    given `scored_later_s` of its stages here. Any `earlier` run is its baseline. `excluded` is the
+    reason for which the user keeps it out of the groups.
     """
 
     name: str
@@ -49,6 +52,10 @@ class CageRecord:
     options: AnalysisOptions
     scored_later_s: float = 0
     earlier: "CageRecord | None" = None
+    design_row: DesignRow | None = None
+    excluded: str | None = None
+    # Those that `estimate_of` has made so far, since each is slow to make.
+    estimates: dict[tuple[object, ...], Estimate] = field(default_factory=dict, compare=False)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -59,11 +66,6 @@ class CageRecord:
     def bouts(self) -> list[Bouts]:
         """The bouts of each state, by the minimum bouts of the options."""
         return all_bouts(self.timeline, self.three_state, self.options)
-
-    @cached_property
-    def estimates(self) -> dict[tuple[object, ...], Estimate]:
-        """The estimates that `estimate_of` has made so far, since each is slow to make."""
-        return {}
 
     @cached_property
     def pauses(self) -> list[tuple[float, float]]:
@@ -77,6 +79,11 @@ class CageRecord:
         """The usual length of its epochs."""
         return float(np.median(self.hypnogram.duration[:999])) if len(self.hypnogram) else 4.0
 
+    @cached_property
+    def has_even_epochs(self) -> bool:
+        """Whether its epochs have one length. A list of bouts has no epochs of its own."""
+        return np.allclose(self.hypnogram.duration[1:-1], self.epoch_s)
+
     @property
     def is_piezo(self) -> bool:
         """Whether its stages were scored from a piezo sensor."""
@@ -87,7 +94,7 @@ class CageRecord:
         """The time for which a piezo log had room for nothing but the stages."""
         return stages_only_s(self.hypnogram) if self.is_piezo else 0.0
 
-    @property
+    @cached_property
     def three_state(self) -> bool:
         """Whether all of its sleep is scored as NREM or REM."""
         if self.is_piezo and "rem_score" not in self.hypnogram.columns:
@@ -128,6 +135,20 @@ class CageRecord:
     def depriving_phases(self) -> list[PhaseSpan]:
         """The phases that have a window of deprivation within the time analysed."""
         return [span for span in self.phases if span.windows]
+
+    def without_epochs(self) -> "CageRecord":
+        """Return a record that has the same timeline and bouts, and takes little memory."""
+        small = replace(
+            self, hypnogram=self.hypnogram.between(1, 0), log=None, events=[], earlier=None
+        )
+        kept = {
+            "timeline": copy(self.timeline),
+            "bouts": self.bouts,
+            "three_state": self.three_state,
+        }
+        vars(kept["timeline"]).pop("grid", None)
+        vars(small).update(kept)  # as if they had been cached
+        return small
 
     def events_of(self, kind: str) -> list[Event]:
         """Return the events of one kind."""

@@ -25,14 +25,15 @@ def groups_of(name: str, animal: str | None, options: AnalysisOptions) -> list[s
 
 
 def check_groups(cages: list[tuple[str, str | None]], options: AnalysisOptions) -> None:
-    """Refuse a cage that is in two groups, and a member that is none of these cages or animals."""
+    """Refuse a cage that is in two groups, and a name that is none of these cages or animals."""
     names = [name for pair in cages for name in pair if name]
     for name, animal in cages:
         if len(groups := groups_of(name, animal, options)) > 1:
             raise SomnodeError(f"{name} is in the groups {' and '.join(groups)}. Put it in one.")
-    for group, members in options.groups.items():
+    lists = {f"The group {group}": members for group, members in options.groups.items()}
+    for owner, members in (lists | {"An exclusion": list(options.exclude)}).items():
         if absent := [each for each in members if each not in names]:
             raise SomnodeError(
-                f'The group {group} names "{absent[0]}", which is no cage or animal here. There'
+                f'{owner} names "{absent[0]}", which is no cage or animal here. There'
                 f" are {', '.join(dict.fromkeys(names))}."
             )

@@ -7,6 +7,7 @@ import numpy as np
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.estimate import estimate_of
+from somnode.analysis.structure import latencies_s
 from somnode.analysis.timeline import CODES, Amounts, finite_or_none, inside, merge_spans, ratio
 from somnode.experiment.timetable import PhaseSpan
 from somnode.model.deprivation_summary import (
@@ -16,13 +17,13 @@ from somnode.model.deprivation_summary import (
     DeprivationSummary,
     EstimatedLoss,
 )
+from somnode.model.durations import format_duration
 from somnode.model.estimate import Estimate
 from somnode.model.hypnogram import Floats
 from somnode_protocol.settings import DEEP_NREM
 from somnode_protocol.stages import NAMES, WAKE
 
 WAKING_WINDOW_S = 10
-EARLY_RECOVERY_S = 3 * 3600
 _SAME_ATTEMPT_S = 4
 
 
@@ -89,22 +90,7 @@ def _loss(change: float | None) -> float | None:
     return None if change is None else 0 - change  # a plain minus would turn 0 into -0
 
 
-def _latencies_s(cage: CageRecord, from_s: float, until_s: float) -> dict[str, float | None]:
-    """Return the time to the first unbroken stretch of each state that lasts a minimum bout."""
-    found: dict[str, float | None] = {}
-    earliest_s = from_s
-    for state in cage.states[1:]:
-        minimum_s = cage.options.min_bout_3_s if state == "REM" else cage.options.min_bout_s
-        starts, stops = cage.timeline.runs(CODES[state])
-        starts = starts.clip(earliest_s)
-        starts = starts[(stops - starts >= minimum_s) & (starts < until_s)]
-        found[state] = float(starts[0] - from_s) if len(starts) else None
-        if state == "Sleep":  # REM before that is more likely an error of the scorer's
-            earliest_s = starts[0] if len(starts) else until_s
-    return found
-
-
-def _estimated_loss(
+def estimated_loss(
     estimate: Estimate, span: PhaseSpan, target: str, amounts: Amounts, compared: BaselineChange
 ) -> EstimatedLoss:
     """Return the figures that follow from an estimate. The baseline stays as it was scored live."""
@@ -175,10 +161,18 @@ def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -
         "woke_percent": finite_or_none(100 * ratio(np.isfinite(waits_s).sum(), len(waits_s))),
         "woke_after_s": _median(waits_s[np.isfinite(waits_s)]),
         "withheld": dict(Counter(each.details["reason"] for each in withheld)),
-        "latency_s": _latencies_s(cage, end_s, until_s),
+        "latency_s": latencies_s(cage, end_s, until_s),
         **estimate,
-        **_estimated_loss(estimate, span, target, amounts, compared),
+        **estimated_loss(estimate, span, target, amounts, compared),
     }
+
+
+def rebound_window(cage: CageRecord, span: PhaseSpan) -> tuple[float, float] | None:
+    """Return the first hours of a phase, if it is a recovery that directly follows a deprivation."""
+    before = [each for each in cage.phases if each.start_s < span.start_s]
+    if span.stimulates or not (before and before[-1].stimulates):
+        return None
+    return span.start_s, min(span.stop_s, span.start_s + cage.options.rebound_window_s)
 
 
 def deprivation_of(cage: CageRecord) -> DeprivationSummary | None:
@@ -186,15 +180,14 @@ def deprivation_of(cage: CageRecord) -> DeprivationSummary | None:
     depriving = cage.depriving_phases
     if not depriving:
         return None
-    baseline, recovering = BaselineComparison(cage), False
+    baseline = BaselineComparison(cage)
     periods: list[ComparedPeriod] = []
     for span in (each for each in cage.phases if each.start_s >= baseline.stop_s):
         parts = {"whole": [(span.start_s, span.stop_s)]}
         if "daily" in span.plan and span.windows:
             parts["daily windows"] = span.windows
-        if recovering and not span.stimulates and span.stop_s - span.start_s > EARLY_RECOVERY_S:
-            parts["first 3 h"] = [(span.start_s, span.start_s + EARLY_RECOVERY_S)]
-        recovering = span.stimulates
+        if (window := rebound_window(cage, span)) and window[1] < span.stop_s:
+            parts[f"first {format_duration(cage.options.rebound_window_s)}"] = [window]
         periods += [
             {
                 "phase": span.name,

@@ -50,6 +50,12 @@ class LightSchedule:
         """The whole days, each from one light onset to the next."""
         return list(pairwise(self.onsets_s))
 
+    def zeitgeber_h(self, times_s: Floats) -> Floats:
+        """Return the hours from the last light onset to each time."""
+        onsets_s = np.unique([self.zero_s, *self.onsets_s])
+        last = (np.searchsorted(onsets_s, times_s + 1e-3) - 1).clip(0)
+        return np.asarray((times_s - onsets_s[last]).clip(0) / 3600)
+
     def spans(self, light: bool, whole_days: bool = False) -> list[tuple[float, float]]:
         """Return the start and end of each period of light, or of dark.
 

@@ -13,6 +13,7 @@ import numpy as np
 from somnode.analysis import timing
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.cage_names import check_groups, distinct, groups_of
+from somnode.analysis.design import with_design
 from somnode.analysis.earlier_runs import earlier_run
 from somnode.analysis.late_scoring import with_late_stages
 from somnode.analysis.light_source import light_schedule_of
@@ -63,23 +64,24 @@ def with_recordings(
     return list(zip_longest(files, paths_of(options.recordings)))
 
 
+def listed(sources: AnySources) -> list[Source | Path]:
+    """Return each log or hypnogram that is in memory, and each file, with folders opened."""
+    files = list[Source | Path]()
+    for source in [sources] if isinstance(sources, Source | str | os.PathLike) else sources:
+        files += [source] if isinstance(source, Source) else expand([Path(source)])
+    if not files:
+        raise SomnodeError("There is nothing to analyse. Name a log, a folder or a hypnogram.")
+    return files
+
+
 def load_cages(
     sources: AnySources, hints: LabelOptions, options: AnalysisOptions
 ) -> list[CageRecord]:
     """Return every cage of some files, or of logs and hypnograms that are already in memory."""
-    if isinstance(sources, Log | Hypnogram):
-        return list(cages_of(sources, options))
-    files, cages = list[Source | Path](), list[CageRecord]()
-    for source in [sources] if isinstance(sources, str | os.PathLike) else sources:
-        files += [source] if isinstance(source, Log | Hypnogram) else expand([Path(source)])
-    if not files:
-        raise SomnodeError("There is nothing to analyse. Name a log, a folder or a hypnogram.")
+    files, cages = listed(sources), list[CageRecord]()
     with progress("Reading", len(files)) as bar:
         for file, recording in with_recordings(files, options):
-            if isinstance(file, Path):
-                cages += load_file(file, hints, options, recording)
-            else:
-                cages += cages_of(file, options, None, recording)
+            cages += load_file(file, hints, options, recording)
             bar.update()
     check_groups([(each.name, each.animal) for each in cages], options)
     names = distinct([each.name for each in cages])
@@ -87,10 +89,14 @@ def load_cages(
 
 
 def load_file(
-    file: Path, hints: LabelOptions, options: AnalysisOptions, recording: Path | None
+    file: Source | Path, hints: LabelOptions, options: AnalysisOptions, recording: Path | None
 ) -> list[CageRecord]:
-    """Return the cages of one file, with any options that are saved beside it."""
-    return cages_in(read_sources(file, hints), file, with_saved(options, file), recording)
+    """Return the cages of one source, with any options that are saved beside its file."""
+    if isinstance(file, Path):
+        cages = cages_in(read_sources(file, hints), file, with_saved(options, file), recording)
+    else:
+        cages = list(cages_of(file, options, None, recording))
+    return with_design(cages, options)
 
 
 def cages_in(

@@ -1,11 +1,12 @@
 """What a user may choose about an analysis. The defaults are those of SleepStats."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import TypedDict
+from typing import TypedDict, cast
 
+from somnode.analysis.stats_options import StatsOnlyKeywords, StatsOptions
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import option
 from somnode.model.paths import PathLike
@@ -23,6 +24,7 @@ _MINIMUM_S = {
     "actogram_s": 60,
     "light_s": 0,
     "light_least_s": 0,
+    "rebound_window_s": 60,
 }
 _USUAL_MINIMUM_S = 0.5
 
@@ -58,6 +60,15 @@ class AnalysisKeywords(TypedDict, total=False):
     channel: str | None
     exclude_paused: bool
     baselines: Sequence[PathLike]
+    brief_awakening_s: float
+    rebound_window_s: float
+    design: PathLike | None
+    exclude: Mapping[str, str]
+    min_coverage: float
+
+
+class StatsKeywords(AnalysisKeywords, StatsOnlyKeywords, total=False):
+    """The keyword options of an analysis that also compares groups."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,12 @@ class AnalysisOptions:
     channel: str | None = None
     exclude_paused: bool = False
     baselines: Sequence[PathLike] = ()
+    brief_awakening_s: float = 16
+    rebound_window_s: float = 3 * 3600
+    design: PathLike | None = None
+    exclude: Mapping[str, str] = field(default_factory=dict)
+    min_coverage: float = 75
+    stats: StatsOptions = field(default_factory=StatsOptions)
     # The names of those that the caller gave, which override any saved beside a source.
     given: frozenset[str] = frozenset()
 
@@ -108,6 +125,10 @@ class AnalysisOptions:
                 raise SomnodeError(
                     option(name), f" must be {minimum_s:g} s or more, not {value:g} s."
                 )
+        if not (self.min_coverage == 0 or 1 <= self.min_coverage <= 100):
+            raise SomnodeError(
+                option("min_coverage"), f" is a percentage, such as 75, not {self.min_coverage:g}."
+            )
         if self.light_s and self.light_s < 60:
             raise SomnodeError(
                 f"The light would last {self.light_s:g} s. For hours, write {self.light_s:g}h."
@@ -118,7 +139,19 @@ class AnalysisOptions:
 
 def options_of(given: AnalysisKeywords) -> AnalysisOptions:
     """Return the options that a caller's keywords give, or refuse one that is unknown or bad."""
-    known = [each.name for each in fields(AnalysisOptions) if each.name != "given"]
+    _refuse_unknown(given, AnalysisKeywords.__annotations__)
+    return AnalysisOptions(**given, given=frozenset(given))
+
+
+def stats_options_of(given: StatsKeywords) -> AnalysisOptions:
+    """Return the same as `options_of`, for an analysis that also compares groups."""
+    _refuse_unknown(given, StatsKeywords.__annotations__)
+    own = {name: each for name, each in given.items() if name in StatsOnlyKeywords.__annotations__}
+    shared = {name: each for name, each in given.items() if name not in own}
+    stats = StatsOptions(**cast(StatsOnlyKeywords, own))
+    return replace(options_of(cast(AnalysisKeywords, shared)), stats=stats)
+
+
+def _refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
     if unknown := [name for name in given if name not in known]:
         raise SomnodeError(f"There is no option {unknown[0]}. There are {', '.join(known)}.")
-    return AnalysisOptions(**given, given=frozenset(given))

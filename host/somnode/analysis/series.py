@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from somnode.analysis.binning import Binned
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.statistics import Binned
 from somnode.model import piezo_staging
 from somnode.model.hypnogram import SCORED, Floats
 from somnode_protocol.stages import WAKE

@@ -4,24 +4,22 @@ import math
 from collections import Counter
 from typing import Unpack
 
-import numpy as np
-
-from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.deprivation import deprivation_of
 from somnode.analysis.estimate import estimate_of
-from somnode.analysis.groups import counted, group_means
+from somnode.analysis.groups import group_means
 from somnode.analysis.loading import AnySources, load_cages
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
+from somnode.analysis.periods import DARK, LIGHT, lightings_of
 from somnode.analysis.run_summary import run_summary
-from somnode.analysis.structure import transitions
+from somnode.analysis.structure import architecture
 from somnode.analysis.timeline import Amounts, finite_or_none
 from somnode.experiment.timetable import PhaseSpan
 from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.model.arguments import checked
 from somnode.model.summary import (
-    BoutStatistics,
     CageSummary,
+    LightingFigures,
     PeriodFigures,
     PhaseSummary,
     StageRuns,
@@ -78,6 +76,12 @@ def summarise(
       compared with it, at the same zeitgeber times, and not with its own baseline.
     - `exclude_paused`: count the time for which a run was paused as unscored.
     - `groups`: the cages or animals in each group, as in `{"KO": ["A1", "A2"]}`.
+    - `design`: a table of each animal's group, and of any exclusion, as in `stats`.
+    - `exclude`: the reason for keeping each of some animals out of the groups, by its name.
+    - `min_coverage`: the percentage of a period that must be scored, for an animal to count in
+      its group's figures for that period (75).
+    - `brief_awakening_s`: the longest awakening that is brief (16).
+    - `rebound_window_s`: the first part of a recovery, which has figures of its own (10800).
     - `recordings`: the signal of each source, in order. By default, an EDF of the same name.
     - `channel`: the label of its channel, if the names do not identify it.
     """
@@ -92,9 +96,9 @@ def summarise_with(source: AnySources, hints: LabelOptions, options: AnalysisOpt
 def summarise_all(cages: list[CageRecord]) -> Summary:
     """Return the summary of several cages, with the means of their groups."""
     first, *others = summaries = [summary_of(cage) for cage in cages]
-    groups = group_means(summaries) if len(counted(summaries)) > 1 else []
+    groups, left_out = group_means(summaries, cages[0].options.min_coverage)
     problems = by_cage({each["name"]: each["problems"] for each in summaries})
-    return {**first, "others": others, "groups": groups, "problems": problems}
+    return {**first, "others": others, "groups": groups, "left_out": left_out, "problems": problems}
 
 
 def summary_of(cage: CageRecord) -> CageSummary:
@@ -104,6 +108,7 @@ def summary_of(cage: CageRecord) -> CageSummary:
         "name": cage.name,
         "animal": cage.animal,
         "group": cage.group,
+        "excluded": cage.excluded,
         "beside": cage.beside_eeg,
         "start_s": cage.start_s,
         "floor": cage.is_piezo or bool(cage.log and cage.log.floor),
@@ -112,10 +117,9 @@ def summary_of(cage: CageRecord) -> CageSummary:
         "scored_later_s": cage.scored_later_s,
         **_period_figures(cage, cage.start_s, cage.stop_s),
         "daily": {**_by_state(cage, cage.days), "days": len(light.days) if light else 0},
-        "light": _by_state(cage, light.spans(True, whole_days=True)) if light else None,
-        "dark": _by_state(cage, light.spans(False, whole_days=True)) if light else None,
-        "bout_statistics": [_bout_statistics(cage, bouts) for bouts in cage.bouts],
-        "transitions": transitions(cage),
+        "light": _of_lighting(cage, None, LIGHT),
+        "dark": _of_lighting(cage, None, DARK),
+        **architecture(cage, cage.whole),
         "phases": [_phase(cage, span) for span in cage.phases],
         "deprivation": deprivation_of(cage),
         "run": run_summary(cage, cage.log) if cage.log else None,
@@ -183,21 +187,9 @@ def _period_figures(cage: CageRecord, start_s: float, stop_s: float) -> PeriodFi
     }
 
 
-def _bout_statistics(cage: CageRecord, bouts: Bouts) -> BoutStatistics:
-    columns = bouts.statistics(np.array(cage.whole[0]), cage.options.q_s)
-    figures = {name: finite_or_none(column[0]) for name, column in columns.items()}
-    return {
-        "state": bouts.state,
-        "states": bouts.states,
-        "min_bout_s": bouts.minimum_s,
-        "count": len(bouts.starts_s),
-        "mean_s": figures["mean_s"],
-        "median_s": figures["median_s"],
-        "std_s": figures["std_s"],
-        "p10_s": figures["p10_s"],
-        "p90_s": figures["p90_s"],
-        "q_percent": figures["q_percent"],
-    }
+def _of_lighting(cage: CageRecord, phase: PhaseSpan | None, name: str) -> LightingFigures | None:
+    period = lightings_of(cage, phase).get(name)
+    return period and {**_by_state(cage, period.spans), **architecture(cage, period.spans)}
 
 
 def _phase(cage: CageRecord, span: PhaseSpan) -> PhaseSummary:
@@ -210,4 +202,7 @@ def _phase(cage: CageRecord, span: PhaseSpan) -> PhaseSummary:
         **estimate_of(cage, span, [(span.start_s, span.stop_s)]),
         "windows": [list(each) for each in span.windows],
         "in_windows": _by_stage(cage, cage.timeline.within(span.windows)) if daily else None,
+        "light": _of_lighting(cage, span, LIGHT),
+        "dark": _of_lighting(cage, span, DARK),
+        **architecture(cage, [(span.start_s, span.stop_s)]),
     }

@@ -1,6 +1,7 @@
 """Every analysis as a tidy table. A table is one function here, and one line in `TABLES`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import repeat
 from operator import itemgetter
 from typing import cast
 
@@ -12,6 +13,7 @@ from somnode.analysis.bouts import Bouts
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.estimate import estimate_of
 from somnode.analysis.interventions import interventions_of
+from somnode.analysis.periods import periods_of
 from somnode.analysis.series import CUSTOMARY, ENVIRONMENT, series_of, statistic_histogram
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import Amounts
@@ -30,8 +32,20 @@ def identity(cage: CageRecord) -> Row:
 
 def tidy_table(name: str, records: list[CageRecord]) -> ResultTable:
     """Return one of the `TABLES` for some cages. Each row begins with its cage's `identity`."""
-    rows = [identity(cage) | row for cage in records for row in TABLES[name](cage)]
+    rows = [row for cage in records for row in tidy_rows(name, cage)]
     return ResultTable.of_rows(rows) if rows else ResultTable(list(identity(records[0])), [])
+
+
+def tidy_rows(name: str, cage: CageRecord) -> list[Row]:
+    """Return one cage's rows of a table. A row that has a start ends with its zeitgeber time."""
+    whose = identity(cage)
+    rows = [whose | row for row in TABLES[name](cage)]
+    if rows and (key := next((x for x in ("start_s", "time_s") if x in rows[0]), None)):
+        times_s = np.array([row[key] for row in rows], float)
+        hours = cage.light.zeitgeber_h(times_s).round(6).tolist() if cage.light else repeat(None)
+        for row, each in zip(rows, hours, strict=False):
+            row["zeitgeber_h"] = each
+    return rows
 
 
 def _rows(fixed: Row, *parts: _Columns) -> Iterator[Row]:
@@ -201,7 +215,40 @@ def statistic_histograms(cage: CageRecord) -> Iterator[Row]:
 
 def transitions(cage: CageRecord) -> Iterator[Row]:
     """Yield a row for each pair of stages, with how often the second follows the first."""
-    return (_flat(each) for each in structure.transitions(cage))
+    return (_flat(each) for each in structure.transitions(cage, cage.whole))
+
+
+def _by_period(cage: CageRecord) -> Iterator[tuple[Row, list[tuple[float, float]]]]:
+    """Yield the cells that name each period, with its spans. The whole run has no phase."""
+    for each in periods_of(cage):
+        yield {"phase": each.phase and each.phase.name, "period": each.lighting}, each.spans
+
+
+def period_amounts(cage: CageRecord) -> Iterator[Row]:
+    """Yield each state's amount in the run and in each phase, and in their light and dark."""
+    for named, spans in _by_period(cage):
+        seconds = cage.timeline.within(spans).seconds[None]
+        for row in _amounts(cage, Amounts(seconds), {"duration_s": seconds.sum(axis=1)}):
+            yield named | row
+
+
+def period_bouts(cage: CageRecord) -> Iterator[Row]:
+    """Yield the statistics of each state's bouts, in the same periods."""
+    for named, spans in _by_period(cage):
+        found = structure.architecture(cage, spans)
+        yield from (named | _flat(each) for each in found["bout_statistics"])
+
+
+def period_transitions(cage: CageRecord) -> Iterator[Row]:
+    """Yield how often each stage follows each, in the same periods."""
+    for named, spans in _by_period(cage):
+        yield from (named | _flat(each) for each in structure.transitions(cage, spans))
+
+
+def brief_awakenings(cage: CageRecord) -> Iterator[Row]:
+    """Yield the number of brief awakenings, in the same periods."""
+    for named, spans in _by_period(cage):
+        yield named | _flat(structure.architecture(cage, spans), "bout_statistics", "transitions")
 
 
 def band_powers(cage: CageRecord) -> Iterator[Row]:
@@ -277,6 +324,10 @@ TABLES: dict[str, Callable[[CageRecord], Iterator[Row]]] = {
     "environment": environment,
     "statistic_histograms": statistic_histograms,
     "transitions": transitions,
+    "period_amounts": period_amounts,
+    "period_bouts": period_bouts,
+    "period_transitions": period_transitions,
+    "brief_awakenings": brief_awakenings,
     "band_powers": band_powers,
     "spectra": spectra,
     "against_baseline": against_baseline,

@@ -12,6 +12,7 @@ from somnode_protocol.stages import NAMES, NREM, REM, SLEEP, UNSCORED, WAKE
 # The codes of the stages that make up each state.
 CODES = {"Wake": [WAKE], "Sleep": [NREM, REM, SLEEP], "NREM": [NREM], "REM": [REM]}
 _TOUCHING_S = 1e-3
+_SLIVER_S = 60
 _STEPS_S = (2, 1, 0.5)
 
 
@@ -75,14 +76,18 @@ class Timeline:
         )
         self.step_s: float = next(fitting, 1)
 
+    @cached_property
+    def _totals(self) -> Floats:
+        """The seconds in each stage by the end of each run, after a first row of zeros."""
+        one_hot = np.eye(len(NAMES))[np.append(0, self.codes)]
+        return (one_hot * np.append(0, self.stops - self.starts)[:, None]).cumsum(axis=0)
+
     def _seconds_before(self, times_s: Floats) -> Floats:
         """Return a row for each time, with the seconds spent in each stage until then."""
-        lengths = np.append(0, self.stops - self.starts)
-        one_hot = np.eye(len(NAMES))[np.append(0, self.codes)]
         run = np.searchsorted(self.starts, times_s, side="right")
-        elapsed_s = (times_s - np.append(0, self.starts)[run]).clip(0, lengths[run])
-        to_end_of_run = (one_hot * lengths[:, None]).cumsum(axis=0)[run]
-        return np.asarray(to_end_of_run - one_hot[run] * (lengths[run] - elapsed_s)[:, None])
+        to_come_s = (np.append(-np.inf, self.stops)[run] - times_s).clip(0)
+        one_hot = np.eye(len(NAMES))[np.append(0, self.codes)[run]]
+        return np.asarray(self._totals[run] - one_hot * to_come_s[:, None])
 
     def amounts(self, starts_s: ArrayLike, stops_s: ArrayLike) -> Amounts:
         """Return the amounts in each span, a row for each."""
@@ -136,9 +141,28 @@ def inside(times_s: Floats, spans: list[tuple[float, float]]) -> np.ndarray:
     return np.asarray(np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1)
 
 
+def seconds_inside(times_s: Floats, spans: list[tuple[float, float]]) -> Floats:
+    """Return how much of these spans, which are in order, has passed by each time."""
+    if not spans:
+        return np.zeros(len(times_s))
+    passed_s = np.append(0, np.diff(spans).cumsum())
+    return np.asarray(np.interp(times_s, np.ravel(spans), np.repeat(passed_s, 2)[1:-1]))
+
+
 def edges_of(start_s: float, stop_s: float, interval_s: float) -> Floats:
     """Return the edges of equal intervals. The last interval may be short."""
     return np.append(np.arange(start_s, stop_s - _TOUCHING_S, interval_s), stop_s)
+
+
+def overlap(
+    spans: list[tuple[float, float]], others: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
+    """Return the parts of some spans that lie in others, but for slivers of under a minute.
+
+    A board starts a phase within seconds of a change of the light, not exactly on it.
+    """
+    cut = [(max(a, first), min(b, last), b - a) for a, b in spans for first, last in others]
+    return [(a, b) for a, b, whole_s in cut if b - a >= min(_SLIVER_S, whole_s)]
 
 
 def without(

@@ -59,7 +59,7 @@ _SECTIONS: dict[str, list[click.Command]] = {
         boards.stop,
         boards.pull,
     ],
-    "Results": [results.summary, results.report, results.export, results.align],
+    "Results": [results.summary, results.stats, results.report, results.export, results.align],
 }
 
 

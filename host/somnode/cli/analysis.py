@@ -1,4 +1,4 @@
-"""The options that `summary`, `report` and `export` share."""
+"""The options that `summary`, `stats`, `report` and `export` share."""
 
 from dataclasses import dataclass
 from typing import TypedDict, Unpack, cast
@@ -9,10 +9,11 @@ from somnode.analysis.options import (
     BOUT_METHODS,
     HISTOGRAMS,
     TARGETS,
-    AnalysisKeywords,
     AnalysisOptions,
-    options_of,
+    StatsKeywords,
+    stats_options_of,
 )
+from somnode.analysis.stats_options import CHOICES, StatsOptions
 from somnode.cli import options
 
 
@@ -39,7 +40,7 @@ def _option(
 ) -> _AnalysisFlag:
     """Describe a flag. Its help shows the default, which is applied below the command."""
     name = name or flag[2:].replace("-", "_")
-    if default := getattr(AnalysisOptions, name, None):
+    if default := getattr(AnalysisOptions, name, None) or getattr(StatsOptions, name, None):
         unit = "s" if name.endswith("_s") else ""
         text += f"  [default: {default}{unit}]"
     return _AnalysisFlag(flag, name, text, settings)
@@ -89,6 +90,8 @@ _FLAGS = [
         metavar="TIME TIME",
     ),
     _option("--target", "What it deprived.", type=click.Choice(TARGETS, case_sensitive=False)),
+    _length("--rebound-window", "The first part of a recovery, which has figures of its own."),
+    _length("--brief-awakening", "The longest awakening that is brief."),
     _option(
         "--baseline",
         "Compare each animal with its earlier run, in this log or folder.",
@@ -99,6 +102,21 @@ _FLAGS = [
     ),
     _option("--exclude-paused", "Leave out the time for which a run was paused.", is_flag=True),
     _option("--group", "Put cages in a group.", "groups", multiple=True, metavar="NAME=CAGE,..."),
+    _option(
+        "--design",
+        "A table of each animal's group and factors.",
+        type=options.PATH,
+        metavar="TABLE",
+    ),
+    _option(
+        "--exclude", "Keep an animal out of its group.", multiple=True, metavar="ANIMAL=REASON"
+    ),
+    _option(
+        "--min-coverage",
+        "The share of a period that must be scored, for an animal to count in its group.",
+        type=click.FLOAT,
+        metavar="PERCENT",
+    ),
     _option(
         "--recording",
         "Each SOURCE's signal, unless it is an EDF of the same name.",
@@ -111,7 +129,38 @@ _FLAGS = [
 ]
 
 
-def _chosen(groups: tuple[str, ...], **given: object) -> AnalysisOptions:
+def _choice(flag: str, text: str) -> _AnalysisFlag:
+    known = CHOICES[flag[2:].replace("-", "_")]
+    return _option(flag, text, type=click.Choice(known, case_sensitive=False))
+
+
+def _names(flag: str, text: str) -> _AnalysisFlag:
+    return _option(flag, text, f"{flag[2:]}s", multiple=True, metavar="NAME")
+
+
+_STATS_FLAGS = [
+    _names("--measure", "Test only this, as in rem_percent. Repeat it for more."),
+    _names("--period", "Test only in this: all, light, dark or a phase. Repeat it for more."),
+    _option("--by", "The design table's column that has the groups.", metavar="NAME"),
+    _names("--factor", "Test only this factor of the design table. Repeat it for more."),
+    _choice("--test", "t tests or rank tests. Either is paired where the animals are."),
+    _option("--unpaired", "Take partners, such as yoked ones, as independent.", is_flag=True),
+    _choice("--correction", "For the number of tests."),
+    _choice("--normalise", "What EEG power is a percentage of."),
+    _choice("--delta-reference", "What NREM delta power is a percentage of."),
+    _option("--effect", "Give the animals needed to find this, as in 1.5 or 20%.", metavar="SIZE"),
+    _option("--power", "The power to plan for.", type=click.FLOAT, metavar="PERCENT"),
+]
+
+
+def _exclusions(given: tuple[str, ...]) -> dict[str, str]:
+    pairs = [[part.strip() for part in text.partition("=")[::2]] for text in given]
+    if not all(map(all, pairs)):
+        raise click.BadParameter('give a reason, as in "m3=lost its EMG".', param_hint="--exclude")
+    return {animal: reason for animal, reason in pairs}
+
+
+def _chosen(groups: tuple[str, ...], exclude: tuple[str, ...], **given: object) -> AnalysisOptions:
     members: dict[str, list[str]] = {}
     for text in groups:
         name, _, cages = text.partition("=")
@@ -119,12 +168,22 @@ def _chosen(groups: tuple[str, ...], **given: object) -> AnalysisOptions:
             raise click.BadParameter(f'write "{text}" like KO=A1,A2.', param_hint="--group")
         members.setdefault(name, []).extend(each.strip() for each in cages.split(","))
     stated = {name: value for name, value in given.items() if value is not None}
-    return options_of(cast(AnalysisKeywords, stated | {"groups": members}))
+    stated |= {"groups": members, "exclude": _exclusions(exclude)}
+    return stats_options_of(cast(StatsKeywords, stated))
 
 
 def analysis(command: options.Function) -> options.Function:
     """Give a command the options of every analysis, which it takes as one argument, `chosen`."""
-    command = options.gathered(command, "chosen", _chosen, [each.name for each in _FLAGS])
-    for each in reversed(_FLAGS):
+    return _with_flags(command, _FLAGS)
+
+
+def analysis_and_stats(command: options.Function) -> options.Function:
+    """Give a command those options and the ones of group statistics, also as `chosen`."""
+    return _with_flags(command, _STATS_FLAGS + _FLAGS)
+
+
+def _with_flags(command: options.Function, flags: list[_AnalysisFlag]) -> options.Function:
+    command = options.gathered(command, "chosen", _chosen, [each.name for each in flags])
+    for each in reversed(flags):
         command = click.option(each.flag, each.name, help=each.help, **each.settings)(command)
     return command

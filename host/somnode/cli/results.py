@@ -1,4 +1,4 @@
-"""`summary`, `report`, `export` and `align`."""
+"""`summary`, `stats`, `report`, `export` and `align`."""
 
 import os
 from pathlib import Path
@@ -8,8 +8,9 @@ import click
 
 from somnode.analysis.options import AnalysisOptions
 from somnode.cli import options
-from somnode.cli.analysis import analysis
+from somnode.cli.analysis import analysis, analysis_and_stats
 from somnode.cli.printing import show
+from somnode.cli.stats_text import stats_lines
 from somnode.cli.summary_text import summary_lines
 from somnode.exports.registry import FORMATS
 from somnode.support import wording
@@ -21,6 +22,12 @@ if TYPE_CHECKING:
 _MOST_LISTED = 20
 _sources = click.argument(
     "sources", nargs=-1, required=True, type=options.PATH, metavar="SOURCE..."
+)
+_jobs = click.option(
+    "--jobs",
+    type=click.IntRange(1),
+    default=min(os.cpu_count() or 1, 3),
+    help="Processes at once.  [default: up to 3]",
 )
 
 
@@ -43,18 +50,50 @@ def summary(
 
 
 @click.command()
+@click.argument("sources", nargs=-1, type=options.PATH, metavar="SOURCE...")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="DIR",
+    help="Write tables, figures and methods here.",
+)
+@analysis_and_stats
+@options.label_hints("--epoch")
+@_jobs
+@options.as_json
+def stats(
+    sources: tuple[Path, ...],
+    output: Path | None,
+    hints: list["LabelOptions"],
+    chosen: AnalysisOptions,
+    jobs: int,
+    as_json: bool,
+) -> None:
+    """Compare groups, with tables and figures for a paper.
+
+    A SOURCE is a log, a folder of logs or a hypnogram. Logs know their groups. Otherwise give
+    --design a table with the columns "animal" and "group". If it has "file" too, no SOURCE is needed.
+    """
+    from somnode.study.group_statistics import stats_with
+
+    result = stats_with(sources, output, options.hints_for(hints, 1)[0], chosen, jobs)
+    show(result, as_json, stats_lines(result, output))
+
+
+@click.command()
 @_sources
 @options.output("FILE.html", "The report to write.")
 @options.label_hints("--epoch")
-@analysis
-@click.option("--jobs", type=click.IntRange(1), help="Processes at once.  [default: up to 3]")
+@analysis_and_stats
+@_jobs
 @options.as_json
 def report(
     sources: tuple[Path, ...],
     output: Path,
     hints: list["LabelOptions"],
     chosen: AnalysisOptions,
-    jobs: int | None,
+    jobs: int,
     as_json: bool,
 ) -> None:
     """Write one HTML file of plots and tables, which opens offline.
@@ -63,7 +102,6 @@ def report(
     """
     from somnode.report.page import write_with
 
-    jobs = jobs or min(os.cpu_count() or 1, 3)
     write_with(sources, output, options.hints_for(hints, 1)[0], chosen, jobs)
     show({"path": str(output)}, as_json, [f"Wrote {output}"])
 
@@ -94,7 +132,7 @@ def _formats(
     "--name", metavar="BASE", help="What files of all cages are called, before their suffix."
 )
 @options.label_hints("--epoch")
-@analysis
+@analysis_and_stats
 @options.as_json
 def export(
     sources: tuple[Path, ...],

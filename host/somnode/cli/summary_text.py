@@ -17,6 +17,7 @@ def summary_lines(summary: Summary) -> Iterator[str]:
         yield from ["", *_cage_lines(other, titled=True)]
     if summary["groups"]:
         yield from ["", *_group_lines(summary["groups"])]
+    yield from wording.group_notes(summary["groups"], summary["left_out"])
 
 
 def _cage_lines(summary: CageSummary, titled: bool) -> Iterator[str]:
@@ -74,7 +75,10 @@ def _periods(summary: CageSummary) -> Iterator[tuple[str, StageShares | None, in
         for phase in summary["phases"]:
             yield phase["name"], phase, phase["stimuli"]
             yield "  daily windows", phase["in_windows"], ""
-    yield "All", summary, summary["stimuli"]
+            if all(each and each["duration_s"] for each in (phase["light"], phase["dark"])):
+                yield "  light", phase["light"], ""
+                yield "  dark", phase["dark"], ""
+    yield wording.period_title("All", len(summary["phases"]) > 1), summary, summary["stimuli"]
     if days := summary["daily"]["days"]:
         yield wording.count(days, "whole day"), summary["daily"], ""
     yield "  light", summary["light"], ""
@@ -109,7 +113,10 @@ def _deprivation_lines(deprivation: DeprivationSummary) -> list[str]:
 def _group_lines(means: list[GroupMean]) -> list[str]:
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for mean in means:
-        cells = rows.setdefault((mean["group"], mean["measure"]), {"n": str(mean["n"])})
+        cells = rows.setdefault(
+            (mean["group"], wording.period_title(mean["measure"], mean["pooled"])),
+            {"n": str(mean["n"])},
+        )
         text = f"{mean['mean']:.1f}"
         if mean["sem"] is not None:
             text += f" +- {mean['sem']:.1f}"
@@ -121,4 +128,4 @@ def _group_lines(means: list[GroupMean]) -> list[str]:
         [", ".join(names), *(cells.get(column, "") for column in columns)]
         for names, cells in rows.items()
     ]
-    return [*table([["Mean +- standard error", *columns], *lines]), *wording.part_days(means)]
+    return table([["Mean +- standard error", *columns], *lines])

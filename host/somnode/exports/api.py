@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack
 
-from somnode.analysis.loading import AnySources, Sources, load_cages, paths_of
-from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
+from somnode.analysis.cage_stream import CageStream
+from somnode.analysis.loading import AnySources, Sources, paths_of
+from somnode.analysis.options import AnalysisOptions, StatsKeywords, stats_options_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.exports.registry import FORMATS, format_named
@@ -31,7 +32,7 @@ def export(
     codes: StageCodes | None = None,
     label_epoch_s: float | None = None,
     column: str | None = None,
-    **options: Unpack[AnalysisKeywords],
+    **options: Unpack[StatsKeywords],
 ) -> list[str]:
     """Write tables, figures and other tools' formats to a folder, and return the files' paths.
 
@@ -43,10 +44,10 @@ def export(
     - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
       of their epochs, and which column to read, as in `read_hypnogram`.
     - `options`: the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
-      (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
+      (`min_bout_s`), the groups (`groups`) and more. `summarise` and `stats` document them all.
     """
     hints = label_options(codes, label_epoch_s, column)
-    return export_with(sources, Path(folder), formats, name, hints, options_of(options))
+    return export_with(sources, Path(folder), formats, name, hints, stats_options_of(options))
 
 
 def export_with(
@@ -63,11 +64,13 @@ def export_with(
     raw_files = [file for source in named for file in raw.raw_files(source)]
     written = raw.convert(raw_files, path) if raw_files else []
     if scored := [each for each in named if not _is_raw_only(each)]:
-        cages = load_cages(scored, hints, options)
-        if len({each.stem.lower() for each in cages}) < len(cages):
+        cages = CageStream(scored, hints, options)
+        if len({each.stem.lower() for each in cages.headings}) < len(cages.headings):
             raise SomnodeError("Two sources have the same name. Export them to separate folders.")
         base = name or (scored[0].resolve().stem if len(scored) == 1 else "somnode")
-        with ExportFolder(path, base, cages) as folder, progress("Exporting", len(chosen)) as bar:
+        inputs = [file for each in cages.headings for file in each.inputs]
+        inputs += [Path(options.design)] if options.design else []
+        with ExportFolder(path, base, inputs) as folder, progress("Exporting", len(chosen)) as bar:
             for each in chosen.values():
                 each.write(cages, folder)
                 bar.update()
@@ -83,7 +86,7 @@ def tables(
     codes: StageCodes | None = None,
     label_epoch_s: float | None = None,
     column: str | None = None,
-    **options: Unpack[AnalysisKeywords],
+    **options: Unpack[StatsKeywords],
 ) -> dict[str, Columns]:
     """Return the tables that `export` would write, by name, without writing anything.
 
@@ -95,7 +98,7 @@ def tables(
     - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
       of their epochs, and which column to read, as in `read_hypnogram`.
     - `options`: the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
-      (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
+      (`min_bout_s`), the groups (`groups`) and more. `summarise` and `stats` document them all.
 
     The formats give these tables:
 
@@ -119,7 +122,9 @@ def tables(
                 f'The format "{name}" has no tables. Write it with ', command("export"), "."
             )
         makers.append(each.tables)
-    cages = load_cages(sources, label_options(codes, label_epoch_s, column), options_of(options))
+    cages = CageStream(
+        sources, label_options(codes, label_epoch_s, column), stats_options_of(options)
+    )
     return {name: table.by_column() for make in makers for name, table in make(cages)}
 
 

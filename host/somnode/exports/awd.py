@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.cage_stream import CageStream
 from somnode.analysis.series import activity_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
@@ -31,8 +32,8 @@ def _counts(cage: CageRecord) -> tuple[Floats, list[int]]:
     return edges_s, counts.tolist()
 
 
-def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
-    for cage, tag in zip(cages, file_tags([each.name for each in cages]), strict=True):
+def _write(cages: CageStream, folder: ExportFolder) -> None:
+    for cage, tag in zip(cages, file_tags([each.name for each in cages.headings]), strict=True):
         if not cage.calendar.dated:
             undated = f"{cage.name} has no date, so its .awd is dated 1985. "
             notices.warning(Message(undated, give("began"), "."))
@@ -45,7 +46,7 @@ def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
         folder.write(f"{tag}_{folder.base}.awd", "".join(f"{x}\r\n" for x in lines).encode())
 
 
-def _tables(cages: list[CageRecord]) -> Iterator[tuple[str, ResultTable]]:
+def _tables(cages: CageStream) -> Iterator[tuple[str, ResultTable]]:
     rows: list[tuple[Cell, ...]] = []
     for cage in cages:
         edges_s, counts = _counts(cage)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.cage_stream import CageStream
 from somnode.analysis.interventions import interventions_of
 from somnode.exports import edf
 from somnode.exports.folder import ExportFolder
@@ -45,19 +46,23 @@ class _BidsDataset:
         self.write_text(name, "".join("\t".join(row) + "\n" for row in cells))
 
 
-def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
+def _write(cages: CageStream, folder: ExportFolder) -> None:
     dataset, subjects, runs = _BidsDataset(folder), _subjects(cages), Counter[str]()
-    _write_description(dataset, cages, subjects)
+    methods, has_notes = dict[str, None](), False
     for subject, cage in zip(subjects, cages, strict=True):
         runs[subject] += 1
+        methods[methods_of(cage)], has_notes = None, has_notes or bool(interventions_of(cage))
         has_eeg = not cage.is_piezo and edf.can_copy_signal(cage)
         stem = f"{subject}/{'eeg' if has_eeg else 'beh'}/{subject}_task-sleep_run-{runs[subject]}"
         zero_s = _write_eeg(dataset, stem, cage) if has_eeg else cage.start_s
         _write_epochs(dataset, stem, cage, zero_s)
+    dataset.write_text("README", "\n\n".join(methods) + "\n")
+    dataset.write_json("task-sleep_events.json", _EVENTS | _NOTES if has_notes else _EVENTS)
+    _write_description(dataset, cages, subjects)
     _ignore_backups(folder.path / dataset.root)
 
 
-def _write_description(dataset: _BidsDataset, cages: list[CageRecord], subjects: list[str]) -> None:
+def _write_description(dataset: _BidsDataset, cages: CageStream, subjects: list[str]) -> None:
     description = {
         "Name": dataset.folder.base,
         "BIDSVersion": "1.10.0",
@@ -65,10 +70,7 @@ def _write_description(dataset: _BidsDataset, cages: list[CageRecord], subjects:
         "GeneratedBy": [{"Name": "somnode", "Version": RELEASE}],
     }
     dataset.write_json("dataset_description.json", description)
-    dataset.write_text("README", "\n\n".join(dict.fromkeys(map(methods_of, cages))) + "\n")
-    has_notes = any(map(interventions_of, cages))
-    dataset.write_json("task-sleep_events.json", _EVENTS | _NOTES if has_notes else _EVENTS)
-    first_cages = {subject: cages[subjects.index(subject)] for subject in sorted(subjects)}
+    first_cages = {subject: cages.headings[subjects.index(subject)] for subject in sorted(subjects)}
     rows = [(subject, x.name, x.animal, x.group) for subject, x in first_cages.items()]
     columns = ("cage", "animal", "group")
     dataset.write_tsv("participants.tsv", [("participant_id", *columns), *rows])
@@ -122,12 +124,12 @@ def _channel_type(label: str) -> str:
     return next((kind for kind in ("EEG", "EMG") if kind in label.upper()), "MISC")
 
 
-def _subjects(cages: list[CageRecord]) -> list[str]:
+def _subjects(cages: CageStream) -> list[str]:
     """Return each cage's subject, as in "sub-m1".
 
     A label has only letters and digits. If that would confuse two animals, all are numbered.
     """
-    animals = [x.animal or x.settings.get("cage") or x.name for x in cages]
+    animals = [x.animal or x.cage or x.name for x in cages.headings]
     labels = {
         each: re.sub(r"[^0-9A-Za-z]", "", each.removeprefix("sub-").split("_task-")[0])
         for each in animals

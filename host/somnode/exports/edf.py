@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import edfio
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.cage_stream import CageStream
 from somnode.analysis.interventions import interventions_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
@@ -16,7 +17,7 @@ from somnode.model.log import stimulus_length_s
 from somnode_protocol.stages import NAMES
 
 
-def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
+def _write(cages: CageStream, folder: ExportFolder) -> None:
     for cage in cages:
         with folder.open(f"{cage.stem}_stages.edf") as file:
             annotated(cage, can_copy_signal(cage))[0].write(file)  # type: ignore[arg-type,unused-ignore]

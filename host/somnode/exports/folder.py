@@ -6,12 +6,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from somnode.analysis.cage import CageRecord
-from somnode.exports.text import safe_name
+from somnode.exports.text import safe_name, write_csv
 from somnode.formats.files import replace_file, sha256_of, writing
 from somnode.formats.output_checks import check_folder
 from somnode.model.errors import SomnodeError
 from somnode.model.messages import option
+from somnode.model.table import ResultTable
 
 LEDGER = ".somnode-export.json"
 _VERSION = 1
@@ -21,16 +21,15 @@ _ANOTHER_FOLDER = "Give " + option("folder") + " another folder."
 class ExportFolder:
     """Writes the files of an export, and lists them in `written`.
 
-    `base` begins the name of each file that holds all cages. No source of the `cages` is ever
+    `base` begins the name of each file that holds all cages. None of the `inputs` is ever
     overwritten.
     """
 
-    def __init__(self, path: Path, base: str, cages: list[CageRecord]) -> None:
+    def __init__(self, path: Path, base: str, inputs: list[Path]) -> None:
         check_folder(path)
         self.path, self.base = path, safe_name(base)
         self.written: list[Path] = []
-        self._inputs = [each.file for each in cages if each.file]
-        self._inputs += [each.signal.recording.path for each in cages if each.signal]
+        self._inputs = inputs
         self._sha256_by_name: dict[str, str] = {}
         self._changed = False
         # A ledger that cannot be read costs some needless backups at most.
@@ -68,3 +67,8 @@ class ExportFolder:
         """Write a whole file of the export."""
         with self.open(name) as file:
             file.write(data)
+
+    def write_table(self, name: str, table: ResultTable, absent: str = "") -> None:
+        """Write a table as a CSV file. `absent` stands for a value that is not known."""
+        with self.open(name) as file:
+            write_csv(table, file, absent)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from somnode.analysis import series
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.cage_stream import CageStream
 from somnode.analysis.interventions import interventions_of
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
@@ -39,7 +40,7 @@ _UNITS = {
 }
 
 
-def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
+def _write(cages: CageStream, folder: ExportFolder) -> None:
     for cage in cages:
         if not cage.calendar.dated:
             undated = f"{cage.name} has no date, so its NWB file is dated 1985. "

@@ -4,11 +4,17 @@ import csv
 import io
 import math
 import re
+from codecs import BOM_UTF8
+from itertools import islice
+from shutil import copyfileobj
+from tempfile import SpooledTemporaryFile
+from typing import BinaryIO
 
 from somnode.formats.log import file_stem
 from somnode.model.table import Cell, ResultTable
 
 _LONGEST_NAME = 60
+_ROWS_AT_ONCE, _HELD_BYTES = 2000, 8 << 20
 
 
 def safe_name(text: str) -> str:
@@ -34,9 +40,21 @@ def cell_text(value: Cell, absent: str = "") -> str:
     return f"'{text}" if isinstance(value, str) and re.match(r"\s*[=+@-]", text) else text
 
 
-def csv_of(table: ResultTable, absent: str = "") -> bytes:
-    """Return a table as a CSV file, with a byte order mark only if Excel would need one."""
-    text = io.StringIO()
-    csv.writer(text).writerows([cell_text(each, absent) for each in row] for row in table.lines())
-    whole = text.getvalue()
-    return whole.encode("ascii" if whole.isascii() else "utf-8-sig")
+def write_csv(table: ResultTable, file: BinaryIO, absent: str = "") -> None:
+    """Write a table as CSV, a part at a time, with a byte order mark only if Excel would need one."""
+    lines, is_ascii = iter(table.lines()), True
+    with SpooledTemporaryFile(_HELD_BYTES) as body:
+        while rows := list(islice(lines, _ROWS_AT_ONCE)):
+            text = io.StringIO()
+            csv.writer(text).writerows([cell_text(each, absent) for each in row] for row in rows)
+            is_ascii &= text.getvalue().isascii()
+            body.write(text.getvalue().encode())
+        file.write(b"" if is_ascii else BOM_UTF8)
+        body.seek(0)
+        copyfileobj(body, file)
+
+
+def csv_of(table: ResultTable) -> bytes:
+    """Return the file that `write_csv` writes."""
+    write_csv(table, file := io.BytesIO())
+    return file.getvalue()

@@ -1,6 +1,7 @@
 """The tidy tables of all cages, as the sheets of one Excel workbook."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from openpyxl import Workbook
@@ -8,11 +9,11 @@ from openpyxl.cell import Cell as WorkbookCell
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from somnode.analysis.cage import CageRecord
+from somnode.analysis.cage_stream import CageStream
 from somnode.exports.folder import ExportFolder
 from somnode.exports.interface import ExportFormat
 from somnode.exports.tidy import tidy_tables
-from somnode.model.table import Cell
+from somnode.model.table import Cell, ResultTable
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
@@ -21,15 +22,24 @@ if TYPE_CHECKING:
 _SHEET_ROWS = 1_048_575
 
 
-def _write(cages: list[CageRecord], folder: ExportFolder) -> None:
+def _write(cages: CageStream, folder: ExportFolder) -> None:
+    write_workbook(tidy_tables(cages), folder, f"{folder.base}.xlsx")
+
+
+def write_workbook(
+    tables: Iterable[tuple[str, ResultTable]], folder: ExportFolder, name: str
+) -> None:
+    """Write each table as a sheet, a row at a time."""
     book = Workbook(write_only=True)
-    with folder.open(f"{folder.base}.xlsx") as file:
-        for name, table in tidy_tables(cages):
-            for part, first in enumerate(range(0, len(table.rows), _SHEET_ROWS), 1):
-                sheet = book.create_sheet(name if part == 1 else f"{name} {part}")
-                sheet.freeze_panes = "B2"
-                for row in (table.columns, *table.rows[first : first + _SHEET_ROWS]):
-                    sheet.append([_stored(sheet, each) for each in row])
+    with folder.open(name) as file:
+        for title, table in tables:
+            for number, row in enumerate(table.rows):
+                part, within = divmod(number, _SHEET_ROWS)
+                if not within:
+                    sheet = book.create_sheet(f"{title} {part + 1}" if part else title)
+                    sheet.freeze_panes = "B2"
+                    sheet.append([_stored(sheet, each) for each in table.columns])
+                sheet.append([_stored(sheet, each) for each in row])
         book.save(file)
 
 

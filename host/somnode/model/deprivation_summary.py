@@ -24,7 +24,10 @@ class BaselineChange(TypedDict):
 
 
 class ComparedPeriod(BaselineChange):
-    """A `part` of a phase, against the baseline: "whole", "daily windows" or "first 3 h"."""
+    """A `part` of a phase, against the baseline.
+
+    That is "whole", "daily windows", or the rebound window, such as "first 3 h".
+    """
 
     phase: str
     part: str

@@ -58,3 +58,18 @@ def noting() -> Iterator[list[str]]:
         yield texts
     finally:
         notices.removeFilter(note)
+
+
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """Drop the notices that this thread gives."""
+    thread = threading.get_ident()
+
+    def is_anothers(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    notices.addFilter(is_anothers)
+    try:
+        yield
+    finally:
+        notices.removeFilter(is_anothers)

@@ -46,20 +46,6 @@ class PeriodFigures(StageShares):
     paused_s: float
 
 
-class PhaseSummary(PeriodFigures, Estimate):
-    """One phase of a run. If it deprives, it has an estimate beside the live `percent`.
-
-    `windows` are the start and end of each time in which the board may stimulate. `in_windows`
-    gives the shares within them, for a phase that acts for part of each day.
-    """
-
-    name: str
-    start_s: float
-    deprive: list[str]
-    windows: list[list[float]]
-    in_windows: StageShares | None
-
-
 class BoutStatistics(TypedDict):
     """The lengths of one state's bouts, in the analysis of two or of three `states`.
 
@@ -94,7 +80,40 @@ Transition = TypedDict(
 )
 
 
-class CageSummary(PeriodFigures):
+class Architecture(TypedDict):
+    """The bouts, transitions and brief awakenings that begin in a period.
+
+    A brief awakening is a run of Wake of at most the option `brief_awakening_s`, amid sleep.
+    """
+
+    bout_statistics: list[BoutStatistics]
+    transitions: list[Transition]
+    brief_awakenings: int
+    brief_awakenings_per_sleep_hour: float | None
+
+
+class LightingFigures(StageShares, Architecture):
+    """The figures of the light, or of the dark."""
+
+
+class PhaseSummary(PeriodFigures, Architecture, Estimate):
+    """One phase of a run. If it deprives, it has an estimate beside the live `percent`.
+
+    `windows` are the start and end of each time in which the board may stimulate. `in_windows`
+    gives the shares within them, for a phase that acts for part of each day. `light` and `dark` are
+    of this phase alone, and are None if the light times are unknown.
+    """
+
+    name: str
+    start_s: float
+    deprive: list[str]
+    windows: list[list[float]]
+    in_windows: StageShares | None
+    light: LightingFigures | None
+    dark: LightingFigures | None
+
+
+class CageSummary(PeriodFigures, Architecture):
     """The figures of one cage, over all of the time analysed.
 
     `floor` is true if the stages come from a piezo sensor, and `beside` if that sensor's animal is
@@ -102,12 +121,14 @@ class CageSummary(PeriodFigures):
     `light` and `dark` are None if the light times are unknown, `deprivation` if no phase deprives,
     and `run` for a hypnogram. `problems` has a sentence for each thing that did not go to plan.
     With `excludes_paused`, paused time is unscored. `scored_later_s` came before the board had a
-    template, and was scored from its band powers.
+    template, and was scored from its band powers. `excluded` is the user's reason for keeping it
+    out of the groups. Every figure outside `phases` and `deprivation` pools all phases.
     """
 
     name: str
     animal: str | None
     group: str | None
+    excluded: str | None
     beside: bool
     start_s: float
     floor: bool
@@ -115,10 +136,8 @@ class CageSummary(PeriodFigures):
     excludes_paused: bool
     scored_later_s: float
     daily: DailyShares
-    light: StageShares | None
-    dark: StageShares | None
-    bout_statistics: list[BoutStatistics]
-    transitions: list[Transition]
+    light: LightingFigures | None
+    dark: LightingFigures | None
     phases: list[PhaseSummary]
     deprivation: DeprivationSummary | None
     run: RunSummary | None
@@ -129,6 +148,7 @@ class GroupMean(TypedDict):
     """The mean and standard error of one measure of one state, over a group's `n` animals.
 
     `animals` has each animal's own value. `part_days` names those that have no whole day.
+    `phase` names the phase that it is of, or else `pooled` names any that it mixes.
     """
 
     group: str
@@ -139,6 +159,17 @@ class GroupMean(TypedDict):
     sem: float | None
     animals: dict[str, float]
     part_days: list[str]
+    phase: str | None
+    pooled: list[str]
+
+
+class LeftOut(TypedDict):
+    """An animal that is not in its group's figures for a `period`, or with None for any."""
+
+    animal: str
+    group: str | None
+    period: str | None
+    reason: str
 
 
 class Summary(CageSummary):
@@ -146,3 +177,4 @@ class Summary(CageSummary):
 
     others: list[CageSummary]
     groups: list[GroupMean]
+    left_out: list[LeftOut]

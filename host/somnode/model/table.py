@@ -1,6 +1,6 @@
 """A table of results, from which both a file and a value in memory are made."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +12,16 @@ Columns = dict[str, list[Cell]]
 
 
 @dataclass(frozen=True)
+class MadeRows:
+    """Rows that `make` yields afresh each time they are read, for a table too large to hold."""
+
+    make: Callable[[], Iterator[Sequence[Cell]]]
+
+    def __iter__(self) -> Iterator[Sequence[Cell]]:
+        return self.make()
+
+
+@dataclass(frozen=True)
 class ResultTable:
     """Rows of cells, under `columns` with distinct names.
 
@@ -19,7 +29,7 @@ class ResultTable:
     """
 
     columns: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[Cell]] | MadeRows
     heading: Sequence[Sequence[Cell]] = ()
 
     @classmethod
@@ -35,4 +45,5 @@ class ResultTable:
 
     def by_column(self) -> Columns:
         """Return its columns, by name."""
-        return {name: [row[i] for row in self.rows] for i, name in enumerate(self.columns)}
+        rows = list(self.rows)
+        return {name: [row[i] for row in rows] for i, name in enumerate(self.columns)}

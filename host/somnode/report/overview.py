@@ -11,13 +11,22 @@ from matplotlib.typing import LineStyleType
 
 from somnode.analysis.baseline import BaselineComparison
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.groups import counted, group_means, group_of, shares_by_period
+from somnode.analysis.groups import (
+    WHOLE_RUN,
+    counted,
+    group_means,
+    group_of,
+    phase_measure,
+    shares_by_period,
+)
+from somnode.analysis.periods import ALL, DARK, LIGHT
 from somnode.analysis.summary import summary_of
 from somnode.analysis.timeline import ratio
 from somnode.model.durations import format_duration
 from somnode.model.hypnogram import Floats
-from somnode.model.summary import CageSummary
+from somnode.model.summary import CageSummary, GroupMean
 from somnode.report import amounts, layout, style
+from somnode.support import wording
 
 # None of these is a state's colour.
 _GROUP_COLOURS = ("#111111", "#D55E00", "#009E73", "#888888")
@@ -40,6 +49,7 @@ class CageOverview:
     balance_min: dict[str, Floats]
     dark_s: list[tuple[float, float]] | None
     windows_s: list[tuple[float, float]]
+    min_coverage: float
 
 
 class _LineStyle(TypedDict):
@@ -64,6 +74,7 @@ def overview_of(cage: CageRecord) -> CageOverview:
         BaselineComparison(cage).balance_min(edges_s[1:]) if windows else {},
         [(a - zero_s, b - zero_s) for a, b in cage.light.spans(False)] if cage.light else None,
         [(a - zero_s, b - zero_s) for a, b in windows],
+        cage.options.min_coverage,
     )
 
 
@@ -111,7 +122,11 @@ def draw_course(overviews: list[CageOverview]) -> Figure | None:
                 course = getattr(each, kind).get(state, [])
                 row[each.first_interval - first :][: len(course)] = course
             axes.plot(hours, values.T, color=style.tint(line["color"], 0.5), lw=0.5)
-            mean = ratio(np.nansum(values, axis=0), np.isfinite(values).sum(axis=0))
+            counts = np.isfinite(values).sum(axis=0)
+            mean = ratio(np.nansum(values, axis=0), counts)
+            error = np.sqrt(ratio(np.nansum((values - mean) ** 2, axis=0), counts * (counts - 1)))
+            band = style.tint(line["color"], 0.25)
+            axes.fill_between(hours, mean - error, mean + error, color=band, lw=0, zorder=1)
             axes.plot(hours, mean, lw=1.6, zorder=3, **line)
         axes.set_ylabel(f"{state} (%)" if kind == "percent" else f"{state} gained\n(min)")
         axes.axhline(0, color="#777777", lw=0.6)
@@ -122,7 +137,9 @@ def draw_course(overviews: list[CageOverview]) -> Figure | None:
     rows[-1][0].set_xlabel(
         f"Hours from {'the light onset of the first day' if has_light else 'the start'}"
     )
-    rows[0][0].set_title(f"Each {format_duration(cages[0].interval_s)}: the mean, and each animal")
+    rows[0][0].set_title(
+        f"Each {format_duration(cages[0].interval_s)}: the mean and its standard error, and each animal"
+    )
     if len(groups) > 1:
         keys = [Line2D([], [], **_line_style("", i, len(groups))) for i in range(len(groups))]
         names = [f" {name[:20]}" for name in groups]
@@ -145,25 +162,30 @@ def _shade(axes: Axes, cages: list[CageOverview]) -> None:
 
 
 def draw_groups(overviews: list[CageOverview]) -> Figure | None:
-    """Draw each group's daily, light and dark means, with a dot for each animal."""
+    """Draw each group's daily, light and dark means, with a dot for each animal.
+
+    Phases are kept apart, each in a row of its own.
+    """
     groups, states = _groups_and_states(overviews)
     if not groups:
         return None
-    means = group_means([each.summary for each in overviews])
-    periods = [x for x in ("daily", "light", "dark") if any(row["measure"] == x for row in means)]
-    figure, (row,) = layout.grid([1.7], len(states) + 1, bottom_in=0.7)
-    for axes, state in zip(row, ["Wake", *states], strict=True):
-        colour, width = style.COLOURS[state], 0.85 / len(groups)
-        for each in (x for x in means if x["state"] == state and x["measure"] in periods):
-            index, values = [*groups].index(each["group"]), [*each["animals"].values()]
-            at = periods.index(each["measure"]) + (index - (len(groups) - 1) / 2) * width
-            axes.bar(at, each["mean"], 0.9 * width, color=style.tint(colour, 0.55))
-            axes.errorbar(at, each["mean"], each["sem"], color=style.INK, lw=1)
-            spread = at + np.linspace(-0.3, 0.3, len(values) + 2)[1:-1] * width
-            dots = _GROUP_COLOURS[index % 4]
-            axes.plot(spread, values, "o", ms=2.8, color=dots, zorder=3)
-        axes.set_xticks(range(len(periods)), [each.capitalize() for each in periods])
-        axes.set(ylabel=f"{state} (%)", ylim=(0, None))
+    means, _ = group_means([each.summary for each in overviews], overviews[0].min_coverage)
+    present = {each["measure"] for each in means}
+    phases = dict.fromkeys(x["phase"] for x in means if x["phase"])
+    by_title = {x: {each: phase_measure(x, each) for each in (ALL, LIGHT, DARK)} for x in phases}
+    by_title = {title: own for title, own in by_title.items() if present & set(own.values())}
+    by_title = by_title or {"": {each: each for each in WHOLE_RUN}}
+    heights = [1.7 if len(by_title) == 1 else 1.1] * len(by_title)
+    figure, rows = layout.grid(heights, len(states) + 1, 0.6, bottom_in=0.7)
+    for row, (title, measures) in zip(rows, by_title.items(), strict=True):
+        periods = {name: measure for name, measure in measures.items() if measure in present}
+        for axes, state in zip(row, ["Wake", *states], strict=True):
+            _draw_means(axes, [x for x in means if x["state"] == state], periods, [*groups])
+            axes.set(ylabel=f"{state} (%)", title=title)
+    for column in zip(*rows, strict=True):
+        top = max(axes.get_ylim()[1] for axes in column)
+        for axes in column:
+            axes.set_ylim(0, top)
     if len(groups) > 1:
         keys = [
             Line2D([], [], ls="", marker="o", color=_GROUP_COLOURS[i % 4])
@@ -172,6 +194,23 @@ def draw_groups(overviews: list[CageOverview]) -> Figure | None:
         names = [f" {name[:20]}" for name in groups]
         figure.legend(keys, names, loc="lower center", ncols=min(6, len(keys)))
     return figure
+
+
+def _draw_means(
+    axes: Axes, means: list[GroupMean], periods: dict[str, str], groups: list[str]
+) -> None:
+    """Draw one state's means. `periods` has the measure that stands under each label."""
+    width, measures = 0.85 / len(groups), [*periods.values()]
+    for each in (x for x in means if x["measure"] in measures):
+        index, values = groups.index(each["group"]), [*each["animals"].values()]
+        at = measures.index(each["measure"]) + (index - (len(groups) - 1) / 2) * width
+        axes.bar(
+            at, each["mean"], 0.9 * width, color=style.tint(style.COLOURS[each["state"]], 0.55)
+        )
+        axes.errorbar(at, each["mean"], each["sem"], color=style.INK, lw=1)
+        spread = at + np.linspace(-0.3, 0.3, len(values) + 2)[1:-1] * width
+        axes.plot(spread, values, "o", ms=2.8, color=_GROUP_COLOURS[index % 4], zorder=3)
+    axes.set_xticks(range(len(periods)), [each.capitalize() for each in periods])
 
 
 def draw_cages(overviews: list[CageOverview]) -> Figure | None:
@@ -199,7 +238,8 @@ def draw_cages(overviews: list[CageOverview]) -> Figure | None:
         x["name"] if len(x["name"]) < 13 else f"{x['name'][:4]}…{x['name'][-7:]}" for x in summaries
     ]
     rows[-1][0].set_xticks(range(len(names)), names, rotation=45, ha="right")
-    rows[0][0].set_title("Each cage. The line is the daily share" if has_light else "Each cage")
+    title = wording.period_title("Each cage", any(len(each["phases"]) > 1 for each in summaries))
+    rows[0][0].set_title(f"{title}. The line is the daily share" if has_light else title)
     if has_light:
         amounts.light_key(figure)
     return figure

@@ -9,7 +9,9 @@ from typing import Unpack
 import jinja2
 
 from somnode.analysis import cage_names, groups, loading
-from somnode.analysis.options import AnalysisKeywords, AnalysisOptions, options_of
+from somnode.analysis.design import design_of
+from somnode.analysis.options import AnalysisOptions, StatsKeywords, stats_options_of
+from somnode.analysis.stats.run import depriving_names, measure_run
 from somnode.formats.files import sha256_of, write_bytes
 from somnode.formats.labels.options import LabelOptions, StageCodes, label_options
 from somnode.formats.output_checks import check_output
@@ -19,10 +21,11 @@ from somnode.model.durations import format_duration
 from somnode.model.errors import SomnodeError, notices, noting
 from somnode.model.messages import Message, command
 from somnode.model.paths import PathLike
-from somnode.model.summary import GroupMean
+from somnode.model.summary import GroupMean, LeftOut
 from somnode.report import figures, style
 from somnode.report.image_types import IMAGE_SUFFIXES
 from somnode.report.sections import CageSection, section_of
+from somnode.report.stats_view import StatsView, view_of
 from somnode.support import wording
 from somnode.support.progress import progress
 from somnode.support.workers import in_processes
@@ -55,6 +58,8 @@ class _ReportPage:
     problems: list[str]
     overview: dict[str, str | None]
     means: list[GroupMean]
+    left_out: list[LeftOut]
+    stats: StatsView | None
     methods: dict[str, list[str]]
     options: AnalysisOptions
     release: str
@@ -69,7 +74,7 @@ def write_report(
     codes: StageCodes | None = None,
     label_epoch_s: float | None = None,
     column: str | None = None,
-    **options: Unpack[AnalysisKeywords],
+    **options: Unpack[StatsKeywords],
 ) -> None:
     """Write one HTML file of plots and tables, which opens offline.
 
@@ -79,10 +84,10 @@ def write_report(
     - `codes`, `label_epoch_s`, `column`: for files of labels, what their numbers mean, the length
       of their epochs, and which column to read, as in `read_hypnogram`.
     - `options`: the time to analyse (`start`, `end`), the light (`lights_on`), the bouts
-      (`min_bout_s`), the groups (`groups`) and more. `summarise` documents them all.
+      (`min_bout_s`), the groups (`groups`) and more. `summarise` and `stats` document them all.
     """
     write_with(
-        sources, Path(path), label_options(codes, label_epoch_s, column), options_of(options)
+        sources, Path(path), label_options(codes, label_epoch_s, column), stats_options_of(options)
     )
 
 
@@ -103,9 +108,14 @@ def write_with(
         )
     named = loading.paths_of(sources)
     files = expand(named)
-    check_output(path, [*files, *loading.paths_of(options.recordings)], "report")
+    others = loading.paths_of([*options.recordings, *filter(None, [options.design])])
+    check_output(path, [*files, *others], "report")
+    design_of(options)  # so that a fault in it is not taken for one in each log
     dpi = _FINE_DPI if len(files) <= _FEW else _COARSE_DPI
-    tasks = [(*each, hints, options, dpi) for each in loading.with_recordings(files, options)]
+    depriving = depriving_names(files) if len(files) > 1 else None
+    tasks = [
+        (*each, hints, options, dpi, depriving) for each in loading.with_recordings(files, options)
+    ]
     parallel = jobs > 1 and len(files) > _FEW
     sections, unread = list[CageSection](), list[str]()
     with progress("Drawing", len(files)) as bar:
@@ -124,13 +134,23 @@ def write_with(
 
 
 def _draw_file(
-    file: Path, recording: Path | None, hints: LabelOptions, options: AnalysisOptions, dpi: int
+    file: Path,
+    recording: Path | None,
+    hints: LabelOptions,
+    options: AnalysisOptions,
+    dpi: int,
+    depriving: frozenset[str] | None,
 ) -> _DrawnFile:
+    """Draw one file. `depriving` is None if it is the report's only one."""
     with noting() as noted:
         try:
             cages = loading.load_file(file, hints, options, recording)
             dpi, sha256 = dpi if len(cages) <= _FEW else _COARSE_DPI, sha256_of(file)
             sections = [section_of(cage, file, sha256, dpi) for cage in cages]
+            if depriving is not None or len(cages) > 1:
+                names = depriving_names([file]) if depriving is None else depriving
+                runs = [measure_run(cage, names) for cage in cages]
+                sections = [replace(x, measured=y) for x, y in zip(sections, runs, strict=True)]
         except SomnodeError as error:
             return _DrawnFile([], noted, error.message)
     return _DrawnFile([replace(each, notices=tuple(noted)) for each in sections], noted, None)
@@ -151,17 +171,27 @@ def _page_of(
         for name, draw in figures.OF_ALL.items():
             figure = draw([each.overview for each in sections])
             overview[name] = style.data_url(figure, _FINE_DPI) if figure else None
+    means, left_out = groups.group_means(summaries, options.min_coverage)
     return _ReportPage(
         sections=sections,
         unread=unread,
         problems=wording.by_cage({each["name"]: each["problems"] for each in summaries}),
         overview=overview,
-        means=groups.group_means(summaries) if overview["groups"] else [],
+        means=means,
+        left_out=left_out,
+        stats=_stats_of(sections, options) if means else None,
         methods=methods,
         options=options,
         release=RELEASE,
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
+
+
+def _stats_of(sections: list[CageSection], options: AnalysisOptions) -> StatsView:
+    from somnode.analysis.stats.study import study_stats  # one cage needs none of its libraries
+
+    result = study_stats([each.measured for each in sections if each.measured], options)
+    return view_of(result, but_for=("time_course", "loss_and_recovery"))  # "course" has both
 
 
 def _render(page: _ReportPage) -> str:

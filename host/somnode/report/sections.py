@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from somnode.analysis.cage import CageRecord
+from somnode.analysis.stats.run import MeasuredRun
 from somnode.model.durations import format_duration
 from somnode.model.messages import reword
 from somnode.model.run_summary import RunSummary
-from somnode.model.summary import CageSummary, StageShares
+from somnode.model.summary import Architecture, CageSummary, PhaseSummary, StageShares
 from somnode.report import figures, style
 from somnode.report.methods_text import methods_of
 from somnode.report.overview import CageOverview, overview_of
@@ -21,6 +22,7 @@ class CageSection:
 
     `run` is None unless a log's header could be read. `analysed` is the start and the end, in
     words, if the options cut the time. `images` has a data URL for each figure that was drawn.
+    `measured` is for the statistics of a report that has several cages.
     """
 
     overview: CageOverview
@@ -34,6 +36,7 @@ class CageSection:
     methods: str
     images: dict[str, str | None]
     notices: tuple[str, ...] = ()
+    measured: MeasuredRun | None = None
 
     @property
     def summary(self) -> CageSummary:
@@ -57,8 +60,21 @@ class CageSection:
         summary = self.summary
         periods: list[tuple[str, StageShares]] = [(x["name"], x) for x in summary["phases"]]
         if len(periods) != 1:
-            periods.append(("Whole run" if summary["run"] else "Whole file", summary))
+            whole = "Whole run" if summary["run"] else "Whole file"
+            periods.append((wording.period_title(whole, periods), summary))
         return periods
+
+    @property
+    def architectures(self) -> list[tuple[str, Architecture]]:
+        """The name and the bouts of each phase, or of all the time, and of its light and dark."""
+        summary, found = self.summary, list[tuple[str, Architecture]]()
+        wholes: list[PhaseSummary | CageSummary] = [*summary["phases"]] or [summary]
+        for whole in wholes:
+            found.append((whole["name"] if summary["phases"] else "All the time", whole))
+            light, dark = whole["light"], whole["dark"]
+            if light and dark and light["duration_s"] and dark["duration_s"]:
+                found += [("… in the light", light), ("… in the dark", dark)]
+        return found
 
     @property
     def remarks(self) -> list[str]:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from somnode.analysis.binning import Binned
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.interventions import interventions_of
-from somnode.analysis.statistics import Binned
 from somnode.analysis.timeline import edges_of
 from somnode.model.hypnogram import Floats
 from somnode.report import layout, style

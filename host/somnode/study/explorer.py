@@ -25,7 +25,7 @@ from somnode.model.hypnogram import Floats
 _ZOOM_COLUMNS = 1500
 _MARKS_PER_COLUMN = 8
 _reading = threading.Lock()  # so that two threads at once read a file once
-_drawing = threading.Lock()  # matplotlib's settings are those of the whole process
+drawing_alone = threading.Lock()  # matplotlib's settings are those of the whole process
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def figure_image(cage: CageRecord, name: str, kind: str) -> bytes | None:
     from somnode.report import figures, style
 
     image = io.BytesIO()
-    with _drawing, style.drawing():
+    with drawing_alone, style.drawing():
         if not (figure := figures.draw_for_cage(name, cage)):
             return None
         figure.savefig(image, format=kind, dpi=150)

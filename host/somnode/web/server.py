@@ -19,7 +19,7 @@ from somnode.experiment.suggestions import BEST_REM_TRIGGER
 from somnode.model.errors import SomnodeError, noting
 from somnode.model.messages import option, reword
 from somnode.support.request_guard import new_token, refusal_of
-from somnode.web import experiments, explorer, rack, scoring, study, training
+from somnode.web import experiments, explorer, rack, scoring, stats, study, training
 from somnode.web.board_pollers import BoardPollers
 from somnode.web.replies import Overview
 from somnode.web.scoring_session import ScoringSessions
@@ -132,6 +132,7 @@ def make_app(
         scoring.routes(sessions),
         training.routes(sessions),
         explorer.routes(workspace),
+        stats.routes(workspace),
         study.routes(workspace, boards, runner or StudyRunner()),
     ):
         app.register_blueprint(part, url_prefix=f"/{token}/api/{part.name}")

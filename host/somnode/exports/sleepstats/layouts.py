@@ -6,8 +6,10 @@ import numpy as np
 
 from somnode.analysis.cage import CageRecord
 from somnode.analysis.cage_names import distinct
-from somnode.analysis.series import Series, series_of
+from somnode.analysis.cage_stream import CageStream
+from somnode.analysis.series import Series, series_of, statistic_histogram
 from somnode.analysis.timeline import edges_of
+from somnode.exports.scratch import Scratch
 from somnode.exports.sleepstats.time_axis import SharedTimeAxis
 from somnode.model.hypnogram import Floats
 from somnode.model.table import Cell, ResultTable
@@ -20,22 +22,40 @@ NamedTables = Iterator[tuple[str, ResultTable]]
 
 
 class Layouts:
-    """The cages of one export, their shared intervals, and the tables that have a column each."""
+    """The cages of one export, their shared intervals, and the tables that have a column each.
 
-    def __init__(self, cages: list[CageRecord]) -> None:
-        self.cages, self.axis = cages, SharedTimeAxis(cages)
-        self.names = [each.name for each in cages]
-        self.options = cages[0].options
+    Each of `cages` has its runs of stages and no epochs. What there is for each epoch is on disk.
+    """
+
+    def __init__(self, stream: CageStream, scratch: Scratch[Floats]) -> None:
+        self.scratch, self.cages = scratch, list[CageRecord]()
+        self.epochs_s, self.histograms = dict[str, float](), dict[str, tuple[Floats, Floats]]()
+        self._places: dict[tuple[str, str], tuple[int, int]] = {}
+        self._durations: dict[str, int] = {}
+        for cage in stream:
+            for name, each in (own := series_of(cage)).items():
+                self._places[cage.name, name] = scratch.put(each.times_s), scratch.put(each.values)
+            if "statistic" in own:
+                self.histograms[cage.name] = statistic_histogram(cage, own["statistic"])
+            self.epochs_s[cage.name] = cage.epoch_s
+            self._durations[cage.name] = scratch.put(cage.hypnogram.duration)
+            self.cages.append(cage.without_epochs())
+        self.axis, self.names = SharedTimeAxis(self.cages), [each.name for each in self.cages]
+        self.options = self.cages[0].options
         self.edges_s = edges_of(self.axis.start_s, self.axis.stop_s, self.options.interval_s)
-        self._series = {each.name: series_of(each) for each in cages}
 
     def series_of(self, cage: CageRecord, name: str) -> Series:
         """Return one of a cage's series, which is empty if the cage lacks it."""
-        return self._series[cage.name].get(name, _NO_SERIES)
+        places = self._places.get((cage.name, name))
+        return Series(*map(self.scratch.get, places)) if places else _NO_SERIES
+
+    def durations_s(self, cage: CageRecord) -> Floats:
+        """Return the length of each of a cage's epochs."""
+        return self.scratch.get(self._durations[cage.name])
 
     def cages_with(self, name: str) -> list[CageRecord]:
         """Return the cages that have a series."""
-        return [cage for cage in self.cages if name in self._series[cage.name]]
+        return [cage for cage in self.cages if (cage.name, name) in self._places]
 
     def by_interval(self, columns: list[Floats], titles: list[str] | None = None) -> ResultTable:
         """Return a table with a row for each interval. The date heads its times of day."""

@@ -1,16 +1,16 @@
 """SleepStats' tables of the decision statistic, breathing, activity and the environment."""
 
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
 
 from somnode.analysis.cage import CageRecord
-from somnode.analysis.series import statistic_histogram
 from somnode.analysis.timeline import edges_of
 from somnode.exports.sleepstats.layouts import Layouts, NamedTables, headed
 from somnode.model.hypnogram import Floats
-from somnode.model.table import ResultTable
+from somnode.model.table import Cell, MadeRows, ResultTable
 
 HISTOGRAM_SUFFIX = "_DecisionHistogram"
 _BY_EPOCH = {"statistic": "_DecisionStatistic", "breath_rate_hz": "_BreathFrequency"}
@@ -28,6 +28,7 @@ _ENVIRONMENT = {
     "temperature_c": ("TemperatureSI", "Temperature (C)"),
 }
 _READING_STEP_S = 2
+_ROWS_AT_ONCE = 10_000
 
 
 def series_tables(layouts: Layouts) -> NamedTables:
@@ -60,29 +61,45 @@ def _epoch_values(layouts: Layouts, name: str, cage: CageRecord, times_s: Floats
     if not len(series.times_s):
         return np.full(len(times_s), np.nan)
     epoch = np.searchsorted(series.times_s, times_s + 1e-3) - 1
-    inside = (epoch >= 0) & (times_s < series.times_s[epoch] + cage.hypnogram.duration[epoch])
+    inside = (epoch >= 0) & (times_s < series.times_s[epoch] + layouts.durations_s(cage)[epoch])
     return np.where(inside, series.values[epoch], np.nan)
 
 
 def _by_epoch(layouts: Layouts, name: str) -> ResultTable:
-    axis, step_s = layouts.axis, min(cage.epoch_s for cage in layouts.cages_with(name))
+    """Return a row for each epoch. Its columns wait on disk in pieces, since they may be millions."""
+    axis, step_s = layouts.axis, min(layouts.epochs_s[x.name] for x in layouts.cages_with(name))
     times_s = edges_of(axis.start_s, axis.stop_s, step_s)[:-1]
-    columns = axis.columns(times_s, partial(_epoch_values, layouts, name))
-    return layouts.by_linear_time(times_s, columns)
+    pieces = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(times_s), _ROWS_AT_ONCE)]
+    places = []
+    for cage, delay_s in zip(layouts.cages, axis.delays_s, strict=True):
+        values = _epoch_values(layouts, name, cage, times_s - delay_s)
+        places.append([layouts.scratch.put(values[each]) for each in pieces])
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        for piece, *own in zip(pieces, *places, strict=True):
+            yield from layouts.by_linear_time(times_s[piece], [*map(layouts.scratch.get, own)]).rows
+
+    return replace(layouts.by_linear_time(times_s[:0], []), rows=MadeRows(rows))
 
 
 def _readings(layouts: Layouts, name: str) -> ResultTable:
     """Return a row for each time at which some cage has a reading, even at the very end."""
     edges_s = edges_of(layouts.axis.start_s, layouts.axis.stop_s + 1, _READING_STEP_S)
-    columns = np.array(_binned(layouts, name, "mean", edges_s))
-    kept = np.isfinite(columns).any(axis=0)
-    return layouts.by_linear_time(edges_s[:-1][kept], list(columns[:, kept]))
+    known = []
+    for cage, delay_s in zip(layouts.cages, layouts.axis.delays_s, strict=True):
+        means = layouts.series_of(cage, name).binned(edges_s - delay_s).mean()
+        known.append((at := np.flatnonzero(np.isfinite(means)), means[at]))
+    kept = np.unique(np.concatenate([at for at, _ in known]))
+    columns = np.full((len(known), len(kept)), np.nan)
+    for column, (at, means) in zip(columns, known, strict=True):
+        column[np.searchsorted(kept, at)] = means
+    return layouts.by_linear_time(edges_s[kept], list(columns))
 
 
 def _histograms(layouts: Layouts) -> ResultTable:
     cages, columns = layouts.cages_with("statistic"), []
     for cage in cages:
-        edges, counts = statistic_histogram(cage, layouts.series_of(cage, "statistic"))
+        edges, counts = layouts.histograms[cage.name]
         columns += [edges[:-1].round(4).tolist(), counts.tolist()]
     heading = [
         [cell for cage in cages for cell in (cage.name, "")],

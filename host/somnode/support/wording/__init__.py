@@ -1,5 +1,6 @@
 """Plain words for what a board reports, shared by the command line, the app and the report."""
 
+from somnode.support.wording.groups import group_notes, left_out, period_title, pooling
 from somnode.support.wording.names import (
     ALARM_REMEDIES,
     ALARMS,
@@ -30,7 +31,6 @@ from somnode.support.wording.summary import (
     goal_verdict,
     incidents,
     interventions,
-    part_days,
     remarks,
     troubles,
 )
@@ -69,16 +69,19 @@ __all__ = [
     "file_differences",
     "goal_of",
     "goal_verdict",
+    "group_notes",
     "has_unended_run",
     "incidents",
     "interventions",
+    "left_out",
     "needs_attention",
     "note_outcome",
     "one_line",
     "pace",
-    "part_days",
     "pause_outcome",
+    "period_title",
     "peripherals",
+    "pooling",
     "remarks",
     "signal_of",
     "signed",

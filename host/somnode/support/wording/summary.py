@@ -6,7 +6,7 @@ These sentences are written into reports and tables, so they name no option or c
 from somnode.model.deprivation_summary import DeprivationPhase
 from somnode.model.durations import format_duration
 from somnode.model.run_summary import RunSummary
-from somnode.model.summary import CageSummary, GroupMean
+from somnode.model.summary import CageSummary
 from somnode.support.wording.names import ALARMS, BOOTS, GAPS, PLANNED, REM_LIKE, WITHHELD, ending
 from somnode.support.wording.text import count, figure, pace
 
@@ -39,14 +39,6 @@ def _threshold_moved(run: RunSummary | None) -> bool:
 
 def _has_no_template(run: RunSummary | None) -> bool:
     return bool(run and run["board"] and not run["template_sha256"])
-
-
-def part_days(means: list[GroupMean]) -> list[str]:
-    """Return a sentence that names the animals with no whole day, if there are any."""
-    animals = dict.fromkeys(animal for row in means for animal in row["part_days"])
-    if not animals:
-        return []
-    return [f"There is no whole day of {', '.join(animals)}, so the daily mean takes in part days."]
 
 
 def estimate_cells(phase: DeprivationPhase) -> list[str]:

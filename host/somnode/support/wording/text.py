@@ -47,8 +47,8 @@ def signed(value: float | None) -> str:
     return "n/a" if value is None else f"{round(value):+d}"
 
 
-def table(rows: Sequence[Sequence[object]], numeric: bool = True) -> list[str]:
-    """Return the lines of a table, with the first column to the left and any numbers to the right.
+def table(rows: Sequence[Sequence[object]], numeric: bool = True, labels: int = 1) -> list[str]:
+    """Return the lines of a table, with its `labels` columns to the left and numbers to the right.
 
     Its lines are plain text, so a front end rewords any messages in the cells first.
     """
@@ -56,7 +56,7 @@ def table(rows: Sequence[Sequence[object]], numeric: bool = True) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
         "  ".join(
-            cell.rjust(width) if numeric and i else cell.ljust(width)
+            cell.rjust(width) if numeric and i >= labels else cell.ljust(width)
             for i, (cell, width) in enumerate(zip(row, widths, strict=True))
         ).rstrip()
         for row in cells

@@ -6,7 +6,7 @@ import { showError, fill, h } from "./dom.js";
 import { resumeSaving } from "./label_queue.js";
 import { stop } from "./stop.js";
 
-const VIEWS = ["rack", "study", "experiment", "scoring", "explorer"];
+const VIEWS = ["rack", "study", "experiment", "scoring", "explorer", "statistics"];
 const visited = {};
 let leaving = new AbortController();
 
