@@ -51,32 +51,36 @@ def lengthened(log: bytes, days: int) -> bytes:
     )
 
 
-def measure(folder: Path) -> str:
-    """Return the seconds, peak MiB and MB of a folder's report. The memory includes workers."""
-    page, began, most = folder / "report.html", time.monotonic(), 0
-    process = psutil.Popen(
-        [sys.executable, "-m", "somnode", "report", folder, "-o", page], stdout=subprocess.DEVNULL
-    )
+def simulated_logs(folder: Path) -> list[bytes]:
+    """Return two days of a cage with EEG, and of one with a piezo sensor."""
+    cages = (FIXTURES / "v1/mouse.template", ["REM"]), ("piezo-mouse", ["Sleep"])
+    return [two_days(Path(tempfile.mkdtemp(dir=folder)), *each) for each in cages]
+
+
+def cost_of(arguments: list[str | Path]) -> str:
+    """Return the seconds and the peak MiB of a command. The memory includes its workers'."""
+    began, most = time.monotonic(), 0
+    process = psutil.Popen([sys.executable, "-m", "somnode", *arguments], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             most = max(most, sum(each.memory_info().rss for each in family))
         time.sleep(0.1)
-    return f"{time.monotonic() - began:.0f} | {most >> 20} | {page.stat().st_size / 1e6:.1f}"
+    assert process.returncode == 0
+    return f"{time.monotonic() - began:.0f} | {most >> 20}"
 
 
 def main(folder: Path) -> None:
     """Print the cost of a report for each size of rack."""
-    logs = []
-    for template, stages in ((FIXTURES / "v1/mouse.template", ["REM"]), ("piezo-mouse", ["Sleep"])):
-        logs.append(two_days(Path(tempfile.mkdtemp(dir=folder)), template, stages))
+    logs = simulated_logs(folder)
     print("| Cages | Days | Seconds | Peak MiB | MB |")
     for cages, days in _SIZES:
         rack, long = folder / f"{cages}-{days}", [lengthened(each, days) for each in logs]
         rack.mkdir()
         for number in range(cages):
             (rack / f"{number:02}.somlog").write_bytes(long[number % 2])
-        print(f"| {cages} | {days} | {measure(rack)} |", flush=True)
+        cost = cost_of(["report", rack, "-o", page := rack / "report.html"])
+        print(f"| {cages} | {days} | {cost} | {page.stat().st_size / 1e6:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

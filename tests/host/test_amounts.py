@@ -223,7 +223,8 @@ def test_a_group_mean_counts_each_animal_once():
         return summary_of(cage_of(log))
 
     runs = [("a", "KO", 10), ("a", "KO", 30), ("b", "KO", 40), ("c", "WT", 50)]
-    means = [x for x in group_means([summary(*each) for each in runs]) if x["state"] == "Sleep"]
+    means, _ = group_means([summary(*each) for each in runs], 75)
+    means = [x for x in means if x["state"] == "Sleep"]
     assert [(x["group"], x["n"], x["mean"], x["sem"]) for x in means] == [
         ("KO", 2, 30, pytest.approx(10)),
         ("WT", 1, 50, None),
@@ -236,10 +237,10 @@ def test_a_part_day_enters_a_daily_mean_only_for_want_of_a_whole_one_and_is_name
         return summary_of(cage_of(log, lights_on="07:00"))
 
     day, light = [("Sleep", 6 * H), ("Wake", 18 * H)], [("Sleep", 9 * H), ("Wake", 3 * H)]
-    means = group_means([summary("a", *light), summary("a", *day), summary("b", *light)])
+    means, _ = group_means([summary("a", *light), summary("a", *day), summary("b", *light)], 50)
     (daily,) = (x for x in means if (x["measure"], x["state"]) == ("daily", "Sleep"))
     assert (daily["animals"], daily["part_days"]) == ({"a": 25, "b": 75}, ["b"])
-    assert "no whole day of b," in somnode.support.wording.part_days(means)[0]
+    assert "no whole day of b," in somnode.support.wording.group_notes(means, [])[0]
 
 
 def test_the_actogram_marks_unknown_time_and_numbers_days_as_the_tables_do():

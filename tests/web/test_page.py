@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import somnode
+from cohorts import write_mice
 from rigs import WATCH, deprive, details, events, write_experiment
 from signals import write_edf
 from somnode.formats import piezo_thresholds
@@ -301,6 +302,23 @@ def test_a_drag_loads_the_raw_signal(visit, recording):
         page.mouse.up()
         expect(plot).to_contain_text("Seconds from")
         expect(plot).to_have_attribute("data-whole", whole)
+
+
+def test_groups_are_compared_planned_for_and_saved(visit, folder):
+    write_mice(folder, 6, hours=2)
+    rows = [f"m{i + 1},{'<b>KO' if i < 3 else 'WT'}" for i in range(6)]
+    (folder / "design.csv").write_text("\n".join(["animal,group", *rows]))
+    page = visit("statistics")
+    page.get_by_label("Design table").select_option("design.csv")
+    click(page, "Tick all")
+    click(page, "Compare")
+    expect(page.get_by_role("heading", name="<b>KO against WT").first).to_be_visible()
+    page.get_by_label("Measure", exact=True).select_option("rem_percent")
+    page.get_by_label("Effect").fill("20%")
+    click(page, "Save tables and figures")
+    expect(page.locator("main")).to_contain_text("animals in each of two groups")
+    expect(page.get_by_role("img", name="rem percent")).to_be_visible()
+    assert (folder / "statistics/figures/rem_percent.pdf").exists()
 
 
 def test_names_stay_text(visit, board, folder, template, simulated):

@@ -168,7 +168,7 @@ def _of_phase(cage: CageRecord, span: PhaseSpan, baseline: BaselineComparison) -
 
 
 def rebound_window(cage: CageRecord, span: PhaseSpan) -> tuple[float, float] | None:
-    """Return the first hours of a phase, if it is a recovery that directly follows a deprivation."""
+    """Return the first hours of a phase, if it is a recovery straight after a deprivation."""
     before = [each for each in cage.phases if each.start_s < span.start_s]
     if span.stimulates or not (before and before[-1].stimulates):
         return None

@@ -35,7 +35,7 @@ def _designed(cage: CageRecord, row: DesignRow | None, options: AnalysisOptions)
         groups = [*groups_of(cage.name, animal, options), row.group or cage.group]
         cage = replace(cage, animal=animal, group=groups[0], design_row=row, excluded=row.excluded)
     for name in (cage.name, cage.animal):
-        if name in options.exclude:
+        if name and name in options.exclude:
             cage = replace(cage, excluded=options.exclude[name] or NO_REASON)
     return cage
 

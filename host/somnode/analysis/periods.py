@@ -1,4 +1,4 @@
-"""The periods that figures are given for: the whole run and each phase, and their light and dark."""
+"""The periods that have figures: the whole run and each phase, and their light and dark."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -189,7 +189,9 @@ def _period_figures(cage: CageRecord, start_s: float, stop_s: float) -> PeriodFi
 
 def _of_lighting(cage: CageRecord, phase: PhaseSpan | None, name: str) -> LightingFigures | None:
     period = lightings_of(cage, phase).get(name)
-    return period and {**_by_state(cage, period.spans), **architecture(cage, period.spans)}
+    if not period:
+        return None
+    return {**_by_state(cage, period.spans), **architecture(cage, period.spans)}
 
 
 def _phase(cage: CageRecord, span: PhaseSpan) -> PhaseSummary:

@@ -221,7 +221,10 @@ def transitions(cage: CageRecord) -> Iterator[Row]:
 def _by_period(cage: CageRecord) -> Iterator[tuple[Row, list[tuple[float, float]]]]:
     """Yield the cells that name each period, with its spans. The whole run has no phase."""
     for each in periods_of(cage):
-        yield {"phase": each.phase and each.phase.name, "period": each.lighting}, each.spans
+        yield (
+            {"phase": each.phase.name if each.phase else None, "period": each.lighting},
+            each.spans,
+        )
 
 
 def period_amounts(cage: CageRecord) -> Iterator[Row]:

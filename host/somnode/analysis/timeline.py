@@ -80,7 +80,7 @@ class Timeline:
     def _totals(self) -> Floats:
         """The seconds in each stage by the end of each run, after a first row of zeros."""
         one_hot = np.eye(len(NAMES))[np.append(0, self.codes)]
-        return (one_hot * np.append(0, self.stops - self.starts)[:, None]).cumsum(axis=0)
+        return np.cumsum(one_hot * np.append(0, self.stops - self.starts)[:, None], 0, float)
 
     def _seconds_before(self, times_s: Floats) -> Floats:
         """Return a row for each time, with the seconds spent in each stage until then."""

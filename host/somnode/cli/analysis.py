@@ -154,10 +154,10 @@ _STATS_FLAGS = [
 
 
 def _exclusions(given: tuple[str, ...]) -> dict[str, str]:
-    pairs = [[part.strip() for part in text.partition("=")[::2]] for text in given]
-    if not all(map(all, pairs)):
+    reasons = {x.partition("=")[0].strip(): x.partition("=")[2].strip() for x in given}
+    if not (all(reasons) and all(reasons.values())):
         raise click.BadParameter('give a reason, as in "m3=lost its EMG".', param_hint="--exclude")
-    return {animal: reason for animal, reason in pairs}
+    return reasons
 
 
 def _chosen(groups: tuple[str, ...], exclude: tuple[str, ...], **given: object) -> AnalysisOptions:

@@ -73,7 +73,7 @@ def stats(
     """Compare groups, with tables and figures for a paper.
 
     A SOURCE is a log, a folder of logs or a hypnogram. Logs know their groups. Otherwise give
-    --design a table with the columns "animal" and "group". If it has "file" too, no SOURCE is needed.
+    --design a table with the columns "animal" and "group". With "file" too, it needs no SOURCE.
     """
     from somnode.study.group_statistics import stats_with
 

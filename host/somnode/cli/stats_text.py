@@ -20,4 +20,7 @@ def stats_lines(result: StudyStats, folder: Path | None) -> Iterator[str]:
     if folder:
         yield f"Wrote {wording.count(len(result['paths']), 'file')} to {folder}"
     else:
-        yield "Pass -o DIR for every measure, the figures, tables for R and Prism, and the methods text."
+        yield (
+            "Pass -o DIR for every measure, the figures, tables for R and Prism, and"
+            " the methods text."
+        )

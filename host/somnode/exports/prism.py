@@ -1,4 +1,4 @@
-"""A study's values in blocks that paste into GraphPad Prism: a column for each group, or each animal."""
+"""A study's values in blocks that paste into GraphPad Prism."""
 
 import re
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ def _slots(result: StudyStats) -> dict[str, list[str | None]]:
 def _measure_sheet(
     result: StudyStats, measure: str, slots: dict[str, list[str | None]]
 ) -> ResultTable:
-    """Return a Column table for each period, one below another, with the animals' names beside it."""
+    """Return a Column table for each period, one below another, beside the animals' names."""
     means, rows = [x for x in result["means"] if x["measure"] == measure], list[list[Cell]]()
     for period, pooled in {x["period"]: x["pooled"] for x in means}.items():
         values = {x["group"]: x["animals"] for x in means if x["period"] == period}
@@ -47,7 +47,9 @@ def _measure_sheet(
             [wording.period_title(period, pooled), *slots, None, *(f"{x}: animal" for x in slots)]
         )
         for animals in zip_longest(*slots.values()):
-            cells = [values.get(group, {}).get(x) for group, x in zip(slots, animals, strict=True)]
+            cells = [
+                values.get(group, {}).get(x or "") for group, x in zip(slots, animals, strict=True)
+            ]
             rows.append([None, *cells, None, *animals])
         rows.append([])
     return ResultTable([result["measures"][measure]["title"]], rows)

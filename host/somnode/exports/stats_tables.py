@@ -1,4 +1,4 @@
-"""A study's statistics as long tables, with a row for each observation, as R and pandas like them."""
+"""A study's statistics as long tables, with a row for each observation, for R and pandas."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import cast
@@ -45,7 +45,7 @@ def _table(rows: Iterable[Mapping[str, object]], **spread: tuple[str, str]) -> R
 
 
 def _identities(result: StudyStats) -> dict[tuple[str, str], Row]:
-    """Return the cells that begin each animal's rows. A factor never takes another column's name."""
+    """Return the cells that begin each animal's rows. No factor takes another column's name."""
     taken = ("animal", "group", "pair", "measure", "period", "value", "hours", "pooled", "runs")
     titles = dict.fromkeys(title for each in result["animals"] for title in each["factors"])
     names = {title: f"{title}_factor" if title in taken else title for title in titles}

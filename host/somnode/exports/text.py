@@ -41,7 +41,7 @@ def cell_text(value: Cell, absent: str = "") -> str:
 
 
 def write_csv(table: ResultTable, file: BinaryIO, absent: str = "") -> None:
-    """Write a table as CSV, a part at a time, with a byte order mark only if Excel would need one."""
+    """Write a table as CSV, in parts, with a byte order mark only if Excel would need one."""
     lines, is_ascii = iter(table.lines()), True
     with SpooledTemporaryFile(_HELD_BYTES) as body:
         while rows := list(islice(lines, _ROWS_AT_ONCE)):

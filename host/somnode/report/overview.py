@@ -138,7 +138,8 @@ def draw_course(overviews: list[CageOverview]) -> Figure | None:
         f"Hours from {'the light onset of the first day' if has_light else 'the start'}"
     )
     rows[0][0].set_title(
-        f"Each {format_duration(cages[0].interval_s)}: the mean and its standard error, and each animal"
+        f"Each {format_duration(cages[0].interval_s)}: the mean and its standard"
+        " error, and each animal"
     )
     if len(groups) > 1:
         keys = [Line2D([], [], **_line_style("", i, len(groups))) for i in range(len(groups))]

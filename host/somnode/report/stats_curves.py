@@ -60,7 +60,7 @@ def _shade(
 
 
 def _along_the_run(axes: Axes, result: StudyStats, curves: list[GroupCurve]) -> None:
-    """Give axes the hours of the whole run, with grey for the dark and a bar for the deprivation."""
+    """Give axes the hours of the whole run, with the dark and the deprivation marked."""
     axis, hours = result["axis"], [x for each in curves for x in each["x"]]
     limits = float(np.floor(min(hours))), float(np.ceil(max(hours)))
     _shade(axes, axis["dark_h"], (0, 1), style.DARK)

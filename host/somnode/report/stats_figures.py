@@ -13,7 +13,8 @@ from somnode.report import journal, stats_curves, style
 from somnode.report.stats_points import draw_measures
 
 _POINTS = (
-    "Each point is an animal, over its group's mean and 95 % interval. Any grey lines join pairs, and"
+    "Each point is an animal, over its group's mean and 95 % interval. Any grey"
+    " lines join pairs, and"
     " any stars mark an adjusted p under 0.05, 0.01 and 0.001."
 )
 _BAND = "Lines are means, and bands their 95 % intervals."
@@ -22,7 +23,8 @@ _CURVES = {
     "time_course": (stats_curves.draw_time_course, f"Amounts over the whole run. {_BAND} {_RUN}"),
     "mean_day": (
         stats_curves.draw_mean_day,
-        f"The mean undisturbed day. {_BAND} A dotted line is the mean cosinor, and grey is the dark.",
+        f"The mean undisturbed day. {_BAND} A dotted line is the mean cosinor, and"
+        " grey is the dark.",
     ),
     "loss_and_recovery": (
         stats_curves.draw_balance,
@@ -30,7 +32,8 @@ _CURVES = {
     ),
     "delta_power": (
         stats_curves.draw_delta,
-        "NREM delta power in intervals with equal numbers of NREM epochs, as means and 95 % intervals."
+        "NREM delta power in intervals with equal numbers of NREM epochs, as means"
+        " and 95 % intervals."
         f" Any line is the mean of the animals' fitted Process S. {_RUN}",
     ),
     "spectra": (stats_curves.draw_spectra, f"The EEG's power in each 0.25 Hz. {_BAND}"),
@@ -51,7 +54,7 @@ class StatsFigure:
 
 
 def figures_of(result: StudyStats) -> Iterator[StatsFigure]:
-    """Yield a figure for each kind of measure, or for each of a few measures, and then the curves."""
+    """Yield a figure for each kind of measure, or for each of a few, and then the curves."""
     by_name: dict[str, list[str]] = {}
     for measure, about in result["measures"].items():
         if len(result["measures"]) <= _FEW:

@@ -9,7 +9,7 @@ from somnode.support.wording.stats import WordedTable, stats_remarks, stats_tabl
 
 
 class StatsView(TypedDict):
-    """Sentences, pictures and tables. `tables` has the headlines, and `all_tables` every measure."""
+    """Sentences, pictures and tables. `tables` has the headlines, and `all_tables` all."""
 
     remarks: list[str]
     figures: list[ScreenFigure]

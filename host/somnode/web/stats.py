@@ -59,7 +59,7 @@ def _files(workspace: Workspace, given: RequestValues, options: AnalysisOptions)
         folder = design.path.parent.relative_to(workspace.root)
         for name in filter(None, (row.file for row in design.rows)):
             workspace.path(name if name.startswith("/") else (folder / name).as_posix())
-        files = files or files_of(design)
+        files = [each for each in files if each != design.path] or files_of(design)
     if not files:
         raise SomnodeError("Tick the logs or hypnograms to compare.")
     for file in files:

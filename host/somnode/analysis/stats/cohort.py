@@ -106,7 +106,7 @@ def cohort_of(runs: list[MeasuredRun], options: AnalysisOptions) -> Cohort:
             continue
         subject = subjects.setdefault((group, animal), Subject(animal, group))
         subject.runs.append(run)
-        subject.pair = subject.pair or (run.design_row and run.design_row.pair)
+        subject.pair = subject.pair or (run.design_row.pair if run.design_row else None)
         for title, level in factors.items():
             if subject.factors.setdefault(title, level) != level:
                 subject.factors[title] = ""  # its runs differ, as they may in a date
@@ -128,7 +128,8 @@ def _check_rows(design: Design, runs: list[MeasuredRun], cohort: Cohort) -> None
         raise SomnodeError(
             f'No row of {design.path.name} names a source. Under "animal" it has'
             f" {', '.join(row.animal for row in design.rows[:3])}, and the sources are"
-            f" {', '.join(run.animal or run.name for run in runs[:3])}. Use those names, or give each"
+            f" {', '.join(run.animal or run.name for run in runs[:3])}. Use those"
+            " names, or give each"
             ' file\'s name in a column "file".'
         )
     for row in design.rows:

@@ -123,7 +123,7 @@ def _with_t(found: TestedDifference, result: "stats.TtestResult", size: float) -
 def _with_ranks(
     found: TestedDifference, result: tuple[float, float], steps: Floats, outside: int, size: float
 ) -> TestedDifference:
-    """Add Hodges and Lehmann's interval, which leaves out some of the sorted `steps` at each end."""
+    """Add Hodges and Lehmann's interval, which is the sorted `steps` less some at each end."""
     found["ci95"] = [float(steps[outside]), float(steps[-1 - outside])]
     found["statistic"], found["p"] = float(result[0]), float(result[1])
     found["effect_size"] = float(size)
@@ -149,7 +149,7 @@ def _outside_shifts(first: int, second: int) -> int | None:
 def _outside_midpoints(count: int) -> int | None:
     def accepts(w: int) -> bool:
         made = -np.arange(count, 0, -1)
-        for at, rank in enumerate(-made):
+        for at, rank in enumerate(range(count, 0, -1)):
             if rank <= w:
                 made[at], w = rank, w - rank
         return bool(stats.wilcoxon(made).pvalue > ALPHA)

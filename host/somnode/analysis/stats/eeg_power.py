@@ -57,7 +57,7 @@ def logged_powers(cage: CageRecord) -> EpochPowers | None:
 def recorded_powers(
     cage: CageRecord, periods: dict[str, Spans]
 ) -> tuple[EpochPowers, dict[str, StageSpectra]]:
-    """Read the whole recording, a piece at a time. Return its band powers and each period's spectra.
+    """Read the whole recording in pieces. Return its band powers and each period's spectra.
 
     A window of 4 s counts if it is wholly of one stage, and has no gap, flat line or stimulus.
     """

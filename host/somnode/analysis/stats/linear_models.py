@@ -59,7 +59,7 @@ def _fit(values: Floats, terms: dict[str, Floats]) -> RegressionResults | None:
     ):
         return None
     fit = OLS(values, columns, hasconst=True).fit(method="qr")
-    return fit if fit.ssr > 1e-18 * max(1e-12, values @ values) else None
+    return fit if fit.ssr > 1e-18 * max(1e-12, float(values @ values)) else None
 
 
 def _f_test(
@@ -129,7 +129,7 @@ def _huynh_feldt(residuals: Floats, df: int) -> float:
 
 
 def group_term(levels: list[Floats], paired: bool) -> TestedTerm:
-    """Test the groups of a time course by the animals' own levels, or by the differences in pairs."""
+    """Test the groups of a time course by the animals' levels, or by those of the pairs."""
     if len(levels) > 2:
         return one_way(levels)
     found = from_zero(levels[0], False) if paired else between(levels[0], levels[1], False)

@@ -102,7 +102,7 @@ def _structure(cage: CageRecord, period: Period) -> _Values:
 
 
 def _latencies(cage: CageRecord, period: Period) -> _Values:
-    """Return the mean latency from each span's start. A state that never came has the span's length.
+    """Return the mean latency from each span's start. With no such state it is the span's length.
 
     Leaving such a span out would drop just the animals that took longest.
     """

@@ -1,4 +1,4 @@
-"""A paragraph for a paper's methods, which names every test that was made, each n and each exclusion."""
+"""A paragraph for a paper's methods, which names each test, each n and each exclusion."""
 
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
@@ -57,16 +57,21 @@ def _measures(result: StudyStats, options: AnalysisOptions) -> Iterator[str]:
     curves = {each["kind"] for each in result["curves"]}
     if "bouts" in kinds:
         yield (
-            f"Bouts lasted at least {options.min_bout_s:g} s for sleep, and {options.min_bout_3_s:g} s"
+            f"Bouts lasted at least {options.min_bout_s:g} s for sleep, and"
+            f" {options.min_bout_3_s:g} s"
             " where three states were scored."
         )
     if "fragmentation" in kinds:
         yield f"A brief awakening lasted at most {options.brief_awakening_s:g} s."
     if "latencies" in kinds:
-        yield "A latency ran from the start of its period, and was that period's length if the state never came."
+        yield (
+            "A latency ran from the start of its period, and was that period's length if the"
+            " state never came."
+        )
     if "rebound" in kinds:
         yield (
-            "Loss and rebound were against each animal's own baseline at the same zeitgeber times, and"
+            "Loss and rebound were against each animal's own baseline at the same"
+            " zeitgeber times, and"
             f" early rebound was that of the first {format_duration(options.rebound_window_s)}."
         )
     if "estimates" in kinds:
@@ -80,13 +85,16 @@ def _measures(result: StudyStats, options: AnalysisOptions) -> Iterator[str]:
         yield f"EEG power is given {_NORMALISATIONS[options.stats.normalise]}."
     if "delta" in curves:
         yield (
-            f"NREM delta power was a percentage of its mean in {_DELTA_REFERENCES[options.stats.delta_reference]},"
-            " in intervals with equal numbers of NREM epochs: one for each hour of light, and one for each"
+            "NREM delta power was a percentage of its mean in"
+            f" {_DELTA_REFERENCES[options.stats.delta_reference]},"
+            " in intervals with equal numbers of NREM epochs: one for each hour of"
+            " light, and one for each"
             " 2 h of dark."
         )
     if "process_s_fit" in kinds:
         yield (
-            "Process S rose in Wake and REM and decayed in NREM, and was fitted by least squares to the"
+            "Process S rose in Wake and REM and decayed in NREM, and was fitted by"
+            " least squares to the"
             " delta power of each animal's NREM bouts of 1 min or more."
         )
     if "rhythms" in kinds:
@@ -123,7 +131,10 @@ def _tests(result: StudyStats) -> Iterator[str]:
     if made:
         yield f"These comparisons were two-sided, {_corrected(made, correction)}."
     if tests := _named(changes := result["against_baseline"]):
-        yield f"Each group was compared with its baseline by {tests}, {_corrected(changes, correction)}."
+        yield (
+            f"Each group was compared with its baseline by {tests},"
+            f" {_corrected(changes, correction)}."
+        )
     if "rank" in _named([*made, *changes]) or "Whitney" in _named(made):
         yield "The difference of a rank test, and its interval, are those of Hodges and Lehmann."
     if tests := _named(anova := result["anova"]):
@@ -135,7 +146,8 @@ def _tests(result: StudyStats) -> Iterator[str]:
     if _named(courses := result["time_courses"]):
         group_test = _named(each for each in courses if each["term"] == "group")
         yield (
-            "Time courses were tested by repeated-measures analysis of variance, fitted by least squares"
+            "Time courses were tested by repeated-measures analysis of variance,"
+            " fitted by least squares"
             " so that a missing interval cost that interval alone, with the Huynh-Feldt correction"
             + (
                 f". The effect of group was tested on the animals' own levels by {group_test}"
@@ -146,5 +158,8 @@ def _tests(result: StudyStats) -> Iterator[str]:
         )
     rows: list[Tested] = [*comparisons, *changes, *anova, *courses]
     if any("too small" in (each["note"] or "") for each in rows):
-        yield f"No test was made where n was too small, as with under {FEWEST_ANIMALS} animals in a group."
+        yield (
+            f"No test was made where n was too small, as with under {FEWEST_ANIMALS}"
+            " animals in a group."
+        )
     yield "Intervals are 95 % confidence intervals, and are not corrected."

@@ -69,9 +69,13 @@ def sample_size(sample: Sample, title: str, cohort: Cohort, options: StatsOption
     unit, test = ("pairs", "paired") if pairs else ("animals in each of two groups", "two-sample")
     found["text"] = (
         f"{title}, {sample.period}: to find a difference of {difference:.3g}{share} with"
-        f" {options.power:g} % power, a two-sided {test} t test at p < {ALPHA:g} needs {needed} {unit}."
-        f" That rests on a standard deviation of {sd:.3g} {'within' if pairs else 'among'} the pilot's"
-        f" {count} {'pairs' if pairs else 'animals'}. Its upper {100 * _CAUTIOUS:g} % confidence limit,"
-        f" {high_sd:.3g}, would need {cautious}. Neither allows for lost animals, or for further tests."
+        f" {options.power:g} % power, a two-sided {test} t test at p < {ALPHA:g}"
+        f" needs {needed} {unit}."
+        f" That rests on a standard deviation of {sd:.3g}"
+        f" {'within' if pairs else 'among'} the pilot's"
+        f" {count} {'pairs' if pairs else 'animals'}. Its upper {100 * _CAUTIOUS:g} %"
+        " confidence limit,"
+        f" {high_sd:.3g}, would need {cautious}. Neither allows for lost animals, or"
+        " for further tests."
     )
     return found

@@ -39,7 +39,7 @@ class ProcessS:
 
 
 def _weights(timeline: Timeline, rise_h: float, decay_h: float) -> Floats:
-    """Return the weights of the upper asymptote, the lower and the first value, at each bout's start."""
+    """Return the weights of the two asymptotes and the first value, at each change of stage."""
     rising = np.isin(timeline.codes, (WAKE, REM))
     rates = rising / rise_h + (timeline.codes == NREM) / decay_h
     steps = rates * (timeline.stops - timeline.starts) / 3600

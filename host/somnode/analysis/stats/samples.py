@@ -21,7 +21,7 @@ _ACROPHASE = "sleep_acrophase_h"
 
 @dataclass(frozen=True)
 class Sample:
-    """Each animal's value of a measure in a period, by group. `pooled` names any phases it mixes."""
+    """Each animal's value of a measure in a period, by group. `pooled` is any phases it mixes."""
 
     measure: str
     period: str
@@ -29,7 +29,7 @@ class Sample:
     pooled: list[str]
 
     def paired(self, first: str, second: str, pairs: Pairs) -> dict[str, tuple[float, float]]:
-        """Return the two values of each pair that has both. Several partners count by their mean."""
+        """Return the values of each pair that has both. Several partners count by their mean."""
         found = {}
         for link, sides in pairs.items():
             one, other = (
@@ -46,7 +46,7 @@ class Sample:
 
 
 def phases_of(cohort: Cohort) -> list[str]:
-    """Return the names of the study's phases. One phase alone is the whole run, and is not listed."""
+    """Return the names of the study's phases. One alone is the whole run, and is not listed."""
     runs = sorted(cohort.runs, key=lambda run: -len(run.phases))
     names = list(dict.fromkeys(name for run in runs for name in run.phases))
     return names if len(names) > 1 or any(run.axis["deprivation_h"] for run in runs) else []
@@ -126,7 +126,8 @@ def chosen(samples: list[Sample], options: AnalysisOptions) -> list[Sample]:
     if samples and not found:
         own = dict.fromkeys(each.period for each in samples if each.measure in measures)
         raise SomnodeError(
-            f"{', '.join(measures)} is not measured in {', '.join(periods)}, but in {', '.join(own)}."
+            f"{', '.join(measures)} is not measured in {', '.join(periods)}, but in"
+            f" {', '.join(own)}."
         )
     return found
 

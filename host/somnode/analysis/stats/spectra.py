@@ -129,7 +129,7 @@ def theta_peak_hz(density: Floats) -> float | None:
 
 
 def _nrem_delta(powers: EpochPowers, spans: Spans) -> Floats:
-    return powers.bands["delta"][powers.of("NREM", spans)]
+    return np.asarray(powers.bands["delta"][powers.of("NREM", spans)])
 
 
 def _delta_reference(cage: CageRecord, way: str) -> Spans:
@@ -205,7 +205,7 @@ def _stretches(cage: CageRecord) -> Iterator[tuple[float, float, int]]:
 
 
 def _equal_counts(cage: CageRecord, times_s: Floats, percent: Floats) -> RunCurve:
-    """Return the delta power in intervals that each have as many NREM epochs as their neighbours."""
+    """Return the delta power in intervals of equal numbers of NREM epochs, within each stretch."""
     zero_s, points = origin_s(cage), []
     for first_s, last_s, count in _stretches(cage):
         epochs = np.arange(*np.searchsorted(times_s, (first_s, last_s)))

@@ -187,15 +187,28 @@ def _notes(cohort: Cohort) -> Iterator[str]:
         linked = {animal for sides in pairs.values() for side in sides for animal in side}
         members = [x.animal for x in (*cohort.groups[first], *cohort.groups[second])]
         if pairs and (alone := [each for each in members if each not in linked]):
-            yield f"These have no partner, and are not in the paired tests of {two}: {', '.join(alone)}."
+            yield (
+                f"These have no partner, and are not in the paired tests of {two}:"
+                f" {', '.join(alone)}."
+            )
         if not pairs and (shared := sorted(cohort.shared([first, second]))):
-            yield f"These are in both {two}, and are in neither for their tests: {', '.join(shared)}."
+            yield (
+                f"These are in both {two}, and are in neither for their tests: {', '.join(shared)}."
+            )
     if len({(run.is_piezo, run.three_state) for run in runs}) > 1:
-        yield "The animals were not all scored alike: in two states or three, by EEG or by piezo sensor."
+        yield (
+            "The animals were not all scored alike: in two states or three, by EEG or"
+            " by piezo sensor."
+        )
     if not any(run.has_light for run in runs):
-        yield "The light times are unknown, so there is no light or dark, and time counts from the start."
+        yield (
+            "The light times are unknown, so there is no light or dark, and time"
+            " counts from the start."
+        )
     hours = np.array([x.origin_zeitgeber_h for x in runs if x.origin_zeitgeber_h is not None])
     cycle_h = runs[0].cycle_s / 3600 if runs else 24
     if len(hours) and np.ptp((hours - hours[0] + cycle_h / 2) % cycle_h) > _SAME_TIME_H:
-        yield "The runs are lined up on their deprivations, which began at different zeitgeber times."
+        yield (
+            "The runs are lined up on their deprivations, which began at different zeitgeber times."
+        )
     yield from wording.by_cage({run.name: run.notes for run in runs})

@@ -21,7 +21,7 @@ class Measurements:
 
 @dataclass(frozen=True)
 class RunCurve:
-    """One run's part of a `GroupCurve`. Points of different runs belong together if their `keys` do.
+    """One run's part of a `GroupCurve`. Points of different runs are matched by their `keys`.
 
     The curve is left out if the run is left out of the measurements with this `basis`.
     """

@@ -66,7 +66,7 @@ def _epoch_values(layouts: Layouts, name: str, cage: CageRecord, times_s: Floats
 
 
 def _by_epoch(layouts: Layouts, name: str) -> ResultTable:
-    """Return a row for each epoch. Its columns wait on disk in pieces, since they may be millions."""
+    """Return a row for each epoch. The columns wait on disk, since there may be millions."""
     axis, step_s = layouts.axis, min(layouts.epochs_s[x.name] for x in layouts.cages_with(name))
     times_s = edges_of(axis.start_s, axis.stop_s, step_s)[:-1]
     pieces = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(times_s), _ROWS_AT_ONCE)]

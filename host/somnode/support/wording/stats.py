@@ -1,4 +1,4 @@
-"""A study's statistics as tables of text, which the command line, the report and the app all show."""
+"""A study's statistics as tables of text, for the command line, the report and the app."""
 
 from collections.abc import Iterator, Sequence
 from typing import TypedDict, TypeVar

@@ -22,9 +22,20 @@ function results(view) {
       h("figcaption.quiet", {}, caption),
     ),
   );
-  const everything = h("details", {}, h("summary", {}, "Every measure"), view.all_tables.map(worded));
+  const everything = h(
+    "details",
+    {},
+    h("summary", {}, "Every measure"),
+    view.all_tables.map(worded),
+  );
   return [
-    card("Result", notes(view.remarks, "plain"), notes(view.notices), view.tables.map(worded), everything),
+    card(
+      "Result",
+      notes(view.remarks, "plain"),
+      notes(view.notices),
+      view.tables.map(worded),
+      everything,
+    ),
     view.plans.length > 0 && card("Animals needed", notes(view.plans, "plain")),
     figures.length > 0 && card("Figures", h(".paper", {}, figures)),
     card("Methods", h("p", {}, view.methods)),
@@ -36,7 +47,9 @@ function sourceList(sources, ticked) {
   const folderOf = (name) => name.slice(0, name.lastIndexOf("/") + 1);
   const logs = sources.filter((name) => name.endsWith(".somlog"));
   const chosen = ticked ?? logs.filter((name) => folderOf(name) === folderOf(logs[0]));
-  return sources.map((name) => tick(name, h("input", { value: name, checked: chosen.includes(name) })));
+  return sources.map((name) =>
+    tick(name, h("input", { value: name, checked: chosen.includes(name) })),
+  );
 }
 
 function form() {
@@ -50,10 +63,26 @@ function form() {
     rebound_window: short("3h"),
     min_coverage: short("75"),
     codes: h("input", { placeholder: "as 1=Wake,2=NREM,3=REM" }),
-    test: select([["welch", "t tests"], ["rank", "Rank tests"]]),
-    correction: select([["holm", "Holm"], ["bonferroni", "Bonferroni"], ["fdr", "False discovery rate"], ["none", "None"]]),
-    normalise: select([["total", "Baseline total"], ["baseline", "Same band in baseline"], ["relative", "Own total"], ["none", "Nothing"]]),
-    delta_reference: select([["baseline", "Whole baseline"], ["late-light", "Last 4 h of light"]]),
+    test: select([
+      ["welch", "t tests"],
+      ["rank", "Rank tests"],
+    ]),
+    correction: select([
+      ["holm", "Holm"],
+      ["bonferroni", "Bonferroni"],
+      ["fdr", "False discovery rate"],
+      ["none", "None"],
+    ]),
+    normalise: select([
+      ["total", "Baseline total"],
+      ["baseline", "Same band in baseline"],
+      ["relative", "Own total"],
+      ["none", "Nothing"],
+    ]),
+    delta_reference: select([
+      ["baseline", "Whole baseline"],
+      ["late-light", "Last 4 h of light"],
+    ]),
     effect: short("as 20%"),
     power: short("80"),
   };
@@ -62,13 +91,21 @@ function form() {
   const [list, shown, state] = [h(".sources"), h(""), h("span", { role: "status" })];
   const folder = h("input", { value: "statistics" });
   const boxes = () => [...list.querySelectorAll("input")];
-  const ticked = () => boxes().filter((each) => each.checked).map((each) => each.value);
+  const ticked = () =>
+    boxes()
+      .filter((each) => each.checked)
+      .map((each) => each.value);
 
   function offer(element, choices) {
-    if (!element.value) fill(element, [["", "All"], ...choices].map(([value, text]) => new Option(text, value)));
+    if (!element.value)
+      fill(
+        element,
+        [["", "All"], ...choices].map(([value, text]) => new Option(text, value)),
+      );
   }
   const compare = (saving) => async () => {
-    if (saving && !folder.value.trim()) throw new Error('Fill in "Save in" with the name of a folder.');
+    if (saving && !folder.value.trim())
+      throw new Error('Fill in "Save in" with the name of a folder.');
     state.textContent = "Working…";
     const view = await post("stats", {
       ...Object.fromEntries(Object.entries(inputs).map(([key, each]) => [key, each.value])),
@@ -78,17 +115,22 @@ function form() {
       unpaired: unpaired.checked,
       exclude_paused: paused.checked,
       folder: saving ? folder.value : null,
-    }).catch((error) => {
-      fill(shown);
-      throw error;
-    }).finally(() => (state.textContent = ""));
+    })
+      .catch((error) => {
+        fill(shown);
+        throw error;
+      })
+      .finally(() => (state.textContent = ""));
     offer(measure, Object.entries(view.measures));
-    offer(period, view.periods.map((each) => [each, each]));
+    offer(
+      period,
+      view.periods.map((each) => [each, each]),
+    );
     state.textContent = saving ? `Wrote ${view.written} files to ${folder.value}.` : "";
     fill(shown, results(view));
   };
   const tickAll = (checked) => () => {
-    for (const each of boxes()) each.checked = checked;
+    for (const each of boxes()) each.checked = checked && each.value !== inputs.design.value;
   };
   const element = h(
     "",
@@ -143,11 +185,21 @@ function form() {
   );
 
   function offerFiles({ sources, sheets }) {
-    const own = (name) => !/(^|\/)(tables\/[^/]*|stats\.xlsx|prism\.xlsx|alerts\.csv|methods\.txt|captions\.txt)$/.test(name);
+    const own = (name) =>
+      !/(^|\/)(tables\/[^/]*|stats\.xlsx|prism\.xlsx|alerts\.csv|methods\.txt|captions\.txt)$/.test(
+        name,
+      );
     const choices = sourceList(sources.filter(own), boxes().length ? ticked() : null);
-    fill(list, choices.length ? choices : notes(["There is no log or hypnogram in this folder yet."]));
+    fill(
+      list,
+      choices.length ? choices : notes(["There is no log or hypnogram in this folder yet."]),
+    );
     const design = inputs.design.value;
-    fill(inputs.design, new Option("None", ""), sheets.filter(own).map((name) => new Option(name)));
+    fill(
+      inputs.design,
+      new Option("None", ""),
+      sheets.filter(own).map((name) => new Option(name)),
+    );
     inputs.design.value = sheets.includes(design) ? design : "";
   }
   return { element, offerFiles };
