@@ -19,11 +19,14 @@ _COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "os^Dv<>PX"
 _DASHES = ("-", "--", "-.", ":")
 _FONTS = ("Arial", "Helvetica", "Liberation Sans")
-_LEFT_IN, _RIGHT_IN, _ABOVE_IN, _LEGEND_ROW_IN = 0.52, 0.08, 0.2, 0.16
+_LEFT_IN, _RIGHT_IN, _ABOVE_IN, _LEGEND_ROW_IN = 0.55, 0.06, 0.2, 0.16
 _SETTINGS = {
     "font.size": 7,
     "axes.titlesize": 7,
+    "axes.labelpad": 2,
     "axes.linewidth": 0.6,
+    "xtick.labelsize": 6.5,
+    "ytick.labelsize": 6.5,
     "axes.edgecolor": "black",
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
@@ -84,7 +87,6 @@ def panels(
         box = left_in / width_in, bottom_in / total_in, own_in / width_in, height_in / total_in
         found.append(axes := figure.add_axes(box))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-        axes.yaxis.set_label_coords(-0.34 / own_in, 0.5)
     if keys:
         figure.legend(handles=keys, loc="upper center", ncols=across, borderaxespad=0.1)
     return figure, found

@@ -49,10 +49,10 @@ def grid(
     return figure, rows
 
 
-def ticks_of(start: float, stop: float) -> Floats:
+def ticks_of(start: float, stop: float, most_ticks: int | None = None) -> Floats:
     """Return the ticks of a time axis, at steps that suit both hours and minutes."""
     steps = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 120, 240, 720, 2400)
-    most_ticks = 16 if stop - start <= 120 else 8  # ticks are the slowest thing to draw
+    most_ticks = most_ticks or (16 if stop - start <= 120 else 8)  # ticks are slow to draw
     step = next((each for each in steps if (stop - start) / each <= most_ticks), steps[-1])
     return np.arange(np.ceil(start / step), stop / step + 1e-6) * step
 

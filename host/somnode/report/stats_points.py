@@ -69,7 +69,7 @@ def _draw_panel(axes: Axes, result: StudyStats, measure: str, width_in: float) -
         axes.add_collection(LineCollection(whiskers, colors="black", linewidths=0.6, zorder=2))
         xs, ys = np.reshape(points, (-1, 2)).T
         shape = journal.marker_of(place)
-        axes.plot(xs, ys, ls="", marker=shape, ms=2.8, color=colour, mec="white", mew=0.3, zorder=3)
+        axes.plot(xs, ys, ls="", marker=shape, ms=3.4, color=colour, mec="white", mew=0.3, zorder=3)
     joined = [list(two) for points in pairs.values() for two in pairwise(points)]
     axes.add_collection(
         LineCollection(joined, colors=style.COLOURS["n/a"], linewidths=0.4, zorder=1)
