@@ -1,5 +1,6 @@
 """Reads a study's design: each animal's group and other factors, its pair, and any exclusion."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -62,7 +63,8 @@ def _row_of(row: TitledRow, name: str, spellings: dict[tuple[str, str], str]) ->
     def spelt(column: str, text: str | None) -> str | None:
         if text is None or text.lower() in _ABSENT:
             return None
-        return spellings.setdefault((column, text.casefold()), text)
+        plain = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+        return spellings.setdefault((column, plain), text)
 
     file = spelt("file", row.known.get("file"))
     file = file and row.known["file"].replace("\\", "/")

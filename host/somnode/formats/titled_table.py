@@ -50,7 +50,8 @@ def read_titled(
             # A title above the table may be one of these words by chance.
             at, columns = max(headers[:2], key=lambda each: len(each[1]))
             header = rows[at][1]
-            return [_titled(row, header, columns) for row in rows[at + 1 :] if row[1] != header]
+            below = [x for x in rows[at + 1 :] if x[1] != header and not x[1][0].startswith("```")]
+            return [_titled(row, header, columns) for row in below]
     return None
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from somnode.analysis.stats_options import ALPHA, FEWEST_ANIMALS
 from somnode.model.hypnogram import Floats
-from somnode.model.stats import TestedDifference
+from somnode.model.stats import Tested, TestedDifference
 
 WELCH, PAIRED = "Welch's t test", "paired t test"
 MANN_WHITNEY, WILCOXON = "Mann-Whitney U test", "Wilcoxon signed-rank test"
@@ -48,6 +48,11 @@ def interval_of(values: Floats) -> tuple[Floats, Floats, Floats]:
     return mean, mean - half, mean + half
 
 
+def without_p(test: str, note: str | None) -> Tested:
+    """Return the outcome of a test that has not been made, with the reason."""
+    return {"test": test, "statistic": None, "p": None, "p_adjusted": None, "note": note}
+
+
 def _untested(
     test: str, effect: str, difference: float | None, note: str | None
 ) -> TestedDifference:
@@ -56,12 +61,8 @@ def _untested(
         "ci95": None,
         "effect_size": None,
         "effect_size_name": effect,
-        "test": test,
-        "statistic": None,
         "df": None,
-        "p": None,
-        "p_adjusted": None,
-        "note": note,
+        **without_p(test, note),
     }
 
 

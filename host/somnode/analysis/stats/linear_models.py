@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS, RegressionResults
 from statsmodels.stats.oneway import anova_oneway
 
-from somnode.analysis.stats.differences import NO_VARIATION, between, from_zero, varies
+from somnode.analysis.stats.differences import NO_VARIATION, between, from_zero, varies, without_p
 from somnode.model.hypnogram import Floats
 from somnode.model.stats import TestedTerm
 
@@ -20,15 +20,7 @@ GROUP, TIME = "group", "time"
 
 def untested(term: str, test: str, note: str | None) -> TestedTerm:
     """Return a term with no p, and the reason."""
-    return {
-        "term": term,
-        "test": test,
-        "statistic": None,
-        "df": None,
-        "p": None,
-        "p_adjusted": None,
-        "note": note,
-    }
+    return {"term": term, "df": None, **without_p(test, note)}
 
 
 def tested(term: str, test: str, statistic: float, df: Sequence[float], p: float) -> TestedTerm:
