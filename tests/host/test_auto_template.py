@@ -71,6 +71,9 @@ def test_a_computer_that_comes_back_late_still_lets_the_stimuli_begin(make_study
             monitor.step()
     assert "no_template" in study.news()[0]
     study.benches["A1"].finish()
+    with study.monitored() as monitor:
+        monitor.step()
+        assert "came late" in monitor.result()["cages"][0]["problem"]
     log = study.benches["A1"].log()
     assert min(times(log)) > BASELINE_S + 600
     assert any("template" in each for each in somnode.summarise(log)["problems"])
@@ -84,6 +87,13 @@ def test_a_piezo_cage_scores_by_a_preset_until_it_has_its_own(make_study):
     (amendment,) = study.benches["A1"].log().amendments
     assert amendment.before["template"] != amendment.after["template"]
     assert study.benches["A1"].run_status()["standby"] is None
+
+
+def test_a_second_monitor_of_the_file_is_refused_whatever_its_folder(make_study, tmp_path):
+    study = make_study(Puppet())
+    study.start("auto", *PHASES)
+    with study.monitored(), pytest.raises(somnode.SomnodeError, match="in another folder"):
+        somnode.monitor(study.file, tmp_path / "other", ports="socket://127.0.0.1:1", duration_s=1)
 
 
 def test_auto_needs_a_baseline(tmp_path):

@@ -226,3 +226,13 @@ def test_an_export_lets_go_of_each_cage_and_writes_the_same(tmp_path, monkeypatc
     monkeypatch.setattr(ExportFolder, "output", counting)
     assert written("streamed") == whole
     assert max(held) - before <= 3
+
+
+def test_a_file_that_is_in_two_rows_is_refused(tmp_path, mice):
+    with pytest.raises(SomnodeError, match=r"2 rows for m1\.tsv"):
+        designed(tmp_path, "animal,file,group\nm1,m1.tsv,a\nm2,m1.tsv,b", mice)
+
+
+def test_an_animal_that_lacks_a_factor_is_named(tmp_path, mice):
+    text = "animal,group,sex\nm1,a,F\nm2,a,M\nm3,a,\nm4,b,F\nm5,b,M\nm6,b,M"
+    assert "not in the tests of factors: m3." in designed(tmp_path, text, mice)["methods"]

@@ -276,3 +276,22 @@ def test_a_recording_gives_each_stages_spectrum_and_the_theta_peak(tmp_path):
         assert sum(curve["mean"]) / 4 == pytest.approx(height**2 / 2, rel=0.02)
     assert value_of(result, "rem_theta_peak_hz") == pytest.approx(7.1, abs=0.02)
     assert value_of(result, "nrem_delta_power") == pytest.approx(200**2 / 2, rel=0.01)
+
+
+def test_a_baseline_of_other_hours_is_said_once_and_blamed_on_no_animal():
+    result = somnode.stats([mouse(seed, 3) for seed in range(3)], deprivation=("1h", "2h"))
+    assert (result["against_baseline"], result["left_out"]) == ([], [])
+    assert "No baseline covers enough of the same hours as deprivation or" in result["methods"]
+
+
+def test_an_animal_that_was_dropped_or_had_no_template_is_left_out_for_that_reason():
+    logs = [deprived(f"m{i}", "a", DEPRIVING, [0, i], [60]) for i in range(5)]
+    for log, standby in zip(logs, ("dropped", "awaiting_template"), strict=False):
+        log.settings["standby"] = standby
+    result, summary = somnode.stats(logs), somnode.summarise(logs)
+    assert result["left_out"] == summary["left_out"]
+    dropped, waiting = (each["reason"] for each in result["left_out"])
+    assert "it was dropped" in dropped
+    assert "no stimuli for 2 h of the 2 h planned" in waiting
+    assert result["periods"] == ["all", "before", "awake", "after"]
+    assert {each["n"] for each in (*summary["groups"], *result["against_baseline"])} == {3}

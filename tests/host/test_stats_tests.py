@@ -309,3 +309,9 @@ def test_a_real_difference_is_found_after_the_correction_for_every_measure():
     assert len({(each["measure"], each["period"]) for each in rows}) == len(rows) > 60
     assert only(rows, measure="sleep_percent", period="dark")["p_adjusted"] < 0.01
     assert only(rows, measure="rem_bout_s", period="all")["p_adjusted"] > 0.05
+
+
+def test_rank_tests_that_could_never_pass_their_correction_are_warned_of():
+    logs = sleepers(KO=KO[:4], WT=WT[:4])
+    assert "no rank test can reach" in somnode.stats(logs, test="rank")["methods"]
+    assert "no rank test can reach" not in of_sleep(logs, test="rank")["methods"]

@@ -30,7 +30,7 @@ class CageRecord:
     Times are seconds from the source's start. `stem` begins the names of its exported files. A
     piezo cage that is `beside_eeg` has the same animal as the EEG cage on its board. Its log was
     given `scored_later_s` of its stages here. Any `earlier` run is its baseline. `excluded` is the
-    reason for which the user keeps it out of the groups.
+    reason for which it is kept out of the groups.
     """
 
     name: str

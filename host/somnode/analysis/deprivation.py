@@ -25,6 +25,8 @@ from somnode_protocol.stages import NAMES, WAKE
 
 WAKING_WINDOW_S = 10
 _SAME_ATTEMPT_S = 4
+# A loss that rests on less of its phase than this would mislead as a headline.
+_LEAST_MATCHED_PERCENT = 50
 
 
 def target_of(cage: CageRecord, span: PhaseSpan) -> str:
@@ -113,7 +115,7 @@ def estimated_loss(
         change["percent"],
         compared["matched_percent"],
     )
-    if usual is not None and live is not None and matched:
+    if usual is not None and live is not None and matched and matched >= _LEAST_MATCHED_PERCENT:
         # Only the matched time counts, so its own live figure is moved by the estimate's amount.
         lost = usual - max(0.0, live + percent - float(amounts.percent(target)))
         found["estimated_loss_min"] = lost / 100 * matched / 100 * compared["duration_s"] / 60

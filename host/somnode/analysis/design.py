@@ -33,7 +33,8 @@ def _designed(cage: CageRecord, row: DesignRow | None, options: AnalysisOptions)
         # A row that names a log by its cage does not rename its animal.
         animal = row.animal if row.file or not cage.animal else cage.animal
         groups = [*groups_of(cage.name, animal, options), row.group or cage.group]
-        cage = replace(cage, animal=animal, group=groups[0], design_row=row, excluded=row.excluded)
+        cage = replace(cage, animal=animal, group=groups[0], design_row=row)
+        cage = replace(cage, excluded=row.excluded or cage.excluded)
     for name in (cage.name, cage.animal):
         if name and name in options.exclude:
             cage = replace(cage, excluded=options.exclude[name] or NO_REASON)
@@ -46,7 +47,7 @@ def _rows_of(cages: list[CageRecord], design: Design) -> list[DesignRow | None]:
     without_file = [row for row in design.rows if not row.file]
     own = [cage for cage in cages if not cage.beside_eeg]
     named = [_rows_that_name(cage, of_file) for cage in own]
-    if of_file and not any(named):
+    if of_file and (not any(named) or len(of_file) > len(own)):
         if len(of_file) != len(own):
             names = ", ".join(cage.animal or cage.name for cage in own)
             raise SomnodeError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from somnode.analysis.coverage import Coverage, required_s, shortfall
 from somnode.analysis.periods import ALL, DARK, LIGHT
+from somnode.experiment.timetable import NOT_GIVEN
 from somnode.model.summary import CageSummary, GroupMean, LeftOut, StageShares
 from somnode_protocol.timebase import DAY_S
 
@@ -62,7 +63,7 @@ def _of_whole_run(summary: CageSummary) -> Iterator[_Measured]:
 def _of_phases(summary: CageSummary) -> Iterator[_Measured]:
     deprivation, coverages = summary["deprivation"], {}
     later = {each["phase"] for each in deprivation["periods"]} if deprivation else set()
-    for phase in summary["phases"]:
+    for phase in (x for x in summary["phases"] if not x["name"].endswith(NOT_GIVEN)):
         name = phase["name"]
         coverages[name] = _coverage(phase, phase, name in later)
         for lighting, shares in ((ALL, phase), (LIGHT, phase["light"]), (DARK, phase["dark"])):
@@ -78,6 +79,8 @@ def _of_phases(summary: CageSummary) -> Iterator[_Measured]:
                 )
     for part in deprivation["periods"] if deprivation else ():
         name, length_s = part["phase"], part["duration_s"]
+        if name not in coverages:
+            continue
         title = name if part["part"] == "whole" else f"{name}, {part['part']}"
         yield _Measured(
             f"{title}: change (min)",
@@ -119,7 +122,7 @@ def group_means(
     left_out: list[LeftOut] = [
         {"animal": _animal(x), "group": x["group"], "period": None, "reason": x["excluded"]}
         for x in summaries
-        if x["excluded"] and not x["beside"]
+        if x["excluded"] and not x["beside"] and len(summaries) > 1
     ]
     summaries = counted(summaries)
     if len(summaries) < 2:

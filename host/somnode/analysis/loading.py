@@ -15,6 +15,7 @@ from somnode.analysis.cage import CageRecord
 from somnode.analysis.cage_names import check_groups, distinct, groups_of
 from somnode.analysis.design import with_design
 from somnode.analysis.earlier_runs import earlier_run
+from somnode.analysis.exclusion import protocol_fault
 from somnode.analysis.late_scoring import with_late_stages
 from somnode.analysis.light_source import light_schedule_of
 from somnode.analysis.options import AnalysisOptions
@@ -188,7 +189,8 @@ def _cage(
     _warn_of_unused_options(cage)
     if options.exclude_paused and cage.pauses:
         cage = replace(cage, hypnogram=_blanked(cage.hypnogram, cage.pauses))
-    return replace(cage, light=light_schedule_of(cage), earlier=_earlier_cage(cage))
+    light, earlier = light_schedule_of(cage), _earlier_cage(cage)
+    return replace(cage, light=light, earlier=earlier, excluded=protocol_fault(cage))
 
 
 def _blanked(scored: Hypnogram, spans: list[tuple[float, float]]) -> Hypnogram:

@@ -52,11 +52,11 @@ def run_summary(cage: CageRecord, log: Log) -> RunSummary:
         "signal_drift": _last_drift(cage),
         "damaged_bytes": log.damaged_bytes,
         "interventions": interventions_of(cage),
-        "dropped_s": _dropped_s(log),
+        "dropped_s": dropped_s(log),
     }
 
 
-def _dropped_s(log: Log) -> float | None:
+def dropped_s(log: Log) -> float | None:
     """Return when the animal was dropped, unless it was then taken back."""
     if log.settings.get("standby") != DROPPED:
         return None

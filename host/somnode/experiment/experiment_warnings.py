@@ -58,7 +58,7 @@ def shared_animals(experiment: Experiment) -> Iterator[str]:
 
 
 def short_baselines(experiment: Experiment, timetables: dict[str, list[PhaseSpan]]) -> list[str]:
-    """Warn about cages whose own baseline may hold too little sleep to train a template on."""
+    """Warn about cages whose own baseline may be too short to train on, or to compare with."""
     found: dict[str, list[str]] = {name: [] for name in timetables}
     for name, phases in timetables.items():
         end_s = baseline_end_s(phases)
@@ -66,6 +66,12 @@ def short_baselines(experiment: Experiment, timetables: dict[str, list[PhaseSpan
             found[name].append(
                 f"The baseline lasts only {format_duration(end_s)}, so there may be too little"
                 " sleep to train a template on. A whole day is best."
+            )
+        cage = experiment.cages[name]
+        if cage.auto_template and not cage.baseline and end_s < light_cycle_s(cage.settings)[1]:
+            found[name].append(
+                "The baseline is shorter than a day, so there will be a loss and a rebound only for"
+                " the hours of the day that it covers."
             )
     return by_cage(found)
 

@@ -13,6 +13,9 @@ from somnode_firmware.control.schedule import Schedule
 from somnode_protocol.fields import Refusal
 from somnode_protocol.timebase import TICKS_PER_S
 
+# This follows the name of a phase while its cage was dropped, or had no template.
+NOT_GIVEN = " (no stimuli)"
+
 
 @dataclass(frozen=True)
 class PhaseSpan:
@@ -104,7 +107,7 @@ def logged_pieces(log: Log) -> list[tuple[int, PhaseSpan]]:
         for settings, between_s in zip(versions, pairwise(edges_s), strict=True):
             for i, span in enumerate(spans(settings, log.scheduled_start, log.duration_s)):
                 if span.stimulates and "standby" in settings:
-                    span = replace(span, plan={"name": f"{span.name} (no stimuli)"}, windows=[])
+                    span = replace(span, plan={"name": span.name + NOT_GIVEN}, windows=[])
                 found.append((i, span.between(*between_s)))
     return [(i, span) for i, span in found if span.stop_s > span.start_s]
 

@@ -121,7 +121,7 @@ class CageSummary(PeriodFigures, Architecture):
     `light` and `dark` are None if the light times are unknown, `deprivation` if no phase deprives,
     and `run` for a hypnogram. `problems` has a sentence for each thing that did not go to plan.
     With `excludes_paused`, paused time is unscored. `scored_later_s` came before the board had a
-    template, and was scored from its band powers. `excluded` is the user's reason for keeping it
+    template, and was scored from its band powers. `excluded` is the reason for keeping it
     out of the groups. Every figure outside `phases` and `deprivation` pools all phases.
     """
 

@@ -12,11 +12,8 @@ from somnode.model.stats import StudyStats
 from somnode.report import journal, stats_curves, style
 from somnode.report.stats_points import draw_measures
 
-_POINTS = (
-    "Each point is an animal, over its group's mean and 95 % interval. Any grey"
-    " lines join pairs, and"
-    " any stars mark an adjusted p under 0.05, 0.01 and 0.001."
-)
+_POINTS = "Each point is an animal, over its group's mean and 95 % interval."
+_STARS = " Any grey lines join pairs. Stars mark an adjusted p under 0.05, 0.01 and 0.001, by {}."
 _BAND = "Lines are means, and bands their 95 % intervals."
 _RUN = "Any grey is the dark, and any black bar the deprivation."
 _CURVES = {
@@ -62,9 +59,22 @@ def figures_of(result: StudyStats) -> Iterator[StatsFigure]:
         elif is_usual(measure) and _differs(result, measure):
             by_name.setdefault(about["kind"], []).append(measure)
     for name, measures in by_name.items():
-        yield StatsFigure(name, _POINTS, partial(draw_measures, result, measures))
+        tests = dict.fromkeys(x["test"] for x in result["comparisons"] if x["measure"] in measures)
+        stars = _STARS.format(" or ".join(tests)) if tests else ""
+        draw_own = partial(draw_measures, result, measures)
+        yield StatsFigure(name, f"{_POINTS}{stars} {_sizes(result, measures)}", draw_own)
     for name, (draw, caption) in _CURVES.items():
         yield StatsFigure(name, caption, partial(draw, result))
+
+
+def _sizes(result: StudyStats, measures: list[str]) -> str:
+    """Return a sentence with the number of animals in each group, or its range over the panels."""
+    sizes = []
+    for group in result["groups"]:
+        own = [x["n"] for x in result["means"] if x["group"] == group and x["measure"] in measures]
+        ends = dict.fromkeys((min(own, default=0), max(own, default=0)))
+        sizes.append(f"{group}, n = {' to '.join(map(str, ends))}")
+    return f"{'; '.join(sizes)}."
 
 
 def _differs(result: StudyStats, measure: str) -> bool:

@@ -20,15 +20,15 @@ _EACH_STATE = {
     "loss_min": ("rebound", "{} lost (min)"),
     "rebound_min": ("rebound", "{} rebound (min)"),
     "early_rebound_min": ("rebound", "{} rebound, early (min)"),
-    "bouts_per_hour": ("bouts", "{} bouts an hour"),
+    "bouts_per_hour": ("bouts", "{} bouts (per hour)"),
     "bout_s": ("bouts", "{} bout length (s)"),
     "latency_s": ("latencies", "{} latency (s)"),
 }
 _OTHERS = {
     "rem_percent_of_sleep": ("amounts", "REM (% of sleep)"),
-    "awakenings_per_sleep_hour": ("fragmentation", "Awakenings an hour of sleep"),
-    "brief_awakenings_per_sleep_hour": ("fragmentation", "Brief awakenings an hour of sleep"),
-    "stimuli_per_hour": ("stimuli", "Stimuli an hour"),
+    "awakenings_per_sleep_hour": ("fragmentation", "Awakenings (per hour of sleep)"),
+    "brief_awakenings_per_sleep_hour": ("fragmentation", "Brief awakenings (per hour of sleep)"),
+    "stimuli_per_hour": ("stimuli", "Stimuli (per hour)"),
     "nrem_delta_percent": ("power", "NREM delta (% of baseline)"),
     "nrem_delta_rebound_percent": ("power", "NREM delta rebound (%)"),
     "rem_theta_peak_hz": ("power", "REM theta peak (Hz)"),
@@ -51,7 +51,7 @@ _MEASURES = {
         for state in STATES
     },
     **{
-        f"{a.lower()}_to_{b.lower()}_per_hour": ("transitions", f"{a} to {b} an hour")
+        f"{a.lower()}_to_{b.lower()}_per_hour": ("transitions", f"{a} to {b} (per hour)")
         for a in STATES
         for b in STATES
     },

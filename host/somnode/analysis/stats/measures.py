@@ -16,6 +16,7 @@ from somnode.analysis.timeline import finite_or_none, inside, ratio
 from somnode.experiment.timetable import PhaseSpan
 from somnode.model.deprivation_summary import BaselineChange
 
+AGAINST_BASELINE = ", against the baseline"
 _Values = dict[str, float | None]
 
 
@@ -128,7 +129,7 @@ def _estimated(cage: CageRecord, phase: PhaseSpan, baseline: BaselineComparison)
 
 def change_basis(phase: PhaseSpan) -> str:
     """Return the name of the time that a phase's loss or rebound rests on."""
-    return f"{phase_name(phase)}, against the baseline"
+    return phase_name(phase) + AGAINST_BASELINE
 
 
 def _changes(
@@ -149,5 +150,5 @@ def _changes(
     ending, sign = ("loss_min", -1) if phase.stimulates else ("rebound_min", 1)
     yield measured(whole, change_basis(phase), ending, sign)
     if window := rebound_window(cage, phase):
-        basis = f"{phase_name(phase)}, early, against the baseline"
+        basis = f"{phase_name(phase)}, early{AGAINST_BASELINE}"
         yield measured(baseline.compare([window]), basis, "early_rebound_min", 1)

@@ -1,4 +1,4 @@
-"""A paragraph for a paper's methods, which names each test, each n and each exclusion."""
+"""Text for a paper's methods, which names each test, each n and each exclusion."""
 
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
@@ -30,13 +30,13 @@ _DELTA_REFERENCES = {
 
 
 def methods_of_study(result: StudyStats, options: AnalysisOptions) -> str:
-    """Return the paragraph."""
+    """Return a paragraph each on the animals, the measures and the tests."""
     parts = _design(result, options), _measures(result, options), _tests(result)
     software = (
         f"Statistics were computed with somnode {RELEASE}, SciPy {version('scipy')} and statsmodels"
         f" {version('statsmodels')}."
     )
-    return " ".join([*(sentence for part in parts for sentence in part), software])
+    return "\n\n".join(filter(None, map(" ".join, parts))) + f" {software}"
 
 
 def _design(result: StudyStats, options: AnalysisOptions) -> Iterator[str]:
@@ -45,7 +45,7 @@ def _design(result: StudyStats, options: AnalysisOptions) -> Iterator[str]:
     yield f"The animal was the unit of analysis ({sizes or 'n = 0'})."
     yield (
         f"An animal counted in a period if at least {options.min_coverage:g} % of that period was"
-        " scored, with one day standing for any number of undisturbed days."
+        " scored, or of one day if the period was undisturbed and longer than that."
     )
     yield from wording.left_out(result["left_out"]) or ["No animal was left out."]
     yield from result["notes"]
@@ -150,7 +150,7 @@ def _tests(result: StudyStats) -> Iterator[str]:
             " fitted by least squares"
             " so that a missing interval cost that interval alone, with the Huynh-Feldt correction"
             + (
-                f". The effect of group was tested on the animals' own levels by {group_test}"
+                f". The effect of group was tested on the animals' means over time by {group_test}"
                 if group_test
                 else ""
             )

@@ -14,13 +14,15 @@ from somnode.analysis.stats.measures import measurements_of, phase_name
 from somnode.analysis.stats.rhythms import rhythm_of
 from somnode.analysis.stats.spectra import power_figures
 from somnode.analysis.stats.values import Measurements, RunCurve
+from somnode.experiment.timetable import NOT_GIVEN
 from somnode.formats.design_table import DesignRow
 from somnode.formats.files import read_bytes
 from somnode.formats.log import HEADER_BYTES, is_log, parse_log
 from somnode.formats.sources import Source
 from somnode.model.errors import SomnodeError
-from somnode.model.log import Log
+from somnode.model.log import Amendment, Log
 from somnode.model.stats import CourseAxis
+from somnode_protocol.settings import AWAITING_TEMPLATE
 
 # In BIDS, the runs and sessions of one animal begin alike.
 _BIDS_SUBJECT = re.compile(r"sub-[^_]+(?=_(ses|task)-)")
@@ -38,7 +40,10 @@ class BoardRun:
 
 @dataclass(frozen=True)
 class MeasuredRun:
-    """One cage's measurements and curves. `animal` is None if only its `name` tells it apart."""
+    """One cage's measurements and curves. `animal` is None if only its `name` tells it apart.
+
+    It was `steered` if it was paused or amended.
+    """
 
     name: str
     animal: str | None
@@ -50,6 +55,7 @@ class MeasuredRun:
     is_piezo: bool
     three_state: bool
     phases: list[str]
+    steered: bool
     cycle_s: float
     has_light: bool
     axis: CourseAxis
@@ -92,7 +98,7 @@ def measure_run(cage: CageRecord, depriving: frozenset[str]) -> MeasuredRun:
             each.values.update(power.values.get(each.period, {}))
             each.values.update(rhythm if each.period == rhythm_period else {})
         curves, notes = [*courses.curves_of(cage), *power.curves], power.notes
-    subject = _BIDS_SUBJECT.match(cage.name)
+    subject, amendments = _BIDS_SUBJECT.match(cage.name), cage.log.amendments if cage.log else []
     origin_h = courses.zeitgeber_h(cage, np.array([courses.origin_s(cage)]))
     return MeasuredRun(
         name=cage.name,
@@ -104,7 +110,8 @@ def measure_run(cage: CageRecord, depriving: frozenset[str]) -> MeasuredRun:
         board=_board_run(cage),
         is_piezo=cage.is_piezo,
         three_state=cage.three_state,
-        phases=[phase_name(each) for each in cage.phases],
+        phases=[phase_name(x) for x in cage.phases if not x.name.endswith(NOT_GIVEN)],
+        steered=bool(cage.pauses) or any(map(_changes_protocol, amendments)),
         cycle_s=cage.cycle_s,
         has_light=bool(cage.light),
         axis=courses.axis_of(cage),
@@ -113,6 +120,13 @@ def measure_run(cage: CageRecord, depriving: frozenset[str]) -> MeasuredRun:
         curves=curves,
         notes=notes,
     )
+
+
+def _changes_protocol(amendment: Amendment) -> bool:
+    """Return whether an amendment did more than bring the template that a run was waiting for."""
+    before, after = amendment.before["settings"], amendment.after["settings"]
+    is_edited = (before["phases"], before["limits"]) != (after["phases"], after["limits"])
+    return is_edited or before.get("standby") != AWAITING_TEMPLATE
 
 
 def _board_run(cage: CageRecord) -> BoardRun | None:

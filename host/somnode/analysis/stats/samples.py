@@ -11,6 +11,7 @@ from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.periods import DARK, LIGHT, LIGHTINGS
 from somnode.analysis.stats import catalogue
 from somnode.analysis.stats.cohort import Cohort, Pairs
+from somnode.analysis.stats.measures import AGAINST_BASELINE
 from somnode.analysis.stats.values import Measurements
 from somnode.model.errors import SomnodeError
 from somnode.model.hypnogram import Floats
@@ -62,6 +63,18 @@ def covered(cohort: Cohort, min_coverage: float) -> dict[str, list[Measurements]
     needs_s = {
         x: required_s([m.coverage for m in own], min_coverage) for x, own in by_basis.items()
     }
+    unmatched = [
+        basis
+        for basis, own in by_basis.items()
+        if basis.endswith(AGAINST_BASELINE)
+        and all(shortfall(each.coverage.scored_s, needs_s[basis]) for each in own)
+    ]
+    if names := dict.fromkeys(by_basis[basis][0].period for basis in unmatched):
+        cohort.notes.append(
+            f"No baseline covers enough of the same hours as {' or '.join(names)}, so some figures"
+            " of loss or rebound are missing."
+        )
+    needs_s = {basis: each for basis, each in needs_s.items() if basis not in unmatched}
     kept: dict[str, list[Measurements]] = {run.name: [] for run in cohort.runs}
     for subject in cohort.subjects:
         for basis, needed_s in needs_s.items():
@@ -139,6 +152,8 @@ def _known(asked: Sequence[str], present: list[str], option_name: str) -> list[s
             near = get_close_matches(name.casefold(), names, 5, 0.5) if len(names) > 12 else []
             listed = ", ".join(names[each] for each in near or names)
             advice = Message(" ", give("lights_on"), ".") if name in (LIGHT, DARK) else ""
+            if catalogue.is_change(name):
+                advice = " That needs a deprivation, and a baseline of the same hours of the day."
             raise SomnodeError(
                 option(option_name),
                 f' is "{name}", which these sources do not have.',

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from somnode.analysis.stats.methods_text import CORRECTIONS, methods_of_study
 from somnode.analysis.stats.planning import sample_size
 from somnode.analysis.stats.run import MeasuredRun
 from somnode.analysis.stats.samples import Sample
+from somnode.analysis.stats_options import ALPHA
 from somnode.model.stats import (
     BaselineTest,
     CourseAxis,
@@ -75,6 +77,8 @@ def study_stats(runs: list[MeasuredRun], options: AnalysisOptions) -> StudyStats
         result["time_courses"],
     ):
         _correct(family, chosen.correction)
+    if chosen.by_rank and chosen.correction in ("holm", "bonferroni"):
+        result["notes"] += _unreachable(result["comparisons"])
     result["methods"] = methods_of_study(result, options)
     return result
 
@@ -172,6 +176,17 @@ def _correct(family: Sequence[Tested], correction: str) -> None:
         each["p_adjusted"] = value
 
 
+def _unreachable(comparisons: list[GroupComparison]) -> Iterator[str]:
+    """Warn if even groups that do not overlap at all could not pass the correction."""
+    made = [each for each in comparisons if each["p"] is not None]
+    orders = [2 ** x["n"][0] if x["paired"] else comb(sum(x["n"]), x["n"][0]) for x in made]
+    if made and 2 * len(made) / max(orders) >= ALPHA:
+        yield (
+            f"With so few animals and {len(made)} tests, no rank test can reach an adjusted p under"
+            f" {ALPHA:g}. Test fewer measures and periods."
+        )
+
+
 def _axis(cohort: Cohort) -> CourseAxis:
     """Return the axis of the run that has the most deprivation, and then the most nights."""
     axes = [run.axis for run in cohort.runs] or [
@@ -211,4 +226,15 @@ def _notes(cohort: Cohort) -> Iterator[str]:
         yield (
             "The runs are lined up on their deprivations, which began at different zeitgeber times."
         )
+    if steered := [run.animal or run.name for run in runs if run.steered]:
+        yield (
+            f"The runs of {', '.join(steered)} were paused or amended, as each one's own methods"
+            " text in the report says."
+        )
+    for factor in cohort.factors:
+        if lacking := [each.animal for each in cohort.subjects if not each.factors.get(factor)]:
+            yield (
+                f"With no {factor} given, these are not in the tests of factors:"
+                f" {', '.join(lacking)}."
+            )
     yield from wording.by_cage({run.name: run.notes for run in runs})

@@ -147,6 +147,8 @@ class WatchedCage:
         if run and str(run["number"]) in progress["logs"]:
             progress["dropped"] = run["standby"] == DROPPED
             progress["waited"] = run["standby"] == AWAITING_TEMPLATE
+            if "no_template" in (*run["alarms"], *status["unacknowledged"]):
+                progress["late"] = True
         self._foresee_phase_end()
 
     def _belongs(self, status: BoardStatus, run: RunStatus) -> bool:

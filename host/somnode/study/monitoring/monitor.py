@@ -22,6 +22,7 @@ from somnode.study.monitoring.conditions import Condition
 from somnode.study.monitoring.delivery import Heartbeat, Outbox, addresses_of
 from somnode.study.monitoring.folder import StudyFolder
 from somnode.study.monitoring.letters import Letter
+from somnode.study.monitoring.one_at_a_time import one_monitor_of
 from somnode.study.monitoring.options import MonitorOptions
 from somnode.study.monitoring.rack import WatchedRack
 from somnode.study.monitoring.reporting import CurrentReport, DailyDigest
@@ -72,6 +73,7 @@ class Monitor:
             if options.starts and not folder.has_begun:  # before anything is made or touched
                 self._check()
             stack.enter_context(folder.locked())
+            stack.enter_context(one_monitor_of(self._file, options.cage))
             self._study = study = folder.load(self._experiment.name)
             stack.enter_context(sharing_ports())
             self._rack = rack = WatchedRack(
@@ -245,6 +247,8 @@ class Monitor:
                 changed.setdefault(state, []).append(name)
         for state, names in changed.items():
             self._tell(f"{wording.cages(names)}: {state}.")
+        if changed and self._options.starts and self._is_over() and not self._report.is_current:
+            self._tell("Writing the report.")
         runs = [each.run for each in self._rack.cages.values() if each.run]
         shares = [
             x["elapsed_s"] / max(1, x["elapsed_s"] + x["left_s"]) for x in runs if x["left_s"]
@@ -278,6 +282,10 @@ class Monitor:
         if cage.is_finished and cage.progress["waited"]:
             why = self._templates.problem_of(cage) or "It, or its yoked partner, had no template."
             return f"It gave no stimuli. {why}"
+        if cage.is_finished and cage.progress.get("late"):
+            return (
+                "Its template, or its yoked partner's, came late, so it missed some of its stimuli."
+            )
         return None
 
     def result(self) -> StudyResult:

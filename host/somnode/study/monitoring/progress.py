@@ -3,7 +3,7 @@
 Times that end in `utc_s` are the computer's, in seconds from 1970.
 """
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 VERSION = 1
 
@@ -27,7 +27,8 @@ class CageProgress(TypedDict):
     `logs` has the file name for each of its runs in the study, by number, or None before the first
     pull. Those that are `complete` have ended and been verified. If the study has started the
     board, its runs come `after_run`. `boots` is the board's count when it was last seen, and
-    its latest run still `waited` for a template then.
+    its latest run still `waited` for a template then. It is `late` if a phase that stimulates began
+    without one.
     """
 
     board: str | None
@@ -39,6 +40,7 @@ class CageProgress(TypedDict):
     training: TrainingAttempt | None
     dropped: bool
     waited: bool
+    late: NotRequired[bool]
 
 
 class Alert(TypedDict):

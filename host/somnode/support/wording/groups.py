@@ -13,7 +13,10 @@ def left_out(rows: list[LeftOut]) -> list[str]:
         by_animal.setdefault(name, []).append(row)
     sentences = []
     for name, own in by_animal.items():
-        parts = [f"{x['period']} ({x['reason']})" for x in own if x["period"]]
+        reason_of = {x["period"]: x["reason"] for x in own if x["period"]}
+        # A part of a period goes without saying, if the whole is named.
+        named = [x for x in reason_of if not any(x.startswith(f"{y}, ") for y in reason_of)]
+        parts = [f"{period} ({reason_of[period]})" for period in named]
         if reasons := [x["reason"].rstrip(".") for x in own if not x["period"]]:
             sentences.append(f"{name} was left out: {'; '.join(reasons)}.")
         if parts:

@@ -38,7 +38,7 @@ function results(view) {
     ),
     view.plans.length > 0 && card("Animals needed", notes(view.plans, "plain")),
     figures.length > 0 && card("Figures", h(".paper", {}, figures)),
-    card("Methods", h("p", {}, view.methods)),
+    card("Methods", notes(view.methods.split("\n\n"), "plain")),
   ];
 }
 
