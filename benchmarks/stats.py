@@ -2,6 +2,8 @@
 
 The logs are those of `report.py`: half of EEG and half of piezo sensors, each with a day of
 baseline and then 6 h of deprivation a day. The hypnograms are random bouts in epochs of 4 s.
+
+Usage: stats.py [TEXT]
 """
 
 import sys
@@ -24,8 +26,8 @@ def write_design(folder: Path, files: list[Path]) -> Path:
     return path
 
 
-def main(folder: Path) -> None:
-    """Print the cost of each command."""
+def main(folder: Path, only: str = "") -> None:
+    """Print the cost of each command, or of those whose names have some text in them."""
     (labels := folder / "labels").mkdir()
     (logs := folder / "logs").mkdir()
     files = write_mice(labels, _ANIMALS, hours=24 * _DAYS, awake_h=(48, 54))
@@ -53,9 +55,10 @@ def main(folder: Path) -> None:
     }
     print("| Command | Seconds | Peak MiB |")
     for name, arguments in commands.items():
-        print(f"| {name} | {cost_of(arguments)} |", flush=True)
+        if only in name:
+            print(f"| {name} | {cost_of(arguments)} |", flush=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        main(Path(name))
+        main(Path(name), *sys.argv[1:])

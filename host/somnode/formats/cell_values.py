@@ -68,6 +68,8 @@ def amounts(cells: Sequence[str]) -> Floats:
     values = numbers(cells)
     if (bad := np.flatnonzero(~((values >= 0) & (values < 1e13)))).size:
         raise BadCell(int(bad[0]), "is not a plain number of seconds")
+    if "," not in "".join(cells):
+        return values
     commas = [i for i, cell in enumerate(cells) if "," in cell and "." not in cell]
     if commas and all(_THOUSANDS.fullmatch(cells[i]) for i in commas):
         raise BadCell(

@@ -14,7 +14,7 @@ from somnode.model.errors import SomnodeError
 Row = tuple[int, list[str]]  # its line, from 1, and its cells
 
 SPACES = " "
-_SAMPLED_LINES = 200
+_SAMPLED_LINES, _MANY_LINES = 200, 10_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -23,7 +23,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     A comma is tried last, because it may be a decimal mark.
     """
-    filled = [line for line in lines if line.strip(' \t;,|"')]
+    thinned = lines[:: len(lines) // _MANY_LINES | 1]  # an odd step, as every other may be blank
+    filled = [line for line in thinned if line.strip(' \t;,|"')]
     sample = filled[:: len(filled) // _SAMPLED_LINES + 1][-_SAMPLED_LINES:]
     sample = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in sample[len(sample) // 2 :]]
     for delimiter in "\t;|,":
@@ -48,6 +49,9 @@ def text_rows(text: str, name: str) -> list[Row]:
     """Return the rows of the text of the file `name`, without blank rows and comments."""
     lines = text.replace("\ufeff", "").split("\n")
     delimiter = find_delimiter(lines)
+    if delimiter != SPACES and _is_plain(text, delimiter):  # weeks of epochs are many rows
+        numbered = enumerate(lines, 1)
+        return [(n, line.split(delimiter)) for n, line in numbered if line.strip(delimiter)]
     try:
         rows = [
             (number, split_line(line, delimiter))
@@ -57,6 +61,12 @@ def text_rows(text: str, name: str) -> list[Row]:
     except csv.Error as error:
         raise SomnodeError(f"{name} is not a table: {error}.") from None
     return [row for row in rows if any(row[1])]
+
+
+def _is_plain(text: str, delimiter: str) -> bool:
+    """Return whether a table has no quote to mind, and no space to strip from a cell."""
+    awkward = '" \t\r\v\f\x1c\x1d\x1e\x1f'.replace(delimiter, "")
+    return text.isascii() and not any(each in text for each in awkward)
 
 
 def _joined(lines: list[str]) -> Iterator[tuple[int, str]]:

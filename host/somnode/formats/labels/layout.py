@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from somnode.formats import cell_values
@@ -53,6 +54,8 @@ class Layout:
 
     def cells(self, column: int) -> list[str]:
         """Return a column's cell in each row, which is empty where the row is too short."""
+        with suppress(IndexError):
+            return [cells[column] for _, cells in self.rows]
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
     def title(self, column: int) -> str:
@@ -92,7 +95,9 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
                 names = above
         body = rows[first:]
     lowered = [each.lower() for each in names]
-    body = [row for row in body if [cell.lower() for cell in row[1]] != lowered]
+    if lowered:  # a header may be repeated, and its first cell is quick to look for
+        title = lowered[0]
+        body = [r for r in body if r[1][0].lower() != title or [*map(str.lower, r[1])] != lowered]
     if not body:
         raise SomnodeError(f"{name} has a header and no epochs.")
     roles = {"stage": stage}
@@ -103,14 +108,16 @@ def find_layout(name: str, rows: list[Row], column: str | None) -> Layout:
     if not roles.keys() & {"start", "end", "duration"}:
         roles |= _roles_by_content(name, body, stage, bool(names))
     timed = [roles[role] for role in roles.keys() & {"start", "end", "duration"}]
-    if timed:  # a row of units has neither a time nor a stage
+    last = max([stage, *timed])
+    if timed and not all(len(cells) > last and cells[stage] for _, cells in body):
+        # A row of units has neither a time nor a stage.
         body = [r for r in body if any(r[1][i] for i in (stage, *timed) if i < len(r[1]))]
-    for line, cells in body:
-        if timed and len(cells) <= max(stage, *timed):
-            raise SomnodeError(
-                f"{name}, line {line}: it has {len(cells)} of the {len(names or body[0][1])}"
-                " columns. Correct or remove that line."
-            )
+        for line, cells in body:
+            if len(cells) <= last:
+                raise SomnodeError(
+                    f"{name}, line {line}: it has {len(cells)} of the {len(names or body[0][1])}"
+                    " columns. Correct or remove that line."
+                )
     return Layout(names, roles, body, next((n for n, cells in rows if cells is names), None))
 
 

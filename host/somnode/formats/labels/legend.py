@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,6 +67,7 @@ def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text.strip().lower()))
 
 
+@lru_cache(1024)
 def stage_of(text: str) -> int | None:
     """Return the code of the stage that a cell names, or None if it names none."""
     lowered = token(text)

@@ -1,5 +1,6 @@
 """Reads any table with a column of stages: BIDS, Sirenia, SleepSign, AccuSleePy, or bouts."""
 
+import gc
 import json
 import re
 from pathlib import Path
@@ -27,7 +28,15 @@ _KEPT_COLUMNS = re.compile(
 def read_text_table(file: LabelFile, hints: LabelOptions) -> list[Hypnogram]:
     """Return the stages in delimited text."""
     name = file.path.name
-    return [_read(file.path, find_layout(name, text_rows(file.text, name), hints.column), hints)]
+    was_collecting = gc.isenabled()
+    gc.disable()  # the rows are many objects and no garbage, and searching them takes long
+    try:
+        return [
+            _read(file.path, find_layout(name, text_rows(file.text, name), hints.column), hints)
+        ]
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def read_workbook(file: LabelFile, hints: LabelOptions) -> list[Hypnogram] | None:

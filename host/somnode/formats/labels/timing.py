@@ -1,5 +1,7 @@
 """Finds when each row of a table of labels begins, and how long it lasts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from somnode.formats import cell_values
@@ -45,11 +47,12 @@ class _TimeColumns:
     def moments(self, roles: list[str]) -> list[Floats]:
         """Return the start, the end or both, in seconds."""
         layout = self._layout
-        columns = [layout.cells(layout.roles[role]) for role in roles]
-        if not any(map(cell_values.is_stamp, columns[0][:2])):
+        first_two = replace(layout, rows=layout.rows[:2]).cells(layout.roles[roles[0]])
+        if not any(map(cell_values.is_stamp, first_two)):
             found = [self.lengths(role) for role in roles]
             origin = found[0].min() if found[0].min() > _UNIX_TIME_S else 0
             return [each - origin for each in found]
+        columns = [layout.cells(layout.roles[role]) for role in roles]
         if "date" in layout.roles and len(roles) == 1:
             dates = layout.cells(layout.roles["date"])
             days = [each.partition("T00:00:00")[0] for each in dates]  # as a workbook gives them
