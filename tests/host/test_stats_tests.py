@@ -1,13 +1,17 @@
 """Each test of `stats` against the textbook's formula, or against counting every case."""
 
+import sys
 from itertools import combinations, product
 
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.oneway import anova_oneway
 
 import somnode
 from cohorts import by_hour, mouse, of_sleep, only, sleeper, sleepers
+from somnode.analysis.stats.correction import corrected
 from somnode.analysis.stats.planning import animals_needed
 from worked import logged
 
@@ -133,6 +137,26 @@ def test_each_correction(correction):
     assert adjusted == pytest.approx(expected[correction].clip(0, 1))
 
 
+@pytest.mark.parametrize("name", ["holm", "bonferroni", "fdr"])
+def test_corrections_agree_with_statsmodels(name):
+    p = np.random.default_rng(0).random(50).round(2) ** 4
+    assert corrected(p, name) == pytest.approx(
+        multipletests(p, method=name.replace("fdr", "fdr_bh"))[1]
+    )
+
+
+def test_without_statsmodels_groups_are_still_compared_and_the_extra_is_named(monkeypatch):
+    logs = sleepers(a=KO, b=WT, c=OTHER)
+    whole = of_sleep(logs, effect=5, interval_s=100)
+    monkeypatch.setitem(sys.modules, "statsmodels", None)
+    monkeypatch.setitem(sys.modules, "statsmodels.regression.linear_model", None)
+    plain = of_sleep(logs, effect=5, interval_s=100)
+    assert all(plain[key] == whole[key] != [] for key in ("comparisons", "anova", "sample_sizes"))
+    assert plain["time_courses"] == [] != whole["time_courses"]
+    assert "somnode[stats]" in plain["notes"][-1]
+    assert "statsmodels" not in plain["methods"]
+
+
 def test_three_groups_get_welchs_analysis_of_variance_or_the_kruskal_wallis_test():
     groups, logs = (KO, WT, OTHER), sleepers(a=KO, b=WT, c=OTHER)
     n, means = np.array([5, 6, 4]), np.array([each.mean() for each in groups])
@@ -141,6 +165,7 @@ def test_three_groups_get_welchs_analysis_of_variance_or_the_kruskal_wallis_test
     f = weights @ (means - weights @ means / weights.sum()) ** 2 / 2 / (1 + spread / 4)
     (row,) = of_sleep(logs)["anova"]
     assert [row["statistic"], row["p"]] == pytest.approx([f, stats.f.sf(f, 2, 8 / 3 / spread)])
+    assert row["df"] == pytest.approx(anova_oneway(groups).df)
     ranks = np.split(np.concatenate(groups).argsort().argsort() + 1, [5, 11])
     h = 12 / (15 * 16) * sum(each.sum() ** 2 / len(each) for each in ranks) - 3 * 16
     assert of_sleep(logs, test="rank")["anova"][0]["p"] == pytest.approx(stats.chi2.sf(h, 2))

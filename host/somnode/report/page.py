@@ -1,5 +1,6 @@
 """Lays the figures and tables out as one HTML file that needs no network."""
 
+import gc
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import starmap
@@ -142,6 +143,8 @@ def _draw_file(
     depriving: frozenset[str] | None,
 ) -> _DrawnFile:
     """Draw one file. `depriving` is None if it is the report's only one."""
+    if dpi == _COARSE_DPI:
+        gc.collect()  # the last file's figures, before another log joins them in memory
     with noting() as noted:
         try:
             cages = loading.load_file(file, hints, options, recording)

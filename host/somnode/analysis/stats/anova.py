@@ -9,7 +9,7 @@ from scipy import stats
 from somnode.analysis.stats import linear_models
 from somnode.analysis.stats.cohort import Cohort
 from somnode.analysis.stats.differences import NO_VARIATION, TOO_FEW, varies
-from somnode.analysis.stats.linear_models import FACTORIAL, GROUP, tested, untested
+from somnode.analysis.stats.linear_models import FACTORIAL, GROUP, can_fit, tested, untested
 from somnode.analysis.stats.samples import Sample
 from somnode.analysis.stats_options import FEWEST_ANIMALS
 from somnode.model.stats import AnovaRow, TestedTerm
@@ -22,11 +22,12 @@ def anova_of(sample: Sample, cohort: Cohort, by_rank: bool) -> list[AnovaRow]:
     groups = list(cohort.groups)
     linked = [bool(cohort.pairs(*two)) for two in combinations(groups, 2)]
     terms, count = list[TestedTerm](), 0
-    if cohort.factors and len(groups) == 2 and all(linked):
+    has_factors, can_match = cohort.factors and can_fit(), by_rank or can_fit()
+    if has_factors and len(groups) == 2 and all(linked):
         terms, count = _factors_of_pairs(sample, cohort)
-    elif cohort.factors and not any(linked):
+    elif has_factors and not any(linked):
         terms, count = _factors(sample, cohort)
-    elif len(groups) > 2 and all(linked):
+    elif len(groups) > 2 and all(linked) and can_match:
         terms, count = _matched_groups(sample, cohort, by_rank)
     elif len(groups) > 2 and not any(linked):
         terms, count = _independent_groups(sample, cohort, by_rank)

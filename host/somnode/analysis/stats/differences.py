@@ -77,16 +77,24 @@ def between(first: Floats, second: Floats, by_rank: bool) -> TestedDifference:
         return _untested(test, effect, difference, NO_VARIATION)
     found = _untested(test, effect, difference, None)
     if not by_rank:
-        from statsmodels.stats.meta_analysis import effectsize_smd
-
-        described = [x for own in (first, second) for x in (own.mean(), own.std(ddof=1), len(own))]
         with quietly():
             result = stats.ttest_ind(first, second, equal_var=False)
-        return _with_t(found, result, float(effectsize_smd(*described)[0]))
+        return _with_t(found, result, _hedges_g(first, second))
     if (outside := _outside_shifts(*sizes)) is None:
         return _untested(test, effect, difference, _TOO_FEW_TO_RANK)
     result = stats.mannwhitneyu(first, second)
     return _with_ranks(found, result, shifts, outside, 2 * result.statistic / len(shifts) - 1)
+
+
+def pooled_sd(groups: list[Floats]) -> float:
+    """Return the standard deviation within some groups, none of which is empty."""
+    squares = sum(len(each) * each.var() for each in groups)
+    return float(np.sqrt(squares / sum(len(each) - 1 for each in groups)))
+
+
+def _hedges_g(first: Floats, second: Floats) -> float:
+    unbiasing = 1 - 3 / (4 * (len(first) + len(second)) - 9)
+    return float(unbiasing * (first.mean() - second.mean()) / pooled_sd([first, second]))
 
 
 def from_zero(differences: Floats, by_rank: bool) -> TestedDifference:

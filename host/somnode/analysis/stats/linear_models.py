@@ -1,21 +1,34 @@
 """Analyses of variance by least squares: of factors, and of measures that are repeated in time."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
-from statsmodels.regression.linear_model import OLS, RegressionResults
-from statsmodels.stats.oneway import anova_oneway
 
 from somnode.analysis.stats.differences import NO_VARIATION, between, from_zero, varies, without_p
 from somnode.model.hypnogram import Floats
 from somnode.model.stats import TestedTerm
 
+if TYPE_CHECKING:
+    from statsmodels.regression.linear_model import RegressionResults
+
+NOT_INSTALLED = (
+    "Time courses, factors, and more than two paired groups together are not"
+    " tested, since that needs"
+    ' the extra somnode[stats]. In somnode\'s folder, run: python -m pip install ".[stats]"'
+)
 WELCH_ANOVA = "Welch's analysis of variance"
 FACTORIAL = "factorial analysis of variance"
 REPEATED = "repeated-measures analysis of variance"
 GROUP, TIME = "group", "time"
+
+
+def can_fit() -> bool:
+    """Return whether statsmodels is installed. All here but `one_way` needs it."""
+    return find_spec("statsmodels") is not None
 
 
 def untested(term: str, test: str, note: str | None) -> TestedTerm:
@@ -42,8 +55,10 @@ def _crossed(first: Floats, second: Floats) -> Floats:
     return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
 
 
-def _fit(values: Floats, terms: dict[str, Floats]) -> RegressionResults | None:
+def _fit(values: Floats, terms: dict[str, Floats]) -> "RegressionResults | None":
     """Fit the terms, or return None if they cannot be told apart or leave nothing to test by."""
+    from statsmodels.regression.linear_model import OLS
+
     columns = np.hstack([*terms.values()])
     if (
         len(values) <= columns.shape[1]
@@ -55,7 +70,7 @@ def _fit(values: Floats, terms: dict[str, Floats]) -> RegressionResults | None:
 
 
 def _f_test(
-    fit: RegressionResults, terms: dict[str, Floats], term: str, test: str, epsilon: float = 1
+    fit: "RegressionResults", terms: dict[str, Floats], term: str, test: str, epsilon: float = 1
 ) -> TestedTerm:
     own = np.repeat([name == term for name in terms], [each.shape[1] for each in terms.values()])
     result = fit.f_test(np.eye(len(own))[own])
@@ -67,8 +82,12 @@ def one_way(groups: list[Floats]) -> TestedTerm:
     """Test whether independent groups differ, without taking their variances to be equal."""
     if not all(map(varies, groups)):
         return untested(GROUP, WELCH_ANOVA, f"{NO_VARIATION} in one of the groups")
-    result = anova_oneway(groups, use_var="unequal")
-    return tested(GROUP, WELCH_ANOVA, result.statistic, result.df, result.pvalue)
+    statistic, p = stats.f_oneway(*groups, equal_var=False)
+    # SciPy does not give its degrees of freedom, which a paper quotes.
+    sizes = np.array([len(each) for each in groups])
+    weights = sizes / [each.var(ddof=1) for each in groups]
+    df = (len(groups) ** 2 - 1) / 3 / ((1 - weights / weights.sum()) ** 2 / (sizes - 1)).sum()
+    return tested(GROUP, WELCH_ANOVA, statistic, [len(groups) - 1, df], p)
 
 
 def factorial(values: Floats, factors: dict[str, list[str]], mean: str = "") -> list[TestedTerm]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 
 from somnode.analysis.options import AnalysisOptions
+from somnode.analysis.stats.linear_models import can_fit
 from somnode.analysis.stats_options import FEWEST_ANIMALS
 from somnode.model.durations import format_duration
 from somnode.model.stats import StudyStats, Tested
@@ -32,9 +33,9 @@ _DELTA_REFERENCES = {
 def methods_of_study(result: StudyStats, options: AnalysisOptions) -> str:
     """Return a paragraph each on the animals, the measures and the tests."""
     parts = _design(result, options), _measures(result, options), _tests(result)
+    models = f" and statsmodels {version('statsmodels')}" if can_fit() else ""
     software = (
-        f"Statistics were computed with somnode {RELEASE}, SciPy {version('scipy')} and statsmodels"
-        f" {version('statsmodels')}."
+        f"Statistics were computed by somnode {RELEASE}, with SciPy {version('scipy')}{models}."
     )
     return "\n\n".join(filter(None, map(" ".join, parts))) + f" {software}"
 

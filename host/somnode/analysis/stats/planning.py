@@ -1,14 +1,12 @@
 """The number of animals that a study needs, from the spread of a pilot's."""
 
-import warnings
 from bisect import bisect_left
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.power import TTestIndPower, TTestPower
 
 from somnode.analysis.stats.cohort import Cohort
-from somnode.analysis.stats.differences import varies
+from somnode.analysis.stats.differences import pooled_sd, varies
 from somnode.analysis.stats.samples import Sample
 from somnode.analysis.stats_options import ALPHA, FEWEST_ANIMALS, StatsOptions
 from somnode.model.stats import SampleSize
@@ -19,12 +17,13 @@ _CAUTIOUS = 0.8
 
 def animals_needed(effect_size: float, power_percent: float, paired: bool) -> int | None:
     """Return the fewest animals in each group, or pairs, with which a t test has some power."""
-    model = TTestPower() if paired else TTestIndPower()
+    groups = 1 if paired else 2
 
     def suffices(count: int) -> bool:
-        with warnings.catch_warnings(action="ignore"):
-            # SciPy gives NaN far out in the tail, where the power is all but 1.
-            return not model.power(effect_size, count, ALPHA) < power_percent / 100
+        df = groups * (count - 1)
+        # The square of t is an F, which takes in both tails.
+        power = stats.ncf.sf(stats.f.isf(ALPHA, 1, df), 1, df, effect_size**2 * count / groups)
+        return bool(power >= power_percent / 100)
 
     counts = range(FEWEST_ANIMALS, _MOST_ANIMALS)
     place = bisect_left(counts, True, key=suffices)
@@ -56,7 +55,7 @@ def sample_size(sample: Sample, title: str, cohort: Cohort, options: StatsOption
     }
     if df < FEWEST_ANIMALS - 1 or not any(map(varies, groups)):
         return found
-    found["sd"] = sd = float(np.sqrt(sum(len(x) * x.var() for x in groups) / df))
+    found["sd"] = sd = pooled_sd(groups)
     high_sd = sd * float(np.sqrt(df / stats.chi2.ppf(1 - _CAUTIOUS, df)))
     found["n"], found["n_cautious"] = (
         animals_needed(difference / each, options.power, bool(pairs)) for each in (sd, high_sd)

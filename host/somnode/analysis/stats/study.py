@@ -7,9 +7,10 @@ from math import comb
 import numpy as np
 
 from somnode.analysis.options import AnalysisOptions
-from somnode.analysis.stats import catalogue, differences, samples
+from somnode.analysis.stats import catalogue, differences, linear_models, samples
 from somnode.analysis.stats.anova import anova_of, design_notes
 from somnode.analysis.stats.cohort import Cohort, cohort_of
+from somnode.analysis.stats.correction import corrected
 from somnode.analysis.stats.course_tests import course_tests
 from somnode.analysis.stats.group_curves import CurveTable, curve_tables, group_curves
 from somnode.analysis.stats.methods_text import CORRECTIONS, methods_of_study
@@ -28,7 +29,6 @@ from somnode.model.stats import (
 )
 from somnode.support import wording
 
-_METHODS = {"holm": "holm", "bonferroni": "bonferroni", "fdr": "fdr_bh"}
 _SAME_TIME_H = 0.5
 
 
@@ -54,7 +54,7 @@ def study_stats(runs: list[MeasuredRun], options: AnalysisOptions) -> StudyStats
         "time_courses": [
             row
             for each in tables
-            if _is_course_of(each, found)
+            if _is_course_of(each, found) and linear_models.can_fit()
             for row in course_tests(each, cohort, options.interval_s)
         ],
         "means": [x for each in found for x in _means(each)],
@@ -80,6 +80,8 @@ def study_stats(runs: list[MeasuredRun], options: AnalysisOptions) -> StudyStats
     if chosen.by_rank and chosen.correction in ("holm", "bonferroni"):
         result["notes"] += _unreachable(result["comparisons"])
     result["methods"] = methods_of_study(result, options)
+    if not linear_models.can_fit():
+        result["notes"].append(linear_models.NOT_INSTALLED)
     return result
 
 
@@ -166,13 +168,9 @@ def _changes(sample: Sample, by_rank: bool) -> Iterator[BaselineTest]:
 
 def _correct(family: Sequence[Tested], correction: str) -> None:
     """Give each test that has a p its corrected one."""
-    from statsmodels.stats.multitest import multipletests
-
     made = [each for each in family if each["p"] is not None]
-    values = [each["p"] for each in made]
-    if made and correction in _METHODS:
-        values = multipletests(values, method=_METHODS[correction])[1].tolist()
-    for each, value in zip(made, values, strict=True):
+    values = corrected(np.array([each["p"] for each in made], float), correction)
+    for each, value in zip(made, values.tolist(), strict=True):
         each["p_adjusted"] = value
 
 
