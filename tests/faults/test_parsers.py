@@ -270,7 +270,7 @@ def test_a_garbled_recording_or_file_of_labels_is_refused_or_read(tmp_path):
 
 def test_a_block_with_any_record_costs_that_block_alone(tmp_path, monkeypatch):
     monkeypatch.setattr("somnode.analysis.estimate.fitting._ROUNDS", 1)  # each runs the same code
-    rng, skipped = random.Random(4), 0
+    rng, skipped, lost = random.Random(4), 0, set()
     logs = [path.read_bytes() for path in sorted(FIXTURES.glob("v1/*.somlog"))]
     for _ in range(1500):
         data = rng.choice(logs)
@@ -278,13 +278,16 @@ def test_a_block_with_any_record_costs_that_block_alone(tmp_path, monkeypatch):
         body = garbled(data[start + records.BLOCK_HEAD_BYTES : end - records.CRC_BYTES], rng)
         if rng.random() < 0.5:
             payload = rng.randbytes(rng.choice([0, 1, 2, 3, 6, 8, 16]))
-            body = struct.pack(records.RECORD_HEAD, rng.randint(0, 36), 0, len(payload)) + payload
+            body = struct.pack(records.RECORD_HEAD, rng.randint(0, 41), 0, len(payload)) + payload
         *head, _, tick = struct.unpack_from(records.BLOCK_HEAD, data, start)
         tick = rng.choice([tick] * 30 + [0, 2**32 - 1])
         block = framing.with_crc(struct.pack(records.BLOCK_HEAD, *head, len(body), tick) + body)
         log = parse_log(data[:start] + block + data[end:], "fuzzed")
-        somnode.summarise(log)
-        write_events(log, tmp_path / "events.tsv")
+        # With the same block lost, the rest is a log that has been analysed already.
+        if not log.damaged_bytes or (data, start) not in lost:
+            somnode.summarise(log)
+            write_events(log, tmp_path / "events.tsv")
+        lost |= {(data, start)} if log.damaged_bytes else set()
         assert log.damaged_bytes == log.unreadable_bytes in (0, len(block))
         skipped += bool(log.damaged_bytes)
     assert 100 < skipped < 1400

@@ -11,6 +11,7 @@ import somnode
 from somnode.analysis import series, structure, tables
 from somnode.analysis.groups import group_means
 from somnode.analysis.options import AnalysisKeywords, AnalysisOptions
+from somnode.analysis.stats_options import StatsOnlyKeywords, StatsOptions
 from somnode.analysis.summary import summary_of
 from somnode.report.signals import draw_actogram
 from wordings import refused
@@ -154,9 +155,12 @@ def test_python_names_its_own_option_in_a_refusal():
 
 def test_every_option_is_typed_and_documented():
     options = {each.name: each.type for each in dataclasses.fields(AnalysisOptions)}
-    del options["given"]
+    del options["given"], options["stats"]
     assert typing.get_type_hints(AnalysisKeywords) == options
     assert [name for name in options if f"`{name}`" not in somnode.summarise.__doc__] == []
+    options = {each.name: each.type for each in dataclasses.fields(StatsOptions)}
+    assert typing.get_type_hints(StatsOnlyKeywords) == options
+    assert [name for name in options if f"`{name}`" not in somnode.stats.__doc__] == []
 
 
 def test_no_source_is_refused():
@@ -168,7 +172,7 @@ def test_transitions_are_not_counted_across_a_gap_or_an_artefact():
     runs = [("Wake", 8), ("NREM", 12), ("REM", 4), ("Wake", 4), ("NREM", 8), ("Wake", 4)]
     runs += [(None, 4), ("REM", 4), ("Artifact", 4), ("Wake", 4)]
     rows = {
-        (x["from"], x["to"]): x for x in structure.transitions(cage_of(scored(*runs, epoch_s=4)))
+        (x["from"], x["to"]): x for x in somnode.summarise(scored(*runs, epoch_s=4))["transitions"]
     }
     assert [x["count"] for x in rows.values()] == [1, 2, 0, 1, 3, 1, 1, 0, 0]
     assert (rows["NREM", "REM"]["probability"], rows["NREM", "REM"]["exit_percent"]) == (0.2, 50)

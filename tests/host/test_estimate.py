@@ -115,7 +115,9 @@ def test_too_few_band_powers_give_a_reason_and_no_estimate(deprived, epochs, rea
     for phase in (summary["phases"][1], summary["deprivation"]["phases"][0]):
         assert (phase["estimated_percent"], phase["estimated_ci95"]) == (None, None)
         assert reason in phase["estimate_note"]
-    assert reason in "\n".join(summary_lines(summary | {"others": [], "groups": []}))
+    assert reason in "\n".join(
+        summary_lines(summary | {"others": [], "groups": [], "left_out": []})
+    )
 
 
 def test_drift_that_the_board_measured_and_a_long_artefact_do_not_mislead(deprived):
@@ -170,7 +172,7 @@ def test_every_account_of_a_run_gives_the_estimate_before_the_live_figure(depriv
     shown = [f"{percent:.1f}", f"{low:.1f} to {high:.1f}", f"{phase['residual_percent']:.1f}"]
     assert (phase["goal_percent"], phase["goal_met"]) == (5, False)
 
-    text = "\n".join(summary_lines(summary | {"others": [], "groups": []}))
+    text = "\n".join(summary_lines(summary | {"others": [], "groups": [], "left_out": []}))
     assert " ".join([*shown, "n/a", "5 %: missed"]) in " ".join(text.split())
     assert text.index("Estimated %") < text.index("Scored %")
     (row,) = rows_of(deprivations, deprived.cage)

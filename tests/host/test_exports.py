@@ -261,9 +261,8 @@ def test_a_rack_is_reported_by_group_in_several_processes(run, tmp_path):
             scored(("Wake", 10 * (n + 1)), ("Sleep", 100)), tmp_path / f"m{n}.tsv"
         )
     sources = sorted(tmp_path.glob("*.tsv"))
-    result = run(
-        "report", *sources, "-o", "r.html", "--jobs", 2, "--group", "<KO>=m0,m1", "--light-sensor"
-    )
+    options = "--group", "<KO>=m0,m1", "--light-sensor", "--min-coverage", 50
+    result = run("report", *sources, "-o", "r.html", "--jobs", 2, *options)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert ("&lt;KO&gt;" in page, "<KO>" in page, "12.9 ± 3.8" in page) == (True, False, True)
     assert "m6 has no readings of light" in result.stderr

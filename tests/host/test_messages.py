@@ -13,6 +13,7 @@ import pytest
 import somnode
 from somnode import cli
 from somnode.analysis.options import AnalysisOptions
+from somnode.analysis.stats_options import StatsOptions
 from somnode.cli.vocabulary import command_line_words, flag_of
 from somnode.model import messages
 from somnode.model.messages import Message, command, give, joined, omit, option, reword, run
@@ -68,7 +69,7 @@ def python_arguments():
         functions += [each for _, each in inspect.getmembers(kind)]
     signatures = [inspect.signature(each) for each in functions if inspect.isfunction(each)]
     named = {name for each in signatures for name in each.parameters}
-    return named | {each.name for each in fields(AnalysisOptions)}
+    return named | {each.name for each in (*fields(AnalysisOptions), *fields(StatsOptions))}
 
 
 @pytest.mark.parametrize(

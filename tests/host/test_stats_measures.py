@@ -61,7 +61,7 @@ def test_bouts_and_transitions_are_split_by_phase_and_light_and_add_up():
         assert (counts(phase["light"]) + counts(phase["dark"])).tolist() == counts(phase).tolist()
     codes = cage.hypnogram.codes[12 * 900 - 1 : 24 * 900]
     wanted = {"phase": "baseline", "period": "dark", "from": "NREM", "to": "REM"}
-    (row,) = rows_of(tables.period_transitions, cage, **wanted)
+    (row,) = rows_of(tables.transition_by_period, cage, **wanted)
     assert row["count"] == ((codes[:-1] == 2) & (codes[1:] == 3)).sum() > 10
 
 

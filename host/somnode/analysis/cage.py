@@ -1,7 +1,7 @@
 """One animal's record, with all that its analyses share."""
 
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -54,8 +54,6 @@ class CageRecord:
     earlier: "CageRecord | None" = None
     design_row: DesignRow | None = None
     excluded: str | None = None
-    # Those that `estimate_of` has made so far, since each is slow to make.
-    estimates: dict[tuple[object, ...], Estimate] = field(default_factory=dict, compare=False)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -66,6 +64,11 @@ class CageRecord:
     def bouts(self) -> list[Bouts]:
         """The bouts of each state, by the minimum bouts of the options."""
         return all_bouts(self.timeline, self.three_state, self.options)
+
+    @cached_property
+    def estimates(self) -> dict[tuple[object, ...], Estimate]:
+        """The estimates that `estimate_of` has made so far, since each is slow to make."""
+        return {}
 
     @cached_property
     def pauses(self) -> list[tuple[float, float]]:

@@ -70,7 +70,10 @@ class CageStream:
             if [each.stem for each in cages] != self._stamps[place]:
                 raise SomnodeError(f"{file} changed while it was being read. Try again.")
             for cage, (heading, estimates) in zip(cages, own, strict=False):
-                yield replace(cage, name=heading.name, estimates=estimates)
+                named = replace(cage, name=heading.name)
+                named.estimates.update(estimates)
+                yield named
+                estimates.update(named.estimates)
 
 
 def _heading_of(cage: CageRecord) -> CageHeading:

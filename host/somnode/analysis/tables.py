@@ -227,7 +227,7 @@ def _by_period(cage: CageRecord) -> Iterator[tuple[Row, list[tuple[float, float]
         )
 
 
-def period_amounts(cage: CageRecord) -> Iterator[Row]:
+def time_by_period(cage: CageRecord) -> Iterator[Row]:
     """Yield each state's amount in the run and in each phase, and in their light and dark."""
     for named, spans in _by_period(cage):
         seconds = cage.timeline.within(spans).seconds[None]
@@ -235,14 +235,14 @@ def period_amounts(cage: CageRecord) -> Iterator[Row]:
             yield named | row
 
 
-def period_bouts(cage: CageRecord) -> Iterator[Row]:
+def bout_by_period(cage: CageRecord) -> Iterator[Row]:
     """Yield the statistics of each state's bouts, in the same periods."""
     for named, spans in _by_period(cage):
         found = structure.architecture(cage, spans)
         yield from (named | _flat(each) for each in found["bout_statistics"])
 
 
-def period_transitions(cage: CageRecord) -> Iterator[Row]:
+def transition_by_period(cage: CageRecord) -> Iterator[Row]:
     """Yield how often each stage follows each, in the same periods."""
     for named, spans in _by_period(cage):
         yield from (named | _flat(each) for each in structure.transitions(cage, spans))
@@ -327,9 +327,9 @@ TABLES: dict[str, Callable[[CageRecord], Iterator[Row]]] = {
     "environment": environment,
     "statistic_histograms": statistic_histograms,
     "transitions": transitions,
-    "period_amounts": period_amounts,
-    "period_bouts": period_bouts,
-    "period_transitions": period_transitions,
+    "time_by_period": time_by_period,
+    "bout_by_period": bout_by_period,
+    "transition_by_period": transition_by_period,
     "brief_awakenings": brief_awakenings,
     "band_powers": band_powers,
     "spectra": spectra,

@@ -48,17 +48,13 @@ class _BidsDataset:
 
 def _write(cages: CageStream, folder: ExportFolder) -> None:
     dataset, subjects, runs = _BidsDataset(folder), _subjects(cages), Counter[str]()
-    methods, has_notes = dict[str, None](), False
+    _write_description(dataset, cages, subjects)
     for subject, cage in zip(subjects, cages, strict=True):
         runs[subject] += 1
-        methods[methods_of(cage)], has_notes = None, has_notes or bool(interventions_of(cage))
         has_eeg = not cage.is_piezo and edf.can_copy_signal(cage)
         stem = f"{subject}/{'eeg' if has_eeg else 'beh'}/{subject}_task-sleep_run-{runs[subject]}"
         zero_s = _write_eeg(dataset, stem, cage) if has_eeg else cage.start_s
         _write_epochs(dataset, stem, cage, zero_s)
-    dataset.write_text("README", "\n\n".join(methods) + "\n")
-    dataset.write_json("task-sleep_events.json", _EVENTS | _NOTES if has_notes else _EVENTS)
-    _write_description(dataset, cages, subjects)
     _ignore_backups(folder.path / dataset.root)
 
 
@@ -70,6 +66,9 @@ def _write_description(dataset: _BidsDataset, cages: CageStream, subjects: list[
         "GeneratedBy": [{"Name": "somnode", "Version": RELEASE}],
     }
     dataset.write_json("dataset_description.json", description)
+    methods, notes = zip(*((methods_of(x), interventions_of(x)) for x in cages), strict=True)
+    dataset.write_text("README", "\n\n".join(dict.fromkeys(methods)) + "\n")
+    dataset.write_json("task-sleep_events.json", _EVENTS | _NOTES if any(notes) else _EVENTS)
     first_cages = {subject: cages.headings[subjects.index(subject)] for subject in sorted(subjects)}
     rows = [(subject, x.name, x.animal, x.group) for subject, x in first_cages.items()]
     columns = ("cage", "animal", "group")

@@ -76,7 +76,7 @@ def result_tables(result: StudyStats) -> Iterator[tuple[str, ResultTable]]:
     ]
     tables = {
         "comparisons": _table(result["comparisons"], ci95=interval, **_OF_TWO_GROUPS),
-        "against_baseline": _table(result["against_baseline"], ci95=interval),
+        "baseline_tests": _table(result["against_baseline"], ci95=interval),
         "anova": _table(result["anova"], df=_SPREAD["df"]),
         "time_course_tests": _table(result["time_courses"], df=_SPREAD["df"]),
         "sample_sizes": _table(result["sample_sizes"]),
@@ -86,11 +86,11 @@ def result_tables(result: StudyStats) -> Iterator[tuple[str, ResultTable]]:
         "animals": _table(
             whose[x["group"], x["animal"]] | {"runs": x["runs"]} for x in result["animals"]
         ),
-        "left_out": _table(result["left_out"]),
-        "measures": _table(
+        "exclusions": _table(result["left_out"]),
+        "measure_titles": _table(
             {"measure": name, **about} for name, about in result["measures"].items()
         ),
-        "methods": ResultTable(["text"], [[result["methods"]]]),
+        "text": ResultTable(["text"], [[result["methods"]]]),
     }
     return ((name, table) for name, table in tables.items() if table.rows)
 

@@ -39,7 +39,7 @@ def tidy_tables(cages: CageStream) -> Iterator[tuple[str, ResultTable]]:
     if means:
         yield "groups", ResultTable.of_rows([_group_row(each) for each in means])
     if left_out:
-        yield "groups_left_out", ResultTable.of_rows(cast(list[Row], left_out))
+        yield "left_out", ResultTable.of_rows(cast(list[Row], left_out))
     yield "methods", ResultTable.of_rows(methods)
     if means:
         # These load slow libraries, which one cage does not need.

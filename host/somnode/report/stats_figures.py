@@ -100,7 +100,7 @@ def screen_figures(result: StudyStats, but_for: tuple[str, ...] = ()) -> list[Sc
             if is_wanted and (figure := each.draw()):
                 url, narrow = (
                     style.data_url(figure, _SCREEN_DPI),
-                    figure.get_figwidth() < journal.DOUBLE_IN,
+                    bool(figure.get_figwidth() < journal.DOUBLE_IN),
                 )
                 found.append(
                     {"name": each.name, "caption": each.caption, "url": url, "is_narrow": narrow}

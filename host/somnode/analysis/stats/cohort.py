@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from somnode.analysis.cage_names import check_groups, distinct
+from somnode.analysis.cage_names import distinct
 from somnode.analysis.design import design_of
 from somnode.analysis.groups import UNGROUPED
 from somnode.analysis.options import AnalysisOptions
@@ -20,7 +20,7 @@ _NOT_FACTORS = ("cage", "board", "note", "notes", "comment", "comments")
 
 
 @dataclass
-class Subject:
+class GroupMember:
     """One animal in one group, which is the unit of every test. `pair` links it to a partner."""
 
     animal: str
@@ -38,13 +38,13 @@ Pairs = dict[str, tuple[list[str], list[str]]]
 class Cohort:
     """A study's animals by group, in the order in which the groups are compared."""
 
-    groups: dict[str, list[Subject]]
+    groups: dict[str, list[GroupMember]]
     factors: list[str]
     left_out: list[LeftOut]
     notes: list[str]
 
     @property
-    def subjects(self) -> list[Subject]:
+    def subjects(self) -> list[GroupMember]:
         """Every animal of every group."""
         return [each for members in self.groups.values() for each in members]
 
@@ -84,7 +84,6 @@ class Cohort:
 
 def cohort_of(runs: list[MeasuredRun], options: AnalysisOptions) -> Cohort:
     """Return the cohort that some runs make."""
-    check_groups([(each.name, each.animal) for each in runs], options)
     runs = [each for each in runs if not each.beside_eeg]
     runs = [
         replace(x, name=name)
@@ -96,7 +95,7 @@ def cohort_of(runs: list[MeasuredRun], options: AnalysisOptions) -> Cohort:
     by = _grouping_column(design, runs, options)
     placed = [(run, *_group_and_factors(run, by)) for run in runs]
     any_grouped = any(group for _, group, _ in placed)
-    subjects: dict[tuple[str, str], Subject] = {}
+    subjects: dict[tuple[str, str], GroupMember] = {}
     for run, group, factors in placed:
         animal, group = run.animal or run.name, group or (None if any_grouped else UNGROUPED)
         if run.excluded or not group or not run.measurements:
@@ -104,7 +103,7 @@ def cohort_of(runs: list[MeasuredRun], options: AnalysisOptions) -> Cohort:
             reason = "it has no stages" if group else absent or "it has no group"
             cohort.leave_out(animal, group, None, run.excluded or reason)
             continue
-        subject = subjects.setdefault((group, animal), Subject(animal, group))
+        subject = subjects.setdefault((group, animal), GroupMember(animal, group))
         subject.runs.append(run)
         subject.pair = subject.pair or (run.design_row.pair if run.design_row else None)
         for title, level in factors.items():
@@ -190,7 +189,7 @@ def _in_order(
     return [each for each in dict.fromkeys([*stated, *rest]) if each and each in groups]
 
 
-def _pair_yoked(subjects: list[Subject]) -> None:
+def _pair_yoked(subjects: list[GroupMember]) -> None:
     """Pair each yoked animal with the one whose cage it followed, in the run nearest in time."""
     runs = [(run.board, each) for each in subjects for run in each.runs if run.board]
     for own, follower in runs:

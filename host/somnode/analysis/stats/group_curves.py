@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnode.analysis.periods import ALL, LIGHTINGS
-from somnode.analysis.stats.cohort import Cohort, Subject
+from somnode.analysis.stats.cohort import Cohort, GroupMember
 from somnode.analysis.stats.differences import interval_of
 from somnode.analysis.stats.samples import phases_of
 from somnode.analysis.stats.values import Measurements, RunCurve
@@ -31,7 +31,7 @@ class CurveTable:
 def curve_tables(cohort: Cohort, kept: dict[str, list[Measurements]]) -> list[CurveTable]:
     """Return a table for each kind, measure and period that any run has a curve of."""
     phases = phases_of(cohort)
-    gathered: dict[tuple[str, str, str], list[tuple[Subject, RunCurve]]] = {}
+    gathered: dict[tuple[str, str, str], list[tuple[GroupMember, RunCurve]]] = {}
     for subject in cohort.subjects:
         for run in subject.runs:
             bases = {None, *(each.basis for each in kept[run.name])}
@@ -55,7 +55,7 @@ def _mean_at(keys: Floats, points: list[tuple[Floats, Floats]]) -> Floats:
 
 
 def _table_of(
-    kind: str, measure: str, period: str, curves: list[tuple[Subject, RunCurve]], cohort: Cohort
+    kind: str, measure: str, period: str, curves: list[tuple[GroupMember, RunCurve]], cohort: Cohort
 ) -> CurveTable:
     keys = np.unique(np.concatenate([x.keys[np.isfinite(x.y)] for _, x in curves]))
     everywhere = _mean_at(keys, [(each.keys, each.x) for _, each in curves])

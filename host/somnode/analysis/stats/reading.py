@@ -5,6 +5,7 @@ from itertools import starmap
 from pathlib import Path
 
 from somnode.analysis import loading
+from somnode.analysis.cage_names import check_groups
 from somnode.analysis.design import design_of, files_of
 from somnode.analysis.options import AnalysisOptions
 from somnode.analysis.stats.run import MeasuredRun, depriving_names, measure_run
@@ -57,6 +58,7 @@ def measure_sources(
                 raise SomnodeError(each.error)
             runs += each.runs
             bar.update()
+    check_groups([(each.name, each.animal) for each in runs], options)
     return runs
 
 
