@@ -138,7 +138,12 @@ def draw_delta(result: StudyStats) -> Figure | None:
     if not (curves := _curves(result, "delta")):
         return None
     keys = journal.group_keys(result["groups"], lines=False)
-    if fits := _curves(result, "process_s"):
+    sizes = {each["group"]: len(each["animals"]) for each in curves}
+    # The fits of a few animals would not stand for the points of them all.
+    fits = [
+        x for x in _curves(result, "process_s") if 2 * len(x["animals"]) > sizes.get(x["group"], 0)
+    ]
+    if fits:
         keys.append(Line2D([], [], color="#777777", lw=0.9, label="Process S"))
     figure, (axes,) = journal.panels(1, 1, journal.DOUBLE_IN, keys, 1.6)
     for each in fits:

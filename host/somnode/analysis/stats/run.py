@@ -90,7 +90,7 @@ def measure_run(cage: CageRecord, depriving: frozenset[str]) -> MeasuredRun:
         ]
         cage = replace(cage, phases=phases) if phases != cage.phases else cage
     measurements, curves, notes = list[Measurements](), list[RunCurve](), list[str]()
-    if len(cage.timeline.codes) and not (cage.excluded or cage.beside_eeg):
+    if cage.timeline.within(cage.whole).scored_s and not (cage.excluded or cage.beside_eeg):
         asked = cage.options.stats.measures
         measurements += measurements_of(cage, not asked or any("estimate" in x for x in asked))
         power, (rhythm_period, rhythm) = power_figures(cage), rhythm_of(cage)

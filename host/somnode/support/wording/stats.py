@@ -89,7 +89,7 @@ def _comparisons(result: StudyStats, in_full: bool) -> Iterator[WordedTable]:
         own = [each for each in family if tuple(each["groups"]) == groups]
         rows = _shown(own, result, in_full)
         notes = _test_notes(rows, family, result["correction"])
-        if len(rows) < len(own):
+        if len(rows) < len(own) and any(each["p"] is not None for each in own):
             notes.append(f"None of the other {len(own) - len(rows)} has an adjusted p under 0.05.")
         columns = ["Difference", "95 % interval", own[0]["effect_size_name"], "p", "Adjusted p"]
         yield {
