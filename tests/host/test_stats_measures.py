@@ -200,6 +200,9 @@ def with_process_s(hypnogram, rise_h=8, decay_h=2, noise=0.1):
 
 def test_process_s_is_recovered_from_noisy_delta_power():
     hypnogram = with_process_s(mouse(1, 72, (48, 54)))
+    for start_s, stop_s in zip(*hypnogram.bouts(2), strict=True):
+        if stop_s - start_s < 60:  # these are not fitted, so they can show the upper asymptote
+            hypnogram.columns["delta_db"][int(start_s / 4) : int(stop_s / 4)] = 10 * np.log10(300)
     result = somnode.stats(hypnogram, lights_on="0h", deprivation=("48h", "54h"))
     power = 10 ** (hypnogram.columns["delta_db"] / 10)
     usual = power[(hypnogram.codes == 2) & (hypnogram.onset < 48 * H)].mean()
@@ -295,3 +298,9 @@ def test_an_animal_that_was_dropped_or_had_no_template_is_left_out_for_that_reas
     assert "no stimuli for 2 h of the 2 h planned" in waiting
     assert result["periods"] == ["all", "before", "awake", "after"]
     assert {each["n"] for each in (*summary["groups"], *result["against_baseline"])} == {3}
+
+
+def test_one_undisturbed_day_of_a_real_mouses_delta_power_gets_a_process_s(resynthesised):
+    result = somnode.stats(resynthesised.with_name("day_events.tsv"), lights_on="0h")
+    assert 1 < value_of(result, "process_s_decay_h") < value_of(result, "process_s_rise_h") < 40
+    assert value_of(result, "process_s_r_squared") > 0.4

@@ -96,7 +96,8 @@ def _measures(result: StudyStats, options: AnalysisOptions) -> Iterator[str]:
         yield (
             "Process S rose in Wake and REM and decayed in NREM, and was fitted by"
             " least squares to the"
-            " delta power of each animal's NREM bouts of 1 min or more."
+            " delta power of each animal's NREM bouts of 1 min or more. Its upper asymptote was the"
+            " 99th percentile of the delta power of NREM epochs."
         )
     if "rhythms" in kinds:
         period = ", and its period was the peak of a Lomb-Scargle periodogram"

@@ -1,8 +1,11 @@
 """Fits Process S, the need for sleep, to the delta power of one animal's NREM bouts.
 
 S rises towards an upper asymptote in Wake and REM, and decays towards a lower one in NREM. It stays
-as it is where there is no stage. Given the two time constants, S is linear in the asymptotes and in
-its first value, so only the time constants need a search.
+as it is where there is no stage.
+
+A day of sleep cannot tell a slow rise to a high asymptote from a quick rise to a low one. So the
+upper asymptote is not fitted, but taken from the highest delta power that the animal shows. S is
+linear in the lower asymptote and in its first value, so only the time constants need a search.
 """
 
 from dataclasses import dataclass
@@ -17,6 +20,7 @@ from somnode_protocol.stages import NREM, REM, WAKE
 
 _SHORTEST_BOUT_S = 60
 _FEWEST_BOUTS = 30
+_UPPER_PERCENTILE = 99
 _SHORTEST_RUN_S = 12 * 3600
 # The time constants of the rise and of the decay, in hours.
 _LOWEST_H, _HIGHEST_H = (0.5, 0.1), (100, 50)
@@ -67,6 +71,7 @@ def fit_process_s(timeline: Timeline, times_s: Floats, delta: Floats) -> Process
     bouts = np.flatnonzero(long_enough & np.isfinite(means))
     if len(bouts) < _FEWEST_BOUTS or lengths_s.sum() < _SHORTEST_RUN_S or not means[bouts].std():
         return None
+    upper = np.percentile(delta, _UPPER_PERCENTILE)
 
     def fitted(log_h: Floats) -> tuple[Floats, Floats]:
         """Return the three linear parameters, and each bout's residual."""
@@ -74,7 +79,7 @@ def fit_process_s(timeline: Timeline, times_s: Floats, delta: Floats) -> Process
         decays = lengths_s[bouts] / 3600 / decay_h
         kept = (-np.expm1(-decays) / decays)[:, None]  # on average over the bout
         weights = _weights(timeline, rise_h, decay_h)[bouts] * kept + (1 - kept) * [0, 1, 0]
-        linear = nnls(weights, means[bouts])[0]
+        linear = np.append(upper, nnls(weights[:, 1:], means[bouts] - upper * weights[:, 0])[0])
         return linear, weights @ linear - means[bouts]
 
     start = min(np.log(_STARTS_H), key=lambda each: float(np.square(fitted(each)[1]).sum()))
