@@ -147,4 +147,4 @@ def test_a_run_is_given_its_template_paused_and_noted_with_no_sample_lost(pico, 
     assert board.status()["stage"] == "NREM"
     log = pulled(board, tmp_path)
     steered = [each.kind for each in log.events if each.kind not in ("phase", "start", "clock")]
-    assert steered == ["amend", "pause", "note", "resume"]
+    assert steered == ["sync", "amend", "pause", "note", "resume"]
