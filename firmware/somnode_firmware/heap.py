@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-# A collection takes a Pico 25 ms. Where pointers are twice the size, the heap is far tighter.
-_GARBAGE_SHARE = 32 if sys.maxsize > 1 << 32 else 4
+# A collection takes a Pico 25 ms.
+_GARBAGE_SHARE = 4
 _USEFUL_GAP_WORDS = 48
 _MOST_BLOCKS_FILLED = 400  # about 10 ms of a Pico's time
 _PARTS_OF_A_RUN = (
